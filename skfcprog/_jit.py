@@ -1,0 +1,28 @@
+"""The decorators that every numba kernel goes through."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Not fastmath=True: its "nnan" and "ninf" flags would make isnan and isinf return False.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "error_model": "numpy",
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first use, and keep the machine code on disk where a folder is writable."""
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # read-only install and no user cache folder
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline(function: _Function) -> _Function:
+    """Compile a scalar helper into its callers, so that their loops still vectorise."""
+    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))

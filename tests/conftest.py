@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("SKFCPROG_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("measured data not found: set SKFCPROG_DATA to its folder")
+    return folder
