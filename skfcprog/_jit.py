@@ -25,4 +25,5 @@ def kernel(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     """Compile a scalar helper into its callers, so that their loops still vectorise."""
-    return cast(_Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    exact_order = _OPTIONS | {"fastmath": {"contract"}}
+    return cast(_Function, numba.njit(forceinline=True, **exact_order)(function))

@@ -1,0 +1,116 @@
+"""How wrong a forecaster has been on a stack's own past, as a process to add to its paths."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from skfcprog._jit import kernel
+from skfcprog._validation import FloatArray
+from skfcprog.base._history import History, robust_spread
+from skfcprog.base._load_plan import LoadPlan
+
+_ORIGIN_SHARES = np.linspace(0.3, 0.9, 6)
+_ROWS_PER_ORIGIN = 100
+# Overlapping forecasts from one record hold only a handful of independent errors, so their
+# size is itself uncertain: each path scales them as a Student-t with this many degrees would.
+_DEGREES_OF_FREEDOM = 5
+
+Forecast = Callable[[History, FloatArray, LoadPlan], FloatArray]
+
+
+@dataclass(frozen=True)
+class PastErrors:
+    """Out-of-sample errors, each with how far ahead it was and how much history lay behind."""
+
+    error: FloatArray
+    lead: FloatArray
+    span: FloatArray
+
+    @classmethod
+    def collect(cls, history: History, forecast: Forecast, min_times: int) -> "PastErrors":
+        """Call `forecast` from rolling origins, each time with the rows known by then."""
+        blocks = [np.empty((3, 0))]
+        origins = history.time[0] + _ORIGIN_SHARES * history.span
+        for n_known in np.unique(np.searchsorted(history.time, origins + 1e-9, side="right")):
+            past = history.until(history.time[n_known - 1])
+            n_later = len(history.time) - n_known
+            if past.n_times < min_times or not n_later:
+                continue
+            rows = np.arange(n_known, len(history.time), -(-n_later // _ROWS_PER_ORIGIN))
+            time, position = np.unique(history.time[rows], return_inverse=True)
+            plan = LoadPlan(past, history.row_time, history.row_load)
+            error = history.values[rows] - forecast(past, time, plan)[position]
+            lead = history.time[rows] - past.end
+            blocks.append(np.array([error, lead, np.full(len(rows), past.span)]))
+        return cls(*np.hstack(blocks))
+
+    def squared(self) -> FloatArray:
+        """Return the squared errors, with spikes cut down to the size of the larger others."""
+        return np.minimum(self.error**2, (4 * robust_spread(self.error)) ** 2)
+
+
+@dataclass(frozen=True)
+class ErrorProcess:
+    """A passing offset, a random walk and a wrong slope, which add up to the errors seen."""
+
+    offset_variance: float
+    walk_variance: float
+    slope_variance: float
+    offset_hours: float
+
+    @classmethod
+    def fit(cls, errors: PastErrors, history: History, noise: float) -> "ErrorProcess":
+        """Fit the growth of the squared error with the lead; `noise` is what stays out of it."""
+        squared, span = errors.squared(), history.span
+        if not squared.any():
+            return cls(0.0, 0.0, 0.0, span)
+        size = squared.mean()
+        lead = errors.lead / span
+        # A walk also spoils the slope that was estimated from it, the more the shorter the past.
+        design = np.column_stack([np.ones_like(lead), lead + lead**2 * span / errors.span, lead**2])
+        expected = np.ones_like(lead)
+        for _ in range(5):  # reweighting gives the Gaussian maximum likelihood
+            terms, _ = nnls(design / expected[:, None], squared / size / expected, maxiter=100)
+            expected = np.maximum(design @ terms, 0.02)
+        offset, walk, slope = terms * size
+        return cls(max(offset - noise**2, 0.0), walk / span, (walk + slope) / span**2, span / 20)
+
+    def widen(
+        self, paths: FloatArray, lead: FloatArray, sign: float, rng: np.random.Generator
+    ) -> None:
+        """Add to `paths` (n_leads, n_paths) the variance that they lack at each lead."""
+        wanted = self.offset_variance + self.walk_variance * lead + self.slope_variance * lead**2
+        if not wanted.any():
+            return
+        lacking = np.maximum(wanted - paths[:, :250].var(axis=1), 0)
+        share = sign * np.sqrt(lacking / np.maximum(wanted, np.finfo(float).tiny))
+        size = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, paths.shape[1]))
+        spreads = np.sqrt([self.offset_variance, self.walk_variance, self.slope_variance])
+        _add_errors(paths, lead, share, size, spreads, self.offset_hours, rng)
+
+
+@kernel
+def _add_errors(
+    paths: FloatArray,
+    lead: FloatArray,
+    share: FloatArray,
+    size: FloatArray,
+    spreads: FloatArray,
+    offset_hours: float,
+    rng: np.random.Generator,
+) -> None:
+    n_paths = paths.shape[1]
+    offset, walk, slope = np.zeros(n_paths), np.zeros(n_paths), np.zeros(n_paths)
+    for i in range(n_paths):
+        offset[i] = spreads[0] * rng.standard_normal()
+        slope[i] = spreads[2] * rng.standard_normal()
+    for k in range(len(lead)):
+        gap = lead[k] - (lead[k - 1] if k else 0.0)
+        kept = np.exp(-gap / offset_hours)
+        offset_step, walk_step = spreads[0] * np.sqrt(1 - kept**2), spreads[1] * np.sqrt(gap)
+        for i in range(n_paths):
+            offset[i] = kept * offset[i] + offset_step * rng.standard_normal()
+            walk[i] += walk_step * rng.standard_normal()
+            paths[k, i] += share[k] * size[i] * (offset[i] + walk[i] + slope[i] * lead[k])

@@ -1,0 +1,127 @@
+"""What a forecaster knows of one stack, in time order, and the scales that follow from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skfcprog._validation import FloatArray
+
+# Noise is never taken to be smaller than this share of the indicator's spread.
+NOISE_FLOOR = 1e-4
+
+
+class History:
+    """The rows of one stack in time order.
+
+    Attributes
+    ----------
+    time, values : ndarray of shape (n,)
+        Hours and health indicator of the rows that have a measurement.
+    load : ndarray of shape (n, n_loads)
+        Their load.
+    row_time, row_values, row_load : ndarray
+        The same for every row, with NaN in `row_values` where nothing was measured.
+    """
+
+    def __init__(self, time: FloatArray, values: FloatArray, load: FloatArray) -> None:
+        # Ties go by magnitude, so neither the rows' order nor the indicator's sign matters.
+        increasing = (time[1:] > time[:-1]).all()
+        order = np.arange(len(time)) if increasing else np.lexsort((np.abs(values), time))
+        self.row_time, self.row_values = time[order], values[order]
+        self.row_load = _fill_gaps(load[order])
+        missing = np.isnan(self.row_values)
+        measured = ~missing if missing.any() else slice(None)
+        self.time, self.values = self.row_time[measured], self.row_values[measured]
+        self.load = self.row_load[measured]
+
+    @classmethod
+    def join(cls, parts: list["History"]) -> "History":
+        """Merge several histories of one stack."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = zip(*((p.row_time, p.row_values, p.row_load) for p in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    def until(self, time: float) -> "History":
+        """Return what was known at `time`."""
+        rows = slice(np.searchsorted(self.row_time, time, side="right"))
+        return History(self.row_time[rows], self.row_values[rows], self.row_load[rows])
+
+    @property
+    def end(self) -> float:
+        """The time of the last row, measured or not."""
+        return float(self.row_time[-1])
+
+    @property
+    def span(self) -> float:
+        """Hours from the first measurement to the last."""
+        return float(self.time[-1] - self.time[0])
+
+    @property
+    def n_times(self) -> int:
+        """The number of distinct times with a measurement."""
+        return int(np.count_nonzero(np.diff(self.time))) + (len(self.time) > 0)
+
+    @property
+    def step(self) -> float:
+        """The usual hours between two measurements."""
+        return usual_step(self.time)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Maps the indicator to a unit-free one that rises with age, so its unit and sign drop out."""
+
+    offset: float
+    factor: float
+
+    @classmethod
+    def of(cls, *histories: History) -> "Scaling":
+        """Centre on the values, and orient by their least-squares slope."""
+        values = np.concatenate([history.values for history in histories])
+        offset = float(values.mean())
+        slope = sum(((h.time - h.time.mean()) * (h.values - offset)).sum() for h in histories)
+        spread = float(values.std())
+        if spread <= 1e-12 * abs(offset):  # a constant signal
+            return cls(offset, -1e-6 * offset or 1e-6)
+        return cls(offset, spread if slope > 0 else -spread)
+
+    @property
+    def zero(self) -> float:
+        """The scaled value at which the indicator is 0."""
+        return -self.offset / self.factor
+
+    def apply(self, values: FloatArray) -> FloatArray:
+        return (values - self.offset) / self.factor
+
+    def invert(self, scaled: FloatArray) -> FloatArray:
+        return scaled * self.factor + self.offset
+
+
+def usual_step(time: FloatArray) -> float:
+    """Return the median gap between distinct sorted times, or 1 if there is none."""
+    gaps = np.diff(time)
+    gaps = gaps[gaps > 0]
+    return float(np.median(gaps)) if len(gaps) else 1.0
+
+
+def robust_spread(values: FloatArray) -> float:
+    """Estimate a standard deviation about 0 from the smaller 80%, which spikes cannot reach."""
+    if not len(values):
+        return 0.0
+    rank = int(0.8 * len(values))
+    return float(np.partition(np.abs(values), rank)[rank]) / 1.2816
+
+
+def white_noise(values: FloatArray) -> float:
+    """Estimate the measurement noise from second differences, which cancel a trend."""
+    return robust_spread(np.diff(values, 2)) / np.sqrt(6)
+
+
+def _fill_gaps(load: FloatArray) -> FloatArray:
+    """Carry each load over the rows that lack it; a column with no value at all stays NaN."""
+    known = ~np.isnan(load)
+    if known.all():
+        return load
+    source = np.where(known, np.arange(len(load))[:, None], known.argmax(axis=0))
+    return np.take_along_axis(load, np.maximum.accumulate(source, axis=0), axis=0)

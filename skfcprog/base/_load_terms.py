@@ -1,0 +1,50 @@
+"""The load as regressors: what it does to the indicator at once, and to the ageing over time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skfcprog._validation import FloatArray
+
+# A current under this share of the usual one means that the stack is off.
+_IDLE_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class LoadTerms:
+    """Centres and scales the load columns that vary. The first is taken to be the current."""
+
+    columns: list[int]
+    centre: FloatArray
+    spread: FloatArray
+    idle_below: float
+
+    @classmethod
+    def of(cls, load: FloatArray) -> "LoadTerms":
+        """Learn from rows of load. Columns that only jitter about a set point are left out."""
+        idle_below = -np.inf
+        if load.shape[1] and not np.isnan(load[:, 0]).any():
+            small = _IDLE_SHARE * np.quantile(load[:, 0], 0.95)
+            idle_below = small if load[:, 0].min() > -small else -np.inf
+        running = load[load[:, 0] >= idle_below] if np.isfinite(idle_below) else load
+        centre, spread = running.mean(axis=0), running.std(axis=0)
+        columns = np.flatnonzero(spread > 0.01 * np.abs(centre))
+        return cls(columns.tolist(), centre[columns], spread[columns], idle_below)
+
+    def idle(self, load: FloatArray) -> np.ndarray:
+        """Return which rows are stops."""
+        return load[:, 0] < self.idle_below if load.shape[1] else np.zeros(len(load), dtype=bool)
+
+    def standardise(self, load: FloatArray) -> FloatArray:
+        """Return the varying columns in standard deviations, and 0 where they are unknown."""
+        return np.nan_to_num((load[:, self.columns] - self.centre) / self.spread)
+
+    def immediate(self, load: FloatArray) -> FloatArray:
+        """Return each varying column, and the first one squared for the polarization curve."""
+        standard = self.standardise(load) * ~self.idle(load)[:, None]
+        return np.hstack([standard, standard[:, :1] ** 2])
+
+    def stress(self, load: FloatArray) -> FloatArray:
+        """Return the first varying column's relative excess over its mean, shape (n, 0 or 1)."""
+        relative = self.spread / np.maximum(np.abs(self.centre), self.spread)
+        return (self.standardise(load) * relative)[:, :1]

@@ -1,0 +1,47 @@
+"""From sampled paths to remaining lives: the time grid, and what the history already settles."""
+
+import numpy as np
+
+from skfcprog._validation import MAX_STEPS, FloatArray
+from skfcprog.base._end_of_life import first_passage
+
+# Fewer measurements than this beyond the threshold may be noise, so the model decides.
+_CONVINCING_MEASUREMENTS = 3
+
+
+def growing_leads(reach: float, first_step: float, growth: float) -> FloatArray:
+    """Return leads from 0 to `reach`, spaced by `first_step` or by `growth` of the lead."""
+    even = first_step * np.arange(round(1 / growth))
+    n_growing = max(int(np.log(reach * growth / first_step) / np.log1p(growth)) + 1, 0)
+    leads = np.concatenate([even, first_step / growth * (1 + growth) ** np.arange(n_growing)])
+    return np.append(leads[leads < reach * (1 - 1e-9)], reach)
+
+
+def even_leads(reach: float, step: float) -> FloatArray:
+    """Return leads from 0 to at least `reach`, spaced by `step`."""
+    n_steps = np.ceil(reach / step - 1e-9)
+    if n_steps > MAX_STEPS:
+        raise ValueError(
+            f"Looking {reach:g} h ahead in steps of {step:g} h takes {n_steps:,.0f} steps, and the "
+            f"limit is {MAX_STEPS:,}; shorten the horizon or set a longer step."
+        )
+    return step * np.arange(n_steps + 1)
+
+
+def hours_beyond(
+    time: FloatArray, values: FloatArray, threshold: float, sign: float, hold: float
+) -> tuple[FloatArray, np.ndarray]:
+    """For each measurement, how long the series has been beyond, and whether that ends the life."""
+    rows = np.arange(len(time))
+    beyond = sign * (values - threshold) >= 0
+    first = np.maximum.accumulate(np.where(beyond, 0, rows + 1))
+    hours = time - time[np.minimum(first, rows)]
+    needed = 2 if hold > 0 else _CONVINCING_MEASUREMENTS
+    return hours, (rows - first + 1 >= needed) & (hours >= hold * (1 - 1e-9))
+
+
+def remaining_lives(
+    leads: FloatArray, paths: FloatArray, threshold: float, sign: float, hold: float, held: float
+) -> FloatArray:
+    """Return each path's RUL, for a stack that has been beyond the threshold for `held` hours."""
+    return np.maximum(first_passage(leads, paths, threshold, sign, hold, -held, True), 0)

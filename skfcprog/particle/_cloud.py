@@ -1,0 +1,141 @@
+"""A weighted cloud of particles in scaled units, under a built-in model or a user's own."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from skfcprog._validation import FloatArray
+from skfcprog.base._history import Scaling
+from skfcprog.particle import _kernels as kernels
+from skfcprog.particle._priors import NAMES, Prior, unit_of, used_names
+from skfcprog.particle._resampling import SYSTEMATIC, optimal_bandwidth, resample
+from skfcprog.particle._state_model import StateModel
+
+
+class Cloud:
+    """Particles under a built-in model. Ages are hours since the first measurement."""
+
+    def __init__(
+        self,
+        priors: Mapping[str, Prior],
+        n_particles: int,
+        dynamics: kernels.Dynamics,
+        renewal: kernels.Renewal,
+        rng: np.random.Generator,
+    ) -> None:
+        self.dynamics, self.renewal, self.rng, self.age = dynamics, renewal, rng, 0.0
+        self.weights = np.full(n_particles, 1 / n_particles)
+        self.rows = np.zeros((kernels.N_ROWS, n_particles))
+        for name in used_names(dynamics.model):
+            row = NAMES.index(name)
+            if dynamics.marginalize and not name.endswith("noise"):
+                self.rows[row], spread = priors[name].moments()
+                self.rows[kernels.XX + row] = spread**2
+            else:
+                self.rows[row] = priors[name].draw(n_particles, rng)
+        if not np.isfinite(self.rows).all():
+            raise ValueError("Each of the priors must have a finite mean and standard deviation.")
+
+    def filter(self, ages: FloatArray, values: FloatArray) -> FloatArray:
+        """Take in measurements, and return a row of `TRACE_COLUMNS` for each."""
+        jittered, renewal = np.empty(0, dtype=np.int64), self.renewal
+        if renewal.bandwidth:
+            jittered = self._sampled_rows()
+            scale = optimal_bandwidth(len(self.weights), len(jittered))
+            renewal = renewal._replace(bandwidth=renewal.bandwidth * scale)
+        steps = np.concatenate(([self.age], ages))
+        self.age = steps[-1]
+        return kernels.run_filter(
+            self.rows, self.weights, steps, values, self.dynamics, renewal, jittered, self.rng
+        )
+
+    def paths(self, ages: FloatArray, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        """Draw levels at `ages`, shape (n_ages, n_paths)."""
+        states = self._draw_states(n_paths, rng)
+        return kernels.simulate(states, np.concatenate(([self.age], ages)), self.dynamics, rng)
+
+    def median(self, ages: FloatArray, rng: np.random.Generator) -> FloatArray:
+        """Return the median level at `ages`."""
+        states = self._draw_states(1000, rng)
+        if self.dynamics.model != kernels.GAMMA:  # symmetric noise would only roughen the median
+            states[[kernels.PROCESS_NOISE, kernels.RATE_NOISE]] = 0
+        paths = kernels.simulate(states, np.concatenate(([self.age], ages)), self.dynamics, rng)
+        return np.median(paths, axis=1)
+
+    def posterior(self, scaling: Scaling, rng: np.random.Generator) -> dict[str, FloatArray]:
+        """Return equally likely draws of each quantity, in the user's units."""
+        states, model = self._draw_states(len(self.weights), rng), self.dynamics.model
+        return {
+            name: unit_of(name, model, scaling).invert(states[NAMES.index(name)])
+            for name in used_names(model)
+        }
+
+    @property
+    def noise(self) -> float:
+        """The root mean square of the particles' measurement noise."""
+        return float(np.sqrt(self.weights @ self.rows[kernels.MEASUREMENT_NOISE] ** 2))
+
+    def _draw_states(self, n: int, rng: np.random.Generator) -> FloatArray:
+        return kernels.draw_states(self.rows, self.weights, n, self.dynamics.model, rng)
+
+    def _sampled_rows(self) -> np.ndarray:
+        """Return the rows to regularise: those that are drawn, unless a prior fixes them."""
+        drawn = np.ptp(self.rows, axis=1) > 0
+        drawn[kernels.LEVEL] = True
+        drawn[: kernels.PROCESS_NOISE] &= not self.dynamics.marginalize
+        drawn[kernels.XX : kernels.N_ROWS] = False
+        return np.flatnonzero(drawn)
+
+
+class CustomCloud(Cloud):
+    """Particles that a `StateModel` moves, while the kernels weigh and resample them."""
+
+    def start(self, model: StateModel, scaling: Scaling, first_value: float) -> None:
+        """Add the model's own states to the cloud."""
+        self.model, self.scaling = model, scaling
+        n_hidden = len(model.state_names) - 1
+        self.rows = np.vstack([self.rows, np.zeros((n_hidden, len(self.weights)))])
+        self._store(model.initial(first_value, len(self.weights), self.rng))
+
+    def filter(self, ages: FloatArray, values: FloatArray) -> FloatArray:
+        trace = np.empty((len(ages), len(kernels.TRACE_COLUMNS)))
+        for k, age in enumerate(ages):
+            if age > self.age:
+                self._store(self.model.advance(self._states(), self.age, age, self.rng))
+            trace[k] = super().filter(ages[k : k + 1], values[k : k + 1])
+        return trace
+
+    def paths(self, ages: FloatArray, n_paths: int, rng: np.random.Generator) -> FloatArray:
+        states, paths = self._states()[:, self._pick(n_paths, rng)], np.empty((len(ages), n_paths))
+        for k, (start, stop) in enumerate(zip([self.age, *ages], ages, strict=False)):
+            if stop > start:
+                states = self.model.advance(states, start, stop, rng)
+            paths[k] = states[0]
+        return self.scaling.apply(paths)
+
+    def median(self, ages: FloatArray, rng: np.random.Generator) -> FloatArray:
+        return np.median(self.paths(ages, 2000, rng), axis=1)
+
+    def posterior(self, scaling: Scaling, rng: np.random.Generator) -> dict[str, FloatArray]:
+        chosen = self._pick(len(self.weights), rng)
+        noise = self.rows[kernels.MEASUREMENT_NOISE, chosen] * abs(scaling.factor)
+        named = zip(self.model.state_names, self._states()[:, chosen], strict=True)
+        return dict(named, measurement_noise=noise)
+
+    def _pick(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.permutation(resample(self.weights, n, SYSTEMATIC, rng))
+
+    def _states(self) -> FloatArray:
+        level = self.scaling.invert(self.rows[kernels.LEVEL])
+        return np.vstack([level, self.rows[kernels.N_ROWS :]])
+
+    def _store(self, states: FloatArray) -> None:
+        states = np.asarray(states, dtype=np.float64)
+        shape = (len(self.model.state_names), len(self.weights))
+        if states.shape != shape or not np.isfinite(states).all():
+            raise ValueError(
+                f"{type(self.model).__name__} must return finite states of shape {shape}, one "
+                f"row for each of its state_names; got the shape {states.shape}."
+            )
+        self.rows[kernels.LEVEL] = self.scaling.apply(states[0])
+        self.rows[kernels.N_ROWS :] = states[1:]

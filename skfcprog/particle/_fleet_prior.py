@@ -1,0 +1,87 @@
+"""Learn the particle filter's priors from a fleet, by maximum likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from skfcprog._random import stream
+from skfcprog._validation import FloatArray
+from skfcprog.base._history import History, Scaling
+from skfcprog.particle import _kernels as kernels
+from skfcprog.particle._priors import NAMES, LogNormal, Normal, from_data
+
+_NO_RENEWAL = kernels.Renewal(0, 0.0, 0.0, False)
+_NOTHING = np.empty(0, dtype=np.int64)
+# How far, in its logarithm, one stack's noise level may be from the fleet's.
+_NOISE_SPREAD = 0.3
+
+
+@dataclass(frozen=True)
+class FleetPrior:
+    scaling: Scaling
+    priors: dict[str, Normal | LogNormal]
+
+
+def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None:
+    """Return the priors under which the fleet is likeliest, or None if it shows too little."""
+    informative = [history for history in fleet if history.n_times >= 3]
+    if not informative:
+        return None
+    scaling = Scaling.of(*informative)
+    # The gamma model is fitted through its first two moments, which are the linear model's.
+    model = dynamics.model
+    dynamics = dynamics._replace(
+        model=kernels.LINEAR if model in (kernels.GAMMA, kernels.CUSTOM) else model,
+        marginalize=True,
+        zero=scaling.zero,
+    )
+    rough = [from_data(history, scaling, dynamics) for history in informative]
+    centre = np.median([[priors[name].centre for name in NAMES] for priors in rough], axis=0)
+    spread = np.median([[priors[name].spread for name in NAMES[:3]] for priors in rough], axis=0)
+    if model != kernels.LOG_LINEAR:
+        spread[kernels.LOG_RATE] = 0
+    if model == kernels.GAMMA:
+        centre[kernels.RATE_NOISE] = 0
+
+    def rows(steps: FloatArray) -> FloatArray:
+        """Turn steps from the rough values into a cloud's means, noises and variances."""
+        means = centre[:3, None] + 0.1 * spread[:, None] * steps[:3]
+        variances = (0.3 * spread[:, None] * np.exp(steps[6:])) ** 2
+        noises = centre[3:, None] * np.exp(steps[3:6])
+        return np.vstack([means, noises, variances, np.zeros_like(variances)])
+
+    series = [(np.append(0.0, h.time - h.time[0]), scaling.apply(h.values)) for h in informative]
+    unused_rng, nudge = stream(0, "fleet prior"), 1e-5
+
+    def cost_and_gradient(step: FloatArray) -> tuple[float, FloatArray]:
+        # Each nudged copy is one particle, so one pass of the filter gives the whole gradient.
+        steps = step[:, None] + nudge * np.eye(len(step), len(step) + 1, 1)
+        start, n = rows(steps), steps.shape[1]
+        # A loose pull to the rough values settles what a small fleet leaves open.
+        cost = 0.5 * ((steps[:3] / 10) ** 2).sum(axis=0) + 0.5 * ((steps[3:] / 1.5) ** 2).sum(axis=0)
+        for ages, values in series:
+            weights = np.full(n, 1 / n)
+            trace = kernels.run_filter(
+                start.copy(), weights, ages, values, dynamics, _NO_RENEWAL, _NOTHING, unused_rng
+            )
+            cost -= trace[:, 5].sum() + np.log(n * weights)
+        return cost[0] / len(series), (cost[1:] - cost[0]) / nudge / len(series)
+
+    bounds = [(-50, 50)] * 3 + [(-6, 4)] * 6
+    best = minimize(cost_and_gradient, np.zeros(9), jac=True, bounds=bounds, tol=1e-6).x
+    # Rounding hides the optimiser's last digits, which change with the indicator's unit.
+    found = rows(best.round(2)[:, None])[:, 0]
+    priors: dict[str, Normal | LogNormal] = {}
+    for row, name in enumerate(NAMES):
+        if name.endswith("noise"):
+            priors[name] = LogNormal(found[row], _NOISE_SPREAD)
+        else:  # widened, since the fleet's mean is an estimate too
+            variance = found[kernels.XX + row] + (0.3 * spread[row] / len(series)) ** 2
+            priors[name] = Normal(found[row], np.sqrt(variance * (1 + 1 / len(series))))
+    if model == kernels.GAMMA:
+        mean, deviation = priors["rate"].moments()
+        mean = max(mean, 0.1 * deviation)
+        log_variance = np.log1p((deviation / mean) ** 2)
+        priors["rate"] = LogNormal(mean * np.exp(-log_variance / 2), np.sqrt(log_variance))
+    return FleetPrior(scaling, priors)

@@ -1,0 +1,289 @@
+"""The particle filter and the regularised particle filter as forecasters."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from skfcprog._random import RandomStateLike, stream
+from skfcprog._validation import MAX_PARTICLES, FloatArray, check_count, check_number, check_option
+from skfcprog.base import BaseForecaster
+from skfcprog.base._history import History, Scaling
+from skfcprog.base._load_plan import LoadPlan
+from skfcprog.particle import _fleet_prior, _priors
+from skfcprog.particle import _kernels as kernels
+from skfcprog.particle._cloud import Cloud, CustomCloud
+from skfcprog.particle._resampling import RESAMPLERS
+from skfcprog.particle._state_model import StateModel
+
+# Priors from fewer measurements than this are poor, so `partial_fit` starts again until then.
+_SETTLED_MEASUREMENTS = 30
+
+
+class ParticleFilterForecaster(BaseForecaster):
+    """A particle filter that estimates the state, the model's parameters and the noise together.
+
+    Load columns are ignored. `partial_fit` filters only the new rows, unless they lie before
+    earlier ones or the priors still rest on fewer than 30 measurements.
+
+    Parameters
+    ----------
+    model : {"linear", "exponential", "log-linear", "gamma"} or StateModel, default="linear"
+        Over `dt` hours the level changes by `rate * dt`; by the factor `exp(rate * dt)`; by
+        `rate * dt + log_rate * d(log(log_offset + age))`, with the age in hours since the
+        first measurement; or by a Gamma draw of mean `rate * dt`, which never reverses. Each adds the
+        variance `process_noise**2 * dt`. Except under "gamma", the rate wanders by the
+        variance `rate_noise**2 * dt`.
+    n_particles : int, default=1000
+    priors : dict, optional
+        Priors by hand, in the indicator's unit and hours, for any of "level" (at the first
+        measurement), "rate" (negative for a falling indicator), "log_rate", "process_noise",
+        "rate_noise" and "measurement_noise". Each is a fixed number, a uniform `(low, high)`
+        or a frozen `scipy.stats` distribution. The others come from the data, or under
+        `RULRegressor` from the fleet.
+    marginalize : bool, default=True
+        Let each particle carry a Gaussian over level and rates (Rao-Blackwellisation), which
+        takes only the mean and variance of their priors and of a Gamma increment. False is the
+        bootstrap filter of the papers, whose rates collapse to a few values on a long record. A `StateModel` is always
+        filtered that way.
+    resampling : {"systematic", "multinomial", "stratified", "residual"}, default="systematic"
+    ess_threshold : float, default=0.5
+        Resample when the effective sample size falls below this share of the particles.
+    outlier_probability : float, default=0.01
+        Prior chance that a measurement is a spike or follows a jump. 0 gives Gaussian noise.
+    log_offset : float, default=24
+        Hours on the log-linear model's clock at the first measurement, as log(0) has no value.
+        A day keeps the warm-up of the first hours from setting `log_rate`.
+    calibrate : bool, default=True
+        Widen the paths to the errors made on the stack's own past. That takes six refits, on
+        the first call that needs a distribution.
+    random_state : int, RandomState, Generator or None
+
+    Attributes
+    ----------
+    filtered_states_ : DataFrame
+        Mean and standard deviation of the level and the rate after each measurement, by time.
+    ess_ : ndarray
+        Effective sample size after each measurement, before resampling.
+    n_resamplings_ : int
+    log_likelihood_ : float
+    posterior_ : DataFrame
+        Equally likely draws of the state, the parameters and the noise at the last measurement.
+
+    Examples
+    --------
+    >>> hours = np.arange(500.0)
+    >>> volts = 3.3 - 1e-4 * hours + np.random.default_rng(0).normal(0, 0.002, 500)
+    >>> model = ParticleFilterForecaster(random_state=0).fit(hours[:, None], volts)
+    >>> 450 < model.predict_rul(3.2).median() < 550
+    True
+    """
+
+    def __init__(
+        self,
+        model: str | StateModel = "linear",
+        n_particles: int = 1000,
+        *,
+        priors: Mapping[str, Any] | None = None,
+        marginalize: bool = True,
+        resampling: str = "systematic",
+        ess_threshold: float = 0.5,
+        outlier_probability: float = 0.01,
+        log_offset: float = 24.0,
+        calibrate: bool = True,
+        random_state: RandomStateLike = None,
+    ) -> None:
+        self.model = model
+        self.n_particles = n_particles
+        self.priors = priors
+        self.marginalize = marginalize
+        self.resampling = resampling
+        self.ess_threshold = ess_threshold
+        self.outlier_probability = outlier_probability
+        self.log_offset = log_offset
+        self.calibrate = calibrate
+        self.random_state = random_state
+
+    @property
+    def filtered_states_(self) -> pd.DataFrame:
+        level, level_std, rate, rate_std = self._trace()[:, :4].T
+        states = {
+            "level": self._scaling.invert(level),
+            "level_std": level_std * abs(self._scaling.factor),
+        }
+        if self._cloud.dynamics.model != kernels.CUSTOM:
+            unit = _priors.unit_of("rate", self._cloud.dynamics.model, self._scaling).factor
+            states |= {"rate": rate * unit, "rate_std": rate_std * abs(unit)}
+        return pd.DataFrame(states, index=pd.Index(self.history_.time, name="time"))
+
+    @property
+    def ess_(self) -> FloatArray:
+        return self._trace()[:, 4]
+
+    @property
+    def log_likelihood_(self) -> float:
+        return float((self._trace()[:, 5] - np.log(abs(self._scaling.factor))).sum())
+
+    @property
+    def n_resamplings_(self) -> int:
+        return int(self._trace()[:, 6].sum())
+
+    @property
+    def posterior_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        return pd.DataFrame(self._cloud.posterior(self._scaling, stream(self._seed, "posterior")))
+
+    def _fit(self, history: History) -> None:
+        self._start(history)
+        self._filter(history)
+
+    def _update(self, new: History) -> None:
+        if self._prior is None and self._n_behind_priors < _SETTLED_MEASUREMENTS:
+            self._refit()
+        else:
+            self._filter(new)
+
+    def _start(self, history: History) -> None:
+        """Draw the cloud from the priors."""
+        dynamics = self._dynamics()
+        model = dynamics.model
+        n_particles = check_count(self.n_particles, "n_particles", at_most=MAX_PARTICLES)
+        check_option(self.resampling, "resampling", RESAMPLERS)
+        share = check_number(self.ess_threshold, "ess_threshold", at_least=0, at_most=1)
+        scaling = Scaling.of(history) if self._prior is None else self._prior.scaling
+        given = _priors.by_hand(self.priors, scaling, model)
+        if model == kernels.GAMMA and "rate" in given and given["rate"].moments()[0] < 0:
+            scaling = Scaling(scaling.offset, -scaling.factor)  # wear runs the way of its rate
+            given = _priors.by_hand(self.priors, scaling, model)
+        dynamics = dynamics._replace(zero=scaling.zero)
+        if self._prior is None:
+            learned = _priors.from_data(history, scaling, dynamics)
+        else:
+            learned = self._prior.priors
+        scheme = RESAMPLERS.index(self.resampling)
+        renewal = kernels.Renewal(scheme, share * n_particles, *self._regularisation())
+        parts = (learned | given, n_particles, dynamics, renewal, stream(self._seed, "filter"))
+        if isinstance(self.model, StateModel):
+            custom = CustomCloud(*parts)
+            custom.start(self.model, scaling, history.values[0])
+            self._cloud: Cloud = custom
+        else:
+            self._cloud = Cloud(*parts)
+        self._scaling, self._first_time = scaling, history.time[0]
+        self._n_behind_priors = len(history.time)
+        self._traces: list[FloatArray] = []
+
+    def _filter(self, rows: History) -> None:
+        ages, values = rows.time - self._first_time, self._scaling.apply(rows.values)
+        self._traces.append(self._cloud.filter(ages, values))
+        self.noise_ = self._cloud.noise * abs(self._scaling.factor)
+
+    def _trace(self) -> FloatArray:
+        check_is_fitted(self)
+        return np.concatenate(self._traces)
+
+    def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
+        return self._scaling.invert(np.interp(time, self.history_.time, self._trace()[:, 0]))
+
+    def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        ages = self._cloud.age + self._smooth_leads(time[-1])
+        median = self._cloud.median(ages, stream(self._seed, "median"))
+        return self._scaling.invert(np.interp(time - self._first_time, ages, median))
+
+    def _paths(
+        self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        return self._scaling.invert(self._cloud.paths(time - self._first_time, n_paths, rng))
+
+    def _learn_prior(self, fleet: list[History]) -> _fleet_prior.FleetPrior | None:
+        return _fleet_prior.learn(fleet, self._dynamics())
+
+    def _paths_along(
+        self, history: History, prior: Any, seed: int, stops: np.ndarray, leads: FloatArray, n: int
+    ) -> Iterator[FloatArray]:
+        """Filter once, and after the first `stop` measurements yield `n` paths at `leads`."""
+        self._prior, self._seed = prior, seed
+        self._start(history)  # a fleet's prior leaves it nothing to read but the first row
+        ages, values = history.time - self._first_time, self._scaling.apply(history.values)
+        rng = stream(seed, "paths")
+        same_draws = rng.bit_generator.state  # so that a prediction moves only with the data
+        for start, stop in zip([0, *stops], stops, strict=False):
+            self._cloud.filter(ages[start:stop], values[start:stop])
+            rng.bit_generator.state = same_draws
+            yield self._scaling.invert(self._cloud.paths(self._cloud.age + leads, n, rng))
+
+    def _dynamics(self) -> kernels.Dynamics:
+        check_option(self.marginalize, "marginalize", (True, False))
+        if isinstance(self.model, StateModel):
+            model, marginalize = kernels.CUSTOM, False
+        else:
+            check_option(self.model, "model, unless it is a StateModel instance,", kernels.MODELS)
+            model, marginalize = kernels.MODELS.index(self.model), bool(self.marginalize)
+        log_offset = check_number(self.log_offset, "log_offset", above=0)
+        outliers = check_number(self.outlier_probability, "outlier_probability", at_least=0, below=1)
+        return kernels.Dynamics(model, marginalize, 0.0, log_offset, outliers)
+
+    def _regularisation(self) -> tuple[float, bool]:
+        return 0.0, False
+
+
+class RegularizedParticleFilterForecaster(ParticleFilterForecaster):
+    """A particle filter that resamples from a smoothed cloud, so its particles stay distinct.
+
+    After resampling, each particle moves by an Epanechnikov draw in whitened coordinates
+    (Cheng et al., 2018). Load columns are ignored. The parameters and attributes are those of
+    `ParticleFilterForecaster`, and two more.
+
+    Parameters
+    ----------
+    bandwidth : float, default=1
+        Multiple of the bandwidth that is optimal for a Gaussian cloud.
+    keep_variance : bool, default=True
+        Pull the particles to their mean by as much as the draws spread them. False, as in the
+        paper, widens the cloud at every resampling.
+
+    Examples
+    --------
+    >>> hours = np.arange(500.0)
+    >>> volts = 3.3 - 1e-4 * hours + np.random.default_rng(0).normal(0, 0.002, 500)
+    >>> model = RegularizedParticleFilterForecaster("log-linear", random_state=0)
+    >>> round(float(model.fit(hours[:, None], volts).predict([[1000]])[0]), 2)
+    3.2
+    """
+
+    def __init__(
+        self,
+        model: str | StateModel = "linear",
+        n_particles: int = 1000,
+        *,
+        priors: Mapping[str, Any] | None = None,
+        marginalize: bool = True,
+        resampling: str = "systematic",
+        ess_threshold: float = 0.5,
+        outlier_probability: float = 0.01,
+        log_offset: float = 24.0,
+        bandwidth: float = 1.0,
+        keep_variance: bool = True,
+        calibrate: bool = True,
+        random_state: RandomStateLike = None,
+    ) -> None:
+        super().__init__(
+            model,
+            n_particles,
+            priors=priors,
+            marginalize=marginalize,
+            resampling=resampling,
+            ess_threshold=ess_threshold,
+            outlier_probability=outlier_probability,
+            log_offset=log_offset,
+            calibrate=calibrate,
+            random_state=random_state,
+        )
+        self.bandwidth = bandwidth
+        self.keep_variance = keep_variance
+
+    def _regularisation(self) -> tuple[float, bool]:
+        check_option(self.keep_variance, "keep_variance", (True, False))
+        return check_number(self.bandwidth, "bandwidth", at_least=0), bool(self.keep_variance)

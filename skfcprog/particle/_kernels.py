@@ -1,0 +1,289 @@
+"""Kernels of the particle filter: move a cloud, weigh it, and run it into the future.
+
+A cloud has one column a particle. A particle holds its noise levels and a Gaussian over
+(level, rate, log rate). Marginalising adds process noise to that Gaussian's covariance; the
+bootstrap filter is the case in which the covariance stays 0 and the noise is drawn instead.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skfcprog._jit import inline, kernel
+from skfcprog._validation import FloatArray
+from skfcprog._vector_math import exp, log
+from skfcprog.particle._resampling import SYSTEMATIC, regularise, resample
+
+LEVEL, RATE, LOG_RATE, PROCESS_NOISE, RATE_NOISE, MEASUREMENT_NOISE = range(6)
+# Covariances, with x for the level, r for the rate and l for the log rate.
+XX, RR, LL, XR, XL, RL = range(6, 12)
+N_ROWS = 12
+
+MODELS = ("linear", "exponential", "log-linear", "gamma")
+LINEAR, EXPONENTIAL, LOG_LINEAR, GAMMA, CUSTOM = range(5)
+
+TRACE_COLUMNS = ("level", "level_std", "rate", "rate_std", "ess", "log_likelihood", "resampled")
+
+# An outlier may be a spike or a lasting jump. Adding this share of its square to the level's
+# variance lets the next measurement decide, and keeps the filter from losing the signal.
+_JUMP_SHARE = 0.25
+_OUTLIER_WIDTH = 3.0
+_SMALLEST_WEIGHT = 1e-150
+
+
+class Dynamics(NamedTuple):
+    """The state model. `zero` is where the indicator is 0, which the exponential model needs."""
+
+    model: int
+    marginalize: bool
+    zero: float
+    log_offset: float
+    outlier_probability: float
+
+
+class Renewal(NamedTuple):
+    """When and how to resample; a bandwidth of 0 means no regularisation."""
+
+    scheme: int
+    min_ess: float
+    bandwidth: float
+    keep_variance: bool
+
+
+@inline
+def _log_gap(start: float, stop: float, dynamics: Dynamics) -> float:
+    if dynamics.model != LOG_LINEAR:
+        return 0.0
+    return math.log1p((stop - start) / (dynamics.log_offset + start))
+
+
+@kernel
+def run_filter(
+    cloud: FloatArray,
+    weights: FloatArray,
+    ages: FloatArray,
+    values: FloatArray,
+    dynamics: Dynamics,
+    renewal: Renewal,
+    jittered: NDArray[np.int64],
+    rng: np.random.Generator,
+) -> FloatArray:
+    """Filter `values[k]` at `ages[k + 1]` in place, and return a row of `TRACE_COLUMNS` each."""
+    trace = np.zeros((len(values), len(TRACE_COLUMNS)))
+    for k in range(len(values)):
+        if ages[k + 1] > ages[k] and dynamics.model != CUSTOM:
+            if dynamics.marginalize:
+                _advance_moments(cloud, ages[k], ages[k + 1], dynamics)
+            else:
+                _advance_draws(cloud, ages[k], ages[k + 1], dynamics, False, rng)
+        trace[k, 5] = _measure(cloud, weights, values[k], dynamics)
+        _summarise(cloud, weights, trace[k])
+        if trace[k, 4] < renewal.min_ess:
+            _renew(cloud, weights, renewal, jittered, rng)
+            trace[k, 6] = 1.0
+    return trace
+
+
+@kernel
+def _advance_moments(cloud: FloatArray, start: float, stop: float, dynamics: Dynamics) -> None:
+    """Move each Gaussian: exactly, but for the exponential (linearised) and gamma (two moments)."""
+    gap, log_gap = stop - start, _log_gap(start, stop, dynamics)
+    exponential, zero = dynamics.model == EXPONENTIAL, dynamics.zero
+    level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
+    process_noise, rate_noise = cloud[PROCESS_NOISE], cloud[RATE_NOISE]
+    xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
+    for i in range(len(level)):
+        # The new level's derivatives by the old level and the rate.
+        by_level, by_rate = 1.0, gap
+        if exponential:
+            by_level = exp(min(rate[i] * gap, 50.0))
+            level[i] = zero + (level[i] - zero) * by_level
+            by_rate = (level[i] - zero) * gap
+        else:
+            level[i] += rate[i] * gap + log_rate[i] * log_gap
+        with_level = by_level * xx[i] + by_rate * xr[i] + log_gap * xl[i]
+        with_rate = by_level * xr[i] + by_rate * rr[i] + log_gap * rl[i]
+        with_log = by_level * xl[i] + by_rate * rl[i] + log_gap * ll[i]
+        turn = rate_noise[i] ** 2 * gap
+        added = process_noise[i] ** 2 * gap + turn * by_rate**2 * (1 / 3)
+        xx[i] = by_level * with_level + by_rate * with_rate + log_gap * with_log + added
+        xr[i] = with_rate + turn * by_rate * 0.5
+        xl[i] = with_log
+        rr[i] += turn
+
+
+@kernel
+def _advance_draws(
+    states: FloatArray,
+    start: float,
+    stop: float,
+    dynamics: Dynamics,
+    mirrored: bool,
+    rng: np.random.Generator,
+) -> None:
+    """Move sampled states. `mirrored` pairs share a draw, with opposite signs."""
+    gap, log_gap, n = stop - start, _log_gap(start, stop, dynamics), states.shape[1]
+    level, rate, log_rate = states[LEVEL], states[RATE], states[LOG_RATE]
+    process_noise, rate_noise = states[PROCESS_NOISE], states[RATE_NOISE]
+    if dynamics.model == GAMMA:
+        for i in range(n):
+            level[i] += _gamma_draw(rate[i] * gap, process_noise[i] ** 2 * gap, rng)
+        return
+    shocks, turns = np.zeros(n + 1), np.zeros(n + 1)
+    for i in range(0, n, 2 if mirrored else 1):
+        shock = rng.standard_normal() if process_noise[i] + rate_noise[i] > 0 else 0.0
+        turn = rng.standard_normal() if rate_noise[i] > 0 else 0.0
+        shocks[i], shocks[i + 1], turns[i], turns[i + 1] = shock, -shock, turn, -turn
+    exponential, zero, root_gap = dynamics.model == EXPONENTIAL, dynamics.zero, math.sqrt(gap)
+    for i in range(n):
+        turn = rate_noise[i] * root_gap * turns[i]
+        change, by_rate = (rate[i] + turn * 0.5) * gap + log_rate[i] * log_gap, gap
+        if exponential:
+            change = (level[i] - zero) * (exp(min(change, 50.0)) - 1)
+            by_rate = (level[i] - zero) * gap
+        spread = math.sqrt(process_noise[i] ** 2 + (rate_noise[i] * by_rate) ** 2 * (1 / 12))
+        level[i] = min(max(level[i] + change + spread * root_gap * shocks[i], -1e30), 1e30)
+        rate[i] += turn
+
+
+@inline
+def _gamma_draw(mean: float, variance: float, rng: np.random.Generator) -> float:
+    if mean <= 0 or variance <= 0:
+        return max(mean, 0.0)
+    return rng.standard_gamma(mean * mean / variance) * variance / mean
+
+
+@kernel
+def _measure(cloud: FloatArray, weights: FloatArray, value: float, dynamics: Dynamics) -> float:
+    """Update each particle and its weight, and return the measurement's log-likelihood."""
+    level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
+    xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
+    noise, n = cloud[MEASUREMENT_NOISE], len(weights)
+    # Likelihoods are relative to the closest particle's, so they cannot all underflow. With
+    # outliers allowed, their Cauchy tail sees to that.
+    closest = 0.0
+    if dynamics.outlier_probability == 0:
+        closest = np.inf
+        for i in range(n):
+            closest = min(closest, (value - level[i]) ** 2 / (xx[i] + noise[i] ** 2))
+    usual = (1 - dynamics.outlier_probability) / math.sqrt(2 * math.pi)
+    unusual = dynamics.outlier_probability * _OUTLIER_WIDTH / math.pi
+    precision, trust, total = np.empty(n), np.empty(n), 0.0
+    for i in range(n):
+        precision[i] = 1 / (xx[i] + noise[i] ** 2)
+        distance = (value - level[i]) ** 2 * precision[i]
+        regular = usual * exp(max(0.5 * (closest - distance), -300.0))
+        likelihood = regular + unusual / (_OUTLIER_WIDTH**2 + distance)
+        trust[i] = regular / likelihood
+        weights[i] = max(weights[i], _SMALLEST_WEIGHT) * likelihood * math.sqrt(precision[i])
+        total += weights[i]
+    for i in range(n):
+        weights[i] *= 1 / total
+    if dynamics.marginalize:
+        for i in range(n):
+            error, gain = value - level[i], trust[i] * precision[i]
+            with_level, with_rate, with_log = xx[i], xr[i], xl[i]
+            level[i] += gain * with_level * error
+            rate[i] += gain * with_rate * error
+            log_rate[i] += gain * with_log * error
+            xx[i] += _JUMP_SHARE * ((1 - trust[i]) * error) ** 2 - gain * with_level**2
+            xr[i] -= gain * with_level * with_rate
+            xl[i] -= gain * with_level * with_log
+            rr[i] -= gain * with_rate**2
+            rl[i] -= gain * with_rate * with_log
+            ll[i] -= gain * with_log**2
+    return math.log(total) - 0.5 * closest
+
+
+@kernel
+def _summarise(cloud: FloatArray, weights: FloatArray, out: FloatArray) -> None:
+    level, rate, xx, rr = cloud[LEVEL], cloud[RATE], cloud[XX], cloud[RR]
+    level_mean = level_square = rate_mean = rate_square = weight_square = 0.0
+    for i in range(len(weights)):
+        level_mean += weights[i] * level[i]
+        level_square += weights[i] * (level[i] ** 2 + xx[i])
+        rate_mean += weights[i] * rate[i]
+        rate_square += weights[i] * (rate[i] ** 2 + rr[i])
+        weight_square += weights[i] ** 2
+    out[0], out[1] = level_mean, math.sqrt(max(level_square - level_mean**2, 0.0))
+    out[2], out[3] = rate_mean, math.sqrt(max(rate_square - rate_mean**2, 0.0))
+    out[4] = 1 / weight_square
+
+
+@kernel
+def _renew(
+    cloud: FloatArray,
+    weights: FloatArray,
+    renewal: Renewal,
+    jittered: NDArray[np.int64],
+    rng: np.random.Generator,
+) -> None:
+    n = len(weights)
+    chosen = resample(weights, n, renewal.scheme, rng)
+    moved = np.empty((len(jittered), n))
+    for a in range(len(jittered)):
+        # Noise levels move in their logarithm, to stay positive.
+        row, is_noise = cloud[jittered[a]], PROCESS_NOISE <= jittered[a] <= MEASUREMENT_NOISE
+        for i in range(n):
+            moved[a, i] = log(row[i]) if is_noise else row[i]
+    if len(jittered):
+        moved = regularise(moved, weights, chosen, renewal.bandwidth, renewal.keep_variance, rng)
+    for a in range(len(cloud)):
+        before = cloud[a].copy()
+        for i in range(n):
+            cloud[a, i] = before[chosen[i]]
+    for a in range(len(jittered)):
+        row, is_noise = cloud[jittered[a]], PROCESS_NOISE <= jittered[a] <= MEASUREMENT_NOISE
+        for i in range(n):
+            row[i] = exp(moved[a, i]) if is_noise else moved[a, i]
+    for i in range(n):
+        weights[i] = 1 / n
+
+
+@kernel
+def draw_states(
+    cloud: FloatArray, weights: FloatArray, n: int, model: int, rng: np.random.Generator
+) -> FloatArray:
+    """Draw `n` states, the cloud's first six rows, in pairs mirrored about their particle."""
+    chosen = resample(weights, (n + 1) // 2, SYSTEMATIC, rng)
+    for i in range(len(chosen) - 1, 0, -1):  # so that the first few are a fair sample too
+        other = int(rng.random() * (i + 1))
+        chosen[i], chosen[other] = chosen[other], chosen[i]
+    states = np.empty((XX, n))
+    first = second = third = 0.0
+    for i in range(n):
+        particle = cloud[:, chosen[i // 2]]
+        if i % 2:
+            first, second, third = -first, -second, -third
+        else:
+            first, second = rng.standard_normal(), rng.standard_normal()
+            third = rng.standard_normal()
+        xx = math.sqrt(max(particle[XX], 0.0))
+        xr, xl = (particle[XR] / xx, particle[XL] / xx) if xx > 0 else (0.0, 0.0)
+        rr = math.sqrt(max(particle[RR] - xr**2, 0.0))
+        rl = (particle[RL] - xr * xl) / rr if rr > 0 else 0.0
+        ll = math.sqrt(max(particle[LL] - xl**2 - rl**2, 0.0))
+        for a in range(XX):
+            states[a, i] = particle[a]
+        states[LEVEL, i] += xx * first
+        states[RATE, i] += xr * first + rr * second
+        states[LOG_RATE, i] += xl * first + rl * second + ll * third
+        if model == GAMMA:
+            states[RATE, i] = _gamma_draw(particle[RATE], particle[RR], rng)
+    return states
+
+
+@kernel
+def simulate(
+    states: FloatArray, ages: FloatArray, dynamics: Dynamics, rng: np.random.Generator
+) -> FloatArray:
+    """Run states on from `ages[0]`, and return their levels at `ages[1:]`, one row an age."""
+    paths = np.empty((len(ages) - 1, states.shape[1]))
+    for k in range(len(paths)):
+        # Mirrored pairs halve the draws and pin the median.
+        _advance_draws(states, ages[k], ages[k + 1], dynamics, True, rng)
+        for i in range(states.shape[1]):
+            paths[k, i] = states[LEVEL, i]
+    return paths

@@ -1,0 +1,71 @@
+"""Find spikes, dips, recoveries and stops in a series that rises with age."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
+
+from skfcprog._validation import FloatArray
+from skfcprog.base._history import robust_spread, usual_step
+
+# A dip lasts a day or two, so a median over four days passes it by.
+_DIP_WINDOW_HOURS = 96.0
+_RECOVERY_HOURS = 6.0
+
+
+def running_median(values: FloatArray, half_width: int) -> FloatArray:
+    return median_filter(values, size=2 * min(half_width, (len(values) - 1) // 2) + 1, mode="mirror")
+
+
+def spikes(residuals: FloatArray) -> np.ndarray:
+    """Return which rows stand far from their neighbours."""
+    if len(residuals) < 10:
+        return np.zeros(len(residuals), dtype=bool)
+    spread = robust_spread(np.diff(residuals))
+    return (np.abs(residuals - running_median(residuals, 3)) > 5 * spread) & (spread > 0)
+
+
+def runs(flags: np.ndarray) -> np.ndarray:
+    """Return the start and the stop of each stretch of True, shape (n_stretches, 2)."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def dips(residuals: FloatArray, step: float, floor: float) -> FloatArray:
+    """Return the depth of each bin that is part of a dip, and 0 elsewhere."""
+    half_width, depth = max(round(_DIP_WINDOW_HOURS / 2 / step), 3), np.zeros(len(residuals))
+    if len(residuals) < 3 * half_width:
+        return depth
+    excess = residuals - running_median(residuals, half_width)
+    spread = max(robust_spread(excess), robust_spread(np.diff(residuals)) / np.sqrt(2), floor)
+    for start, stop in runs(excess > 2 * spread):
+        if excess[start:stop].max() > 4 * spread:
+            depth[start:stop] = excess[start:stop]
+    return depth
+
+
+def recoveries(residuals: FloatArray, step: float, floor: float) -> np.ndarray:
+    """Return the bins at which the indicator jumps to better than before, not just out of a dip."""
+    width = max(round(_RECOVERY_HOURS / step), 2)
+    if len(residuals) < 8 * width:
+        return np.empty(0, dtype=np.intp)
+    levels = np.median(sliding_window_view(residuals, width), axis=1)
+    gain = levels[:-width] - levels[width:]
+    spread = max(robust_spread(gain), floor)
+    found = []
+    for start, stop in runs(gain > 3 * spread) + width:
+        at = start + np.argmin(np.diff(residuals[start - 1 : stop]))
+        usual = np.median(residuals[max(at - max(round(_DIP_WINDOW_HOURS / step), 6), 0) : at])
+        if usual - levels[at] > 1.5 * spread:
+            found.append(at)
+    return np.array(found, dtype=np.intp)
+
+
+def restarts_after_gaps(time: FloatArray) -> FloatArray:
+    """Return the first time after each pause in an otherwise steady log."""
+    gaps = np.diff(time)
+    pauses = gaps > max(10 * usual_step(time), 1.0)
+    return time[1:][pauses] if pauses.mean() < 0.02 else time[:0]
+
+
+def restarts_after_idling(time: FloatArray, idle: np.ndarray) -> FloatArray:
+    """Return the times at which the load comes back."""
+    return time[1:][idle[:-1] & ~idle[1:]]

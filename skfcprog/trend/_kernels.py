@@ -1,0 +1,207 @@
+"""Kernels of the trend-and-recovery model: a bank of Kalman filters, and its future paths.
+
+Given its seven settings the model is linear and Gaussian, so each filter of the bank
+integrates out every coefficient. The last axis of each array runs over the bank.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skfcprog._jit import kernel
+from skfcprog._validation import FloatArray
+from skfcprog._vector_math import exp, log
+
+# Settings. Times are in units of the reference span, so a walk is the spread over that span.
+POWER, NOISE, WANDER_SIZE, WANDER_TIME, WALK_SIZE, TURN_SIZE, RECOVERY_TIME = range(7)
+N_SETTINGS = 7
+# States: three that move, then coefficients. The load's coefficients follow the last.
+WALK, TURN, WANDER, START, TREND, REVERSIBLE = range(6)
+N_CORE_STATES = 6
+
+# No two stops recover alike: each adds this multiple of its usual variance to the wander.
+STOP_KICK = 4.0
+
+
+class Bins(NamedTuple):
+    """A history as the filters read it."""
+
+    age: FloatArray
+    value: FloatArray
+    noise_factor: FloatArray
+    outlier_variance: FloatArray
+    jump_variance: FloatArray
+    since_stop: FloatArray
+    follows_stop: FloatArray
+    load_terms: FloatArray
+
+
+class Future(NamedTuple):
+    """What lies ahead of the last bin, which `age` starts with."""
+
+    age: FloatArray
+    last_known_stop: FloatArray
+    random_stops_from: float
+    stop_rate: float
+    dips: FloatArray
+    dip_rate: float
+
+
+@kernel
+def run_filters(
+    bins: Bins, settings: FloatArray, prior: FloatArray, n_kept: int
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return each filter's log-likelihood, and its means and covariances at the last bins.
+
+    `prior` has a row of means and a row of variances for the states.
+    """
+    n_bins, n_states, n = len(bins.age), prior.shape[1], settings.shape[1]
+    mean, cov = np.zeros((n_states, n)), np.zeros((n_states, n_states, n))
+    for a in range(n_states):
+        for g in range(n):
+            mean[a, g] = prior[0, a]
+            cov[a, a, g] = settings[WANDER_SIZE, g] ** 2 if a == WANDER else prior[1, a]
+    means, covs = np.empty((n_kept, n_states, n)), np.empty((n_kept, n_states, n_states, n))
+    loadings, log_likelihood = np.ones((n_states, n)), np.zeros(n)
+    for k in range(n_bins):
+        if k:
+            _advance(mean, cov, settings, bins, k)
+        _set_loadings(loadings, settings, bins, k)
+        _measure(mean, cov, loadings, settings[NOISE], bins, k, log_likelihood)
+        if k >= n_bins - n_kept:
+            for a in range(n_states):
+                for g in range(n):
+                    means[k - n_bins, a, g] = mean[a, g]
+                for b in range(n_states):
+                    for g in range(n):
+                        covs[k - n_bins, a, b, g] = cov[max(a, b), min(a, b), g]
+    return log_likelihood, means, covs
+
+
+@kernel
+def _advance(mean: FloatArray, cov: FloatArray, settings: FloatArray, bins: Bins, k: int) -> None:
+    """Only the lower triangle of `cov` is kept."""
+    gap, n = bins.age[k] - bins.age[k - 1], mean.shape[1]
+    jump, kick = bins.jump_variance[k], STOP_KICK * bins.follows_stop[k]
+    kept = np.empty(n)
+    for g in range(n):
+        kept[g] = exp(-gap / settings[WANDER_TIME, g])
+    for g in range(n):
+        turn = settings[TURN_SIZE, g] ** 2 * gap
+        walk = settings[WALK_SIZE, g] ** 2 * gap + turn * gap**2 / 3 + jump
+        wander = settings[WANDER_SIZE, g] ** 2 * (1 - kept[g] ** 2 + kick) + jump
+        mean[WALK, g] += gap * mean[TURN, g]
+        mean[WANDER, g] *= kept[g]
+        cov[WALK, WALK, g] += gap * (2 * cov[TURN, WALK, g] + gap * cov[TURN, TURN, g]) + walk
+        cov[TURN, WALK, g] += gap * (cov[TURN, TURN, g] + turn / 2)
+        cov[TURN, TURN, g] += turn
+        cov[WANDER, WALK, g] = kept[g] * (cov[WANDER, WALK, g] + gap * cov[WANDER, TURN, g])
+        cov[WANDER, TURN, g] *= kept[g]
+        cov[WANDER, WANDER, g] = kept[g] ** 2 * cov[WANDER, WANDER, g] + wander
+    for a in range(START, len(mean)):
+        with_walk, with_turn, with_wander = cov[a, WALK], cov[a, TURN], cov[a, WANDER]
+        for g in range(n):
+            with_walk[g] += gap * with_turn[g]
+            with_wander[g] *= kept[g]
+
+
+@kernel
+def _set_loadings(loadings: FloatArray, settings: FloatArray, bins: Bins, k: int) -> None:
+    """Write how much each state adds to the indicator at bin `k`."""
+    log_age, since_stop = math.log(max(bins.age[k], 1e-300)), bins.since_stop[k]
+    for g in range(loadings.shape[1]):
+        loadings[TURN, g] = 0.0
+        loadings[TREND, g] = exp(max(settings[POWER, g] * log_age, -100.0))
+        loadings[REVERSIBLE, g] = 1 - exp(-since_stop / settings[RECOVERY_TIME, g])
+    for a in range(bins.load_terms.shape[1]):
+        for g in range(loadings.shape[1]):
+            loadings[N_CORE_STATES + a, g] = bins.load_terms[k, a]
+
+
+@kernel
+def _measure(
+    mean: FloatArray,
+    cov: FloatArray,
+    loadings: FloatArray,
+    noise: FloatArray,
+    bins: Bins,
+    k: int,
+    log_likelihood: FloatArray,
+) -> None:
+    n_states, n = mean.shape
+    shared, error, variance = np.zeros((n_states, n)), np.empty(n), np.empty(n)
+    value, factor, outlier = bins.value[k], bins.noise_factor[k], bins.outlier_variance[k]
+    for g in range(n):
+        error[g], variance[g] = value, 0.0
+    for a in range(n_states):
+        out, loading, state = shared[a], loadings[a], mean[a]
+        for b in range(n_states):
+            entry, other = cov[max(a, b), min(a, b)], loadings[b]
+            for g in range(n):
+                out[g] += entry[g] * other[g]
+        for g in range(n):
+            error[g] -= loading[g] * state[g]
+            variance[g] += loading[g] * out[g]
+    precision = variance
+    for g in range(n):
+        precision[g] = 1 / (max(variance[g], 0.0) + factor * noise[g] ** 2 + outlier)
+        log_likelihood[g] += 0.5 * (log(precision[g] / (2 * math.pi)) - error[g] ** 2 * precision[g])
+    for a in range(n_states):
+        out, state = shared[a], mean[a]
+        for g in range(n):
+            state[g] += out[g] * precision[g] * error[g]
+        for b in range(a + 1):
+            entry, other = cov[a, b], shared[b]
+            for g in range(n):
+                entry[g] -= out[g] * other[g] * precision[g]
+
+
+@kernel
+def simulate(
+    states: FloatArray, settings: FloatArray, future: Future, rng: np.random.Generator
+) -> FloatArray:
+    """Return a path for each column at `future.age[1:]`, one row an age, without the load."""
+    n = states.shape[1]
+    paths, normals = np.empty((len(future.age) - 1, n)), np.empty((3, n))
+    walk, turn, wander = states[WALK].copy(), states[TURN].copy(), states[WANDER].copy()
+    last_stop, next_stop = np.full(n, future.last_known_stop[0]), np.full(n, np.inf)
+    dip_end, dip_depth, next_dip = np.full(n, -np.inf), np.zeros(n), np.full(n, np.inf)
+    for i in range(n):
+        if future.stop_rate > 0:
+            next_stop[i] = future.random_stops_from + rng.standard_exponential() / future.stop_rate
+        if future.dip_rate > 0:
+            next_dip[i] = future.age[0] + rng.standard_exponential() / future.dip_rate
+    for k in range(len(paths)):
+        before, age, known_stop = future.age[k], future.age[k + 1], future.last_known_stop[k + 1]
+        for i in range(n):
+            last_stop[i] = max(last_stop[i], known_stop)
+            while next_stop[i] <= age:
+                last_stop[i] = max(last_stop[i], next_stop[i])
+                next_stop[i] += rng.standard_exponential() / future.stop_rate
+            while next_dip[i] <= age:
+                dip = int(rng.random() * len(future.dips))
+                dip_depth[i], dip_end[i] = future.dips[dip, 0], next_dip[i] + future.dips[dip, 1]
+                next_dip[i] += rng.standard_exponential() / future.dip_rate
+            for a in range(3):  # mirrored pairs halve the draws
+                normals[a, i] = -normals[a, i - 1] if i % 2 else rng.standard_normal()
+        gap, log_age, out = age - before, math.log(max(age, 1e-300)), paths[k]
+        for i in range(n):
+            since_stop, wander_time = max(age - last_stop[i], 0.0), settings[WANDER_TIME, i]
+            kept = exp(-gap / wander_time)
+            kick = STOP_KICK * exp(-2 * since_stop / wander_time) * (since_stop < gap)
+            wander_step = settings[WANDER_SIZE, i] * math.sqrt(1 - kept**2 + kick)
+            wander[i] = kept * wander[i] + wander_step * normals[0, i]
+            turned = settings[TURN_SIZE, i] * math.sqrt(gap) * normals[1, i]
+            walk_rate = settings[WALK_SIZE, i] ** 2 + (settings[TURN_SIZE, i] * gap) ** 2 / 12
+            walk[i] += (turn[i] + turned / 2) * gap + math.sqrt(walk_rate * gap) * normals[2, i]
+            turn[i] += turned
+            out[i] = (
+                states[START, i]
+                + states[TREND, i] * exp(settings[POWER, i] * log_age)
+                + states[REVERSIBLE, i] * (1 - exp(-since_stop / settings[RECOVERY_TIME, i]))
+                + walk[i]
+                + wander[i]
+                + dip_depth[i] * (age < dip_end[i])
+            )
+    return paths

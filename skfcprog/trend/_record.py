@@ -1,0 +1,152 @@
+"""Turn a history into the bins, stops and dips that the trend-and-recovery model reads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skfcprog._validation import FloatArray
+from skfcprog.base._history import NOISE_FLOOR, History, Scaling, robust_spread
+from skfcprog.base._load_terms import LoadTerms
+from skfcprog.trend import _events as events
+from skfcprog.trend._kernels import Bins
+
+# Enough to resolve a day in a year's quarter; finer detail says nothing about the life.
+_MAX_BINS = 300
+
+
+@dataclass(frozen=True)
+class Units:
+    """The scales in which the model works: one stack's own, or those that a fleet shares."""
+
+    scaling: Scaling
+    span: float
+    load: LoadTerms
+
+    @classmethod
+    def of(cls, *histories: History) -> "Units":
+        load = LoadTerms.of(np.vstack([history.row_load for history in histories]))
+        span = float(np.median([history.span for history in histories]))
+        running = [_running_rows(history, load) for history in histories]
+        units = cls(Scaling.of(*running), span, load)
+        if load.columns:  # the load may have set the sign of the plain slope
+            slope = sum(units.rough_fit(history)[0] for history in running)
+            scaling = Scaling(units.scaling.offset, units.scaling.factor * (np.sign(slope) or 1))
+            return cls(scaling, span, load)
+        return units
+
+    def rough_fit(self, history: History) -> tuple[float, FloatArray]:
+        """Regress on age and load; return the loss over the reference span, and the residuals."""
+        age = (history.time - history.time.mean()) / self.span
+        design = np.column_stack([age, np.ones_like(age), self.load.immediate(history.load)])
+        values = self.scaling.apply(history.values)
+        coefficients = np.linalg.lstsq(design.T @ design, design.T @ values, rcond=1e-10)[0]
+        return float(coefficients[0]), values - design @ coefficients
+
+    def exposure(self, time: FloatArray, load: FloatArray) -> FloatArray:
+        """Return the stress summed over time up to each row, shape (n, 0 or 1)."""
+        stress = self.load.stress(load)
+        steps = stress[:-1] * np.diff(time)[:, None] / self.span
+        return np.vstack([np.zeros_like(stress[:1]), np.cumsum(steps, axis=0)])
+
+    def load_terms(self, age: FloatArray, load: FloatArray, exposure: FloatArray) -> FloatArray:
+        """Return the load's regressors. The last two, if any, are the ones of ageing."""
+        # An aged stack loses more at high current, and high current ages it faster.
+        growing = self.load.stress(load) * age[:, None] * ~self.load.idle(load)[:, None]
+        return np.hstack([self.load.immediate(load), growing, exposure])
+
+
+class Record:
+    """One history, prepared. Ages count from its first measurement, in reference spans."""
+
+    def __init__(self, history: History, units: Units, stops: FloatArray | None) -> None:
+        self.units, self.origin = units, history.time[0]
+        idle = units.load.idle(history.load)
+        self.idle_value = float(np.median(history.values[idle])) if idle.any() else None
+        self._row_time = history.row_time
+        self._exposure = units.exposure(history.row_time, history.row_load)
+        rows = _running_rows(history, units.load)
+        self.loss, residuals = units.rough_fit(rows)
+        spiky = events.spikes(residuals)
+        if spiky.any():
+            rows = History(rows.time[~spiky], rows.values[~spiky], rows.load[~spiky])
+            self.loss, residuals = units.rough_fit(rows)
+        values = units.scaling.apply(rows.values)
+        self.floor = NOISE_FLOOR * (values.std() or 1.0)
+
+        self.step = rows.step * max(np.ceil(rows.span / _MAX_BINS / rows.step - 1e-9), 1)
+        position = np.floor((rows.time[-1] - rows.time) / self.step + 1e-6)
+        starts = np.flatnonzero(np.diff(position, prepend=np.inf))
+        counts = np.diff(starts, append=len(position))
+
+        def binned(columns: FloatArray) -> FloatArray:
+            return (np.add.reduceat(columns, starts).T / counts).T
+
+        self.time, self.residuals = binned(rows.time), binned(residuals)
+        self.variance_in_bins = float(np.mean((residuals - np.repeat(self.residuals, counts)) ** 2))
+        self.scatter = max(robust_spread(self.residuals), self.floor)
+        self._find_stops(history, stops, rows.time[starts])
+        outlier_variance, jump_variance = self._find_dips()
+        row_age = self.age(rows.time)
+        self.bins = Bins(
+            age=self.age(self.time),
+            value=binned(values),
+            noise_factor=np.median(counts) / counts,
+            outlier_variance=outlier_variance,
+            jump_variance=jump_variance,
+            since_stop=binned(self.since_stop(rows.time)),
+            follows_stop=1.0 * (np.diff(self.stops.searchsorted(self.time, "right"), prepend=0) > 0),
+            load_terms=np.ascontiguousarray(
+                binned(units.load_terms(row_age, rows.load, self.exposure(rows.time)))
+            ),
+        )
+
+    def age(self, time: FloatArray) -> FloatArray:
+        return np.maximum(time - self.origin, 0) / self.units.span
+
+    def exposure(self, time: FloatArray) -> FloatArray:
+        """Return the summed stress at times in the history."""
+        return self._exposure[np.maximum(self._row_time.searchsorted(time, "right") - 1, 0)]
+
+    def since_stop(self, time: FloatArray) -> FloatArray:
+        """Return the time since the last stop; the start counts as one if there are any."""
+        if not len(self.stops):
+            return np.zeros(len(time))
+        restarts = np.append(self.origin, self.stops)
+        last = restarts[np.maximum(restarts.searchsorted(time, "right") - 1, 0)]
+        return np.maximum(time - last, 0) / self.units.span
+
+    def _find_stops(self, history: History, given: FloatArray | None, starts: FloatArray) -> None:
+        """Set `stops`, and `unscheduled`: those of them that no load plan will bring back."""
+        idle = self.units.load.idle(history.row_load)
+        by_load = events.restarts_after_idling(history.row_time, idle)
+        self.idles = bool(len(by_load))
+        if given is None:
+            jumps = starts[events.recoveries(self.residuals, self.step, self.floor)]
+            known = by_load
+            for found in (events.restarts_after_gaps(history.row_time), jumps):
+                apart = np.abs(found[:, None] - known).min(axis=1, initial=np.inf) > 3 * self.step
+                known = np.append(known, found[apart])
+            given = known[len(by_load) :]
+        self.unscheduled = np.sort(given[given > self.origin])
+        self.stops = np.union1d(by_load, self.unscheduled[self.unscheduled <= history.end])
+        self.stops = self.stops[self.stops > self.origin]
+
+    def _find_dips(self) -> tuple[FloatArray, FloatArray]:
+        """Set `dips` (depth and length), and return each bin's extra noise and jump variance."""
+        depth = events.dips(self.residuals, self.step, self.floor)
+        stretches, jump_variance = events.runs(depth > 0), np.zeros(len(depth))
+        if depth[-1] > 0:  # still going on: it may pass or stay, so both states may take it
+            (start, _), stretches = stretches[-1], stretches[:-1]
+            jump_variance[start:] = depth[start:].max() ** 2 / 2 / (len(depth) - start)
+            depth[start:] = 0
+        length = self.step / self.units.span
+        dips = [(depth[start:stop].mean(), (stop - start) * length) for start, stop in stretches]
+        self.dips = np.array(dips).reshape(-1, 2)
+        return 25 * depth**2, jump_variance
+
+
+def _running_rows(history: History, load: LoadTerms) -> History:
+    running = ~load.idle(history.load)
+    if running.all() or len(np.unique(history.time[running])) < 2:
+        return history
+    return History(history.time[running], history.values[running], history.load[running])

@@ -1,0 +1,235 @@
+"""The recommended forecaster: a curved trend, irreversible drift and reversible loss."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from skfcprog._random import RandomStateLike
+from skfcprog._validation import FloatArray, check_option
+from skfcprog.base import BaseForecaster
+from skfcprog.base._history import History
+from skfcprog.base._load_plan import LoadPlan
+from skfcprog.trend import _kernels as kernels
+from skfcprog.trend._events import restarts_after_idling
+from skfcprog.trend._posterior import Posterior, Prior
+from skfcprog.trend._record import Record, Units
+from skfcprog.trend._smoother import smooth
+
+_SMOOTHED_SETTINGS = 12
+_PRIOR_STACKS, _PRIOR_ROUNDS = 40, 3
+
+
+@dataclass(frozen=True)
+class _FleetPrior:
+    units: Units
+    prior: Prior
+
+
+class TrendRecoveryForecaster(BaseForecaster):
+    """A trend of uncertain curvature, plus irreversible drift, reversible loss and noise.
+
+    The indicator is a power of the age, which may slow down or speed up, plus random walks in
+    level and rate, plus a reversible loss that builds up between stops and wanders, plus the
+    effect of the load. Spikes and dips of a day or two are set aside, and dips come back in the
+    paths as often as they occurred. The coefficients are integrated out, and the curvature,
+    time constants and variances are averaged by marginal likelihood, so there is nothing to tune.
+
+    The first load column is taken to be the current: near 0 the stack is off, and otherwise it
+    shifts the indicator and scales the ageing. Further columns shift it linearly.
+
+    Parameters
+    ----------
+    stops : "auto" or array-like, default="auto"
+        Times, in hours, at which the stack restarts after a stop; future ones are planned
+        stops. "auto" finds past ones from pauses in the log and from sudden recoveries.
+        Stretches without load count as stops either way.
+    repeat_stops : bool, default=True
+        After the last known stop, expect more at random, as often as so far.
+    random_state : int, RandomState, Generator or None
+        Seeds the paths. The fit and `predict` involve no chance.
+
+    Attributes
+    ----------
+    irreversible_rate_, irreversible_rate_std_ : float
+        The present irreversible change at the mean load and its standard deviation, in
+        millionths of the indicator's unit per hour: µV/h for volts, negative when falling.
+    decomposition_ : DataFrame
+        By time: the `initial` level, and the `irreversible`, `reversible` and `load` changes
+        that add up with it to the fitted value.
+    stops_ : ndarray
+        The past stops that were given or found.
+    curvature_ : float
+        The mean power of the age: under 1 the loss slows down, over 1 it speeds up.
+
+    Examples
+    --------
+    >>> hours = np.arange(500.0)
+    >>> volts = 3.3 - 1e-4 * hours + np.random.default_rng(0).normal(0, 0.002, 500)
+    >>> model = TrendRecoveryForecaster(random_state=0).fit(hours[:, None], volts)
+    >>> round(model.irreversible_rate_, -1)
+    -100.0
+    """
+
+    def __init__(
+        self,
+        *,
+        stops: str | ArrayLike = "auto",
+        repeat_stops: bool = True,
+        random_state: RandomStateLike = None,
+    ) -> None:
+        self.stops = stops
+        self.repeat_stops = repeat_stops
+        self.random_state = random_state
+
+    @property
+    def decomposition_(self) -> pd.DataFrame:
+        check_is_fitted(self)
+        history, scaling = self.history_, self._record.units.scaling
+        parts = self._parts_at(history.time, history.load) * scaling.factor
+        parts[:, 0] += scaling.offset
+        idle, idle_value = self._record.units.load.idle(history.load), self._record.idle_value
+        if idle_value is not None:
+            parts[idle, 3] = idle_value - parts[idle, :3].sum(axis=1)
+        columns = ["initial", "irreversible", "reversible", "load"]
+        return pd.DataFrame(parts, columns=columns, index=pd.Index(history.time, name="time"))
+
+    def _fit(self, history: History) -> None:
+        check_option(self.repeat_stops, "repeat_stops", (True, False))
+        units = Units.of(history) if self._prior is None else self._prior.units
+        self._record = record = Record(history, units, self._given_stops())
+        self._used_prior = Prior.from_record(record) if self._prior is None else self._prior.prior
+        self._posterior = posterior = Posterior.infer(record.bins, self._used_prior)
+        self._follows_load = bool(units.load.columns) or record.idles
+        self.stops_ = record.stops
+        self.curvature_ = float(posterior.settings[kernels.POWER] @ posterior.weights)
+        self._set_rate()
+        variance = posterior.settings[kernels.NOISE] ** 2 @ posterior.weights
+        self.noise_ = float(np.sqrt(variance + record.variance_in_bins) * abs(units.scaling.factor))
+
+    def _given_stops(self) -> FloatArray | None:
+        if isinstance(self.stops, str) and self.stops == "auto":
+            return None
+        stops = np.asarray(self.stops)
+        if stops.ndim != 1 or stops.dtype.kind not in "iuf" or not np.isfinite(stops).all():
+            raise ValueError(f'stops must be "auto" or a list of hours; got {self.stops!r}.')
+        return stops.astype(np.float64)
+
+    def _set_rate(self) -> None:
+        posterior, units = self._posterior, self._record.units
+        power, age = posterior.settings[kernels.POWER], max(self._record.bins.age[-1], 1e-3)
+        loadings = np.zeros_like(posterior.mean)
+        loadings[kernels.TURN], loadings[kernels.TREND] = 1, power * age ** (power - 1)
+        rates = (loadings * posterior.mean).sum(axis=0)
+        within = np.einsum("ag,abg,bg->g", loadings, posterior.covariance, loadings)
+        rate, unit = rates @ posterior.weights, 1e6 * units.scaling.factor / units.span
+        variance = max(((rates - rate) ** 2 + within) @ posterior.weights, 0)
+        self.irreversible_rate_ = float(rate * unit)
+        self.irreversible_rate_std_ = float(np.sqrt(variance) * abs(unit))
+
+    def _learn_prior(self, fleet: list[History]) -> _FleetPrior | None:
+        fleet = [history for history in fleet if history.n_times >= self._min_times]
+        if not fleet:
+            return None
+        fleet = fleet[:: -(-len(fleet) // _PRIOR_STACKS)]
+        units = Units.of(*fleet)
+        records = [Record(history, units, self._given_stops()) for history in fleet]
+        vague = prior = Prior.pooled([Prior.from_record(record) for record in records])
+        for _ in range(_PRIOR_ROUNDS):  # expectation-maximisation
+            learned = Prior.pooled([Posterior.infer(r.bins, prior).as_prior() for r in records])
+            prior = learned.widened(vague, share=1 / len(records) ** 2)
+        return _FleetPrior(units, prior)
+
+    def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
+        return self._in_user_units(self._parts_at(time, load).sum(axis=1), load)
+
+    def _parts_at(self, time: FloatArray, load: FloatArray) -> FloatArray:
+        """Return the four columns of `decomposition_`, scaled."""
+        record, bins = self._record, self._record.bins
+        if "smoothed" not in self._memo:
+            settings = self._posterior.settings[:, self._posterior.pick(_SMOOTHED_SETTINGS)].copy()
+            self._memo["smoothed"] = settings, smooth(bins, settings, self._used_prior.states)
+        settings, states = self._memo["smoothed"]
+        age, since_stop = record.age(time), record.since_stop(time)
+        terms = record.units.load_terms(age, load, record.exposure(time))
+        parts = np.zeros((len(time), 4))
+        for setting, state in zip(settings.T, states.transpose(1, 2, 0), strict=True):
+            final = state[:, -1]
+            by_load = terms * final[kernels.N_CORE_STATES :]
+            built_up = -np.expm1(-since_stop / setting[kernels.RECOVERY_TIME])
+            parts[:, 0] += final[kernels.START]
+            parts[:, 1] += final[kernels.TREND] * age ** setting[kernels.POWER]
+            parts[:, 1] += np.interp(age, bins.age, state[kernels.WALK]) + by_load[:, -1:].sum(axis=1)
+            parts[:, 2] += final[kernels.REVERSIBLE] * built_up
+            parts[:, 2] += np.interp(age, bins.age, state[kernels.WANDER])
+            parts[:, 3] += by_load[:, :-1].sum(axis=1)
+        return parts / settings.shape[1]
+
+    def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        """The mean without dips, which for these nearly symmetric paths is the median."""
+        future, terms, load = self._ahead(time, plan)
+        settings, mean = self._posterior.settings, self._posterior.mean
+        result = terms @ (mean[kernels.N_CORE_STATES :] @ self._posterior.weights)
+        decay, rate = 1 / settings[kernels.RECOVERY_TIME], future.stop_rate
+        for rows in np.array_split(np.arange(len(time)), len(time) // 2000 + 1):
+            age, known_stop = future.age[1 + rows, None], future.last_known_stop[1 + rows, None]
+            lead, since_known = age - future.age[0], np.maximum(age - known_stop, 0)
+            exposed = np.clip(age - future.random_stops_from, 0, since_known)
+            recovered = rate / (rate + decay) * -np.expm1(-(rate + decay) * exposed)
+            recovered += np.exp(-rate * exposed - decay * since_known)
+            result[rows] += (
+                mean[kernels.START]
+                + mean[kernels.TREND] * age ** settings[kernels.POWER]
+                + mean[kernels.WALK]
+                + mean[kernels.TURN] * lead
+                + mean[kernels.WANDER] * np.exp(-lead / settings[kernels.WANDER_TIME])
+                + mean[kernels.REVERSIBLE] * (1 - recovered)
+            ) @ self._posterior.weights
+        return self._in_user_units(result, load)
+
+    def _paths(
+        self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        future, terms, load = self._ahead(time, plan)
+        states, settings = self._posterior.draw(n_paths, rng)
+        paths = kernels.simulate(states, settings, future, rng)
+        if terms.shape[1]:
+            paths += terms @ states[kernels.N_CORE_STATES :]
+        return self._in_user_units(paths, load)
+
+    def _ahead(
+        self, time: FloatArray, plan: LoadPlan
+    ) -> tuple[kernels.Future, FloatArray, FloatArray]:
+        """Return the coming stops and dips, the load's regressors and the load at `time`."""
+        record, history, units = self._record, self.history_, self._record.units
+        load, stops = plan.at(time), np.union1d(record.stops, record.unscheduled)
+        exposure = record.exposure(time)
+        if self._follows_load or units.load.idle(load).any():
+            # Stress adds up between the times asked for too, so follow the plan in small steps.
+            reach = time[-1] - history.time[-1]
+            step = max(history.step, reach / 100_000)
+            grid = history.time[-1] + step * np.arange(int(reach / step) + 2)
+            planned = plan.at(grid)
+            stops = np.union1d(stops, restarts_after_idling(grid, units.load.idle(planned)))
+            rows = grid.searchsorted(time + 1e-7, "right") - 1
+            exposure = record.exposure(grid[:1]) + units.exposure(grid, planned)[rows]
+        age = np.append(record.bins.age[-1], record.age(time))
+        last_stop = np.full(len(age), np.inf)  # with no stop so far, nothing is known to build up
+        if len(record.stops):
+            restarts = np.append(0.0, record.age(stops))
+            last_stop = restarts[restarts.searchsorted(age, "right") - 1]
+        known_until = float(record.age(np.append(record.unscheduled, history.end)).max())
+        repeats = len(record.unscheduled) if self.repeat_stops and len(record.stops) else 0
+        dip_rate = len(record.dips) / max(age[0], 1e-9)
+        stop_rate = repeats / max(known_until, 1e-9)
+        future = kernels.Future(age, last_stop, known_until, stop_rate, record.dips, dip_rate)
+        return future, units.load_terms(age[1:], load, exposure), load
+
+    def _in_user_units(self, scaled: FloatArray, load: FloatArray) -> FloatArray:
+        """Undo the scaling. While the stack is off it reads as it did in past stops."""
+        values = self._record.units.scaling.invert(scaled)
+        if self._record.idle_value is not None:
+            values[self._record.units.load.idle(load)] = self._record.idle_value
+        return values

@@ -1,0 +1,31 @@
+"""Split a history into its irreversible and reversible parts, with hindsight."""
+
+import numpy as np
+
+from skfcprog._validation import FloatArray
+from skfcprog.trend import _kernels as kernels
+
+
+def smooth(bins: kernels.Bins, settings: FloatArray, prior: FloatArray) -> FloatArray:
+    """Return the states given all bins (Rauch-Tung-Striebel), shape (n_bins, n_settings, n_states)."""
+    _, means, covariances = kernels.run_filters(bins, settings, prior, len(bins.age))
+    means, covariances = np.moveaxis(means, -1, 1), np.moveaxis(covariances, -1, 1)[:-1]
+    gap, jump = np.diff(bins.age)[:, None], bins.jump_variance[1:, None]
+    kept, turn = np.exp(-gap / settings[kernels.WANDER_TIME]), settings[kernels.TURN_SIZE] ** 2 * gap
+    walk, wander = kernels.WALK, kernels.WANDER
+    move = np.zeros_like(covariances) + np.eye(prior.shape[1])
+    move[..., walk, kernels.TURN], move[..., wander, wander] = gap, kept
+    ahead = move @ covariances @ move.swapaxes(-1, -2)
+    ahead[..., walk, walk] += settings[kernels.WALK_SIZE] ** 2 * gap + turn * gap**2 / 3 + jump
+    ahead[..., walk, kernels.TURN] += turn * gap / 2
+    ahead[..., kernels.TURN, walk] += turn * gap / 2
+    ahead[..., kernels.TURN, kernels.TURN] += turn
+    kick = kernels.STOP_KICK * bins.follows_stop[1:, None]
+    ahead[..., wander, wander] += settings[kernels.WANDER_SIZE] ** 2 * (1 - kept**2 + kick) + jump
+    ahead += 1e-13 * ahead * np.eye(prior.shape[1]) + 1e-30 * np.eye(prior.shape[1])
+    gains = np.linalg.solve(ahead, move @ covariances)
+    smoothed = means.copy()
+    for k in range(len(gains) - 1, -1, -1):
+        surprise = smoothed[k + 1] - np.einsum("gab,gb->ga", move[k], means[k])
+        smoothed[k] += np.einsum("gba,gb->ga", gains[k], surprise)
+    return smoothed
