@@ -1,37 +1,213 @@
 """The public readers."""
 
 import os
-from typing import Any
+from collections.abc import Iterable
+from typing import Literal, TypeAlias
 
 import pandas as pd
 
 from skfcprog.io._errors import LogError
+from skfcprog.io._merging import merge_fleet, merge_log
+from skfcprog.io._options import Options
+from skfcprog.io._part import Part, read_part
+from skfcprog.io._source import summarise
 
-_NAMES = {"Time (h)": "time", "Utot (V)": "voltage", "I (A)": "current"}
-
-
-def read_log(path_or_paths: Any, **options: Any) -> pd.DataFrame:
-    """Read comma-separated logs in hours, volts and amperes as one table sorted by time."""
-    single = isinstance(path_or_paths, str | os.PathLike)
-    paths = [path_or_paths] if single else list(path_or_paths)
-    parts = []
-    for path in paths:
-        try:
-            part = pd.read_csv(path, encoding_errors="replace").rename(columns=_NAMES)
-        except (OSError, ValueError) as error:
-            raise LogError(f"{path}: {error}") from error
-        if "time" not in part:
-            raise LogError(f"{path}: no time column; name it with `time=`.", "time")
-        parts.append(part)
-    log = pd.concat(parts).sort_values("time", ignore_index=True)
-    if "power" not in log and "voltage" in log and "current" in log:
-        log["power"] = log["voltage"] * log["current"]
-    first = [name for name in ("time", "voltage", "current", "power") if name in log]
-    log = log[first + [name for name in log if name not in first]]
-    log.attrs["source"] = {"files": [{"path": str(path)} for path in paths], "notes": []}
-    return log
+PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def describe_source(frame: pd.DataFrame) -> list[str]:
-    """Say in a few lines what a reader took from its files."""
-    return [file["path"] for file in frame.attrs["source"]["files"]]
+def read_log(
+    path_or_paths: PathLike | Iterable[PathLike],
+    *,
+    time: str | None = None,
+    voltage: str | None = None,
+    current: str | None = None,
+    power: str | None = None,
+    time_unit: str | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    clock: Literal["continue", "keep"] | None = None,
+    columns: Iterable[str] | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Read one stack's log from delimited text, gzip, xlsx or Parquet.
+
+    The dialect, the header, the columns and their units are found in each file. What can be
+    read in more than one way is refused, with the keyword that settles it.
+
+    Parameters
+    ----------
+    path_or_paths : path or iterable of paths
+        The log, or its parts in any order. Rows that overlapping parts share are kept once.
+    time, voltage, current, power : str, optional
+        The column to take, in any letter case, with or without its unit.
+    time_unit : {"h", "min", "s", "ms", "d"}, optional
+        Unit of a numeric time, in place of the file's.
+    voltage_unit : {"V", "mV", "µV", "kV"}, optional
+        Unit of the voltage, in place of the file's.
+    current_unit : {"A", "mA", "kA"}, optional
+        Unit of the current, in place of the file's.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers such as 1,234.
+    encoding : str, optional
+        Encoding of a text file that has no byte-order mark.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0.
+    clock : {"continue", "keep"}, optional
+        What to do when the clock restarts, in a file or between parts: go on one sampling
+        step after the row before, with the parts in the order given, or keep the times as
+        written. By default a restart is an error.
+    columns : iterable of str, optional
+        The other columns to keep; all by default. `[]` is the fastest on a large log.
+    progress : bool, default=False
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Sorted by `time` (hours), then `voltage` (V), `current` (A) and `power` (W) where the
+        log gives them, then the other columns. Power is voltage times current unless it was
+        logged. A numeric time keeps its origin; timestamps count from the earliest.
+        `attrs["source"]` records what was read, skipped and assumed: see `describe_source`.
+
+    Raises
+    ------
+    LogError
+        If a file is missing, unreadable, ambiguous or over a limit.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "log.csv")
+    ...     _ = path.write_text("Time (min);Utot (mV);I (A)\\n0;3300;70,0\\n30;3290;70,0\\n")
+    ...     read_log(path)
+       time  voltage  current  power
+    0   0.0     3.30     70.0  231.0
+    1   0.5     3.29     70.0  230.3
+    """
+    names = {"time": time, "voltage": voltage, "current": current, "power": power}
+    units = {"time": time_unit, "voltage": voltage_unit, "current": current_unit}
+    options = Options(
+        "log", names, units, decimal, encoding, sheet, _listed(columns), dayfirst, clock, progress
+    )
+    return merge_log(_read_parts(path_or_paths, options), options)
+
+
+def read_polarization(
+    path: PathLike,
+    *,
+    voltage: str | None = None,
+    current: str | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    columns: Iterable[str] | None = (),
+) -> pd.DataFrame:
+    """Read a polarization curve, which needs no time column.
+
+    Parameters
+    ----------
+    path : path
+        A file in any format that `read_log` reads.
+    voltage, current, voltage_unit, current_unit, decimal, encoding, sheet : optional
+        As in `read_log`.
+    columns : iterable of str or None, default=()
+        The other columns to keep; None keeps all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `current` (A) and `voltage` (V) in the file's order. Rows that lack either are dropped,
+        and counted in `attrs["source"]`.
+
+    Raises
+    ------
+    LogError
+        If the file is missing, unreadable, ambiguous or over a limit.
+    """
+    names = {"current": current, "voltage": voltage}
+    units = {"current": current_unit, "voltage": voltage_unit}
+    options = Options("polarization", names, units, decimal, encoding, sheet, _listed(columns))
+    (part,) = _read_parts([path], options)
+    part.frame.attrs["source"] = summarise([part.record], [], None)
+    return part.frame
+
+
+def read_fleet(
+    path_or_paths: PathLike | Iterable[PathLike],
+    *,
+    stack: str | None = None,
+    time: str | None = None,
+    voltage: str | None = None,
+    current: str | None = None,
+    power: str | None = None,
+    time_unit: str | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    clock: Literal["continue", "keep"] | None = None,
+    columns: Iterable[str] | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Read the histories of several stacks as one long table.
+
+    Parameters
+    ----------
+    path_or_paths : path or iterable of paths
+        Files in any format that `read_log` reads. A file with no stack column is one stack,
+        named after the file.
+    stack : str, optional
+        The column that identifies the stack.
+    time, voltage, current, power, time_unit, voltage_unit, current_unit : str, optional
+        As in `read_log`. `time_unit` may also be "cycles".
+    dayfirst, decimal, encoding, sheet, clock, columns, progress : optional
+        As in `read_log`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `stack`, `time`, then the signals, with each stack's rows together and sorted by time.
+        Ids are integers if all are plain whole numbers, and otherwise text as written. Time is
+        in hours or cycles; timestamps count from each stack's first. `voltage`, `current` and
+        `power` are named and converted as in `read_log`, but no power is computed.
+
+    Raises
+    ------
+    LogError
+        If a file is missing, unreadable, ambiguous or over a limit.
+    """
+    names = {"stack": stack, "time": time, "voltage": voltage, "current": current, "power": power}
+    units = {"time": time_unit, "voltage": voltage_unit, "current": current_unit}
+    options = Options(
+        "fleet", names, units, decimal, encoding, sheet, _listed(columns), dayfirst, clock, progress
+    )
+    return merge_fleet(_read_parts(path_or_paths, options), options)
+
+
+def _listed(columns: Iterable[str] | None) -> list[str] | None:
+    if columns is None:
+        return None
+    return [columns] if isinstance(columns, str) else list(columns)
+
+
+def _read_parts(path_or_paths: PathLike | Iterable[PathLike], options: Options) -> list[Part]:
+    given = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
+    paths = list(given) if isinstance(given, Iterable) else [given]
+    if (
+        not paths
+        or hasattr(given, "read")
+        or not all(isinstance(path, str | os.PathLike) for path in paths)
+    ):
+        raise LogError("give the path of a file, or a list of paths.")
+    return [read_part(os.fspath(path), options, alone=len(paths) == 1) for path in paths]

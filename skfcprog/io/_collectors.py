@@ -1,0 +1,199 @@
+"""Gather a column batch by batch, and convert it once the file has ended."""
+
+import unicodedata
+from collections import Counter
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from skfcprog.io._columns import Selection, find_unit, holds
+from skfcprog.io._errors import LogError
+from skfcprog.io._names import CALENDAR_NAMES, UNIT_SIZES, Label, parse_label, unit_symbol
+from skfcprog.io._numbers import MISSING, NumberParser, distinct, is_number
+from skfcprog.io._options import Options
+from skfcprog.io._source import Record
+from skfcprog.io._table import Table
+from skfcprog.io._timestamps import TimestampParser, is_clock, is_timestamp, parse_durations
+
+# Past these, a column without a unit cannot be in hours, volts or amperes.
+_IMPLAUSIBLE = {"time": 200_000, "voltage": 1_500, "current": 5_000, "power": np.inf}
+_UNIX_TIME = {"s": 1e9, "ms": 1e12}
+_SPREADSHEET_1970 = 25_569 * 24
+_YEAR_2200 = 230 * 8766
+
+
+class Collector(Protocol):
+    def add(self, cells: pa.Array) -> None: ...
+
+    def finish(self) -> NDArray[Any]: ...
+
+
+class Text:
+    """A column of text; with a parser, of numbers after all if most of its cells are."""
+
+    def __init__(self, label: Label, numbers: NumberParser | None, record: Record) -> None:
+        self.label, self.numbers, self.record = label, numbers, record
+        self.batches: list[pa.Array] = []
+
+    def add(self, cells: pa.Array) -> None:
+        self.batches.append(cells.cast(pa.string()))
+
+    def finish(self) -> NDArray[Any]:
+        cells = pa.chunked_array(self.batches, pa.string()).combine_chunks()
+        written, codes = distinct(cells)
+        texts = [unicodedata.normalize("NFC", text).strip() for text in written]
+        if self.numbers is not None:
+            filled = [text for text in texts[:1000] if text.lower() not in MISSING]
+            if 2 * sum(map(is_number, filled)) > len(filled) or not filled:
+                column = Numbers(self.label, self.numbers, self.record)
+                column.add(cells)
+                return column.finish()
+        return np.array([text or None for text in texts], dtype=object)[codes]
+
+
+class Numbers:
+    """A column of numbers. Cells that hold none are left empty, and counted."""
+
+    def __init__(self, label: Label, numbers: NumberParser, record: Record) -> None:
+        self.label, self.numbers, self.record = label, numbers, record
+        self.batches: list[NDArray[np.float64]] = []
+        self.unreadable: Counter[str] = Counter()
+
+    def add(self, cells: pa.Array) -> None:
+        values, unreadable = self.numbers.parse(cells, self.label.text)
+        self.batches.append(values)
+        self.unreadable.update(unreadable)
+
+    def finish(self) -> NDArray[np.float64]:
+        self.record.cells_unreadable[self.label.text] += self.unreadable.total()
+        return self._joined()
+
+    def _joined(self) -> NDArray[np.float64]:
+        batches, self.batches = self.batches, []
+        return np.concatenate(batches) if batches else np.empty(0)
+
+
+class Signal(Numbers):
+    """A column that plays a role, converted to that role's unit."""
+
+    def __init__(
+        self, label: Label, numbers: NumberParser, record: Record, role: str, options: Options
+    ) -> None:
+        super().__init__(label, numbers, record)
+        self.role = role
+        self.unit = find_unit(label, role, options)
+
+    def finish(self) -> NDArray[np.float64]:
+        values = super().finish()
+        self._check_readable(values)
+        unit = self.unit or self._assume_unit(values)
+        self.record.columns[self.role].update(unit=unit, assumed=self.unit is None)
+        size = UNIT_SIZES[self.role].get(unit, 1.0)
+        # Dividing by 1000 or 3600 is exact where multiplying by the inverse is not.
+        return values * size if size >= 1 else values / round(1 / size)
+
+    def _check_readable(self, values: NDArray[np.float64]) -> None:
+        name, role = self.label.text, self.role
+        for text in self.unreadable:
+            other = parse_label(text)
+            units = {other.unit_for(role), self.label.unit_for(role)} - {None}
+            renamed = other.roles() and other.key != self.label.key and not unit_symbol(text, role)
+            if renamed or len(units) > 1:
+                raise LogError(
+                    f"column {name!r} goes on under the heading {text!r}; "
+                    "save each table in a file of its own."
+                )
+        if self.unreadable.total() > np.count_nonzero(~np.isnan(values)):
+            raise LogError(
+                f"column {name!r} holds {next(iter(self.unreadable))[:40]!r}, which is not a "
+                f"{role}; name another column with `{role}=`.",
+                role,
+            )
+
+    def _assume_unit(self, values: NDArray[np.float64]) -> str:
+        known = np.abs(values[~np.isnan(values)])
+        unit = next(iter(UNIT_SIZES[self.role]))
+        if known.size and np.quantile(known, 0.75) > _IMPLAUSIBLE[self.role]:
+            raise self._unit_error(f"its values are too large for {unit}")
+        self.record.note(f"Column '{self.label.text}' gives no unit; {unit} was assumed.")
+        return unit
+
+    def _unit_error(self, doubt: str) -> LogError:
+        option = f"{self.role}_unit"
+        return LogError(
+            f"column {self.label.text!r} gives no unit and {doubt}; give it with `{option}=`.",
+            option,
+        )
+
+
+class Time(Signal):
+    """The time column: numbers, durations such as 12:30:00, or timestamps."""
+
+    def __init__(
+        self,
+        table: Table,
+        selection: Selection,
+        numbers: NumberParser,
+        record: Record,
+        options: Options,
+        alone: bool,
+    ) -> None:
+        position = selection.roles["time"]
+        label = table.labels[position]
+        dated = selection.date is not None or holds(table, position, is_timestamp)
+        self.stamps = TimestampParser() if dated else None
+        self.durations = not dated and holds(table, position, is_clock)
+        if (dated or self.durations) and not label.unit_for("time"):
+            # The brackets hold a format or a zone.
+            label = Label(label.text, label.key, None)
+        super().__init__(label, numbers, record, "time", options)
+        if selection.date is not None:
+            record.columns["time"]["name"] = f"{table.labels[selection.date].text} + {label.text}"
+        self.dayfirst, self.alone = options.dayfirst, alone
+        self.clock = "cycles" if self.unit == "cycles" else "hours"
+
+    def add(self, cells: pa.Array) -> None:
+        if self.stamps is not None:
+            seconds = self.stamps.parse(cells)
+            failed = np.isnan(seconds[:, 0]) & np.isnan(seconds[:, 1])
+        elif self.durations:
+            seconds = parse_durations(cells, self.unit, self.label.text)
+            failed = np.isnan(seconds)
+        else:
+            return super().add(cells)
+        self.batches.append(seconds)
+        if failed.any():
+            texts = (text.strip() for text in cells.filter(failed).drop_null().to_pylist())
+            self.unreadable.update(text for text in texts if text.lower() not in MISSING)
+
+    def finish(self) -> NDArray[np.float64]:
+        if self.stamps is None and not self.durations:
+            hours = super().finish()
+            earliest = np.fmin.reduce(hours, initial=np.inf)
+            if self.clock == "hours" and _IMPLAUSIBLE["time"] < earliest < _YEAR_2200:
+                self.clock = "local" if self.unit == "d" else "UTC"
+                hours -= _SPREADSHEET_1970 if self.unit == "d" else 0
+        else:
+            if self.stamps is not None:
+                way = self.stamps.reading(self.dayfirst, self.alone, self.record)
+                self.batches = [both[:, way] for both in self.batches]
+                self.clock = "UTC" if self.stamps.zoned else "local"
+            hours = self._joined()
+            self._check_readable(hours)
+            self.record.columns["time"]["unit"] = "h:mm:ss" if self.durations else "timestamps"
+            hours /= 3600
+        # These rows are counted as skipped.
+        self.record.cells_unreadable.pop(self.label.text, None)
+        return hours
+
+    def _assume_unit(self, values: NDArray[np.float64]) -> str:
+        earliest = np.fmin.reduce(values, initial=np.inf)
+        for unit, since_2001 in _UNIX_TIME.items():
+            if since_2001 < earliest < 4 * since_2001:
+                self.record.note(f"Column '{self.label.text}' was taken as Unix time in {unit}.")
+                return unit
+        if self.label.key in CALENDAR_NAMES.split():
+            raise self._unit_error("holds numbers, not dates (a spreadsheet's dates are in d)")
+        return super()._assume_unit(values)

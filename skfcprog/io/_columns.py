@@ -1,0 +1,172 @@
+"""Which column plays which role, and in what unit."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from skfcprog.io._errors import LogError, listed
+from skfcprog.io._names import CYCLE_NAMES, UNIT_SIZES, Label, parse_label, squeeze, unit_symbol
+from skfcprog.io._numbers import MISSING, is_number
+from skfcprog.io._options import Options
+from skfcprog.io._source import Record
+from skfcprog.io._table import Table
+from skfcprog.io._timestamps import is_clock, is_timestamp
+
+_RUNNING_TIME = re.compile("elapsed|run|test|total|operat|relative|duration|age")
+_REQUIRED = {"log": ["time"], "fleet": ["time"], "polarization": ["current", "voltage"]}
+_HINTS = {"time": "time|zeit|temps", "voltage": "volt|spannung", "current": "current|strom"}
+# Set points, statistics, single cells and auxiliaries are not the stack's own measurement.
+_SIDE_CHANNEL = re.compile(
+    r"set|min(?!ute)|max|mean|avg|std|limit|ref|alarm|warn|target|dens|ratio|range|ripple|loss|drop"
+    r"|rate|step|hold|aux|batt|pump|fan|blower|compressor|supply|sensor|ocv|cell.*\d|^[uv]c?\d+$"
+)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Positions of the columns to read."""
+
+    roles: dict[str, int]
+    date: int | None  # where the time column holds only the time of day
+    others: list[int]
+
+
+def holds(table: Table, position: int, test: Callable[[str], bool]) -> bool:
+    """Whether at least half of a column's filled sample cells pass a test."""
+    cells = [cell for cell in table.cells(position) if cell.lower() not in MISSING]
+    return bool(cells) and 2 * sum(map(test, cells)) >= len(cells)
+
+
+def select_columns(table: Table, options: Options, record: Record) -> Selection:
+    """Find each role's column, and the other columns to keep."""
+    labels = table.labels
+    roles = {role: _named(labels, name, role) for role, name in options.names.items() if name}
+    if len(set(roles.values())) < len(roles):
+        given = " and ".join(f"`{role}=`" for role in roles)
+        raise LogError(f"{given} must name different columns.", next(iter(roles)))
+    for role in options.names:
+        if role not in roles:
+            free = [at for at in range(len(labels)) if at not in roles.values()]
+            if (position := _recognise(table, free, role, options, record)) is not None:
+                roles[role] = position
+    for role in _REQUIRED[options.kind]:
+        if role not in roles:
+            names = listed(label.text for label in labels)
+            raise LogError(f"no {role} column among {names}; name it with `{role}=`.", role)
+
+    date = _date_column(table, roles["time"]) if "time" in roles else None
+    if options.columns is None:
+        others = list(range(len(labels)))
+    else:
+        derived = {"power"} if {"voltage", "current"} <= roles.keys() else set()
+        names_left = [name for name in options.columns if name.lower() not in {*roles, *derived}]
+        others = list(dict.fromkeys(_named(labels, name, "columns") for name in names_left))
+    roles = {role: roles[role] for role in options.names if role in roles}
+    return Selection(roles, date, [at for at in others if at not in (*roles.values(), date)])
+
+
+def find_unit(label: Label, role: str, options: Options) -> str | None:
+    """Return the unit that the caller or the heading gives, or None if neither does."""
+    given = options.units.get(role)
+    counts_cycles = options.kind == "fleet" and role == "time"
+    if counts_cycles and squeeze(given or label.unit or label.key) in CYCLE_NAMES.split():
+        return "cycles"
+    symbol = unit_symbol(given, role) if given else label.unit_for(role)
+    if symbol or not (given or label.unit):
+        return symbol
+    known = ", ".join(UNIT_SIZES[role])
+    option = f"{role}_unit" if role in options.units else role
+    raise LogError(
+        f"{given or label.unit!r} is not a unit of {role} ({known}) for column {label.text!r}; "
+        f"settle it with `{option}=`.",
+        option,
+    )
+
+
+def _named(labels: list[Label], name: str, option: str) -> int:
+    """Find a column by its exact heading, or else regardless of case, punctuation and unit."""
+    wanted = parse_label(name)
+    tests: list[Callable[[Label], bool]] = [
+        lambda label: label.text == wanted.text,
+        lambda label: label.identity == wanted.identity or squeeze(label.text) == squeeze(name),
+        lambda label: label.key == squeeze(name),
+        lambda label: label.key == wanted.key and not label.unit,
+        lambda label: label.key == wanted.key and option in UNIT_SIZES,
+    ]
+    for test in tests:
+        matches = [at for at, label in enumerate(labels) if test(label)]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            names = listed(labels[at].text for at in matches)
+            raise LogError(f"{name!r} fits each of {names}; give one with `{option}=`.", option)
+    names = listed(label.text for label in labels)
+    raise LogError(f"no column {name!r} for `{option}=`; the columns are {names}.", option)
+
+
+def _recognise(
+    table: Table, free: list[int], role: str, options: Options, record: Record
+) -> int | None:
+    labels = table.labels
+    ranks = {at: rank for at in free if (rank := _rank(table, at, role, options)) is not None}
+    best = [at for at, rank in ranks.items() if rank == min(ranks.values())]
+    if not best:
+        best = [at for at in free if _is_plausible(table, at, role, options)]
+        if len(best) == 1:
+            record.note(f"Column '{labels[best[0]].text}' was taken as the {role}.")
+    if len(best) > 1:
+        names = listed(labels[at].text for at in best)
+        alike = len({labels[at].text for at in best}) == 1
+        remedy = "rename all but one, or choose another" if alike else "choose"
+        raise LogError(f"each of {names} could be the {role}; {remedy} with `{role}=`.", role)
+    return best[0] if best else None
+
+
+def _rank(table: Table, position: int, role: str, options: Options) -> tuple[int, int] | None:
+    """Order the columns that bear one of the role's names; the lowest is taken."""
+    label = table.labels[position]
+    rank = label.rank(role)
+    if role == "time" and options.kind == "fleet" and label.key in CYCLE_NAMES.split():
+        return 5, 0
+    if rank is None:
+        return None
+    if role != "time":
+        # A current in A/cm² is another quantity, not a current in an unknown unit.
+        return None if "/" in (label.unit or "") else (rank, not label.unit_for(role))
+    if holds(table, position, is_number):
+        return (0 if label.unit_for(role) or options.units[role] or rank == 0 else 3), rank
+    if holds(table, position, is_clock):
+        return 2, rank
+    if holds(table, position, is_timestamp):
+        return (4 if _holds_bare_dates(table, position) else 1), rank
+    return 6, rank
+
+
+def _is_plausible(table: Table, position: int, role: str, options: Options) -> bool:
+    """Whether a column of an unknown name looks like the role."""
+    label = table.labels[position]
+    if role == "time" and holds(table, position, is_timestamp):
+        return True
+    asked_for = label.key in (parse_label(name).key for name in options.columns or [])
+    if role not in _HINTS or asked_for or (options.kind == "fleet" and role != "time"):
+        return False
+    hinted = label.unit_for(role) or (not label.unit and re.search(_HINTS[role], label.key))
+    return (
+        bool(hinted) and not _SIDE_CHANNEL.search(label.key) and not label.roles() - {role, "stack"}
+    )
+
+
+def _date_column(table: Table, time: int) -> int | None:
+    """Find the dates that go with a column of times of day."""
+    if not holds(table, time, is_clock) or _RUNNING_TIME.search(table.labels[time].key):
+        return None
+    return next((at for at in range(len(table.labels)) if _holds_bare_dates(table, at)), None)
+
+
+def _holds_bare_dates(table: Table, position: int) -> bool:
+    """Whether a column holds dates with no time of day; a workbook writes those as midnight."""
+    return holds(
+        table,
+        position,
+        lambda cell: is_timestamp(cell) and ":" not in cell.removesuffix(" 00:00:00"),
+    )

@@ -1,0 +1,140 @@
+"""Column names and units, as test benches spell them."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+# For each role: a unit's symbol, its size in hours, V, A or W, and its other spellings.
+_UNITS = {
+    "time": [
+        ("h", 1.0, "hr hrs hour hours heure heures std stunden"),
+        ("min", 1 / 60, "mn mins minute minutes minuten"),
+        ("s", 1 / 3600, "sec secs second seconds seconde secondes sek sekunden"),
+        ("ms", 1 / 3.6e6, "msec millisecond milliseconds"),
+        ("d", 24.0, "day days jours tage"),
+    ],
+    "voltage": [
+        ("V", 1.0, "volt volts vdc"),
+        ("mV", 1e-3, "millivolt millivolts"),
+        ("µV", 1e-6, "uv"),
+        ("kV", 1e3, ""),
+    ],
+    "current": [
+        ("A", 1.0, "amp amps ampere amperes adc"),
+        ("mA", 1e-3, "milliamp milliamps"),
+        ("kA", 1e3, ""),
+    ],
+    "power": [("W", 1.0, "watt watts"), ("kW", 1e3, ""), ("mW", 1e-3, ""), ("MW", 1e6, "")],
+    "stack": [],
+}
+UNIT_SIZES = {role: {symbol: size for symbol, size, _ in units} for role, units in _UNITS.items()}
+
+CYCLE_NAMES = "cycle cycles cyclenumber cycleno cycleindex cyclecount ncycles"
+CALENDAR_NAMES = "timestamp datetime dateandtime date datum zeitstempel horodatage datumzeit"
+# For each role: groups of names, the most telling group first.
+_NAMES = {
+    "time": [
+        "operatinghours operatingtime operationtime runhours runtime ageingtime agingtime age "
+        "betriebsstunden totaltime",
+        "time elapsedtime timeelapsed elapsed testtime relativetime temps zeit tiempo 时间 "
+        "hours hour hrs minutes seconds secs days",
+        CALENDAR_NAMES,
+        "t h",
+    ],
+    "voltage": [
+        "stackvoltage voltagestack totalvoltage voltagetotal utot utotal vtot vtotal ustack "
+        "vstack stacku stackv ust vst ufc vfc fcvoltage fuelcellvoltage stackspannung",
+        "voltage volt volts outputvoltage tension spannung voltaje 电压",
+        "u v",
+    ],
+    "current": [
+        "stackcurrent currentstack totalcurrent itot istack stacki ist ifc fccurrent "
+        "fuelcellcurrent stackstrom",
+        "current amps loadcurrent outputcurrent iload courant strom corriente 电流",
+        "i",
+    ],
+    "power": [
+        "stackpower powerstack totalpower fcpower fuelcellpower",
+        "power outputpower puissance leistung 功率",
+        "p ptot pstack pfc pel",
+    ],
+    "stack": [
+        "stack stackid stackname stackno stacknumber",
+        "unit unitid unitnumber cell cellid device deviceid serial serialnumber asset assetid",
+        "id name sample specimen",
+    ],
+}
+_RANKS = {
+    role: {name: rank for rank, group in enumerate(groups) for name in group.split()}
+    for role, groups in _NAMES.items()
+}
+_BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]")
+_SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|\s*[/,]\s*|[ _.-]+)([^\W\d_]+)")
+_CAMEL_CASE = re.compile(r"(.+[a-z])(Hours|Minutes|Seconds|Sec|Ms)")
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column's heading, split into a comparable name and the unit as written."""
+
+    text: str
+    key: str
+    unit: str | None
+
+    def rank(self, role: str) -> int | None:
+        """How telling the name is for a role (0 is best), or None if it is not one of its names."""
+        rank = _RANKS[role].get(self.key)
+        if rank == len(_NAMES[role]) - 1 and role != "stack" and not self.unit_for(role):
+            # A bare T or P is as often a temperature or a pressure.
+            return rank if self.text in ("t", "U", "u", "V", "v", "I", "i") else None
+        return rank
+
+    def unit_for(self, role: str) -> str | None:
+        """The symbol of the heading's unit, if it is one of this role's."""
+        return unit_symbol(self.unit or self.key, role)
+
+    def roles(self) -> set[str]:
+        """The roles that the name suggests."""
+        found = {role for role in _NAMES if self.rank(role) is not None}
+        return found | {"time"} if self.key in CYCLE_NAMES.split() else found
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        """Equal for two spellings of one heading, even where one has a garbled ° or ²."""
+        return self.key, re.sub(r"[^a-z%]", "", (self.unit or "").lower())
+
+
+@lru_cache(maxsize=4096)
+def parse_label(heading: str) -> Label:
+    """Split 'Utot (mV)', 'Utot [mV]', 'Utot/mV' or 'utot_mv' into name and unit."""
+    text = unicodedata.normalize("NFC", heading).strip()
+    name, unit = unicodedata.normalize("NFKC", text), None
+    if len(name) > 200:
+        return Label(text, squeeze(name), None)
+    if match := _BRACKETED.fullmatch(name):
+        name, unit = match[1] or match[2], match[2].strip() or None
+    elif match := _SUFFIXED.fullmatch(name) or _CAMEL_CASE.fullmatch(name):
+        roles = [role for role in _UNITS if unit_symbol(match[2], role)]
+        # In 'Stack V' and 'Operating hours' the last word is both name and unit.
+        whole = any(squeeze(name) in _RANKS[role] for role in roles)
+        if roles:
+            name, unit = name if whole else match[1], match[2]
+    return Label(text, squeeze(name), unit)
+
+
+def squeeze(name: str) -> str:
+    """Drop letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@lru_cache(maxsize=4096)
+def unit_symbol(written: str, role: str) -> str | None:
+    """Return the usual symbol of a unit of this role, or None if it is not one."""
+    written = written.strip(" ()[]{}.").removeprefix("in ")
+    if written in UNIT_SIZES[role]:
+        return written
+    for symbol, _, spellings in _UNITS[role]:
+        if written.casefold() in (symbol.casefold(), *spellings.split()):
+            return symbol
+    return None

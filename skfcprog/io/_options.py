@@ -1,0 +1,36 @@
+"""The readers' keywords, checked once."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from skfcprog.io._errors import LogError
+
+_CHOICES = {"dayfirst": (True, False), "decimal": (".", ","), "clock": ("continue", "keep")}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What to read from each file, and what the caller has settled."""
+
+    kind: Literal["log", "polarization", "fleet"]
+    names: dict[str, str | None]  # each role to look for, with the caller's column if any
+    units: dict[str, str | None]
+    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+    columns: list[str] | None
+    dayfirst: bool | None = None
+    clock: str | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        for option, choices in _CHOICES.items():
+            if (value := getattr(self, option)) not in (None, *choices):
+                wording = " or ".join(map(repr, choices))
+                raise LogError(f"`{option}=` must be {wording}; got {value!r}.", option)
+        texts = [*self.names.items(), ("encoding", self.encoding)]
+        texts += [(f"{role}_unit", unit) for role, unit in self.units.items()]
+        texts += [("columns", name) for name in self.columns or []]
+        for option, value in texts:
+            if not isinstance(value, str | None):
+                raise LogError(f"`{option}=` takes names as text; got {value!r}.", option)

@@ -1,0 +1,66 @@
+"""Parquet files."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import pyarrow as pa
+
+from skfcprog.io._errors import LogError
+from skfcprog.io._header import SAMPLE_ROWS
+from skfcprog.io._limits import check_limit
+from skfcprog.io._names import parse_label
+from skfcprog.io._numbers import to_floats
+from skfcprog.io._options import Options
+from skfcprog.io._source import Record
+from skfcprog.io._table import Table
+
+_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+
+
+def open_parquet(file: BinaryIO, options: Options, record: Record) -> Table:
+    """Check the sizes that the file states, and stream its flat columns."""
+    import pyarrow.parquet
+
+    parquet = pyarrow.parquet.ParquetFile(file, pre_buffer=False)
+    metadata = parquet.metadata
+    check_limit(metadata.num_columns, "columns")
+    check_limit(metadata.num_rows, "rows")
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    check_limit(sum(group.total_byte_size for group in groups), "bytes unpacked")
+    record.dialect["format"] = "parquet"
+    fields = [field for field in parquet.schema_arrow if not pa.types.is_nested(field.type)]
+    if not fields or not metadata.num_rows:
+        raise LogError("the file is empty.")
+
+    def batches(positions: list[int], size: int = 65_536) -> Iterator[list[pa.Array]]:
+        check_limit(metadata.num_rows * len(positions) * (size > SAMPLE_ROWS), "values to keep")
+        names = [fields[position].name for position in positions]
+        for batch in parquet.iter_batches(size, columns=names, use_threads=False):
+            yield [_simplified(batch.column(name)) for name in names]
+
+    first = next(batches(list(range(len(fields))), SAMPLE_ROWS))
+    texts = [[_as_text(column, row) for column in first] for row in range(len(first[0]))]
+    labels = [
+        parse_label(f"{field.name} (s)" if pa.types.is_duration(field.type) else field.name)
+        for field in fields
+    ]
+    return Table(labels, texts, batches)
+
+
+def _simplified(column: pa.Array) -> pa.Array:
+    """Reduce Arrow's many types to numbers, timestamps and text."""
+    kind = column.type
+    if pa.types.is_duration(kind):
+        return pa.array(to_floats(column.cast(pa.int64())) / _PER_SECOND[kind.unit])
+    if pa.types.is_timestamp(kind):
+        return column.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+        return column
+    if pa.types.is_binary(kind) or pa.types.is_large_binary(kind):
+        return pa.nulls(len(column), pa.string())
+    return column.cast(pa.string())
+
+
+def _as_text(column: pa.Array, row: int) -> str:
+    value = column[row].as_py()
+    return "" if value is None else str(value)

@@ -1,0 +1,175 @@
+"""Read one file into named columns in hours, volts, amperes and watts."""
+
+import os
+import stat
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from skfcprog.io._collectors import Collector, Numbers, Signal, Text, Time
+from skfcprog.io._columns import Selection, holds, select_columns
+from skfcprog.io._delimited import open_delimited
+from skfcprog.io._errors import LogError, printable
+from skfcprog.io._limits import check_limit
+from skfcprog.io._numbers import NumberParser, is_number
+from skfcprog.io._options import Options
+from skfcprog.io._parquet import open_parquet
+from skfcprog.io._source import Record
+from skfcprog.io._table import Table
+from skfcprog.io._workbook import open_workbook
+
+_NEEDED = {"log": ["time"], "fleet": ["time", "stack"], "polarization": ["current", "voltage"]}
+
+
+@dataclass(frozen=True)
+class Part:
+    """One file's rows, in the file's order."""
+
+    frame: pd.DataFrame
+    record: Record
+    clock: str | None  # "hours", "cycles", or "local" or "UTC" for hours since 1970
+
+
+def read_part(path: str, options: Options, *, alone: bool) -> Part:
+    """Read a file, and put its name before whatever goes wrong."""
+    record = Record(path)
+    try:
+        with _open(os.path.expanduser(path)) as file:
+            table = _open_table(file, options, record)
+            selection = select_columns(table, options, record)
+            collectors = _make_collectors(table, selection, options, record, alone)
+            _collect(file, table, selection, collectors, options, record)
+        columns = {name: collector.finish() for name, (_, collector) in collectors.items()}
+        frame = _complete_rows(pd.DataFrame(columns, copy=False), options, record)
+    except LogError as error:
+        raise LogError(f"{path}: {error}", error.option) from error.__cause__
+    except (OSError, pa.ArrowException) as error:
+        cause = getattr(error, "strerror", None) or f"damaged or not readable ({error})"
+        raise LogError(f"{path}: {cause[0].lower()}{cause[1:]}.") from error
+    time = collectors["time"][1] if "time" in selection.roles else None
+    return Part(frame, record, time.clock if isinstance(time, Time) else None)
+
+
+def _open(path: str) -> BinaryIO:
+    status = os.stat(path)
+    if stat.S_ISDIR(status.st_mode):
+        raise LogError("a folder; give the files in it.")
+    if not stat.S_ISREG(status.st_mode):
+        raise LogError("a pipe or a device; save its output to a file first.")
+    check_limit(status.st_size, "bytes on disk")
+    return open(path, "rb")
+
+
+def _open_table(file: BinaryIO, options: Options, record: Record) -> Table:
+    signature = file.read(4)
+    file.seek(0)
+    if signature == b"\xd0\xcf\x11\xe0":
+        raise LogError("an xls or password-protected workbook; save it as xlsx or CSV.")
+    opener = {b"PK\x03\x04": open_workbook, b"PAR1": open_parquet}.get(signature, open_delimited)
+    table = opener(file, options, record)
+    check_limit(sum(bool(label.text) for label in table.labels), "columns")
+    return table
+
+
+def _make_collectors(
+    table: Table, selection: Selection, options: Options, record: Record, alone: bool
+) -> dict[str, tuple[int, Collector]]:
+    """Map each column of the result to its position in the file and its collector."""
+    sample = (cell for row in table.sample for cell in row[:100])
+    numbers = NumberParser(sample, options.decimal, record.dialect.get("separator"))
+    record.dialect["decimal"] = numbers.mark
+    if numbers.assumed:
+        record.note("Commas in numbers were taken as decimal marks.")
+    collectors: dict[str, tuple[int, Collector]] = {}
+    for role, position in selection.roles.items():
+        label = table.labels[position]
+        record.columns[role] = {"name": label.text, "unit": None, "assumed": False}
+        collector: Collector
+        if role == "stack":
+            collector = Text(label, None, record)
+        elif role == "time":
+            collector = Time(table, selection, numbers, record, options, alone)
+        else:
+            collector = Signal(label, numbers, record, role, options)
+        collectors[role] = position, collector
+    repeats = Counter(options.names.keys() & selection.roles.keys())
+    for position in selection.others:
+        label = table.labels[position]
+        if not label.text and not any(table.cells(position)):
+            continue
+        name = label.text or f"column {position + 1}"
+        repeats[name] += 1
+        kind = Numbers if holds(table, position, is_number) else Text
+        name += f" #{repeats[name]}" if repeats[name] > 1 else ""
+        collectors[name] = position, kind(label, numbers, record)
+    return collectors
+
+
+def _collect(
+    file: BinaryIO,
+    table: Table,
+    selection: Selection,
+    collectors: dict[str, tuple[int, Collector]],
+    options: Options,
+    record: Record,
+) -> None:
+    positions = [position for position, _ in collectors.values()]
+    positions += [] if selection.date is None else [selection.date]
+    rows = 0
+    with _progress_bar(file, record.path, options.progress) as bar:
+        for batch in table.batches(positions):
+            if not len(batch[0]):
+                continue
+            rows += len(batch[0])
+            check_limit(rows, "rows")
+            check_limit(rows * len(positions), "values to keep")
+            cells = dict(zip(positions, batch, strict=True))
+            if selection.date is not None:
+                at = selection.roles["time"]
+                dates = pc.replace_substring(
+                    cells[selection.date].cast(pa.string()), " 00:00:00", ""
+                )
+                cells[at] = pc.binary_join_element_wise(dates, cells[at], " ")
+            for position, collector in collectors.values():
+                collector.add(cells[position])
+            if bar is not None:
+                bar.update(max(file.tell() - bar.n, 0))
+
+
+@contextmanager
+def _progress_bar(file: BinaryIO, path: str, shown: bool) -> Iterator[Any]:
+    if not shown:
+        yield None
+        return
+    from tqdm import tqdm
+
+    size, name = os.fstat(file.fileno()).st_size, printable(os.path.basename(path))
+    with tqdm(total=size, desc=name, unit="B", unit_scale=True, leave=False) as bar:
+        yield bar
+
+
+def _complete_rows(frame: pd.DataFrame, options: Options, record: Record) -> pd.DataFrame:
+    """Drop and count the rows that lack what every row needs."""
+    needed = [role for role in _NEEDED[options.kind] if role in record.columns]
+    for role in needed:
+        missing = frame[role].isna().to_numpy()
+        if missing.any():
+            empty = int(frame[missing].isna().all(axis=1).sum())
+            record.rows_skipped["empty"] += empty
+            record.rows_skipped[f"without a {role}"] += int(missing.sum()) - empty
+            frame = frame[~missing].reset_index(drop=True)
+        if (
+            record.rows_skipped[f"without a {role}"] > len(frame) and role == "stack"
+        ) or frame.empty:
+            name = record.columns[role]["name"]
+            raise LogError(f"column {name!r} is mostly empty; name another with `{role}=`.", role)
+    if (ragged := record.rows_skipped["with the wrong number of fields"]) > max(len(frame), 10):
+        raise LogError(f"{ragged:,} rows, most of the file, have the wrong number of fields.")
+    record.rows_read = len(frame)
+    return frame

@@ -1,0 +1,171 @@
+"""Dates and clock readings to seconds."""
+
+import math
+import re
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from skfcprog.io._errors import LogError
+from skfcprog.io._numbers import distinct, to_floats
+from skfcprog.io._source import Record
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)日?")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|(?<!-)\d\d)")
+_NAMED_MONTH = re.compile(
+    r"(?:[a-z]{3,9},? )??(?:(\d\d?)[-. ]*([a-z]{3,9})|([a-z]{3,9})\.? +(\d\d?))[-., ]+(\d{4}|\d\d)"
+)
+_CLOCK = (
+    r"(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))? ?(?P<half>[AaPp][Mm])?"
+    r" ?(?P<zone>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
+)
+_STAMP = re.compile(rf"^(?P<date>|.*?[^:])(?:(?:^|[ T_,]+){_CLOCK})?$", re.ASCII)
+_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+_EPOCH = date(1970, 1, 1)
+
+
+def is_timestamp(cell: str) -> bool:
+    """Whether a cell holds a date, with or without a time of day."""
+    match = _STAMP.match(cell.strip()) if len(cell) < 64 else None
+    return match is not None and not cell.strip().isdigit() and not _no_date(match["date"])
+
+
+def is_clock(cell: str) -> bool:
+    """Whether a cell holds a time of day or a duration, such as 13:05:00."""
+    return bool(re.fullmatch(_CLOCK, cell.strip()) or _DURATION.fullmatch(cell.strip()))
+
+
+def parse_durations(cells: pa.Array, unit: str | None, name: str) -> NDArray[np.float64]:
+    """Read h:mm:ss as seconds. `unit` says whether the likes of 12:30 start with h or min."""
+    texts, codes = distinct(cells)
+    seconds = np.full(len(texts), np.nan)
+    for position, text in enumerate(texts):
+        if match := _DURATION.fullmatch(text.strip()):
+            days, hour, minute, second = (float(g.replace(",", ".")) for g in match.groups("0"))
+            if match[4] is None and unit not in ("h", "min"):
+                raise LogError(
+                    f"{text!r} in column {name!r} may be hours or minutes; "
+                    "give h or min with `time_unit=`.",
+                    "time_unit",
+                )
+            scale = 60 if match[4] is None and unit == "min" else 1
+            seconds[position] = (days * 86400 + hour * 3600 + minute * 60 + second) / scale
+    return seconds[codes]
+
+
+class TimestampParser:
+    """Reads one file's timestamps both day first and month first, until the file ends."""
+
+    def __init__(self) -> None:
+        self.zoned = False
+        self._dates: set[str] = set()
+
+    def parse(self, cells: pa.Array) -> NDArray[np.float64]:
+        """Return seconds since 1970 with shape (rows, 2): day first, then month first."""
+        if pa.types.is_string(cells.type):
+            cells = pc.utf8_trim_whitespace(cells)
+        for zone in (getattr(cells.type, "tz", None), "UTC"):
+            with suppress(pa.ArrowInvalid):
+                seconds = _iso_seconds(cells, zone)
+                self.zoned |= zone is not None
+                return np.broadcast_to(seconds[:, None], (len(cells), 2))
+        dates, time_of_day = _split_at_fixed_width(cells) or self._split(cells)
+        texts, codes = distinct(dates)
+        self._dates.update(texts)
+        return np.array([_days(text) for text in texts])[codes] * 86400 + time_of_day[:, None]
+
+    def reading(self, dayfirst: bool | None, alone: bool, record: Record) -> int:
+        """Choose between the two readings; `alone` says that no other file shares the clock."""
+        days = {text: _days(text) for text in sorted(self._dates) if not _no_date(text)}
+        differing = [text for text, both in days.items() if both[0] != both[1]]
+        if not differing:
+            return 0
+        misfits = [[text for text in differing if math.isnan(days[text][way])] for way in (0, 1)]
+        if all(misfits):
+            raise LogError(f"the dates {misfits[1][0]!r} and {misfits[0][0]!r} mix two orders.")
+        if dayfirst is not None:
+            if wrong := misfits[not dayfirst]:
+                raise LogError(f"the date {wrong[0]!r} contradicts `dayfirst=`.", "dayfirst")
+            return int(not dayfirst)
+        if any(misfits):
+            return int(bool(misfits[0]))
+        if all("." in text for text in differing) or (alone and len(days) == 1):
+            record.note(f"The date {differing[0]} was taken as day first.")
+            return 0
+        raise LogError(
+            f"the date {differing[0]!r} may be day first or month first; "
+            "say which with `dayfirst=`.",
+            "dayfirst",
+        )
+
+    def _split(self, cells: pa.Array) -> tuple[pa.Array, NDArray[np.float64]]:
+        fields = pc.extract_regex(cells, _STAMP.pattern)
+
+        def number(name: str) -> NDArray[np.float64]:
+            digits = pc.replace_substring(pc.struct_field(fields, name), ",", ".")
+            return to_floats(pc.utf8_lpad(digits, 1, "0"))
+
+        def starts(name: str, letters: str) -> NDArray[np.bool_]:
+            found = pc.match_substring_regex(pc.struct_field(fields, name), f"^[{letters}]")
+            return pc.fill_null(found, False).to_numpy(zero_copy_only=False)
+
+        hour = number("hour")
+        hour = np.where(starts("half", "AaPp"), hour % 12 + 12 * starts("half", "Pp"), hour)
+        hour[hour > 24] = np.nan
+        minute = hour * 60 + number("minute")
+        self.zoned |= bool(starts("zone", "ZUG").any())
+        if starts("sign", "+-").any():
+            self.zoned = True
+            offset = number("zone_hour") * 60 + number("zone_minute")
+            minute -= np.where(starts("sign", "-"), -offset, offset)
+        return pc.struct_field(fields, "date"), minute * 60 + number("second")
+
+
+def _iso_seconds(cells: pa.Array, zone: str | None = None) -> NDArray[np.float64]:
+    # Arrow takes long to refuse a whole column, so it is shown one cell first.
+    for portion in (cells[:1], cells):
+        stamps = pc.cast(portion, pa.timestamp("us", zone), safe=False)
+    return to_floats(stamps.cast(pa.int64())) / 1e6
+
+
+def _split_at_fixed_width(cells: pa.Array) -> tuple[pa.Array, NDArray[np.float64]] | None:
+    """Split where the first cell does, which is several times faster than a pattern."""
+    width = (cells[0].as_py() or "").rfind(" ") + 1
+    if width:
+        with suppress(pa.ArrowInvalid):
+            clock = pc.utf8_replace_slice(cells, 0, width, "1970-01-01T")
+            return pc.utf8_slice_codeunits(cells, 0, width - 1), _iso_seconds(clock)
+    return None
+
+
+def _no_date(text: str) -> bool:
+    return all(map(math.isnan, _days(text)))
+
+
+def _days(text: str) -> tuple[float, float]:
+    """Days since 1970, read day first and month first; NaN where that is no date."""
+    text = text.strip(" ,").lower()
+    days = math.nan
+    if match := _YEAR_LAST.fullmatch(text):
+        first, _, second, year = match.groups()
+        return _day_number(year, second, first), _day_number(year, first, second)
+    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+        days = _day_number(*match.groups())
+    elif (match := _NAMED_MONTH.fullmatch(text)) and (
+        month := (match[2] or match[3])[:3]
+    ) in _MONTHS:
+        days = _day_number(match[5], _MONTHS.index(month) + 1, match[1] or match[4])
+    return days, days
+
+
+def _day_number(year: str, month: str | int, day: str) -> float:
+    try:
+        return (date(int(year) + 2000 * (len(year) == 2), int(month), int(day)) - _EPOCH).days
+    except ValueError:
+        return math.nan
