@@ -48,7 +48,7 @@ def make_stack(
     time = sampling_times(duration, step)
     seed = draw_seed(random_state)
     traits = stream(seed, "traits")
-    new_voltage, loss_at_1000 = traits.normal(3.32, 0.015), traits.uniform(0.045, 0.075)
+    new_voltage, loss_at_1000 = traits.normal(3.3, 0.015), traits.uniform(0.04, 0.07)
 
     hours = np.arange(max(np.ceil(time[-1]), 1000) + 1)
     trend = hours

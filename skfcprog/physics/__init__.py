@@ -1,5 +1,6 @@
 """The voltage model of a stack, and the health indicators that follow from it."""
 
+from skfcprog.physics._polarization import PolarizationCurve, fit_polarization, soh_from_curves
 from skfcprog.physics._voltage import stack_voltage
 
-__all__ = ["stack_voltage"]
+__all__ = ["PolarizationCurve", "fit_polarization", "soh_from_curves", "stack_voltage"]

@@ -1,0 +1,106 @@
+"""What the table transformers share: reading the table, choosing columns, naming the output."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skfcprog._table import Table, TableMixin, _as_frame
+from skfcprog._validation import FloatArray
+from skfcprog.preprocessing._layout import is_named, key_names, read_table
+
+Columns: TypeAlias = str | int | Sequence[str | int] | None
+_Self = TypeVar("_Self", bound="TableTransformer")
+_NUMERIC = ("floating", "integer", "mixed-integer-float")
+
+
+class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Rewrites chosen signals stack by stack, and leaves every row and other column in place.
+
+    A subclass gives `_check_parameters` and `_filter`, or overrides `_output`.
+    """
+
+    columns: Columns
+    layout: str | None
+
+    def fit(self: _Self, X: Any, y: Any = None) -> _Self:
+        """Check the parameters and the columns of `X`. Nothing is learned from its values."""
+        self._check_parameters()
+        table = read_table(X, self.layout)
+        validate_data(self, table.frame, skip_check_array=True)
+        self._positions = self._select(table)
+        for position in self._positions:
+            table.values(position)
+        self._keys = key_names(table)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Return the same rows in the same order: a pandas frame for a frame, else an array."""
+        check_is_fitted(self)
+        frame = _as_frame(X)
+        validate_data(self, frame, reset=False, skip_check_array=True)
+        table = read_table(frame, self.layout)
+        if key_names(table) != self._keys:
+            raise ValueError(
+                "X does not have its stack and time columns where they were in fit: give both as "
+                "data frames, or set layout for arrays."
+            )
+        output = self._output(table)
+        if hasattr(X, "columns"):
+            return output.set_axis(self.get_feature_names_out().tolist(), axis=1)
+        return output.to_numpy(copy=True)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Return the output's column names. An array's keys are named `stack` and `time`."""
+        names = super().get_feature_names_out(input_features)
+        if input_features is None and not hasattr(self, "feature_names_in_"):
+            return np.array([self._keys.get(k, name) for k, name in enumerate(names)], dtype=object)
+        return names
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _select(self, table: Table) -> list[int]:
+        """Return the positions of `columns`; by default, of every numeric signal."""
+        frame, signals = table.frame, table.signal_columns
+        if self.columns is None:
+            positions = [
+                position
+                for position in signals
+                if not is_named(frame)
+                or pd.api.types.infer_dtype(frame.iloc[:, position]) in _NUMERIC
+            ]
+        else:
+            chosen: Any = [self.columns] if np.ndim(self.columns) == 0 else self.columns
+            positions = [table.position(column) for column in chosen]
+        if not positions or not set(positions) <= set(signals):
+            raise ValueError(
+                f"X needs numeric signals besides its stack and time, and columns={self.columns!r} "
+                f"must choose among them; its {frame.shape[1]} feature(s) are {list(frame)}."
+            )
+        return positions
+
+    def _output(self, table: Table) -> pd.DataFrame:
+        output, stacks = table.frame.copy(), table.stacks().values()
+        for position in self._positions:
+            values = table.values(position).copy()
+            for rows in stacks:
+                measured = rows[~np.isnan(values[rows])]
+                if len(measured):
+                    values[measured] = self._filter(table.time[measured], values[measured])
+            output.isetitem(position, values)
+        return output
+
+    def _check_parameters(self) -> None:
+        raise NotImplementedError
+
+    def _filter(self, time: FloatArray, values: FloatArray) -> FloatArray:
+        """Transform the measured values of one signal of one stack, sorted by time."""
+        raise NotImplementedError

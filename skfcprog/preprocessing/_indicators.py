@@ -1,0 +1,166 @@
+"""Health indicators that measure each operating point against the new stack's curve."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skfcprog._table import Table
+from skfcprog._validation import FloatArray, check_option
+from skfcprog.physics import PolarizationCurve, fit_polarization
+from skfcprog.preprocessing._base import Columns, TableTransformer
+
+_Self = TypeVar("_Self", bound="_CurveIndicator")
+
+
+class _CurveIndicator(TableTransformer):
+    """Appends one column, computed from each row's voltage and current."""
+
+    polarization: Any
+    model: str
+    name: str
+    _indicator: Callable[..., FloatArray]
+
+    def fit(self: _Self, X: Any, y: Any = None) -> _Self:
+        """Check the columns of `X`, and fit the beginning-of-life curve."""
+        super().fit(X)
+        if self.name in getattr(self, "feature_names_in_", ()):
+            raise ValueError(f"X already has a column {self.name!r}: choose another with name=.")
+        curves = self.polarization
+        self.curve_: Any = (
+            {stack: self._fit_curve(curve) for stack, curve in curves.items()}
+            if isinstance(curves, Mapping) and "current" not in curves
+            else self._fit_curve(curves)
+        )
+        return self
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Return the input's column names, then the indicator's."""
+        return np.array([*super().get_feature_names_out(input_features), self.name], dtype=object)
+
+    def _fit_curve(self, curve: Any) -> PolarizationCurve:
+        if isinstance(curve, PolarizationCurve):
+            return curve
+        return fit_polarization(curve, model=self.model)
+
+    def _check_parameters(self) -> None:
+        if self.polarization is None:
+            raise ValueError("polarization is needed: the new stack's current and voltage sweep.")
+        check_option(self.model, "model", ("physical", "sine"))
+        if np.shape(self.columns) != (2,):  # type: ignore[arg-type]
+            raise ValueError(f"columns must be the voltage and the current; got {self.columns!r}.")
+        if not isinstance(self.name, str):
+            raise ValueError(f"name must be a string; got {self.name!r}.")
+
+    def _output(self, table: Table) -> pd.DataFrame:
+        voltage, current = map(table.values, self._positions)
+        if isinstance(self.curve_, PolarizationCurve):
+            indicator = self._indicator(self.curve_, current, voltage)
+        else:
+            indicator = np.empty(len(voltage))
+            for stack, rows in table.stacks().items():
+                if table.stack_column is None or stack not in self.curve_:
+                    raise ValueError(
+                        f"polarization has curves for the stacks {list(self.curve_)}, but X has "
+                        + ("no stack column." if table.stack_column is None else f"{stack!r}.")
+                    )
+                indicator[rows] = self._indicator(self.curve_[stack], current[rows], voltage[rows])
+        output = table.frame.copy()
+        output.insert(output.shape[1], self.name, indicator, allow_duplicates=True)
+        return output
+
+
+class RPLRTransformer(_CurveIndicator):
+    """Append the relative power-loss rate `(P - P0) / P0` of Hua et al. (2021).
+
+    P0 is the new stack's power at the same current, so the rate starts at 0 and falls, under any
+    load. It is NaN near zero current and outside the currents of the curve.
+
+    Parameters
+    ----------
+    polarization : DataFrame, array of shape (n, 2), PolarizationCurve, or dict of them
+        The beginning-of-life `current` (A) and `voltage` (V). A dict gives one by stack id.
+    model : {"physical", "sine"}, default="physical"
+        See `skfcprog.physics.fit_polarization`.
+    columns : pair of str or int, default=("voltage", "current")
+        Where `X` has the voltage and the current. An array needs positions.
+    name : str, default="rplr"
+        Of the new, last column.
+    layout : {"stack", "fleet"}, optional
+        What an array holds, as for `GaussianSmoother`.
+
+    Attributes
+    ----------
+    curve_ : PolarizationCurve, or dict of them
+
+    Examples
+    --------
+    >>> from skfcprog.datasets import make_variable_load_stack
+    >>> log, curve = make_variable_load_stack("A", return_polarization=True, random_state=0)
+    >>> rplr = RPLRTransformer(curve).fit_transform(log)["rplr"]
+    >>> round(float(rplr.tail(50).mean()), 2)
+    -0.01
+    """
+
+    def __init__(
+        self,
+        polarization: Any = None,
+        *,
+        model: str = "physical",
+        columns: Columns = ("voltage", "current"),
+        name: str = "rplr",
+        layout: str | None = None,
+    ) -> None:
+        self.polarization = polarization
+        self.model = model
+        self.columns = columns
+        self.name = name
+        self.layout = layout
+
+    _indicator = staticmethod(PolarizationCurve.rplr)
+
+
+class SOHTransformer(_CurveIndicator):
+    """Append the degradation γ of Zhang et al. (2019) that explains each row's voltage.
+
+    It starts at 0 and rises. For γ from whole sweeps, see `skfcprog.physics.soh_from_curves`.
+
+    Parameters
+    ----------
+    polarization, columns, layout
+        As for `RPLRTransformer`.
+    name : str, default="soh"
+        Of the new, last column. It is NaN near zero current and outside the curve's currents.
+
+    Attributes
+    ----------
+    curve_ : PolarizationCurve, or dict of them
+
+    Examples
+    --------
+    >>> from skfcprog.physics import stack_voltage
+    >>> curve = pd.DataFrame({"current": range(101), "voltage": stack_voltage(range(101))})
+    >>> log = pd.DataFrame({"time": [900], "voltage": [2.384], "current": [70]})
+    >>> SOHTransformer(curve).fit_transform(log).round(2)
+       time  voltage  current   soh
+    0   900     2.38       70  0.15
+    """
+
+    model = "physical"
+
+    def __init__(
+        self,
+        polarization: Any = None,
+        *,
+        columns: Columns = ("voltage", "current"),
+        name: str = "soh",
+        layout: str | None = None,
+    ) -> None:
+        self.polarization = polarization
+        self.columns = columns
+        self.name = name
+        self.layout = layout
+
+    _indicator = staticmethod(PolarizationCurve.soh)
