@@ -1,0 +1,6 @@
+"""Split forward in time, and analyse a finished search."""
+
+from skfcprog.model_selection._anova import grid_anova
+from skfcprog.model_selection._split import ForwardSplit
+
+__all__ = ["ForwardSplit", "grid_anova"]
