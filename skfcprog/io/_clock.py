@@ -16,6 +16,7 @@ Rows = NDArray[np.intp]
 _SHUFFLED = 1 / 3
 # Parts saved in different ways round their values differently.
 _ROUNDING = 1e-4
+_SORTED = "Rows that were out of order were sorted by time."
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def _runs(time: Floats, rows: Rows, record: Record) -> Iterator[_Run]:
     if back.sum() > _SHUFFLED * (back.sum() + forward.sum()):
         cuts = cuts[:0]
     if back.sum() > len(cuts):
-        record.note("Rows that were out of order were sorted by time.")
+        record.note(_SORTED)
     for run_rows, run_time in zip(np.split(rows, cuts), np.split(time, cuts), strict=True):
         order = np.argsort(run_time, kind="stable")
         yield _Run(run_rows[order], run_time[order], record)
@@ -100,8 +101,12 @@ def _compare(run: _Run, earlier: _Run, signals: list[Floats], step: float) -> tu
     if run.time[0] > earlier.time[-1] + margin:
         return nothing, False
     if run.time[-1] < earlier.time[0] - margin:
-        from_zero = abs(run.time[0]) <= step and run.time[-1] + 20 * step < earlier.time[0]
-        return nothing, bool(from_zero and run.record is earlier.record)
+        if run.record is not earlier.record:
+            return nothing, False
+        restarts = abs(run.time[0]) <= step and run.time[-1] + 20 * step < earlier.time[0]
+        if not restarts:
+            run.record.note(_SORTED)
+        return nothing, bool(restarts)
     ours, theirs = run.within(earlier, margin), earlier.within(run, margin)
     positions = np.arange(ours.start, ours.stop)
     time, their_time = run.time[ours], earlier.time[theirs]
@@ -137,7 +142,7 @@ def _restart_error(run: _Run, earlier: _Run, stack: str | None) -> LogError:
     where = "in the file" if run.record is earlier.record else f"after {earlier.record.path}"
     return LogError(
         f"{run.record.path}: {whose} restarts {where}, going back by "
-        f"{earlier.time[-1] - run.time[0]:.6g} h; set `clock=` to 'continue' to count on "
-        "in the order given, or to 'keep' for the times as written.",
+        f"{earlier.time[-1] - run.time[0]:.6g} h with other values; set `clock=` to 'continue' "
+        "to count on in the order given, or to 'keep' for the times as written.",
         "clock",
     )

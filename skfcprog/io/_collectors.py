@@ -99,8 +99,8 @@ class Signal(Numbers):
         for text in self.unreadable:
             other = parse_label(text)
             units = {other.unit_for(role), self.label.unit_for(role)} - {None}
-            renamed = other.roles() and other.key != self.label.key and not unit_symbol(text, role)
-            if renamed or len(units) > 1:
+            swapped = other.roles() - {role, "stack"} and not unit_symbol(text, role)
+            if swapped or len(units) > 1:
                 raise LogError(
                     f"column {name!r} goes on under the heading {text!r}; "
                     "save each table in a file of its own."

@@ -134,7 +134,9 @@ def _rank(table: Table, position: int, role: str, options: Options) -> tuple[int
         # A current in A/cm² is another quantity, not a current in an unknown unit.
         return None if "/" in (label.unit or "") else (rank, not label.unit_for(role))
     if holds(table, position, is_number):
-        return (0 if label.unit_for(role) or options.units[role] or rank == 0 else 3), rank
+        certain = rank == 0 or label.unit_for(role) or options.units[role]
+        # A single letter yields to any other clock: T_min may be a temperature.
+        return (0 if certain and len(label.key) > 1 else 3), rank
     if holds(table, position, is_clock):
         return 2, rank
     if holds(table, position, is_timestamp):

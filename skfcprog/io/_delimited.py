@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -54,7 +55,17 @@ def open_delimited(file: BinaryIO, options: Options, record: Record) -> Table:
     body = head[sum(len(line) + 1 for line in lines[: header.data_row]) :]
     parser = _RowParser(separator, width, n_names, record)
     sample = [row for row in data if parser.fits(row)]
-    return Table(header.labels, sample, lambda at: parser.batches(chain([body], blocks), at))
+
+    def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
+        # Arrow splits the next block while the caller converts this one.
+        parsed = parser.batches(chain([body], blocks), positions)
+        with ThreadPoolExecutor(1) as pool:
+            coming: Future[list[pa.Array]] = pool.submit(next, parsed, [])
+            while batch := coming.result():
+                coming = pool.submit(next, parsed, [])
+                yield batch
+
+    return Table(header.labels, sample, batches)
 
 
 def _find_dialect(lines: list[str], options: Options) -> tuple[str, Header, list[list[str]]]:

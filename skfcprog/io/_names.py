@@ -108,7 +108,7 @@ class Label:
 @lru_cache(maxsize=4096)
 def parse_label(heading: str) -> Label:
     """Split 'Utot (mV)', 'Utot [mV]', 'Utot/mV' or 'utot_mv' into name and unit."""
-    text = unicodedata.normalize("NFC", heading).strip()
+    text = " ".join(unicodedata.normalize("NFC", heading).split())
     name, unit = unicodedata.normalize("NFKC", text), None
     if len(name) > 200:
         return Label(text, squeeze(name), None)
@@ -118,7 +118,9 @@ def parse_label(heading: str) -> Label:
         roles = [role for role in _UNITS if unit_symbol(match[2], role)]
         # In 'Stack V' and 'Operating hours' the last word is both name and unit.
         whole = any(squeeze(name) in _RANKS[role] for role in roles)
-        if roles:
+        # In 'Voltage A' and 'Current min' it is no unit at all.
+        named = any(squeeze(match[1]) in _RANKS[role] for role in _UNITS.keys() - {"stack"})
+        if roles and (not named or any(squeeze(match[1]) in _RANKS[role] for role in roles)):
             name, unit = name if whole else match[1], match[2]
     return Label(text, squeeze(name), unit)
 

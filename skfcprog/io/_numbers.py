@@ -103,7 +103,7 @@ class NumberParser:
         if proven:
             return other
         for text in texts:
-            if len(set(_readings(text).values())) > 1:
+            if other in text and len(set(_readings(text).values())) > 1:
                 raise LogError(
                     f"{text!r} in column {name!r} may have a decimal mark or a thousands "
                     "separator; give the decimal mark with `decimal=`.",

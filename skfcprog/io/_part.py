@@ -24,6 +24,11 @@ from skfcprog.io._source import Record
 from skfcprog.io._table import Table
 from skfcprog.io._workbook import open_workbook
 
+_SUMMARIES = [
+    spelling
+    for word in ("total", "totals", "grand total", "sum", "mean", "average")
+    for spelling in (word, word.title(), word.upper())
+]
 _NEEDED = {"log": ["time"], "fleet": ["time", "stack"], "polarization": ["current", "voltage"]}
 
 
@@ -156,6 +161,10 @@ def _progress_bar(file: BinaryIO, path: str, shown: bool) -> Iterator[Any]:
 
 def _complete_rows(frame: pd.DataFrame, options: Options, record: Record) -> pd.DataFrame:
     """Drop and count the rows that lack what every row needs."""
+    if "stack" in record.columns:
+        summary = frame["stack"].isin(_SUMMARIES) & ~frame["stack"].duplicated(keep=False)
+        record.rows_skipped["of totals"] += int(summary.sum())
+        frame = frame[~summary].reset_index(drop=True)
     needed = [role for role in _NEEDED[options.kind] if role in record.columns]
     for role in needed:
         missing = frame[role].isna().to_numpy()
@@ -164,9 +173,8 @@ def _complete_rows(frame: pd.DataFrame, options: Options, record: Record) -> pd.
             record.rows_skipped["empty"] += empty
             record.rows_skipped[f"without a {role}"] += int(missing.sum()) - empty
             frame = frame[~missing].reset_index(drop=True)
-        if (
-            record.rows_skipped[f"without a {role}"] > len(frame) and role == "stack"
-        ) or frame.empty:
+        # Ids that are written once for each block of rows would cost nearly all of the rows.
+        if frame.empty or (role == "stack" and record.rows_skipped["without a stack"] > len(frame)):
             name = record.columns[role]["name"]
             raise LogError(f"column {name!r} is mostly empty; name another with `{role}=`.", role)
     if (ragged := record.rows_skipped["with the wrong number of fields"]) > max(len(frame), 10):

@@ -69,13 +69,13 @@ class TimestampParser:
     def parse(self, cells: pa.Array) -> NDArray[np.float64]:
         """Return seconds since 1970 with shape (rows, 2): day first, then month first."""
         if pa.types.is_string(cells.type):
-            cells = pc.utf8_trim_whitespace(cells)
+            cells = pc.ascii_trim_whitespace(cells)
         for zone in (getattr(cells.type, "tz", None), "UTC"):
             with suppress(pa.ArrowInvalid):
                 seconds = _iso_seconds(cells, zone)
                 self.zoned |= zone is not None
                 return np.broadcast_to(seconds[:, None], (len(cells), 2))
-        dates, time_of_day = _split_at_fixed_width(cells) or self._split(cells)
+        dates, time_of_day = _split_at_space(cells) or self._split(cells)
         texts, codes = distinct(dates)
         self._dates.update(texts)
         return np.array([_days(text) for text in texts])[codes] * 86400 + time_of_day[:, None]
@@ -134,13 +134,20 @@ def _iso_seconds(cells: pa.Array, zone: str | None = None) -> NDArray[np.float64
     return to_floats(stamps.cast(pa.int64())) / 1e6
 
 
-def _split_at_fixed_width(cells: pa.Array) -> tuple[pa.Array, NDArray[np.float64]] | None:
-    """Split where the first cell does, which is several times faster than a pattern."""
-    width = (cells[0].as_py() or "").rfind(" ") + 1
-    if width:
-        with suppress(pa.ArrowInvalid):
-            clock = pc.utf8_replace_slice(cells, 0, width, "1970-01-01T")
-            return pc.utf8_slice_codeunits(cells, 0, width - 1), _iso_seconds(clock)
+def _split_at_space(cells: pa.Array) -> tuple[pa.Array, NDArray[np.float64]] | None:
+    """Read 'date h:mm:ss [AM]', the usual case, several times faster than a pattern does."""
+    twelve_hours = (cells[0].as_py() or "").endswith((" AM", " PM"))
+    words = pc.split_pattern(cells, " ", max_splits=1 + twelve_hours, reverse=True)
+    with suppress(pa.ArrowInvalid):
+        clock = pc.list_element(words, 1)
+        if pc.any(pc.equal(pc.find_substring(clock, ":"), 1)).as_py():
+            clock = pc.ascii_lpad(clock, 8 if str(cells[0]).count(":") > 1 else 5, "0")
+        seconds = _iso_seconds(pc.binary_replace_slice(clock, 0, 0, "1970-01-01T"))
+        if twelve_hours:
+            half = pc.index_in(pc.list_element(words, 2), pa.array(["AM", "PM"]))
+            seconds = seconds % 43_200 + 43_200 * to_floats(half)
+        if np.isnan(seconds).sum() == cells.null_count:
+            return pc.list_element(words, 0), seconds
     return None
 
 
