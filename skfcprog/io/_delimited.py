@@ -186,13 +186,16 @@ class _RowParser:
         ends = [row[-1].strip() for row in earlier if len(row) == len(last)]
         if not ends or not all(map(is_value, ends)):
             return False
-        cell = last[-1].strip()
+        shape = re.sub(r"\d", "0", last[-1].strip())
         shapes = {re.sub(r"\d", "0", end) for end in ends}
-        if len(shapes) > 1 and all(map(is_number, ends)):
-            # Where trailing zeros are left out, only the digits before the mark are telling.
-            shapes = {re.split("[.,]", shape)[0] for shape in shapes}
-        shape = re.sub(r"\d", "0", cell)
-        return all(len(full) > len(shape) and full.startswith(shape) for full in shapes)
+        longer = {full for full in shapes if full != shape and full.startswith(shape)}
+        # Where trailing zeros are left out, a whole value may have fewer decimals than the rest.
+        fewer_decimals = len(shapes) > 1 and is_number(shape) and re.search("[.,]0", shape)
+        if (longer == shapes and not fewer_decimals) or (longer and not shape.endswith("0")):
+            return True
+        if longer:
+            self.record.note("The last line has no line end; its last value was taken as whole.")
+        return False
 
     def _parse(self, block: bytes, positions: list[int]) -> Iterator[list[pa.Array]]:
         if columns := self._parse_regular(block, positions):

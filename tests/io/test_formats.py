@@ -113,6 +113,13 @@ def test_long_log_with_damage(write, monkeypatch, capsys):
     assert "log.csv" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("end", "rows"), [("", 2), ("3", 2), ("3.", 2), ("3.3", 3)])
+def test_last_value_among_uneven_decimals(write, end, rows):
+    log = read_log(write(f"time (h),U (V)\n0,3.317\n1,3.31\n2,{end}"))
+    assert len(log) == rows
+    assert bool(log.attrs["source"]["notes"]) == (rows == 3)
+
+
 def test_ambiguous_mark(write):
     path = write("time (h)\tU (mV)\n0\t3,317\n1\t3,312\n")
     with pytest.raises(LogError, match=r"'3,317'.*`decimal=`"):
