@@ -44,7 +44,7 @@ def _inliers(load: FloatArray, voltage: FloatArray) -> NDArray[np.bool_]:
     for centre in np.linspace(0.12, 0.88, 17):
         keep = outside = np.abs(rank - centre) > 0.125
         for _ in range(3):
-            error = np.abs(_solve(load, voltage, keep)[2])
+            error = np.abs(_solve(load, voltage, keep, n_exponents=7)[2])
             keep = outside & (error <= np.quantile(error[outside], 0.9))
         trials.append((np.mean(error[keep] ** 2), keep, error))
     _, keep, error = min(trials, key=lambda trial: trial[0])
@@ -58,11 +58,11 @@ def _inliers(load: FloatArray, voltage: FloatArray) -> NDArray[np.bool_]:
 
 
 def _solve(
-    load: FloatArray, voltage: FloatArray, keep: NDArray[np.bool_] | slice
+    load: FloatArray, voltage: FloatArray, keep: NDArray[np.bool_] | slice, n_exponents: int = 49
 ) -> tuple[FloatArray, float, FloatArray]:
     """Return the linear coefficients, the mass-transport exponent and every residual."""
     fits = []
-    for exponent in np.linspace(2, 14, 49):
+    for exponent in np.linspace(2, 14, n_exponents):
         losses = [load, np.log(load / _EXCHANGE), np.exp(exponent * (load - 1))]
         design = np.column_stack([np.ones_like(load), *np.negative(losses)])
         coefficients, misfit = nnls(design[keep], voltage[keep], maxiter=200)

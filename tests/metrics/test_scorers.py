@@ -9,9 +9,11 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from skfcprog import LinearTrendForecaster
 from skfcprog.datasets import make_fleet
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics import get_scorer, prognostic_scorers
+from skfcprog.model_selection import ForwardSplit
 
 X, y, STATES = make_fleet(4, step=50, return_states=True, random_state=0)
 X = X.assign(soh=STATES["rul"])
@@ -126,6 +128,15 @@ def test_a_forecaster_without_a_threshold_is_scored_on_its_paths():
         get_scorer("accuracy")(model, time[2:], [1, 1])
     with pytest.raises(ValueError, match="forward in time"):
         get_scorer("accuracy", threshold=0)(model, time, [1, 1, 1, 1])
+
+
+@pytest.mark.parametrize("threshold", [3.15, 2.0])
+def test_a_real_forecaster_on_a_line(threshold):
+    time = np.arange(1000.0)[:, None]
+    voltage = 3.3 - 2e-4 * time[:, 0] + np.random.default_rng(0).normal(0, 1e-4, 1000)
+    scoring, cv = prognostic_scorers(threshold=threshold, hold=24), ForwardSplit(origins=[300, 500])
+    result = cross_validate(LinearTrendForecaster(), time, voltage, scoring=scoring, cv=cv)
+    assert result["test_accuracy"] == pytest.approx([1, 1], abs=0.01)
 
 
 def test_bad_options():

@@ -49,7 +49,11 @@ def expected_failures(estimator):
     return failures
 
 
-@estimator_checks.parametrize_with_checks(CHECKED, expected_failed_checks=expected_failures)
+CHECKS = estimator_checks.parametrize_with_checks(CHECKED, expected_failed_checks=expected_failures)
+
+
+# As a list: scikit-learn 1.6 hands over a generator, which newer versions of pytest warn about.
+@pytest.mark.parametrize(("estimator", "check"), list(CHECKS.args[1]), **CHECKS.kwargs)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
