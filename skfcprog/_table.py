@@ -1,6 +1,6 @@
 """The long fleet table: a stack id, a time and signals, from an array or a data frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,10 @@ class Table:
     def values(self, column: str | int) -> FloatArray:
         """Return a column as floats, with NaN where it was not measured."""
         return _numbers(self.frame, self.position(column))
+
+    def take(self, rows: NDArray[np.intp]) -> "Table":
+        """Return the table of these row positions."""
+        return replace(self, frame=self.frame.iloc[rows], time=self.time[rows])
 
     def stacks(self) -> dict[Any, NDArray[np.intp]]:
         """Map each stack's id to its row positions in time order; ties keep the table's order."""

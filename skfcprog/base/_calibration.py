@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from skfcprog._jit import kernel
 from skfcprog._validation import FloatArray
-from skfcprog.base._history import History, robust_spread
+from skfcprog.base._history import History, TooShortError, robust_spread
 from skfcprog.base._load_plan import LoadPlan
 
 _ORIGIN_SHARES = np.linspace(0.3, 0.9, 6)
@@ -29,22 +29,24 @@ class PastErrors:
     span: FloatArray
 
     @classmethod
-    def collect(cls, history: History, forecast: Forecast, min_times: int) -> "PastErrors":
-        """Call `forecast` from rolling origins, each time with the rows known by then."""
-        blocks = [np.empty((3, 0))]
-        origins = history.time[0] + _ORIGIN_SHARES * history.span
-        for n_known in np.unique(np.searchsorted(history.time, origins + 1e-9, side="right")):
-            past = history.until(history.time[n_known - 1])
-            n_later = len(history.time) - n_known
-            if past.n_times < min_times or not n_later:
+    def collect(cls, history: History, forecast: Forecast) -> "PastErrors":
+        """Call `forecast` from rolling origins; it may return one row for each of several models."""
+        errors, leads, spans = [], [], []
+        origins = history.time[0] + (_ORIGIN_SHARES + 1e-9) * history.span
+        for n_known in np.unique(np.searchsorted(history.time, origins, side="right")):
+            past, n_later = history.until(history.time[n_known - 1]), len(history.time) - n_known
+            rows = np.arange(n_known, len(history.time), max(-(-n_later // _ROWS_PER_ORIGIN), 1))
+            if not len(rows):
                 continue
-            rows = np.arange(n_known, len(history.time), -(-n_later // _ROWS_PER_ORIGIN))
             time, position = np.unique(history.time[rows], return_inverse=True)
-            plan = LoadPlan(past, history.row_time, history.row_load)
-            error = history.values[rows] - forecast(past, time, plan)[position]
-            lead = history.time[rows] - past.end
-            blocks.append(np.array([error, lead, np.full(len(rows), past.span)]))
-        return cls(*np.hstack(blocks))
+            try:
+                predicted = forecast(past, time, LoadPlan(past, history.row_time, history.row_load))
+            except TooShortError:
+                continue
+            errors.append(history.values[rows] - predicted[..., position])
+            leads.append(history.time[rows] - past.end)
+            spans.append(np.full(len(rows), past.span or history.step))
+        return cls(*(np.hstack(blocks or [[]]) for blocks in (errors, leads, spans)))
 
     def squared(self) -> FloatArray:
         """Return the squared errors, with spikes cut down to the size of the larger others."""
@@ -63,7 +65,9 @@ class ErrorProcess:
     @classmethod
     def fit(cls, errors: PastErrors, history: History, noise: float) -> "ErrorProcess":
         """Fit the growth of the squared error with the lead; `noise` is what stays out of it."""
-        squared, span = errors.squared(), history.span
+        squared, span = errors.squared(), history.span or history.step
+        if not len(squared):  # too short to test on itself, so the slope is anyone's guess
+            return cls(0.0, 0.0, float(np.ptp(history.values) / span) ** 2, span)
         if not squared.any():
             return cls(0.0, 0.0, 0.0, span)
         size = squared.mean()

@@ -25,7 +25,7 @@ from skfcprog._validation import (
 )
 from skfcprog.base._calibration import ErrorProcess, PastErrors
 from skfcprog.base._end_of_life import Direction, failure_sign
-from skfcprog.base._history import History, Scaling
+from skfcprog.base._history import History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._passage import even_leads, growing_leads, hours_beyond, remaining_lives
 from skfcprog.distribution import RULDistribution
@@ -241,15 +241,18 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
         vars(self).pop("noise_", None)  # a fit that fails must not leave a half-updated model
         check_option(getattr(self, "calibrate", False), "calibrate", (True, False))
         if history.n_times < (self._min_times if prior is None else 1):
-            raise ValueError(
+            raise TooShortError(
                 f"{type(self).__name__} needs measurements at {self._min_times} or more different "
                 f"times, but y has {len(history.time)} sample(s) that are not NaN, at "
                 f"{history.n_times} time(s); give a longer history."
             )
-        self._seed = draw_seed(getattr(self, "random_state", 0)) if seed is None else seed
+        self._seed = self._new_seed() if seed is None else seed
         self._prior, self._parts, self._memo = prior, [history], _Memo()
         self._fit(history)
         return self
+
+    def _new_seed(self) -> int:
+        return draw_seed(getattr(self, "random_state", 0))
 
     def _refit(self) -> None:
         self._fit_history(self.history_, prior=self._prior, seed=self._seed)
@@ -326,14 +329,13 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
         return np.ascontiguousarray(paths[:, :n_paths]), diverged[:n_paths]
 
     def _past_errors(self) -> PastErrors:
-        """Refit from earlier origins, and compare each forecast with what followed."""
+        return PastErrors.collect(self.history_, self._forecast_from)
 
-        def forecast(past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
-            earlier = clone(self)._fit_history(past, prior=self._prior, seed=self._seed)
-            median = earlier._median(time, plan)
-            return np.full(len(time), past.values[-1]) if np.isnan(median).any() else median
-
-        return PastErrors.collect(self.history_, forecast, self._min_times)
+    def _forecast_from(self, past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        """Return what a refit on `past` alone forecasts."""
+        earlier = clone(self)._fit_history(past, prior=self._prior, seed=self._seed)
+        median = earlier._median(time, plan)
+        return np.full(len(time), past.values[-1]) if np.isnan(median).any() else median
 
     def _after_divergence(self, subject: str) -> float:
         """Warn, and return the level that stands in for a diverged forecast."""
@@ -360,6 +362,15 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
         first_step = max(self.history_.step, self.history_.span / 1000)
         reach = 1.1 * (last_time - self.history_.time[-1]) + 2 * first_step
         return growing_leads(reach, first_step, growth=0.05)[:-1]
+
+
+def check_forecaster(candidate: Any, label: str) -> BaseForecaster:
+    """Refuse anything but a forecaster, where a meta-estimator needs one."""
+    if not isinstance(candidate, BaseForecaster):
+        raise ValueError(
+            f"{label} must be a forecaster, such as TrendRecoveryForecaster(); got {candidate!r}."
+        )
+    return candidate
 
 
 def _split_columns(rows: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -10,6 +10,10 @@ from skfcprog._validation import FloatArray
 NOISE_FLOOR = 1e-4
 
 
+class TooShortError(ValueError):
+    """The history is too short to fit on; a later origin may do."""
+
+
 class History:
     """The rows of one stack in time order.
 

@@ -44,7 +44,18 @@ class LoadTerms:
         standard = self.standardise(load) * ~self.idle(load)[:, None]
         return np.hstack([standard, standard[:, :1] ** 2])
 
-    def stress(self, load: FloatArray) -> FloatArray:
+    def ageing(self, age: FloatArray, load: FloatArray, exposure: FloatArray) -> FloatArray:
+        """Return two terms or none: an old stack loses more at high current, which also ages it."""
+        growing = self._stress(load) * age[:, None] * ~self.idle(load)[:, None]
+        return np.hstack([growing, exposure])
+
+    def exposure(self, age: FloatArray, load: FloatArray) -> FloatArray:
+        """Return the stress summed up to each of the rising ages, shape (n, 0 or 1)."""
+        stress = self._stress(load)
+        steps = stress[:-1] * np.diff(age)[:, None]
+        return np.vstack([np.zeros_like(stress[:1]), np.cumsum(steps, axis=0)])
+
+    def _stress(self, load: FloatArray) -> FloatArray:
         """Return the first varying column's relative excess over its mean, shape (n, 0 or 1)."""
         relative = self.spread / np.maximum(np.abs(self.centre), self.spread)
         return (self.standardise(load) * relative)[:, :1]

@@ -1,6 +1,7 @@
 """Split forward in time, and analyse a finished search."""
 
 from skfcprog.model_selection._anova import grid_anova
+from skfcprog.model_selection._backtest import BacktestResult, backtest
 from skfcprog.model_selection._split import ForwardSplit
 
-__all__ = ["ForwardSplit", "grid_anova"]
+__all__ = ["BacktestResult", "ForwardSplit", "backtest", "grid_anova"]

@@ -1,6 +1,7 @@
 """The particle filter and the regularised particle filter as forecasters."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -196,6 +197,11 @@ class ParticleFilterForecaster(BaseForecaster):
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
         return self._scaling.invert(self._cloud.paths(time - self._first_time, n_paths, rng))
+
+    def _follow(self, time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Filter further values on a copy; return the level's mean and signed spread after each."""
+        trace = deepcopy(self._cloud).filter(time - self._first_time, self._scaling.apply(values))
+        return self._scaling.invert(trace[:, 0]), trace[:, 1] * self._scaling.factor
 
     def _learn_prior(self, fleet: list[History]) -> _fleet_prior.FleetPrior | None:
         return _fleet_prior.learn(fleet, self._dynamics())

@@ -1,6 +1,6 @@
 """Kernels of the trend-and-recovery model: a bank of Kalman filters, and its future paths.
 
-Given its seven settings the model is linear and Gaussian, so each filter of the bank
+Given its eight settings the model is linear and Gaussian, so each filter of the bank
 integrates out every coefficient. The last axis of each array runs over the bank.
 """
 
@@ -8,20 +8,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skfcprog._jit import kernel
 from skfcprog._validation import FloatArray
 from skfcprog._vector_math import exp, log
+from skfcprog.base._baseline import RUN_IN
 
 # Settings. Times are in units of the reference span, so a walk is the spread over that span.
-POWER, NOISE, WANDER_SIZE, WANDER_TIME, WALK_SIZE, TURN_SIZE, RECOVERY_TIME = range(7)
-N_SETTINGS = 7
-# States: three that move, then coefficients. The load's coefficients follow the last.
-WALK, TURN, WANDER, START, TREND, REVERSIBLE = range(6)
-N_CORE_STATES = 6
+POWER, NOISE, WANDER_SIZE, WANDER_TIME, WALK_SIZE, TURN_SIZE, RECOVERY_TIME, RUN_SIZE = range(8)
+N_SETTINGS = 8
+# States: five that move, then coefficients, with the load's last. No two runs between stops
+# are alike, so each draws its own offset and its own addition to the reversible loss.
+WALK, TURN, WANDER, RUN_OFFSET, RUN_LOSS, START, TREND, REVERSIBLE = range(8)
+N_CORE_STATES = 8
 
-# No two stops recover alike: each adds this multiple of its usual variance to the wander.
-STOP_KICK = 4.0
 
 
 class Bins(NamedTuple):
@@ -33,7 +34,7 @@ class Bins(NamedTuple):
     outlier_variance: FloatArray
     jump_variance: FloatArray
     since_stop: FloatArray
-    follows_stop: FloatArray
+    follows_stop: NDArray[np.bool_]
     load_terms: FloatArray
 
 
@@ -67,6 +68,8 @@ def run_filters(
     for k in range(n_bins):
         if k:
             _advance(mean, cov, settings, bins, k)
+        if bins.follows_stop[k]:
+            _start_run(mean, cov, settings)
         _set_loadings(loadings, settings, bins, k)
         _measure(mean, cov, loadings, settings[NOISE], bins, k, log_likelihood)
         if k >= n_bins - n_kept:
@@ -83,14 +86,13 @@ def run_filters(
 def _advance(mean: FloatArray, cov: FloatArray, settings: FloatArray, bins: Bins, k: int) -> None:
     """Only the lower triangle of `cov` is kept."""
     gap, n = bins.age[k] - bins.age[k - 1], mean.shape[1]
-    jump, kick = bins.jump_variance[k], STOP_KICK * bins.follows_stop[k]
-    kept = np.empty(n)
+    jump, kept = bins.jump_variance[k], np.empty(n)
     for g in range(n):
         kept[g] = exp(-gap / settings[WANDER_TIME, g])
     for g in range(n):
         turn = settings[TURN_SIZE, g] ** 2 * gap
         walk = settings[WALK_SIZE, g] ** 2 * gap + turn * gap**2 / 3 + jump
-        wander = settings[WANDER_SIZE, g] ** 2 * (1 - kept[g] ** 2 + kick) + jump
+        wander = settings[WANDER_SIZE, g] ** 2 * (1 - kept[g] ** 2) + jump
         mean[WALK, g] += gap * mean[TURN, g]
         mean[WANDER, g] *= kept[g]
         cov[WALK, WALK, g] += gap * (2 * cov[TURN, WALK, g] + gap * cov[TURN, TURN, g]) + walk
@@ -99,7 +101,7 @@ def _advance(mean: FloatArray, cov: FloatArray, settings: FloatArray, bins: Bins
         cov[WANDER, WALK, g] = kept[g] * (cov[WANDER, WALK, g] + gap * cov[WANDER, TURN, g])
         cov[WANDER, TURN, g] *= kept[g]
         cov[WANDER, WANDER, g] = kept[g] ** 2 * cov[WANDER, WANDER, g] + wander
-    for a in range(START, len(mean)):
+    for a in range(RUN_OFFSET, len(mean)):
         with_walk, with_turn, with_wander = cov[a, WALK], cov[a, TURN], cov[a, WANDER]
         for g in range(n):
             with_walk[g] += gap * with_turn[g]
@@ -107,13 +109,23 @@ def _advance(mean: FloatArray, cov: FloatArray, settings: FloatArray, bins: Bins
 
 
 @kernel
+def _start_run(mean: FloatArray, cov: FloatArray, settings: FloatArray) -> None:
+    for a in (RUN_OFFSET, RUN_LOSS):
+        for g in range(mean.shape[1]):
+            for b in range(len(mean)):
+                cov[max(a, b), min(a, b), g] = 0.0
+            mean[a, g], cov[a, a, g] = 0.0, settings[RUN_SIZE, g] ** 2
+
+
+@kernel
 def _set_loadings(loadings: FloatArray, settings: FloatArray, bins: Bins, k: int) -> None:
     """Write how much each state adds to the indicator at bin `k`."""
-    log_age, since_stop = math.log(max(bins.age[k], 1e-300)), bins.since_stop[k]
+    log_age, since_stop = math.log(bins.age[k] + RUN_IN), bins.since_stop[k]
     for g in range(loadings.shape[1]):
         loadings[TURN, g] = 0.0
-        loadings[TREND, g] = exp(max(settings[POWER, g] * log_age, -100.0))
+        loadings[TREND, g] = exp(settings[POWER, g] * log_age)
         loadings[REVERSIBLE, g] = 1 - exp(-since_stop / settings[RECOVERY_TIME, g])
+        loadings[RUN_LOSS, g] = loadings[REVERSIBLE, g]
     for a in range(bins.load_terms.shape[1]):
         for g in range(loadings.shape[1]):
             loadings[N_CORE_STATES + a, g] = bins.load_terms[k, a]
@@ -165,6 +177,7 @@ def simulate(
     n = states.shape[1]
     paths, normals = np.empty((len(future.age) - 1, n)), np.empty((3, n))
     walk, turn, wander = states[WALK].copy(), states[TURN].copy(), states[WANDER].copy()
+    run_offset, run_loss = states[RUN_OFFSET].copy(), states[RUN_LOSS].copy()
     last_stop, next_stop = np.full(n, future.last_known_stop[0]), np.full(n, np.inf)
     dip_end, dip_depth, next_dip = np.full(n, -np.inf), np.zeros(n), np.full(n, np.inf)
     for i in range(n):
@@ -179,18 +192,20 @@ def simulate(
             while next_stop[i] <= age:
                 last_stop[i] = max(last_stop[i], next_stop[i])
                 next_stop[i] += rng.standard_exponential() / future.stop_rate
+            if before < last_stop[i] <= age:
+                run_offset[i] = settings[RUN_SIZE, i] * rng.standard_normal()
+                run_loss[i] = settings[RUN_SIZE, i] * rng.standard_normal()
             while next_dip[i] <= age:
                 dip = int(rng.random() * len(future.dips))
                 dip_depth[i], dip_end[i] = future.dips[dip, 0], next_dip[i] + future.dips[dip, 1]
                 next_dip[i] += rng.standard_exponential() / future.dip_rate
             for a in range(3):  # mirrored pairs halve the draws
                 normals[a, i] = -normals[a, i - 1] if i % 2 else rng.standard_normal()
-        gap, log_age, out = age - before, math.log(max(age, 1e-300)), paths[k]
+        gap, log_age, out = age - before, math.log(age + RUN_IN), paths[k]
         for i in range(n):
-            since_stop, wander_time = max(age - last_stop[i], 0.0), settings[WANDER_TIME, i]
-            kept = exp(-gap / wander_time)
-            kick = STOP_KICK * exp(-2 * since_stop / wander_time) * (since_stop < gap)
-            wander_step = settings[WANDER_SIZE, i] * math.sqrt(1 - kept**2 + kick)
+            built_up = 1 - exp(-max(age - last_stop[i], 0.0) / settings[RECOVERY_TIME, i])
+            kept = exp(-gap / settings[WANDER_TIME, i])
+            wander_step = settings[WANDER_SIZE, i] * math.sqrt(1 - kept**2)
             wander[i] = kept * wander[i] + wander_step * normals[0, i]
             turned = settings[TURN_SIZE, i] * math.sqrt(gap) * normals[1, i]
             walk_rate = settings[WALK_SIZE, i] ** 2 + (settings[TURN_SIZE, i] * gap) ** 2 / 12
@@ -199,7 +214,8 @@ def simulate(
             out[i] = (
                 states[START, i]
                 + states[TREND, i] * exp(settings[POWER, i] * log_age)
-                + states[REVERSIBLE, i] * (1 - exp(-since_stop / settings[RECOVERY_TIME, i]))
+                + (states[REVERSIBLE, i] + run_loss[i]) * built_up
+                + run_offset[i]
                 + walk[i]
                 + wander[i]
                 + dip_depth[i] * (age < dip_end[i])

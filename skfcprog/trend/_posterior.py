@@ -7,6 +7,7 @@ from scipy.special import softmax
 
 from skfcprog._random import stream
 from skfcprog._validation import FloatArray
+from skfcprog.base._baseline import POWER_PRIOR
 from skfcprog.base._history import white_noise
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._record import Record
@@ -31,20 +32,22 @@ class Prior:
         between_stops = span / (len(record.stops) + 1)
         noise = np.clip(white_noise(record.residuals) or scatter, record.floor, scatter)
         median_and_spread = np.empty((kernels.N_SETTINGS, 2))
-        median_and_spread[kernels.POWER] = 0.8, 0.35
+        median_and_spread[kernels.POWER] = POWER_PRIOR
         median_and_spread[kernels.NOISE] = noise, 0.7
         median_and_spread[kernels.WANDER_SIZE] = 0.7 * scatter, 1.0
         median_and_spread[kernels.WANDER_TIME] = np.sqrt(step * span) / 2, 1.0
         median_and_spread[kernels.WALK_SIZE] = scatter / np.sqrt(span), 1.0
         median_and_spread[kernels.TURN_SIZE] = 0.15 * change / span**1.5, 1.0
         median_and_spread[kernels.RECOVERY_TIME] = between_stops / 4, 0.8
+        median_and_spread[kernels.RUN_SIZE] = 0.7 * scatter, 0.7
         median, spread = median_and_spread.T
         states = np.zeros((2, kernels.N_CORE_STATES + bins.load_terms.shape[1]))
         states[:, kernels.START] = bins.value[0], 9 * (change**2 + bins.value.var())
         states[1, kernels.TREND] = (3 * change / span) ** 2
-        states[1, kernels.REVERSIBLE] = (3 * scatter) ** 2
+        states[:, kernels.REVERSIBLE] = 2 * scatter, (2 * scatter) ** 2
         if bins.load_terms.shape[1]:
-            states[1, kernels.N_CORE_STATES : -2] = 4.0  # the indicator has unit variance
+            states[1, kernels.N_CORE_STATES : -3] = 4 * (record.load_effect**2 + scatter**2)
+            states[1, -3] = (0.25 * record.load_effect) ** 2 + scatter**2  # the curve bends gently
             states[1, -2:] = (0.5 * change / span) ** 2
         return cls(np.array([np.log(median), spread**2]), states)
 
@@ -79,7 +82,7 @@ class Posterior:
         """Adaptive importance sampling from fixed points, so a fit involves no chance."""
         prior_mean, prior_spread = prior.log_settings[0, :, None], prior.log_settings[1, :, None] ** 0.5
         centre, root = np.zeros((kernels.N_SETTINGS, 1)), np.eye(kernels.N_SETTINGS)
-        rng, n_points = stream(0, "settings"), _SEARCH_POINTS
+        rng, n_points, n_settled = stream(0, "settings"), _SEARCH_POINTS, 0
         for round_number in range(_MAX_ROUNDS + 1):
             normals = rng.standard_normal((kernels.N_SETTINGS, n_points // 2))
             normals = np.hstack([normals, -normals])
@@ -94,8 +97,9 @@ class Posterior:
             centre = points @ weights[:, None]
             deviations = points - centre
             # Part of the last proposal stays, since a few points understate a covariance.
-            root = np.linalg.cholesky((deviations * weights) @ deviations.T + 0.2 * root @ root.T)
-            if not tempered or round_number == _MAX_ROUNDS - 1:
+            root = np.linalg.cholesky((deviations * weights) @ deviations.T + 0.3 * root @ root.T)
+            n_settled += not tempered
+            if n_settled == 2 or round_number == _MAX_ROUNDS - 1:
                 n_points = _FINAL_POINTS
         weights = _tempered_weights(log_weights)[0]
         kept = weights > 1e-3 / len(weights)

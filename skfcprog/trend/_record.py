@@ -10,8 +10,9 @@ from skfcprog.base._load_terms import LoadTerms
 from skfcprog.trend import _events as events
 from skfcprog.trend._kernels import Bins
 
-# Enough to resolve a day in a year's quarter; finer detail says nothing about the life.
-_MAX_BINS = 300
+# Finer detail says little about the life, and would claim the one reversible time constant.
+_MAX_BINS = 200
+_SETTLING_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,28 +43,20 @@ class Units:
         coefficients = np.linalg.lstsq(design.T @ design, design.T @ values, rcond=1e-10)[0]
         return float(coefficients[0]), values - design @ coefficients
 
-    def exposure(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        """Return the stress summed over time up to each row, shape (n, 0 or 1)."""
-        stress = self.load.stress(load)
-        steps = stress[:-1] * np.diff(time)[:, None] / self.span
-        return np.vstack([np.zeros_like(stress[:1]), np.cumsum(steps, axis=0)])
-
     def load_terms(self, age: FloatArray, load: FloatArray, exposure: FloatArray) -> FloatArray:
         """Return the load's regressors. The last two, if any, are the ones of ageing."""
-        # An aged stack loses more at high current, and high current ages it faster.
-        growing = self.load.stress(load) * age[:, None] * ~self.load.idle(load)[:, None]
-        return np.hstack([self.load.immediate(load), growing, exposure])
+        return np.hstack([self.load.immediate(load), self.load.ageing(age, load, exposure)])
 
 
 class Record:
     """One history, prepared. Ages count from its first measurement, in reference spans."""
 
-    def __init__(self, history: History, units: Units, stops: FloatArray | None) -> None:
+    def __init__(self, history: History, units: Units, stops: str | FloatArray) -> None:
         self.units, self.origin = units, history.time[0]
         idle = units.load.idle(history.load)
         self.idle_value = float(np.median(history.values[idle])) if idle.any() else None
         self._row_time = history.row_time
-        self._exposure = units.exposure(history.row_time, history.row_load)
+        self._exposure = units.load.exposure(history.row_time / units.span, history.row_load)
         rows = _running_rows(history, units.load)
         self.loss, residuals = units.rough_fit(rows)
         spiky = events.spikes(residuals)
@@ -71,6 +64,7 @@ class Record:
             rows = History(rows.time[~spiky], rows.values[~spiky], rows.load[~spiky])
             self.loss, residuals = units.rough_fit(rows)
         values = units.scaling.apply(rows.values)
+        self.load_effect = float(np.std(values - residuals - self.loss * self.age(rows.time)))
         self.floor = NOISE_FLOOR * (values.std() or 1.0)
 
         self.step = rows.step * max(np.ceil(rows.span / _MAX_BINS / rows.step - 1e-9), 1)
@@ -86,6 +80,12 @@ class Record:
         self.scatter = max(robust_spread(self.residuals), self.floor)
         self._find_stops(history, stops, rows.time[starts])
         outlier_variance, jump_variance = self._find_dips()
+        # A bench settles in its first hours, which say little about the ageing.
+        outlier_variance += (3 * self.scatter) ** 2 * np.exp(-self.age(self.time) / _SETTLING_SHARE)
+        follows_stop = np.diff(self.stops.searchsorted(self.time, "right"), prepend=0) > 0
+        # A stop falls somewhere in the bins on its two sides, which mix two runs.
+        outlier_variance += self.scatter**2 * (follows_stop | np.append(follows_stop[1:], False))
+        follows_stop[0] = len(self.stops) > 0
         row_age = self.age(rows.time)
         self.bins = Bins(
             age=self.age(self.time),
@@ -94,7 +94,7 @@ class Record:
             outlier_variance=outlier_variance,
             jump_variance=jump_variance,
             since_stop=binned(self.since_stop(rows.time)),
-            follows_stop=1.0 * (np.diff(self.stops.searchsorted(self.time, "right"), prepend=0) > 0),
+            follows_stop=follows_stop,
             load_terms=np.ascontiguousarray(
                 binned(units.load_terms(row_age, rows.load, self.exposure(rows.time)))
             ),
@@ -115,15 +115,16 @@ class Record:
         last = restarts[np.maximum(restarts.searchsorted(time, "right") - 1, 0)]
         return np.maximum(time - last, 0) / self.units.span
 
-    def _find_stops(self, history: History, given: FloatArray | None, starts: FloatArray) -> None:
+    def _find_stops(self, history: History, given: str | FloatArray, starts: FloatArray) -> None:
         """Set `stops`, and `unscheduled`: those of them that no load plan will bring back."""
         idle = self.units.load.idle(history.row_load)
         by_load = events.restarts_after_idling(history.row_time, idle)
         self.idles = bool(len(by_load))
-        if given is None:
-            jumps = starts[events.recoveries(self.residuals, self.step, self.floor)]
-            known = by_load
-            for found in (events.restarts_after_gaps(history.row_time), jumps):
+        if isinstance(given, str):
+            known, candidates = by_load, [events.restarts_after_gaps(history.row_time)]
+            if given == "recoveries":
+                candidates.append(starts[events.recoveries(self.residuals, self.step, self.floor)])
+            for found in candidates:
                 apart = np.abs(found[:, None] - known).min(axis=1, initial=np.inf) > 3 * self.step
                 known = np.append(known, found[apart])
             given = known[len(by_load) :]

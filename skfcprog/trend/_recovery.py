@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from skfcprog._random import RandomStateLike
 from skfcprog._validation import FloatArray, check_option
 from skfcprog.base import BaseForecaster
+from skfcprog.base._baseline import RUN_IN
 from skfcprog.base._history import History
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.trend import _kernels as kernels
@@ -42,10 +43,12 @@ class TrendRecoveryForecaster(BaseForecaster):
 
     Parameters
     ----------
-    stops : "auto" or array-like, default="auto"
+    stops : "auto", "recoveries" or array-like, default="auto"
         Times, in hours, at which the stack restarts after a stop; future ones are planned
-        stops. "auto" finds past ones from pauses in the log and from sudden recoveries.
-        Stretches without load count as stops either way.
+        stops. "auto" finds past ones from pauses in the log, and leaves other recoveries to
+        the reversible wander. "recoveries" also takes each sudden improvement for a stop: that
+        splits the loss more sharply, but finds only the large ones and forecasts no better.
+        Stretches without load always count as stops.
     repeat_stops : bool, default=True
         After the last known stop, expect more at random, as often as so far.
     random_state : int, RandomState, Generator or None
@@ -109,17 +112,17 @@ class TrendRecoveryForecaster(BaseForecaster):
         variance = posterior.settings[kernels.NOISE] ** 2 @ posterior.weights
         self.noise_ = float(np.sqrt(variance + record.variance_in_bins) * abs(units.scaling.factor))
 
-    def _given_stops(self) -> FloatArray | None:
-        if isinstance(self.stops, str) and self.stops == "auto":
-            return None
+    def _given_stops(self) -> str | FloatArray:
+        if isinstance(self.stops, str) and self.stops in ("auto", "recoveries"):
+            return self.stops
         stops = np.asarray(self.stops)
         if stops.ndim != 1 or stops.dtype.kind not in "iuf" or not np.isfinite(stops).all():
-            raise ValueError(f'stops must be "auto" or a list of hours; got {self.stops!r}.')
+            raise ValueError(f'stops must be "auto", "recoveries" or a list of hours; got {self.stops!r}.')
         return stops.astype(np.float64)
 
     def _set_rate(self) -> None:
         posterior, units = self._posterior, self._record.units
-        power, age = posterior.settings[kernels.POWER], max(self._record.bins.age[-1], 1e-3)
+        power, age = posterior.settings[kernels.POWER], self._record.bins.age[-1] + RUN_IN
         loadings = np.zeros_like(posterior.mean)
         loadings[kernels.TURN], loadings[kernels.TREND] = 1, power * age ** (power - 1)
         rates = (loadings * posterior.mean).sum(axis=0)
@@ -154,15 +157,19 @@ class TrendRecoveryForecaster(BaseForecaster):
         settings, states = self._memo["smoothed"]
         age, since_stop = record.age(time), record.since_stop(time)
         terms = record.units.load_terms(age, load, record.exposure(time))
+        # The first bin at or after the stop that began each time's run.
+        run = np.minimum(bins.age.searchsorted(age - since_stop - 1e-12), len(bins.age) - 1)
         parts = np.zeros((len(time), 4))
         for setting, state in zip(settings.T, states.transpose(1, 2, 0), strict=True):
             final = state[:, -1]
             by_load = terms * final[kernels.N_CORE_STATES :]
             built_up = -np.expm1(-since_stop / setting[kernels.RECOVERY_TIME])
-            parts[:, 0] += final[kernels.START]
-            parts[:, 1] += final[kernels.TREND] * age ** setting[kernels.POWER]
+            trend = final[kernels.TREND] * (np.append(0, age) + RUN_IN) ** setting[kernels.POWER]
+            parts[:, 0] += final[kernels.START] + trend[0]
+            parts[:, 1] += trend[1:] - trend[0]
             parts[:, 1] += np.interp(age, bins.age, state[kernels.WALK]) + by_load[:, -1:].sum(axis=1)
-            parts[:, 2] += final[kernels.REVERSIBLE] * built_up
+            parts[:, 2] += (final[kernels.REVERSIBLE] + state[kernels.RUN_LOSS, run]) * built_up
+            parts[:, 2] += state[kernels.RUN_OFFSET, run]
             parts[:, 2] += np.interp(age, bins.age, state[kernels.WANDER])
             parts[:, 3] += by_load[:, :-1].sum(axis=1)
         return parts / settings.shape[1]
@@ -179,13 +186,16 @@ class TrendRecoveryForecaster(BaseForecaster):
             exposed = np.clip(age - future.random_stops_from, 0, since_known)
             recovered = rate / (rate + decay) * -np.expm1(-(rate + decay) * exposed)
             recovered += np.exp(-rate * exposed - decay * since_known)
+            same_run = np.exp(-rate * exposed) * (known_stop <= future.age[0])
+            run_loss = mean[kernels.RUN_LOSS] * -np.expm1(-decay * since_known)
             result[rows] += (
                 mean[kernels.START]
-                + mean[kernels.TREND] * age ** settings[kernels.POWER]
+                + mean[kernels.TREND] * (age + RUN_IN) ** settings[kernels.POWER]
                 + mean[kernels.WALK]
                 + mean[kernels.TURN] * lead
                 + mean[kernels.WANDER] * np.exp(-lead / settings[kernels.WANDER_TIME])
                 + mean[kernels.REVERSIBLE] * (1 - recovered)
+                + (mean[kernels.RUN_OFFSET] + run_loss) * same_run
             ) @ self._posterior.weights
         return self._in_user_units(result, load)
 
@@ -214,16 +224,19 @@ class TrendRecoveryForecaster(BaseForecaster):
             planned = plan.at(grid)
             stops = np.union1d(stops, restarts_after_idling(grid, units.load.idle(planned)))
             rows = grid.searchsorted(time + 1e-7, "right") - 1
-            exposure = record.exposure(grid[:1]) + units.exposure(grid, planned)[rows]
+            exposure = record.exposure(grid[:1]) + units.load.exposure(grid / units.span, planned)[rows]
         age = np.append(record.bins.age[-1], record.age(time))
         last_stop = np.full(len(age), np.inf)  # with no stop so far, nothing is known to build up
         if len(record.stops):
             restarts = np.append(0.0, record.age(stops))
             last_stop = restarts[restarts.searchsorted(age, "right") - 1]
         known_until = float(record.age(np.append(record.unscheduled, history.end)).max())
-        repeats = len(record.unscheduled) if self.repeat_stops and len(record.stops) else 0
         dip_rate = len(record.dips) / max(age[0], 1e-9)
-        stop_rate = repeats / max(known_until, 1e-9)
+        stop_rate = 0.0
+        if self.repeat_stops and len(record.stops) and len(record.unscheduled):
+            # Random stops at this rate keep the mean time since a stop what it has been.
+            runs = np.diff(record.age(record.unscheduled), prepend=0, append=known_until)
+            stop_rate = 2 * runs.sum() / (runs**2).sum()
         future = kernels.Future(age, last_stop, known_until, stop_rate, record.dips, dip_rate)
         return future, units.load_terms(age[1:], load, exposure), load
 

@@ -15,13 +15,16 @@ def smooth(bins: kernels.Bins, settings: FloatArray, prior: FloatArray) -> Float
     walk, wander = kernels.WALK, kernels.WANDER
     move = np.zeros_like(covariances) + np.eye(prior.shape[1])
     move[..., walk, kernels.TURN], move[..., wander, wander] = gap, kept
+    restarts = bins.follows_stop[1:]
+    move[restarts, :, kernels.RUN_OFFSET : kernels.START] = 0
     ahead = move @ covariances @ move.swapaxes(-1, -2)
     ahead[..., walk, walk] += settings[kernels.WALK_SIZE] ** 2 * gap + turn * gap**2 / 3 + jump
     ahead[..., walk, kernels.TURN] += turn * gap / 2
     ahead[..., kernels.TURN, walk] += turn * gap / 2
     ahead[..., kernels.TURN, kernels.TURN] += turn
-    kick = kernels.STOP_KICK * bins.follows_stop[1:, None]
-    ahead[..., wander, wander] += settings[kernels.WANDER_SIZE] ** 2 * (1 - kept**2 + kick) + jump
+    for state in (kernels.RUN_OFFSET, kernels.RUN_LOSS):
+        ahead[restarts, :, state, state] = settings[kernels.RUN_SIZE] ** 2
+    ahead[..., wander, wander] += settings[kernels.WANDER_SIZE] ** 2 * (1 - kept**2) + jump
     ahead += 1e-13 * ahead * np.eye(prior.shape[1]) + 1e-30 * np.eye(prior.shape[1])
     gains = np.linalg.solve(ahead, move @ covariances)
     smoothed = means.copy()

@@ -1,0 +1,7 @@
+"""Adapters: forecasters on a transformed history, and regressors on a fleet table."""
+
+from skfcprog.compose._mean_life import MeanLifeRegressor
+from skfcprog.compose._rul_regressor import RULRegressor
+from skfcprog.compose._transformed_target import TransformedTargetForecaster
+
+__all__ = ["MeanLifeRegressor", "RULRegressor", "TransformedTargetForecaster"]

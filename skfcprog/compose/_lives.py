@@ -1,0 +1,130 @@
+"""The lives of a fleet's stacks, read from RUL labels, and what age alone says of a stack."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
+
+from skfcprog._table import Table
+from skfcprog._validation import FloatArray
+
+_TAIL_POINTS = 100
+
+
+class FleetScoreMixin:
+    """`score` for labels that are unknown on the stacks that never failed."""
+
+    predict: Any
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² of `predict` over the rows whose RUL is known."""
+        truth = np.asarray(y, dtype=np.float64).ravel()
+        rows = np.isfinite(truth)
+        weight = None if sample_weight is None else np.asarray(sample_weight)[rows]
+        return float(r2_score(truth[rows], self.predict(X)[rows], sample_weight=weight))
+
+
+def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
+    """Return `y` as floats, with NaN for a RUL that is not known."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+        )
+    labels = check_array(y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
+    labels = column_or_1d(labels, warn=True)
+    check_consistent_length(table.time, labels)
+    return np.where(np.isfinite(labels), labels, np.nan)
+
+
+@dataclass(frozen=True)
+class Lives:
+    """Each stack's id, rows, and time of failure or, if it is censored, of its last row."""
+
+    ids: list[Any]
+    rows: list[np.ndarray]
+    end: FloatArray
+    failed: np.ndarray
+    length: FloatArray
+
+    @classmethod
+    def read(cls, table: Table, labels: FloatArray) -> "Lives":
+        stacks = table.stacks()
+        end, failed = np.empty(len(stacks)), np.empty(len(stacks), dtype=bool)
+        for k, rows in enumerate(stacks.values()):
+            time, remaining = table.time[rows], labels[rows]
+            known = ~np.isnan(remaining)
+            telling = known & (remaining != 0)  # a label of 0 may lie any time after the end
+            failed[k] = known.any()
+            if telling.any():
+                end[k] = np.median(time[telling] + remaining[telling])
+            else:
+                end[k] = time[known][0] if failed[k] else time[-1]
+        first = np.array([table.time[rows[0]] for rows in stacks.values()])
+        return cls(list(stacks), list(stacks.values()), end, failed, np.abs(end - first))
+
+    @property
+    def censored_ids(self) -> list[Any]:
+        return [stack for stack, failed in zip(self.ids, self.failed, strict=True) if not failed]
+
+    @property
+    def typical(self) -> float:
+        """The median length of a life, from its first row."""
+        return float(np.median(self.length)) or 1.0
+
+    @property
+    def horizon(self) -> float:
+        """How far to look ahead by default: three times the longest life."""
+        return 3 * float(self.length.max()) or 1.0
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """Times of failure and their probabilities (Kaplan-Meier)."""
+
+    time: FloatArray
+    probability: FloatArray
+
+    @classmethod
+    def of(cls, lives: Lives) -> "LifeTable":
+        """Stacks that outlive the last failure get a Weibull tail, or `inf` if none failed."""
+        order = np.lexsort((~lives.failed, lives.end))
+        end, failed = lives.end[order], lives.failed[order]
+        surviving = np.cumprod(1 - failed / np.arange(len(end), 0, -1))
+        time, probability = end[failed], -np.diff(surviving, prepend=1)[failed]
+        if surviving[-1] > 0:
+            tail = _weibull_tail(end, failed) if failed.any() else np.array([np.inf])
+            time = np.append(time, tail)
+            probability = np.append(probability, np.full(len(tail), surviving[-1] / len(tail)))
+        return cls(time, probability)
+
+    def mean_remaining(self, age: FloatArray) -> FloatArray:
+        """Return the mean RUL of stacks that have reached `age`; 0 past every life."""
+        first = np.minimum(self.time.searchsorted(age, "right"), len(self.time) - 1)
+        mass = np.cumsum(self.probability[::-1])[::-1]
+        total = np.cumsum((self.probability * self.time)[::-1])[::-1]
+        return np.maximum(total[first] / mass[first] - age, 0)
+
+    def remaining(self, age: FloatArray, n_samples: int) -> FloatArray:
+        """Return evenly spaced quantiles of that RUL, shape (n_ages, n_samples)."""
+        failed_by = np.cumsum(self.probability)
+        gone = np.append(0, failed_by)[self.time.searchsorted(age, "right"), None]
+        levels = gone + (1 - gone) * (np.arange(n_samples) + 0.5) / n_samples
+        lives = self.time[np.minimum(failed_by.searchsorted(levels), len(self.time) - 1)]
+        return np.maximum(lives - age[:, None], 0)
+
+
+def _weibull_tail(end: FloatArray, failed: np.ndarray) -> FloatArray:
+    """Return equally likely lives past the longest one seen, from a censored Weibull fit."""
+    longest = max(end[-1], 1e-12)
+    relative = np.maximum(end / longest, 1e-12)
+
+    def cost(shape: float) -> float:
+        mean_log = np.log(relative[failed]).mean()
+        return np.log((relative**shape).sum() / shape) - (shape - 1) * mean_log
+
+    shape = minimize_scalar(cost, bounds=(1, 10), method="bounded").x  # wear does not get safer
+    excess = -np.log1p(-(np.arange(_TAIL_POINTS) + 0.5) / _TAIL_POINTS)
+    return longest * (1 + excess * (relative**shape).sum() / failed.sum()) ** (1 / shape)

@@ -1,0 +1,59 @@
+"""The age-only baseline of a fleet."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skfcprog._table import TableMixin, validate_table
+from skfcprog._validation import FloatArray
+from skfcprog.compose._lives import FleetScoreMixin, Lives, LifeTable, read_labels
+from skfcprog.distribution import RULDistribution
+
+
+class MeanLifeRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
+    """Predicts the mean remaining life of the fleet's stacks that reached the same age.
+
+    It reads only the `stack` and `time` columns. Stacks that never failed, with NaN in `y`,
+    count as having survived to their last row (Kaplan-Meier, with a Weibull tail).
+
+    Attributes
+    ----------
+    mean_life_ : float
+    censored_stacks_ : list
+        The ids of the training stacks that never failed.
+    horizon_ : float
+        Three times the longest life, and the cap on `predict`.
+
+    Examples
+    --------
+    >>> X = [[1, 0], [2, 0], [3, 0]]
+    >>> MeanLifeRegressor().fit(X, [800, 1000, 1200]).predict([[4, 0], [4, 900]]).round()
+    array([1000.,  200.])
+    """
+
+    def fit(self, X: Any, y: Any) -> "MeanLifeRegressor":
+        """Learn the distribution of lives from a fleet table and each row's RUL."""
+        table = validate_table(self, X, reset=True)
+        lives = Lives.read(table, read_labels(self, table, y))
+        if not lives.failed.any():
+            raise ValueError("y is NaN or infinite on every row; at least one stack must fail.")
+        self._life_table = LifeTable.of(lives)
+        self.censored_stacks_, self.horizon_ = lives.censored_ids, lives.horizon
+        self.mean_life_ = float(self._life_table.time @ self._life_table.probability)
+        return self
+
+    def predict(self, X: Any) -> FloatArray:
+        """Return the mean RUL at each row's age, and 0 past every life in the fleet."""
+        age = self._ages(X)
+        return np.minimum(self._life_table.mean_remaining(age), self.horizon_)
+
+    def predict_distribution(self, X: Any) -> RULDistribution:
+        """Return the distribution of the RUL at each row's age, as a batch."""
+        age = self._ages(X)
+        return RULDistribution(self._life_table.remaining(age, 200), horizon=self.horizon_, time=age)
+
+    def _ages(self, X: Any) -> FloatArray:
+        check_is_fitted(self, "mean_life_")
+        return validate_table(self, X, reset=False).time

@@ -1,0 +1,220 @@
+"""Any forecaster as a regressor on a fleet table."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from skfcprog._table import Table, TableMixin, validate_table
+from skfcprog._validation import FloatArray, check_count, check_number
+from skfcprog.base import BaseForecaster
+from skfcprog.base._end_of_life import Direction, failure_sign
+from skfcprog.base._forecaster import check_forecaster
+from skfcprog.base._history import History, TooShortError
+from skfcprog.base._passage import growing_leads, hours_beyond, remaining_lives
+from skfcprog.compose._lives import FleetScoreMixin, Lives, LifeTable, read_labels
+from skfcprog.distribution import RULDistribution
+from skfcprog.particle import ParticleFilterForecaster
+
+_REFITS_PER_LIFE = 20
+
+
+class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
+    """Predicts each row's RUL by running a forecaster on that stack's signal up to that row.
+
+    `fit` learns the fleet's prior for the particle filters and `TrendRecoveryForecaster`. A
+    stack that never failed, with NaN in `y`, adds its signal to the prior and its survival to
+    the life table. That table answers for rows before the forecaster has enough to go on.
+    Between updates the RUL counts down.
+
+    Parameters
+    ----------
+    forecaster : forecaster
+    signal : str or int, optional
+        The health indicator's column, by name or position. By default the first signal.
+    threshold : float, optional
+        The end-of-life level. By default the failed stacks' median last value.
+    load : str, int or list of them, optional
+        Load columns for the forecaster.
+    hold : float, default=0
+        Hours that the signal must stay at or beyond the threshold.
+    direction : {"down", "up"}, optional
+        By default, away from where the fleet's signals begin.
+    horizon : float, optional
+        Hours to look ahead, and the cap on `predict`. By default three times the longest life.
+    update_every : float, optional
+        The fewest hours between two forecasts of a stack. By default a particle filter, which
+        makes one pass a stack, forecasts at every measurement, and other forecasters refit
+        every twentieth of the fleet's median life.
+    n_samples : int, default=200
+        Draws in each row's distribution.
+
+    Attributes
+    ----------
+    threshold_, horizon_, update_every_ : float
+    censored_stacks_ : list
+        The ids of the training stacks that never failed.
+
+    Examples
+    --------
+    >>> from skfcprog.datasets import make_fleet
+    >>> model = RULRegressor(ParticleFilterForecaster(random_state=0), signal="soh", threshold=0.15)
+    >>> model.fit(*make_fleet(20, random_state=0)).score(*make_fleet(5, random_state=1)) > 0.8
+    True
+    """
+
+    def __init__(
+        self,
+        forecaster: BaseForecaster,
+        signal: str | int | None = None,
+        threshold: float | None = None,
+        load: str | int | Sequence[str | int] | None = None,
+        hold: float = 0.0,
+        *,
+        direction: Direction = None,
+        horizon: float | None = None,
+        update_every: float | None = None,
+        n_samples: int = 200,
+    ) -> None:
+        self.forecaster = forecaster
+        self.signal = signal
+        self.threshold = threshold
+        self.load = load
+        self.hold = hold
+        self.direction = direction
+        self.horizon = horizon
+        self.update_every = update_every
+        self.n_samples = n_samples
+
+    def fit(self, X: Any, y: Any) -> "RULRegressor":
+        """Learn the fleet's prior and life table from a fleet table and each row's RUL."""
+        self._template = clone(check_forecaster(self.forecaster, "forecaster"))
+        check_number(self.hold, "hold", at_least=0)
+        check_count(self.n_samples, "n_samples", at_most=100_000)
+        table = validate_table(self, X, reset=True)
+        lives = Lives.read(table, read_labels(self, table, y))
+        time, values, load = self._columns(table)
+        fleet, last_values = [], []
+        for rows, end, failed in zip(lives.rows, lives.end, lives.failed, strict=True):
+            rows = rows[time[rows] <= max(end, time[rows[0]])]
+            if not np.isnan(values[rows]).all():
+                fleet.append(History(time[rows], values[rows], load[rows]))
+                last_values += [fleet[-1].values[-1]] * int(failed)
+        if not fleet or (self.threshold is None and not last_values):
+            raise ValueError(
+                f"signal={self.signal!r} is NaN on every row of the stacks that could show its "
+                "threshold; choose another signal, or give the threshold."
+            )
+        threshold = np.median(last_values) if self.threshold is None else self.threshold
+        self.threshold_ = check_number(threshold, "threshold")
+        beginning = np.median([history.values[0] for history in fleet], keepdims=True)
+        self._sign = failure_sign(beginning, self.threshold_, self.direction)
+        horizon = lives.horizon if self.horizon is None else self.horizon
+        self.horizon_ = check_number(horizon, "horizon", above=0)
+        self._seed, self._prior = self._template._new_seed(), self._template._learn_prior(fleet)
+        longest = max(fleet, key=lambda history: history.n_times)
+        if longest.n_times >= 3:  # a bad parameter should show now, not in predict
+            clone(self._template)._fit_history(longest, prior=self._prior, seed=self._seed)
+        self._filters = isinstance(self._template, ParticleFilterForecaster) and bool(self._prior)
+        usual = 0 if self._filters else lives.typical / _REFITS_PER_LIFE
+        every = usual if self.update_every is None else self.update_every
+        self.update_every_ = check_number(every, "update_every", at_least=0)
+        self._life_table, self.censored_stacks_ = LifeTable.of(lives), lives.censored_ids
+        return self
+
+    def predict(self, X: Any) -> FloatArray:
+        """Return each row's median RUL, capped at the horizon."""
+        table = self._read(X)
+        medians = np.empty(len(table.time))
+        for rows, lives in self._by_stack(table):
+            medians[rows] = RULDistribution(lives).median()
+        return np.minimum(medians, self.horizon_)
+
+    def predict_distribution(self, X: Any) -> RULDistribution:
+        """Return the distribution of each row's RUL, as a batch."""
+        table = self._read(X)
+        samples = np.empty((len(table.time), self.n_samples))
+        for rows, lives in self._by_stack(table):
+            samples[rows] = lives
+        return RULDistribution(samples, horizon=self.horizon_, time=table.time)
+
+    def _read(self, X: Any) -> Table:
+        check_is_fitted(self, "censored_stacks_")
+        return validate_table(self, X, reset=False)
+
+    def _signal_column(self, table: Table) -> int:
+        if self.signal is not None:
+            return table.position(self.signal)
+        if not table.signal_columns:
+            raise ValueError(
+                f"X has {table.frame.shape[1]} feature(s), and no signal after its stack and time."
+            )
+        return table.signal_columns[0]
+
+    def _columns(self, table: Table) -> tuple[FloatArray, FloatArray, FloatArray]:
+        chosen: Any = [] if self.load is None else self.load
+        loads = [table.values(column) for column in ([chosen] if np.isscalar(chosen) else chosen)]
+        load = np.column_stack(loads) if loads else np.empty((len(table.time), 0))
+        return table.time, table.values(self._signal_column(table)), load
+
+    def _by_stack(self, table: Table) -> Iterator[tuple[np.ndarray, FloatArray]]:
+        """Yield each stack's rows and their draws. Every stack starts the same random stream."""
+        time, values, load = self._columns(table)
+        for rows in table.stacks().values():
+            columns = time[rows], values[rows], load[rows]
+            forecasts = dict(self._filter(*columns) if self._filters else self._refit(*columns))
+            made = np.array(list(forecasts))
+            latest = made.searchsorted(time[rows], "right") - 1
+            early = latest < 0
+            lives = np.empty((len(rows), self.n_samples))
+            lives[early] = self._life_table.remaining(time[rows][early], self.n_samples)
+            if forecasts:
+                elapsed = (time[rows] - made[latest])[~early, None]
+                lives[~early] = np.array(list(forecasts.values()))[latest[~early]] - elapsed
+            yield rows, np.maximum(lives, 0)
+
+    def _updates(self, time: FloatArray, values: FloatArray) -> FloatArray:
+        """Return the times of measurement at which to forecast anew."""
+        chosen = [-np.inf]
+        for candidate in np.unique(time[~np.isnan(values)]):
+            if candidate - chosen[-1] >= self.update_every_ * (1 - 1e-9):
+                chosen.append(candidate)
+        return np.array(chosen[1:])
+
+    def _filter(
+        self, time: FloatArray, values: FloatArray, load: FloatArray
+    ) -> Iterator[tuple[float, FloatArray]]:
+        updates, history = self._updates(time, values), History(time, values, load)
+        if not len(updates):
+            return
+        rule = self.threshold_, self._sign, float(self.hold)
+        held, ended = hours_beyond(history.time, history.values, *rule)
+        stops = history.time.searchsorted(updates, "right")
+        leads = growing_leads(self.horizon_ + self.hold, self.horizon_ / 1000, growth=0.08)
+        along = clone(self._template)._paths_along(
+            history, self._prior, self._seed, stops, leads, self.n_samples
+        )
+        for update, last, paths in zip(updates, stops - 1, along, strict=True):
+            lives = remaining_lives(leads, paths, *rule, held[last])
+            yield update, np.zeros_like(lives) if ended[last] else lives
+
+    def _refit(
+        self, time: FloatArray, values: FloatArray, load: FloatArray
+    ) -> Iterator[tuple[float, FloatArray]]:
+        for update in self._updates(time, values):
+            known = time <= update
+            history = History(time[known], values[known], load[known])
+            try:
+                model = clone(self._template)._fit_history(history, prior=self._prior, seed=self._seed)
+            except TooShortError:
+                continue
+            rul = model.predict_rul(
+                self.threshold_,
+                hold=self.hold,
+                horizon=self.horizon_,
+                direction="up" if self._sign > 0 else "down",
+                n_samples=self.n_samples,
+            )
+            yield update, rul.samples

@@ -1,0 +1,114 @@
+"""Forecasters combined by their errors on the stack's own past."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skfcprog._named import NamedMembers
+from skfcprog._random import RandomStateLike, stream
+from skfcprog._validation import FloatArray
+from skfcprog.base import BaseForecaster
+from skfcprog.base._calibration import PastErrors
+from skfcprog.base._forecaster import check_forecaster
+from skfcprog.base._history import History
+from skfcprog.base._load_plan import LoadPlan
+
+
+class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
+    """Weights forecasters by how well each forecast this stack's past, so it needs no fleet.
+
+    Every member is refitted from six rolling origins, and weighted by the inverse of its mean
+    squared error after them. The forecast is the weighted mean. The paths pool the members'
+    deviations from their own forecasts.
+
+    Parameters
+    ----------
+    estimators : list of (str, forecaster)
+        Their parameters are reachable as `name__parameter`.
+    calibrate : bool, default=True
+        Widen the paths to the errors that the weighted mean made from those origins.
+    random_state : int, RandomState, Generator or None
+        Also seeds the members that have no `random_state` of their own.
+
+    Attributes
+    ----------
+    named_estimators_ : dict
+        The members, fitted on the whole history.
+    weights_, backtest_rmse_ : dict
+        By member. A history too short for any origin gives equal weights and NaN errors.
+
+    Examples
+    --------
+    >>> from skfcprog import LinearTrendForecaster, TrendRecoveryForecaster
+    >>> hours = np.arange(500.0)
+    >>> volts = 3.3 - 0.003 * hours**0.6 + np.random.default_rng(0).normal(0, 0.001, 500)
+    >>> members = [("line", LinearTrendForecaster()), ("trend", TrendRecoveryForecaster())]
+    >>> BacktestEnsembleForecaster(members).fit(hours[:, None], volts).weights_["trend"] > 0.8
+    True
+    """
+
+    def __init__(
+        self, estimators: Any, *, calibrate: bool = True, random_state: RandomStateLike = None
+    ) -> None:
+        self.estimators = estimators
+        self.calibrate = calibrate
+        self.random_state = random_state
+
+    def _fit(self, history: History) -> None:
+        self.named_estimators_: dict[str, BaseForecaster] = {}
+        for index, (name, member) in enumerate(self._members().items()):
+            check_forecaster(member, f"Member {name!r}")
+            own = any(
+                key.endswith("random_state") and value is not None
+                for key, value in member.get_params().items()
+            )
+            seed = None if own else int(stream(self._seed, "member", index).integers(2**31))
+            self.named_estimators_[name] = clone(member)._fit_history(history, seed=seed)
+        members = list(self.named_estimators_.values())
+
+        def forecast(past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
+            return np.array([member._forecast_from(past, time, plan) for member in members])
+
+        errors = PastErrors.collect(history, forecast)
+        squared, self._weights = np.full(len(members), np.nan), np.ones(len(members))
+        if len(errors.lead):
+            squared = np.array([replace(errors, error=row).squared().mean() for row in errors.error])
+            self._weights = 1 / (squared + (1e-9 * np.abs(history.values).max() or 1.0) ** 2)
+        self._weights /= self._weights.sum()
+        self._errors = replace(errors, error=self._weights @ errors.error.reshape(len(members), -1))
+        self.weights_ = dict(zip(self.named_estimators_, self._weights.tolist(), strict=True))
+        self.backtest_rmse_ = dict(zip(self.weights_, np.sqrt(squared).tolist(), strict=True))
+        self._follows_load = any(member._follows_load for member in members)
+        self.noise_ = min(member.noise_ for member in members)
+
+    def _past_errors(self) -> PastErrors:
+        return self._errors
+
+    def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
+        members = self.named_estimators_.values()
+        return self._weights @ np.array([member._fitted(time, load) for member in members])
+
+    def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        return self._medians(time, plan)[1]
+
+    def _paths(
+        self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        medians, combined = self._medians(time, plan)
+        source = rng.choice(len(self._weights), n_paths, p=self._weights)
+        paths = np.empty((len(time), n_paths))
+        for index, member in enumerate(self.named_estimators_.values()):
+            if n_drawn := np.count_nonzero(source == index):
+                shift = (combined - medians[index])[:, None]
+                paths[:, source == index] = member._paths(time, plan, n_drawn, rng) + shift
+        return paths
+
+    def _medians(self, time: FloatArray, plan: LoadPlan) -> tuple[FloatArray, FloatArray]:
+        """Return the members' forecasts, and the weighted mean of those that did not diverge."""
+        medians = np.array([member._median(time, plan) for member in self.named_estimators_.values()])
+        sound = ~np.isnan(medians).any(axis=1)
+        if not sound.any():
+            return medians, medians[0]
+        return medians, np.average(medians[sound], axis=0, weights=self._weights[sound])

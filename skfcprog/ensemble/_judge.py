@@ -1,0 +1,93 @@
+"""Judge one member at each row by its errors on the most similar training stacks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from skfcprog._table import Table
+from skfcprog._validation import FloatArray
+from skfcprog.ensemble._correction import CORRECTIONS, ONLY, blend, learn_shares
+from skfcprog.ensemble._neighbours import Curves, Similarity, mean_over, nearest
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """The training stacks: their rows, their ends of life, and until when each can be a neighbour."""
+
+    rows: list[np.ndarray]
+    end: FloatArray
+    alive_until: FloatArray
+    typical_life: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """By row: a member's bias and local error, and which training stacks they came from."""
+
+    bias: FloatArray
+    local_error: FloatArray
+    neighbours: list[np.ndarray]
+
+
+class Judge:
+    """Holds a member's out-of-fold errors (truth minus prediction) on every training stack."""
+
+    def __init__(self, similarity: Similarity, fleet: Fleet, n_neighbors: int) -> None:
+        self._similarity, self._fleet, self._n_neighbors = similarity, fleet, n_neighbors
+
+    def learn(
+        self, table: Table, prediction: FloatArray, truth: FloatArray, bias: str | None
+    ) -> None:
+        """`truth` is NaN on the rows that do not count."""
+        error, counted = truth - prediction, ~np.isnan(truth)
+        self._errors = self._judged_errors = Curves(table.time, error, self._fleet.rows)
+        if bias == "shrunk":
+            corrections = np.empty((len(truth), len(CORRECTIONS)))
+            for rows, alive, near in self._neighbourhoods(table, training=True):
+                corrections[rows] = self._corrections(table.time[rows], prediction[rows], alive, near)
+            # Between the absolute error, which the early rows rule, and the relative one.
+            weight = 1 / (truth + 0.2 * self._fleet.typical_life)
+            parts = self._progress(prediction), corrections, error, weight
+            self.shares = learn_shares(*(part[counted] for part in parts))
+            error = error - blend(self.shares, self._progress(prediction), corrections)
+            self._judged_errors = Curves(table.time, error, self._fleet.rows)
+        else:
+            self.shares = ONLY[bias]
+        self._usual_error = float(np.abs(error[counted]).mean())
+
+    def judge(self, table: Table, prediction: FloatArray, training: bool = False) -> Verdict:
+        """With no neighbour alive, the bias is 0 and the error is the mean over the whole fleet."""
+        bias, local_error = np.empty((2, len(prediction)))
+        neighbours = [np.empty(0, dtype=np.intp)] * len(prediction)
+        for rows, alive, near in self._neighbourhoods(table, training):
+            time, own = table.time[rows], prediction[rows]
+            corrections = self._corrections(time, own, alive, near)
+            bias[rows] = blend(self.shares, self._progress(own), corrections)
+            sizes = np.abs(self._judged_errors.at(time))
+            local_error[rows] = mean_over(sizes, near, self._usual_error)
+            for row, chosen in zip(rows, near, strict=True):
+                neighbours[row] = chosen.nonzero()[0]
+        return Verdict(bias, local_error, neighbours)
+
+    def _neighbourhoods(self, table: Table, training: bool) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield each stack's rows, and for each row which stacks are alive and which are nearest."""
+        signals = {column: table.values(column) for column in self._similarity.columns}
+        for index, rows in enumerate(table.stacks().values()):
+            time = table.time[rows]
+            alive = time[:, None] < self._fleet.alive_until
+            if training:
+                alive[:, index] = False
+            distances = self._similarity.distances(time, {c: v[rows] for c, v in signals.items()})
+            yield rows, alive, nearest(distances, alive, self._n_neighbors)
+
+    def _corrections(
+        self, time: FloatArray, prediction: FloatArray, alive: np.ndarray, near: np.ndarray
+    ) -> FloatArray:
+        errors, remaining = self._errors.at(time), self._fleet.end - time[:, None]
+        gap = mean_over(remaining, near, prediction) - prediction
+        local, overall = mean_over(errors, near, 0.0), mean_over(errors, alive, 0.0)
+        return np.column_stack([np.zeros(len(time)), local, overall, gap])
+
+    def _progress(self, prediction: FloatArray) -> FloatArray:
+        return 1 - np.clip(prediction / self._fleet.typical_life, 0, 1)

@@ -1,0 +1,290 @@
+"""The locally weighted ensemble of fleet regressors."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.base import RegressorMixin
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from skfcprog._named import NamedMembers
+from skfcprog._table import Table, TableMixin, validate_table
+from skfcprog._validation import FloatArray, check_count, check_number, check_option
+from skfcprog.compose._lives import FleetScoreMixin, Lives, read_labels
+from skfcprog.distribution import RULDistribution
+from skfcprog.ensemble._correction import CORRECTIONS
+from skfcprog.ensemble._judge import Fleet, Judge, Verdict
+from skfcprog.ensemble._members import Member, takes_censored
+from skfcprog.ensemble._neighbours import Similarity
+from skfcprog.ensemble._pool import NORMAL_QUANTILES, Stretch, pool
+
+_ROWS_PER_BATCH = 2000
+
+
+class _Opinions(NamedTuple):
+    """What the members say of some rows, and how each is judged; one list entry a member."""
+
+    points: list[FloatArray]
+    draws: list[FloatArray | None]
+    verdicts: list[Verdict]
+
+    def weights(self) -> FloatArray:
+        """Eq. 11. Members whose local error is 0 share all the weight."""
+        errors = np.column_stack([verdict.local_error for verdict in self.verdicts])
+        exact = errors == 0
+        inverse = np.where(exact.any(axis=1, keepdims=True), exact, 1 / (errors + exact))
+        return inverse / inverse.sum(axis=1, keepdims=True)
+
+    def prediction(self, horizon: float) -> FloatArray:
+        """Eq. 13, with the bias added: it is the truth minus the prediction."""
+        corrected = np.column_stack(self.points) + np.column_stack([v.bias for v in self.verdicts])
+        return np.clip((self.weights() * corrected).sum(axis=1), 0, horizon)
+
+    def quantiles(self) -> FloatArray:
+        """A member without a distribution gets a normal one, as wide as its local error."""
+        shifted = []
+        for point, draws, verdict in zip(*self, strict=True):
+            if draws is None:
+                spread = np.sqrt(np.pi / 2) * verdict.local_error
+                draws = point[:, None] + spread[:, None] * NORMAL_QUANTILES
+            shifted.append(draws + verdict.bias[:, None])
+        return pool(shifted, self.weights())
+
+
+class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedMembers):
+    """Weights and corrects regressors by their errors on similar stacks (Zhang et al., 2019).
+
+    For each row and member, the neighbours are the training stacks, alive at that age, whose
+    signal was closest over the last `window` hours. The member's errors on them, from a fit
+    that had not seen them, give its weight and its bias. With no stack alive at that age there
+    is no correction, and the weights come from the errors on the whole fleet.
+
+    A training stack that never failed, with NaN in `y`, is a neighbour up to its last row, and
+    is given the end of life that the members expect from there.
+
+    Parameters
+    ----------
+    estimators : list of (str, regressor)
+        Their parameters are reachable as `name__parameter`. A `RULRegressor` finds neighbours
+        by its own signal, and others by all signals. A plain scikit-learn regressor gets the
+        table with the ids blanked and each signal carried over its gaps.
+    n_neighbors : int, default=5
+    window : float, optional
+        In the table's unit of time. By default a tenth of the fleet's median life.
+    bias : {"shrunk", "full"} or None, default="shrunk"
+        "full" adds the neighbours' mean error, as the paper does. "shrunk" blends that with no
+        correction, the fleet's mean error and the neighbours' own remaining life, in the shares
+        that work best on the training stacks.
+    calibrate : bool, default=True
+        Centre the pooled distribution on `predict`, and stretch it until its intervals hold on
+        the training stacks. False is the paper's linear opinion pool.
+    cv : int, default=5
+        Folds, by stack, that give the errors on the training stacks.
+    n_jobs : int, optional
+        The results do not depend on it.
+
+    Attributes
+    ----------
+    named_estimators_ : dict
+        The members, fitted on the whole fleet.
+    bias_shares_ : DataFrame
+        By member, the share of each correction at the start and at the end of a life.
+    window_, horizon_ : float
+        The horizon is three times the longest life, and the cap on `predict`.
+    censored_stacks_ : list
+
+    Examples
+    --------
+    >>> from skfcprog import MeanLifeRegressor, ParticleFilterForecaster, RULRegressor
+    >>> from skfcprog.datasets import make_fleet
+    >>> soh = RULRegressor(ParticleFilterForecaster(random_state=0), signal="soh", threshold=0.15)
+    >>> model = LocalEnsembleRegressor([("soh", soh), ("age", MeanLifeRegressor())])
+    >>> model.fit(*make_fleet(20, random_state=0)).score(*make_fleet(5, random_state=1)) > 0.8
+    True
+    """
+
+    def __init__(
+        self,
+        estimators: Any,
+        n_neighbors: int = 5,
+        window: float | None = None,
+        *,
+        bias: str | None = "shrunk",
+        calibrate: bool = True,
+        cv: int = 5,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimators = estimators
+        self.n_neighbors = n_neighbors
+        self.window = window
+        self.bias = bias
+        self.calibrate = calibrate
+        self.cv = cv
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any) -> "LocalEnsembleRegressor":
+        """Fit the members, and learn their errors by stack, from a table and each row's RUL."""
+        templates = self._members()
+        n_neighbors = check_count(self.n_neighbors, "n_neighbors")
+        check_option(self.bias, "bias", ("shrunk", "full", None))
+        check_option(self.calibrate, "calibrate", (True, False))
+        table = validate_table(self, X, reset=True)
+        labels = read_labels(self, table, y)
+        lives = Lives.read(table, labels)
+        _check_lives(lives, templates)
+        window = lives.typical / 10 if self.window is None else self.window
+        self.window_ = check_number(window, "window", at_least=0)
+        self.horizon_, self._stack_ids = lives.horizon, lives.ids
+
+        points, draws = self._fit_members(templates, table, labels, lives)
+        fleet, truth = _complete_lives(lives, table, np.median(points, axis=0))
+        self._judges = []
+        for member, point in zip(self._fitted_members, points, strict=True):
+            similarity = Similarity(table, member.signal_columns(table), lives.rows, self.window_)
+            self._judges.append(Judge(similarity, fleet, n_neighbors))
+            self._judges[-1].learn(table, point, truth, self.bias)
+        self._stretch = None
+        if self.calibrate:
+            pairs = zip(self._judges, points, strict=True)
+            opinions = _Opinions(points, draws, [j.judge(table, p, training=True) for j, p in pairs])
+            error, counted = truth - opinions.prediction(self.horizon_), ~np.isnan(truth)
+            self._stretch = Stretch.learn(
+                opinions.quantiles()[counted], error[counted], len(lives.ids), lives.typical, self.horizon_
+            )
+        stages = pd.MultiIndex.from_product([templates, ["start", "end"]], names=["member", "life"])
+        shares = np.vstack([judge.shares for judge in self._judges])
+        self.bias_shares_ = pd.DataFrame(shares, index=stages, columns=CORRECTIONS)
+        self.censored_stacks_ = lives.censored_ids
+        return self
+
+    def predict(self, X: Any) -> FloatArray:
+        """Return each row's RUL: the weighted mean of the members' corrected predictions."""
+        return self._in_batches(self._predict_batch, self._read(X))
+
+    def predict_distribution(self, X: Any) -> RULDistribution:
+        """Return the distribution of each row's RUL, as a batch."""
+        table = self._read(X)
+        draws = self._in_batches(self._draw_batch, table)
+        return RULDistribution(draws, horizon=self.horizon_, time=table.time)
+
+    def explain(self, X: Any) -> pd.DataFrame:
+        """Return a line for each row of `X` and member.
+
+        Returns
+        -------
+        DataFrame
+            `row` (the position in `X`), `stack`, `time`, `member`, its `prediction`, `bias`,
+            `local_error` and `weight`, and the ids of its `neighbors`.
+        """
+        table = self._read(X)
+        opinions, parts = self._opinions(table), []
+        stack = 0 if table.stack_column is None else table.frame.iloc[:, table.stack_column].to_numpy()
+        said = self.named_estimators_, opinions.points, opinions.verdicts, opinions.weights().T
+        for name, point, verdict, weight in zip(*said, strict=True):
+            columns = {
+                "row": np.arange(len(point)),
+                "stack": stack,
+                "time": table.time,
+                "member": name,
+                "prediction": point,
+                "bias": verdict.bias,
+                "local_error": verdict.local_error,
+                "weight": weight,
+                "neighbors": [tuple(self._stack_ids[k] for k in near) for near in verdict.neighbours],
+            }
+            parts.append(pd.DataFrame(columns))
+        return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
+
+    def _fit_members(
+        self, templates: dict[str, Any], table: Table, labels: FloatArray, lives: Lives
+    ) -> tuple[list[FloatArray], list[FloatArray | None]]:
+        """Fit on the whole fleet and on each fold; return the out-of-fold points and draws."""
+        n_folds = min(check_count(self.cv, "cv", at_least=2), len(lives.ids))
+        # Dealt out in order of life, so that every fold keeps failed, short and long ones.
+        dealt = np.lexsort((lives.end, ~lives.failed))
+        folds = [np.concatenate([lives.rows[k] for k in dealt[i::n_folds]]) for i in range(n_folds)]
+        results = Parallel(n_jobs=self.n_jobs)(
+            delayed(_fit_without)(template, table, labels, held_out)
+            for template in templates.values()
+            for held_out in (None, *folds)
+        )
+        self._fitted_members: list[Member] = results[:: n_folds + 1]
+        estimators = [member.estimator for member in self._fitted_members]
+        self.named_estimators_ = dict(zip(templates, estimators, strict=True))
+        order = np.argsort(np.concatenate(folds))
+        points, draws = [], []
+        for first in range(1, len(results), n_folds + 1):
+            fold_points, fold_draws = zip(*results[first : first + n_folds], strict=True)
+            points.append(np.concatenate(fold_points)[order])
+            sizes = {None if part is None else part.shape[1] for part in fold_draws}
+            alike = len(sizes) == 1 and None not in sizes
+            draws.append(np.concatenate(fold_draws)[order] if alike else None)
+        return points, draws
+
+    def _read(self, X: Any) -> Table:
+        check_is_fitted(self, "censored_stacks_")
+        return validate_table(self, X, reset=False)
+
+    def _opinions(self, table: Table) -> _Opinions:
+        points, draws = zip(*(member.predict(table) for member in self._fitted_members), strict=True)
+        verdicts = [judge.judge(table, point) for judge, point in zip(self._judges, points, strict=True)]
+        return _Opinions(list(points), list(draws), verdicts)
+
+    def _predict_batch(self, table: Table) -> FloatArray:
+        return self._opinions(table).prediction(self.horizon_)
+
+    def _draw_batch(self, table: Table) -> FloatArray:
+        opinions = self._opinions(table)
+        draws = opinions.quantiles()
+        if self._stretch is not None:
+            draws = self._stretch.apply(draws, opinions.prediction(self.horizon_))
+        return np.maximum(draws, 0)
+
+    def _in_batches(self, function: Any, table: Table) -> FloatArray:
+        """Apply `function` to a few whole stacks at a time, which keeps the memory flat."""
+        stacks = list(table.stacks().values())
+        order = np.concatenate(stacks)
+        ends = np.cumsum([len(rows) for rows in stacks])[:-1]
+        batches = np.split(order, ends[np.diff(ends // _ROWS_PER_BATCH, prepend=0) > 0])
+        results = Parallel(n_jobs=self.n_jobs if len(batches) > 1 else 1)(
+            delayed(function)(table.take(rows)) for rows in batches
+        )
+        return np.concatenate(results)[np.argsort(order)]
+
+
+def _check_lives(lives: Lives, templates: dict[str, Any]) -> None:
+    if len(lives.ids) < 2 or not lives.failed.any():
+        raise ValueError(
+            f"The ensemble learns from other stacks' errors, but X has {len(lives.ids)} sample "
+            f"stack(s), of which {lives.failed.sum()} failed (y is not NaN); give a 'stack' column "
+            "with two or more, and at least one failure."
+        )
+    plain = [name for name, template in templates.items() if not takes_censored(template)]
+    if plain and not lives.failed.all():
+        warnings.warn(
+            f"The members {plain} cannot learn from the {len(lives.censored_ids)} stack(s) that "
+            "never failed, so they are fitted without them and may predict too short a life.",
+            stacklevel=3,
+        )
+
+
+def _fit_without(template: Any, table: Table, labels: FloatArray, held_out: np.ndarray | None) -> Any:
+    """Return the member fitted on all rows, or its predictions for rows that it has not seen."""
+    if held_out is None:
+        return Member.fit(template, table, labels)
+    kept = np.setdiff1d(np.arange(len(labels)), held_out)
+    return Member.fit(template, table.take(kept), labels[kept]).predict(table.take(held_out))
+
+
+def _complete_lives(lives: Lives, table: Table, expected: FloatArray) -> tuple[Fleet, FloatArray]:
+    """Give censored stacks their expected end; return the fleet and each living row's true RUL."""
+    last_rows = [rows[-1] for rows in lives.rows]
+    end = np.where(lives.failed, lives.end, lives.end + np.maximum(expected[last_rows], 0))
+    truth = np.empty(len(expected))
+    for rows, own_end in zip(lives.rows, end, strict=True):
+        truth[rows] = own_end - table.time[rows]
+        # Rows past the end say nothing of an error, but a stack needs one row that does.
+        truth[rows[0]] = max(truth[rows[0]], 0)
+    return Fleet(lives.rows, end, lives.end, lives.typical), np.where(truth >= 0, truth, np.nan)

@@ -1,0 +1,228 @@
+"""Rolling-origin backtest of forecasters on one stack's record."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
+
+from skfcprog._named import named
+from skfcprog._random import RandomStateLike, draw_seed
+from skfcprog._validation import FloatArray, check_count, check_number
+from skfcprog.base import end_of_life, unwrap
+from skfcprog.base._end_of_life import Direction
+from skfcprog.metrics import crps
+from skfcprog.trend import LinearTrendForecaster
+
+_LINE = "line"
+_MAX_SCORED_ROWS = 2000
+_LIFE_COLUMNS = ["model", "origin", "threshold", "true_rul", "median", "lower", "upper", "error"]
+
+
+@dataclass(frozen=True, repr=False)
+class BacktestResult:
+    """The tables of a `backtest`. Printing it shows the summary.
+
+    Attributes
+    ----------
+    summary : DataFrame
+        A row a model: `rmse`, `crps` and `coverage` averaged over the origins; `crps_ratio` to
+        the line's; the median `rul_error`, the `rul_coverage` and the number `n_rul` of cases.
+    by_origin : DataFrame
+        `model`, `origin`, `rmse`, `crps`, `coverage`.
+    lives : DataFrame
+        A row a RUL case: `model`, `origin`, `threshold`, `true_rul`, the predicted `median`,
+        `lower` and `upper`, and the `error` |median - true| / true.
+    points : DataFrame
+        A row a scored measurement: `model`, `origin`, `time`, `observed`, `predicted`, `lower`,
+        `upper`, and `rank`, the share of the paths at or below the measurement.
+    """
+
+    summary: pd.DataFrame
+    by_origin: pd.DataFrame
+    lives: pd.DataFrame
+    points: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return self.summary.to_string(float_format="{:.4g}".format)
+
+
+@dataclass(frozen=True)
+class _Protocol:
+    horizon: float
+    coverage: float
+    n_samples: int
+    ends: dict[float, float]
+    min_rul: float
+    rule: dict[str, Any]
+
+
+def backtest(
+    forecasters: Any,
+    X: Any,
+    y: ArrayLike,
+    *,
+    origins: int | ArrayLike = 8,
+    horizon: float | None = None,
+    thresholds: ArrayLike = (),
+    hold: float = 0.0,
+    direction: Direction = None,
+    rul_horizon: float | None = None,
+    min_rul: float = 0.0,
+    coverage: float = 0.9,
+    n_samples: int = 500,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    random_state: RandomStateLike = 0,
+) -> BacktestResult:
+    """Fit each forecaster up to several origins, and score it on what followed, beside the line.
+
+    The load after an origin is given to the forecaster as its plan. Up to 2000 evenly spread
+    measurements are scored after each origin.
+
+    Parameters
+    ----------
+    forecasters : forecaster, or dict or list of them
+        Pipelines and searches that end in one will do. A least-squares line named "line" is
+        added unless that name is taken.
+    X, y : array-like
+        One stack's record, as for a forecaster's `fit`.
+    origins : int or array-like, default=8
+        The times to fit up to, or how many to spread from 30% to 80% of the record.
+    horizon : float, optional
+        Hours to score after each origin. By default a quarter of the record.
+    thresholds : float or array-like, optional
+        End-of-life levels. Each that the record reaches after an origin gives a RUL case.
+    hold, direction
+        As for `predict_rul`; they apply to the record too.
+    rul_horizon : float, optional
+        The horizon of `predict_rul`; a censored median counts as that, or as twice the truth if
+        that is more. By default twice the record.
+    min_rul : float, default=0
+        Leave out cases with a shorter true RUL, whose relative error is mostly noise.
+    coverage : float, default=0.9
+        The nominal level of the band and of the RUL interval.
+    n_samples : int, default=500
+        Paths for the CRPS.
+    n_jobs : int, optional
+        The results do not depend on it.
+    progress : bool, default=False
+        Show a bar on standard error.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the forecasters whose own `random_state` is None.
+
+    Examples
+    --------
+    >>> from skfcprog import TrendRecoveryForecaster
+    >>> from skfcprog.datasets import make_stack
+    >>> log = make_stack(random_state=0)
+    >>> result = backtest({"trend": TrendRecoveryForecaster()}, log[["time"]], log["voltage"])
+    >>> result.summary.index.tolist()
+    ['trend', 'line']
+    """
+    from tqdm import tqdm
+
+    seed = draw_seed(random_state)
+    models = named([forecasters] if hasattr(forecasters, "fit") else forecasters, "forecasters")
+    models.setdefault(_LINE, LinearTrendForecaster())
+    history = LinearTrendForecaster().fit(X, y).history_
+    X = X if hasattr(X, "columns") else np.asarray(X, dtype=np.float64)
+    time, values = np.asarray(X)[:, 0].astype(np.float64), np.asarray(y, dtype=np.float64).ravel()
+    rul_horizon = 2 * history.span if rul_horizon is None else rul_horizon
+    rule = {"hold": hold, "direction": direction}
+    protocol = _Protocol(
+        horizon=check_number(history.span / 4 if horizon is None else horizon, "horizon", above=0),
+        coverage=check_number(coverage, "coverage", above=0, below=1),
+        n_samples=check_count(n_samples, "n_samples"),
+        ends={t: end_of_life(time, values, t, **rule) for t in np.ravel(thresholds).tolist()},
+        min_rul=check_number(min_rul, "min_rul", at_least=0),
+        rule=rule | {"horizon": check_number(rul_horizon, "rul_horizon", above=0)},
+    )
+    jobs = [
+        delayed(_score_origin)(name, _seeded(model, seed), X, time, values, origin, protocol)
+        for name, model in models.items()
+        for origin in _origins(origins, history.time, protocol.horizon)
+    ]
+    finished = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")(jobs)
+    results = list(tqdm(finished, total=len(jobs), desc="backtest", leave=False, disable=not progress))
+    by_origin = pd.DataFrame([scores for scores, _, _ in results])
+    lives = pd.DataFrame([case for _, cases, _ in results for case in cases], columns=_LIFE_COLUMNS)
+    points = pd.concat([rows for _, _, rows in results], ignore_index=True)
+    return BacktestResult(_summarise(by_origin, lives), by_origin, lives, points)
+
+
+def _origins(origins: Any, time: FloatArray, horizon: float) -> FloatArray:
+    """Return the origins. Chosen ones skip gaps in the record; given ones must all be usable."""
+    chosen = isinstance(origins, int | np.integer)
+    if chosen:
+        origins = time[0] + np.ptp(time) * np.linspace(0.3, 0.8, check_count(origins, "origins"))
+        origins = time[time.searchsorted(origins, "right") - 1]
+    origins = np.unique(np.asarray(origins, dtype=np.float64))
+    known = time.searchsorted(origins, "right")
+    enough = np.unique(time).searchsorted(origins, "right") >= 3
+    usable = enough & (time.searchsorted(origins + horizon, "right") > known)
+    if not usable.any() or not (chosen or usable.all()):
+        raise ValueError(
+            f"An origin needs three measurements up to it and one within {horizon:g} h after it, "
+            f"which {origins[~usable].tolist()} lack; the record runs from {time[0]:g} to "
+            f"{time[-1]:g} h."
+        )
+    return origins[usable]
+
+
+def _seeded(model: Any, seed: int) -> Any:
+    unset = [
+        key for key, value in model.get_params().items() if key.endswith("random_state") and value is None
+    ]
+    return clone(model).set_params(**dict.fromkeys(unset, seed))
+
+
+def _score_origin(
+    name: str, model: Any, X: Any, time: FloatArray, y: FloatArray, origin: float, protocol: _Protocol
+) -> tuple[dict[str, Any], list[tuple[Any, ...]], pd.DataFrame]:
+    def take(rows: np.ndarray) -> Any:
+        return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
+
+    past, later = np.flatnonzero(time <= origin), np.flatnonzero(time > origin)
+    forecaster, plan = unwrap(model.fit(take(past), y[past]), take(later))
+    if not hasattr(forecaster, "sample_paths"):
+        raise ValueError(f"{name!r} is no forecaster: {type(forecaster).__name__} draws no paths.")
+    # Rows without a measurement stay in, as they carry the load.
+    rows = later[np.argsort(time[later], kind="stable")]
+    rows = rows[time[rows] <= origin + protocol.horizon]
+    thinning = -(-np.count_nonzero(~np.isnan(y[rows])) // _MAX_SCORED_ROWS)
+    rows = np.concatenate([rows[np.isnan(y[rows]) == gap][::thinning] for gap in (False, True)])
+    rows = rows[: 2 * _MAX_SCORED_ROWS]
+    ahead, scored = unwrap(model, take(rows))[1], ~np.isnan(y[rows])
+    observed, predicted = y[rows][scored], forecaster.predict(ahead)[scored]
+    paths = forecaster.sample_paths(ahead, protocol.n_samples)[:, scored]
+    lower, upper = forecaster.predict_interval(ahead, protocol.coverage)[scored].T
+    keys = {"model": name, "origin": origin}
+    scores = keys | {
+        "rmse": np.sqrt(np.mean((predicted - observed) ** 2)),
+        "crps": crps(observed, paths),
+        "coverage": np.mean((lower <= observed) & (observed <= upper)),
+    }
+    points = keys | {"time": time[rows][scored], "observed": observed, "predicted": predicted}
+    points |= {"lower": lower, "upper": upper, "rank": (paths <= observed).mean(axis=0)}
+    cases = []
+    for threshold, end in protocol.ends.items():
+        truth = end - time[past].max()
+        if origin < end < np.inf and truth >= protocol.min_rul:
+            rul = forecaster.predict_rul(threshold, X=plan, **protocol.rule)
+            error = abs(min(rul.median(), max(rul.horizon, 2 * truth)) - truth) / truth
+            cases.append((name, origin, threshold, truth, rul.median(), *rul.interval(protocol.coverage), error))
+    return scores, cases, pd.DataFrame(points)
+
+
+def _summarise(by_origin: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
+    summary = by_origin.groupby("model", sort=False)[["rmse", "crps", "coverage"]].mean()
+    summary["crps_ratio"] = summary["crps"] / summary["crps"][_LINE]
+    held = (lives["lower"] <= lives["true_rul"]) & (lives["true_rul"] <= lives["upper"])
+    cases = lives.assign(held=held).astype({"error": float, "held": float}).groupby("model")
+    summary["rul_error"], summary["rul_coverage"] = cases["error"].median(), cases["held"].mean()
+    summary["n_rul"] = cases.size().reindex(summary.index, fill_value=0)
+    return summary

@@ -1,0 +1,5 @@
+"""Echo state networks (Hua et al., 2021)."""
+
+from skfcprog.reservoir._forecaster import ESNForecaster
+
+__all__ = ["ESNForecaster"]

@@ -1,0 +1,126 @@
+"""The echo state network as a forecaster."""
+
+import numpy as np
+
+from skfcprog._linear_algebra import solve_ridge
+from skfcprog._random import RandomStateLike, stream
+from skfcprog._validation import FloatArray, check_count, check_number, check_option
+from skfcprog.base._free_running import FreeRunningForecaster
+from skfcprog.reservoir import _kernels as kernels
+
+
+class ESNForecaster(FreeRunningForecaster):
+    """Echo state networks that run free on their own output (Hua et al., 2021).
+
+    With the time alone in `X` this is the single-input ESN, and with a load column that varies,
+    the double-input ESN.
+
+    Parameters
+    ----------
+    n_units : int, default=200
+        Units in each reservoir.
+    leak_rate : float, default=0.6
+        Share of its state that a unit forgets at each step.
+    spectral_radius : float, default=0.7
+    alpha : float, default=10
+        Ridge term of the readout, on a series of unit variance.
+    n_reservoirs : int, default=5
+        Independent networks. The forecast is their median.
+    n_lags : int, optional
+        Past values in the input. By default 3.
+    washout : int, default=50
+        Steps at the start that the readout does not learn from; at most a quarter of them.
+    n_links : int, default=10
+        Units that each unit listens to.
+    input_scaling : float, default=0.5
+        Input weights are uniform within ± this.
+    scale_activation : bool, default=True
+        Multiply the activation by `leak_rate`, as is usual. False is the paper's Eq. 15.
+    trend : {"curved", "linear"} or None, default="curved"
+        What to learn around: a power of the age or a line, each with terms in the load. None
+        learns the levels, as the paper does, which flattens or diverges outside their range.
+    step : float, optional
+        Hours a step. By default the history's own, or the multiple that gives 1500 steps at most.
+    calibrate : bool, default=True
+        Widen the paths to the errors made on the stack's own past. That takes six refits, on
+        the first call that needs a distribution. False leaves the networks' spread alone.
+    random_state : int, RandomState, Generator or None
+
+    Attributes
+    ----------
+    step_ : float
+    n_lags_ : int
+
+    Examples
+    --------
+    >>> hours = np.arange(500.0)
+    >>> volts = 3.3 - 1e-4 * hours + 0.003 * np.sin(hours / 4)
+    >>> model = ESNForecaster(random_state=0).fit(hours[:, None], volts)
+    >>> round(float(model.predict([[600]])[0]), 2)
+    3.24
+    """
+
+    def __init__(
+        self,
+        n_units: int = 200,
+        leak_rate: float = 0.6,
+        spectral_radius: float = 0.7,
+        alpha: float = 10.0,
+        n_reservoirs: int = 5,
+        *,
+        n_lags: int | None = None,
+        washout: int = 50,
+        n_links: int = 10,
+        input_scaling: float = 0.5,
+        scale_activation: bool = True,
+        trend: str | None = "curved",
+        step: float | None = None,
+        calibrate: bool = True,
+        random_state: RandomStateLike = None,
+    ) -> None:
+        self.n_units = n_units
+        self.leak_rate = leak_rate
+        self.spectral_radius = spectral_radius
+        self.alpha = alpha
+        self.n_reservoirs = n_reservoirs
+        self.n_lags = n_lags
+        self.washout = washout
+        self.n_links = n_links
+        self.input_scaling = input_scaling
+        self.scale_activation = scale_activation
+        self.trend = trend
+        self.step = step
+        self.calibrate = calibrate
+        self.random_state = random_state
+
+    def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
+        alpha = check_number(self.alpha, "alpha", at_least=0)
+        washout = min(check_count(self.washout, "washout", at_least=0), len(targets) // 4)
+        inputs = np.column_stack([lags, load, np.ones(len(lags))])
+        self._networks, fitted = [], []
+        for index in range(check_count(self.n_reservoirs, "n_reservoirs", at_most=10_000)):
+            reservoir = self._draw_reservoir(inputs.shape[1], stream(self._seed, "esn", index))
+            rows = kernels.collect_states(reservoir, inputs)
+            learned = rows[washout:]
+            readout = solve_ridge(learned.T @ learned, alpha, targets[washout:] @ learned)
+            self._networks.append((reservoir, readout, rows[-1, : self.n_units].copy()))
+            fitted.append(rows @ readout)
+        return np.median(fitted, axis=0)
+
+    def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
+        return np.column_stack([kernels.run_free(*network, lags, load) for network in self._networks])
+
+    def _draw_reservoir(self, n_inputs: int, rng: np.random.Generator) -> kernels.Reservoir:
+        n_units = check_count(self.n_units, "n_units", at_most=10_000)
+        n_links = min(check_count(self.n_links, "n_links"), n_units)
+        leak = check_number(self.leak_rate, "leak_rate", above=0, at_most=1)
+        radius = check_number(self.spectral_radius, "spectral_radius", at_least=0)
+        reach = check_number(self.input_scaling, "input_scaling", above=0)
+        check_option(self.scale_activation, "scale_activation", (True, False))
+        offsets = rng.choice(n_units, n_links, replace=False)
+        diagonals = rng.uniform(-0.5, 0.5, (n_links, n_units))
+        block = kernels.leading_block(diagonals, offsets, 400, min(30, n_units))
+        diagonals *= radius / np.abs(np.linalg.eigvals(block)).max()
+        weights = rng.uniform(-reach, reach, (n_inputs, n_units))
+        gain = leak if self.scale_activation else 1.0
+        return kernels.Reservoir(weights, diagonals, offsets, 1 - leak, gain)

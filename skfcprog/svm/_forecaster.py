@@ -1,0 +1,173 @@
+"""The recursive LSSVM as a forecaster, alone and followed by a regularised particle filter."""
+
+import numpy as np
+from sklearn.base import clone
+
+from skfcprog._random import RandomStateLike
+from skfcprog._validation import FloatArray
+from skfcprog.base._free_running import FreeRunningForecaster
+from skfcprog.base._history import History
+from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._passage import even_leads
+from skfcprog.particle import ParticleFilterForecaster, RegularizedParticleFilterForecaster
+from skfcprog.svm._regressor import LSSVMRegressor
+
+
+class LSSVMForecaster(FreeRunningForecaster):
+    """An LSSVM that predicts the next value from a window of past ones (Cheng et al., 2018).
+
+    Load columns that vary are further inputs. The forecast is a single path, so without
+    `calibrate` its distribution has no spread.
+
+    Parameters
+    ----------
+    kernel, C, gamma, degree, coef0
+        As for `LSSVMRegressor`, on a series of unit variance. The paper's kernel is "poly".
+    n_lags : int, optional
+        Length of the window. By default 24, or a quarter of a short history; the paper has 300.
+    trend, step, calibrate, random_state
+        As for `ESNForecaster`.
+
+    Attributes
+    ----------
+    regressor_ : LSSVMRegressor
+    step_ : float
+    n_lags_ : int
+
+    Examples
+    --------
+    >>> hours = np.arange(500.0)
+    >>> volts = 3.3 - 1e-4 * hours + 0.003 * np.sin(hours / 4)
+    >>> round(float(LSSVMForecaster().fit(hours[:, None], volts).predict([[600]])[0]), 2)
+    3.24
+    """
+
+    _usual_lags = 24
+
+    def __init__(
+        self,
+        kernel: str = "rbf",
+        *,
+        C: float = 1.0,
+        gamma: float | str = "scale",
+        degree: int = 3,
+        coef0: float = 1.0,
+        n_lags: int | None = None,
+        trend: str | None = "curved",
+        step: float | None = None,
+        calibrate: bool = True,
+        random_state: RandomStateLike = None,
+    ) -> None:
+        self.kernel = kernel
+        self.C = C
+        self.gamma = gamma
+        self.degree = degree
+        self.coef0 = coef0
+        self.n_lags = n_lags
+        self.trend = trend
+        self.step = step
+        self.calibrate = calibrate
+        self.random_state = random_state
+
+    def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
+        settings = {name: getattr(self, name) for name in LSSVMRegressor().get_params()}
+        self.regressor_ = LSSVMRegressor(**settings).fit(np.hstack([lags, load]), targets)
+        return targets - self.regressor_.dual_coef_ / self.C  # Eq. 5: a multiplier is C times an error
+
+    def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
+        series = np.append(lags, np.empty(len(load)))
+        for k, planned in enumerate(load):
+            inputs = np.concatenate((series[k : k + len(lags)], planned))
+            series[k + len(lags)] = self.regressor_._evaluate(inputs[None])[0]
+        return series[len(lags) :, None]
+
+
+class LSSVMRPFForecaster(LSSVMForecaster):
+    """A regularised particle filter that takes an LSSVM's forecast for measurements (Cheng et al.).
+
+    The filter's own spread is far too narrow, since a forecast is no measurement. So by default
+    the paths also carry the errors that the pair made on the stack's past. Load columns are
+    ignored. The parameters and attributes are those of `LSSVMForecaster`, and one more each.
+
+    Parameters
+    ----------
+    particle_filter : ParticleFilterForecaster, optional
+        By default a regularised one, with the log-linear model and 300 particles. It takes its
+        seed from this estimator's `random_state`.
+
+    Attributes
+    ----------
+    particle_filter_ : ParticleFilterForecaster
+        Fitted on the history.
+
+    Examples
+    --------
+    >>> hours = np.arange(500.0)
+    >>> volts = 3.3 - 1e-4 * hours + np.random.default_rng(0).normal(0, 0.002, 500)
+    >>> model = LSSVMRPFForecaster(random_state=0).fit(hours[:, None], volts)
+    >>> round(float(model.predict([[600]])[0]), 2)
+    3.24
+    """
+
+    _takes_load = False
+
+    def __init__(
+        self,
+        kernel: str = "rbf",
+        *,
+        particle_filter: ParticleFilterForecaster | None = None,
+        C: float = 1.0,
+        gamma: float | str = "scale",
+        degree: int = 3,
+        coef0: float = 1.0,
+        n_lags: int | None = None,
+        trend: str | None = "curved",
+        step: float | None = None,
+        calibrate: bool = True,
+        random_state: RandomStateLike = None,
+    ) -> None:
+        super().__init__(
+            kernel,
+            C=C,
+            gamma=gamma,
+            degree=degree,
+            coef0=coef0,
+            n_lags=n_lags,
+            trend=trend,
+            step=step,
+            calibrate=calibrate,
+            random_state=random_state,
+        )
+        self.particle_filter = particle_filter
+
+    def _fit(self, history: History) -> None:
+        template = self.particle_filter
+        if template is None:
+            template = RegularizedParticleFilterForecaster("log-linear", 300)
+        if not isinstance(template, ParticleFilterForecaster):
+            raise ValueError(f"particle_filter must be a particle filter or None; got {template!r}.")
+        self.particle_filter_ = clone(template)._fit_history(history, seed=self._seed)
+        super()._fit(history)
+
+    def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
+        return self.particle_filter_._fitted(time, load)
+
+    def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        return self._filtered(time, plan)[0]
+
+    def _paths(
+        self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        mean, spread = self._filtered(time, plan)
+        return mean[:, None] + spread[:, None] * rng.standard_normal(n_paths)
+
+    def _filtered(self, time: FloatArray, plan: LoadPlan) -> tuple[FloatArray, FloatArray]:
+        """Return the mean and spread of the filter's level while it follows the forecast."""
+        last = self.history_.time[-1]
+        grid = last + even_leads(max(time[-1] - last, self.step_), self.step_)
+        forecast = self._members(grid, plan)[:, 0]
+        if np.isnan(forecast).any():
+            return time * np.nan, time * np.nan
+        mean, spread = self.particle_filter_._follow(grid[1:], forecast[1:])
+        mean = np.append(self._fitted(grid[:1], self.history_.load[-1:]), mean)
+        return np.interp(time, grid, mean), np.interp(time, grid[1:], spread)
