@@ -1,0 +1,118 @@
+"""What each command does with its arguments."""
+
+import json
+import shlex
+from argparse import Namespace
+from dataclasses import fields, replace
+from typing import Any
+
+from skfcprog.cli import _inputs as inputs
+from skfcprog.cli._models import DEFAULT_MODEL, TAKE_STOPS, make_model
+from skfcprog.cli._parser import UsageError
+from skfcprog.cli._terminal import complain, is_watched
+from skfcprog.io import LogError
+from skfcprog.report import Prognosis, Settings
+from skfcprog.report._comparison import Comparison
+from skfcprog.report._output import OutputError, check_output, write_output
+from skfcprog.report._wording import paragraphs
+
+
+def run(args: Namespace) -> str:
+    """Run the command, write its file if it has one, and return what it prints."""
+    given = vars(args)
+    main_files = given.get("logs") or [given[key] for key in ("history", "running") if key in given]
+    files = main_files + [given[key] for key in ("polarization", "load") if given.get(key)]
+    output = given.get("report", given.get("csv"))
+    try:
+        if output is not None:
+            check_output(output, files)
+        answer = _COMMANDS[args.command](args)
+        if output is not None:
+            write_output(output, answer.to_csv() if "csv" in given else _page(answer, args))
+    except (LogError, OutputError) as error:
+        raise UsageError(str(error)) from error
+    except (ValueError, OSError, MemoryError) as error:
+        subject = ", ".join(main_files[:3]) + (", ..." if main_files[3:] else "") or args.command
+        raise UsageError(f"{subject}: {str(error) or 'out of memory.'}") from error
+    if args.json:
+        for warning in answer.warnings:
+            complain(f"warning: {warning.message}")
+        return json.dumps(answer.to_dict() | {"seed": args.seed}, indent=2, allow_nan=False)
+    return answer.to_text() + ("" if output is None else "\n\n" + paragraphs([f"Wrote {output}"]))
+
+
+def _predict(args: Namespace) -> Prognosis:
+    costs = args.planned_cost, args.unplanned_cost
+    if costs.count(None) == 1:
+        raise UsageError("--planned-cost and --unplanned-cost go together.")
+    if args.load_from_now and args.load is None:
+        raise UsageError("--load-from-now needs --load.")
+    ((name, model),) = _models(args, [args.model]).items()
+    (curve, notes), load = inputs.polarization(args), inputs.planned_load(args)
+    prognosis = Prognosis.from_log(
+        inputs.log(args),
+        _settings(args, costs=None if None in costs else costs),
+        model,
+        name=name,
+        polarization=curve,
+        load=load,
+        load_from_now=args.load_from_now,
+    )
+    return replace(prognosis, _notes=prognosis._notes + notes)
+
+
+def _backtest(args: Namespace) -> Comparison:
+    models = _models(args, args.model or [DEFAULT_MODEL])
+    curve, notes = inputs.polarization(args)
+    comparison = Comparison.from_log(
+        inputs.log(args),
+        _settings(args),
+        models,
+        polarization=curve,
+        window=args.window,
+        origins=args.origins,
+        n_jobs=args.jobs,
+        progress=is_watched(),
+        random_state=args.seed,
+    )
+    return replace(comparison, notes=comparison.notes + notes)
+
+
+def _fleet(args: Namespace) -> Any:
+    from skfcprog.report._fleet import FleetPrognosis  # its imports would slow `predict`
+
+    ((name, model),) = _models(args, [args.model]).items()
+    tables = inputs.fleet(args, args.history), inputs.fleet(args, args.running)
+    return FleetPrognosis.from_tables(*tables, _settings(args), model, name)
+
+
+def _demo(args: Namespace) -> Prognosis:
+    from skfcprog.report._demo import simulated_prognosis
+
+    return simulated_prognosis(make_model(DEFAULT_MODEL, args.seed), DEFAULT_MODEL)
+
+
+_COMMANDS: dict[str, Any] = {
+    "predict": _predict,
+    "backtest": _backtest,
+    "fleet": _fleet,
+    "demo": _demo,
+}
+
+
+def _settings(args: Namespace, **more: Any) -> Settings:
+    names = [field.name for field in fields(Settings) if field.name in args]
+    return Settings(**{name: getattr(args, name) for name in names}, **more)
+
+
+def _models(args: Namespace, names: list[str]) -> dict[str, Any]:
+    stops = getattr(args, "stops", None)
+    if stops is not None and not set(names) & set(TAKE_STOPS):
+        raise UsageError(f"--stops serves only --model {' and '.join(TAKE_STOPS)}.")
+    return {name: make_model(name, args.seed, stops, args.smooth) for name in names}
+
+
+def _page(prognosis: Prognosis, args: Namespace) -> str:
+    details = {"Command": shlex.join(["skfcprog", *args.argv]), "Seed": str(args.seed)}
+    title = "a simulated stack" if args.command == "demo" else None
+    return prognosis.to_html(title=title, details=details)

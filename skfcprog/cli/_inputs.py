@@ -1,0 +1,65 @@
+"""Read the files that the arguments name, with the reader flags that were given."""
+
+import inspect
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from skfcprog.cli._parser import READER_FLAGS
+from skfcprog.cli._terminal import is_watched
+from skfcprog.io import LogError, describe_source, read_fleet, read_log, read_polarization
+from skfcprog.physics import PolarizationCurve, fit_polarization
+
+
+def log(args: Namespace) -> pd.DataFrame:
+    """Read the stack's log, and no column that is not needed."""
+    signal = (args.signal or "voltage").lower()
+    derived = signal in ("voltage", "power") or args.polarization is not None
+    columns = [] if derived else [args.signal]
+    try:
+        return read_log(args.logs, columns=columns, progress=is_watched(), **_given(args))
+    except LogError as error:
+        if signal == "rplr" and error.option == "columns":
+            message = "RPLR needs the new stack's curve; give it with `polarization=`."
+            raise ValueError(message) from error
+        raise
+
+
+def fleet(args: Namespace, path: str) -> pd.DataFrame:
+    columns = None if args.signal is None else [args.signal]
+    return read_fleet(
+        path, stack=args.stack, columns=columns, progress=is_watched(), **_given(args)
+    )
+
+
+def polarization(args: Namespace) -> tuple[PolarizationCurve | None, list[str]]:
+    """Return the fitted curve, if one was named, and lines that say what was read."""
+    if args.polarization is None:
+        return None, []
+    points = _read_beside(read_polarization, args.polarization, args)
+    try:
+        return fit_polarization(points), describe_source(points)
+    except ValueError as error:
+        raise LogError(f"{args.polarization}: {error}") from error
+
+
+def planned_load(args: Namespace) -> pd.DataFrame | None:
+    return None if args.load is None else _read_beside(read_log, args.load, args)
+
+
+def _given(args: Namespace) -> dict[str, Any]:
+    return {key: getattr(args, key) for key in READER_FLAGS if getattr(args, key) is not None}
+
+
+def _read_beside(read: Callable[..., pd.DataFrame], path: str, args: Namespace) -> pd.DataFrame:
+    """The flags describe the log, so another file takes only those that it cannot do without."""
+    spare, options = _given(args), {}
+    while True:
+        try:
+            return read(path, columns=[], **options)
+        except LogError as error:
+            if error.option not in spare.keys() & inspect.signature(read).parameters.keys():
+                raise
+            options[str(error.option)] = spare.pop(str(error.option))

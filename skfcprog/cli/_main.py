@@ -1,0 +1,64 @@
+"""Run a command, and turn whatever a user can cause into one line and an exit code."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from skfcprog.cli._parser import UsageError, build_parser
+from skfcprog.cli._terminal import as_flags, complain, show
+
+_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The arguments after the program's name. By default those of the process.
+
+    Returns
+    -------
+    int
+        0 on success, 2 for bad usage or input, 130 after Ctrl-C and 141 for a closed pipe.
+
+    Examples
+    --------
+    >>> main(["--version"])  # doctest: +ELLIPSIS
+    skfcprog ...
+    0
+    """
+    try:
+        return _print(_run(list(sys.argv[1:] if argv is None else argv)))
+    except UsageError as error:
+        complain(f"error: {as_flags(str(error))}")
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return _INTERRUPTED
+
+
+def _run(argv: list[str]) -> str:
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit:  # after --help or --version
+        return ""
+    from skfcprog.cli._commands import run  # only now, so that --help starts at once
+
+    args.argv = argv
+    return run(args) + "\n"
+
+
+def _print(text: str) -> int:
+    try:
+        show(text, sys.stdout)
+    except OSError as error:
+        # Python flushes once more at exit, which would fail aloud.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return _PIPE_CLOSED
+        raise UsageError(f"standard output cannot be written: {error.strerror}.") from error
+    return 0

@@ -1,0 +1,41 @@
+"""The forecaster behind each name that `--model` takes."""
+
+from typing import Any
+
+import skfcprog
+
+DEFAULT_MODEL = "trend-recovery"
+_FILTERS = {"pf": "ParticleFilterForecaster", "rpf": "RegularizedParticleFilterForecaster"}
+_STATE_MODELS = ("linear", "exponential", "log-linear", "gamma")
+_MEMBERS = (DEFAULT_MODEL, "rpf-log-linear", "lssvm", "linear")
+
+# Classes by name, since listing the choices must not import them.
+MODELS: dict[str, tuple[str, dict[str, Any]]] = {
+    DEFAULT_MODEL: ("TrendRecoveryForecaster", {}),
+    "linear": ("LinearTrendForecaster", {}),
+    **{
+        short if state == "linear" else f"{short}-{state}": (name, {"model": state})
+        for short, name in _FILTERS.items()
+        for state in _STATE_MODELS
+    },
+    "lssvm": ("LSSVMForecaster", {}),
+    "lssvm-rpf": ("LSSVMRPFForecaster", {}),
+    "swelm": ("SWELMEnsembleForecaster", {}),
+    "esn": ("ESNForecaster", {}),
+    "ensemble": ("BacktestEnsembleForecaster", {}),
+}
+TAKE_STOPS = (DEFAULT_MODEL, "ensemble")
+
+
+def make_model(name: str, seed: int, stops: Any = None, smooth: float | None = None) -> Any:
+    """Return the seeded forecaster, inside a Gaussian smoother if `smooth` is its bandwidth."""
+    class_name, parameters = MODELS[name]
+    if name == "ensemble":
+        parameters = {"estimators": [(each, make_model(each, seed, stops)) for each in _MEMBERS]}
+    elif name == DEFAULT_MODEL and stops is not None:
+        parameters = {"stops": stops}
+    model = getattr(skfcprog, class_name)(random_state=seed, **parameters)
+    if smooth is None:
+        return model
+    smoother = skfcprog.preprocessing.GaussianSmoother(smooth, columns="y")
+    return skfcprog.TransformedTargetForecaster(model, smoother)

@@ -1,0 +1,197 @@
+"""The commands and their flags. Nothing here may import a numerical library."""
+
+import argparse
+from typing import Any, NoReturn
+
+from skfcprog import __version__
+from skfcprog.cli import _values as values
+from skfcprog.cli._models import DEFAULT_MODEL, MODELS
+
+# The readers' keywords; each is a flag of the same name.
+READER_FLAGS: dict[str, dict[str, Any]] = {
+    "time": {"metavar": "COLUMN", "help": "the time column"},
+    "voltage": {"metavar": "COLUMN", "help": "the stack voltage column"},
+    "current": {"metavar": "COLUMN", "help": "the current column"},
+    "power": {"metavar": "COLUMN", "help": "the power column"},
+    "time_unit": {"metavar": "UNIT", "help": "h, min, s, ms or d; for a fleet also cycles"},
+    "voltage_unit": {"metavar": "UNIT", "help": "V, mV, uV or kV"},
+    "current_unit": {"metavar": "UNIT", "help": "A, mA or kA"},
+    "decimal": {"metavar": "MARK", "choices": (".", ","), "help": "the decimal mark: . or ,"},
+    "encoding": {"metavar": "NAME", "help": "a text file's code page, such as cp1251"},
+    "sheet": {"type": values.sheet, "help": "a workbook's sheet, by name or position from 0"},
+    "clock": {"choices": ("continue", "keep"), "help": "what to do where the clock restarts"},
+    "dayfirst": {"action": "store_const", "const": True, "help": "01/02/2024 is 1 February"},
+}
+
+_EXAMPLES = {
+    "predict": [
+        "log.csv --threshold 4.5% --report stack.html",
+        "part1.csv part2.csv --threshold 3.232 --until 600 --json",
+        "log.csv --signal rplr --polarization new.csv --threshold 10% --load plan.csv",
+    ],
+    "backtest": ["log.csv --threshold 3.232 --model trend-recovery --model rpf --model esn"],
+    "fleet": ["finished.csv running.csv --signal voltage --threshold 10% --csv rul.csv"],
+    "demo": ["--report demo.html"],
+}
+
+
+class UsageError(Exception):
+    """A mistake in the arguments or the files, worded for the user."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see '{self.prog} --help'.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="skfcprog",
+        description="Predict the remaining useful life (RUL) of PEM fuel cell stacks from logs.",
+        epilog=_examples({name: lines[:1] for name, lines in _EXAMPLES.items()}),
+    )
+    parser.add_argument("--version", action="version", version=f"skfcprog {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        epilog, description = (
+            _examples({name: _EXAMPLES[name]}),
+            f"{summary[0].upper()}{summary[1:]}.",
+        )
+        return commands.add_parser(name, help=summary, description=description, epilog=epilog)
+
+    _predict(command("predict", "predict one stack's RUL from its log"))
+    _backtest(command("backtest", "test models on a stack's own past, beside a straight line"))
+    _fleet(command("fleet", "predict running stacks from stacks that ran to failure"))
+    demo = command("demo", "predict a simulated stack and write its report")
+    _output(demo, report="skfcprog-demo.html")
+    _seed(demo)
+    return parser
+
+
+def _examples(lines: dict[str, list[str]]) -> str:
+    calls = [f"  skfcprog {name} {line}" for name in lines for line in lines[name]]
+    return "\n".join(["examples:", *calls])
+
+
+def _predict(parser: argparse.ArgumentParser) -> None:
+    _one_stack(parser)
+    group = _model(parser, default=DEFAULT_MODEL)
+    _flag(group, "--load", "FILE", str, "the planned time and current (default: last week repeats)")
+    group.add_argument(
+        "--load-from-now", action="store_true", help="the plan starts where the history ends"
+    )
+    group = _replacement(parser)
+    _flag(group, "--planned-cost", "COST", values.positive, "of a replacement before a failure")
+    _flag(group, "--unplanned-cost", "COST", values.positive, "of a replacement after a failure")
+    _output(parser, report=None)
+    _reader(parser)
+
+
+def _backtest(parser: argparse.ArgumentParser) -> None:
+    _one_stack(parser)
+    group = _model(parser, action="append")
+    _flag(group, "--origins", "N", values.count, "how many times to forecast from", 8)
+    _flag(group, "--window", "HOURS", values.period, "scored after each (default: 1/4 of the log)")
+    _flag(group, "--jobs", "N", values.count, "processes to use", 1)
+    _output(parser)
+    _reader(parser)
+
+
+def _fleet(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("history", metavar="HISTORY", help="stack, time and signals of past stacks")
+    parser.add_argument("running", metavar="CURRENT", help="the same for the stacks to predict")
+    _end_of_life(
+        parser, "a column (default: the voltage, or the only one)", "3 times the longest life"
+    )
+    _model(parser, stops=False, default=DEFAULT_MODEL)
+    _replacement(parser)
+    _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")
+    _flag(_reader(parser), "--stack", "COLUMN", str, "the column that names the stack")
+
+
+def _one_stack(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "logs", nargs="+", metavar="LOG", help="the log or its parts: text, gzip, xlsx or Parquet"
+    )
+    signals = "voltage (default), power, rplr, or a column's name"
+    group = _end_of_life(parser, signals, "10 times the history")
+    _flag(group, "--polarization", "FILE", str, "the new stack's curve; makes the signal rplr")
+    _flag(group, "--until", "HOURS", values.number, "use only the rows up to this time")
+
+
+def _end_of_life(parser: argparse.ArgumentParser, signals: str, horizon: str) -> Any:
+    group = parser.add_argument_group("end of life")
+    group.add_argument(
+        "--threshold",
+        required=True,
+        metavar="LEVEL",
+        type=values.threshold,
+        help="a level in the signal's unit (3.232), or a loss from the median of the first 24 h "
+        "(4.5%%); for rplr, a loss of power",
+    )
+    _flag(group, "--signal", "NAME", str, signals)
+    _flag(group, "--hold", "HOURS", values.hours, "time to stay past the threshold", 24.0)
+    group.add_argument(
+        "--direction",
+        choices=("down", "up"),
+        help="the way the signal fails (default: from its start towards the threshold)",
+    )
+    _flag(group, "--horizon", "HOURS", values.period, f"how far to look (default: {horizon})")
+    _flag(group, "--coverage", "SHARE", values.share, "the level of the interval", 0.9)
+    return group
+
+
+def _model(parser: argparse.ArgumentParser, *, stops: bool = True, **options: Any) -> Any:
+    group = parser.add_argument_group("model")
+    wording = f"{', '.join(MODELS)} (default: {DEFAULT_MODEL})"
+    wording += "; repeat it to compare several" if "action" in options else ""
+    group.add_argument("--model", metavar="NAME", choices=MODELS, help=wording, **options)
+    _flag(group, "--smooth", "HOURS", values.period, "smooth the history first, over this width")
+    if stops:
+        wording = (
+            "restarts after stops, past and planned (48,185,900), auto (default) or recoveries"
+        )
+        _flag(group, "--stops", "HOURS", values.stops, wording)
+    _seed(group)
+    return group
+
+
+def _seed(group: Any) -> None:
+    _flag(group, "--seed", "N", values.seed, "seeds the model's random draws", 0)
+
+
+def _replacement(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("replacement")
+    _flag(group, "--risk", "SHARE", values.share, "accepted chance of failing first", 0.05)
+    return group
+
+
+def _output(parser: argparse.ArgumentParser, **files: str | None) -> Any:
+    group = parser.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print only JSON")
+    if "report" in files:
+        _flag(group, "--report", "FILE", str, "write a self-contained HTML page", files["report"])
+    return group
+
+
+def _reader(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("reading (needed only where a message asks for it)")
+    for keyword, options in READER_FLAGS.items():
+        group.add_argument(f"--{keyword.replace('_', '-')}", **options)
+    group.add_argument(
+        "--monthfirst", dest="dayfirst", action="store_const", const=False, help="it is 2 January"
+    )
+    return group
+
+
+def _flag(
+    group: Any, flag: str, metavar: str, kind: Any, wording: str, default: Any = None
+) -> None:
+    wording += "" if default is None else f" (default: {default})"
+    group.add_argument(flag, metavar=metavar, type=kind, default=default, help=wording)

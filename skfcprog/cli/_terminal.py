@@ -1,0 +1,41 @@
+"""Text that any terminal can show."""
+
+import re
+import sys
+from contextlib import suppress
+from typing import TextIO
+
+_ASCII = str.maketrans({"µ": "u", "±": "+/-"})
+_FLAGS = {"columns": "--signal", "dayfirst": "--dayfirst or --monthfirst"}
+
+
+def show(text: str, stream: TextIO | None) -> None:
+    """Write text, spelling out what the stream's encoding lacks."""
+    if stream is None:  # closed before the process started
+        return
+    encoding = stream.encoding or "utf-8"
+    try:
+        text.encode(encoding)
+    except UnicodeEncodeError:
+        text = text.translate(_ASCII).encode(encoding, "backslashreplace").decode(encoding)
+    stream.write(text)
+    stream.flush()
+
+
+def complain(message: str) -> None:
+    """Write one line on standard error, with control characters escaped."""
+    line = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in message)
+    with suppress(OSError):
+        show(f"skfcprog: {line}\n", sys.stderr)
+
+
+def as_flags(message: str) -> str:
+    """Rewrite each keyword that a message spells as `` `time_unit=` `` to its flag."""
+    return re.sub(
+        r"`(\w+)=`", lambda match: _FLAGS.get(match[1], f"--{match[1].replace('_', '-')}"), message
+    )
+
+
+def is_watched() -> bool:
+    """Whether standard error is a terminal, where a progress bar helps."""
+    return sys.stderr is not None and sys.stderr.isatty()

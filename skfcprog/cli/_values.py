@@ -1,0 +1,47 @@
+"""The values that flags take."""
+
+import math
+from argparse import ArgumentTypeError
+from collections.abc import Callable
+from typing import Any
+
+
+def _checked(convert: Callable[[str], Any], accept: Callable[[Any], bool], wanted: str) -> Any:
+    def parse(text: str) -> Any:
+        try:
+            if math.isfinite(value := convert(text)) and accept(value):
+                return value
+        except (ValueError, OverflowError):
+            pass
+        raise ArgumentTypeError(f"expected {wanted}, got {text!r}")
+
+    return parse
+
+
+def _share(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
+number = _checked(float, lambda _: True, "a number")
+positive = _checked(float, lambda value: value > 0, "a number above 0")
+hours = _checked(float, lambda value: 0 <= value <= 1e7, "hours from 0 to 10 million")
+period = _checked(float, lambda value: 0 < value <= 1e7, "hours above 0, up to 10 million")
+share = _checked(_share, lambda value: 0 < value < 1, "a share between 0 and 1, as 0.9 or 90%")
+count = _checked(int, lambda value: 1 <= value <= 1000, "a whole number from 1 to 1000")
+seed = _checked(int, lambda value: 0 <= value < 2**32, "a whole number from 0 to 4294967295")
+_level = _checked(float, lambda _: True, "a level such as 3.232 or a loss such as 4.5%")
+_loss = _checked(_share, lambda value: 0 < value < 1, "a loss between 0% and 100%, such as 4.5%")
+_stop = _checked(float, lambda _: True, "auto, recoveries, or hours such as 48,185,348")
+
+
+def threshold(text: str) -> str:
+    (_loss if text.endswith("%") else _level)(text)
+    return text
+
+
+def stops(text: str) -> str | list[float]:
+    return text if text in ("auto", "recoveries") else sorted(map(_stop, text.split(",")))
+
+
+def sheet(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text

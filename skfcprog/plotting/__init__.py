@@ -1,0 +1,23 @@
+"""Plots, as scikit-learn Display classes.
+
+A `from_...` method computes and draws. A display keeps what it drew, so `plot(ax)` draws it
+again elsewhere; `ax_` and `figure_` are the axes and the figure last drawn on.
+"""
+
+from skfcprog.plotting._calibration import CalibrationDisplay
+from skfcprog.plotting._distribution import RULDistributionDisplay
+from skfcprog.plotting._forecast import ForecastDisplay
+from skfcprog.plotting._influence import ParameterInfluenceDisplay
+from skfcprog.plotting._over_time import RULOverTimeDisplay
+from skfcprog.plotting._polarization import PolarizationDisplay
+from skfcprog.plotting._weights import EnsembleWeightsDisplay
+
+__all__ = [
+    "CalibrationDisplay",
+    "EnsembleWeightsDisplay",
+    "ForecastDisplay",
+    "ParameterInfluenceDisplay",
+    "PolarizationDisplay",
+    "RULDistributionDisplay",
+    "RULOverTimeDisplay",
+]

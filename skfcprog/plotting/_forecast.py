@@ -1,0 +1,103 @@
+"""A forecast with its band and the end-of-life threshold."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from skfcprog.base import unwrap
+from skfcprog.plotting._display import BLUE, GREY, INK, RED, Display, percent
+
+
+@dataclass(eq=False, repr=False)
+class ForecastDisplay(Display):
+    """The history of a health indicator, its forecast with a band, and the threshold.
+
+    Parameters
+    ----------
+    time, median : array-like of shape (n,)
+        Hours, and the forecast.
+    band : array-like of shape (n, 2), optional
+    history : (time, values), optional
+        The measurements that the forecast was made from.
+    observed : array-like of shape (n,), optional
+        What was measured afterwards.
+    threshold : float, optional
+    coverage : float, default=0.9
+        The band's nominal level.
+    ylabel : str, default="Health indicator"
+        The indicator's name and unit.
+
+    Examples
+    --------
+    >>> from skfcprog import LinearTrendForecaster
+    >>> line = LinearTrendForecaster().fit([[0], [100], [200]], [3.30, 3.28, 3.27])
+    >>> display = ForecastDisplay.from_estimator(line, [[200], [600]], threshold=3.23)
+    >>> display.ax_.get_xlabel()
+    'Time (h)'
+    """
+
+    time: ArrayLike
+    median: ArrayLike
+    band: ArrayLike | None = None
+    _: KW_ONLY
+    history: tuple[ArrayLike, ArrayLike] | None = None
+    observed: ArrayLike | None = None
+    threshold: float | None = None
+    coverage: float = 0.9
+    ylabel: str = "Health indicator"
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        coverage: float = 0.9,
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> "ForecastDisplay":
+        """Draw a fitted forecaster's forecast at the rows of `X`, and what `y` measured there.
+
+        `options` are the class's `threshold` and `ylabel`.
+        """
+        forecaster, rows = unwrap(estimator, X)
+        forecast = forecaster.predict(rows), forecaster.predict_interval(rows, coverage)
+        options.setdefault("history", (forecaster.history_.time, forecaster.history_.values))
+        time = np.asarray(rows, dtype=np.float64)[:, 0]
+        return cls(time, *forecast, observed=y, coverage=coverage, **options).plot(ax)
+
+    @classmethod
+    def from_predictions(
+        cls,
+        time: ArrayLike,
+        median: ArrayLike,
+        band: ArrayLike | None = None,
+        *,
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> "ForecastDisplay":
+        """Draw a forecast made elsewhere. `options` are the class's keywords."""
+        return cls(time, median, band, **options).plot(ax)
+
+    def _draw(self, ax: Axes) -> dict[str, Any]:
+        order = np.argsort(np.asarray(self.time), kind="stable")
+        time = np.asarray(self.time)[order]
+        entries: dict[str, Any] = {}
+        if self.history is not None:
+            (entries["Measured"],) = ax.plot(*self.history, color=INK, linewidth=0.7)
+        if self.observed is not None:
+            later = np.asarray(self.observed)[order]
+            (entries["Measured later"],) = ax.plot(time, later, ".", color=GREY, markersize=3)
+        (entries["Forecast"],) = ax.plot(time, np.asarray(self.median)[order], color=BLUE)
+        if self.band is not None:
+            entries[f"{percent(self.coverage)} band"] = ax.fill_between(
+                time, *np.asarray(self.band)[order].T, color=BLUE, alpha=0.2, linewidth=0
+            )
+        if self.threshold is not None:
+            entries["Threshold"] = ax.axhline(self.threshold, color=RED, linestyle="--")
+        ax.set(xlabel="Time (h)", ylabel=self.ylabel)
+        return entries

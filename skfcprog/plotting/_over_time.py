@@ -1,0 +1,112 @@
+"""Predicted against true RUL along one stack's life."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_consistent_length
+
+from skfcprog._validation import check_number
+from skfcprog.base import unwrap
+from skfcprog.distribution import RULDistribution
+from skfcprog.plotting._display import BLUE, INK, ORANGE, Display, one_stack, percent
+
+
+@dataclass(eq=False, repr=False)
+class RULOverTimeDisplay(Display):
+    """One stack's predicted RUL over time, in the α-λ cone around the true RUL.
+
+    A median that is censored or above the scale is marked by a triangle at the top.
+
+    Parameters
+    ----------
+    time, y_true : array-like of shape (n,)
+        When each prediction was made, and the true RUL then; NaN where it is unknown.
+    y_pred : array-like of shape (n,), or a batch RULDistribution
+    alpha : float, default=0.2
+        The cone's half width, as a share of the true RUL.
+    coverage : float, default=0.9
+        The level of a distribution's band.
+    time_unit : str, default="h"
+
+    Examples
+    --------
+    >>> display = RULOverTimeDisplay.from_predictions([0, 100], [300, 200], [340, 190])
+    >>> display.ax_.get_ylabel()
+    'Remaining useful life (h)'
+    """
+
+    time: ArrayLike
+    y_true: ArrayLike
+    y_pred: ArrayLike | RULDistribution
+    _: KW_ONLY
+    alpha: float = 0.2
+    coverage: float = 0.9
+    time_unit: str = "h"
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike,
+        *,
+        stack: Any = None,
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> "RULOverTimeDisplay":
+        """Draw a fitted fleet regressor's predictions for one `stack` of a fleet table.
+
+        `options` are the class's keywords.
+        """
+        table, rows = one_stack(X, stack)
+        own = X.iloc[rows] if hasattr(X, "iloc") else X[rows] if hasattr(X, "shape") else None
+        regressor, own = unwrap(estimator, np.asarray(X)[rows] if own is None else own)
+        predicted = getattr(regressor, "predict_distribution", regressor.predict)(own)
+        return cls(table.time[rows], np.asarray(y)[rows], predicted, **options).plot(ax)
+
+    @classmethod
+    def from_predictions(
+        cls,
+        time: ArrayLike,
+        y_true: ArrayLike,
+        y_pred: ArrayLike | RULDistribution,
+        *,
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> "RULOverTimeDisplay":
+        """Draw predictions made elsewhere. `options` are the class's keywords."""
+        return cls(time, y_true, y_pred, **options).plot(ax)
+
+    def _draw(self, ax: Axes) -> dict[str, Any]:
+        alpha = check_number(self.alpha, "alpha", above=0)
+        spread = self.y_pred if isinstance(self.y_pred, RULDistribution) else None
+        columns = self.time, self.y_true, spread.median() if spread else self.y_pred
+        check_consistent_length(*columns)
+        order = np.argsort(np.asarray(self.time), kind="stable")
+        time, truth, median = (np.asarray(column, dtype=np.float64)[order] for column in columns)
+        highest_true, highest = (v[np.isfinite(v)].max(initial=0) for v in (truth, median))
+        # One wild early prediction must not flatten the cone.
+        top = np.clip(1.1 * highest, 1.5 * highest_true, 2.5 * highest_true or np.inf) or 1.0
+        entries: dict[str, Any] = {}
+        if np.isfinite(truth).any():
+            (entries["True RUL"],) = ax.plot(time, truth, color=INK, linestyle="--")
+            entries[f"α-λ cone, ±{percent(alpha)}"] = ax.fill_between(
+                time, (1 - alpha) * truth, (1 + alpha) * truth, color=ORANGE, alpha=0.35, lw=0
+            )
+        shown = np.where(median > top, np.nan, median)
+        (entries["Predicted"],) = ax.plot(time, shown, ".-", color=BLUE, markersize=4)
+        if spread:
+            band = np.minimum(spread.interval(self.coverage)[order], top)
+            entries[f"{percent(self.coverage)} interval"] = ax.fill_between(
+                time, *band.T, color=BLUE, alpha=0.18, linewidth=0
+            )
+        if len(above := time[median > top]):
+            (entries["Censored or off the scale"],) = ax.plot(
+                above, np.full(len(above), top), "^", color=BLUE, clip_on=False
+            )
+        unit = self.time_unit
+        ax.set(xlabel=f"Time ({unit})", ylabel=f"Remaining useful life ({unit})", ylim=(0, top))
+        return entries

@@ -1,0 +1,59 @@
+"""Numbers and tables as people read them, and results as JSON takes them."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from skfcprog.distribution import RULDistribution
+from skfcprog.io._errors import printable
+
+
+def amount(value: float) -> str:
+    """Write a time in whole units, or to three digits if it is small."""
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.3g}"
+
+
+def quantity(value: float, unit: str, digits: int = 5) -> str:
+    return f"{value:.{digits}g} {unit}".rstrip()
+
+
+def life(value: float, horizon: float) -> str:
+    """Write a remaining life, which may be censored."""
+    return amount(value) if math.isfinite(value) else f"over {amount(horizon)}"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Lay out a table with its first column to the left and the others to the right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    ]
+
+
+def paragraphs(*blocks: Iterable[str]) -> str:
+    """Join blocks of lines, with any control character of a name escaped."""
+    return "\n\n".join(filter(None, ("\n".join(map(printable, block)) for block in blocks)))
+
+
+def summarise_rul(rul: RULDistribution, coverage: float) -> dict[str, float]:
+    lower, upper = rul.interval(coverage)
+    return {
+        "median": rul.median(),
+        "lower": lower,
+        "upper": upper,
+        "coverage": coverage,
+        "censored_fraction": rul.censored_fraction,
+    }
+
+
+def plain(value: Any) -> Any:
+    """Return built-in types only, with None for a number that is not finite."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
