@@ -24,7 +24,7 @@ def solve_ridge(gram: FloatArray, alpha: float, right: FloatArray) -> FloatArray
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    """Rounding depends on BLAS's thread count, which joblib changes, and a free run amplifies it."""
+    """BLAS rounds by its thread count, which joblib changes, and a free run amplifies that."""
     return _controller().limit(limits=1, user_api="blas")
 
 

@@ -84,17 +84,28 @@ class Table:
         """Map each stack's id to its row positions in time order; ties keep the table's order."""
         if self.stack_column is None:
             return {0: np.argsort(self.time, kind="stable")}
-        codes, ids = pd.factorize(self.frame.iloc[:, self.stack_column])
+        try:
+            codes, ids = pd.factorize(self.frame.iloc[:, self.stack_column])
+        except TypeError as error:
+            raise TypeError(
+                f"A stack id argument must be a string or a number: {error}."
+            ) from error
         order = np.lexsort((self.time, codes))
         groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
         return dict(zip(ids.tolist(), groups, strict=True))
 
 
-def validate_table(estimator: Any, X: Any, *, reset: bool, one_stack: bool = False) -> Table:
+def validate_table(estimator: Any, X: Any, *, reset: bool) -> Table:
     """Parse `X`, and record (`reset`) or check its width and column names on the estimator."""
     frame = _as_frame(X)
     validate_data(estimator, frame, reset=reset, skip_check_array=True)
-    return Table.parse(frame, one_stack=one_stack)
+    table = Table.parse(frame)
+    if table.stack_column is None and len(np.unique(table.time)) < len(table.time) / 2:
+        raise ValueError(
+            f"X has no 'stack' column, but most values of {frame.columns[table.time_column]!r} "
+            "repeat, as in a table of several stacks. Name the columns 'stack' and 'time'."
+        )
+    return table
 
 
 def _as_frame(X: Any) -> pd.DataFrame:

@@ -73,7 +73,7 @@ class RULDistribution:
         """Return the smallest RUL whose `cdf` reaches `q`. Several `q` add a last axis."""
         levels = np.asarray(q, dtype=np.float64)
         if not ((levels >= 0) & (levels <= 1)).all():
-            raise ValueError(f"q must lie between 0 and 1; got {q}.")
+            raise ValueError(f"q must lie between 0 and 1; got {q!r}.")
         # The tolerance keeps 0.07 * 100 = 7.000000000000001 at rank 7.
         rank = np.ceil(levels * self.samples.shape[-1] - 1e-9).astype(np.intp)
         return _plain(self.samples[..., np.maximum(rank, 1) - 1])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from skfcprog._jit import kernel
+from skfcprog._normals import normals
 from skfcprog._validation import FloatArray
 from skfcprog.base._history import History, TooShortError, robust_spread
 from skfcprog.base._load_plan import LoadPlan
@@ -30,7 +31,7 @@ class PastErrors:
 
     @classmethod
     def collect(cls, history: History, forecast: Forecast) -> "PastErrors":
-        """Call `forecast` from rolling origins; it may return one row for each of several models."""
+        """Call `forecast` from rolling origins; it may return a row for each of several models."""
         errors, leads, spans = [], [], []
         origins = history.time[0] + (_ORIGIN_SHARES + 1e-9) * history.span
         for n_known in np.unique(np.searchsorted(history.time, origins, side="right")):
@@ -86,9 +87,9 @@ class ErrorProcess:
     ) -> None:
         """Add to `paths` (n_leads, n_paths) the variance that they lack at each lead."""
         wanted = self.offset_variance + self.walk_variance * lead + self.slope_variance * lead**2
-        if not wanted.any():
-            return
         lacking = np.maximum(wanted - paths[:, :250].var(axis=1), 0)
+        if not lacking.any():
+            return
         share = sign * np.sqrt(lacking / np.maximum(wanted, np.finfo(float).tiny))
         size = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, paths.shape[1]))
         spreads = np.sqrt([self.offset_variance, self.walk_variance, self.slope_variance])
@@ -106,15 +107,18 @@ def _add_errors(
     rng: np.random.Generator,
 ) -> None:
     n_paths = paths.shape[1]
-    offset, walk, slope = np.zeros(n_paths), np.zeros(n_paths), np.zeros(n_paths)
-    for i in range(n_paths):
-        offset[i] = spreads[0] * rng.standard_normal()
-        slope[i] = spreads[2] * rng.standard_normal()
+    offset, slope, walk = (
+        normals(n_paths, True, rng),
+        normals(n_paths, True, rng),
+        np.zeros(n_paths),
+    )
     for k in range(len(lead)):
         gap = lead[k] - (lead[k - 1] if k else 0.0)
-        kept = np.exp(-gap / offset_hours)
-        offset_step, walk_step = spreads[0] * np.sqrt(1 - kept**2), spreads[1] * np.sqrt(gap)
+        kept, out = np.exp(-gap / offset_hours), paths[k]
+        offset_step, walk_step = np.sqrt(1 - kept**2), spreads[1] * np.sqrt(gap)
+        for_offset, for_walk = normals(n_paths, True, rng), normals(n_paths, True, rng)
         for i in range(n_paths):
-            offset[i] = kept * offset[i] + offset_step * rng.standard_normal()
-            walk[i] += walk_step * rng.standard_normal()
-            paths[k, i] += share[k] * size[i] * (offset[i] + walk[i] + slope[i] * lead[k])
+            offset[i] = kept * offset[i] + offset_step * for_offset[i]
+            walk[i] += walk_step * for_walk[i]
+            error = spreads[0] * offset[i] + walk[i] + spreads[2] * lead[k] * slope[i]
+            out[i] += share[k] * size[i] * error

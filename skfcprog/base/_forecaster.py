@@ -68,6 +68,7 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
 
     _min_times = 3
     _follows_load = False
+    _parts: list[History]
     noise_: float
 
     @abstractmethod
@@ -205,7 +206,9 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
         history = self.history_
         threshold = check_number(threshold, "threshold")
         hold = check_number(hold, "hold", at_least=0)
-        horizon = check_number(10 * history.span if horizon is None else horizon, "horizon", above=0)
+        horizon = check_number(
+            10 * history.span if horizon is None else horizon, "horizon", above=0
+        )
         sign = failure_sign(history.values, threshold, direction)
         plan = LoadPlan(history) if X is None else LoadPlan(history, *self._read_rows(X))
         leads = self._rul_leads(horizon + hold, step)
@@ -238,7 +241,8 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
         self: _Self, history: History, *, prior: Any = None, seed: int | None = None
     ) -> _Self:
         """Fit on rows that are already checked; with a fleet's prior, one measurement will do."""
-        vars(self).pop("noise_", None)  # a fit that fails must not leave a half-updated model
+        if self.__sklearn_is_fitted__():
+            del self.noise_  # a fit that fails must not leave a half-updated model
         check_option(getattr(self, "calibrate", False), "calibrate", (True, False))
         if history.n_times < (self._min_times if prior is None else 1):
             raise TooShortError(

@@ -9,7 +9,7 @@ from skfcprog._linear_algebra import one_thread
 from skfcprog._validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._baseline import Baseline
 from skfcprog.base._forecaster import BaseForecaster
-from skfcprog.base._history import History, Scaling, TooShortError, white_noise
+from skfcprog.base._history import History, Scaling, TooShortError, robust_spread, white_noise
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import even_leads
@@ -35,7 +35,10 @@ class FreeRunningForecaster(BaseForecaster):
 
     @abstractmethod
     def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
-        """Run on from `lags`, a step for each row of `load`; return (n_steps, n_members)."""
+        """Run on from `lags`, a step for each row of `load`; return (n_steps, n_members).
+
+        An output is clipped to `_bounds` before it becomes a lag.
+        """
 
     def _fit(self, history: History) -> None:
         check_option(self.trend, "trend", ("curved", "linear", None))
@@ -53,17 +56,30 @@ class FreeRunningForecaster(BaseForecaster):
         with one_thread():
             scaling = Scaling.of(history)
             values, terms = scaling.apply(history.values), self._terms(history.time, history.load)
-            self._baseline = Baseline.fit(self.trend, self._age(history.time), terms, values)
-            residuals = values - self._baseline(self._age(history.time), terms)
+            residuals = self._fit_baseline(self._age(history.time), terms, values)
             series = self._on_grid(history.time, residuals)
             # What the trend explains to rounding error must not be blown up into a signal.
             self._scaling, self._size = scaling, max(float(series.std()), 1e-6)
             series /= self._size
+            # Around a trend, what is fed back stays within what was seen, so it cannot run away.
+            self._bounds = (series.min(), series.max()) if self.trend else (-np.inf, np.inf)
             windows = sliding_window_view(series, self.n_lags_ + 1)
             inputs = self._inputs(grid_load)[self.n_lags_ :]
             fitted = self._learn(windows[:, :-1].copy(), inputs, windows[:, -1].copy())
         self._series, self._smooth = series, np.append(series[: self.n_lags_], fitted)
         self.noise_ = white_noise(residuals) * abs(scaling.factor)
+
+    def _fit_baseline(self, age: FloatArray, terms: FloatArray, values: FloatArray) -> FloatArray:
+        """Set the baseline, and return the residuals. Around a trend, spikes are cut down."""
+        for _ in range(3 if self.trend else 1):
+            self._baseline = Baseline.fit(self.trend, age, terms, values)
+            fitted = self._baseline(age, terms)
+            limit = 4 * robust_spread(values - fitted) if self.trend else np.inf
+            residuals = np.clip(values - fitted, -limit, limit)
+            if np.abs(residuals).max() < limit:
+                break
+            values = fitted + residuals
+        return residuals
 
     def _grid_step(self, history: History) -> float:
         if self.step is None:
@@ -120,7 +136,9 @@ class FreeRunningForecaster(BaseForecaster):
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
         baseline = self._baseline(self._age(time), self._terms(time, load))
-        return self._scaling.invert(baseline + self._size * np.interp(time, self._grid, self._smooth))
+        return self._scaling.invert(
+            baseline + self._size * np.interp(time, self._grid, self._smooth)
+        )
 
     def _members(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         """Return each member's forecast, shape (n_times, n_members); NaN for one that diverges."""

@@ -99,7 +99,9 @@ class Scaling:
         return (values - self.offset) / self.factor
 
     def invert(self, scaled: FloatArray) -> FloatArray:
-        return scaled * self.factor + self.offset
+        values = scaled * self.factor
+        values += self.offset  # in place, as paths are large
+        return values
 
 
 def usual_step(time: FloatArray) -> float:

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._table import TableMixin, validate_table
 from skfcprog._validation import FloatArray
-from skfcprog.compose._lives import FleetScoreMixin, Lives, LifeTable, read_labels
+from skfcprog.compose._lives import FleetScoreMixin, LifeTable, Lives, read_labels
 from skfcprog.distribution import RULDistribution
 
 
@@ -52,7 +52,9 @@ class MeanLifeRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimat
     def predict_distribution(self, X: Any) -> RULDistribution:
         """Return the distribution of the RUL at each row's age, as a batch."""
         age = self._ages(X)
-        return RULDistribution(self._life_table.remaining(age, 200), horizon=self.horizon_, time=age)
+        return RULDistribution(
+            self._life_table.remaining(age, 200), horizon=self.horizon_, time=age
+        )
 
     def _ages(self, X: Any) -> FloatArray:
         check_is_fitted(self, "mean_life_")

@@ -14,7 +14,7 @@ from skfcprog.base._end_of_life import Direction, failure_sign
 from skfcprog.base._forecaster import check_forecaster
 from skfcprog.base._history import History, TooShortError
 from skfcprog.base._passage import growing_leads, hours_beyond, remaining_lives
-from skfcprog.compose._lives import FleetScoreMixin, Lives, LifeTable, read_labels
+from skfcprog.compose._lives import FleetScoreMixin, LifeTable, Lives, read_labels
 from skfcprog.distribution import RULDistribution
 from skfcprog.particle import ParticleFilterForecaster
 
@@ -155,7 +155,7 @@ class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
 
     def _columns(self, table: Table) -> tuple[FloatArray, FloatArray, FloatArray]:
         chosen: Any = [] if self.load is None else self.load
-        loads = [table.values(column) for column in ([chosen] if np.isscalar(chosen) else chosen)]
+        loads = [table.values(column) for column in (chosen if np.ndim(chosen) else [chosen])]
         load = np.column_stack(loads) if loads else np.empty((len(table.time), 0))
         return table.time, table.values(self._signal_column(table)), load
 
@@ -207,7 +207,9 @@ class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
             known = time <= update
             history = History(time[known], values[known], load[known])
             try:
-                model = clone(self._template)._fit_history(history, prior=self._prior, seed=self._seed)
+                model = clone(self._template)._fit_history(
+                    history, prior=self._prior, seed=self._seed
+                )
             except TooShortError:
                 continue
             rul = model.predict_rul(

@@ -82,9 +82,13 @@ class TransformedTargetForecaster(BaseForecaster):
         if isinstance(step, TableMixin):
             return step.fit_transform(table)  # type: ignore[attr-defined]
         measured = table["y"].notna()
-        table.loc[measured, "y"] = np.ravel(step.fit_transform(table.loc[measured, ["y"]].to_numpy()))
+        table.loc[measured, "y"] = np.ravel(
+            step.fit_transform(table.loc[measured, ["y"]].to_numpy())
+        )
         if np.isinf(table["y"]).any():
-            raise ValueError(f"{step!r} turned some of y into infinity; choose another transformer.")
+            raise ValueError(
+                f"{step!r} turned some of y into infinity; choose another transformer."
+            )
         self._to_undo.insert(0, step)
         return table
 

@@ -4,7 +4,13 @@ import numpy as np
 
 from skfcprog._linear_algebra import solve_ridge
 from skfcprog._random import RandomStateLike, stream
-from skfcprog._validation import MAX_PATH_VALUES, FloatArray, check_count, check_number, check_option
+from skfcprog._validation import (
+    MAX_PATH_VALUES,
+    FloatArray,
+    check_count,
+    check_number,
+    check_option,
+)
 from skfcprog.base._free_running import FreeRunningForecaster
 from skfcprog.elm import _kernels as kernels
 from skfcprog.elm._regressor import centre_and_reach, draw_weights
@@ -24,7 +30,7 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         knowledge. With False, each network runs on its own output.
     C : float, default=0.1
         Scales the hidden weights: the smaller, the nearer to linear. The paper has 0.01.
-    alpha : float, default=0.1
+    alpha : float, default=1
         Ridge term of the readouts.
     n_lags : int, optional
         Past values in the input. By default 3.
@@ -54,7 +60,7 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         *,
         incremental: bool = False,
         C: float = 0.1,
-        alpha: float = 0.1,
+        alpha: float = 1.0,
         n_lags: int | None = None,
         trend: str | None = "curved",
         step: float | None = None,
@@ -76,7 +82,9 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
     def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
         check_option(self.incremental, "incremental", (True, False))
         alpha = check_number(self.alpha, "alpha", at_least=0)
-        n_networks = check_count(self.n_groups, "n_groups") * check_count(self.group_size, "group_size")
+        n_networks = check_count(self.n_groups, "n_groups") * check_count(
+            self.group_size, "group_size"
+        )
         n_hidden = check_count(self.n_hidden, "n_hidden")
         if n_networks * n_hidden**2 > MAX_PATH_VALUES:
             raise ValueError(
@@ -115,6 +123,7 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
             (lags - self._centre) / self._reach,
             self._known(load, self._n_learned),
             self.n_groups,
+            float((self._bounds[1] - self._centre) / self._reach),
         )
         return groups * self._reach + self._centre
 

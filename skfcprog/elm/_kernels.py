@@ -77,6 +77,7 @@ def run_free(
     lags: FloatArray,
     known: FloatArray,
     n_groups: int,
+    limit: float,
 ) -> FloatArray:
     """Return each group's median at each step; the inputs are the lags, then a row of `known`.
 
@@ -85,7 +86,7 @@ def run_free(
     """
     n_networks, n_lags, size = len(weights), len(lags), len(weights) // n_groups
     inputs = np.empty((n_networks, n_lags + known.shape[1]))
-    hidden, outputs = np.empty(readouts.shape), np.empty(n_networks)
+    hidden, raw, outputs = np.empty(readouts.shape), np.empty(n_networks), np.empty(n_networks)
     groups = np.empty((len(known), n_groups))
     for m in range(n_networks):
         for a in range(n_lags):
@@ -95,7 +96,8 @@ def run_free(
             for a in range(known.shape[1]):
                 inputs[m, n_lags + a] = known[k, a]
             _activate(weights[m], inputs[m], hidden[m])
-            outputs[m] = _dot(hidden[m], readouts[m])
+            raw[m] = _dot(hidden[m], readouts[m])
+            outputs[m] = min(max(raw[m], -limit), limit)
         for g in range(n_groups):
             groups[k, g] = _median(outputs[g * size : (g + 1) * size])
         agreed = _median(groups[k])
@@ -104,5 +106,5 @@ def run_free(
                 inputs[m, a] = inputs[m, a + 1]
             inputs[m, n_lags - 1] = agreed if len(inverses) else outputs[m]
             if len(inverses):
-                _learn_row(inverses[m], readouts[m], hidden[m], agreed - outputs[m])
+                _learn_row(inverses[m], readouts[m], hidden[m], agreed - raw[m])
     return groups

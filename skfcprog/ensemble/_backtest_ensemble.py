@@ -74,7 +74,9 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
         errors = PastErrors.collect(history, forecast)
         squared, self._weights = np.full(len(members), np.nan), np.ones(len(members))
         if len(errors.lead):
-            squared = np.array([replace(errors, error=row).squared().mean() for row in errors.error])
+            squared = np.array(
+                [replace(errors, error=row).squared().mean() for row in errors.error]
+            )
             self._weights = 1 / (squared + (1e-9 * np.abs(history.values).max() or 1.0) ** 2)
         self._weights /= self._weights.sum()
         self._errors = replace(errors, error=self._weights @ errors.error.reshape(len(members), -1))
@@ -100,14 +102,16 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
         source = rng.choice(len(self._weights), n_paths, p=self._weights)
         paths = np.empty((len(time), n_paths))
         for index, member in enumerate(self.named_estimators_.values()):
-            if n_drawn := np.count_nonzero(source == index):
+            if n_drawn := int(np.sum(source == index)):
                 shift = (combined - medians[index])[:, None]
                 paths[:, source == index] = member._paths(time, plan, n_drawn, rng) + shift
         return paths
 
     def _medians(self, time: FloatArray, plan: LoadPlan) -> tuple[FloatArray, FloatArray]:
         """Return the members' forecasts, and the weighted mean of those that did not diverge."""
-        medians = np.array([member._median(time, plan) for member in self.named_estimators_.values()])
+        medians = np.array(
+            [member._median(time, plan) for member in self.named_estimators_.values()]
+        )
         sound = ~np.isnan(medians).any(axis=1)
         if not sound.any():
             return medians, medians[0]

@@ -6,13 +6,14 @@ from scipy.optimize import nnls
 from skfcprog._validation import FloatArray
 
 # What a member's prediction can be moved by: nothing, its neighbours' bias, the bias on all
-# living stacks, and the gap to its neighbours' own remaining life.
-CORRECTIONS = ("none", "neighbors", "fleet", "neighbors_life")
-ONLY = {None: np.eye(4)[[0, 0]], "full": np.eye(4)[[1, 1]]}
+# living stacks, the gap to its neighbours' own remaining life, and its usual error whenever it
+# predicted as much.
+CORRECTIONS = ("none", "neighbors", "fleet", "neighbors_life", "same_prediction")
+ONLY = {None: np.eye(5)[[0, 0]], "full": np.eye(5)[[1, 1]]}
 
 
 def blend(shares: FloatArray, progress: FloatArray, corrections: FloatArray) -> FloatArray:
-    """Mix the corrections, by shares that go from row 0 at the start of life to row 1 at its end."""
+    """Mix the corrections, by shares that go from row 0 when new to row 1 at the end of life."""
     return (_by_stage(progress, corrections) * shares.ravel()).sum(axis=1)
 
 
@@ -34,6 +35,21 @@ def learn_shares(
         left = np.abs(error - design @ shares)
     shares = shares.reshape(2, -1)
     return shares / shares.sum(axis=1, keepdims=True)
+
+
+def usual_truth(
+    prediction: FloatArray, truth: FloatArray, weight: FloatArray
+) -> tuple[list[float], list[float]]:
+    """Return knots of a curve from the prediction to the weighted median of the truth."""
+    edges = np.unique(np.quantile(prediction, np.linspace(0, 1, 11) ** 1.5))
+    group = np.minimum(edges.searchsorted(prediction, "right"), len(edges) - 1)
+    predicted, true = [], []
+    for rows in (np.flatnonzero(group == g) for g in np.unique(group)):
+        rows = rows[np.argsort(truth[rows])]
+        mass = np.cumsum(weight[rows])
+        predicted.append(float(np.median(prediction[rows])))
+        true.append(truth[rows[mass.searchsorted(mass[-1] / 2)]])
+    return predicted, true
 
 
 def _by_stage(progress: FloatArray, corrections: FloatArray) -> FloatArray:

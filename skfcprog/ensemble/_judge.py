@@ -7,18 +7,22 @@ import numpy as np
 
 from skfcprog._table import Table
 from skfcprog._validation import FloatArray
-from skfcprog.ensemble._correction import CORRECTIONS, ONLY, blend, learn_shares
+from skfcprog.ensemble._correction import CORRECTIONS, ONLY, blend, learn_shares, usual_truth
 from skfcprog.ensemble._neighbours import Curves, Similarity, mean_over, nearest
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """The training stacks: their rows, their ends of life, and until when each can be a neighbour."""
+    """The training stacks' rows and ends of life, and until when each can be a neighbour."""
 
     rows: list[np.ndarray]
     end: FloatArray
     alive_until: FloatArray
     typical_life: float
+
+    def importance(self, truth: FloatArray) -> FloatArray:
+        """Weigh errors nearly as relative ones, without letting the last rows of a life rule."""
+        return 1 / (truth + 0.01 * self.typical_life)
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,16 @@ class Judge:
     ) -> None:
         """`truth` is NaN on the rows that do not count."""
         error, counted = truth - prediction, ~np.isnan(truth)
+        importance = self._fleet.importance(truth)
         self._errors = self._judged_errors = Curves(table.time, error, self._fleet.rows)
+        self._knots = usual_truth(prediction[counted], truth[counted], importance[counted])
         if bias == "shrunk":
             corrections = np.empty((len(truth), len(CORRECTIONS)))
             for rows, alive, near in self._neighbourhoods(table, training=True):
-                corrections[rows] = self._corrections(table.time[rows], prediction[rows], alive, near)
-            # Between the absolute error, which the early rows rule, and the relative one.
-            weight = 1 / (truth + 0.2 * self._fleet.typical_life)
-            parts = self._progress(prediction), corrections, error, weight
+                corrections[rows] = self._corrections(
+                    table.time[rows], prediction[rows], alive, near
+                )
+            parts = self._progress(prediction), corrections, error, importance
             self.shares = learn_shares(*(part[counted] for part in parts))
             error = error - blend(self.shares, self._progress(prediction), corrections)
             self._judged_errors = Curves(table.time, error, self._fleet.rows)
@@ -71,7 +77,7 @@ class Judge:
         return Verdict(bias, local_error, neighbours)
 
     def _neighbourhoods(self, table: Table, training: bool) -> Iterator[tuple[np.ndarray, ...]]:
-        """Yield each stack's rows, and for each row which stacks are alive and which are nearest."""
+        """Yield each stack's rows, and by row which stacks are alive and which are nearest."""
         signals = {column: table.values(column) for column in self._similarity.columns}
         for index, rows in enumerate(table.stacks().values()):
             time = table.time[rows]
@@ -87,7 +93,8 @@ class Judge:
         errors, remaining = self._errors.at(time), self._fleet.end - time[:, None]
         gap = mean_over(remaining, near, prediction) - prediction
         local, overall = mean_over(errors, near, 0.0), mean_over(errors, alive, 0.0)
-        return np.column_stack([np.zeros(len(time)), local, overall, gap])
+        usual = np.interp(prediction, *self._knots) - prediction
+        return np.column_stack([np.zeros(len(time)), local, overall, gap, usual])
 
     def _progress(self, prediction: FloatArray) -> FloatArray:
         return 1 - np.clip(prediction / self._fleet.typical_life, 0, 1)

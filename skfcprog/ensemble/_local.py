@@ -1,7 +1,7 @@
 """The locally weighted ensemble of fleet regressors."""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,42 +15,13 @@ from skfcprog._validation import FloatArray, check_count, check_number, check_op
 from skfcprog.compose._lives import FleetScoreMixin, Lives, read_labels
 from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble._correction import CORRECTIONS
-from skfcprog.ensemble._judge import Fleet, Judge, Verdict
+from skfcprog.ensemble._judge import Fleet, Judge
 from skfcprog.ensemble._members import Member, takes_censored
 from skfcprog.ensemble._neighbours import Similarity
-from skfcprog.ensemble._pool import NORMAL_QUANTILES, Stretch, pool
+from skfcprog.ensemble._opinions import Opinions
+from skfcprog.ensemble._pool import Stretch
 
 _ROWS_PER_BATCH = 2000
-
-
-class _Opinions(NamedTuple):
-    """What the members say of some rows, and how each is judged; one list entry a member."""
-
-    points: list[FloatArray]
-    draws: list[FloatArray | None]
-    verdicts: list[Verdict]
-
-    def weights(self) -> FloatArray:
-        """Eq. 11. Members whose local error is 0 share all the weight."""
-        errors = np.column_stack([verdict.local_error for verdict in self.verdicts])
-        exact = errors == 0
-        inverse = np.where(exact.any(axis=1, keepdims=True), exact, 1 / (errors + exact))
-        return inverse / inverse.sum(axis=1, keepdims=True)
-
-    def prediction(self, horizon: float) -> FloatArray:
-        """Eq. 13, with the bias added: it is the truth minus the prediction."""
-        corrected = np.column_stack(self.points) + np.column_stack([v.bias for v in self.verdicts])
-        return np.clip((self.weights() * corrected).sum(axis=1), 0, horizon)
-
-    def quantiles(self) -> FloatArray:
-        """A member without a distribution gets a normal one, as wide as its local error."""
-        shifted = []
-        for point, draws, verdict in zip(*self, strict=True):
-            if draws is None:
-                spread = np.sqrt(np.pi / 2) * verdict.local_error
-                draws = point[:, None] + spread[:, None] * NORMAL_QUANTILES
-            shifted.append(draws + verdict.bias[:, None])
-        return pool(shifted, self.weights())
 
 
 class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedMembers):
@@ -73,10 +44,13 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
     n_neighbors : int, default=5
     window : float, optional
         In the table's unit of time. By default a tenth of the fleet's median life.
+    weights : {"learned", "inverse"}, default="learned"
+        "inverse" weighs a member by the inverse of its local error, as the paper does. "learned"
+        starts there, and fits the error's exponent and a factor a member on the training stacks.
     bias : {"shrunk", "full"} or None, default="shrunk"
         "full" adds the neighbours' mean error, as the paper does. "shrunk" blends that with no
-        correction, the fleet's mean error and the neighbours' own remaining life, in the shares
-        that work best on the training stacks.
+        correction, the fleet's mean error, the neighbours' own remaining life and the member's
+        usual error at such a prediction, in the shares that work best on the training stacks.
     calibrate : bool, default=True
         Centre the pooled distribution on `predict`, and stretch it until its intervals hold on
         the training stacks. False is the paper's linear opinion pool.
@@ -111,6 +85,7 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
         n_neighbors: int = 5,
         window: float | None = None,
         *,
+        weights: str = "learned",
         bias: str | None = "shrunk",
         calibrate: bool = True,
         cv: int = 5,
@@ -119,6 +94,7 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
         self.estimators = estimators
         self.n_neighbors = n_neighbors
         self.window = window
+        self.weights = weights
         self.bias = bias
         self.calibrate = calibrate
         self.cv = cv
@@ -128,6 +104,7 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
         """Fit the members, and learn their errors by stack, from a table and each row's RUL."""
         templates = self._members()
         n_neighbors = check_count(self.n_neighbors, "n_neighbors")
+        check_option(self.weights, "weights", ("learned", "inverse"))
         check_option(self.bias, "bias", ("shrunk", "full", None))
         check_option(self.calibrate, "calibrate", (True, False))
         table = validate_table(self, X, reset=True)
@@ -145,14 +122,15 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
             similarity = Similarity(table, member.signal_columns(table), lives.rows, self.window_)
             self._judges.append(Judge(similarity, fleet, n_neighbors))
             self._judges[-1].learn(table, point, truth, self.bias)
-        self._stretch = None
+        pairs = zip(self._judges, points, strict=True)
+        verdicts = [judge.judge(table, point, training=True) for judge, point in pairs]
+        opinions = Opinions(points, draws, verdicts, tilt=np.zeros(1 + len(points)))
+        if self.weights == "learned":
+            opinions = opinions.tilted(truth, fleet.importance(truth), len(lives.ids))
+        self._tilt, self._stretch = opinions.tilt, None
         if self.calibrate:
-            pairs = zip(self._judges, points, strict=True)
-            opinions = _Opinions(points, draws, [j.judge(table, p, training=True) for j, p in pairs])
             error, counted = truth - opinions.prediction(self.horizon_), ~np.isnan(truth)
-            self._stretch = Stretch.learn(
-                opinions.quantiles()[counted], error[counted], len(lives.ids), lives.typical, self.horizon_
-            )
+            self._stretch = Stretch.learn(opinions.quantiles()[counted], error[counted], lives)
         stages = pd.MultiIndex.from_product([templates, ["start", "end"]], names=["member", "life"])
         shares = np.vstack([judge.shares for judge in self._judges])
         self.bias_shares_ = pd.DataFrame(shares, index=stages, columns=CORRECTIONS)
@@ -180,7 +158,9 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
         """
         table = self._read(X)
         opinions, parts = self._opinions(table), []
-        stack = 0 if table.stack_column is None else table.frame.iloc[:, table.stack_column].to_numpy()
+        stack = (
+            0 if table.stack_column is None else table.frame.iloc[:, table.stack_column].to_numpy()
+        )
         said = self.named_estimators_, opinions.points, opinions.verdicts, opinions.weights().T
         for name, point, verdict, weight in zip(*said, strict=True):
             columns = {
@@ -192,7 +172,9 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
                 "bias": verdict.bias,
                 "local_error": verdict.local_error,
                 "weight": weight,
-                "neighbors": [tuple(self._stack_ids[k] for k in near) for near in verdict.neighbours],
+                "neighbors": [
+                    tuple(self._stack_ids[k] for k in near) for near in verdict.neighbours
+                ],
             }
             parts.append(pd.DataFrame(columns))
         return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
@@ -227,10 +209,14 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
         check_is_fitted(self, "censored_stacks_")
         return validate_table(self, X, reset=False)
 
-    def _opinions(self, table: Table) -> _Opinions:
-        points, draws = zip(*(member.predict(table) for member in self._fitted_members), strict=True)
-        verdicts = [judge.judge(table, point) for judge, point in zip(self._judges, points, strict=True)]
-        return _Opinions(list(points), list(draws), verdicts)
+    def _opinions(self, table: Table) -> Opinions:
+        points, draws = zip(
+            *(member.predict(table) for member in self._fitted_members), strict=True
+        )
+        verdicts = [
+            judge.judge(table, point) for judge, point in zip(self._judges, points, strict=True)
+        ]
+        return Opinions(list(points), list(draws), verdicts, self._tilt)
 
     def _predict_batch(self, table: Table) -> FloatArray:
         return self._opinions(table).prediction(self.horizon_)
@@ -270,7 +256,9 @@ def _check_lives(lives: Lives, templates: dict[str, Any]) -> None:
         )
 
 
-def _fit_without(template: Any, table: Table, labels: FloatArray, held_out: np.ndarray | None) -> Any:
+def _fit_without(
+    template: Any, table: Table, labels: FloatArray, held_out: np.ndarray | None
+) -> Any:
     """Return the member fitted on all rows, or its predictions for rows that it has not seen."""
     if held_out is None:
         return Member.fit(template, table, labels)

@@ -15,7 +15,9 @@ from skfcprog.compose import RULRegressor
 
 def reads_table(estimator: Any) -> bool:
     """Say whether the estimator, or anything inside it, reads the stack and time columns itself."""
-    return any(isinstance(part, TableMixin) for part in (estimator, *estimator.get_params().values()))
+    return any(
+        isinstance(part, TableMixin) for part in (estimator, *estimator.get_params().values())
+    )
 
 
 def takes_censored(estimator: Any) -> bool:
@@ -58,7 +60,9 @@ class Member:
     def signal_columns(self, table: Table) -> list[int]:
         """Return the columns by which this member's neighbours are found."""
         inner = unwrap(self.estimator)[0]
-        if isinstance(inner, RULRegressor) and (inner is self.estimator or inner.signal in table.frame):
+        if isinstance(inner, RULRegressor) and (
+            inner is self.estimator or inner.signal in table.frame
+        ):
             return [inner._signal_column(table)]
         return [k for k in table.signal_columns if _is_numeric(table.frame.iloc[:, k])]
 

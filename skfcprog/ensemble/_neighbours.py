@@ -56,7 +56,9 @@ class Similarity:
             squares = np.nan_to_num(((curves.at(when) - values[:, None]) / spread) ** 2, nan=1e3)
             sums = np.vstack([np.zeros(self._n_stacks), np.cumsum(squares, axis=0)])
             stop = when.searchsorted(time, "right")
-            start = np.minimum(when.searchsorted(time - self.window * (1 + 1e-9)), np.maximum(stop - 1, 0))
+            start = np.minimum(
+                when.searchsorted(time - self.window * (1 + 1e-9)), np.maximum(stop - 1, 0)
+            )
             total += (sums[stop] - sums[start]) / np.maximum(stop - start, 1)[:, None]
         return total
 

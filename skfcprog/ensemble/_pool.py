@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skfcprog._validation import FloatArray
+from skfcprog.compose._lives import Lives
 
 LEVELS = (np.arange(200) + 0.5) / 200
 NORMAL_QUANTILES = ndtri(LEVELS)
@@ -26,24 +27,22 @@ def pool(draws: list[FloatArray], weights: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class Stretch:
-    """Centres pooled quantiles on the prediction, and scales each until it holds as often as it says."""
+    """Centres pooled quantiles on the prediction, and scales each until it holds."""
 
     factors: FloatArray
     least_spread: float
     horizon: float
 
     @classmethod
-    def learn(
-        cls, quantiles: FloatArray, error: FloatArray, n_stacks: int, life: float, horizon: float
-    ) -> "Stretch":
+    def learn(cls, quantiles: FloatArray, error: FloatArray, lives: Lives) -> "Stretch":
         """`error` is the truth minus the prediction, on stacks that the members never saw."""
-        neutral = cls(np.ones(len(LEVELS)), 0.005 * life, horizon)
+        neutral = cls(np.ones(len(LEVELS)), 0.005 * lives.typical, lives.horizon)
         needed = error[:, None] / neutral._deviations(quantiles)[:, _CALIBRATED]
         # Rows of one stack err together, so the sample is as small as the number of stacks.
-        levels = np.minimum(0.5 + np.abs(LEVELS[_CALIBRATED] - 0.5) * (1 + 1 / n_stacks), 1)
+        levels = np.minimum(0.5 + np.abs(LEVELS[_CALIBRATED] - 0.5) * (1 + 1 / len(lives.ids)), 1)
         found = [np.quantile(column, level) for column, level in zip(needed.T, levels, strict=True)]
         factors = np.interp(LEVELS, LEVELS[_CALIBRATED], np.maximum(found, 0.1))
-        return cls(factors, neutral.least_spread, horizon)
+        return cls(factors, neutral.least_spread, lives.horizon)
 
     def apply(self, quantiles: FloatArray, prediction: FloatArray) -> FloatArray:
         """Return calibrated draws. What the pool left censored above its median stays so."""

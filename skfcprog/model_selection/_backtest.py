@@ -132,7 +132,7 @@ def backtest(
     X = X if hasattr(X, "columns") else np.asarray(X, dtype=np.float64)
     time, values = np.asarray(X)[:, 0].astype(np.float64), np.asarray(y, dtype=np.float64).ravel()
     rul_horizon = 2 * history.span if rul_horizon is None else rul_horizon
-    rule = {"hold": hold, "direction": direction}
+    rule: dict[str, Any] = {"hold": hold, "direction": direction}
     protocol = _Protocol(
         horizon=check_number(history.span / 4 if horizon is None else horizon, "horizon", above=0),
         coverage=check_number(coverage, "coverage", above=0, below=1),
@@ -147,7 +147,9 @@ def backtest(
         for origin in _origins(origins, history.time, protocol.horizon)
     ]
     finished = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")(jobs)
-    results = list(tqdm(finished, total=len(jobs), desc="backtest", leave=False, disable=not progress))
+    results = list(
+        tqdm(finished, total=len(jobs), desc="backtest", leave=False, disable=not progress)
+    )
     by_origin = pd.DataFrame([scores for scores, _, _ in results])
     lives = pd.DataFrame([case for _, cases, _ in results for case in cases], columns=_LIFE_COLUMNS)
     points = pd.concat([rows for _, _, rows in results], ignore_index=True)
@@ -175,13 +177,21 @@ def _origins(origins: Any, time: FloatArray, horizon: float) -> FloatArray:
 
 def _seeded(model: Any, seed: int) -> Any:
     unset = [
-        key for key, value in model.get_params().items() if key.endswith("random_state") and value is None
+        key
+        for key, value in model.get_params().items()
+        if key.endswith("random_state") and value is None
     ]
     return clone(model).set_params(**dict.fromkeys(unset, seed))
 
 
 def _score_origin(
-    name: str, model: Any, X: Any, time: FloatArray, y: FloatArray, origin: float, protocol: _Protocol
+    name: str,
+    model: Any,
+    X: Any,
+    time: FloatArray,
+    y: FloatArray,
+    origin: float,
+    protocol: _Protocol,
 ) -> tuple[dict[str, Any], list[tuple[Any, ...]], pd.DataFrame]:
     def take(rows: np.ndarray) -> Any:
         return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
@@ -214,7 +224,17 @@ def _score_origin(
         if origin < end < np.inf and truth >= protocol.min_rul:
             rul = forecaster.predict_rul(threshold, X=plan, **protocol.rule)
             error = abs(min(rul.median(), max(rul.horizon, 2 * truth)) - truth) / truth
-            cases.append((name, origin, threshold, truth, rul.median(), *rul.interval(protocol.coverage), error))
+            cases.append(
+                (
+                    name,
+                    origin,
+                    threshold,
+                    truth,
+                    rul.median(),
+                    *rul.interval(protocol.coverage),
+                    error,
+                )
+            )
     return scores, cases, pd.DataFrame(points)
 
 

@@ -56,8 +56,12 @@ class Cloud:
 
     def median(self, ages: FloatArray, rng: np.random.Generator) -> FloatArray:
         """Return the median level at `ages`."""
-        states = self._draw_states(1000, rng)
-        if self.dynamics.model != kernels.GAMMA:  # symmetric noise would only roughen the median
+        skewed = self.dynamics.model == kernels.GAMMA
+        if self.dynamics.marginalize and not skewed:  # nearly Gaussian, so the mean will do
+            states = self.rows[: kernels.XX] @ self.weights[:, None]
+        else:
+            states = self._draw_states(1000, rng)
+        if not skewed:  # symmetric noise would only roughen the median
             states[[kernels.PROCESS_NOISE, kernels.RATE_NOISE]] = 0
         paths = kernels.simulate(states, np.concatenate(([self.age], ages)), self.dynamics, rng)
         return np.median(paths, axis=1)

@@ -59,7 +59,9 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
         steps = step[:, None] + nudge * np.eye(len(step), len(step) + 1, 1)
         start, n = rows(steps), steps.shape[1]
         # A loose pull to the rough values settles what a small fleet leaves open.
-        cost = 0.5 * ((steps[:3] / 10) ** 2).sum(axis=0) + 0.5 * ((steps[3:] / 1.5) ** 2).sum(axis=0)
+        cost = 0.5 * ((steps[:3] / 10) ** 2).sum(axis=0) + 0.5 * ((steps[3:] / 1.5) ** 2).sum(
+            axis=0
+        )
         for ages, values in series:
             weights = np.full(n, 1 / n)
             trace = kernels.run_filter(

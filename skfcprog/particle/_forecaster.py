@@ -1,7 +1,7 @@
 """The particle filter and the regularised particle filter as forecasters."""
 
 from collections.abc import Iterator, Mapping
-from copy import deepcopy
+from copy import copy, deepcopy
 from typing import Any
 
 import numpy as np
@@ -33,9 +33,9 @@ class ParticleFilterForecaster(BaseForecaster):
     ----------
     model : {"linear", "exponential", "log-linear", "gamma"} or StateModel, default="linear"
         Over `dt` hours the level changes by `rate * dt`; by the factor `exp(rate * dt)`; by
-        `rate * dt + log_rate * d(log(log_offset + age))`, with the age in hours since the
-        first measurement; or by a Gamma draw of mean `rate * dt`, which never reverses. Each adds the
-        variance `process_noise**2 * dt`. Except under "gamma", the rate wanders by the
+        `rate * dt + log_rate * d(log(log_offset + age))`, with the age in hours since the first
+        measurement; or by a Gamma draw of mean `rate * dt`, which never reverses. Each adds
+        the variance `process_noise**2 * dt`. Except under "gamma", the rate wanders by the
         variance `rate_noise**2 * dt`.
     n_particles : int, default=1000
     priors : dict, optional
@@ -47,8 +47,8 @@ class ParticleFilterForecaster(BaseForecaster):
     marginalize : bool, default=True
         Let each particle carry a Gaussian over level and rates (Rao-Blackwellisation), which
         takes only the mean and variance of their priors and of a Gamma increment. False is the
-        bootstrap filter of the papers, whose rates collapse to a few values on a long record. A `StateModel` is always
-        filtered that way.
+        bootstrap filter of the papers, whose rates collapse to a few values on a long record.
+        A `StateModel` is always filtered that way.
     resampling : {"systematic", "multinomial", "stratified", "residual"}, default="systematic"
     ess_threshold : float, default=0.5
         Resample when the effective sample size falls below this share of the particles.
@@ -198,6 +198,13 @@ class ParticleFilterForecaster(BaseForecaster):
     ) -> FloatArray:
         return self._scaling.invert(self._cloud.paths(time - self._first_time, n_paths, rng))
 
+    def _forecast_from(self, past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        model = self
+        if self._cloud.dynamics.marginalize:  # only noise levels are sampled, and a mean needs few
+            model = copy(self)
+            model.n_particles = min(self.n_particles, 100)
+        return BaseForecaster._forecast_from(model, past, time, plan)
+
     def _follow(self, time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Filter further values on a copy; return the level's mean and signed spread after each."""
         trace = deepcopy(self._cloud).filter(time - self._first_time, self._scaling.apply(values))
@@ -228,7 +235,9 @@ class ParticleFilterForecaster(BaseForecaster):
             check_option(self.model, "model, unless it is a StateModel instance,", kernels.MODELS)
             model, marginalize = kernels.MODELS.index(self.model), bool(self.marginalize)
         log_offset = check_number(self.log_offset, "log_offset", above=0)
-        outliers = check_number(self.outlier_probability, "outlier_probability", at_least=0, below=1)
+        outliers = check_number(
+            self.outlier_probability, "outlier_probability", at_least=0, below=1
+        )
         return kernels.Dynamics(model, marginalize, 0.0, log_offset, outliers)
 
     def _regularisation(self) -> tuple[float, bool]:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skfcprog._jit import inline, kernel
+from skfcprog._normals import normals
 from skfcprog._validation import FloatArray
 from skfcprog._vector_math import exp, log
 from skfcprog.particle._resampling import SYSTEMATIC, regularise, resample
@@ -90,27 +91,32 @@ def run_filter(
 def _advance_moments(cloud: FloatArray, start: float, stop: float, dynamics: Dynamics) -> None:
     """Move each Gaussian: exactly, but for the exponential (linearised) and gamma (two moments)."""
     gap, log_gap = stop - start, _log_gap(start, stop, dynamics)
-    exponential, zero = dynamics.model == EXPONENTIAL, dynamics.zero
     level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
     process_noise, rate_noise = cloud[PROCESS_NOISE], cloud[RATE_NOISE]
     xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
+    # The new level's derivative by the rate.
+    by_rate = np.full(len(level), gap)
+    if dynamics.model == EXPONENTIAL:
+        for i in range(len(level)):
+            growth = exp(min(rate[i] * gap, 50.0))
+            size = (level[i] - dynamics.zero) * growth
+            by_rate[i] = size * gap
+            level[i] = dynamics.zero + size - rate[i] * by_rate[i]
+            xx[i] *= growth**2
+            xr[i] *= growth
+    elif dynamics.model == LOG_LINEAR:
+        for i in range(len(level)):
+            level[i] += log_rate[i] * log_gap
+            xx[i] += log_gap * (2 * xl[i] + log_gap * ll[i])
+            xr[i] += log_gap * rl[i]
+            xl[i] += log_gap * ll[i] + gap * rl[i]
     for i in range(len(level)):
-        # The new level's derivatives by the old level and the rate.
-        by_level, by_rate = 1.0, gap
-        if exponential:
-            by_level = exp(min(rate[i] * gap, 50.0))
-            level[i] = zero + (level[i] - zero) * by_level
-            by_rate = (level[i] - zero) * gap
-        else:
-            level[i] += rate[i] * gap + log_rate[i] * log_gap
-        with_level = by_level * xx[i] + by_rate * xr[i] + log_gap * xl[i]
-        with_rate = by_level * xr[i] + by_rate * rr[i] + log_gap * rl[i]
-        with_log = by_level * xl[i] + by_rate * rl[i] + log_gap * ll[i]
-        turn = rate_noise[i] ** 2 * gap
-        added = process_noise[i] ** 2 * gap + turn * by_rate**2 * (1 / 3)
-        xx[i] = by_level * with_level + by_rate * with_rate + log_gap * with_log + added
-        xr[i] = with_rate + turn * by_rate * 0.5
-        xl[i] = with_log
+        turn, lever = rate_noise[i] ** 2 * gap, by_rate[i]
+        level[i] += rate[i] * lever
+        xx[i] += (
+            lever * (2 * xr[i] + lever * (rr[i] + turn * (1 / 3))) + process_noise[i] ** 2 * gap
+        )
+        xr[i] += lever * (rr[i] + turn * 0.5)
         rr[i] += turn
 
 
@@ -131,21 +137,20 @@ def _advance_draws(
         for i in range(n):
             level[i] += _gamma_draw(rate[i] * gap, process_noise[i] ** 2 * gap, rng)
         return
-    shocks, turns = np.zeros(n + 1), np.zeros(n + 1)
-    for i in range(0, n, 2 if mirrored else 1):
-        shock = rng.standard_normal() if process_noise[i] + rate_noise[i] > 0 else 0.0
-        turn = rng.standard_normal() if rate_noise[i] > 0 else 0.0
-        shocks[i], shocks[i + 1], turns[i], turns[i + 1] = shock, -shock, turn, -turn
-    exponential, zero, root_gap = dynamics.model == EXPONENTIAL, dynamics.zero, math.sqrt(gap)
+    shocks, turns = normals(n, mirrored, rng), normals(n, mirrored, rng)
+    root_gap = math.sqrt(gap)
     for i in range(n):
         turn = rate_noise[i] * root_gap * turns[i]
-        change, by_rate = (rate[i] + turn * 0.5) * gap + log_rate[i] * log_gap, gap
-        if exponential:
-            change = (level[i] - zero) * (exp(min(change, 50.0)) - 1)
-            by_rate = (level[i] - zero) * gap
-        spread = math.sqrt(process_noise[i] ** 2 + (rate_noise[i] * by_rate) ** 2 * (1 / 12))
-        level[i] = min(max(level[i] + change + spread * root_gap * shocks[i], -1e30), 1e30)
+        turns[i] = (rate[i] + turn * 0.5) * gap + log_rate[i] * log_gap
         rate[i] += turn
+    changes, by_rate = turns, np.full(n, gap)
+    if dynamics.model == EXPONENTIAL:
+        for i in range(n):
+            size = min(max(level[i] - dynamics.zero, -1e30), 1e30)
+            changes[i], by_rate[i] = size * (exp(min(changes[i], 50.0)) - 1), size * gap
+    for i in range(n):
+        spread = math.sqrt(process_noise[i] ** 2 + (rate_noise[i] * by_rate[i]) ** 2 * (1 / 12))
+        level[i] += changes[i] + spread * root_gap * shocks[i]
 
 
 @inline
@@ -181,19 +186,22 @@ def _measure(cloud: FloatArray, weights: FloatArray, value: float, dynamics: Dyn
         total += weights[i]
     for i in range(n):
         weights[i] *= 1 / total
+    if dynamics.marginalize and dynamics.model == LOG_LINEAR:
+        for i in range(n):
+            gain = trust[i] * precision[i] * xl[i]
+            log_rate[i] += gain * (value - level[i])
+            rl[i] -= gain * xr[i]
+            ll[i] -= gain * xl[i]
+            xl[i] -= gain * xx[i]
     if dynamics.marginalize:
         for i in range(n):
             error, gain = value - level[i], trust[i] * precision[i]
-            with_level, with_rate, with_log = xx[i], xr[i], xl[i]
+            with_level, with_rate = xx[i], xr[i]
             level[i] += gain * with_level * error
             rate[i] += gain * with_rate * error
-            log_rate[i] += gain * with_log * error
             xx[i] += _JUMP_SHARE * ((1 - trust[i]) * error) ** 2 - gain * with_level**2
             xr[i] -= gain * with_level * with_rate
-            xl[i] -= gain * with_level * with_log
             rr[i] -= gain * with_rate**2
-            rl[i] -= gain * with_rate * with_log
-            ll[i] -= gain * with_log**2
     return math.log(total) - 0.5 * closest
 
 
@@ -282,8 +290,8 @@ def simulate(
     """Run states on from `ages[0]`, and return their levels at `ages[1:]`, one row an age."""
     paths = np.empty((len(ages) - 1, states.shape[1]))
     for k in range(len(paths)):
-        # Mirrored pairs halve the draws and pin the median.
         _advance_draws(states, ages[k], ages[k + 1], dynamics, True, rng)
-        for i in range(states.shape[1]):
-            paths[k, i] = states[LEVEL, i]
+        out, level = paths[k], states[LEVEL]
+        for i in range(len(out)):
+            out[i] = level[i]
     return paths

@@ -129,7 +129,9 @@ def by_hand(priors: Any, scaling: Scaling, model: int) -> dict[str, Prior]:
         label, unit = f"priors[{name!r}]", unit_of(name, model, scaling)
         if isinstance(given, tuple | list) and len(given) == 2:
             low = check_number(given[0], f"the low end of {label}")
-            given = uniform(low, check_number(given[1], f"the high end of {label}", above=low) - low)
+            given = uniform(
+                low, check_number(given[1], f"the high end of {label}", above=low) - low
+            )
         if hasattr(given, "rvs"):
             result[name], lowest = Given(given, unit), given.support()[0]
         else:

@@ -45,4 +45,4 @@ class StateModel(ABC):
     def advance(
         self, states: FloatArray, start: float, stop: float, rng: np.random.Generator
     ) -> FloatArray:
-        """Draw the states at `stop` given those at `start`, in hours since the first measurement."""
+        """Draw the states at `stop` from those at `start`: hours since the first measurement."""

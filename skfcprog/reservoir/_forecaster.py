@@ -22,7 +22,7 @@ class ESNForecaster(FreeRunningForecaster):
     leak_rate : float, default=0.6
         Share of its state that a unit forgets at each step.
     spectral_radius : float, default=0.7
-    alpha : float, default=10
+    alpha : float, default=30
         Ridge term of the readout, on a series of unit variance.
     n_reservoirs : int, default=5
         Independent networks. The forecast is their median.
@@ -65,7 +65,7 @@ class ESNForecaster(FreeRunningForecaster):
         n_units: int = 200,
         leak_rate: float = 0.6,
         spectral_radius: float = 0.7,
-        alpha: float = 10.0,
+        alpha: float = 30.0,
         n_reservoirs: int = 5,
         *,
         n_lags: int | None = None,
@@ -108,7 +108,9 @@ class ESNForecaster(FreeRunningForecaster):
         return np.median(fitted, axis=0)
 
     def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
-        return np.column_stack([kernels.run_free(*network, lags, load) for network in self._networks])
+        return np.column_stack(
+            [kernels.run_free(*network, lags, load, self._bounds) for network in self._networks]
+        )
 
     def _draw_reservoir(self, n_inputs: int, rng: np.random.Generator) -> kernels.Reservoir:
         n_units = check_count(self.n_units, "n_units", at_most=10_000)

@@ -66,7 +66,12 @@ def collect_states(reservoir: Reservoir, inputs: FloatArray) -> FloatArray:
 
 @kernel
 def run_free(
-    reservoir: Reservoir, readout: FloatArray, state: FloatArray, lags: FloatArray, load: FloatArray
+    reservoir: Reservoir,
+    readout: FloatArray,
+    state: FloatArray,
+    lags: FloatArray,
+    load: FloatArray,
+    bounds: tuple[float, float],
 ) -> FloatArray:
     """Feed each output back as the newest lag. The inputs are the lags, the load and a 1."""
     state, row, outputs = state.copy(), np.empty(len(readout)), np.empty(len(load))
@@ -82,7 +87,7 @@ def run_free(
             output += readout[i] * row[i]
         for a in range(n_lags - 1):
             inputs[a] = inputs[a + 1]
-        inputs[n_lags - 1] = outputs[k] = output
+        inputs[n_lags - 1] = outputs[k] = min(max(output, bounds[0]), bounds[1])
     return outputs
 
 

@@ -22,7 +22,8 @@ class LSSVMForecaster(FreeRunningForecaster):
     Parameters
     ----------
     kernel, C, gamma, degree, coef0
-        As for `LSSVMRegressor`, on a series of unit variance. The paper's kernel is "poly".
+        As for `LSSVMRegressor`, on a series of unit variance. The default kernel is "linear":
+        the others forecast rough stacks worse, by replaying their dips. The paper's is "poly".
     n_lags : int, optional
         Length of the window. By default 24, or a quarter of a short history; the paper has 300.
     trend, step, calibrate, random_state
@@ -46,7 +47,7 @@ class LSSVMForecaster(FreeRunningForecaster):
 
     def __init__(
         self,
-        kernel: str = "rbf",
+        kernel: str = "linear",
         *,
         C: float = 1.0,
         gamma: float | str = "scale",
@@ -72,13 +73,16 @@ class LSSVMForecaster(FreeRunningForecaster):
     def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
         settings = {name: getattr(self, name) for name in LSSVMRegressor().get_params()}
         self.regressor_ = LSSVMRegressor(**settings).fit(np.hstack([lags, load]), targets)
-        return targets - self.regressor_.dual_coef_ / self.C  # Eq. 5: a multiplier is C times an error
+        return (
+            targets - self.regressor_.dual_coef_ / self.C
+        )  # Eq. 5: a multiplier is C times an error
 
     def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
         series = np.append(lags, np.empty(len(load)))
         for k, planned in enumerate(load):
             inputs = np.concatenate((series[k : k + len(lags)], planned))
-            series[k + len(lags)] = self.regressor_._evaluate(inputs[None])[0]
+            output = self.regressor_._evaluate(inputs[None])[0]
+            series[k + len(lags)] = min(max(output, self._bounds[0]), self._bounds[1])
         return series[len(lags) :, None]
 
 
@@ -113,7 +117,7 @@ class LSSVMRPFForecaster(LSSVMForecaster):
 
     def __init__(
         self,
-        kernel: str = "rbf",
+        kernel: str = "linear",
         *,
         particle_filter: ParticleFilterForecaster | None = None,
         C: float = 1.0,
@@ -145,7 +149,9 @@ class LSSVMRPFForecaster(LSSVMForecaster):
         if template is None:
             template = RegularizedParticleFilterForecaster("log-linear", 300)
         if not isinstance(template, ParticleFilterForecaster):
-            raise ValueError(f"particle_filter must be a particle filter or None; got {template!r}.")
+            raise ValueError(
+                f"particle_filter must be a particle filter or None; got {template!r}."
+            )
         self.particle_filter_ = clone(template)._fit_history(history, seed=self._seed)
         super()._fit(history)
 

@@ -13,7 +13,9 @@ _RECOVERY_HOURS = 6.0
 
 
 def running_median(values: FloatArray, half_width: int) -> FloatArray:
-    return median_filter(values, size=2 * min(half_width, (len(values) - 1) // 2) + 1, mode="mirror")
+    return median_filter(
+        values, size=2 * min(half_width, (len(values) - 1) // 2) + 1, mode="mirror"
+    )
 
 
 def spikes(residuals: FloatArray) -> np.ndarray:
@@ -63,7 +65,7 @@ def restarts_after_gaps(time: FloatArray) -> FloatArray:
     """Return the first time after each pause in an otherwise steady log."""
     gaps = np.diff(time)
     pauses = gaps > max(10 * usual_step(time), 1.0)
-    return time[1:][pauses] if pauses.mean() < 0.02 else time[:0]
+    return time[1:][pauses] if pauses.sum() < 0.02 * len(pauses) else time[:0]
 
 
 def restarts_after_idling(time: FloatArray, idle: np.ndarray) -> FloatArray:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skfcprog._jit import kernel
+from skfcprog._normals import normals
 from skfcprog._validation import FloatArray
 from skfcprog._vector_math import exp, log
 from skfcprog.base._baseline import RUN_IN
@@ -22,7 +23,6 @@ N_SETTINGS = 8
 # are alike, so each draws its own offset and its own addition to the reversible loss.
 WALK, TURN, WANDER, RUN_OFFSET, RUN_LOSS, START, TREND, REVERSIBLE = range(8)
 N_CORE_STATES = 8
-
 
 
 class Bins(NamedTuple):
@@ -158,7 +158,9 @@ def _measure(
     precision = variance
     for g in range(n):
         precision[g] = 1 / (max(variance[g], 0.0) + factor * noise[g] ** 2 + outlier)
-        log_likelihood[g] += 0.5 * (log(precision[g] / (2 * math.pi)) - error[g] ** 2 * precision[g])
+        log_likelihood[g] += 0.5 * (
+            log(precision[g] / (2 * math.pi)) - error[g] ** 2 * precision[g]
+        )
     for a in range(n_states):
         out, state = shared[a], mean[a]
         for g in range(n):
@@ -175,7 +177,7 @@ def simulate(
 ) -> FloatArray:
     """Return a path for each column at `future.age[1:]`, one row an age, without the load."""
     n = states.shape[1]
-    paths, normals = np.empty((len(future.age) - 1, n)), np.empty((3, n))
+    paths = np.empty((len(future.age) - 1, n))
     walk, turn, wander = states[WALK].copy(), states[TURN].copy(), states[WANDER].copy()
     run_offset, run_loss = states[RUN_OFFSET].copy(), states[RUN_LOSS].copy()
     last_stop, next_stop = np.full(n, future.last_known_stop[0]), np.full(n, np.inf)
@@ -199,17 +201,17 @@ def simulate(
                 dip = int(rng.random() * len(future.dips))
                 dip_depth[i], dip_end[i] = future.dips[dip, 0], next_dip[i] + future.dips[dip, 1]
                 next_dip[i] += rng.standard_exponential() / future.dip_rate
-            for a in range(3):  # mirrored pairs halve the draws
-                normals[a, i] = -normals[a, i - 1] if i % 2 else rng.standard_normal()
+        for_wander, for_turn = normals(n, True, rng), normals(n, True, rng)
+        for_walk = normals(n, True, rng)
         gap, log_age, out = age - before, math.log(age + RUN_IN), paths[k]
         for i in range(n):
             built_up = 1 - exp(-max(age - last_stop[i], 0.0) / settings[RECOVERY_TIME, i])
             kept = exp(-gap / settings[WANDER_TIME, i])
             wander_step = settings[WANDER_SIZE, i] * math.sqrt(1 - kept**2)
-            wander[i] = kept * wander[i] + wander_step * normals[0, i]
-            turned = settings[TURN_SIZE, i] * math.sqrt(gap) * normals[1, i]
+            wander[i] = kept * wander[i] + wander_step * for_wander[i]
+            turned = settings[TURN_SIZE, i] * math.sqrt(gap) * for_turn[i]
             walk_rate = settings[WALK_SIZE, i] ** 2 + (settings[TURN_SIZE, i] * gap) ** 2 / 12
-            walk[i] += (turn[i] + turned / 2) * gap + math.sqrt(walk_rate * gap) * normals[2, i]
+            walk[i] += (turn[i] + turned / 2) * gap + math.sqrt(walk_rate * gap) * for_walk[i]
             turn[i] += turned
             out[i] = (
                 states[START, i]

@@ -1,4 +1,4 @@
-"""Priors of the trend-and-recovery model, and averaging over its settings by marginal likelihood."""
+"""Priors of the trend-and-recovery model, and the average over its settings."""
 
 from dataclasses import dataclass
 
@@ -65,7 +65,9 @@ class Prior:
     def widened(self, vague: "Prior", share: float) -> "Prior":
         """Add a share of a vaguer prior's variance, for what a small fleet cannot show."""
         added = np.array([[0], [share]])
-        return Prior(self.log_settings + added * vague.log_settings, self.states + added * vague.states)
+        return Prior(
+            self.log_settings + added * vague.log_settings, self.states + added * vague.states
+        )
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,12 @@ class Posterior:
     @classmethod
     def infer(cls, bins: kernels.Bins, prior: Prior) -> "Posterior":
         """Adaptive importance sampling from fixed points, so a fit involves no chance."""
-        prior_mean, prior_spread = prior.log_settings[0, :, None], prior.log_settings[1, :, None] ** 0.5
-        centre, root = np.zeros((kernels.N_SETTINGS, 1)), np.eye(kernels.N_SETTINGS)
+        prior_mean, prior_spread = (
+            prior.log_settings[0, :, None],
+            prior.log_settings[1, :, None] ** 0.5,
+        )
+        centre: FloatArray = np.zeros((kernels.N_SETTINGS, 1))
+        root: np.ndarray = np.eye(kernels.N_SETTINGS)
         rng, n_points, n_settled = stream(0, "settings"), _SEARCH_POINTS, 0
         for round_number in range(_MAX_ROUNDS + 1):
             normals = rng.standard_normal((kernels.N_SETTINGS, n_points // 2))
@@ -122,7 +128,9 @@ class Posterior:
         # The symmetric root exists for a singular covariance too, and has no sign to choose.
         values, vectors = np.linalg.eigh(covariance)
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.swapaxes(1, 2)
-        steps = np.einsum("nab,nb->an", roots[chosen], rng.standard_normal((len(chosen), len(self.mean))))
+        steps = np.einsum(
+            "nab,nb->an", roots[chosen], rng.standard_normal((len(chosen), len(self.mean)))
+        )
         chosen = chosen.repeat(2)[:n]
         steps = (steps[..., None] * [1, -1]).reshape(len(steps), -1)[:, :n]
         return (

@@ -117,7 +117,9 @@ class TrendRecoveryForecaster(BaseForecaster):
             return self.stops
         stops = np.asarray(self.stops)
         if stops.ndim != 1 or stops.dtype.kind not in "iuf" or not np.isfinite(stops).all():
-            raise ValueError(f'stops must be "auto", "recoveries" or a list of hours; got {self.stops!r}.')
+            raise ValueError(
+                f'stops must be "auto", "recoveries" or a list of hours; got {self.stops!r}.'
+            )
         return stops.astype(np.float64)
 
     def _set_rate(self) -> None:
@@ -167,7 +169,9 @@ class TrendRecoveryForecaster(BaseForecaster):
             trend = final[kernels.TREND] * (np.append(0, age) + RUN_IN) ** setting[kernels.POWER]
             parts[:, 0] += final[kernels.START] + trend[0]
             parts[:, 1] += trend[1:] - trend[0]
-            parts[:, 1] += np.interp(age, bins.age, state[kernels.WALK]) + by_load[:, -1:].sum(axis=1)
+            parts[:, 1] += np.interp(age, bins.age, state[kernels.WALK]) + by_load[:, -1:].sum(
+                axis=1
+            )
             parts[:, 2] += (final[kernels.REVERSIBLE] + state[kernels.RUN_LOSS, run]) * built_up
             parts[:, 2] += state[kernels.RUN_OFFSET, run]
             parts[:, 2] += np.interp(age, bins.age, state[kernels.WANDER])
@@ -224,7 +228,9 @@ class TrendRecoveryForecaster(BaseForecaster):
             planned = plan.at(grid)
             stops = np.union1d(stops, restarts_after_idling(grid, units.load.idle(planned)))
             rows = grid.searchsorted(time + 1e-7, "right") - 1
-            exposure = record.exposure(grid[:1]) + units.load.exposure(grid / units.span, planned)[rows]
+            exposure = (
+                record.exposure(grid[:1]) + units.load.exposure(grid / units.span, planned)[rows]
+            )
         age = np.append(record.bins.age[-1], record.age(time))
         last_stop = np.full(len(age), np.inf)  # with no stop so far, nothing is known to build up
         if len(record.stops):

@@ -7,11 +7,14 @@ from skfcprog.trend import _kernels as kernels
 
 
 def smooth(bins: kernels.Bins, settings: FloatArray, prior: FloatArray) -> FloatArray:
-    """Return the states given all bins (Rauch-Tung-Striebel), shape (n_bins, n_settings, n_states)."""
+    """Return the states given all bins (Rauch-Tung-Striebel), by bin, setting and state."""
     _, means, covariances = kernels.run_filters(bins, settings, prior, len(bins.age))
     means, covariances = np.moveaxis(means, -1, 1), np.moveaxis(covariances, -1, 1)[:-1]
     gap, jump = np.diff(bins.age)[:, None], bins.jump_variance[1:, None]
-    kept, turn = np.exp(-gap / settings[kernels.WANDER_TIME]), settings[kernels.TURN_SIZE] ** 2 * gap
+    kept, turn = (
+        np.exp(-gap / settings[kernels.WANDER_TIME]),
+        settings[kernels.TURN_SIZE] ** 2 * gap,
+    )
     walk, wander = kernels.WALK, kernels.WANDER
     move = np.zeros_like(covariances) + np.eye(prior.shape[1])
     move[..., walk, kernels.TURN], move[..., wander, wander] = gap, kept

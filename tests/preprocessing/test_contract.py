@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from estimators import TRANSFORMERS
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
@@ -20,15 +21,6 @@ from skfcprog.preprocessing import (
 )
 
 CURVE = fit_polarization({"current": np.arange(101), "voltage": stack_voltage(np.arange(101))})
-# The checks draw values near 1 and as few as two columns, so one serves as voltage and current.
-SMALL_CURVE = [[0, 5], [0.5, 4.6], [1, 4.4], [2, 4], [3, 3.6], [4, 3]]
-CHECKED = [
-    GaussianSmoother(),
-    Resampler(),
-    SpikeRemover(),
-    RPLRTransformer(SMALL_CURVE, columns=(-1, -1)),
-    SOHTransformer(SMALL_CURVE, columns=(-1, -1)),
-]
 each_transformer = pytest.mark.parametrize(
     "transformer",
     [
@@ -42,27 +34,10 @@ each_transformer = pytest.mark.parametrize(
 )
 
 
-def expected_failures(estimator):
-    failures = {"check_estimators_pickle": "It puts NaN in the time column, which is refused."}
-    if isinstance(estimator, GaussianSmoother | Resampler):
-        failures["check_methods_subset_invariance"] = "A row's value depends on earlier rows."
-    return failures
-
-
-CHECKS = estimator_checks.parametrize_with_checks(CHECKED, expected_failed_checks=expected_failures)
-
-
-# As a list: scikit-learn 1.6 hands over a generator, which newer versions of pytest warn about.
-@pytest.mark.parametrize(("estimator", "check"), list(CHECKS.args[1]), **CHECKS.kwargs)
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
-
-
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
-@pytest.mark.parametrize("estimator", CHECKED, ids=lambda estimator: type(estimator).__name__)
+@pytest.mark.parametrize("estimator", TRANSFORMERS, ids=lambda estimator: type(estimator).__name__)
 def test_scikit_learn_name_and_output_checks(estimator):
     for check in (
-        estimator_checks.check_dataframe_column_names_consistency,
         estimator_checks.check_get_feature_names_out_error,
         estimator_checks.check_transformer_get_feature_names_out,
         estimator_checks.check_transformer_get_feature_names_out_pandas,

@@ -1,0 +1,66 @@
+"""A small, seeded instance of every public estimator, for the tests that sweep them all."""
+
+from skfcprog import (
+    BacktestEnsembleForecaster,
+    ESNForecaster,
+    LinearTrendForecaster,
+    LocalEnsembleRegressor,
+    LSSVMForecaster,
+    LSSVMRegressor,
+    LSSVMRPFForecaster,
+    MeanLifeRegressor,
+    ParticleFilterForecaster,
+    RegularizedParticleFilterForecaster,
+    RULRegressor,
+    SWELMEnsembleForecaster,
+    SWELMRegressor,
+    TransformedTargetForecaster,
+    TrendRecoveryForecaster,
+)
+from skfcprog.preprocessing import (
+    GaussianSmoother,
+    Resampler,
+    RPLRTransformer,
+    SOHTransformer,
+    SpikeRemover,
+)
+
+
+def small_filter(model="linear", **params):
+    return ParticleFilterForecaster(model, 100, random_state=0, **params)
+
+
+FORECASTERS = [
+    LinearTrendForecaster(random_state=0),
+    TrendRecoveryForecaster(random_state=0),
+    small_filter(),
+    RegularizedParticleFilterForecaster("log-linear", 100, random_state=0),
+    ESNForecaster(30, n_reservoirs=3, random_state=0),
+    SWELMEnsembleForecaster(3, 2, 10, random_state=0),
+    LSSVMForecaster(random_state=0),
+    LSSVMRPFForecaster(random_state=0),
+    TransformedTargetForecaster(small_filter(), GaussianSmoother(3)),
+    BacktestEnsembleForecaster(
+        [("line", LinearTrendForecaster()), ("filter", small_filter())], random_state=0
+    ),
+]
+ROW_REGRESSORS = [LSSVMRegressor(), SWELMRegressor(random_state=0)]
+# The checks' tables have as few as two columns, so the last serves as the signal.
+FLEET_REGRESSORS = [
+    MeanLifeRegressor(),
+    RULRegressor(small_filter(), signal=-1, n_samples=20),
+    LocalEnsembleRegressor([("age", MeanLifeRegressor()), ("kernel", LSSVMRegressor())], cv=2),
+]
+# The checks draw values near 1, and one column serves as voltage and current.
+SMALL_CURVE = [[0, 5], [0.5, 4.6], [1, 4.4], [2, 4], [3, 3.6], [4, 3]]
+TRANSFORMERS = [
+    GaussianSmoother(),
+    Resampler(),
+    SpikeRemover(),
+    RPLRTransformer(SMALL_CURVE, columns=(-1, -1)),
+    SOHTransformer(SMALL_CURVE, columns=(-1, -1)),
+]
+
+
+def name_of(estimator):
+    return type(estimator).__name__

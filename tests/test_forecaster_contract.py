@@ -1,0 +1,199 @@
+"""What every forecaster promises, beyond scikit-learn's checks."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from estimators import FORECASTERS, name_of, small_filter
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import TimeSeriesSplit, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+TIME = np.arange(300.0)
+X, FUTURE = TIME[:, None], np.arange(300.0, 400.0, 5)[:, None]
+Y = 3.3 - 2e-4 * TIME + np.random.default_rng(0).normal(0, 0.002, len(TIME))
+THRESHOLD, TRUE_RUL = 3.22, 101
+VARIANTS = [small_filter("exponential"), small_filter("gamma")]
+
+
+@pytest.fixture(params=FORECASTERS + VARIANTS, ids=name_of)
+def model(request):
+    return clone(request.param)
+
+
+def lives(fitted, threshold=THRESHOLD, **options):
+    return fitted.predict_rul(threshold, **({"horizon": 1000, "n_samples": 200} | options))
+
+
+def assert_finds_the_line(fitted, offset=0.0):
+    assert_allclose(fitted.predict(FUTURE + offset), 3.3 - 2e-4 * FUTURE[:, 0], atol=0.006)
+    end = fitted.history_.end - offset + lives(fitted).median()
+    assert end == pytest.approx(400, abs=30)
+
+
+def test_forecast_band_and_paths_agree_with_the_truth_and_each_other(model):
+    assert_finds_the_line(model.fit(X, Y))
+    median, paths = model.predict(FUTURE), model.sample_paths(FUTURE, n_samples=2000)
+    wide, narrow = model.predict_interval(FUTURE, 0.9), model.predict_interval(FUTURE, 0.5)
+    assert paths.shape == (2000, len(FUTURE))
+    assert (np.diff([wide[:, 0], narrow[:, 0], median, narrow[:, 1], wide[:, 1]], axis=0) > 0).all()
+    assert ((wide[:, 0] <= paths) & (paths <= wide[:, 1])).mean() == pytest.approx(0.9, abs=0.02)
+    assert (paths < median).mean() == pytest.approx(0.5, abs=0.05)
+    assert paths[:, 0].std() > 0.0017  # the measurement noise is in
+
+
+def test_inside_the_history_it_gives_the_fitted_value(model):
+    assert np.std(model.fit(X, Y).predict(X) - (3.3 - 2e-4 * TIME)) < 0.0015
+
+
+def test_results_repeat_across_calls_clones_and_pickles(model):
+    def results(fitted):
+        parts = fitted.predict(FUTURE), fitted.predict_interval(FUTURE), lives(fitted).samples
+        return np.concatenate([np.ravel(part) for part in (*parts, fitted.sample_paths(FUTURE, 3))])
+
+    stored = pickle.dumps(model.fit(X, Y))
+    first = results(model)
+    assert pickle.dumps(model) == stored
+    for other in (model, pickle.loads(stored), clone(model).fit(X, Y)):
+        assert_array_equal(results(other), first)
+
+
+def test_a_forecast_does_not_depend_on_the_other_rows(model):
+    whole = model.fit(X, Y).predict(FUTURE)
+    assert_allclose(model.predict(FUTURE[[7, 2, 7]]), whole[[7, 2, 7]], rtol=1e-12)
+
+
+def test_inputs_may_be_read_only_and_are_not_kept(model):
+    rows, values = X.copy(), Y.copy()
+    rows.flags.writeable = values.flags.writeable = False
+    before = model.fit(rows, values).predict(FUTURE), lives(model, X=rows).samples
+    model.fit(rows := X.copy(), values := Y.copy())
+    assert_array_equal(values, Y)
+    rows[:], values[:] = 0, 0
+    assert_array_equal(model.predict(FUTURE), before[0])
+    assert_array_equal(lives(model).samples, before[1])
+
+
+def test_irregular_unsorted_repeated_and_missing_rows(model):
+    rng = np.random.default_rng(1)
+    time = np.sort(rng.uniform(0, 300, 400).round())
+    time = time[(time < 100) | (time > 140)]
+    values = 3.3 - 2e-4 * time + rng.normal(0, 0.002, len(time))
+    values[5::7] = np.nan
+    assert_finds_the_line(model.fit(time[:, None], values))
+    order = rng.permutation(len(time))
+    shuffled = clone(model).fit(time[order, None], values[order])
+    assert_allclose(shuffled.predict(FUTURE), model.predict(FUTURE), rtol=1e-12)
+
+
+def test_rul_counts_from_the_last_row_even_if_unmeasured(model):
+    rul = lives(model.fit(X, np.where(TIME < 280, Y, np.nan)))
+    assert rul.time == 299
+    assert rul.median() == pytest.approx(TRUE_RUL, abs=30)
+
+
+@pytest.mark.parametrize(
+    ("origin", "factor"), [(5000, 1), (-700, 1), (0, 1000), (0, -1), (0, -1e-6)]
+)
+def test_time_origin_unit_and_sign_change_no_rul(model, origin, factor):
+    expected = lives(model.fit(X, Y), hold=10).samples
+    changed = lives(model.fit(X + origin, Y * factor), THRESHOLD * factor, hold=10)
+    assert_allclose(changed.samples, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_data_frames_equal_arrays(model, frame):
+    expected = model.fit(X, Y).predict(FUTURE)
+    table = frame({"time": TIME, "y": Y})
+    model.fit(table[["time"]], table["y"])
+    assert_array_equal(model.predict(frame({"time": FUTURE[:, 0]})), expected)
+
+
+def test_partial_fit_takes_new_missing_and_late_rows(model):
+    model.partial_fit(X[:100], Y[:100]).partial_fit(X[150:250], Y[150:250])
+    model.partial_fit(X[100:150], Y[100:150]).partial_fit([[249.5]], [np.nan])
+    assert_finds_the_line(model.partial_fit(X[250:], Y[250:]))
+    assert_array_equal(model.history_.values, Y)
+
+
+@pytest.mark.parametrize(
+    "values", [np.full(300, 3.3), np.zeros(300), Y + 2e-4 * TIME, Y + 4e-4 * TIME]
+)
+def test_a_flat_or_improving_signal_is_censored(model, values):
+    rul = lives(model.fit(X, values), values[0] - 0.2)
+    assert rul.median() == np.inf
+    assert rul.censored_fraction > 0.9
+
+
+def test_a_stack_beyond_the_threshold_has_no_life_left(model):
+    assert lives(model.fit(X, Y), 3.27, hold=24).quantile(1) == 0
+
+
+def test_an_earlier_dip_does_not_end_the_life(model):
+    dipped = np.where((TIME > 130) & (TIME < 136), 3.215, Y)
+    assert lives(model.fit(X, dipped)).median() > 20
+
+
+def test_direction_overrides_the_side(model):
+    assert lives(model.fit(X, Y), direction="up", hold=5).median() == 0
+
+
+def test_a_constant_or_unknown_load_changes_nothing(model):
+    expected = model.fit(X, Y).predict(FUTURE)
+    model.fit(np.column_stack([TIME, np.where(TIME % 9, 70.0, np.nan)]), Y)
+    assert_allclose(model.predict(np.column_stack([FUTURE, FUTURE * np.nan])), expected)
+
+
+def test_cross_validation_of_a_pipeline_scores_every_fold(model):
+    pipeline = make_pipeline(FunctionTransformer(), model)
+    scores = cross_val_score(
+        pipeline, X, Y, cv=TimeSeriesSplit(2), scoring="neg_mean_absolute_error"
+    )
+    assert (scores > -0.006).all()
+
+
+@pytest.mark.parametrize(
+    ("rows", "values", "message"),
+    [
+        (X[:2], Y[:2], "longer history"),
+        (X * 0, Y, "different times"),
+        (X, Y * np.nan, "not NaN"),
+        (X, np.append(Y[1:], np.inf), "infinity"),
+        (np.where(X == 3, np.nan, X), Y, "rows that have no time"),
+        (TIME, Y, "Reshape"),
+        (X, Y[1:], "inconsistent numbers"),
+        (pd.DataFrame({"t": pd.date_range("2020", periods=300, freq="h")}), Y, "in hours"),
+    ],
+)
+def test_bad_history_is_refused(model, rows, values, message):
+    with pytest.raises(ValueError, match=message):
+        model.fit(rows, values)
+
+
+def test_bad_questions_are_refused(model):
+    with pytest.raises(NotFittedError):
+        model.predict_rul(3.2)
+    model.fit(X, Y)
+    for options, message in [
+        ({"threshold": np.nan}, "threshold"),
+        ({"hold": -1}, "hold"),
+        ({"horizon": 0}, "horizon"),
+        ({"direction": "left"}, "direction"),
+        ({"n_samples": 10**8}, "limit"),
+        ({"step": 1e-6}, "limit"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            lives(model, **options)
+    with pytest.raises(ValueError, match="coverage"):
+        model.predict_interval(FUTURE, coverage=90)
+
+
+def test_every_parameter_is_checked_by_name(model):
+    for name in model.get_params(deep=False):
+        with pytest.raises(ValueError, match=name):
+            clone(model).set_params(**{name: "nonsense"}).fit(X, Y)
