@@ -55,7 +55,8 @@ def _given(args: Namespace) -> dict[str, Any]:
 
 def _read_beside(read: Callable[..., pd.DataFrame], path: str, args: Namespace) -> pd.DataFrame:
     """The flags describe the log, so another file takes only those that it cannot do without."""
-    spare, options = _given(args), {}
+    spare = _given(args)
+    options: dict[str, Any] = {}
     while True:
         try:
             return read(path, columns=[], **options)

@@ -88,7 +88,7 @@ class RULDistributionDisplay(Display):
         if self.truth is not None and np.isfinite(self.truth):
             entries["True RUL"] = ax.axvline(self.truth, color=RED, linestyle="--")
         within = f" within {rul.horizon:,.6g} {unit}" if np.isfinite(rul.horizon) else ""
-        tail = np.mean(np.isfinite(rul.samples) & (rul.samples > end))
+        tail = float(np.mean(np.isfinite(rul.samples) & (rul.samples > end)))
         off_scale: list[tuple[str, float, dict[str, Any]]] = [
             (f"Failure after {end:,.6g} {unit}", tail, {"color": GREY}),
             (f"No failure{within}", rul.censored_fraction, {"color": ORANGE, "hatch": "///"}),

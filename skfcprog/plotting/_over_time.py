@@ -62,8 +62,8 @@ class RULOverTimeDisplay(Display):
         `options` are the class's keywords.
         """
         table, rows = one_stack(X, stack)
-        own = X.iloc[rows] if hasattr(X, "iloc") else X[rows] if hasattr(X, "shape") else None
-        regressor, own = unwrap(estimator, np.asarray(X)[rows] if own is None else own)
+        X = X if hasattr(X, "columns") else np.asarray(X)
+        regressor, own = unwrap(estimator, X.iloc[rows] if hasattr(X, "iloc") else X[rows])
         predicted = getattr(regressor, "predict_distribution", regressor.predict)(own)
         return cls(table.time[rows], np.asarray(y)[rows], predicted, **options).plot(ax)
 

@@ -16,7 +16,7 @@ from skfcprog.report._wording import amount, quantity
 
 _FEWEST_HOURS, _FEWEST_POINTS, _FARTHEST_REACH = 100, 20, 3
 _LOAD_SWING = 0.05
-_COVERAGE_SHORTFALL, _CRPS_RATIO = 0.7, 1.5
+_COVERAGE_SHORTFALL, _CRPS_RATIO = 0.7, 2.0
 
 
 class Caution(NamedTuple):
@@ -36,8 +36,11 @@ def model_warnings() -> Iterator[list[Caution]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield cautions
-    first = {warning.category: str(warning.message) for warning in reversed(caught)}
-    cautions += [Caution("model", message) for message in first.values()]
+    for kind, first in {warning.category: warning for warning in reversed(caught)}.items():
+        if issubclass(kind, UserWarning):
+            cautions.append(Caution("model", str(first.message)))
+        else:
+            warnings.warn_explicit(first.message, kind, first.filename, first.lineno)
 
 
 def about_the_signal(indicator: Indicator, limit: Limit) -> Iterator[Caution]:

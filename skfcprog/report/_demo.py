@@ -18,7 +18,7 @@ def simulated_prognosis(forecaster: BaseForecaster, name: str) -> Prognosis:
     prognosis = Prognosis.from_log(log, Settings(_THRESHOLD, until=_UNTIL), forecaster, name=name)
     truth = prognosis._limit.reached(Indicator.of(log, "voltage")) - _UNTIL
     notes = [
-        f"No file was read: this is a simulated 5-cell stack at 70 A, seen up to {_UNTIL} h.",
+        f"No file was read: the log is that of a simulated 5-cell stack at 70 A, up to {_UNTIL} h.",
         f"Run on, the simulation reaches its end of life {amount(truth)} h later.",
     ]
-    return replace(prognosis, _notes=notes)
+    return replace(prognosis, _notes=notes, _stack="simulated stack")

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from skfcprog.report._prognosis import Prognosis
 
 # A plot that only shrank to a phone's width would have unreadable text, so each is drawn twice.
-_LAYOUTS = {"wide": ((8.0, 3.9), 3), "narrow": ((3.6, 3.7), 1)}
+_LAYOUTS = {"wide": ((8.0, 3.9), 2), "narrow": ((3.6, 3.7), 1)}
 _STYLE = {"svg.fonttype": "none", "font.size": 10.5, "axes.formatter.useoffset": False}
-_FORECAST_POINTS = 500
+_FORECAST_POINTS, _LONGEST_LABEL = 500, 32
 
 
 def forecast(prognosis: "Prognosis") -> ForecastDisplay:
@@ -34,11 +34,13 @@ def forecast(prognosis: "Prognosis") -> ForecastDisplay:
     time = rul.time + np.linspace(0, min(reach, rul.horizon), _FORECAST_POINTS)
     load = LoadPlan(history) if plan is None else LoadPlan(history, plan[:, 0], plan[:, 1:])
     X = np.column_stack([time, load.at(time)])
+    if (running := (X[:, 1:] != 0).all(axis=1)).any():  # during a stop there is no health to show
+        X = X[running]
     return ForecastDisplay(
-        time,
+        X[:, 0],
         model.predict(X),
         model.predict_interval(X, coverage),
-        history=(history.row_time, history.row_values),
+        history=(history.time, history.values),
         threshold=prognosis._limit.level,
         coverage=coverage,
         ylabel=prognosis._indicator.label,
@@ -54,7 +56,7 @@ class PastForecasts(Display):
     def _draw(self, ax: Axes) -> dict[str, Any]:
         indicator, own = self.indicator, self.result.summary.index[0]
         entries: dict[str, Any] = {}
-        (entries["Measured"],) = ax.plot(indicator.time, indicator.y, color=GREY, linewidth=0.7)
+        (entries["Measured"],) = ax.plot(*indicator.measured, color=GREY, linewidth=0.7)
         for (name, _), rows in self.result.points.groupby(["model", "origin"], sort=False):
             time, predicted = rows["time"], rows["predicted"]
             if name != own:
@@ -80,6 +82,8 @@ def as_svg(display: Display, key: str) -> dict[str, str]:
             ax = figure.subplots()
             display.plot(ax)
             ax.legend([], []).remove()
+            if len(label := ax.get_ylabel()) > _LONGEST_LABEL:
+                ax.set_ylabel(label[: _LONGEST_LABEL - 1] + "…")
             columns = n_columns if max(map(len, display._entries)) > 16 else 2 * n_columns
             display._legend(
                 figure.legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=10

@@ -18,7 +18,7 @@ from skfcprog.io._errors import listed, printable
 from skfcprog.io._source import counted
 from skfcprog.report._cautions import Caution, about_the_load, model_warnings, rises_to_fail
 from skfcprog.report._comparison import shared_keys
-from skfcprog.report._indicator import FIRST_HOURS, Indicator, find_signal
+from skfcprog.report._indicator import FIRST_HOURS, Indicator, UnmeasuredError, find_signal
 from skfcprog.report._limit import Limit
 from skfcprog.report._settings import Settings
 from skfcprog.report._wording import aligned, life, paragraphs, plain, quantity, summarise_rul
@@ -44,14 +44,17 @@ class _Fleet:
         with _blame(source["files"][0]["path"]):
             name = find_signal(table, settings.signal or _only_signal(table))
             for stack, rows in table.groupby("stack", sort=False):
-                if rows[name].isna().all():
+                try:
+                    indicators[stack] = Indicator.of(rows, name)
+                except UnmeasuredError:
                     unmeasured.append(stack)
                     continue
                 with _blame(f"stack {stack}"):
-                    indicators[stack] = Indicator.of(rows, name)
                     limits[stack] = Limit.of(indicators[stack], settings)
             if not indicators:
-                raise ValueError(f"column {name!r} is empty; choose another with `signal=`.")
+                raise ValueError(
+                    f"no stack has a value of {name!r}; choose another with `signal=`."
+                )
         cycles = source["files"][0]["columns"]["time"]["unit"] == "cycles"
         notes = describe_source(table)
         return cls(indicators, limits, unmeasured, "cycles" if cycles else "h", source, notes)
@@ -88,14 +91,14 @@ class FleetPrognosis:
         forecaster: BaseForecaster,
         name: str,
     ) -> "FleetPrognosis":
-        """Learn from `history` and predict at the last rows of `current`, both from `read_fleet`."""
+        """Learn from `history`, and predict at each stack's last row in `current`."""
         past = _Fleet.of(history, settings)
         signal = next(iter(past.indicators.values())).name
         present = _Fleet.of(current, replace(settings, signal=signal))
         if past.time_unit != present.time_unit:
             raise LogError(
-                f"{present.source['files'][0]['path']}: its time is in {present.time_unit}, but the "
-                f"history's is in {past.time_unit}; settle it with `time_unit=`."
+                f"{present.source['files'][0]['path']}: its time is in {present.time_unit}, but "
+                f"the history's is in {past.time_unit}; settle it with `time_unit=`."
             )
         limit = _common_limit(list(past.limits.values()))
         X, running = past.table(limit.level), present.table(limit.level)
@@ -153,8 +156,8 @@ class FleetPrognosis:
             map(str, self.warnings),
             [
                 f"End of life: {limit.rule(self._indicator.name, level, unit)}.",
-                f"Replace in: the longest wait with at most a {100 * settings.risk:g}% risk of failing.",
-                f"{learned}.",
+                f"Replace in: the longest wait at a {100 * settings.risk:g}% risk of failing.",
+                learned,
             ],
             self.past.notes + self.present.notes,
         )
@@ -178,7 +181,8 @@ class FleetPrognosis:
         writer = csv.DictWriter(text, list(rows[0]))
         writer.writeheader()
         writer.writerows(row | {"stack": _inert(row["stack"])} for row in rows)
-        return text.getvalue()
+        table = text.getvalue()
+        return table if table.isascii() else f"\ufeff{table}"  # the mark tells Excel it is UTF-8
 
     @property
     def _indicator(self) -> Indicator:
@@ -195,7 +199,7 @@ class FleetPrognosis:
     def _cautions(self) -> Iterator[Caution]:
         past, present, name = self.past, self.present, self._indicator.name
         if (n_failed := len(past.indicators) - len(self.censored)) < _FEWEST_FAILURES:
-            yield Caution("few-failures", f"Only {n_failed} of the history's stacks failed.")
+            yield Caution("few-failures", f"The history has only {counted(n_failed, 'failure')}.")
         if rises_to_fail(name, self.limit):
             yield Caution(
                 "wrong-side", f"The threshold may be on the wrong side: {name} must rise."
@@ -211,7 +215,7 @@ class FleetPrognosis:
         groups = {
             (
                 "cut-short",
-                "Past the threshold at the end, but for less than the hold, so censored",
+                "Censored, though past the threshold at the end; a hold of 0 would count them",
             ): [stack for stack in self.censored if ends_beyond(stack)],
             ("no-signal", f"Left out, with no value of {name}"): past.unmeasured
             + present.unmeasured,
@@ -227,7 +231,7 @@ class FleetPrognosis:
         }
         for (code, wording), stacks in groups.items():
             if stacks:
-                yield Caution(code, f"{wording}: {_ids(stacks)}.")
+                yield Caution(code, f"{wording}: {_ids(stacks)}")
 
 
 def _at_last_row(model: RULRegressor, rows: pd.DataFrame, settings: Settings) -> dict[str, Any]:

@@ -16,8 +16,20 @@ from skfcprog.preprocessing import Resampler
 FIRST_HOURS = 24.0
 _UNITS = {"voltage": "V", "current": "A", "power": "W", "rplr": ""}
 _IDLE_CURRENT, _IDLE_VOLTAGE = 0.02, 0.1  # shares of a high value of each
-_BIN_SECONDS = (3600, 1800, 900, 300, 60, 10, 1)
+_BINS = {
+    3600: "1 h",
+    1800: "30 min",
+    900: "15 min",
+    300: "5 min",
+    60: "1 min",
+    10: "10 s",
+    1: "1 s",
+}
 _FEWEST_BINS = 150
+
+
+class UnmeasuredError(ValueError):
+    """The signal has no value at all while the stack is under load."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +55,13 @@ class Indicator:
         values = _floats(log, name) if curve is None else _rplr(log, curve)
         notes = []
         if idle.any():
-            notes.append(f"{counted(int(idle.sum()), 'row')} without load count as stops.")
+            notes.append(f"Taken as stops: {counted(int(idle.sum()), 'row')} without load.")
         if curve is not None and (lost := int((np.isnan(values) & ~idle).sum())):
-            notes.append(f"{counted(lost, 'row')} off the curve's range of current have no RPLR.")
+            notes.append(f"No RPLR for {counted(lost, 'row')}, empty or off the curve's currents.")
         values = np.where(idle | np.isinf(values), np.nan, values)
         measured = ~np.isnan(values)
         if not measured.any():
-            raise ValueError(f"no row has a value of {name!r} while the stack is under load.")
+            raise UnmeasuredError(f"no row has a value of {name!r} while the stack is under load.")
         first = slice(time.searchsorted(time[measured.argmax()] + FIRST_HOURS, "right"))
         table = pd.DataFrame({"time": time, "y": values}, copy=False)
         if name != "current" and "current" in log and log["current"].notna().any():
@@ -58,8 +70,9 @@ class Indicator:
         if seconds := _bin_seconds(time):
             table = Resampler(seconds / 3600).resample(table).dropna(subset="idle")
             table["time"] = table["time"].clip(upper=time[-1])  # the last bin may be unfinished
-            width = f"{seconds // 60} min" if seconds >= 60 else f"{seconds} s"
-            notes.append(f"{len(time):,} rows were reduced to {len(table):,} means of {width}.")
+            notes.append(
+                f"{len(time):,} rows were reduced to {len(table):,} means of {_BINS[seconds]}."
+            )
         if "current" in table:
             table["current"] = table["current"].mask(table["idle"] == 1, 0.0)
         X = table.drop(columns=["y", "idle"]).to_numpy()
@@ -170,5 +183,5 @@ def _idle(log: pd.DataFrame) -> np.ndarray:
 def _bin_seconds(time: FloatArray) -> int:
     """Return the widest bin that leaves enough to fit on, or 0 if the rows are no denser."""
     span, step = 3600 * (time[-1] - time[0]), 3600 * usual_step(time)
-    seconds = next((width for width in _BIN_SECONDS if span >= _FEWEST_BINS * width), 0)
+    seconds = next((width for width in _BINS if span >= _FEWEST_BINS * width), 0)
     return seconds if step < 0.75 * seconds else 0

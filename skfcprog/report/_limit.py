@@ -32,7 +32,7 @@ class Limit:
         direction = settings.direction or "down"
         # RPLR is P / P0 - 1, so a share of the power is a share of RPLR + 1.
         size = abs(baseline + (indicator.name == "rplr"))
-        if size <= np.std(indicator.first_day):
+        if size <= max(np.std(indicator.first_day), np.nanstd(indicator.y) / 2):
             raise ValueError(
                 f"{indicator.name!r} starts near 0, so a percentage of it means nothing; give "
                 "`threshold=` as a level."
@@ -59,7 +59,8 @@ class Limit:
         change = "less" if self.direction == "down" else "more"
         change += " power than at" if indicator.name == "rplr" else " than"
         baseline = quantity(indicator.baseline, indicator.unit)
-        return f"{rule} ({self.loss:g}% {change} {baseline}, the median of the first {FIRST_HOURS:g} h)"
+        start = f"the median of the first {FIRST_HOURS:g} h"
+        return f"{rule} ({self.loss:g}% {change} {baseline}, {start})"
 
     def rule(self, name: str, level: str, time_unit: str = "h") -> str:
         """Word the rule for a level that is already written out."""

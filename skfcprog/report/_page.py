@@ -35,9 +35,9 @@ figure, table { break-inside: avoid }
 figcaption { font-size: .9rem }
 svg { display: block; width: 100%; height: auto }
 svg text { font-family: "DejaVu Sans", system-ui, sans-serif !important }
-table { border-collapse: collapse; width: 100%; margin: 1rem 0; overflow-wrap: normal }
+table { border-collapse: collapse; width: 100%; margin: 1rem 0; overflow-wrap: break-word }
 th, td { padding: .3rem .4rem; text-align: right; border-bottom: 1px solid #ddd }
-tr > :first-child { text-align: left; overflow-wrap: anywhere }
+tr > :first-child { text-align: left }
 .narrow { display: none; max-width: 26rem; margin: auto }
 @media screen and (max-width: 660px) {
   .wide { display: none }
@@ -117,7 +117,7 @@ def _settings(prognosis: "Prognosis") -> dict[str, str]:
         "Data used": f"{prognosis._indicator.time[0]:,.6g} to {prognosis.rul.time:,.6g} h",
         "Horizon": f"{prognosis.rul.horizon:,.6g} h",
         "Coverage": f"{settings.coverage:g}",
-        "Estimator": " ".join(prognosis.forecaster.__repr__(N_CHAR_MAX=10_000).split()),
+        "Estimator": " ".join(repr(prognosis.forecaster).split()),
         "Version": f"skfcprog {__version__}",
     }
 

@@ -63,6 +63,7 @@ class Prognosis:
     _plan: FloatArray | None
     _source: dict[str, Any] | None
     _notes: list[str]
+    _stack: str = "stack"
 
     @classmethod
     def from_log(
@@ -128,7 +129,7 @@ class Prognosis:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints: plain data, with None for a time past the horizon."""
-        scores = self.backtest and self.backtest.summary.iloc[0]
+        scores = None if self.backtest is None else self.backtest.summary.iloc[0]
         keys = ["rmse", "crps", "coverage", "crps_ratio"]
         return plain(
             {
@@ -163,10 +164,8 @@ class Prognosis:
         rul, coverage = self.rul, self.settings.coverage
         (lower, upper), now = rul.interval(coverage), f"{rul.time:,.6g} h"
         if upper == 0:
-            return (
-                f"At {now} the stack has reached its end of life: the remaining useful life is 0 h."
-            )
-        start = f"At {now} the remaining useful life is"
+            return f"At {now} the {self._stack} has reached its end of life: the RUL is 0 h."
+        start = f"At {now} the {self._stack}'s remaining useful life is"
         if np.isinf(lower):
             return f"{start} over {amount(rul.horizon)} h, which is as far as was looked."
         about = "about " if np.isfinite(rul.median()) else ""
@@ -180,11 +179,13 @@ class Prognosis:
             facts["Expected at"] = f"{amount(rul.time + rul.median())} h on the log's clock"
         if rul.censored_fraction:
             facts["Censored"] = (
-                f"{rul.censored_fraction:.1%} of the paths outlast the {amount(rul.horizon)} h horizon"
+                f"{rul.censored_fraction:.1%} of the paths outlast the horizon, "
+                f"{amount(rul.horizon)} h"
             )
         if rate := self._rate():
             facts["Irreversible rate"] = (
-                f"{rate['value']:.3g} ± {amount(rate['std'])} {rate['unit']} (one standard deviation)"
+                f"{amount(rate['value'])} ± {amount(rate['std'])} {rate['unit']} "
+                "(one standard deviation)"
             )
         waits = self._replacement()
         facts["Replace"] = (

@@ -1,0 +1,98 @@
+import os
+import re
+import shutil
+
+import pytest
+
+from skfcprog.cli import main
+from skfcprog.datasets import make_stack
+
+SECTIONS = [
+    "Forecast",
+    "Distribution of the remaining life",
+    "How the model would have done",
+    "What was read",
+    "Settings",
+]
+COLUMN = "</text><script>x=1</script>$a^$電"
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+# For each text in a visible plot: its height in pixels, and whether it lies within the plot.
+PLOT_TEXT = """() => [...document.querySelectorAll("svg text")].flatMap(text => {
+    const svg = text.ownerSVGElement, frame = svg.getBoundingClientRect();
+    const box = text.getBoundingClientRect(), scale = frame.width / svg.viewBox.baseVal.width;
+    const inside = box.left >= frame.left - 1 && box.right <= frame.right + 1
+        && box.top >= frame.top - 1 && box.bottom <= frame.bottom + 1;
+    return frame.width ? [[scale * parseFloat(getComputedStyle(text).fontSize), inside]] : [];
+})"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    names = os.environ.get("SKFCPROG_CHROMIUM", "chromium"), "chromium-browser", "google-chrome"
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        pytest.skip("Chromium not found: put it on PATH, or set SKFCPROG_CHROMIUM")
+    with api.sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path, args=OFFLINE)
+        yield chromium
+        chromium.close()
+
+
+def write_report(folder, log, *flags):
+    report = folder / "report.html"
+    assert main(["predict", str(log), "--until", "600", "--report", str(report), *flags]) == 0
+    return report
+
+
+@pytest.fixture(scope="module")
+def odd_names(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    log = make_stack(random_state=0)[["time", "voltage"]].rename(columns={"voltage": COLUMN})
+    log.to_csv(path := folder / "a&amp;b.csv", index=False)
+    return write_report(folder, path, "--threshold", "5%", "--signal", COLUMN)
+
+
+@pytest.fixture(scope="module")
+def fc1(tmp_path_factory, data_folder):
+    log = data_folder / "phm2014" / "FC1_half_hourly.csv"
+    return write_report(tmp_path_factory.mktemp("fc1"), log, "--threshold", "3.232")
+
+
+def test_the_page_is_ordered_escaped_and_self_contained(odd_names):
+    page = odd_names.read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*?)</h2>", page) == SECTIONS
+    assert page.index("remaining useful life is about") < page.index("<h2>")
+    assert "<script" not in page
+    assert "--until 600" in page
+    assert not re.search(r'(href|src)="[^#]|url\([^#]', page)
+    ids = re.findall(r' id="(.*?)"', page)
+    assert len(ids) == len(set(ids))
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+@pytest.mark.parametrize("report", ["odd_names", "fc1"])
+def test_the_page_is_readable_in_a_browser(browser, request, report, width):
+    address, events = request.getfixturevalue(report).as_uri(), []
+    page = browser.new_page(viewport={"width": width, "height": 740})
+    page.on("request", lambda sent: events.append(sent.url))
+    page.on("console", lambda message: events.append(message.text))
+    page.goto(address)
+    assert events == [address]
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.locator(".answer").bounding_box()["y"] < 150
+    assert page.locator("svg:visible").count() == 3
+    sizes, inside = zip(*page.evaluate(PLOT_TEXT), strict=True)
+    assert min(sizes) >= 12
+    assert all(inside)
+    if report == "odd_names":
+        assert page.title() == "Remaining useful life: a&amp;b.csv"
+        assert COLUMN in page.locator("svg:visible text").all_text_contents()
+    page.close()
