@@ -152,7 +152,7 @@ def _model(parser: argparse.ArgumentParser, *, stops: bool = True, **options: An
     wording = f"{', '.join(MODELS)} (default: {DEFAULT_MODEL})"
     wording += "; repeat it to compare several" if "action" in options else ""
     group.add_argument("--model", metavar="NAME", choices=MODELS, help=wording, **options)
-    _flag(group, "--smooth", "HOURS", values.period, "smooth the history first, over this width")
+    _flag(group, "--smooth", "HOURS", values.period, "fit on a Gaussian mean of this width")
     if stops:
         wording = (
             "restarts after stops, past and planned (48,185,900), auto (default) or recoveries"
@@ -185,7 +185,11 @@ def _reader(parser: argparse.ArgumentParser) -> Any:
     for keyword, options in READER_FLAGS.items():
         group.add_argument(f"--{keyword.replace('_', '-')}", **options)
     group.add_argument(
-        "--monthfirst", dest="dayfirst", action="store_const", const=False, help="it is 2 January"
+        "--monthfirst",
+        dest="dayfirst",
+        action="store_const",
+        const=False,
+        help="01/02/2024 is 2 January",
     )
     return group
 

@@ -24,6 +24,7 @@ def show(text: str, stream: TextIO | None) -> None:
 
 def complain(message: str) -> None:
     """Write one line on standard error, with control characters escaped."""
+    # Not the readers' `printable`, which would import pandas for a mistyped flag.
     line = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in message)
     with suppress(OSError):
         show(f"skfcprog: {line}\n", sys.stderr)

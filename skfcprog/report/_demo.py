@@ -9,7 +9,7 @@ from skfcprog.report._prognosis import Prognosis
 from skfcprog.report._settings import Settings
 from skfcprog.report._wording import amount
 
-_DURATION, _UNTIL, _THRESHOLD = 2000, 600, "5%"
+_DURATION, _UNTIL, _THRESHOLD = 2000, 500, "4.5%"
 
 
 def simulated_prognosis(forecaster: BaseForecaster, name: str) -> Prognosis:
