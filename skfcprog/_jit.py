@@ -10,6 +10,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Not fastmath=True: its "nnan" and "ninf" flags would make isnan and isinf return False.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    # A callee that stays a call is another copy when loaded from the cache than when just
+    # compiled, and may round differently: the first run would not equal the second.
+    "forceinline": True,
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "error_model": "numpy",
 }
@@ -24,6 +27,6 @@ def kernel(function: _Function) -> _Function:
 
 
 def inline(function: _Function) -> _Function:
-    """Compile a scalar helper into its callers, so that their loops still vectorise."""
+    """Mark a scalar helper, which exists only inside kernels and keeps its order of operations."""
     exact_order = _OPTIONS | {"fastmath": {"contract"}}
-    return cast(_Function, numba.njit(forceinline=True, **exact_order)(function))
+    return cast(_Function, numba.njit(**exact_order)(function))

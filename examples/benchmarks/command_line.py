@@ -1,0 +1,60 @@
+"""`skfcprog predict` as a whole process: its first run, a small log and a 1 Hz log of 1000 h."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from _timing import QUICK, peak_megabytes, seconds, simulated_voltage
+from pyarrow import csv
+
+FC1 = Path(os.environ.get("SKFCPROG_DATA", "../shared/data"), "phm2014", "FC1_half_hourly.csv")
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return partial(
+        subprocess.run, command, check=True, capture_output=True, env=os.environ | environment
+    )
+
+
+def write_log(path, n_rows):
+    X, voltage = simulated_voltage(n_rows, step=1000 / n_rows)
+    rng = np.random.default_rng(0)
+    columns = {"Time (h)": X[:, 0].round(6), "Utot (V)": voltage.round(3)}
+    names = ["I (A)", *(f"Sensor {k}" for k in range(22))]
+    csv.write_csv(
+        pa.table(columns | {name: rng.normal(70, 0.1, n_rows).round(3) for name in names}), path
+    )
+    return path
+
+
+def report(job, ours, baseline, theirs):
+    print(f"{job}: {ours:.2f} s; {baseline}: {theirs:.2f} s; ratio {ours / theirs:.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        small = FC1 if FC1.exists() else write_log(Path(folder, "simulated.csv"), 2000)
+        predict = "-m", "skfcprog", "predict", small, "--until", 600, "--threshold", 3.232
+        imports = seconds(python("-c", "import sklearn, pandas, numba"))
+        report(
+            small.name, seconds(python(*predict)), "importing scikit-learn, pandas, numba", imports
+        )
+        if not QUICK:
+            first = seconds(python(*predict, NUMBA_CACHE_DIR=folder), 1, warm=False)
+            print(f"First run, which compiles: {first:.1f} s")
+
+        large = write_log(Path(folder, "1hz.csv"), 20_000 if QUICK else 3_600_000)
+        arguments = ["predict", str(large), "--threshold", "5%"]
+        bare = seconds(
+            python("-c", f"import pandas; pandas.read_csv({str(large)!r})"), 2, warm=False
+        )
+        ours = seconds(python("-m", "skfcprog", *arguments), 2, warm=False)
+        report("Simulated 1 Hz log", ours, "pandas.read_csv", bare)
+        peak = peak_megabytes(f"from skfcprog.cli import main; main({arguments})")
+        print(f"Its peak memory: {peak:.0f} MB")

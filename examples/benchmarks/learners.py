@@ -1,0 +1,61 @@
+"""The ESN against reservoirpy, and the SW-ELM's rank-one updates against literal refits."""
+
+import itertools
+import sys
+
+import numpy as np
+from _timing import QUICK, compare, have, peak_megabytes, seconds, simulated_voltage
+
+from skfcprog import ESNForecaster, SWELMEnsembleForecaster
+
+X, Y = simulated_voltage(2000)
+GRID = list(itertools.product([0.3, 0.6, 0.9], [0.5, 1.0, 1.5], [8e-3, 8e-2, 8e-1]))[
+    : 2 if QUICK else None
+]
+N_GROUPS, N_STEPS = (2, 5) if QUICK else (20, 643)
+SEEDS = itertools.count()
+
+
+def our_esn(leak=0.6, radius=0.7, alpha=1.0):
+    model = ESNForecaster(400, leak, radius, alpha, n_reservoirs=1, random_state=next(SEEDS))
+    return model.fit(X[:1200], Y[:1200]).predict(X[1200:])
+
+
+def their_esn(leak=0.6, radius=0.7, alpha=1.0):
+    from reservoirpy.nodes import Reservoir, Ridge
+
+    series = ((Y - Y.mean()) / Y.std())[:1200, None]
+    # Ten links a unit, as ours has; its own default of forty is slower.
+    reservoir = Reservoir(400, lr=leak, sr=radius, rc_connectivity=10 / 400, seed=next(SEEDS))
+    model = reservoir >> Ridge(alpha)
+    model.fit(series[:-1], series[1:], warmup=50)
+    value = series[-1]
+    for _ in range(800):
+        value = model(value)
+
+
+def rank_one():
+    model = SWELMEnsembleForecaster(N_GROUPS, incremental=True, random_state=0)
+    return model.fit(X[:600], Y[:600]).predict(X[600 : 600 + N_STEPS])
+
+
+def refit_each_step():
+    """The paper's procedure: append each forecast to the record, and fit all networks again."""
+    record = Y[:600]
+    for n in range(600, 600 + N_STEPS):
+        model = SWELMEnsembleForecaster(N_GROUPS, trend=None, random_state=0).fit(X[:n], record)
+        record = np.append(record, model.predict(X[n : n + 1]))
+
+
+if __name__ == "__main__":
+    one, grid = seconds(our_esn, 10), seconds(lambda: [our_esn(*point) for point in GRID], 2)
+    if have("reservoirpy"):
+        compare("One ESN", one, "reservoirpy", seconds(their_esn, 10))
+        compare("The grid", grid, "reservoirpy", seconds(lambda: [their_esn(*p) for p in GRID], 2))
+    compare(
+        "SW-ELM, rank-one", seconds(rank_one, 3), "refits", seconds(refit_each_step, 1, warm=False)
+    )
+    setup = f"import sys; sys.argv += {['--quick'] * QUICK}; sys.path[:0] = {sys.path[:1]}"
+    print(
+        f"SW-ELM peak memory: {peak_megabytes(setup + '; import learners; learners.rank_one()'):.0f} MB"
+    )
