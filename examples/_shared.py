@@ -12,7 +12,7 @@ from skfcprog.io import read_log
 DATA = Path(
     os.environ.get("SKFCPROG_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
 )
-plt.style.use("tableau-colorblind10")
+plt.rcParams["axes.prop_cycle"] = plt.cycler(color=["#0072B2", "#D55E00", "#009E73", "#222222"])
 plt.rcParams["figure.constrained_layout.use"] = True
 
 

@@ -40,7 +40,6 @@ def paper_models(first_voltage, seed):
         "rate": (-0.0006, -0.0005),  # and its -beta
         "measurement_noise": (0.001, 0.002),
         "process_noise": 0,
-        "rate_noise": 0,
     }
     shared = {"calibrate": False, "random_state": seed}
     bootstrap = shared | {
@@ -70,7 +69,9 @@ def default_models(seed):
 
 
 def ends_of_life(log, origin, seed):
-    warnings.simplefilter("ignore", DivergenceWarning)  # such runs show as inf
+    warnings.simplefilter(
+        "ignore", DivergenceWarning
+    )  # such runs show as inf, past the record's end
     centred, causal = history(log, origin, True), history(log, origin, False)
     raw = Resampler(1).resample(log[log["time"] <= origin])
     rows = []
@@ -80,7 +81,8 @@ def ends_of_life(log, origin, seed):
         ("defaults, unsmoothed", raw, default_models(seed)),
     ]:
         for name, model in models.items():
-            rul = model.fit(past[["time"]], past["voltage"]).predict_rul(THRESHOLD, horizon=2000)
+            model.fit(past[["time"]], past["voltage"])
+            rul = model.predict_rul(THRESHOLD, horizon=log["time"].max() - origin)
             rows.append((name, recipe, origin, *(origin + rul.quantile([0.5, 0.05, 0.95]))))
     return rows
 

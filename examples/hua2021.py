@@ -71,7 +71,7 @@ if __name__ == "__main__":
     args = options(__doc__)
     search = search_grid(args.quick)
     print(f"Best of the grid on simulated profile A: {search.best_params_}")
-    show("ANOVA of the RMSE", grid_anova(search))
+    show("ANOVA of the RMSE", grid_anova(search)["percent"], 1)
     seeds, table = range(1 if args.quick else 20), {}
     for profile in RADIUS:
         runs = pd.DataFrame(Parallel(n_jobs=2)(delayed(errors)(profile, seed) for seed in seeds))

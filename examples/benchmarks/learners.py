@@ -56,6 +56,5 @@ if __name__ == "__main__":
         "SW-ELM, rank-one", seconds(rank_one, 3), "refits", seconds(refit_each_step, 1, warm=False)
     )
     setup = f"import sys; sys.argv += {['--quick'] * QUICK}; sys.path[:0] = {sys.path[:1]}"
-    print(
-        f"SW-ELM peak memory: {peak_megabytes(setup + '; import learners; learners.rank_one()'):.0f} MB"
-    )
+    peak = peak_megabytes(f"{setup}; import learners; learners.rank_one()")
+    print(f"SW-ELM peak memory: {peak:.0f} MB")

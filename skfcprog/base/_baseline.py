@@ -1,11 +1,13 @@
 """The smooth trend around which the free-running learners learn."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from skfcprog._validation import FloatArray
+from skfcprog.base._load_terms import AGEING_PRIOR
 
 # A trend is (age + RUN_IN) ** power, with the age in spans of the history. Without this head
 # start its slope would be infinite at first, and the warm-up would decide the whole curvature.
@@ -17,38 +19,65 @@ _POWERS = np.geomspace(0.25, 2.5, 13)
 _BLOCKS = 30
 
 
+class Terms(NamedTuple):
+    """A baseline's regressors by row: see `LoadTerms`. While `idle`, the others do not apply."""
+
+    age: FloatArray
+    idle: np.ndarray
+    immediate: FloatArray
+    ageing: FloatArray
+
+    def design(self, powers: FloatArray) -> FloatArray:
+        curves = (np.maximum(self.age, 0)[:, None] + RUN_IN) ** powers
+        running = np.column_stack([curves, np.ones(len(self.age)), self.immediate, self.ageing])
+        return np.column_stack([running * ~self.idle[:, None], self.idle])
+
+
 @dataclass(frozen=True)
 class Baseline:
-    """A sum of powers of the age, plus a constant and linear terms in the load."""
+    """Powers of the age, a constant and terms in the load; in stops, a level of its own."""
 
     powers: FloatArray
     coefficients: FloatArray
 
     @classmethod
-    def fit(
-        cls, kind: str | None, age: FloatArray, terms: FloatArray, values: FloatArray
-    ) -> "Baseline":
+    def fit(cls, kind: str | None, terms: Terms, values: FloatArray) -> "Baseline":
         """Fit a "linear" trend, or average "curved" ones by how well each fits; None is flat."""
         if kind is None:
-            return cls(np.empty(0), np.append(values.mean(), np.zeros(terms.shape[1])))
-        powers = _POWERS if kind == "curved" and len(age) >= 10 else np.ones(1)
-        design = cls(powers, np.empty(0))._design(age, terms)
+            coefficients = np.zeros(terms.design(np.empty(0)).shape[1])
+            coefficients[[0, -1]] = values.mean()
+            return cls(np.empty(0), coefficients)
+        powers = _POWERS if kind == "curved" and len(values) >= 10 else np.ones(1)
+        design = terms.design(powers)
         gram, target = design.T @ design, design.T @ values
-        # A light pull to 0 settles load terms that the history cannot tell from age.
-        pulled = np.arange(len(powers) + 1, len(gram))
-        gram[pulled, pulled] += 1e-4 * len(age)
+        if terms.ageing.shape[1]:
+            pull, towards = _load_prior(terms, values)
+            bent = np.arange(len(gram) - 4, len(gram) - 1)
+            gram[bent, bent] += pull
+            target[bent] += pull * towards
         fits = np.zeros((len(powers), len(gram)))
         for k, fit in enumerate(fits):
-            used = np.r_[k, len(powers) : len(gram)]
-            fit[used] = np.linalg.lstsq(gram[np.ix_(used, used)], target[used], rcond=1e-13)[0]
+            used = np.append(k, np.arange(len(powers), len(gram)))
+            fit[used] = np.linalg.lstsq(gram[used][:, used], target[used], rcond=1e-13)[0]
         return cls(powers, _weights(powers, values[:, None] - design @ fits.T) @ fits)
 
-    def __call__(self, age: FloatArray, terms: FloatArray) -> FloatArray:
-        return self._design(age, terms) @ self.coefficients
+    def __call__(self, terms: Terms) -> FloatArray:
+        return terms.design(self.powers) @ self.coefficients
 
-    def _design(self, age: FloatArray, terms: FloatArray) -> FloatArray:
-        curves = (np.maximum(age, 0)[:, None] + RUN_IN) ** self.powers
-        return np.column_stack([curves, np.ones(len(age)), terms])
+
+def _load_prior(terms: Terms, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return a ridge and its centre for the squared load and the two ageing terms.
+
+    A history with few load levels cannot tell those from each other or from age.
+    """
+    design = terms._replace(immediate=terms.immediate[:, :-1], ageing=terms.ageing[:, :0]).design(
+        np.ones(1)
+    )
+    rough = np.linalg.lstsq(design, values, rcond=None)[0]
+    scatter, (loss, _, load_effect) = np.std(values - design @ rough) + 1e-9, rough[:3]
+    spread = np.array([0.25 * load_effect, AGEING_PRIOR * loss, AGEING_PRIOR * loss])
+    pull = len(values) / _BLOCKS * scatter**2 / (spread**2 + scatter**2)
+    return pull, spread * [0, 1, 1]
 
 
 def _weights(powers: FloatArray, residuals: FloatArray) -> FloatArray:

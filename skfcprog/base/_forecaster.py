@@ -27,6 +27,7 @@ from skfcprog.base._calibration import ErrorProcess, PastErrors
 from skfcprog.base._end_of_life import Direction, failure_sign
 from skfcprog.base._history import History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import even_leads, growing_leads, hours_beyond, remaining_lives
 from skfcprog.distribution import RULDistribution
 
@@ -216,6 +217,8 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
         held, ended = hours_beyond(history.time, history.values, threshold, sign, hold)
         if ended[-1]:
             return RULDistribution(np.zeros(n_samples), horizon=horizon, time=history.end)
+        if self._follows_load:
+            leads = leads[~_unmeasured_stops(history, plan.at(history.end + leads)) | (leads == 0)]
         paths, diverged = self._draw(history.end + leads, plan, n_samples, self._seed)
         lives = remaining_lives(leads, paths, threshold, sign, hold, held[-1])
         lives[diverged] = np.inf
@@ -375,6 +378,12 @@ def check_forecaster(candidate: Any, label: str) -> BaseForecaster:
             f"{label} must be a forecaster, such as TrendRecoveryForecaster(); got {candidate!r}."
         )
     return candidate
+
+
+def _unmeasured_stops(history: History, load: FloatArray) -> np.ndarray:
+    """An indicator that has no value during a stop, such as the RPLR, cannot fail during one."""
+    terms = LoadTerms.of(history.row_load)
+    return terms.idle(load) & ~terms.idle(history.load).any()
 
 
 def _split_columns(rows: FloatArray) -> tuple[FloatArray, FloatArray]:

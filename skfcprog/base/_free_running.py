@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from skfcprog._linear_algebra import one_thread
 from skfcprog._validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base._baseline import Baseline
+from skfcprog.base._baseline import Baseline, Terms
 from skfcprog.base._forecaster import BaseForecaster
 from skfcprog.base._history import History, Scaling, TooShortError, robust_spread, white_noise
 from skfcprog.base._load_plan import LoadPlan
@@ -49,6 +49,7 @@ class FreeRunningForecaster(BaseForecaster):
         self._grid = history.time[-1] - self.step_ * np.arange(n_points)[::-1]
         self._load = LoadTerms.of(history.row_load[:, : None if self._takes_load else 0])
         self._idles = self._takes_load and bool(self._load.idle(history.row_load).any())
+        self._reads_idle = bool(self._load.idle(history.load).any())
         self._follows_load = bool(self._load.columns) or self._idles
         grid_load = self._grid_load(LoadPlan(history), self._grid)
         self._exposure = self._load.exposure(self._age(self._grid), grid_load)
@@ -56,7 +57,7 @@ class FreeRunningForecaster(BaseForecaster):
         with one_thread():
             scaling = Scaling.of(history)
             values, terms = scaling.apply(history.values), self._terms(history.time, history.load)
-            residuals = self._fit_baseline(self._age(history.time), terms, values)
+            residuals = self._fit_baseline(terms, values)
             series = self._on_grid(history.time, residuals)
             # What the trend explains to rounding error must not be blown up into a signal.
             self._scaling, self._size = scaling, max(float(series.std()), 1e-6)
@@ -69,11 +70,11 @@ class FreeRunningForecaster(BaseForecaster):
         self._series, self._smooth = series, np.append(series[: self.n_lags_], fitted)
         self.noise_ = white_noise(residuals) * abs(scaling.factor)
 
-    def _fit_baseline(self, age: FloatArray, terms: FloatArray, values: FloatArray) -> FloatArray:
+    def _fit_baseline(self, terms: Terms, values: FloatArray) -> FloatArray:
         """Set the baseline, and return the residuals. Around a trend, spikes are cut down."""
         for _ in range(3 if self.trend else 1):
-            self._baseline = Baseline.fit(self.trend, age, terms, values)
-            fitted = self._baseline(age, terms)
+            self._baseline = Baseline.fit(self.trend, terms, values)
+            fitted = self._baseline(terms)
             limit = 4 * robust_spread(values - fitted) if self.trend else np.inf
             residuals = np.clip(values - fitted, -limit, limit)
             if np.abs(residuals).max() < limit:
@@ -119,23 +120,21 @@ class FreeRunningForecaster(BaseForecaster):
     def _age(self, time: FloatArray) -> FloatArray:
         return (time - self._first) / self._span
 
-    def _idle_column(self, load: FloatArray) -> FloatArray:
-        return 1.0 * self._load.idle(load)[:, None][:, : int(self._idles)]
-
     def _inputs(self, load: FloatArray) -> FloatArray:
-        return np.hstack([self._load.standardise(load), self._idle_column(load)])
+        standard = self._load.standardise(load)
+        return np.column_stack([standard, self._load.idle(load)]) if self._idles else standard
 
     def _terms(
         self, time: FloatArray, load: FloatArray, exposure: FloatArray | None = None
-    ) -> FloatArray:
-        """Return the baseline's load terms; `exposure` defaults to the history's."""
+    ) -> Terms:
+        """`exposure` defaults to the history's."""
         if exposure is None:
             exposure = _between(time, self._grid, self._exposure)
-        ageing = self._load.ageing(self._age(time), load, exposure)
-        return np.hstack([self._load.immediate(load), self._idle_column(load), ageing])
+        age, idle = self._age(time), self._load.idle(load) & self._reads_idle
+        return Terms(age, idle, self._load.immediate(load), self._load.ageing(age, load, exposure))
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        baseline = self._baseline(self._age(time), self._terms(time, load))
+        baseline = self._baseline(self._terms(time, load))
         return self._scaling.invert(
             baseline + self._size * np.interp(time, self._grid, self._smooth)
         )
@@ -152,7 +151,7 @@ class FreeRunningForecaster(BaseForecaster):
         runs = np.vstack([np.full(runs.shape[1], self._smooth[-1]), runs])
         exposure = self._exposure[-1] + self._load.exposure(self._age(grid), load)
         terms = self._terms(time, plan.at(time), _between(time, grid, exposure))
-        baseline = self._baseline(self._age(time), terms)
+        baseline = self._baseline(terms)
         return self._scaling.invert(baseline[:, None] + self._size * _between(time, grid, runs))
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:

@@ -8,6 +8,9 @@ from skfcprog._validation import FloatArray
 
 # A current under this share of the usual one means that the stack is off.
 _IDLE_SHARE = 0.02
+# Ageing may be anywhere from blind to the current to proportional to it. So this share of the
+# loss is both the prior mean and the prior spread of the coefficients of `ageing`.
+AGEING_PRIOR = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class LoadTerms:
 
     def idle(self, load: FloatArray) -> np.ndarray:
         """Return which rows are stops."""
-        return load[:, 0] < self.idle_below if load.shape[1] else np.zeros(len(load), dtype=bool)
+        return np.asarray((load[:, :1] < self.idle_below).any(axis=1))
 
     def standardise(self, load: FloatArray) -> FloatArray:
         """Return the varying columns in standard deviations, and 0 where they are unknown."""

@@ -140,6 +140,16 @@ class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
             samples[rows] = lives
         return RULDistribution(samples, horizon=self.horizon_, time=table.time)
 
+    def _at_last_rows(self, X: Any) -> dict[Any, RULDistribution]:
+        """Forecast each stack once, at its last measurement, and count down to its last row."""
+        table = self._read(X)
+        return {
+            stack: RULDistribution(lives[-1], horizon=self.horizon_, time=table.time[rows[-1]])
+            for stack, (rows, lives) in zip(
+                table.stacks(), self._by_stack(table, True), strict=True
+            )
+        }
+
     def _read(self, X: Any) -> Table:
         check_is_fitted(self, "censored_stacks_")
         return validate_table(self, X, reset=False)
@@ -159,11 +169,15 @@ class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
         load = np.column_stack(loads) if loads else np.empty((len(table.time), 0))
         return table.time, table.values(self._signal_column(table)), load
 
-    def _by_stack(self, table: Table) -> Iterator[tuple[np.ndarray, FloatArray]]:
+    def _by_stack(
+        self, table: Table, last_only: bool = False
+    ) -> Iterator[tuple[np.ndarray, FloatArray]]:
         """Yield each stack's rows and their draws. Every stack starts the same random stream."""
         time, values, load = self._columns(table)
         for rows in table.stacks().values():
-            columns = time[rows], values[rows], load[rows]
+            measured = np.unique(time[rows][~np.isnan(values[rows])])
+            updates = measured[-1:] if last_only else self._updates(measured)
+            columns = updates, time[rows], values[rows], load[rows]
             forecasts = dict(self._filter(*columns) if self._filters else self._refit(*columns))
             made = np.array(list(forecasts))
             latest = made.searchsorted(time[rows], "right") - 1
@@ -175,20 +189,20 @@ class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
                 lives[~early] = np.array(list(forecasts.values()))[latest[~early]] - elapsed
             yield rows, np.maximum(lives, 0)
 
-    def _updates(self, time: FloatArray, values: FloatArray) -> FloatArray:
+    def _updates(self, measured: FloatArray) -> FloatArray:
         """Return the times of measurement at which to forecast anew."""
         chosen = [-np.inf]
-        for candidate in np.unique(time[~np.isnan(values)]):
+        for candidate in measured:
             if candidate - chosen[-1] >= self.update_every_ * (1 - 1e-9):
                 chosen.append(candidate)
         return np.array(chosen[1:])
 
     def _filter(
-        self, time: FloatArray, values: FloatArray, load: FloatArray
+        self, updates: FloatArray, time: FloatArray, values: FloatArray, load: FloatArray
     ) -> Iterator[tuple[float, FloatArray]]:
-        updates, history = self._updates(time, values), History(time, values, load)
         if not len(updates):
             return
+        history = History(time, values, load)
         rule = self.threshold_, self._sign, float(self.hold)
         held, ended = hours_beyond(history.time, history.values, *rule)
         stops = history.time.searchsorted(updates, "right")
@@ -201,9 +215,9 @@ class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
             yield update, np.zeros_like(lives) if ended[last] else lives
 
     def _refit(
-        self, time: FloatArray, values: FloatArray, load: FloatArray
+        self, updates: FloatArray, time: FloatArray, values: FloatArray, load: FloatArray
     ) -> Iterator[tuple[float, FloatArray]]:
-        for update in self._updates(time, values):
+        for update in updates:
             known = time <= update
             history = History(time[known], values[known], load[known])
             try:

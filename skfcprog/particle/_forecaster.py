@@ -43,7 +43,7 @@ class ParticleFilterForecaster(BaseForecaster):
         measurement), "rate" (negative for a falling indicator), "log_rate", "process_noise",
         "rate_noise" and "measurement_noise". Each is a fixed number, a uniform `(low, high)`
         or a frozen `scipy.stats` distribution. The others come from the data, or under
-        `RULRegressor` from the fleet.
+        `RULRegressor` from the fleet; but with "process_noise" by hand, "rate_noise" is 0.
     marginalize : bool, default=True
         Let each particle carry a Gaussian over level and rates (Rao-Blackwellisation), which
         takes only the mean and variance of their priors and of a Gamma increment. False is the

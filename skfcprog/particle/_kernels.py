@@ -30,6 +30,10 @@ TRACE_COLUMNS = ("level", "level_std", "rate", "rate_std", "ess", "log_likelihoo
 # An outlier may be a spike or a lasting jump. Adding this share of its square to the level's
 # variance lets the next measurement decide, and keeps the filter from losing the signal.
 _JUMP_SHARE = 0.25
+# A jump moves the rates as any other change of level would; else a stack that recovers in
+# jumps would seem to age as fast as it falls between them. But not one of more than this many
+# standard deviations of the whole signal, which is a dropout.
+_LARGEST_RECOVERY = 2.0
 _OUTLIER_WIDTH = 3.0
 _SMALLEST_WEIGHT = 1e-150
 
@@ -163,9 +167,7 @@ def _gamma_draw(mean: float, variance: float, rng: np.random.Generator) -> float
 @kernel
 def _measure(cloud: FloatArray, weights: FloatArray, value: float, dynamics: Dynamics) -> float:
     """Update each particle and its weight, and return the measurement's log-likelihood."""
-    level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
-    xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
-    noise, n = cloud[MEASUREMENT_NOISE], len(weights)
+    level, xx, noise, n = cloud[LEVEL], cloud[XX], cloud[MEASUREMENT_NOISE], len(weights)
     # Likelihoods are relative to the closest particle's, so they cannot all underflow. With
     # outliers allowed, their Cauchy tail sees to that.
     closest = 0.0
@@ -186,23 +188,41 @@ def _measure(cloud: FloatArray, weights: FloatArray, value: float, dynamics: Dyn
         total += weights[i]
     for i in range(n):
         weights[i] *= 1 / total
-    if dynamics.marginalize and dynamics.model == LOG_LINEAR:
-        for i in range(n):
-            gain = trust[i] * precision[i] * xl[i]
-            log_rate[i] += gain * (value - level[i])
-            rl[i] -= gain * xr[i]
-            ll[i] -= gain * xl[i]
-            xl[i] -= gain * xx[i]
     if dynamics.marginalize:
-        for i in range(n):
-            error, gain = value - level[i], trust[i] * precision[i]
-            with_level, with_rate = xx[i], xr[i]
-            level[i] += gain * with_level * error
-            rate[i] += gain * with_rate * error
-            xx[i] += _JUMP_SHARE * ((1 - trust[i]) * error) ** 2 - gain * with_level**2
-            xr[i] -= gain * with_level * with_rate
-            rr[i] -= gain * with_rate**2
+        _update_moments(cloud, value, precision, trust, dynamics)
     return math.log(total) - 0.5 * closest
+
+
+@kernel
+def _update_moments(
+    cloud: FloatArray, value: float, precision: FloatArray, trust: FloatArray, dynamics: Dynamics
+) -> None:
+    """Apply Kalman's update as far as the measurement is trusted, and allow a jump otherwise."""
+    level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
+    xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
+    # The covariance gains `change` times the outer product of its first column.
+    step, change, alone = precision, trust, np.empty(len(level))
+    for i in range(len(level)):
+        error, gain = value - level[i], trust[i] * precision[i]
+        jump = _JUMP_SHARE * ((1 - trust[i]) * error) ** 2
+        shared = jump if abs(error) < _LARGEST_RECOVERY and xx[i] > 1e-30 else 0.0
+        step[i], change[i], alone[i] = (
+            gain * error,
+            shared / max(xx[i], 1e-30) ** 2 - gain,
+            jump - shared,
+        )
+    if dynamics.model == LOG_LINEAR:
+        for i in range(len(level)):
+            log_rate[i] += step[i] * xl[i]
+            rl[i] += change[i] * xl[i] * xr[i]
+            ll[i] += change[i] * xl[i] ** 2
+            xl[i] += change[i] * xl[i] * xx[i]
+    for i in range(len(level)):
+        level[i] += step[i] * xx[i]
+        rate[i] += step[i] * xr[i]
+        rr[i] += change[i] * xr[i] ** 2
+        xr[i] += change[i] * xr[i] * xx[i]
+        xx[i] += change[i] * xx[i] ** 2 + alone[i]
 
 
 @kernel

@@ -141,4 +141,6 @@ def by_hand(priors: Any, scaling: Scaling, model: int) -> dict[str, Prior]:
             raise ValueError(f"{label} is a standard deviation, so it must not reach below 0.")
         if name == "measurement_noise" and not result[name].moments()[0] > 0:
             raise ValueError(f"{label} must be above 0.")
+    if "process_noise" in result and "rate_noise" in used_names(model):
+        result.setdefault("rate_noise", Normal(0.0, 0.0))
     return result

@@ -13,6 +13,7 @@ import pandas as pd
 from skfcprog.base import BaseForecaster
 from skfcprog.compose import RULRegressor
 from skfcprog.datasets import fleet_table, rul_labels
+from skfcprog.distribution import RULDistribution
 from skfcprog.io import LogError, describe_source
 from skfcprog.io._errors import listed, printable
 from skfcprog.io._source import counted
@@ -117,9 +118,8 @@ class FleetPrognosis:
         with model_warnings() as warned:
             model.fit(X[columns], rul_labels(X, "signal", limit.level, **rule))
             stacks = [
-                {"stack": stack, "threshold": present.limits[stack].level}
-                | _at_last_row(model, rows[columns], settings)
-                for stack, rows in running.groupby("stack", sort=False)
+                {"stack": stack, "threshold": present.limits[stack].level} | _summary(rul, settings)
+                for stack, rul in model._at_last_rows(running[columns]).items()
             ]
         censored = list(model.censored_stacks_)
         answer = cls(name, settings, limit, model.horizon_, stacks, censored, past, present, warned)
@@ -234,10 +234,7 @@ class FleetPrognosis:
                 yield Caution(code, f"{wording}: {_ids(stacks)}")
 
 
-def _at_last_row(model: RULRegressor, rows: pd.DataFrame, settings: Settings) -> dict[str, Any]:
-    # This interval puts an update on the last measurement, and spares those in between.
-    model.update_every_ = float(np.ptp(rows["time"][rows["signal"].notna()].to_numpy()))
-    rul = model.predict_distribution(rows)[-1]
+def _summary(rul: RULDistribution, settings: Settings) -> dict[str, Any]:
     latest = rul.latest_replacement(settings.risk)
     return {
         "time": rul.time,

@@ -9,6 +9,7 @@ from skfcprog._random import stream
 from skfcprog._validation import FloatArray
 from skfcprog.base._baseline import POWER_PRIOR
 from skfcprog.base._history import white_noise
+from skfcprog.base._load_terms import AGEING_PRIOR
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._record import Record
 
@@ -48,7 +49,7 @@ class Prior:
         if bins.load_terms.shape[1]:
             states[1, kernels.N_CORE_STATES : -3] = 4 * (record.load_effect**2 + scatter**2)
             states[1, -3] = (0.25 * record.load_effect) ** 2 + scatter**2  # the curve bends gently
-            states[1, -2:] = (0.5 * change / span) ** 2
+            states[:, -2:] = [[AGEING_PRIOR * record.loss], [(AGEING_PRIOR * change / span) ** 2]]
         return cls(np.array([np.log(median), spread**2]), states)
 
     @classmethod

@@ -158,6 +158,16 @@ def test_a_spike_is_passed_over_and_a_jump_is_followed():
     assert_allclose(
         model.predict([[200], [204], [305], [399]]), clean[[200, 204, 305, 399]], atol=0.003
     )
+
+
+@pytest.mark.parametrize("fault", ["sawtooth", "dropout"])
+def test_recoveries_count_towards_the_rate_and_a_dropout_does_not(fault):
+    time = np.arange(850.0)
+    values = 3.3 - 1e-4 * time + np.random.default_rng(0).normal(0, 0.001, 850)
+    values -= 2e-4 * ((time + 50) % 100) if fault == "sawtooth" else 3 * (time // 10 == 70)
+    model = ParticleFilterForecaster(priors={"rate_noise": 0}, random_state=0).fit(
+        time[:, None], values
+    )
     assert model.filtered_states_["rate"].iloc[-1] == pytest.approx(-1e-4, rel=0.3)
 
 

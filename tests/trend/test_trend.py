@@ -139,12 +139,17 @@ def test_the_load_shifts_the_indicator_and_the_plan_changes_the_rul():
     assert model.predict_rul(3.2, X=[[800, 40]], horizon=600).median() == np.inf
 
 
-def test_a_simulated_variable_load_stack_is_forecast_within_its_band():
-    log = make_variable_load_stack("B", random_state=0)
-    past, later = log[log["time"] <= 600], log[(log["time"] > 600) & (log["current"] > 0)]
-    model = TrendRecoveryForecaster(random_state=0).fit(past[["time", "current"]], past["voltage"])
-    predicted = model.predict(log[["time", "current"]])[later.index]
-    assert np.sqrt(np.mean((predicted - later["voltage"]) ** 2)) < 0.025
+def test_simulated_variable_load_stacks_are_forecast_within_a_narrow_band():
+    covered = []
+    for seed, (profile, origin) in enumerate([("A", 250), ("B", 600), ("C", 250)] * 2):
+        log = make_variable_load_stack(profile, random_state=seed)
+        X, y, past = log[["time", "current"]], log["voltage"], log["time"] <= origin
+        model = TrendRecoveryForecaster(random_state=0).fit(X[past], y[past])
+        scored = ~past & (log["current"] > 0)
+        lower, upper = model.predict_interval(X)[scored].T
+        covered.append(y[scored].between(lower, upper).mean())
+        assert np.mean(upper - lower) < 0.02 * y.mean()
+    assert np.mean(covered) > 0.8
 
 
 def test_partial_fit_equals_fit():
@@ -172,3 +177,11 @@ def test_the_band_holds_on_simulated_stacks(ageing):
         lower, upper = model.predict_interval(log[["time"]][130:]).T
         covered.append(log["voltage"][130:].between(lower, upper).mean())
     assert 0.75 < np.mean(covered) < 0.98
+
+
+def test_an_indicator_that_has_no_value_in_stops_cannot_fail_in_one():
+    current = np.where(TIME < 400, 80.0, 20.0) * (TIME % 24 < 12)
+    values = np.where(current > 0, 1 - 0.002 * current + NOISE, np.nan)
+    model = TrendRecoveryForecaster(random_state=0).fit(np.column_stack([TIME, current]), values)
+    # At the mean load it would read 0.9; at the 20 A that now repeat, it reads 0.96.
+    assert model.predict_rul(0.93, direction="down", horizon=200).median() == np.inf

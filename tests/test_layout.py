@@ -1,0 +1,46 @@
+import ast
+from pathlib import Path
+
+import skfcprog
+
+# A package imports only from the layers before its own.
+LAYERS = [
+    {"base", "distribution"},
+    {"io", "physics", "metrics"},
+    {"datasets", "preprocessing"},
+    {"particle", "elm", "reservoir", "trend"},
+    {"svm"},
+    {"compose", "model_selection"},
+    {"ensemble"},
+    {"plotting"},
+    {"report"},
+    {"cli", "__main__"},
+]
+ROOT = Path(skfcprog.__file__).parent
+
+
+def layer(name):
+    return next((k for k, names in enumerate(LAYERS) if name in names), 0)
+
+
+def imports():
+    for path in sorted(set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                names = [f"{node.module}.{alias.name}".split(".") for alias in node.names]
+                yield from ((path.relative_to(ROOT), name) for name in names)
+
+
+def test_imports_go_down_the_layers():
+    upward = []
+    for path, (package, imported, *_) in imports():
+        own = path.parts[0].removesuffix(".py")
+        may_share = imported == own or layer(own) == 0 or own == "__main__"
+        if package == "skfcprog" and layer(imported) > layer(own) - (not may_share):
+            upward.append((str(path), imported))
+    assert upward == []
+
+
+def test_nothing_private_is_imported_from_scikit_learn():
+    private = [name for _, name in imports() if name[0] == "sklearn" and "._" in ".".join(name)]
+    assert private == []
