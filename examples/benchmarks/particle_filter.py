@@ -58,7 +58,11 @@ def with_progpy():
         process_noise={"level": 2e-4, "rate": 0},
         measurement_noise={"voltage": 2e-3},
     )
-    prior = uncertain_data.MultivariateNormalDist(model.states, [3.3, -1e-4], np.diag([1e-5, 1e-9]))
+    # It is given the rate too. Left to estimate it, its particles collapse on a random value,
+    # and its time, which goes with the RUL that it finds, varies tenfold.
+    prior = uncertain_data.MultivariateNormalDist(
+        model.states, [3.3, -1e-4], np.diag([1e-5, 1e-14])
+    )
     estimator, no_load = (
         state_estimators.ParticleFilter(model, prior, num_particles=1000, t0=-1),
         model.InputContainer({}),
@@ -66,9 +70,11 @@ def with_progpy():
     for hour, voltage in zip(X[:, 0], Y, strict=True):
         estimator.estimate(hour, no_load, model.OutputContainer({"voltage": voltage}))
     predictor = predictors.MonteCarlo(model)
-    predictor.predict(
+    result = predictor.predict(
         estimator.x, lambda t, x=None: no_load, n_samples=1000, dt=1, t0=599, horizon=2599
     )
+    found = result.time_of_event.median["end"] - 599
+    print(f"Median RUL: progpy {found:.0f} h, ours {ours().predict_rul(THRESHOLD).median():.0f} h")
 
 
 if __name__ == "__main__":

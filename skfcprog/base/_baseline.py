@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from skfcprog._validation import FloatArray
+from skfcprog.base._history import robust_spread
 from skfcprog.base._load_terms import AGEING_PRIOR
 
 # A trend is (age + RUN_IN) ** power, with the age in spans of the history. Without this head
@@ -41,25 +42,38 @@ class Baseline:
     coefficients: FloatArray
 
     @classmethod
-    def fit(cls, kind: str | None, terms: Terms, values: FloatArray) -> "Baseline":
-        """Fit a "linear" trend, or average "curved" ones by how well each fits; None is flat."""
+    def fit(
+        cls, kind: str | None, terms: Terms, values: FloatArray
+    ) -> tuple["Baseline", FloatArray]:
+        """Fit a "linear" trend, or average "curved" ones by how well each fits; None is flat.
+
+        Also return the residuals. Around a trend, spikes are cut down in both.
+        """
         if kind is None:
             coefficients = np.zeros(terms.design(np.empty(0)).shape[1])
             coefficients[[0, -1]] = values.mean()
-            return cls(np.empty(0), coefficients)
+            return cls(np.empty(0), coefficients), values - values.mean()
         powers = _POWERS if kind == "curved" and len(values) >= 10 else np.ones(1)
         design = terms.design(powers)
-        gram, target = design.T @ design, design.T @ values
+        gram, prior_target = design.T @ design, np.zeros(design.shape[1])
         if terms.ageing.shape[1]:
             pull, towards = _load_prior(terms, values)
             bent = np.arange(len(gram) - 4, len(gram) - 1)
             gram[bent, bent] += pull
-            target[bent] += pull * towards
+            prior_target[bent] = pull * towards
+        # One fit a power, each with its own curve and all the other columns.
+        used = np.array([[k, *range(len(powers), len(gram))] for k in range(len(powers))])
+        inverses = np.linalg.pinv(gram[used[..., None], used[:, None]], 1e-13, hermitian=True)
         fits = np.zeros((len(powers), len(gram)))
-        for k, fit in enumerate(fits):
-            used = np.append(k, np.arange(len(powers), len(gram)))
-            fit[used] = np.linalg.lstsq(gram[used][:, used], target[used], rcond=1e-13)[0]
-        return cls(powers, _weights(powers, values[:, None] - design @ fits.T) @ fits)
+        for _ in range(3):
+            targets = (values @ design + prior_target)[used]
+            np.put_along_axis(fits, used, np.einsum("kab,kb->ka", inverses, targets), axis=1)
+            coefficients = _weights(powers, values[:, None] - design @ fits.T) @ fits
+            fitted = design @ coefficients
+            limit = 4 * robust_spread(values - fitted)
+            residuals = np.clip(values - fitted, -limit, limit)
+            values = fitted + residuals
+        return cls(powers, coefficients), residuals
 
     def __call__(self, terms: Terms) -> FloatArray:
         return terms.design(self.powers) @ self.coefficients

@@ -9,7 +9,7 @@ from skfcprog._linear_algebra import one_thread
 from skfcprog._validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._baseline import Baseline, Terms
 from skfcprog.base._forecaster import BaseForecaster
-from skfcprog.base._history import History, Scaling, TooShortError, robust_spread, white_noise
+from skfcprog.base._history import History, Scaling, TooShortError, white_noise
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import even_leads
@@ -57,7 +57,7 @@ class FreeRunningForecaster(BaseForecaster):
         with one_thread():
             scaling = Scaling.of(history)
             values, terms = scaling.apply(history.values), self._terms(history.time, history.load)
-            residuals = self._fit_baseline(terms, values)
+            self._baseline, residuals = Baseline.fit(self.trend, terms, values)
             series = self._on_grid(history.time, residuals)
             # What the trend explains to rounding error must not be blown up into a signal.
             self._scaling, self._size = scaling, max(float(series.std()), 1e-6)
@@ -69,18 +69,6 @@ class FreeRunningForecaster(BaseForecaster):
             fitted = self._learn(windows[:, :-1].copy(), inputs, windows[:, -1].copy())
         self._series, self._smooth = series, np.append(series[: self.n_lags_], fitted)
         self.noise_ = white_noise(residuals) * abs(scaling.factor)
-
-    def _fit_baseline(self, terms: Terms, values: FloatArray) -> FloatArray:
-        """Set the baseline, and return the residuals. Around a trend, spikes are cut down."""
-        for _ in range(3 if self.trend else 1):
-            self._baseline = Baseline.fit(self.trend, terms, values)
-            fitted = self._baseline(terms)
-            limit = 4 * robust_spread(values - fitted) if self.trend else np.inf
-            residuals = np.clip(values - fitted, -limit, limit)
-            if np.abs(residuals).max() < limit:
-                break
-            values = fitted + residuals
-        return residuals
 
     def _grid_step(self, history: History) -> float:
         if self.step is None:
