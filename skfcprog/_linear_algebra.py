@@ -1,6 +1,6 @@
 """Ridge solves that survive a rank-deficient design, on one BLAS thread."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from typing import Any
 
@@ -13,14 +13,13 @@ from skfcprog._validation import FloatArray
 
 def solve_ridge(gram: FloatArray, alpha: float, right: FloatArray) -> FloatArray:
     """Solve `(gram + alpha I) x = right`, with the smallest x if the matrix is singular."""
-    matrix = gram.copy()
-    matrix.flat[:: len(gram) + 1] += alpha
     if alpha > 1e-14 * np.trace(gram):
-        try:
-            return cho_solve(cho_factor(matrix.T, check_finite=False), right, check_finite=False)
-        except LinAlgError:
-            pass
-    return pinvh(matrix) @ right
+        matrix = gram.copy()
+        matrix.flat[:: len(gram) + 1] += alpha
+        with suppress(LinAlgError):
+            factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+            return cho_solve(factor, right, check_finite=False)
+    return pinvh(gram + alpha * np.eye(len(gram))) @ right
 
 
 def one_thread() -> AbstractContextManager[Any]:

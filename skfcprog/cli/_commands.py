@@ -1,4 +1,4 @@
-"""What each command does with its arguments."""
+"""What each command does with its arguments. Slow imports wait until the log is being read."""
 
 import json
 import shlex
@@ -6,15 +6,15 @@ from argparse import Namespace
 from dataclasses import fields, replace
 from typing import Any
 
+import skfcprog
 from skfcprog.cli import _inputs as inputs
 from skfcprog.cli._models import DEFAULT_MODEL, TAKE_STOPS, make_model
+from skfcprog.cli._output import OutputError, check_output, write_output
 from skfcprog.cli._parser import UsageError
+from skfcprog.cli._preload import loading_the_models
 from skfcprog.cli._terminal import complain, is_watched
 from skfcprog.io import LogError
-from skfcprog.report import Prognosis, Settings
-from skfcprog.report._comparison import Comparison
-from skfcprog.report._output import OutputError, check_output, write_output
-from skfcprog.report._wording import paragraphs
+from skfcprog.io._errors import printable
 
 
 def run(args: Namespace) -> str:
@@ -38,19 +38,21 @@ def run(args: Namespace) -> str:
         for warning in answer.warnings:
             complain(f"warning: {warning.message}")
         return json.dumps(answer.to_dict() | {"seed": args.seed}, indent=2, allow_nan=False)
-    return answer.to_text() + ("" if output is None else "\n\n" + paragraphs([f"Wrote {output}"]))
+    return answer.to_text() + ("" if output is None else f"\n\nWrote {printable(output)}")
 
 
-def _predict(args: Namespace) -> Prognosis:
+def _predict(args: Namespace) -> Any:
     costs = args.planned_cost, args.unplanned_cost
     if costs.count(None) == 1:
         raise UsageError("--planned-cost and --unplanned-cost go together.")
     if args.load_from_now and args.load is None:
         raise UsageError("--load-from-now needs --load.")
+    with loading_the_models():
+        load, log = inputs.planned_load(args), inputs.log(args)
     ((name, model),) = _models(args, [args.model]).items()
-    (curve, notes), load = inputs.polarization(args), inputs.planned_load(args)
-    prognosis = Prognosis.from_log(
-        inputs.log(args),
+    curve, notes = inputs.polarization(args)
+    prognosis = skfcprog.report.Prognosis.from_log(
+        log,
         _settings(args, costs=None if None in costs else costs),
         model,
         name=name,
@@ -61,11 +63,15 @@ def _predict(args: Namespace) -> Prognosis:
     return replace(prognosis, _notes=prognosis._notes + notes)
 
 
-def _backtest(args: Namespace) -> Comparison:
+def _backtest(args: Namespace) -> Any:
+    with loading_the_models():
+        log = inputs.log(args)
+    from skfcprog.report._comparison import Comparison
+
     models = _models(args, args.model or [DEFAULT_MODEL])
     curve, notes = inputs.polarization(args)
     comparison = Comparison.from_log(
-        inputs.log(args),
+        log,
         _settings(args),
         models,
         polarization=curve,
@@ -79,14 +85,14 @@ def _backtest(args: Namespace) -> Comparison:
 
 
 def _fleet(args: Namespace) -> Any:
-    from skfcprog.report._fleet import FleetPrognosis  # its imports would slow `predict`
+    from skfcprog.report._fleet import FleetPrognosis
 
     ((name, model),) = _models(args, [args.model]).items()
     tables = inputs.fleet(args, args.history), inputs.fleet(args, args.running)
     return FleetPrognosis.from_tables(*tables, _settings(args), model, name)
 
 
-def _demo(args: Namespace) -> Prognosis:
+def _demo(args: Namespace) -> Any:
     from skfcprog.report._demo import simulated_prognosis
 
     return simulated_prognosis(make_model(DEFAULT_MODEL, args.seed), DEFAULT_MODEL)
@@ -100,7 +106,9 @@ _COMMANDS: dict[str, Any] = {
 }
 
 
-def _settings(args: Namespace, **more: Any) -> Settings:
+def _settings(args: Namespace, **more: Any) -> Any:
+    from skfcprog.report import Settings
+
     names = [field.name for field in fields(Settings) if field.name in args]
     return Settings(**{name: getattr(args, name) for name in names}, **more)
 
@@ -112,7 +120,7 @@ def _models(args: Namespace, names: list[str]) -> dict[str, Any]:
     return {name: make_model(name, args.seed, stops, args.smooth) for name in names}
 
 
-def _page(prognosis: Prognosis, args: Namespace) -> str:
+def _page(prognosis: Any, args: Namespace) -> str:
     details = {"Command": shlex.join(["skfcprog", *args.argv]), "Seed": str(args.seed)}
     title = "a simulated stack" if args.command == "demo" else None
     return prognosis.to_html(title=title, details=details)

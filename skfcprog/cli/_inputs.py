@@ -10,7 +10,6 @@ import pandas as pd
 from skfcprog.cli._parser import READER_FLAGS
 from skfcprog.cli._terminal import is_watched
 from skfcprog.io import LogError, describe_source, read_fleet, read_log, read_polarization
-from skfcprog.physics import PolarizationCurve, fit_polarization
 
 
 def log(args: Namespace) -> pd.DataFrame:
@@ -34,10 +33,12 @@ def fleet(args: Namespace, path: str) -> pd.DataFrame:
     )
 
 
-def polarization(args: Namespace) -> tuple[PolarizationCurve | None, list[str]]:
+def polarization(args: Namespace) -> tuple[Any, list[str]]:
     """Return the fitted curve, if one was named, and lines that say what was read."""
     if args.polarization is None:
         return None, []
+    from skfcprog.physics import fit_polarization
+
     points = _read_beside(read_polarization, args.polarization, args)
     try:
         return fit_polarization(points), describe_source(points)

@@ -1,5 +1,7 @@
 """Run a command, and turn whatever a user can cause into one line and an exit code."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -29,6 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     skfcprog ...
     0
     """
+    if argv is None:  # the process is ours, and collecting during imports costs a tenth of it
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         return _print(_run(list(sys.argv[1:] if argv is None else argv)))
     except UsageError as error:

@@ -11,7 +11,7 @@ from skfcprog.io._errors import LogError
 from skfcprog.io._limits import check_unpacked
 from skfcprog.io._source import Record
 
-BLOCK_BYTES = 2_000_000
+BLOCK_BYTES = 8_000_000
 _BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",

@@ -79,13 +79,15 @@ class Resampler(TableTransformer):
         output = {names[table.time_column]: self.step * np.concatenate(grids)}
         if table.stack_column is not None:
             output = {"stack": pd.Index(list(stacks)).repeat(list(map(len, grids))), **output}
-        for position in positions:
-            values = table.values(position)
-            parts = [
-                self._on_grid(table.time[rows], values[rows], grid)
-                for rows, grid in zip(stacks.values(), grids, strict=True)
-            ]
-            output[names.get(position, f"x{position}")] = np.concatenate(parts)
+        columns = [table.values(position) for position in positions]
+        in_order = len(stacks) == 1 and (table.time[1:] >= table.time[:-1]).all()
+        groups: Any = [slice(None)] if in_order else stacks.values()  # a view spares the copies
+        parts = [
+            self._on_grid(table.time[rows], [column[rows] for column in columns], grid)
+            for rows, grid in zip(groups, grids, strict=True)
+        ]
+        for position, values in zip(positions, np.hstack(parts), strict=True):
+            output[names.get(position, f"x{position}")] = values
         return pd.DataFrame(output)
 
     def _check_parameters(self) -> None:
@@ -95,11 +97,17 @@ class Resampler(TableTransformer):
     def _bins(self, time: FloatArray) -> FloatArray:
         return np.ceil(time / self.step - _ROUNDING) + 0.0  # the sum turns -0 into 0
 
-    def _on_grid(self, time: FloatArray, values: FloatArray, grid: FloatArray) -> FloatArray:
+    def _on_grid(
+        self, time: FloatArray, columns: list[FloatArray], grid: FloatArray
+    ) -> list[FloatArray]:
+        if self.method == "cubic":
+            return [self._spline(time, values, grid) for values in columns]
+        index = (self._bins(time) - grid[0]).astype(np.intp)
+        return [_means(index, values, len(grid)) for values in columns]
+
+    def _spline(self, time: FloatArray, values: FloatArray, grid: FloatArray) -> FloatArray:
         measured = ~np.isnan(values)
         time, values = time[measured], values[measured]
-        if self.method == "mean":
-            return _means((self._bins(time) - grid[0]).astype(np.intp), values, len(grid))
         knots, index = np.unique(time / self.step, return_inverse=True)
         if not len(knots):
             return np.full(len(grid), np.nan)
@@ -118,5 +126,7 @@ class Resampler(TableTransformer):
 
 
 def _means(index: Any, values: FloatArray, size: int) -> FloatArray:
+    if (missing := np.isnan(values)).any():
+        index, values = index[~missing], values[~missing]
     counts = np.bincount(index, minlength=size)
     return np.bincount(index, values, size) / np.where(counts, counts, np.nan)

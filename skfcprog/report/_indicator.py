@@ -171,12 +171,13 @@ def _rplr(log: pd.DataFrame, curve: PolarizationCurve) -> FloatArray:
 
 def _idle(log: pd.DataFrame) -> np.ndarray:
     """Return the rows with no current; where that is unknown, those with no voltage."""
-    idle = np.zeros(len(log), dtype=bool)
-    for role, share in ("voltage", _IDLE_VOLTAGE), ("current", _IDLE_CURRENT):
-        if role in log:
+    idle, open_rows = np.zeros(len(log), dtype=bool), np.ones(len(log), dtype=bool)
+    for role, share in ("current", _IDLE_CURRENT), ("voltage", _IDLE_VOLTAGE):
+        if role in log and open_rows.any():
             size = np.abs(_floats(log, role))
             if (known := ~np.isnan(size)).any():
-                idle = np.where(known, size <= share * np.quantile(size[known], 0.99), idle)
+                idle |= open_rows & (size <= share * np.quantile(size[known], 0.99))
+                open_rows &= ~known
     return idle
 
 

@@ -1,0 +1,26 @@
+"""Load scikit-learn and numba on one core while a log is read on another."""
+
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+
+@contextmanager
+def loading_the_models() -> Iterator[None]:
+    """Do the imports beside the block; on a large log they take as long as the reading."""
+    usual = sys.getswitchinterval()
+    # The reader takes the interpreter lock often and briefly, and would wait 5 ms each time.
+    sys.setswitchinterval(1e-4)
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(_load)  # a failure shows again where the module is used
+            yield
+    finally:
+        sys.setswitchinterval(usual)
+
+
+def _load() -> None:
+    import skfcprog.report
+
+    skfcprog.base.end_of_life([0, 1], [1, 0], 0.5)  # the first kernel starts numba's compiler
