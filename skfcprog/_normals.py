@@ -15,7 +15,7 @@ _LOW_HALF, _ONE_BITS = np.uint64(0xFFFFFFFF), np.uint64(0x3FF0000000080000)
 
 @inline
 def _hash(counter: np.uint64) -> np.uint64:
-    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    """The output function of SplitMix64."""
     counter = (counter ^ (counter >> np.uint64(30))) * _MIX[0]
     counter = (counter ^ (counter >> np.uint64(27))) * _MIX[1]
     return counter ^ (counter >> np.uint64(31))

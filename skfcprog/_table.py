@@ -60,6 +60,12 @@ class Table:
         keys = (self.stack_column, self.time_column)
         return [position for position in range(self.frame.shape[1]) if position not in keys]
 
+    @property
+    def numeric_signals(self) -> list[int]:
+        """Those of the signals that hold numbers."""
+        kinds = {k: pd.api.types.infer_dtype(self.frame.iloc[:, k]) for k in self.signal_columns}
+        return [k for k in kinds if kinds[k] in ("floating", "integer", "mixed-integer-float")]
+
     def position(self, column: str | int) -> int:
         """Find a column given by name or by position."""
         names = list(self.frame.columns)

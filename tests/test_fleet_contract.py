@@ -88,6 +88,8 @@ def test_a_table_without_a_stack_column_is_one_stack():
     )
 
 
-def test_a_fleet_whose_ids_have_another_name_is_not_taken_for_one_stack():
+@pytest.mark.parametrize("jitter", [0, 0.1])
+def test_a_fleet_whose_ids_have_another_name_is_not_taken_for_one_stack(jitter):
+    table = X.assign(time=X["time"] + jitter * X["stack"]).rename(columns={"stack": "cell"})
     with pytest.raises(ValueError, match="several stacks"):
-        MeanLifeRegressor().fit(X.rename(columns={"stack": "cell"}), Y)
+        MeanLifeRegressor().fit(table, Y)

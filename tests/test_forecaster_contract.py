@@ -14,6 +14,8 @@ from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from skfcprog import LSSVMForecaster, TrendRecoveryForecaster
+
 TIME = np.arange(300.0)
 X, FUTURE = TIME[:, None], np.arange(300.0, 400.0, 5)[:, None]
 Y = 3.3 - 2e-4 * TIME + np.random.default_rng(0).normal(0, 0.002, len(TIME))
@@ -197,3 +199,18 @@ def test_every_parameter_is_checked_by_name(model):
     for name in model.get_params(deep=False):
         with pytest.raises(ValueError, match=name):
             clone(model).set_params(**{name: "nonsense"}).fit(X, Y)
+
+
+@pytest.mark.parametrize("reading", [0, 4.8, np.nan])
+@pytest.mark.parametrize("kind", [TrendRecoveryForecaster, LSSVMForecaster])
+def test_what_is_logged_during_stops_does_not_decide_the_life(kind, reading):
+    current = np.where((TIME + 10) % 24 < 16, 70.0, 0)
+    fitted = kind(random_state=0).fit(
+        np.column_stack([TIME, current]), np.where(current > 0, Y, reading)
+    )
+    assert lives(fitted, hold=24).median() == pytest.approx(TRUE_RUL, abs=25)
+
+
+def test_a_time_column_that_is_not_first_is_refused(model):
+    with pytest.raises(ValueError, match="column 0"):
+        model.fit(pd.DataFrame({"current": 70 + Y, "time": TIME}), Y)

@@ -6,8 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.metrics import r2_score
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import (
     check_consistent_length,
     check_is_fitted,
@@ -29,6 +28,7 @@ from skfcprog.base._history import History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import even_leads, growing_leads, hours_beyond, remaining_lives
+from skfcprog.base._score import PartialTruthRegressorMixin
 from skfcprog.distribution import RULDistribution
 
 _Self = TypeVar("_Self", bound="BaseForecaster")
@@ -49,7 +49,7 @@ class _Memo(dict[str, Any]):
         return _Memo, ()
 
 
-class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
+class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
     """Base class of the forecasters of one stack's health indicator.
 
     Column 0 of `X` is the time in hours and further columns are the load; `y` is the indicator.
@@ -210,26 +210,27 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
         horizon = check_number(
             10 * history.span if horizon is None else horizon, "horizon", above=0
         )
-        sign = failure_sign(history.values, threshold, direction)
         plan = LoadPlan(history) if X is None else LoadPlan(history, *self._read_rows(X))
         leads = self._rul_leads(horizon + hold, step)
         _check_size(n_samples, len(leads))
-        held, ended = hours_beyond(history.time, history.values, threshold, sign, hold)
+        time, values = history.time, history.values
+        if self._follows_load:  # what a stack reads while it is off says nothing of its health
+            terms = LoadTerms.of(history.row_load)
+            running, planned = ~terms.idle(history.load), ~terms.idle(plan.at(history.end + leads))
+            time, values = (time[running], values[running]) if running.any() else (time, values)
+            if not planned.any():
+                return RULDistribution(
+                    np.full(n_samples, np.inf), horizon=horizon, time=history.end
+                )
+            leads = leads[planned]
+        sign = failure_sign(values, threshold, direction)
+        held, ended = hours_beyond(time, values, threshold, sign, hold)
         if ended[-1]:
             return RULDistribution(np.zeros(n_samples), horizon=horizon, time=history.end)
-        if self._follows_load:
-            leads = leads[~_unmeasured_stops(history, plan.at(history.end + leads)) | (leads == 0)]
         paths, diverged = self._draw(history.end + leads, plan, n_samples, self._seed)
         lives = remaining_lives(leads, paths, threshold, sign, hold, held[-1])
         lives[diverged] = np.inf
         return RULDistribution(lives, horizon=horizon, time=history.end)
-
-    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Return the R² of `predict` over the rows that have a measurement."""
-        truth = np.asarray(y, dtype=np.float64).ravel()
-        rows = ~np.isnan(truth)
-        weight = None if sample_weight is None else np.asarray(sample_weight)[rows]
-        return float(r2_score(truth[rows], self.predict(X)[rows], sample_weight=weight))
 
     @property
     def history_(self) -> History:
@@ -270,6 +271,10 @@ class BaseForecaster(RegressorMixin, BaseEstimator, ABC):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         _refuse_dates(X)
+        if "time" in list(getattr(X, "columns", []))[1:]:
+            raise ValueError(
+                "The time must be column 0 of X, before the load; reorder the columns."
+            )
         numbers = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
         separately = (numbers, numbers | {"ensure_2d": False})
         rows, values = validate_data(self, X, y, reset=reset, validate_separately=separately)
@@ -378,12 +383,6 @@ def check_forecaster(candidate: Any, label: str) -> BaseForecaster:
             f"{label} must be a forecaster, such as TrendRecoveryForecaster(); got {candidate!r}."
         )
     return candidate
-
-
-def _unmeasured_stops(history: History, load: FloatArray) -> np.ndarray:
-    """An indicator that has no value during a stop, such as the RPLR, cannot fail during one."""
-    terms = LoadTerms.of(history.row_load)
-    return terms.idle(load) & ~terms.idle(history.load).any()
 
 
 def _split_columns(rows: FloatArray) -> tuple[FloatArray, FloatArray]:

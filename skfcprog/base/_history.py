@@ -81,10 +81,14 @@ class Scaling:
 
     @classmethod
     def of(cls, *histories: History) -> "Scaling":
-        """Centre on the values, and orient by their least-squares slope."""
+        """Centre on the values, and orient by the way that they go with time."""
         values = np.concatenate([history.values for history in histories])
         offset = float(values.mean())
-        slope = sum(((h.time - h.time.mean()) * (h.values - offset)).sum() for h in histories)
+        # By signs, so that a dropout has no more say than any other row.
+        middle = np.median(values[:: len(values) // 10_000 + 1])
+        slope = sum(
+            ((h.time - h.time.mean()) * np.sign(h.values - middle)).sum() for h in histories
+        )
         spread = float(values.std())
         if spread <= 1e-12 * abs(offset):  # a constant signal
             return cls(offset, -1e-6 * offset or 1e-6)
@@ -117,6 +121,19 @@ def robust_spread(values: FloatArray) -> float:
         return 0.0
     rank = int(0.8 * len(values))
     return float(np.partition(np.abs(values), rank)[rank]) / 1.2816
+
+
+def robust_fit(design: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Regress with far-off values cut down; return the coefficients and the full residuals."""
+    inverse, kept = np.linalg.pinv(design.T @ design, 1e-10, hermitian=True), values
+    for _ in range(4):
+        coefficients = inverse @ (kept @ design)
+        residuals = values - design @ coefficients
+        limit = 4 * robust_spread(residuals)
+        if not 0 < limit < np.abs(residuals).max():
+            break
+        kept = values - residuals + np.clip(residuals, -limit, limit)
+    return coefficients, residuals
 
 
 def white_noise(values: FloatArray) -> float:

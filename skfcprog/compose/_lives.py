@@ -5,26 +5,12 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
 from skfcprog._table import Table
 from skfcprog._validation import FloatArray
 
 _TAIL_POINTS = 100
-
-
-class FleetScoreMixin:
-    """`score` for labels that are unknown on the stacks that never failed."""
-
-    predict: Any
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the R² of `predict` over the rows whose RUL is known."""
-        truth = np.asarray(y, dtype=np.float64).ravel()
-        rows = np.isfinite(truth)
-        weight = None if sample_weight is None else np.asarray(sample_weight)[rows]
-        return float(r2_score(truth[rows], self.predict(X)[rows], sample_weight=weight))
 
 
 def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
@@ -36,7 +22,15 @@ def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
     labels = check_array(y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
     labels = column_or_1d(labels, warn=True)
     check_consistent_length(table.time, labels)
-    return np.where(np.isfinite(labels), labels, np.nan)
+    labels = np.where(np.isfinite(labels), labels, np.nan)
+    ends = (table.time + labels)[labels > 0]
+    one_stack = table.stack_column is None and "time" in table.frame
+    if one_stack and len(ends) and np.ptp(ends) > 0.05 * np.ptp(table.time):
+        raise ValueError(
+            "X has no 'stack' column, but y gives its rows different ends of life, as in a "
+            "table of several stacks. Name the column of the ids 'stack'."
+        )
+    return labels
 
 
 @dataclass(frozen=True)

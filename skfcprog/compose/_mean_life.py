@@ -3,16 +3,17 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._table import TableMixin, validate_table
 from skfcprog._validation import FloatArray
-from skfcprog.compose._lives import FleetScoreMixin, LifeTable, Lives, read_labels
+from skfcprog.base._score import PartialTruthRegressorMixin
+from skfcprog.compose._lives import LifeTable, Lives, read_labels
 from skfcprog.distribution import RULDistribution
 
 
-class MeanLifeRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
+class MeanLifeRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
     """Predicts the mean remaining life of the fleet's stacks that reached the same age.
 
     It reads only the `stack` and `time` columns. Stacks that never failed, with NaN in `y`,

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._table import Table, TableMixin, validate_table
@@ -14,14 +14,15 @@ from skfcprog.base._end_of_life import Direction, failure_sign
 from skfcprog.base._forecaster import check_forecaster
 from skfcprog.base._history import History, TooShortError
 from skfcprog.base._passage import growing_leads, hours_beyond, remaining_lives
-from skfcprog.compose._lives import FleetScoreMixin, LifeTable, Lives, read_labels
+from skfcprog.base._score import PartialTruthRegressorMixin
+from skfcprog.compose._lives import LifeTable, Lives, read_labels
 from skfcprog.distribution import RULDistribution
 from skfcprog.particle import ParticleFilterForecaster
 
 _REFITS_PER_LIFE = 20
 
 
-class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
+class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
     """Predicts each row's RUL by running a forecaster on that stack's signal up to that row.
 
     `fit` learns the fleet's prior for the particle filters and `TrendRecoveryForecaster`. A
@@ -134,21 +135,15 @@ class RULRegressor(TableMixin, FleetScoreMixin, RegressorMixin, BaseEstimator):
 
     def predict_distribution(self, X: Any) -> RULDistribution:
         """Return the distribution of each row's RUL, as a batch."""
+        return self._distribution(X, last_only=False)
+
+    def _distribution(self, X: Any, last_only: bool) -> RULDistribution:
+        """With `last_only`, forecast once a stack, at its last measurement, for its last row."""
         table = self._read(X)
         samples = np.empty((len(table.time), self.n_samples))
-        for rows, lives in self._by_stack(table):
+        for rows, lives in self._by_stack(table, last_only):
             samples[rows] = lives
         return RULDistribution(samples, horizon=self.horizon_, time=table.time)
-
-    def _at_last_rows(self, X: Any) -> dict[Any, RULDistribution]:
-        """Forecast each stack once, at its last measurement, and count down to its last row."""
-        table = self._read(X)
-        return {
-            stack: RULDistribution(lives[-1], horizon=self.horizon_, time=table.time[rows[-1]])
-            for stack, (rows, lives) in zip(
-                table.stacks(), self._by_stack(table, True), strict=True
-            )
-        }
 
     def _read(self, X: Any) -> Table:
         check_is_fitted(self, "censored_stacks_")

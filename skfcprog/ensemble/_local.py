@@ -1,18 +1,19 @@
 """The locally weighted ensemble of fleet regressors."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import RegressorMixin
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._named import NamedMembers
 from skfcprog._table import Table, TableMixin, validate_table
 from skfcprog._validation import FloatArray, check_count, check_number, check_option
-from skfcprog.compose._lives import FleetScoreMixin, Lives, read_labels
+from skfcprog.base._score import PartialTruthRegressorMixin
+from skfcprog.compose._lives import Lives, read_labels
 from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble._correction import CORRECTIONS
 from skfcprog.ensemble._judge import Fleet, Judge
@@ -24,7 +25,7 @@ from skfcprog.ensemble._pool import Stretch
 _ROWS_PER_BATCH = 2000
 
 
-class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedMembers):
+class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMembers):
     """Weights and corrects regressors by their errors on similar stacks (Zhang et al., 2019).
 
     For each row and member, the neighbours are the training stacks, alive at that age, whose
@@ -143,9 +144,7 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
 
     def predict_distribution(self, X: Any) -> RULDistribution:
         """Return the distribution of each row's RUL, as a batch."""
-        table = self._read(X)
-        draws = self._in_batches(self._draw_batch, table)
-        return RULDistribution(draws, horizon=self.horizon_, time=table.time)
+        return self._distribution(X, last_only=False)
 
     def explain(self, X: Any) -> pd.DataFrame:
         """Return a line for each row of `X` and member.
@@ -179,6 +178,11 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
             parts.append(pd.DataFrame(columns))
         return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
 
+    def _distribution(self, X: Any, last_only: bool) -> RULDistribution:
+        table = self._read(X)
+        draws = self._in_batches(partial(self._draw_batch, last_only=last_only), table)
+        return RULDistribution(draws, horizon=self.horizon_, time=table.time)
+
     def _fit_members(
         self, templates: dict[str, Any], table: Table, labels: FloatArray, lives: Lives
     ) -> tuple[list[FloatArray], list[FloatArray | None]]:
@@ -209,9 +213,9 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
         check_is_fitted(self, "censored_stacks_")
         return validate_table(self, X, reset=False)
 
-    def _opinions(self, table: Table) -> Opinions:
+    def _opinions(self, table: Table, last_only: bool = False) -> Opinions:
         points, draws = zip(
-            *(member.predict(table) for member in self._fitted_members), strict=True
+            *(member.predict(table, last_only) for member in self._fitted_members), strict=True
         )
         verdicts = [
             judge.judge(table, point) for judge, point in zip(self._judges, points, strict=True)
@@ -221,8 +225,8 @@ class LocalEnsembleRegressor(TableMixin, FleetScoreMixin, RegressorMixin, NamedM
     def _predict_batch(self, table: Table) -> FloatArray:
         return self._opinions(table).prediction(self.horizon_)
 
-    def _draw_batch(self, table: Table) -> FloatArray:
-        opinions = self._opinions(table)
+    def _draw_batch(self, table: Table, last_only: bool) -> FloatArray:
+        opinions = self._opinions(table, last_only)
         draws = opinions.quantiles()
         if self._stretch is not None:
             draws = self._stretch.apply(draws, opinions.prediction(self.horizon_))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.pipeline import Pipeline
 
 from skfcprog._table import Table, TableMixin
 from skfcprog._validation import FloatArray
@@ -15,9 +16,8 @@ from skfcprog.compose import RULRegressor
 
 def reads_table(estimator: Any) -> bool:
     """Say whether the estimator, or anything inside it, reads the stack and time columns itself."""
-    return any(
-        isinstance(part, TableMixin) for part in (estimator, *estimator.get_params().values())
-    )
+    parts = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
+    return any(isinstance(part, TableMixin) for part in (estimator, *parts))
 
 
 def takes_censored(estimator: Any) -> bool:
@@ -27,30 +27,62 @@ def takes_censored(estimator: Any) -> bool:
     return isinstance(estimator, TableMixin)
 
 
+class PlainTable(TransformerMixin, BaseEstimator):
+    """To a plain regressor an id is no feature and a gap no value: blank one, bridge the other."""
+
+    def fit(self, X: Any, y: Any = None) -> "PlainTable":
+        table = Table.parse(X)
+        medians = table.frame.iloc[:, table.signal_columns].median(numeric_only=True)
+        self.fill_ = medians.fillna(0).to_dict()
+        return self
+
+    def transform(self, X: Any) -> Any:
+        table = Table.parse(X)
+        stacks = list(table.stacks().values())
+        order = np.concatenate(stacks)
+        codes = np.repeat(np.arange(len(stacks)), [len(rows) for rows in stacks])
+        frame = table.frame.iloc[order].groupby(codes).ffill().iloc[np.argsort(order)].copy()
+        if table.stack_column is not None:
+            frame.isetitem(table.stack_column, np.zeros(len(frame)))
+        return _as_given(frame.fillna(self.fill_))
+
+
 @dataclass(frozen=True)
 class Member:
-    """A fitted regressor. `fill` holds the signals' medians if it needs a table without gaps."""
+    """A fitted regressor, and what prepares the table for it if it cannot read one."""
 
     estimator: Any
-    fill: dict[Any, float] | None
+    plain: PlainTable | None
 
     @classmethod
     def fit(cls, template: Any, table: Table, labels: FloatArray) -> "Member":
-        fill = None
-        if not reads_table(template):
-            medians = table.frame.iloc[:, table.signal_columns].median(numeric_only=True)
-            fill = medians.fillna(0).to_dict()
-        member = cls(clone(template), fill)
-        rows = np.ones(len(labels), dtype=bool) if takes_censored(template) else ~np.isnan(labels)
-        member.estimator.fit(member._view(table)[rows], labels[rows])
+        estimator = clone(template)
+        if not takes_censored(estimator):
+            rows = np.flatnonzero(~np.isnan(labels))
+            table, labels = table.take(rows), labels[rows]
+            if isinstance(estimator, Pipeline) and any(
+                reads_table(s) for _, s in estimator.steps[:-1]
+            ):
+                # Its own table steps need the ids and the gaps; the steps after them do not.
+                last = max(k for k, (_, step) in enumerate(estimator.steps) if reads_table(step))
+                estimator.steps.insert(last + 1, ("plain-table", PlainTable()))
+        member = cls(estimator, None if reads_table(estimator) else PlainTable().fit(table.frame))
+        estimator.fit(member._view(table), labels)
         return member
 
-    def predict(self, table: Table) -> tuple[FloatArray, FloatArray | None]:
-        """Return each row's point prediction, and its sorted draws if the member has them."""
+    def predict(
+        self, table: Table, last_only: bool = False
+    ) -> tuple[FloatArray, FloatArray | None]:
+        """Return each row's point prediction, and its sorted draws if the member has them.
+
+        With `last_only`, only each stack's last row has to be right.
+        """
         X = self._view(table)
         inner = unwrap(self.estimator)[0]
         if hasattr(inner, "predict_distribution"):
-            rul = inner.predict_distribution(unwrap(self.estimator, X)[1])
+            X = unwrap(self.estimator, X)[1]
+            fresh = last_only and isinstance(inner, RULRegressor)
+            rul = inner._distribution(X, True) if fresh else inner.predict_distribution(X)
             return np.minimum(rul.median(), rul.horizon), rul.samples
         point = np.ravel(self.estimator.predict(X)).astype(np.float64)
         if not np.isfinite(point).all():
@@ -64,21 +96,11 @@ class Member:
             inner is self.estimator or inner.signal in table.frame
         ):
             return [inner._signal_column(table)]
-        return [k for k in table.signal_columns if _is_numeric(table.frame.iloc[:, k])]
+        return table.numeric_signals
 
     def _view(self, table: Table) -> Any:
-        """An id is no feature and a gap no value: blank the first, and carry over the second."""
-        frame = table.frame
-        if self.fill is not None:
-            stacks = list(table.stacks().values())
-            order = np.concatenate(stacks)
-            codes = np.repeat(np.arange(len(stacks)), [len(rows) for rows in stacks])
-            frame = frame.iloc[order].groupby(codes).ffill().iloc[np.argsort(order)].copy()
-            if table.stack_column is not None:
-                frame.isetitem(table.stack_column, np.zeros(len(frame)))
-            frame = frame.fillna(self.fill)
-        return frame if isinstance(frame.columns[0], str) else frame.to_numpy()
+        return _as_given(table.frame) if self.plain is None else self.plain.transform(table.frame)
 
 
-def _is_numeric(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column) in ("floating", "integer", "mixed-integer-float")
+def _as_given(frame: pd.DataFrame) -> Any:
+    return frame if isinstance(frame.columns[0], str) else frame.to_numpy()

@@ -36,7 +36,8 @@ class Opinions:
     def prediction(self, horizon: float) -> FloatArray:
         """Eq. 13, with the bias added: it is the truth minus the prediction."""
         corrected = np.column_stack(self.points) + np.column_stack([v.bias for v in self.verdicts])
-        return np.clip((self.weights() * corrected).sum(axis=1), 0, horizon)
+        combined = np.clip((self.weights() * corrected).sum(axis=1), 0, horizon)
+        return combined * (np.max(self.points, axis=0) > 0)  # no correction revives a failed stack
 
     def quantiles(self) -> FloatArray:
         """A member without a distribution gets a normal one, as wide as its local error."""

@@ -80,7 +80,10 @@ def _align(y_true: ArrayLike, values: FloatArray, source: Prediction, *, relativ
         raise ValueError("y_true must hold remaining lives from 0 up; it has negative values.")
     kept = truth > 0 if relative else ~np.isnan(truth)
     if not kept.any():
-        raise ValueError(f"Nothing to score: y_true is all NaN{' or 0' if relative else ''}.")
+        raise ValueError(
+            f"Nothing to score: y_true is all NaN{' or 0' if relative else ''}. Give every fold a "
+            "stack that failed, as with StratifiedGroupKFold().split(X, np.isnan(y), X['stack'])."
+        )
     truth, values = truth[kept], values[kept]
     if not (values > -np.inf).all():
         raise ValueError("The prediction contains NaN or -inf on a row whose truth is known.")

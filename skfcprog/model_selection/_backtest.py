@@ -14,6 +14,7 @@ from skfcprog._random import RandomStateLike, draw_seed
 from skfcprog._validation import FloatArray, check_count, check_number
 from skfcprog.base import end_of_life, unwrap
 from skfcprog.base._end_of_life import Direction
+from skfcprog.base._load_terms import LoadTerms
 from skfcprog.metrics import crps
 from skfcprog.trend import LinearTrendForecaster
 
@@ -133,11 +134,13 @@ def backtest(
     time, values = np.asarray(X)[:, 0].astype(np.float64), np.asarray(y, dtype=np.float64).ravel()
     rul_horizon = 2 * history.span if rul_horizon is None else rul_horizon
     rule: dict[str, Any] = {"hold": hold, "direction": direction}
+    running = ~LoadTerms.of(history.row_load).idle(history.load)
+    record = history.time[running], history.values[running]
     protocol = _Protocol(
         horizon=check_number(history.span / 4 if horizon is None else horizon, "horizon", above=0),
         coverage=check_number(coverage, "coverage", above=0, below=1),
         n_samples=check_count(n_samples, "n_samples"),
-        ends={t: end_of_life(time, values, t, **rule) for t in np.ravel(thresholds).tolist()},
+        ends={t: end_of_life(*record, t, **rule) for t in np.ravel(thresholds).tolist()},
         min_rul=check_number(min_rul, "min_rul", at_least=0),
         rule=rule | {"horizon": check_number(rul_horizon, "rul_horizon", above=0)},
     )

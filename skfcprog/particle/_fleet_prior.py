@@ -49,7 +49,8 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
         means = centre[:3, None] + 0.1 * spread[:, None] * steps[:3]
         variances = (0.3 * spread[:, None] * np.exp(steps[6:])) ** 2
         noises = centre[3:, None] * np.exp(steps[3:6])
-        return np.vstack([means, noises, variances, np.zeros_like(variances)])
+        known = np.vstack([means, noises, variances])
+        return np.pad(known, [(0, kernels.N_ROWS - len(known)), (0, 0)])
 
     series = [(np.append(0.0, h.time - h.time[0]), scaling.apply(h.values)) for h in informative]
     unused_rng, nudge = stream(0, "fleet prior"), 1e-5

@@ -19,15 +19,12 @@ from skfcprog.particle._cloud import Cloud, CustomCloud
 from skfcprog.particle._resampling import RESAMPLERS
 from skfcprog.particle._state_model import StateModel
 
-# Priors from fewer measurements than this are poor, so `partial_fit` starts again until then.
-_SETTLED_MEASUREMENTS = 30
-
 
 class ParticleFilterForecaster(BaseForecaster):
     """A particle filter that estimates the state, the model's parameters and the noise together.
 
     Load columns are ignored. `partial_fit` filters only the new rows, unless they lie before
-    earlier ones or the priors still rest on fewer than 30 measurements.
+    earlier ones; and each time the history has doubled it starts again, to renew the priors.
 
     Parameters
     ----------
@@ -141,7 +138,9 @@ class ParticleFilterForecaster(BaseForecaster):
         self._filter(history)
 
     def _update(self, new: History) -> None:
-        if self._prior is None and self._n_behind_priors < _SETTLED_MEASUREMENTS:
+        # Priors from a short history fit a long one badly. Doubling keeps the mean cost flat.
+        self._n_until_refit -= len(new.time)
+        if self._prior is None and self._n_until_refit <= 0:
             self._refit()
         else:
             self._filter(new)
@@ -173,7 +172,7 @@ class ParticleFilterForecaster(BaseForecaster):
         else:
             self._cloud = Cloud(*parts)
         self._scaling, self._first_time = scaling, history.time[0]
-        self._n_behind_priors = len(history.time)
+        self._n_until_refit = len(history.time)
         self._traces: list[FloatArray] = []
 
     def _filter(self, rows: History) -> None:

@@ -20,7 +20,9 @@ from skfcprog.particle._resampling import SYSTEMATIC, regularise, resample
 LEVEL, RATE, LOG_RATE, PROCESS_NOISE, RATE_NOISE, MEASUREMENT_NOISE = range(6)
 # Covariances, with x for the level, r for the rate and l for the log rate.
 XX, RR, LL, XR, XL, RL = range(6, 12)
-N_ROWS = 12
+# The hours for which a particle has been taking the measurements for outliers.
+DOUBT = 12
+N_ROWS = 13
 
 MODELS = ("linear", "exponential", "log-linear", "gamma")
 LINEAR, EXPONENTIAL, LOG_LINEAR, GAMMA, CUSTOM = range(5)
@@ -32,8 +34,9 @@ TRACE_COLUMNS = ("level", "level_std", "rate", "rate_std", "ess", "log_likelihoo
 _JUMP_SHARE = 0.25
 # A jump moves the rates as any other change of level would; else a stack that recovers in
 # jumps would seem to age as fast as it falls between them. But not one of more than this many
-# standard deviations of the whole signal, which is a dropout.
-_LARGEST_RECOVERY = 2.0
+# standard deviations of the whole signal, which is a dropout, and is believed only when it
+# has repeated and gone on for some hours.
+_LARGEST_RECOVERY, _DROPOUT_HOURS = 2.0, 6.0
 _OUTLIER_WIDTH = 3.0
 _SMALLEST_WEIGHT = 1e-150
 
@@ -83,7 +86,7 @@ def run_filter(
                 _advance_moments(cloud, ages[k], ages[k + 1], dynamics)
             else:
                 _advance_draws(cloud, ages[k], ages[k + 1], dynamics, False, rng)
-        trace[k, 5] = _measure(cloud, weights, values[k], dynamics)
+        trace[k, 5] = _measure(cloud, weights, values[k], ages[k + 1] - ages[k], dynamics)
         _summarise(cloud, weights, trace[k])
         if trace[k, 4] < renewal.min_ess:
             _renew(cloud, weights, renewal, jittered, rng)
@@ -165,7 +168,9 @@ def _gamma_draw(mean: float, variance: float, rng: np.random.Generator) -> float
 
 
 @kernel
-def _measure(cloud: FloatArray, weights: FloatArray, value: float, dynamics: Dynamics) -> float:
+def _measure(
+    cloud: FloatArray, weights: FloatArray, value: float, gap: float, dynamics: Dynamics
+) -> float:
     """Update each particle and its weight, and return the measurement's log-likelihood."""
     level, xx, noise, n = cloud[LEVEL], cloud[XX], cloud[MEASUREMENT_NOISE], len(weights)
     # Likelihoods are relative to the closest particle's, so they cannot all underflow. With
@@ -189,23 +194,31 @@ def _measure(cloud: FloatArray, weights: FloatArray, value: float, dynamics: Dyn
     for i in range(n):
         weights[i] *= 1 / total
     if dynamics.marginalize:
-        _update_moments(cloud, value, precision, trust, dynamics)
+        _update_moments(cloud, value, gap, precision, trust, dynamics)
     return math.log(total) - 0.5 * closest
 
 
 @kernel
 def _update_moments(
-    cloud: FloatArray, value: float, precision: FloatArray, trust: FloatArray, dynamics: Dynamics
+    cloud: FloatArray,
+    value: float,
+    gap: float,
+    precision: FloatArray,
+    trust: FloatArray,
+    dynamics: Dynamics,
 ) -> None:
     """Apply Kalman's update as far as the measurement is trusted, and allow a jump otherwise."""
     level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
     xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
     # The covariance gains `change` times the outer product of its first column.
-    step, change, alone = precision, trust, np.empty(len(level))
+    step, change, alone, doubt = precision, trust, np.empty(len(level)), cloud[DOUBT]
     for i in range(len(level)):
         error, gain = value - level[i], trust[i] * precision[i]
-        jump = _JUMP_SHARE * ((1 - trust[i]) * error) ** 2
-        shared = jump if abs(error) < _LARGEST_RECOVERY and xx[i] > 1e-30 else 0.0
+        modest = abs(error) < _LARGEST_RECOVERY
+        believable = modest or (doubt[i] > 0 and doubt[i] + gap > _DROPOUT_HOURS)
+        jump = _JUMP_SHARE * ((1 - trust[i]) * error) ** 2 if believable else 0.0
+        doubt[i] = doubt[i] + gap if trust[i] < 0.5 else 0.0
+        shared = jump if modest and xx[i] > 1e-30 else 0.0
         step[i], change[i], alone[i] = (
             gain * error,
             shared / max(xx[i], 1e-30) ** 2 - gain,

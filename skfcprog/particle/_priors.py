@@ -8,7 +8,14 @@ import numpy as np
 from scipy.stats import uniform
 
 from skfcprog._validation import FloatArray, check_number, check_option
-from skfcprog.base._history import NOISE_FLOOR, History, Scaling, robust_spread, white_noise
+from skfcprog.base._history import (
+    NOISE_FLOOR,
+    History,
+    Scaling,
+    robust_fit,
+    robust_spread,
+    white_noise,
+)
 from skfcprog.particle import _kernels as kernels
 
 # In the order of the cloud's rows.
@@ -87,9 +94,9 @@ def from_data(
 ) -> dict[str, Normal | LogNormal]:
     """Return wide priors around rough estimates."""
     time, values, span = history.time, scaling.apply(history.values), history.span
-    offsets = time - time.mean()
-    slope = (offsets * values).sum() / (offsets**2).sum()
-    residuals = values - values.mean() - slope * offsets
+    design = np.column_stack([(time - time.mean()) / span, np.ones(len(time))])
+    (loss, _), residuals = robust_fit(design, values)
+    slope = loss / span
     floor = NOISE_FLOOR * values.std() or NOISE_FLOOR
     noise = max(min(white_noise(values), residuals.std()) or residuals.std() / 2, floor)
     scatter = max(robust_spread(residuals), noise)

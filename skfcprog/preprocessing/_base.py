@@ -16,7 +16,6 @@ from skfcprog.preprocessing._layout import is_named, key_names, read_table
 
 Columns: TypeAlias = str | int | Sequence[str | int] | None
 _Self = TypeVar("_Self", bound="TableTransformer")
-_NUMERIC = ("floating", "integer", "mixed-integer-float")
 
 
 class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -71,12 +70,7 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
         """Return the positions of `columns`; by default, of every numeric signal."""
         frame, signals = table.frame, table.signal_columns
         if self.columns is None:
-            positions = [
-                position
-                for position in signals
-                if not is_named(frame)
-                or pd.api.types.infer_dtype(frame.iloc[:, position]) in _NUMERIC
-            ]
+            positions = table.numeric_signals if is_named(frame) else signals
         else:
             chosen: Any = [self.columns] if np.ndim(self.columns) == 0 else self.columns
             positions = [table.position(column) for column in chosen]

@@ -14,6 +14,7 @@ from skfcprog.base import BaseForecaster
 from skfcprog.compose import RULRegressor
 from skfcprog.datasets import fleet_table, rul_labels
 from skfcprog.distribution import RULDistribution
+from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import LogError, describe_source
 from skfcprog.io._errors import listed, printable
 from skfcprog.io._source import counted
@@ -25,6 +26,8 @@ from skfcprog.report._settings import Settings
 from skfcprog.report._wording import aligned, life, paragraphs, plain, quantity, summarise_rul
 
 _N_SAMPLES, _FEWEST_FAILURES, _FEWEST_POINTS = 1000, 3, 3
+# With this many, the model's errors on the failed stacks correct it and set its intervals.
+_FAILURES_TO_CORRECT = 5
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class FleetPrognosis:
     horizon: float
     stacks: list[dict[str, Any]]
     censored: list[Any]
+    corrected: bool
     past: _Fleet
     present: _Fleet
     warnings: list[Caution]
@@ -106,23 +110,23 @@ class FleetPrognosis:
         load = "current" if "current" in X and "current" in running else None
         columns = ["stack", "time", "signal", *([load] if load else [])]
         rule: dict[str, Any] = {"hold": limit.hold, "direction": limit.direction}
-        model = RULRegressor(
-            forecaster,
-            "signal",
-            limit.level,
-            load,
-            horizon=settings.horizon,
-            n_samples=_N_SAMPLES,
-            **rule,
-        )
+        labels = rul_labels(X, "signal", limit.level, **rule)
+        corrected = X["stack"][~np.isnan(labels)].nunique() >= _FAILURES_TO_CORRECT
+        model: Any = RULRegressor(forecaster, "signal", limit.level, load, **rule)
+        if corrected:
+            model = LocalEnsembleRegressor([model])
+        else:
+            model.set_params(horizon=settings.horizon, n_samples=_N_SAMPLES)
         with model_warnings() as warned:
-            model.fit(X[columns], rul_labels(X, "signal", limit.level, **rule))
+            model.fit(X[columns], labels)
+            horizon = min(model.horizon_, settings.horizon or np.inf)
             stacks = [
-                {"stack": stack, "threshold": present.limits[stack].level} | _summary(rul, settings)
-                for stack, rul in model._at_last_rows(running[columns]).items()
+                {"stack": stack, "threshold": present.limits[stack].level}
+                | _summary(model._distribution(rows[columns], True)[-1], horizon, settings)
+                for stack, rows in running.groupby("stack", sort=False)
             ]
-        censored = list(model.censored_stacks_)
-        answer = cls(name, settings, limit, model.horizon_, stacks, censored, past, present, warned)
+        found = horizon, stacks, list(model.censored_stacks_), corrected
+        answer = cls(name, settings, limit, *found, past, present, warned)
         warned += answer._cautions()
         return answer
 
@@ -143,6 +147,8 @@ class FleetPrognosis:
                 life(row["latest_replacement"], self.horizon),
             ]
         learned = f"Model: {self.name}, learned from {counted(len(self.past.indicators), 'stack')}"
+        if self.corrected:
+            learned += " and corrected by its errors on them"
         if self.censored:
             learned += (
                 f"; {len(self.censored)} never failed, kept as censored: {_ids(self.censored)}"
@@ -166,7 +172,11 @@ class FleetPrognosis:
         return plain(
             {
                 "stacks": self.stacks,
-                "history": {"n_stacks": len(self.past.indicators), "censored": self.censored},
+                "history": {
+                    "n_stacks": len(self.past.indicators),
+                    "censored": self.censored,
+                    "corrected": self.corrected,
+                },
                 "model": self.name,
                 "horizon": self.horizon,
                 "time_unit": self.past.time_unit,
@@ -234,7 +244,8 @@ class FleetPrognosis:
                 yield Caution(code, f"{wording}: {_ids(stacks)}")
 
 
-def _summary(rul: RULDistribution, settings: Settings) -> dict[str, Any]:
+def _summary(rul: RULDistribution, horizon: float, settings: Settings) -> dict[str, Any]:
+    rul = RULDistribution(rul.samples, horizon=horizon, time=rul.time)
     latest = rul.latest_replacement(settings.risk)
     return {
         "time": rul.time,

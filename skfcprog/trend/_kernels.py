@@ -32,7 +32,6 @@ class Bins(NamedTuple):
     value: FloatArray
     noise_factor: FloatArray
     outlier_variance: FloatArray
-    jump_variance: FloatArray
     since_stop: FloatArray
     follows_stop: NDArray[np.bool_]
     load_terms: FloatArray
@@ -86,13 +85,13 @@ def run_filters(
 def _advance(mean: FloatArray, cov: FloatArray, settings: FloatArray, bins: Bins, k: int) -> None:
     """Only the lower triangle of `cov` is kept."""
     gap, n = bins.age[k] - bins.age[k - 1], mean.shape[1]
-    jump, kept = bins.jump_variance[k], np.empty(n)
+    kept = np.empty(n)
     for g in range(n):
         kept[g] = exp(-gap / settings[WANDER_TIME, g])
     for g in range(n):
         turn = settings[TURN_SIZE, g] ** 2 * gap
-        walk = settings[WALK_SIZE, g] ** 2 * gap + turn * gap**2 / 3 + jump
-        wander = settings[WANDER_SIZE, g] ** 2 * (1 - kept[g] ** 2) + jump
+        walk = settings[WALK_SIZE, g] ** 2 * gap + turn * gap**2 / 3
+        wander = settings[WANDER_SIZE, g] ** 2 * (1 - kept[g] ** 2)
         mean[WALK, g] += gap * mean[TURN, g]
         mean[WANDER, g] *= kept[g]
         cov[WALK, WALK, g] += gap * (2 * cov[TURN, WALK, g] + gap * cov[TURN, TURN, g]) + walk

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skfcprog._validation import FloatArray
-from skfcprog.base._history import NOISE_FLOOR, History, Scaling, robust_spread
+from skfcprog.base._history import NOISE_FLOOR, History, Scaling, robust_fit, robust_spread
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.trend import _events as events
 from skfcprog.trend._kernels import Bins
@@ -29,19 +29,17 @@ class Units:
         span = float(np.median([history.span for history in histories]))
         running = [_running_rows(history, load) for history in histories]
         units = cls(Scaling.of(*running), span, load)
-        if load.columns:  # the load may have set the sign of the plain slope
-            slope = sum(units.rough_fit(history)[0] for history in running)
-            scaling = Scaling(units.scaling.offset, units.scaling.factor * (np.sign(slope) or 1))
-            return cls(scaling, span, load)
-        return units
+        # The load or a dropout may have set the sign of the plain slope.
+        sign = np.sign(sum(units.rough_fit(history)[0] for history in running)) or 1
+        return cls(Scaling(units.scaling.offset, units.scaling.factor * sign), span, load)
 
     def rough_fit(self, history: History) -> tuple[float, FloatArray]:
         """Regress on age and load; return the loss over the reference span, and the residuals."""
         age = (history.time - history.time.mean()) / self.span
         design = np.column_stack([age, np.ones_like(age), self.load.immediate(history.load)])
         values = self.scaling.apply(history.values)
-        coefficients = np.linalg.lstsq(design.T @ design, design.T @ values, rcond=1e-10)[0]
-        return float(coefficients[0]), values - design @ coefficients
+        coefficients, residuals = robust_fit(design, values)
+        return float(coefficients[0]), residuals
 
     def load_terms(self, age: FloatArray, load: FloatArray, exposure: FloatArray) -> FloatArray:
         """Return the load's regressors. The last two, if any, are the ones of ageing."""
@@ -79,7 +77,7 @@ class Record:
         self.variance_in_bins = float(np.mean((residuals - np.repeat(self.residuals, counts)) ** 2))
         self.scatter = max(robust_spread(self.residuals), self.floor)
         self._find_stops(history, stops, rows.time[starts])
-        outlier_variance, jump_variance = self._find_dips()
+        outlier_variance = self._find_dips()
         # A bench settles in its first hours, which say little about the ageing.
         outlier_variance += (3 * self.scatter) ** 2 * np.exp(-self.age(self.time) / _SETTLING_SHARE)
         follows_stop = np.diff(self.stops.searchsorted(self.time, "right"), prepend=0) > 0
@@ -92,7 +90,6 @@ class Record:
             value=binned(values),
             noise_factor=np.median(counts) / counts,
             outlier_variance=outlier_variance,
-            jump_variance=jump_variance,
             since_stop=binned(self.since_stop(rows.time)),
             follows_stop=follows_stop,
             load_terms=np.ascontiguousarray(
@@ -132,18 +129,16 @@ class Record:
         self.stops = np.union1d(by_load, self.unscheduled[self.unscheduled <= history.end])
         self.stops = self.stops[self.stops > self.origin]
 
-    def _find_dips(self) -> tuple[FloatArray, FloatArray]:
-        """Set `dips` (depth and length), and return each bin's extra noise and jump variance."""
+    def _find_dips(self) -> FloatArray:
+        """Set the past `dips` (depth, length) and `hours_in_dip`; return the bins' extra noise."""
         depth = events.dips(self.residuals, self.step, self.floor)
-        stretches, jump_variance = events.runs(depth > 0), np.zeros(len(depth))
-        if depth[-1] > 0:  # still going on: it may pass or stay, so both states may take it
-            (start, _), stretches = stretches[-1], stretches[:-1]
-            jump_variance[start:] = depth[start:].max() ** 2 / 2 / (len(depth) - start)
-            depth[start:] = 0
+        stretches, self.hours_in_dip = events.runs(depth > 0), 0.0
+        if depth[-1] > 0:
+            self.hours_in_dip, stretches = np.ptp(stretches[-1]) * self.step, stretches[:-1]
         length = self.step / self.units.span
         dips = [(depth[start:stop].mean(), (stop - start) * length) for start, stop in stretches]
         self.dips = np.array(dips).reshape(-1, 2)
-        return 25 * depth**2, jump_variance
+        return 25 * depth**2
 
 
 def _running_rows(history: History, load: LoadTerms) -> History:

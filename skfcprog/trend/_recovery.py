@@ -21,6 +21,8 @@ from skfcprog.trend._smoother import smooth
 
 _SMOOTHED_SETTINGS = 12
 _PRIOR_STACKS, _PRIOR_ROUNDS = 40, 3
+# A dip that has lasted this long is as likely to stay as to pass.
+_USUAL_DIP_HOURS = 24.0
 
 
 @dataclass(frozen=True)
@@ -201,7 +203,7 @@ class TrendRecoveryForecaster(BaseForecaster):
                 + mean[kernels.REVERSIBLE] * (1 - recovered)
                 + (mean[kernels.RUN_OFFSET] + run_loss) * same_run
             ) @ self._posterior.weights
-        return self._in_user_units(result, load)
+        return self._in_user_units(result + self._present_dip(time, np.array([0.5]))[:, 0], load)
 
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
@@ -211,7 +213,27 @@ class TrendRecoveryForecaster(BaseForecaster):
         paths = kernels.simulate(states, settings, future, rng)
         if terms.shape[1]:
             paths += terms @ states[kernels.N_CORE_STATES :]
+        if self._record.hours_in_dip:
+            paths += self._present_dip(time, rng.random(n_paths))
         return self._in_user_units(paths, load)
+
+    def _present_dip(self, time: FloatArray, ranks: FloatArray) -> FloatArray:
+        """Return what a dip that is still going on adds, for quantiles of its remaining length.
+
+        The longer it has lasted, the longer it will, and the likelier it is there to stay.
+        """
+        record, hours = self._record, self._record.hours_in_dip
+        if not hours:
+            return np.zeros((len(time), 1))
+        history = self.history_
+        last = (history.time > history.time[-1] - record.step) & ~record.units.load.idle(
+            history.load
+        )
+        fitted = self._parts_at(history.time[last], history.load[last]).sum(axis=1)
+        excess = record.units.scaling.apply(history.values[last]) - fitted
+        left = np.maximum(1 - ranks * (1 + hours / _USUAL_DIP_HOURS), 0)
+        lead = time[:, None] - history.time[-1]
+        return excess.sum() / max(len(excess), 1) * (np.exp(-lead / hours) >= left)
 
     def _ahead(
         self, time: FloatArray, plan: LoadPlan

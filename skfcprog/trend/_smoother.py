@@ -10,7 +10,7 @@ def smooth(bins: kernels.Bins, settings: FloatArray, prior: FloatArray) -> Float
     """Return the states given all bins (Rauch-Tung-Striebel), by bin, setting and state."""
     _, means, covariances = kernels.run_filters(bins, settings, prior, len(bins.age))
     means, covariances = np.moveaxis(means, -1, 1), np.moveaxis(covariances, -1, 1)[:-1]
-    gap, jump = np.diff(bins.age)[:, None], bins.jump_variance[1:, None]
+    gap = np.diff(bins.age)[:, None]
     kept, turn = (
         np.exp(-gap / settings[kernels.WANDER_TIME]),
         settings[kernels.TURN_SIZE] ** 2 * gap,
@@ -21,13 +21,13 @@ def smooth(bins: kernels.Bins, settings: FloatArray, prior: FloatArray) -> Float
     restarts = bins.follows_stop[1:]
     move[restarts, :, kernels.RUN_OFFSET : kernels.START] = 0
     ahead = move @ covariances @ move.swapaxes(-1, -2)
-    ahead[..., walk, walk] += settings[kernels.WALK_SIZE] ** 2 * gap + turn * gap**2 / 3 + jump
+    ahead[..., walk, walk] += settings[kernels.WALK_SIZE] ** 2 * gap + turn * gap**2 / 3
     ahead[..., walk, kernels.TURN] += turn * gap / 2
     ahead[..., kernels.TURN, walk] += turn * gap / 2
     ahead[..., kernels.TURN, kernels.TURN] += turn
     for state in (kernels.RUN_OFFSET, kernels.RUN_LOSS):
         ahead[restarts, :, state, state] = settings[kernels.RUN_SIZE] ** 2
-    ahead[..., wander, wander] += settings[kernels.WANDER_SIZE] ** 2 * (1 - kept**2) + jump
+    ahead[..., wander, wander] += settings[kernels.WANDER_SIZE] ** 2 * (1 - kept**2)
     ahead += 1e-13 * ahead * np.eye(prior.shape[1]) + 1e-30 * np.eye(prior.shape[1])
     gains = np.linalg.solve(ahead, move @ covariances)
     smoothed = means.copy()

@@ -5,6 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skfcprog.datasets import fleet_table
+
 FLEET = "fleet past.csv now.csv --hold 0"
 
 
@@ -37,7 +39,7 @@ def test_each_stack_is_predicted_at_its_last_row(cli, model):
     assert [stack["threshold"] for stack in result["stacks"]] == pytest.approx(
         [0.9, 0.99, 0.9], abs=4e-3
     )
-    assert result["history"] == {"n_stacks": 4, "censored": ["d"]}
+    assert result["history"] == {"n_stacks": 4, "censored": ["d"], "corrected": False}
     assert [warning["code"] for warning in result["warnings"]] == ["already-passed"]
 
 
@@ -80,3 +82,17 @@ def test_lasers(cli, data_folder):
     result = cli.json(f"{FLEET} --threshold 10")
     assert (result["direction"], len(result["history"]["censored"])) == ("up", 12)
     assert medians(result) == pytest.approx([1600], rel=0.25)
+
+
+def test_a_knee_that_the_history_shows_is_corrected_for(cli):
+    def table(knees, until):
+        time = np.arange(0, until, 20.0)
+        health = [1 - 5e-5 * time - 5e-4 * np.maximum(time - knee, 0) for knee in knees]
+        return fleet_table([np.column_stack([time, row]) for row in health], signals=["health"])
+
+    table(np.linspace(360, 440, 8), 800).to_csv("knees.csv", index=False)
+    table([400], 301).to_csv("young.csv", index=False)
+    result = cli.json("fleet knees.csv young.csv --threshold 0.9 --model pf")
+    # It fails at 545 h; its own trend would last to 2000 h.
+    assert result["history"]["corrected"]
+    assert medians(result) == pytest.approx([245], abs=40)

@@ -6,6 +6,7 @@ from estimators import small_filter
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
@@ -15,7 +16,7 @@ from skfcprog.datasets import make_fleet, rul_labels
 from skfcprog.ensemble._pool import LEVELS, pool
 from skfcprog.io import read_fleet
 from skfcprog.metrics import accuracy_index, interval_coverage, prognostic_scorers
-from skfcprog.preprocessing import SpikeRemover
+from skfcprog.preprocessing import GaussianSmoother, SpikeRemover
 
 PAPER = {"weights": "inverse", "bias": "full", "calibrate": False}
 # Three stacks whose signal is constant at 1, 2 and 9, with lives of 100, 120 and 300 h.
@@ -80,6 +81,11 @@ def test_local_errors_come_from_fits_that_did_not_see_the_stack():
         TABLE, LABELS
     )
     assert model.explain(rows(("x", 0, 9.0)))["local_error"].item() == 180
+
+
+def test_no_correction_revives_a_stack_that_every_member_calls_failed():
+    model = LocalEnsembleRegressor([constant(0)], **PAPER).fit(TABLE, LABELS)
+    assert model.predict(rows(("x", 0, 1.0))) == 0
 
 
 def test_the_pool_is_the_weighted_mixture():
@@ -228,3 +234,13 @@ def test_on_measured_cells_it_keeps_up_with_a_random_forest(data_folder):
 def test_bad_input_is_refused(model, table, message):
     with pytest.raises(ValueError, match=message):
         model.fit(table, LABELS)
+
+
+def test_a_plain_regressor_after_a_table_transformer_sees_no_ids_and_no_gaps():
+    X, y = make_fleet(8, step=50, random_state=0)
+    X["stack"] = "unit " + X["stack"].astype(str)
+    smoother = GaussianSmoother(50, columns="voltage")
+    piped = LocalEnsembleRegressor([make_pipeline(smoother, Ridge())], bias=None).fit(X, y)
+    smooth = smoother.fit_transform(X)
+    by_hand = LocalEnsembleRegressor([Ridge()], bias=None).fit(smooth, y)
+    assert_allclose(piped.predict(X), by_hand.predict(smooth))

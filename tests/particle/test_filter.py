@@ -231,3 +231,23 @@ def test_defaults_track_fc1_through_its_recoveries(data_folder, kind, model):
     rul = fitted.fit(past[["time"]], past["voltage"]).predict_rul(3.232, hold=24)
     assert rul.interval()[0] < 200 < rul.interval()[1]
     assert 100 < rul.median() < 320
+
+
+HOURS = np.arange(600.0)[:, None]
+VOLTS = 3.3 - 2e-4 * HOURS[:, 0] + np.random.default_rng(0).normal(0, 0.002, 600)
+
+
+@pytest.mark.parametrize("model", ["linear", "exponential", "gamma"])
+@pytest.mark.parametrize(("n_rows", "depth"), [(1, 3.18), (3, 3.18), (1, 0.02)])
+def test_a_few_bad_rows_at_the_end_are_passed_over(model, n_rows, depth):
+    values = VOLTS - depth * (HOURS[:, 0] >= 600 - n_rows)
+    fitted = ParticleFilterForecaster(model, random_state=0).fit(HOURS, values)
+    assert fitted.predict_rul(3.14, hold=24).median() == pytest.approx(201, abs=30)
+
+
+def test_a_stream_that_starts_short_ends_as_sharp_as_one_fit():
+    model = ParticleFilterForecaster(random_state=0)
+    for start in range(0, 600, 10):
+        model.partial_fit(HOURS[start : start + 10], VOLTS[start : start + 10])
+    lower, upper = model.predict_rul(3.14, hold=24).interval()
+    assert 140 < lower < 201 < upper < 290

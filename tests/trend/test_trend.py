@@ -35,13 +35,9 @@ def test_filter_and_smoother_equal_a_dense_gaussian_process():
     age = np.append(0, np.sort(rng.random(n - 1)))
     run = np.searchsorted([0.3, 0.7], age)
     since, terms = age - np.array([0, 0.3, 0.7])[run], rng.normal(size=(n, 2))
-    factor, outlier, jump = (
-        rng.uniform(0.5, 2, n),
-        rng.random(n) / 50,
-        np.where(np.arange(n) == 20, 0.3, 0),
-    )
+    factor, outlier = rng.uniform(0.5, 2, n), rng.random(n) / 50
     bins = kernels.Bins(
-        age, rng.normal(size=n), factor, outlier, jump, since, np.diff(run, prepend=-1) > 0, terms
+        age, rng.normal(size=n), factor, outlier, since, np.diff(run, prepend=-1) > 0, terms
     )
     power, noise, wander, tau, walk, turn, recovery, run_size = setting = [
         0.6,
@@ -57,18 +53,12 @@ def test_filter_and_smoother_equal_a_dense_gaussian_process():
     prior[:, kernels.START :] = rng.normal(size=5), rng.uniform(1, 2, 5)
 
     early, late = np.minimum.outer(age, age), np.maximum.outer(age, age)
-    jumped, built_up = age >= age[20], -np.expm1(-since / recovery)
+    built_up = -np.expm1(-since / recovery)
     design = np.column_stack([np.ones(n), (age + RUN_IN) ** power, built_up, terms])
-    walk_cov = (
-        walk**2 * early
-        + turn**2 * early**2 * (3 * late - early) / 6
-        + 0.3 * np.outer(jumped, jumped)
-    )
-    fading = jumped * np.exp(-(age - age[20]) / tau)
+    walk_cov = walk**2 * early + turn**2 * early**2 * (3 * late - early) / 6
     cov = (
         walk_cov
         + wander**2 * np.exp((early - late) / tau)
-        + 0.3 * np.outer(fading, fading)
         + run_size**2 * (run[:, None] == run) * (1 + np.outer(built_up, built_up))
         + design * prior[1, kernels.START :] @ design.T
         + np.diag(factor * noise**2 + outlier)
@@ -93,6 +83,12 @@ def test_it_follows_trends_that_slow_down_or_speed_up(power):
 def test_spikes_and_a_long_dip_leave_the_forecast_alone():
     rough = np.where(TIME % 97 == 50, 0, LINE - 0.04 * (np.abs(TIME - 520) < 15))
     assert_allclose(fit(rough).predict(TIME[600:, None]), LINE[600:], atol=0.002)
+
+
+@pytest.mark.parametrize(("hours", "depth"), [(3, 3.2), (12, 0.05), (21, 0.05)])
+def test_a_dip_at_the_end_is_the_likelier_to_stay_the_longer_it_has_lasted(hours, depth):
+    paths = fit(LINE - depth * (600 - hours <= TIME)).sample_paths([[799]], 2000)
+    assert (paths < LINE[799] - depth / 2).mean() == pytest.approx(hours / (hours + 24), abs=0.07)
 
 
 def test_past_dips_come_back_in_the_paths():
