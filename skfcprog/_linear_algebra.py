@@ -1,4 +1,4 @@
-"""Ridge solves that survive a rank-deficient design, on one BLAS thread."""
+"""Least-squares solves that survive a rank-deficient design, on one BLAS thread."""
 
 from contextlib import AbstractContextManager, suppress
 from functools import cache
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, pinvh
+from scipy.optimize import lsq_linear
 from threadpoolctl import ThreadpoolController
 
 from skfcprog._validation import FloatArray
@@ -20,6 +21,11 @@ def solve_ridge(gram: FloatArray, alpha: float, right: FloatArray) -> FloatArray
             factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
             return cho_solve(factor, right, check_finite=False)
     return pinvh(gram + alpha * np.eye(len(gram))) @ right
+
+
+def solve_non_negative(design: FloatArray, target: FloatArray) -> FloatArray:
+    """Least squares over x >= 0. SciPy's `nnls` fails on dependent columns in some versions."""
+    return np.maximum(lsq_linear(design, target, (0, np.inf), method="bvls").x, 0)
 
 
 def one_thread() -> AbstractContextManager[Any]:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from skfcprog._jit import kernel
+from skfcprog._linear_algebra import solve_non_negative
 from skfcprog._normals import normals
 from skfcprog._validation import FloatArray
 from skfcprog.base._history import History, TooShortError, robust_spread
@@ -77,7 +77,7 @@ class ErrorProcess:
         design = np.column_stack([np.ones_like(lead), lead + lead**2 * span / errors.span, lead**2])
         expected = np.ones_like(lead)
         for _ in range(5):  # reweighting gives the Gaussian maximum likelihood
-            terms, _ = nnls(design / expected[:, None], squared / size / expected, maxiter=100)
+            terms = solve_non_negative(design / expected[:, None], squared / size / expected)
             expected = np.maximum(design @ terms, 0.02)
         offset, walk, slope = terms * size
         return cls(max(offset - noise**2, 0.0), walk / span, (walk + slope) / span**2, span / 20)

@@ -1,8 +1,8 @@
 """How far to trust the neighbours' bias, learned from the training stacks."""
 
 import numpy as np
-from scipy.optimize import nnls
 
+from skfcprog._linear_algebra import solve_non_negative
 from skfcprog._validation import FloatArray
 
 # What a member's prediction can be moved by: nothing, its neighbours' bias, the bias on all
@@ -31,7 +31,7 @@ def learn_shares(
     for _ in range(15):  # reweighted least squares converge to least absolute errors
         root = np.sqrt(weight / np.maximum(left, 0.05))
         matrix = np.vstack([design * root[:, None], sum_to_one])
-        shares = nnls(matrix, np.append(error * root, [100, 100]), maxiter=500)[0]
+        shares = solve_non_negative(matrix, np.append(error * root, [100, 100]))
         left = np.abs(error - design @ shares)
     shares = shares.reshape(2, -1)
     return shares / shares.sum(axis=1, keepdims=True)
