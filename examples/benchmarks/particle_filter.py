@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from _timing import compare, have, seconds, simulated_voltage
+from _timing import QUICK, compare, have, seconds, simulated_voltage
 
 from skfcprog import ParticleFilterForecaster
 
@@ -91,6 +91,10 @@ if __name__ == "__main__":
     }
     for peer, run, jobs in [("particles", with_particles, fits), ("progpy", with_progpy, lives)]:
         if have(peer):
-            theirs = seconds(run, 10 if peer == "particles" else 2, warm=False)
+            # The median: progpy's time goes with the RUL that it happens to find.
+            repeats = 10 if peer == "particles" else 1
+            theirs = np.median(
+                [seconds(run, repeats, warm=False) for _ in range(1 if QUICK else 5)]
+            )
             for job, time in jobs.items():
                 compare(job, time, peer, theirs)

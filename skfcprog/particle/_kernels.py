@@ -211,19 +211,18 @@ def _update_moments(
     level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
     xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
     # The covariance gains `change` times the outer product of its first column.
-    step, change, alone, doubt = precision, trust, np.empty(len(level)), cloud[DOUBT]
-    for i in range(len(level)):
-        error, gain = value - level[i], trust[i] * precision[i]
+    step, change, alone = np.empty(len(level)), np.empty(len(level)), np.empty(len(level))
+    doubt = cloud[DOUBT]
+    for i in range(len(level)):  # with & and |, since branches would keep it off the SIMD lanes
+        error, trusted, doubted, variance = value - level[i], trust[i], doubt[i], xx[i]
         modest = abs(error) < _LARGEST_RECOVERY
-        believable = modest or (doubt[i] > 0 and doubt[i] + gap > _DROPOUT_HOURS)
-        jump = _JUMP_SHARE * ((1 - trust[i]) * error) ** 2 if believable else 0.0
-        doubt[i] = doubt[i] + gap if trust[i] < 0.5 else 0.0
-        shared = jump if modest and xx[i] > 1e-30 else 0.0
-        step[i], change[i], alone[i] = (
-            gain * error,
-            shared / max(xx[i], 1e-30) ** 2 - gain,
-            jump - shared,
-        )
+        believable = modest | ((doubted > 0) & (doubted + gap > _DROPOUT_HOURS))
+        jump, gain = _JUMP_SHARE * ((1 - trusted) * error) ** 2, trusted * precision[i]
+        shared = jump if modest & (variance > 1e-30) else 0.0
+        doubt[i] = doubted + gap if trusted < 0.5 else 0.0
+        step[i] = gain * error
+        change[i] = shared / max(variance, 1e-30) ** 2 - gain
+        alone[i] = jump - shared if believable else 0.0
     if dynamics.model == LOG_LINEAR:
         for i in range(len(level)):
             log_rate[i] += step[i] * xl[i]
