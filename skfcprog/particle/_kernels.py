@@ -211,18 +211,18 @@ def _update_moments(
     level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
     xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
     # The covariance gains `change` times the outer product of its first column.
-    step, change, alone = np.empty(len(level)), np.empty(len(level)), np.empty(len(level))
-    doubt = cloud[DOUBT]
-    for i in range(len(level)):  # with & and |, since branches would keep it off the SIMD lanes
-        error, trusted, doubted, variance = value - level[i], trust[i], doubt[i], xx[i]
-        modest = abs(error) < _LARGEST_RECOVERY
-        believable = modest | ((doubted > 0) & (doubted + gap > _DROPOUT_HOURS))
-        jump, gain = _JUMP_SHARE * ((1 - trusted) * error) ** 2, trusted * precision[i]
+    step, change, alone, doubt = precision, trust, np.empty(len(level)), cloud[DOUBT]
+    # Two loops over few arrays each, as one over many is not put on the SIMD lanes.
+    for i in range(len(level)):
+        doubted = doubt[i]
+        alone[i] = 1.0 if (doubted > 0) & (doubted + gap > _DROPOUT_HOURS) else 0.0
+        doubt[i] = doubted + gap if trust[i] < 0.5 else 0.0
+    for i in range(len(level)):
+        error, gain, variance = value - level[i], trust[i] * precision[i], xx[i]
+        jump, modest = _JUMP_SHARE * ((1 - trust[i]) * error) ** 2, abs(error) < _LARGEST_RECOVERY
         shared = jump if modest & (variance > 1e-30) else 0.0
-        doubt[i] = doubted + gap if trusted < 0.5 else 0.0
-        step[i] = gain * error
-        change[i] = shared / max(variance, 1e-30) ** 2 - gain
-        alone[i] = jump - shared if believable else 0.0
+        alone[i] = (jump - shared) * max(alone[i], 1.0 if modest else 0.0)
+        step[i], change[i] = gain * error, shared / max(variance, 1e-30) ** 2 - gain
     if dynamics.model == LOG_LINEAR:
         for i in range(len(level)):
             log_rate[i] += step[i] * xl[i]
