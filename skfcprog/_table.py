@@ -34,7 +34,7 @@ class Table:
         """Read `X`; with `one_stack`, an array has no stack column and starts with the time."""
         frame = _as_frame(X)
         names = list(frame.columns)
-        if all(isinstance(name, str) for name in names):
+        if is_named(frame):
             stack = names.index("stack") if "stack" in names else None
         else:
             stack = None if one_stack else 0
@@ -112,6 +112,11 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Table:
             "repeat, as in a table of several stacks. Name the columns 'stack' and 'time'."
         )
     return table
+
+
+def is_named(frame: pd.DataFrame) -> bool:
+    """Say whether the columns are known by name, not by position."""
+    return all(isinstance(name, str) for name in frame.columns)
 
 
 def _as_frame(X: Any) -> pd.DataFrame:

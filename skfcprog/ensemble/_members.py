@@ -60,12 +60,10 @@ class Member:
         if not takes_censored(estimator):
             rows = np.flatnonzero(~np.isnan(labels))
             table, labels = table.take(rows), labels[rows]
-            if isinstance(estimator, Pipeline) and any(
-                reads_table(s) for _, s in estimator.steps[:-1]
-            ):
+            steps = estimator.steps[:-1] if isinstance(estimator, Pipeline) else []
+            if readers := [k for k, (_, step) in enumerate(steps) if reads_table(step)]:
                 # Its own table steps need the ids and the gaps; the steps after them do not.
-                last = max(k for k, (_, step) in enumerate(estimator.steps) if reads_table(step))
-                estimator.steps.insert(last + 1, ("plain-table", PlainTable()))
+                estimator.steps.insert(readers[-1] + 1, ("plain-table", PlainTable()))
         member = cls(estimator, None if reads_table(estimator) else PlainTable().fit(table.frame))
         estimator.fit(member._view(table), labels)
         return member

@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skfcprog._table import Table, TableMixin, _as_frame
+from skfcprog._table import Table, TableMixin, _as_frame, is_named
 from skfcprog._validation import FloatArray
-from skfcprog.preprocessing._layout import is_named, key_names, read_table
+from skfcprog.preprocessing._layout import key_names, read_table
 
 Columns: TypeAlias = str | int | Sequence[str | int] | None
 _Self = TypeVar("_Self", bound="TableTransformer")

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from skfcprog._table import Table, _as_frame
+from skfcprog._table import Table, _as_frame, is_named
 from skfcprog._validation import check_option
 
 
@@ -30,11 +30,6 @@ def read_table(X: Any, layout: str | None) -> Table:
 def key_names(table: Table) -> dict[int | None, str]:
     """Map the positions of the stack and time columns to those names."""
     return {table.stack_column: "stack", table.time_column: "time"}
-
-
-def is_named(frame: pd.DataFrame) -> bool:
-    """Say whether the columns are known by name, not by position."""
-    return all(isinstance(name, str) for name in frame.columns)
 
 
 def _like_fleet(frame: pd.DataFrame) -> bool:

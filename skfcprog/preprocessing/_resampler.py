@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
+from skfcprog._table import is_named
 from skfcprog._validation import FloatArray, check_number, check_option
 from skfcprog.preprocessing._base import Columns, TableTransformer
-from skfcprog.preprocessing._layout import is_named, key_names, read_table
+from skfcprog.preprocessing._layout import key_names, read_table
 
 _MAX_ROWS = 20_000_000
 _ROUNDING = 1e-7  # in steps: keeps 0.1 + 0.2 h in the bin that ends at 0.3 h

@@ -29,7 +29,7 @@ class Units:
         span = float(np.median([history.span for history in histories]))
         running = [_running_rows(history, load) for history in histories]
         units = cls(Scaling.of(*running), span, load)
-        # The load or a dropout may have set the sign of the plain slope.
+        # The load may have set the way that the raw values go.
         sign = np.sign(sum(units.rough_fit(history)[0] for history in running)) or 1
         return cls(Scaling(units.scaling.offset, units.scaling.factor * sign), span, load)
 
