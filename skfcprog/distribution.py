@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skfcprog._random import RandomStateLike, draw_seed, stream
-from skfcprog._validation import FloatArray, check_count, check_number
+from skfcprog._utils.random import RandomStateLike, draw_seed, stream
+from skfcprog._utils.validation import FloatArray, check_count, check_number
 
 __all__ = ["RULDistribution"]
 

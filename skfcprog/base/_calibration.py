@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skfcprog._jit import kernel
-from skfcprog._linear_algebra import solve_non_negative
-from skfcprog._normals import normals
-from skfcprog._validation import FloatArray
+from skfcprog._utils.jit import kernel
+from skfcprog._utils.linear_algebra import solve_non_negative
+from skfcprog._utils.normals import normals
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import History, TooShortError, robust_spread
 from skfcprog.base._load_plan import LoadPlan
 

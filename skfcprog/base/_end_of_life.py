@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skfcprog._jit import kernel
-from skfcprog._validation import FloatArray, check_number, check_option
+from skfcprog._utils.jit import kernel
+from skfcprog._utils.validation import FloatArray, check_number, check_option
 
 Direction: TypeAlias = Literal["down", "up"] | None
 

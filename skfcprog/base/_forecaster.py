@@ -14,8 +14,8 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from skfcprog._random import RandomStateLike, draw_seed, stream
-from skfcprog._validation import (
+from skfcprog._utils.random import RandomStateLike, draw_seed, stream
+from skfcprog._utils.validation import (
     MAX_PATH_VALUES,
     FloatArray,
     check_count,

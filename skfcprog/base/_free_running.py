@@ -5,8 +5,8 @@ from abc import abstractmethod
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from skfcprog._linear_algebra import one_thread
-from skfcprog._validation import FloatArray, check_count, check_number, check_option
+from skfcprog._utils.linear_algebra import one_thread
+from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._baseline import Baseline, Terms
 from skfcprog.base._forecaster import BaseForecaster
 from skfcprog.base._history import History, Scaling, TooShortError, white_noise

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 
 # Noise is never taken to be smaller than this share of the indicator's spread.
 NOISE_FLOOR = 1e-4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import History, usual_step
 
 _DAY, _WEEK = 24.0, 168.0

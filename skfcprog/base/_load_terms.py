@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 
 # A current under this share of the usual one means that the stack is off.
 _IDLE_SHARE = 0.02

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skfcprog._validation import MAX_STEPS, FloatArray
+from skfcprog._utils.validation import MAX_STEPS, FloatArray
 from skfcprog.base._end_of_life import first_passage
 
 # Fewer measurements than this beyond the threshold may be noise, so the model decides.

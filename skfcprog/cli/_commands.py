@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 import skfcprog
+from skfcprog._utils.text import printable
 from skfcprog.cli import _inputs as inputs
 from skfcprog.cli._models import DEFAULT_MODEL, TAKE_STOPS, make_model
 from skfcprog.cli._output import OutputError, check_output, write_output
@@ -14,7 +15,6 @@ from skfcprog.cli._parser import UsageError
 from skfcprog.cli._preload import loading_the_models
 from skfcprog.cli._terminal import complain, is_watched
 from skfcprog.io import LogError
-from skfcprog.io._errors import printable
 
 
 def run(args: Namespace) -> str:

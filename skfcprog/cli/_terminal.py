@@ -5,6 +5,8 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
+from skfcprog._utils.text import printable
+
 _ASCII = str.maketrans({"µ": "u", "±": "+/-"})
 _FLAGS = {"columns": "--signal", "dayfirst": "--dayfirst or --monthfirst"}
 
@@ -24,10 +26,8 @@ def show(text: str, stream: TextIO | None) -> None:
 
 def complain(message: str) -> None:
     """Write one line on standard error, with control characters escaped."""
-    # Not the readers' `printable`, which would import pandas for a mistyped flag.
-    line = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in message)
     with suppress(OSError):
-        show(f"skfcprog: {line}\n", sys.stderr)
+        show(f"skfcprog: {printable(message)}\n", sys.stderr)
 
 
 def as_flags(message: str) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
-from skfcprog._table import Table
-from skfcprog._validation import FloatArray
+from skfcprog._utils.table import Table
+from skfcprog._utils.validation import FloatArray
 
 _TAIL_POINTS = 100
 

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._table import Table, TableMixin, validate_table
-from skfcprog._validation import FloatArray, check_count, check_number
+from skfcprog._utils.table import Table, TableMixin, validate_table
+from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.base import BaseForecaster
 from skfcprog.base._end_of_life import Direction, failure_sign
 from skfcprog.base._forecaster import check_forecaster

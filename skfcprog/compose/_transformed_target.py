@@ -7,8 +7,8 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from skfcprog._table import TableMixin
-from skfcprog._validation import FloatArray
+from skfcprog._utils.table import TableMixin
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster
 from skfcprog.base._forecaster import check_forecaster
 from skfcprog.base._history import History, robust_spread

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skfcprog._validation import FloatArray, check_number
+from skfcprog._utils.validation import FloatArray, check_number
 
 _MAX_ROWS = 50_000_000
 _SHAPE_PER_HOUR = 0.1

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._random import RandomStateLike, draw_seed, stream
-from skfcprog._validation import FloatArray, check_count, check_number, check_option
+from skfcprog._utils.random import RandomStateLike, draw_seed, stream
+from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.physics import stack_voltage
 
 _THRESHOLD = 0.15

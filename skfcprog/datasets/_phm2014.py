@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from skfcprog._validation import check_option
+from skfcprog._utils.validation import check_option
 from skfcprog.io import read_log, read_polarization
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._table import Table
-from skfcprog._validation import FloatArray
+from skfcprog._utils.table import Table
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base import end_of_life
 from skfcprog.base._end_of_life import Direction
 

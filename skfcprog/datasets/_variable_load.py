@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._random import RandomStateLike, draw_seed, stream
-from skfcprog._validation import FloatArray, check_option
+from skfcprog._utils.random import RandomStateLike, draw_seed, stream
+from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.datasets._clock import gamma_wear, sampling_times
 from skfcprog.physics import stack_voltage
 

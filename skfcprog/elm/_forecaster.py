@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skfcprog._linear_algebra import solve_ridge
-from skfcprog._random import RandomStateLike, stream
-from skfcprog._validation import (
+from skfcprog._utils.linear_algebra import solve_ridge
+from skfcprog._utils.random import RandomStateLike, stream
+from skfcprog._utils.validation import (
     MAX_PATH_VALUES,
     FloatArray,
     check_count,

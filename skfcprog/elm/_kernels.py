@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skfcprog._jit import kernel
-from skfcprog._validation import FloatArray
-from skfcprog._vector_math import arcsinh, cos, exp
+from skfcprog._utils.jit import kernel
+from skfcprog._utils.validation import FloatArray
+from skfcprog._utils.vector_math import arcsinh, cos, exp
 
 # The wavelet is centred on the inputs' range, and dilated by a fifth of that range's width.
 DILATION = 0.4

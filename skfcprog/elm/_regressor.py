@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skfcprog._linear_algebra import solve_ridge
-from skfcprog._random import RandomStateLike, draw_seed, stream
-from skfcprog._validation import FloatArray, check_count, check_number
+from skfcprog._utils.linear_algebra import solve_ridge
+from skfcprog._utils.random import RandomStateLike, draw_seed, stream
+from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.elm._kernels import hidden_layer
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skfcprog._named import NamedMembers
-from skfcprog._random import RandomStateLike, stream
-from skfcprog._validation import FloatArray
+from skfcprog._utils.named import NamedMembers
+from skfcprog._utils.random import RandomStateLike, stream
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster
 from skfcprog.base._calibration import PastErrors
 from skfcprog.base._forecaster import check_forecaster

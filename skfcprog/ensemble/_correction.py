@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skfcprog._linear_algebra import solve_non_negative
-from skfcprog._validation import FloatArray
+from skfcprog._utils.linear_algebra import solve_non_negative
+from skfcprog._utils.validation import FloatArray
 
 # What a member's prediction can be moved by: nothing, its neighbours' bias, the bias on all
 # living stacks, the gap to its neighbours' own remaining life, and its usual error whenever it

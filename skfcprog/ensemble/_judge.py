@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skfcprog._table import Table
-from skfcprog._validation import FloatArray
+from skfcprog._utils.table import Table
+from skfcprog._utils.validation import FloatArray
 from skfcprog.ensemble._correction import CORRECTIONS, ONLY, blend, learn_shares, usual_truth
 from skfcprog.ensemble._neighbours import Curves, Similarity, mean_over, nearest
 

@@ -8,8 +8,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.pipeline import Pipeline
 
-from skfcprog._table import Table, TableMixin
-from skfcprog._validation import FloatArray
+from skfcprog._utils.table import Table, TableMixin
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base import unwrap
 from skfcprog.compose import RULRegressor
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skfcprog._table import Table
-from skfcprog._validation import FloatArray
+from skfcprog._utils.table import Table
+from skfcprog._utils.validation import FloatArray
 
 
 class Curves:

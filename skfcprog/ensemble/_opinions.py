@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 from skfcprog.ensemble._judge import Verdict
 from skfcprog.ensemble._pool import NORMAL_QUANTILES, pool
 

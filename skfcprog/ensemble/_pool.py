@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 from skfcprog.compose._lives import Lives
 
 LEVELS = (np.arange(200) + 0.5) / 200

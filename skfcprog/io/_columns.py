@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from skfcprog.io._errors import LogError, listed
+from skfcprog._utils.text import listed
+from skfcprog.io._errors import LogError
 from skfcprog.io._names import CYCLE_NAMES, UNIT_SIZES, Label, parse_label, squeeze, unit_symbol
 from skfcprog.io._numbers import MISSING, is_number
 from skfcprog.io._options import Options

@@ -1,8 +1,6 @@
 """The one error that the readers raise."""
 
-from collections.abc import Iterable
-
-_NAMES_LISTED = 12
+from skfcprog._utils.text import printable
 
 
 class LogError(ValueError):
@@ -24,14 +22,3 @@ class LogError(ValueError):
     def __init__(self, message: str, option: str | None = None) -> None:
         super().__init__(printable(message))
         self.option = option
-
-
-def printable(text: str) -> str:
-    """Escape line breaks and terminal control codes, which file and column names may hold."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
-def listed(names: Iterable[str]) -> str:
-    """Quote names for a message, leaving out the end of a long list."""
-    quoted = [repr(name[:60]) for name in names]
-    return ", ".join(quoted[:_NAMES_LISTED]) + (", ..." if quoted[_NAMES_LISTED:] else "")

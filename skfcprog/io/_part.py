@@ -12,10 +12,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from skfcprog._utils.text import printable
 from skfcprog.io._collectors import Collector, Numbers, Signal, Text, Time
 from skfcprog.io._columns import Selection, holds, select_columns
 from skfcprog.io._delimited import open_delimited
-from skfcprog.io._errors import LogError, printable
+from skfcprog.io._errors import LogError
 from skfcprog.io._limits import check_limit
 from skfcprog.io._numbers import NumberParser, is_number
 from skfcprog.io._options import Options

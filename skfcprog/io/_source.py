@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from skfcprog.io._errors import printable
+from skfcprog._utils.text import counted, printable
 
 _FILES_DESCRIBED = 5
 
@@ -76,11 +76,6 @@ def describe_source(frame: pd.DataFrame) -> list[str]:
     if source["start"]:
         lines.append(f"Time counts from {source['start']}.")
     return [printable(line) for line in lines + source["notes"]]
-
-
-def counted(count: int, noun: str) -> str:
-    """Write '1 row' or '2 rows'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _describe_column(role: str, column: dict[str, Any]) -> str:

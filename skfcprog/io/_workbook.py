@@ -9,7 +9,8 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
-from skfcprog.io._errors import LogError, listed
+from skfcprog._utils.text import listed
+from skfcprog.io._errors import LogError
 from skfcprog.io._header import HEAD_ROWS, SAMPLE_ROWS, find_header
 from skfcprog.io._limits import check_limit, check_unpacked
 from skfcprog.io._numbers import spell_exactly

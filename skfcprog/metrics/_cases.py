@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skfcprog._table import Table
+from skfcprog._utils.table import Table
 from skfcprog.base._end_of_life import Direction, end_of_life, failure_sign
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction

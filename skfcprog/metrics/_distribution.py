@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skfcprog._validation import check_number
+from skfcprog._utils.validation import check_number
 from skfcprog.metrics._inputs import Prediction, bounds, draws, raw_bounds
 
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog._table import Table
-from skfcprog._validation import FloatArray
+from skfcprog._utils.table import Table
+from skfcprog._utils.validation import FloatArray
 
 
 def monotonicity(X: Any, signal: str | int) -> float:

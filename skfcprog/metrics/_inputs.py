@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skfcprog._validation import FloatArray, check_number
+from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.distribution import RULDistribution
 
 Prediction: TypeAlias = ArrayLike | RULDistribution

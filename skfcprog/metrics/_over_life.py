@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skfcprog._validation import FloatArray, check_number
+from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction, points
 

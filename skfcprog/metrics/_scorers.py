@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from skfcprog._validation import check_number, check_option
+from skfcprog._utils.validation import check_number, check_option
 from skfcprog.base import unwrap
 from skfcprog.base._end_of_life import Direction
 from skfcprog.metrics._cases import Case, indicator_case, point_case, truth_and_rul

@@ -8,7 +8,7 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 
 
 def grid_anova(search_or_cv_results: Any, *, metric: str | None = None) -> pd.DataFrame:

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from skfcprog._named import named
-from skfcprog._random import RandomStateLike, draw_seed
-from skfcprog._validation import FloatArray, check_count, check_number
+from skfcprog._utils.named import named
+from skfcprog._utils.random import RandomStateLike, draw_seed
+from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.base import end_of_life, unwrap
 from skfcprog.base._end_of_life import Direction
 from skfcprog.base._load_terms import LoadTerms

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import Scaling
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._priors import NAMES, Prior, unit_of, used_names

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from skfcprog._random import stream
-from skfcprog._validation import FloatArray
+from skfcprog._utils.random import stream
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import History, Scaling
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._priors import NAMES, LogNormal, Normal, from_data

@@ -8,8 +8,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._random import RandomStateLike, stream
-from skfcprog._validation import MAX_PARTICLES, FloatArray, check_count, check_number, check_option
+from skfcprog._utils.random import RandomStateLike, stream
+from skfcprog._utils.validation import (
+    MAX_PARTICLES,
+    FloatArray,
+    check_count,
+    check_number,
+    check_option,
+)
 from skfcprog.base import BaseForecaster
 from skfcprog.base._history import History, Scaling
 from skfcprog.base._load_plan import LoadPlan

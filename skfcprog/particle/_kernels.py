@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skfcprog._jit import inline, kernel
-from skfcprog._normals import normals
-from skfcprog._validation import FloatArray
-from skfcprog._vector_math import exp, log
+from skfcprog._utils.jit import inline, kernel
+from skfcprog._utils.normals import normals
+from skfcprog._utils.validation import FloatArray
+from skfcprog._utils.vector_math import exp, log
 from skfcprog.particle._resampling import SYSTEMATIC, regularise, resample
 
 LEVEL, RATE, LOG_RATE, PROCESS_NOISE, RATE_NOISE, MEASUREMENT_NOISE = range(6)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.stats import uniform
 
-from skfcprog._validation import FloatArray, check_number, check_option
+from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base._history import (
     NOISE_FLOOR,
     History,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from skfcprog._jit import kernel
-from skfcprog._validation import FloatArray
+from skfcprog._utils.jit import kernel
+from skfcprog._utils.validation import FloatArray
 
 RESAMPLERS = ("multinomial", "systematic", "stratified", "residual")
 MULTINOMIAL, SYSTEMATIC, STRATIFIED, RESIDUAL = range(4)

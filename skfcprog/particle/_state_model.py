@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 
 
 class StateModel(ABC):

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation
 from scipy.optimize import least_squares, nnls
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 
 _N_BINS = 100
 _MIN_BINS = 5

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skfcprog._validation import FloatArray, check_number, check_option
+from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.physics._fitting import fit_physical, fit_sine, on_curve_bins
 from skfcprog.physics._voltage import stack_voltage
 

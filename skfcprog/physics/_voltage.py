@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skfcprog._validation import FloatArray, check_count, check_number
+from skfcprog._utils.validation import FloatArray, check_count, check_number
 
 
 def stack_voltage(

@@ -9,8 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
 
-from skfcprog._table import Table
-from skfcprog.io._errors import printable
+from skfcprog._utils.table import Table
+from skfcprog._utils.text import printable
 
 _Self = TypeVar("_Self", bound="Display")
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_consistent_length
 
-from skfcprog._validation import check_number
+from skfcprog._utils.validation import check_number
 from skfcprog.base import unwrap
 from skfcprog.distribution import RULDistribution
 from skfcprog.plotting._display import BLUE, INK, ORANGE, Display, one_stack, percent

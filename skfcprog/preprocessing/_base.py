@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skfcprog._table import Table, TableMixin, _as_frame, is_named
-from skfcprog._validation import FloatArray
+from skfcprog._utils.table import Table, TableMixin, _as_frame, is_named
+from skfcprog._utils.validation import FloatArray
 from skfcprog.preprocessing._layout import key_names, read_table
 
 Columns: TypeAlias = str | int | Sequence[str | int] | None

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skfcprog._table import Table
-from skfcprog._validation import FloatArray, check_option
+from skfcprog._utils.table import Table
+from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.physics import PolarizationCurve, fit_polarization
 from skfcprog.preprocessing._base import Columns, TableTransformer
 

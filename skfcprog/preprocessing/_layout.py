@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from skfcprog._table import Table, _as_frame, is_named
-from skfcprog._validation import check_option
+from skfcprog._utils.table import Table, _as_frame, is_named
+from skfcprog._utils.validation import check_option
 
 
 def read_table(X: Any, layout: str | None) -> Table:

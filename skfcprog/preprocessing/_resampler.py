@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from skfcprog._table import is_named
-from skfcprog._validation import FloatArray, check_number, check_option
+from skfcprog._utils.table import is_named
+from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.preprocessing._base import Columns, TableTransformer
 from skfcprog.preprocessing._layout import key_names, read_table
 

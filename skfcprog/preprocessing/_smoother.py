@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skfcprog._jit import kernel
-from skfcprog._validation import FloatArray, check_number, check_option
+from skfcprog._utils.jit import kernel
+from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.preprocessing._base import Columns, TableTransformer
 
 _REACH = 6.5  # bandwidths; the kernel is under 1e-9 there

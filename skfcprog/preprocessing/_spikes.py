@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skfcprog._validation import FloatArray, check_count, check_number, check_option
+from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.preprocessing._base import Columns, TableTransformer
 
 _NORMAL_QUANTILE = 1.2816  # 80% of a standard normal lies within it

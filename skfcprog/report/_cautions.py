@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
 from skfcprog.report._indicator import Indicator
 from skfcprog.report._limit import Limit

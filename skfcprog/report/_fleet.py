@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.text import counted, listed, printable
 from skfcprog.base import BaseForecaster
 from skfcprog.compose import RULRegressor
 from skfcprog.datasets import fleet_table, rul_labels
 from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import LogError, describe_source
-from skfcprog.io._errors import listed, printable
-from skfcprog.io._source import counted
 from skfcprog.report._cautions import Caution, about_the_load, model_warnings, rises_to_fail
 from skfcprog.report._comparison import shared_keys
 from skfcprog.report._indicator import FIRST_HOURS, Indicator, UnmeasuredError, find_signal

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.text import counted, listed
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import usual_step
-from skfcprog.io._errors import listed
 from skfcprog.io._names import parse_label
-from skfcprog.io._source import counted
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import Resampler
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from skfcprog._validation import FloatArray, check_number, check_option
+from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import end_of_life
 from skfcprog.report._indicator import FIRST_HOURS, Indicator
 from skfcprog.report._settings import Settings

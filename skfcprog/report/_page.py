@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from skfcprog import __version__
-from skfcprog.io._errors import printable
+from skfcprog._utils.text import printable
 from skfcprog.plotting import RULDistributionDisplay
 from skfcprog.plotting._display import Display
 from skfcprog.report import _figures as figures

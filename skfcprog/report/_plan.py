@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skfcprog._validation import MAX_STEPS, FloatArray
+from skfcprog._utils.validation import MAX_STEPS, FloatArray
 from skfcprog.base._history import usual_step
 from skfcprog.io import LogError
 from skfcprog.report._indicator import Indicator

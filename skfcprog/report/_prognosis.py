@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster
 from skfcprog.distribution import RULDistribution
 from skfcprog.io import describe_source

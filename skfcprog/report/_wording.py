@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._utils.text import printable
 from skfcprog.distribution import RULDistribution
-from skfcprog.io._errors import printable
 
 
 def amount(value: float) -> str:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skfcprog._linear_algebra import solve_ridge
-from skfcprog._random import RandomStateLike, stream
-from skfcprog._validation import FloatArray, check_count, check_number, check_option
+from skfcprog._utils.linear_algebra import solve_ridge
+from skfcprog._utils.random import RandomStateLike, stream
+from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._free_running import FreeRunningForecaster
 from skfcprog.reservoir import _kernels as kernels
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skfcprog._jit import kernel
-from skfcprog._validation import FloatArray
-from skfcprog._vector_math import tanh
+from skfcprog._utils.jit import kernel
+from skfcprog._utils.validation import FloatArray
+from skfcprog._utils.vector_math import tanh
 
 
 class Reservoir(NamedTuple):

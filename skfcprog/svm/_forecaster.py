@@ -3,8 +3,8 @@
 import numpy as np
 from sklearn.base import clone
 
-from skfcprog._random import RandomStateLike
-from skfcprog._validation import FloatArray
+from skfcprog._utils.random import RandomStateLike
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base._free_running import FreeRunningForecaster
 from skfcprog.base._history import History
 from skfcprog.base._load_plan import LoadPlan

@@ -6,8 +6,8 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skfcprog._linear_algebra import solve_ridge
-from skfcprog._validation import FloatArray, check_count, check_number, check_option
+from skfcprog._utils.linear_algebra import solve_ridge
+from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 
 _MAX_ROWS = 20_000
 

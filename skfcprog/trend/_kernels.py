@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skfcprog._jit import kernel
-from skfcprog._normals import normals
-from skfcprog._validation import FloatArray
-from skfcprog._vector_math import exp, log
+from skfcprog._utils.jit import kernel
+from skfcprog._utils.normals import normals
+from skfcprog._utils.validation import FloatArray
+from skfcprog._utils.vector_math import exp, log
 from skfcprog.base._baseline import RUN_IN
 
 # Settings. Times are in units of the reference span, so a walk is the spread over that span.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skfcprog._random import RandomStateLike
-from skfcprog._validation import FloatArray
+from skfcprog._utils.random import RandomStateLike
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster
 from skfcprog.base._history import History
 from skfcprog.base._load_plan import LoadPlan

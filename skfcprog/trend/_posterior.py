@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from skfcprog._random import stream
-from skfcprog._validation import FloatArray
+from skfcprog._utils.random import stream
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base._baseline import POWER_PRIOR
 from skfcprog.base._history import white_noise
 from skfcprog.base._load_terms import AGEING_PRIOR

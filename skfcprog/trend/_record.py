@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import NOISE_FLOOR, History, Scaling, robust_fit, robust_spread
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.trend import _events as events

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._random import RandomStateLike
-from skfcprog._validation import FloatArray, check_option
+from skfcprog._utils.random import RandomStateLike
+from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import BaseForecaster
 from skfcprog.base._baseline import RUN_IN
 from skfcprog.base._history import History

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 from skfcprog.trend import _kernels as kernels
 
 

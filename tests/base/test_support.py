@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from skfcprog import LinearTrendForecaster, _vector_math
-from skfcprog._normals import normals
+from skfcprog._utils.normals import normals
 from skfcprog.base._calibration import ErrorProcess, PastErrors
 from skfcprog.base._history import History
 from skfcprog.base._load_plan import LoadPlan

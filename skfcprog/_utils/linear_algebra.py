@@ -9,7 +9,7 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve, pinvh
 from scipy.optimize import lsq_linear
 from threadpoolctl import ThreadpoolController
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 
 
 def solve_ridge(gram: FloatArray, alpha: float, right: FloatArray) -> FloatArray:

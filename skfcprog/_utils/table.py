@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from skfcprog._validation import FloatArray
+from skfcprog._utils.validation import FloatArray
 
 
 class TableMixin:

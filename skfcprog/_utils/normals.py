@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from skfcprog._jit import inline, kernel
-from skfcprog._validation import FloatArray
-from skfcprog._vector_math import cos, log
+from skfcprog._utils.jit import inline, kernel
+from skfcprog._utils.validation import FloatArray
+from skfcprog._utils.vector_math import cos, log
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from skfcprog._jit import inline
+from skfcprog._utils.jit import inline
 
 _LN2 = math.log(2)
 _TWO_TO_52 = 2.0**52

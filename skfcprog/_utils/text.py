@@ -1,0 +1,21 @@
+"""Names and counts, as messages write them."""
+
+from collections.abc import Iterable
+
+_NAMES_LISTED = 12
+
+
+def printable(text: str) -> str:
+    """Escape line breaks and terminal control codes, which file and column names may hold."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def listed(names: Iterable[str]) -> str:
+    """Quote names for a message, leaving out the end of a long list."""
+    quoted = [repr(name[:60]) for name in names]
+    return ", ".join(quoted[:_NAMES_LISTED]) + (", ..." if quoted[_NAMES_LISTED:] else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """Write '1 row' or '2 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
