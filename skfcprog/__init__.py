@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from skfcprog.base import EndOfLife
     from skfcprog.compose import MeanLifeRegressor, RULRegressor, TransformedTargetForecaster
     from skfcprog.distribution import RULDistribution
     from skfcprog.elm import SWELMEnsembleForecaster, SWELMRegressor
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BacktestEnsembleForecaster",
     "ESNForecaster",
+    "EndOfLife",
     "LSSVMForecaster",
     "LSSVMRPFForecaster",
     "LSSVMRegressor",
@@ -36,6 +38,7 @@ __all__ = [
 
 _ESTIMATOR_HOMES = (
     "distribution",
+    "base",
     "trend",
     "particle",
     "elm",
@@ -45,7 +48,7 @@ _ESTIMATOR_HOMES = (
     "ensemble",
 )
 _TOOL_PACKAGES = (
-    "base",
+    "analysis",
     "datasets",
     "io",
     "metrics",

@@ -19,6 +19,8 @@ from skfcprog import (
 )
 from skfcprog.preprocessing import (
     GaussianSmoother,
+    OperatingHoursTransformer,
+    ReferenceVoltageTransformer,
     Resampler,
     RPLRTransformer,
     SOHTransformer,
@@ -57,6 +59,8 @@ TRANSFORMERS = [
     GaussianSmoother(),
     Resampler(),
     SpikeRemover(),
+    OperatingHoursTransformer(columns=(-1, -1)),
+    ReferenceVoltageTransformer(1, columns=(-1, -1)),
     RPLRTransformer(SMALL_CURVE, columns=(-1, -1)),
     SOHTransformer(SMALL_CURVE, columns=(-1, -1)),
 ]

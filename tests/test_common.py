@@ -67,4 +67,7 @@ def test_the_sweep_has_every_public_estimator():
         and not inspect.isabstract(value)
     }
     assert public == set(map(name_of, ESTIMATORS))
-    assert public - set(map(name_of, TRANSFORMERS)) == set(skfcprog.__all__) - {"RULDistribution"}
+    assert public - set(map(name_of, TRANSFORMERS)) == set(skfcprog.__all__) - {
+        "RULDistribution",
+        "EndOfLife",
+    }

@@ -12,6 +12,7 @@ LAYERS = [
     {"svm"},
     {"compose", "model_selection"},
     {"ensemble"},
+    {"analysis"},
     {"plotting"},
     {"report"},
     {"cli", "__main__"},

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import check_array
-from sklearn.utils.validation import validate_data
 
 from skfcprog._utils.validation import FloatArray
 
@@ -20,19 +19,24 @@ class TableMixin:
 class Table:
     """A long table whose stack and time columns have been found.
 
-    A frame names them `stack` and `time`; without `stack` it is one stack, and without `time`
-    its first column besides the stack is the time. An array has them at positions 0 and 1.
+    A frame names them `stack` and `time`; without `stack` it is one stack. Without `time`, the
+    time is an index or a column of dates or durations, or else the first column besides the
+    stack. An array has the two at positions 0 and 1.
     """
 
     frame: pd.DataFrame
     stack_column: int | None
-    time_column: int
+    time_column: int | None  # None where the index is the time
     time: FloatArray
 
     @classmethod
-    def parse(cls, X: Any, *, one_stack: bool = False) -> "Table":
-        """Read `X`; with `one_stack`, an array has no stack column and starts with the time."""
-        frame = _as_frame(X)
+    def parse(cls, X: Any, *, one_stack: bool = False, dates: bool = False) -> "Table":
+        """Read `X`; with `one_stack`, an array has no stack column and starts with the time.
+
+        With `dates`, timestamps become hours since each stack's first. Without, they are refused,
+        as a model that goes by age cannot tell the age from them.
+        """
+        frame = as_frame(X)
         names = list(frame.columns)
         if is_named(frame):
             stack = names.index("stack") if "stack" in names else None
@@ -44,14 +48,14 @@ class Table:
                 f"X has {len(frame)} sample(s) and {len(names)} feature(s); a fleet table needs "
                 "rows, and the columns stack, time and then the signals."
             )
-        time_column = names.index("time") if "time" in names else others[0]
-        time = _numbers(frame, time_column)
+        ids = None if stack is None else frame.iloc[:, stack]
+        if ids is not None and (ids.isna().any() or (ids.dtype.kind in "fO" and _infinite(ids))):
+            raise ValueError("The stack column of X contains NaN or inf; give each row an id.")
+        time_column = _time_column(frame, others)
+        clock = frame.index.to_series() if time_column is None else frame.iloc[:, time_column]
+        time = _hours(clock, ids, dates)
         if np.isnan(time).any():
             raise ValueError("The time column of X contains NaN; drop the rows that have no time.")
-        if stack is not None:
-            ids = frame.iloc[:, stack]
-            if ids.isna().any() or ids.isin([np.inf, -np.inf]).any():
-                raise ValueError("The stack column of X contains NaN or inf; give each row an id.")
         return cls(frame, stack, time_column, time)
 
     @property
@@ -80,7 +84,13 @@ class Table:
 
     def values(self, column: str | int) -> FloatArray:
         """Return a column as floats, with NaN where it was not measured."""
-        return _numbers(self.frame, self.position(column))
+        return _numbers(self.frame.iloc[:, self.position(column)])
+
+    def current(self, column: str | int | None = None) -> FloatArray | None:
+        """Return the given column, or else the one named `current` if there is one."""
+        if column is None and "current" not in self.frame.columns:
+            return None
+        return self.values("current" if column is None else column)
 
     def take(self, rows: NDArray[np.intp]) -> "Table":
         """Return the table of these row positions."""
@@ -100,18 +110,11 @@ class Table:
         groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
         return dict(zip(ids.tolist(), groups, strict=True))
 
-
-def validate_table(estimator: Any, X: Any, *, reset: bool) -> Table:
-    """Parse `X`, and record (`reset`) or check its width and column names on the estimator."""
-    frame = _as_frame(X)
-    validate_data(estimator, frame, reset=reset, skip_check_array=True)
-    table = Table.parse(frame)
-    if table.stack_column is None and len(np.unique(table.time)) < len(table.time) / 2:
-        raise ValueError(
-            f"X has no 'stack' column, but most values of {frame.columns[table.time_column]!r} "
-            "repeat, as in a table of several stacks. Name the columns 'stack' and 'time'."
-        )
-    return table
+    def views(self) -> dict[Any, Any]:
+        """Return `stacks`, with a slice for a sorted log: that spares the copies of a large one."""
+        if self.stack_column is None and (self.time[1:] >= self.time[:-1]).all():
+            return {0: slice(None)}
+        return self.stacks()
 
 
 def is_named(frame: pd.DataFrame) -> bool:
@@ -119,7 +122,7 @@ def is_named(frame: pd.DataFrame) -> bool:
     return all(isinstance(name, str) for name in frame.columns)
 
 
-def _as_frame(X: Any) -> pd.DataFrame:
+def as_frame(X: Any) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         return X
     if hasattr(X, "columns") and hasattr(X, "to_pandas"):
@@ -127,14 +130,39 @@ def _as_frame(X: Any) -> pd.DataFrame:
     return pd.DataFrame(check_array(X, dtype=None, ensure_all_finite=False))
 
 
-def _numbers(frame: pd.DataFrame, position: int) -> FloatArray:
-    column, name = frame.iloc[:, position], frame.columns[position]
+def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a frame that can be changed without touching this one; pandas 3 copies on write."""
+    return frame.copy(deep=pd.__version__.startswith("2."))
+
+
+def _infinite(ids: pd.Series) -> bool:
+    return bool(ids.isin([np.inf, -np.inf]).any())
+
+
+def _time_column(frame: pd.DataFrame, candidates: list[int]) -> int | None:
+    if "time" in frame.columns:
+        return list(frame.columns).index("time")
+    if frame.index.dtype.kind in "mM":
+        return None
+    return next((k for k in candidates if frame.dtypes.iloc[k].kind in "mM"), candidates[0])
+
+
+def _hours(clock: pd.Series, ids: pd.Series | None, dates: bool) -> FloatArray:
+    if clock.dtype.kind == "M" and dates:
+        first = clock.min() if ids is None else clock.groupby(ids.to_numpy()).transform("min").array
+        clock = clock - first
+    return _numbers(clock / pd.Timedelta(hours=1) if clock.dtype.kind == "m" else clock)
+
+
+def _numbers(column: pd.Series) -> FloatArray:
+    name = "The index" if column.name is None else f"Column {column.name!r}"
     if column.dtype.kind in "mMc":
-        raise ValueError(f"Column {name!r} of X holds {column.dtype}; give plain numbers (hours).")
+        raise ValueError(f"{name} of X holds {column.dtype}; give plain numbers (hours).")
     try:
-        values = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        plain = column.dtype == np.float64
+        values = column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
     except ValueError as error:
-        raise ValueError(f"Column {name!r} of X must be numeric: {error}.") from error
+        raise ValueError(f"{name} of X must be numeric: {error}.") from error
     if np.isinf(values).any():
-        raise ValueError(f"Column {name!r} of X contains infinity; use NaN for a missing value.")
+        raise ValueError(f"{name} of X contains infinity; use NaN for a missing value.")
     return values

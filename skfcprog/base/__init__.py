@@ -1,7 +1,15 @@
-"""The forecaster contract and the end-of-life rule."""
+"""The forecaster contract, and the definitions of the end of life and of a stop."""
 
-from skfcprog.base._end_of_life import end_of_life
+from skfcprog.base._end_of_life import EndOfLife, end_of_life
 from skfcprog.base._forecaster import BaseForecaster, DivergenceWarning
+from skfcprog.base._stops import find_stops
 from skfcprog.base._unwrap import unwrap
 
-__all__ = ["BaseForecaster", "DivergenceWarning", "end_of_life", "unwrap"]
+__all__ = [
+    "BaseForecaster",
+    "DivergenceWarning",
+    "EndOfLife",
+    "end_of_life",
+    "find_stops",
+    "unwrap",
+]

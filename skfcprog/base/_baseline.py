@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from skfcprog._utils.robust import clip_spikes, robust_fit
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import robust_spread
 from skfcprog.base._load_terms import AGEING_PRIOR
 
 # A trend is (age + RUN_IN) ** power, with the age in spans of the history. Without this head
@@ -64,16 +64,14 @@ class Baseline:
         # One fit a power, each with its own curve and all the other columns.
         used = np.array([[k, *range(len(powers), len(gram))] for k in range(len(powers))])
         inverses = np.linalg.pinv(gram[used[..., None], used[:, None]], 1e-13, hermitian=True)
-        fits = np.zeros((len(powers), len(gram)))
-        for _ in range(3):
-            targets = (values @ design + prior_target)[used]
+
+        def solve(kept: FloatArray) -> FloatArray:
+            fits, targets = np.zeros((len(powers), len(gram))), (kept @ design + prior_target)[used]
             np.put_along_axis(fits, used, np.einsum("kab,kb->ka", inverses, targets), axis=1)
-            coefficients = _weights(powers, values[:, None] - design @ fits.T) @ fits
-            fitted = design @ coefficients
-            limit = 4 * robust_spread(values - fitted)
-            residuals = np.clip(values - fitted, -limit, limit)
-            values = fitted + residuals
-        return cls(powers, coefficients), residuals
+            return _weights(powers, kept[:, None] - design @ fits.T) @ fits
+
+        coefficients, residuals = robust_fit(design, values, solve)
+        return cls(powers, coefficients), clip_spikes(residuals)
 
     def __call__(self, terms: Terms) -> FloatArray:
         return terms.design(self.powers) @ self.coefficients

@@ -8,8 +8,9 @@ import numpy as np
 from skfcprog._utils.jit import kernel
 from skfcprog._utils.linear_algebra import solve_non_negative
 from skfcprog._utils.normals import normals
+from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import History, TooShortError, robust_spread
+from skfcprog.base._history import History, TooShortError
 from skfcprog.base._load_plan import LoadPlan
 
 _ORIGIN_SHARES = np.linspace(0.3, 0.9, 6)

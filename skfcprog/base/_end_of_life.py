@@ -1,47 +1,204 @@
-"""The one end-of-life rule, for measured series and sampled paths."""
+"""The one end-of-life rule: its level, its direction, its hold, and what stops do to it."""
 
+import math
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import theilslopes
 
-from skfcprog._utils.jit import kernel
-from skfcprog._utils.validation import FloatArray, check_number, check_option
+from skfcprog._utils.validation import check_number, check_option
+from skfcprog.base._history import History
+from skfcprog.base._passage import first_passage
 
 Direction: TypeAlias = Literal["down", "up"] | None
 
-_SIGNS = {"down": -1.0, "up": 1.0}
+# The start-of-life value is the median over this many hours: a day, past any warm-up.
+BASELINE_HOURS = 24.0
+# Above this correlation with the current, a signal shows the load and not the stack's health.
+_FOLLOWS_THE_LOAD = 0.9
+
+
+@dataclass(frozen=True)
+class EndOfLife:
+    """When a stack's life ends. It is accepted wherever a threshold is.
+
+    The life ends at the start of the first stretch that stays at or beyond the threshold for
+    `hold` hours. What a stack reads during a stop neither ends a life nor breaks a stretch.
+
+    Parameters
+    ----------
+    threshold : float or str
+        A level in the indicator's unit, a loss from the baseline such as "10%", or a rise such
+        as "+10%".
+    hold : float, default=0
+        Hours from the stretch's first measurement to its last.
+    direction : {"down", "up"}, optional
+        The way the indicator goes to fail. By default the percentage's, or from the baseline
+        towards the level.
+    baseline : float, optional
+        The indicator's start-of-life value. By default the median of the first 24 h under load;
+        give it for a log that starts late.
+
+    Examples
+    --------
+    >>> hours, volts = [0, 100, 200, 300], [3.0, 2.8, 2.6, 2.4]
+    >>> rule = EndOfLife("10%")
+    >>> rule.resolve(hours, volts).level, rule.find(hours, volts)
+    (2.7, 200.0)
+    """
+
+    threshold: float | str
+    hold: float = 0.0
+    direction: Direction = None
+    baseline: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number(self.hold, "hold", at_least=0)
+        check_option(self.direction, "direction", (None, "down", "up"))
+        if self.baseline is not None:
+            check_number(self.baseline, "baseline")
+        if self.percentage is None:
+            check_number(self._number, "threshold")
+        else:
+            check_number(self.percentage, "A threshold in percent", above=0)
+
+    @property
+    def percentage(self) -> float | None:
+        """The size of the change in percent, or None if the threshold is a level."""
+        is_share = isinstance(self.threshold, str) and self.threshold.strip().endswith("%")
+        return abs(self._number) if is_share else None
+
+    @property
+    def level(self) -> float:
+        """The threshold in the indicator's unit. A percentage has one once it has a baseline."""
+        if self.percentage is None:
+            return float(self._number)
+        if self.baseline is None:
+            raise ValueError(f"{self.threshold} has no level yet: call resolve, or give baseline.")
+        return self.baseline + self.sign * abs(self.baseline) * self.percentage / 100
+
+    @property
+    def sign(self) -> float:
+        """+1 if failing means rising to the level, and -1 if it means falling to it."""
+        if self.direction is not None:
+            rises = self.direction == "up"
+        elif self.percentage is not None:
+            rises = str(self.threshold).strip().startswith("+")
+        elif self.baseline is not None:
+            rises = self.level > self.baseline
+        else:
+            raise ValueError("A level has no direction yet: call resolve, or give direction.")
+        return 1.0 if rises else -1.0
+
+    def resolve(
+        self, time: ArrayLike, values: ArrayLike, current: ArrayLike | None = None
+    ) -> "EndOfLife":
+        """Return the rule with its baseline and direction settled by the start of a series.
+
+        Parameters
+        ----------
+        time, values : array-like of shape (n,)
+            Hours, in any order, and the health indicator. NaN values are skipped.
+        current : array-like of shape (n,), optional
+            Of either sign. It shows the stops.
+        """
+        return self._resolve(_running_series(time, values, current))
+
+    def find(self, time: ArrayLike, values: ArrayLike, current: ArrayLike | None = None) -> float:
+        """Return the time at which a measured series ends its life, or `inf` if it never does.
+
+        A stretch that the end of the series cuts short does not count. The arguments are those
+        of `resolve`.
+        """
+        return self._find(_running_series(time, values, current))
+
+    def beyond(self, values: ArrayLike) -> np.ndarray:
+        """Return which values are at or past the level."""
+        return self.sign * (np.asarray(values) - self.level) >= 0
+
+    @property
+    def _number(self) -> float:
+        if not isinstance(self.threshold, str):
+            return self.threshold
+        try:
+            return float(self.threshold.strip().removesuffix("%"))
+        except ValueError:
+            raise ValueError(
+                f"threshold must be a level, or a percentage such as '10%'; got {self.threshold!r}."
+            ) from None
+
+    def _resolve(self, running: History) -> "EndOfLife":
+        rule = self
+        if self.baseline is None:
+            day = slice(running.time.searchsorted(running.time[0] + BASELINE_HOURS, "right"))
+            rule = replace(self, baseline=float(np.median(running.values[day])))
+            if self.percentage is not None:
+                _check_baseline(rule, running, day)
+            elif self.direction is None:
+                rises = _begins_under(self.level, running, day)
+                return replace(rule, direction="up" if rises else "down")
+        return replace(rule, direction="up" if rule.sign > 0 else "down")
+
+    def _find(self, running: History) -> float:
+        rule, time = self._resolve(running), running.time
+        path = np.ascontiguousarray(running.values[:, None])
+        hold = float(rule.hold)
+        return float(first_passage(time, path, rule.level, rule.sign, hold, time[0], False)[0])
+
+
+Threshold: TypeAlias = float | str | EndOfLife
+
+
+def as_rule(
+    threshold: Threshold,
+    hold: float = 0.0,
+    direction: Direction = None,
+    baseline: float | None = None,
+) -> EndOfLife:
+    """Read the shorthand: keywords fill in what a rule leaves open, and may not contradict it."""
+    if not isinstance(threshold, EndOfLife):
+        return EndOfLife(threshold, hold, direction, baseline)
+    rule = threshold
+    keywords = ("hold", hold, 0), ("direction", direction, None), ("baseline", baseline, None)
+    for name, given, default in keywords:
+        if given != default:
+            if getattr(rule, name) not in (default, given):
+                raise ValueError(f"{name}={given!r} contradicts {threshold!r}; give it once.")
+            rule = replace(rule, **{name: given})  # type: ignore[arg-type]
+    return rule
+
+
+def fleet_rule(rule: EndOfLife, by_stack: list[EndOfLife]) -> tuple[EndOfLife, float]:
+    """Return the rule with the direction that it has on most stacks, and its median level."""
+    rises = sum(resolved.sign for resolved in by_stack) > 0
+    level = float(np.median([resolved.level for resolved in by_stack]))
+    return replace(rule, direction="up" if rises else "down"), level
 
 
 def end_of_life(
     time: ArrayLike,
     values: ArrayLike,
-    threshold: float,
+    threshold: Threshold,
     *,
     hold: float = 0.0,
     direction: Direction = None,
+    current: ArrayLike | None = None,
 ) -> float:
     """Return the time at which a measured series ends its life, or `inf` if it never does.
 
-    That is the first measurement of the first stretch that stays at or beyond the threshold
-    for `hold` hours. A stretch that the end of the series cuts short does not count.
-
-    Parameters
-    ----------
-    time, values : array-like of shape (n,)
-        Hours, in any order, and the health indicator. NaN values are skipped.
-    threshold : float
-        The end-of-life level, in the indicator's unit.
-    hold : float, default=0
-        Hours from the stretch's first measurement to its last.
-    direction : {"down", "up"}, optional
-        The way the indicator goes to fail. By default, away from where the series began.
+    It is short for `EndOfLife(threshold, hold, direction).find(time, values, current)`.
 
     Examples
     --------
     >>> end_of_life([0, 1, 2, 3, 4, 5], [9, 4, 8, 5, 4, 3], threshold=5, hold=2)
     3.0
     """
+    return as_rule(threshold, hold, direction).find(time, values, current)
+
+
+def _running_series(time: ArrayLike, values: ArrayLike, current: ArrayLike | None) -> History:
     hours, series = np.asarray(time, dtype=np.float64), np.asarray(values, dtype=np.float64)
     if hours.ndim != 1 or hours.shape != series.shape:
         raise ValueError(
@@ -49,67 +206,46 @@ def end_of_life(
         )
     if not np.isfinite(hours).all():
         raise ValueError("time contains NaN or infinity; drop those rows.")
-    threshold = check_number(threshold, "threshold")
-    hold = check_number(hold, "hold", at_least=0)
-    order = np.argsort(hours, kind="stable")
-    order = order[~np.isnan(series[order])]
-    if not len(order):
+    if np.isnan(series).all():
         raise ValueError("values holds no measurement: it is empty or all NaN.")
-    hours, series = hours[order], series[order]
-    sign = failure_sign(series, threshold, direction)
-    return float(first_passage(hours, series[:, None], threshold, sign, hold, hours[0], False)[0])
+    load = np.empty((len(hours), 0))
+    if current is not None:
+        load = np.asarray(current, dtype=np.float64)[..., None]
+        if load.shape != (len(hours), 1):
+            raise ValueError(f"current must be 1-D and as long as time; got {load.shape[:-1]}.")
+    return History(hours, series, load).running
 
 
-def failure_sign(values: FloatArray, threshold: float, direction: Direction) -> float:
-    """Return +1 if failing means rising to the threshold, -1 if it means falling to it."""
-    check_option(direction, "direction", (None, *_SIGNS))
-    if direction is not None:
-        return _SIGNS[direction]
-    # A median, so that a start-up transient or a spike does not turn the rule around.
-    beginning = np.median(values[: max(1, len(values) // 20)])
-    if beginning == threshold:
-        return 1.0 if values[-1] > threshold else -1.0
-    return 1.0 if threshold > beginning else -1.0
+def _begins_under(level: float, series: History, day: slice) -> bool:
+    """Say on which side of the level a series begins. Past two days, only the first has a say."""
+    time, values = series.time[day], series.values[day]
+    start = np.median(values)
+    if (values[0] - level) * (start - level) <= 0:
+        # It crossed within hours: in a start-up transient, or at the end of a very short life.
+        if series.span <= 2 * BASELINE_HOURS:
+            start = np.median(values[time <= time[0] + series.span / 20])
+        elif time[-1] > time[0]:  # a robust line passes a transient by, and follows a decline
+            rows = np.unique(time.searchsorted(np.linspace(time[0], time[-1], 50)))
+            start = theilslopes(values[rows], time[rows] - time[0], method="joint").intercept
+    if math.isclose(start, level, rel_tol=1e-12):
+        others = series.values[series.values != level]
+        return bool(len(others) and others[0] > level)
+    return bool(start < level)
 
 
-@kernel
-def first_passage(
-    time: FloatArray,
-    paths: FloatArray,
-    threshold: float,
-    sign: float,
-    hold: float,
-    beyond_since: float,
-    interpolate: bool,
-) -> FloatArray:
-    """Apply the rule to each column of `paths` (n_times, n_paths).
-
-    A path that is beyond at `time[0]` has been so since `beyond_since`. With `interpolate`,
-    paths are straight between their points; without, only the points count.
-    """
-    n_paths = paths.shape[1]
-    start = np.full(n_paths, np.inf)
-    done = np.zeros(n_paths, dtype=np.bool_)
-    for k in range(len(time)):
-        for i in range(n_paths):
-            excess = sign * (paths[k, i] - threshold)
-            beyond = excess >= 0
-            was_beyond = start[i] < np.inf
-            if done[i] or not (beyond or was_beyond):
-                continue
-            crossing = time[k] if k else beyond_since
-            if k and interpolate and beyond != was_beyond:
-                before = sign * (paths[k - 1, i] - threshold)
-                crossing = time[k - 1] + (time[k] - time[k - 1]) * before / (before - excess)
-            if not was_beyond:
-                start[i] = crossing
-            if beyond:
-                done[i] = time[k] - start[i] >= hold - 1e-9 * hold
-            elif interpolate and crossing - start[i] >= hold:
-                done[i] = True
-            else:
-                start[i] = np.inf
-    for i in range(n_paths):
-        if not done[i]:
-            start[i] = np.inf
-    return start
+def _check_baseline(rule: EndOfLife, series: History, day: slice) -> None:
+    """Refuse a percentage of a value that does not stand for a new stack."""
+    values, baseline = series.values[day], float(rule.baseline or 0)
+    if abs(baseline) <= max(values.std(), series.values.std() / 2):
+        raise ValueError(
+            "the signal starts near 0, so a percentage of it means nothing; give `threshold=` as "
+            "a level."
+        )
+    swings = len(values) > 5 and values.std() > abs(rule.level - baseline) / 2
+    current = series.load[day, :1].ravel()
+    varies = swings and len(current) and np.ptp(current) > 0
+    if varies and abs(np.corrcoef(values, current)[0, 1]) > _FOLLOWS_THE_LOAD:
+        raise ValueError(
+            f"the signal follows the load, so {rule.threshold} of it is no measure of ageing; "
+            "use ReferenceVoltageTransformer, or give a level or a baseline."
+        )

@@ -23,12 +23,13 @@ from skfcprog._utils.validation import (
     check_option,
 )
 from skfcprog.base._calibration import ErrorProcess, PastErrors
-from skfcprog.base._end_of_life import Direction, failure_sign
+from skfcprog.base._end_of_life import Direction, Threshold, as_rule
 from skfcprog.base._history import History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import even_leads, growing_leads, hours_beyond, remaining_lives
 from skfcprog.base._score import PartialTruthRegressorMixin
+from skfcprog.base._stops import stop_current
 from skfcprog.distribution import RULDistribution
 
 _Self = TypeVar("_Self", bound="BaseForecaster")
@@ -69,6 +70,7 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
 
     _min_times = 3
     _follows_load = False
+    _reads_stops = True
     _parts: list[History]
     noise_: float
 
@@ -121,6 +123,8 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y)
         new = self._read_history(X, y, reset=False)
+        if not self._reads_stops and new.load.shape[1]:
+            new = new.without(np.abs(new.row_load[:, 0]) <= self._stop_current)
         in_order = new.row_time[0] >= self._parts[-1].end
         self._parts, self._memo = [*self._parts, new], _Memo()
         if in_order:
@@ -171,7 +175,7 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
 
     def predict_rul(
         self,
-        threshold: float,
+        threshold: Threshold,
         *,
         hold: float = 0.0,
         horizon: float | None = None,
@@ -184,8 +188,8 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
 
         Parameters
         ----------
-        threshold : float
-            The end-of-life level, in the indicator's unit.
+        threshold : float, str or EndOfLife
+            The end-of-life level in the indicator's unit, a loss such as "10%", or a whole rule.
         hold : float, default=0
             Hours that the indicator must stay at or beyond the threshold. The life ends at
             the start of that stretch.
@@ -205,30 +209,26 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         history = self.history_
-        threshold = check_number(threshold, "threshold")
-        hold = check_number(hold, "hold", at_least=0)
+        running = history.running
+        rule = as_rule(threshold, hold, direction)._resolve(running)
         horizon = check_number(
             10 * history.span if horizon is None else horizon, "horizon", above=0
         )
         plan = LoadPlan(history) if X is None else LoadPlan(history, *self._read_rows(X))
-        leads = self._rul_leads(horizon + hold, step)
+        leads = self._rul_leads(horizon + rule.hold, step)
         _check_size(n_samples, len(leads))
-        time, values = history.time, history.values
-        if self._follows_load:  # what a stack reads while it is off says nothing of its health
-            terms = LoadTerms.of(history.row_load)
-            running, planned = ~terms.idle(history.load), ~terms.idle(plan.at(history.end + leads))
-            time, values = (time[running], values[running]) if running.any() else (time, values)
-            if not planned.any():
+        if self._follows_load:  # a path counts only while the stack is to run
+            leads = leads[~LoadTerms.of(history.row_load).idle(plan.at(history.end + leads))]
+            if not len(leads):
                 return RULDistribution(
                     np.full(n_samples, np.inf), horizon=horizon, time=history.end
                 )
-            leads = leads[planned]
-        sign = failure_sign(values, threshold, direction)
-        held, ended = hours_beyond(time, values, threshold, sign, hold)
+        limit = rule.level, rule.sign, float(rule.hold)
+        held, ended = hours_beyond(running.time, running.values, *limit)
         if ended[-1]:
             return RULDistribution(np.zeros(n_samples), horizon=horizon, time=history.end)
         paths, diverged = self._draw(history.end + leads, plan, n_samples, self._seed)
-        lives = remaining_lives(leads, paths, threshold, sign, hold, held[-1])
+        lives = remaining_lives(leads, paths, *limit, held[-1])
         lives[diverged] = np.inf
         return RULDistribution(lives, horizon=horizon, time=history.end)
 
@@ -248,6 +248,9 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         if self.__sklearn_is_fitted__():
             del self.noise_  # a fit that fails must not leave a half-updated model
         check_option(getattr(self, "calibrate", False), "calibrate", (True, False))
+        if not self._reads_stops and history.load.shape[1]:
+            self._stop_current = stop_current(history.row_load[:, 0])
+            history = _without_idle_readings(history)
         if history.n_times < (self._min_times if prior is None else 1):
             raise TooShortError(
                 f"{type(self).__name__} needs measurements at {self._min_times} or more different "
@@ -383,6 +386,14 @@ def check_forecaster(candidate: Any, label: str) -> BaseForecaster:
             f"{label} must be a forecaster, such as TrendRecoveryForecaster(); got {candidate!r}."
         )
     return candidate
+
+
+def _without_idle_readings(history: History) -> History:
+    """Leave out the readings in stops if they are unlike any under load: 0 V, or open circuit."""
+    idle, running = history.row_values[history.stopped], history.running
+    idle = idle[~np.isnan(idle)]
+    unlike = len(idle) and not running.values.min() <= np.median(idle) <= running.values.max()
+    return running if unlike and running.n_times >= 3 else history
 
 
 def _split_columns(rows: FloatArray) -> tuple[FloatArray, FloatArray]:

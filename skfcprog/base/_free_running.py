@@ -6,10 +6,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skfcprog._utils.linear_algebra import one_thread
+from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._baseline import Baseline, Terms
 from skfcprog.base._forecaster import BaseForecaster
-from skfcprog.base._history import History, Scaling, TooShortError, white_noise
+from skfcprog.base._history import History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import even_leads

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skfcprog._utils.validation import FloatArray
+from skfcprog.base._stops import find_stops
 
 # Noise is never taken to be smaller than this share of the indicator's spread.
 NOISE_FLOOR = 1e-4
@@ -32,7 +33,7 @@ class History:
         increasing = (time[1:] > time[:-1]).all()
         order = np.arange(len(time)) if increasing else np.lexsort((np.abs(values), time))
         self.row_time, self.row_values = time[order], values[order]
-        self.row_load = _fill_gaps(load[order])
+        self.row_load = fill_gaps(load[order])
         missing = np.isnan(self.row_values)
         measured = ~missing if missing.any() else slice(None)
         self.time, self.values = self.row_time[measured], self.row_values[measured]
@@ -50,6 +51,26 @@ class History:
         """Return what was known at `time`."""
         rows = slice(np.searchsorted(self.row_time, time, side="right"))
         return History(self.row_time[rows], self.row_values[rows], self.row_load[rows])
+
+    def without(self, rows: np.ndarray) -> "History":
+        """Return the history with these of its rows unmeasured."""
+        if not rows.any():
+            return self
+        return History(self.row_time, np.where(rows, np.nan, self.row_values), self.row_load)
+
+    @property
+    def stopped(self) -> np.ndarray:
+        """Which of the rows are stops, by the first load column. None is, if all would be."""
+        if self.load.shape[1]:
+            stopped = find_stops(self.row_load[:, 0])
+            if not np.isnan(self.row_values[~stopped]).all():
+                return stopped
+        return np.zeros(len(self.row_time), dtype=bool)
+
+    @property
+    def running(self) -> "History":
+        """The history without its readings in stops, which say nothing of the stack's health."""
+        return self.without(self.stopped)
 
     @property
     def end(self) -> float:
@@ -115,36 +136,10 @@ def usual_step(time: FloatArray) -> float:
     return float(np.median(gaps)) if len(gaps) else 1.0
 
 
-def robust_spread(values: FloatArray) -> float:
-    """Estimate a standard deviation about 0 from the smaller 80%, which spikes cannot reach."""
-    if not len(values):
-        return 0.0
-    rank = int(0.8 * len(values))
-    return float(np.partition(np.abs(values), rank)[rank]) / 1.2816
-
-
-def robust_fit(design: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Regress with far-off values cut down; return the coefficients and the full residuals."""
-    inverse, kept = np.linalg.pinv(design.T @ design, 1e-10, hermitian=True), values
-    for _ in range(4):
-        coefficients = inverse @ (kept @ design)
-        residuals = values - design @ coefficients
-        limit = 4 * robust_spread(residuals)
-        if not 0 < limit < np.abs(residuals).max():
-            break
-        kept = values - residuals + np.clip(residuals, -limit, limit)
-    return coefficients, residuals
-
-
-def white_noise(values: FloatArray) -> float:
-    """Estimate the measurement noise from second differences, which cancel a trend."""
-    return robust_spread(np.diff(values, 2)) / np.sqrt(6)
-
-
-def _fill_gaps(load: FloatArray) -> FloatArray:
-    """Carry each load over the rows that lack it; a column with no value at all stays NaN."""
+def fill_gaps(load: FloatArray, backwards: bool = True) -> FloatArray:
+    """Carry each load over the rows that lack it, and with `backwards` over those before it."""
     known = ~np.isnan(load)
     if known.all():
         return load
-    source = np.where(known, np.arange(len(load))[:, None], known.argmax(axis=0))
+    source = np.where(known, np.arange(len(load))[:, None], known.argmax(axis=0) * backwards)
     return np.take_along_axis(load, np.maximum.accumulate(source, axis=0), axis=0)

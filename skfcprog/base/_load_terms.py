@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from skfcprog._utils.validation import FloatArray
+from skfcprog.base._stops import stop_current
 
-# A current under this share of the usual one means that the stack is off.
-_IDLE_SHARE = 0.02
 # Ageing may be anywhere from blind to the current to proportional to it. So this share of the
 # loss is both the prior mean and the prior spread of the coefficients of `ageing`.
 AGEING_PRIOR = 0.5
@@ -20,23 +19,22 @@ class LoadTerms:
     columns: list[int]
     centre: FloatArray
     spread: FloatArray
-    idle_below: float
+    stop_current: float
 
     @classmethod
     def of(cls, load: FloatArray) -> "LoadTerms":
         """Learn from rows of load. Columns that only jitter about a set point are left out."""
-        idle_below = -np.inf
-        if load.shape[1] and not np.isnan(load[:, 0]).any():
-            small = _IDLE_SHARE * np.quantile(load[:, 0], 0.95)
-            idle_below = small if load[:, 0].min() > -small else -np.inf
-        running = load[load[:, 0] >= idle_below] if np.isfinite(idle_below) else load
+        limit = stop_current(load[:, 0]) if load[:, :1].any() else -1.0
+        running = load[~_at_most(load, limit)]
         centre, spread = running.mean(axis=0), running.std(axis=0)
         columns = np.flatnonzero(spread > 0.01 * np.abs(centre))
-        return cls(columns.tolist(), centre[columns], spread[columns], idle_below)
+        if limit > 0 and centre[0] < 0:  # a discharge counted negative: more load is further down
+            spread[0] *= -1
+        return cls(columns.tolist(), centre[columns], spread[columns], limit)
 
     def idle(self, load: FloatArray) -> np.ndarray:
         """Return which rows are stops."""
-        return np.asarray((load[:, :1] < self.idle_below).any(axis=1))
+        return _at_most(load, self.stop_current)
 
     def standardise(self, load: FloatArray) -> FloatArray:
         """Return the varying columns in standard deviations, and 0 where they are unknown."""
@@ -60,5 +58,10 @@ class LoadTerms:
 
     def _stress(self, load: FloatArray) -> FloatArray:
         """Return the first varying column's relative excess over its mean, shape (n, 0 or 1)."""
-        relative = self.spread / np.maximum(np.abs(self.centre), self.spread)
+        size = np.abs(self.spread)
+        relative = size / np.maximum(np.abs(self.centre), size)
         return (self.standardise(load) * relative)[:, :1]
+
+
+def _at_most(load: FloatArray, current: float) -> np.ndarray:
+    return np.asarray((np.abs(load[:, :1]) <= current).any(axis=1))

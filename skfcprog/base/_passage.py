@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skfcprog._utils.jit import kernel
 from skfcprog._utils.validation import MAX_STEPS, FloatArray
-from skfcprog.base._end_of_life import first_passage
 
 # Fewer measurements than this beyond the threshold may be noise, so the model decides.
 _CONVINCING_MEASUREMENTS = 3
@@ -45,3 +45,46 @@ def remaining_lives(
 ) -> FloatArray:
     """Return each path's RUL, for a stack that has been beyond the threshold for `held` hours."""
     return np.maximum(first_passage(leads, paths, threshold, sign, hold, -held, True), 0)
+
+
+@kernel
+def first_passage(
+    time: FloatArray,
+    paths: FloatArray,
+    threshold: float,
+    sign: float,
+    hold: float,
+    beyond_since: float,
+    interpolate: bool,
+) -> FloatArray:
+    """Apply the rule to each column of `paths` (n_times, n_paths).
+
+    A path that is beyond at `time[0]` has been so since `beyond_since`. With `interpolate`,
+    paths are straight between their points; without, only the points count.
+    """
+    n_paths = paths.shape[1]
+    start = np.full(n_paths, np.inf)
+    done = np.zeros(n_paths, dtype=np.bool_)
+    for k in range(len(time)):
+        for i in range(n_paths):
+            excess = sign * (paths[k, i] - threshold)
+            beyond = excess >= 0
+            was_beyond = start[i] < np.inf
+            if done[i] or not (beyond or was_beyond):
+                continue
+            crossing = time[k] if k else beyond_since
+            if k and interpolate and beyond != was_beyond:
+                before = sign * (paths[k - 1, i] - threshold)
+                crossing = time[k - 1] + (time[k] - time[k - 1]) * before / (before - excess)
+            if not was_beyond:
+                start[i] = crossing
+            if beyond:
+                done[i] = time[k] - start[i] >= hold - 1e-9 * hold
+            elif interpolate and crossing - start[i] >= hold:
+                done[i] = True
+            else:
+                start[i] = np.inf
+    for i in range(n_paths):
+        if not done[i]:
+            start[i] = np.inf
+    return start

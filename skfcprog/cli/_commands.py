@@ -3,7 +3,7 @@
 import json
 import shlex
 from argparse import Namespace
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import skfcprog
@@ -51,7 +51,7 @@ def _predict(args: Namespace) -> Any:
         load, log = inputs.planned_load(args), inputs.log(args)
     ((name, model),) = _models(args, [args.model]).items()
     curve, notes = inputs.polarization(args)
-    prognosis = skfcprog.report.Prognosis.from_log(
+    analysis = skfcprog.analysis.analyse_stack(
         log,
         _settings(args, costs=None if None in costs else costs),
         model,
@@ -60,7 +60,7 @@ def _predict(args: Namespace) -> Any:
         load=load,
         load_from_now=args.load_from_now,
     )
-    return replace(prognosis, _notes=prognosis._notes + notes)
+    return skfcprog.report.Prognosis(analysis, tuple(notes))
 
 
 def _backtest(args: Namespace) -> Any:
@@ -70,7 +70,7 @@ def _backtest(args: Namespace) -> Any:
 
     models = _models(args, args.model or [DEFAULT_MODEL])
     curve, notes = inputs.polarization(args)
-    comparison = Comparison.from_log(
+    comparison = skfcprog.analysis.compare_models(
         log,
         _settings(args),
         models,
@@ -81,7 +81,7 @@ def _backtest(args: Namespace) -> Any:
         progress=is_watched(),
         random_state=args.seed,
     )
-    return replace(comparison, notes=comparison.notes + notes)
+    return Comparison(comparison, tuple(notes))
 
 
 def _fleet(args: Namespace) -> Any:
@@ -89,7 +89,7 @@ def _fleet(args: Namespace) -> Any:
 
     ((name, model),) = _models(args, [args.model]).items()
     tables = inputs.fleet(args, args.history), inputs.fleet(args, args.running)
-    return FleetPrognosis.from_tables(*tables, _settings(args), model, name)
+    return FleetPrognosis(skfcprog.analysis.analyse_fleet(*tables, _settings(args), model), name)
 
 
 def _demo(args: Namespace) -> Any:

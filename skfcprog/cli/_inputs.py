@@ -9,14 +9,22 @@ import pandas as pd
 
 from skfcprog.cli._parser import READER_FLAGS
 from skfcprog.cli._terminal import is_watched
-from skfcprog.io import LogError, describe_source, read_fleet, read_log, read_polarization
+from skfcprog.io import (
+    LogError,
+    describe_source,
+    read_fleet,
+    read_log,
+    read_polarization,
+    temperature_column,
+)
+from skfcprog.io._names import parse_label
 
 
 def log(args: Namespace) -> pd.DataFrame:
     """Read the stack's log, and no column that is not needed."""
     signal = (args.signal or "voltage").lower()
     derived = signal in ("voltage", "power") or args.polarization is not None
-    columns = [] if derived else [args.signal]
+    columns = _wanted(args, [] if derived else [args.signal])
     try:
         return read_log(args.logs, columns=columns, progress=is_watched(), **_given(args))
     except LogError as error:
@@ -27,7 +35,7 @@ def log(args: Namespace) -> pd.DataFrame:
 
 
 def fleet(args: Namespace, path: str) -> pd.DataFrame:
-    columns = None if args.signal is None else [args.signal]
+    columns = None if args.signal is None else _wanted(args, [args.signal])
     return read_fleet(
         path, stack=args.stack, columns=columns, progress=is_watched(), **_given(args)
     )
@@ -48,6 +56,16 @@ def polarization(args: Namespace) -> tuple[Any, list[str]]:
 
 def planned_load(args: Namespace) -> pd.DataFrame | None:
     return None if args.load is None else _read_beside(read_log, args.load, args)
+
+
+def _wanted(args: Namespace, signals: list[str]) -> Callable[[list[str]], list[str]]:
+    def choose(headings: list[str]) -> list[str]:
+        # A condition that the file lacks is refused later, under the name of its own flag.
+        keys = {parse_label(name).key for name in args.conditions or []}
+        conditions = [heading for heading in headings if parse_label(heading).key in keys]
+        return [*signals, *conditions, *filter(None, [temperature_column(headings)])]
+
+    return choose
 
 
 def _given(args: Namespace) -> dict[str, Any]:

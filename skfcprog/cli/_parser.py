@@ -26,6 +26,7 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
 _EXAMPLES = {
     "predict": [
         "log.csv --threshold 4.5% --report stack.html",
+        "truck.csv --threshold 10% --at-current 280",
         "part1.csv part2.csv --threshold 3.232 --until 600 --json",
         "log.csv --signal rplr --polarization new.csv --threshold 10% --load plan.csv",
     ],
@@ -132,11 +133,13 @@ def _end_of_life(parser: argparse.ArgumentParser, signals: str, horizon: str) ->
         required=True,
         metavar="LEVEL",
         type=values.threshold,
-        help="a level in the signal's unit (3.232), or a loss from the median of the first 24 h "
-        "(4.5%%); for rplr, a loss of power",
+        help="a level in the signal's unit (3.232), a loss (4.5%%) or a rise (+5%%); under a "
+        "varying load, a percentage is one at the reference current; for rplr, one of power",
     )
     _flag(group, "--signal", "NAME", str, signals)
-    _flag(group, "--hold", "HOURS", values.hours, "time to stay past the threshold", 24.0)
+    wording = "the value when new (default: the median of the first 24 operating hours)"
+    _flag(group, "--baseline", "LEVEL", values.number, wording)
+    _flag(group, "--hold", "HOURS", values.hours, "operating time past the threshold", 24.0)
     group.add_argument(
         "--direction",
         choices=("down", "up"),
@@ -144,7 +147,22 @@ def _end_of_life(parser: argparse.ArgumentParser, signals: str, horizon: str) ->
     )
     _flag(group, "--horizon", "HOURS", values.period, f"how far to look (default: {horizon})")
     _flag(group, "--coverage", "SHARE", values.share, "the level of the interval", 0.9)
+    _service(parser)
     return group
+
+
+def _service(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("load and stops")
+    wording = "the reference current (default: a high one that the stack runs at regularly)"
+    _flag(group, "--at-current", "A", values.current, wording)
+    group.add_argument(
+        "--conditions",
+        metavar="COLUMN",
+        action="append",
+        help="a column to correct the voltage for, besides the temperature; may be repeated",
+    )
+    wording = "what gaps in the log are: auto, storage, outage, or an hour in each outage (80,950)"
+    _flag(group, "--gaps", "KIND", values.gaps, wording, "auto")
 
 
 def _model(parser: argparse.ArgumentParser, *, stops: bool = True, **options: Any) -> Any:

@@ -32,6 +32,12 @@ seed = _checked(int, lambda value: 0 <= value < 2**32, "a whole number from 0 to
 _level = _checked(float, lambda _: True, "a level such as 3.232 or a loss such as 4.5%")
 _loss = _checked(_share, lambda value: 0 < value < 1, "a loss between 0% and 100%, such as 4.5%")
 _stop = _checked(float, lambda _: True, "auto, recoveries, or hours such as 48,185,348")
+_gap = _checked(float, lambda _: True, "auto, storage, outage, or hours such as 80,950")
+current = _checked(float, lambda value: value != 0, "a current in A, other than 0")
+
+
+def gaps(text: str) -> str | list[float]:
+    return text if text in ("auto", "storage", "outage") else list(map(_gap, text.split(",")))
 
 
 def threshold(text: str) -> str:

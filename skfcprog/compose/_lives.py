@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
+from skfcprog._utils.layout import refuse_merged_stacks
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
 
@@ -23,13 +24,7 @@ def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
     labels = column_or_1d(labels, warn=True)
     check_consistent_length(table.time, labels)
     labels = np.where(np.isfinite(labels), labels, np.nan)
-    ends = (table.time + labels)[labels > 0]
-    one_stack = table.stack_column is None and "time" in table.frame
-    if one_stack and len(ends) and np.ptp(ends) > 0.05 * np.ptp(table.time):
-        raise ValueError(
-            "X has no 'stack' column, but y gives its rows different ends of life, as in a "
-            "table of several stacks. Name the column of the ids 'stack'."
-        )
+    refuse_merged_stacks(table, "Name the column of the ids 'stack'.", labels)
     return labels
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._utils.table import TableMixin, validate_table
+from skfcprog._utils.layout import validate_table
+from skfcprog._utils.table import TableMixin
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._score import PartialTruthRegressorMixin
 from skfcprog.compose._lives import LifeTable, Lives, read_labels

@@ -7,12 +7,13 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._utils.table import Table, TableMixin, validate_table
+from skfcprog._utils.layout import validate_table
+from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number
-from skfcprog.base import BaseForecaster
-from skfcprog.base._end_of_life import Direction, failure_sign
+from skfcprog.base import BaseForecaster, EndOfLife, find_stops
+from skfcprog.base._end_of_life import BASELINE_HOURS, Direction, Threshold, as_rule, fleet_rule
 from skfcprog.base._forecaster import check_forecaster
-from skfcprog.base._history import History, TooShortError
+from skfcprog.base._history import History, TooShortError, fill_gaps
 from skfcprog.base._passage import growing_leads, hours_beyond, remaining_lives
 from skfcprog.base._score import PartialTruthRegressorMixin
 from skfcprog.compose._lives import LifeTable, Lives, read_labels
@@ -35,10 +36,12 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
     forecaster : forecaster
     signal : str or int, optional
         The health indicator's column, by name or position. By default the first signal.
-    threshold : float, optional
-        The end-of-life level. By default the failed stacks' median last value.
+    threshold : float, str or EndOfLife, optional
+        The end-of-life level, or a loss from each stack's own start such as "10%". By default
+        the failed stacks' median last value.
     load : str, int or list of them, optional
-        Load columns for the forecaster.
+        Load columns for the forecaster. Readings in stops are left out; the first load shows
+        those, or else a column named `current`.
     hold : float, default=0
         Hours that the signal must stay at or beyond the threshold.
     direction : {"down", "up"}, optional
@@ -54,7 +57,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
 
     Attributes
     ----------
-    threshold_, horizon_, update_every_ : float
+    threshold_ : float
+        The level; for a percentage, the training stacks' median level.
+    horizon_, update_every_ : float
     censored_stacks_ : list
         The ids of the training stacks that never failed.
 
@@ -70,7 +75,7 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
         self,
         forecaster: BaseForecaster,
         signal: str | int | None = None,
-        threshold: float | None = None,
+        threshold: Threshold | None = None,
         load: str | int | Sequence[str | int] | None = None,
         hold: float = 0.0,
         *,
@@ -109,9 +114,8 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
                 "threshold; choose another signal, or give the threshold."
             )
         threshold = np.median(last_values) if self.threshold is None else self.threshold
-        self.threshold_ = check_number(threshold, "threshold")
-        beginning = np.median([history.values[0] for history in fleet], keepdims=True)
-        self._sign = failure_sign(beginning, self.threshold_, self.direction)
+        rule = as_rule(threshold, self.hold, self.direction)
+        self._rule, self.threshold_ = fleet_rule(rule, [rule._resolve(stack) for stack in fleet])
         horizon = lives.horizon if self.horizon is None else self.horizon
         self.horizon_ = check_number(horizon, "horizon", above=0)
         self._seed, self._prior = self._template._new_seed(), self._template._learn_prior(fleet)
@@ -162,7 +166,13 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
         chosen: Any = [] if self.load is None else self.load
         loads = [table.values(column) for column in (chosen if np.ndim(chosen) else [chosen])]
         load = np.column_stack(loads) if loads else np.empty((len(table.time), 0))
-        return table.time, table.values(self._signal_column(table)), load
+        values = table.values(self._signal_column(table))
+        if (current := loads[0] if loads else table.current()) is not None:
+            values = values.copy()
+            for rows in table.stacks().values():
+                held = fill_gaps(current[rows, None], backwards=False)[:, 0]
+                values[rows[find_stops(held, hindsight=False)]] = np.nan
+        return table.time, values, load
 
     def _by_stack(
         self, table: Table, last_only: bool = False
@@ -184,6 +194,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
                 lives[~early] = np.array(list(forecasts.values()))[latest[~early]] - elapsed
             yield rows, np.maximum(lives, 0)
 
+    def _stack_rule(self, history: History) -> EndOfLife:
+        return self._rule if self._rule.percentage is None else self._rule._resolve(history)
+
     def _updates(self, measured: FloatArray) -> FloatArray:
         """Return the times of measurement at which to forecast anew."""
         chosen = [-np.inf]
@@ -198,15 +211,19 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
         if not len(updates):
             return
         history = History(time, values, load)
-        rule = self.threshold_, self._sign, float(self.hold)
-        held, ended = hours_beyond(history.time, history.values, *rule)
         stops = history.time.searchsorted(updates, "right")
-        leads = growing_leads(self.horizon_ + self.hold, self.horizon_ / 1000, growth=0.08)
+        leads = growing_leads(self.horizon_ + self._rule.hold, self.horizon_ / 1000, growth=0.08)
         along = clone(self._template)._paths_along(
             history, self._prior, self._seed, stops, leads, self.n_samples
         )
+        settled = False
         for update, last, paths in zip(updates, stops - 1, along, strict=True):
-            lives = remaining_lives(leads, paths, *rule, held[last])
+            if not settled:  # a percentage's baseline is not known before the first day is over
+                rule = self._stack_rule(history.until(update))
+                limit = rule.level, rule.sign, float(rule.hold)
+                held, ended = hours_beyond(history.time, history.values, *limit)
+                settled = rule is self._rule or update >= history.time[0] + BASELINE_HOURS
+            lives = remaining_lives(leads, paths, *limit, held[last])
             yield update, np.zeros_like(lives) if ended[last] else lives
 
     def _refit(
@@ -222,10 +239,6 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
             except TooShortError:
                 continue
             rul = model.predict_rul(
-                self.threshold_,
-                hold=self.hold,
-                horizon=self.horizon_,
-                direction="up" if self._sign > 0 else "down",
-                n_samples=self.n_samples,
+                self._stack_rule(history), horizon=self.horizon_, n_samples=self.n_samples
             )
             yield update, rul.samples

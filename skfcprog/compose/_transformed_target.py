@@ -7,11 +7,12 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.table import TableMixin
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster
 from skfcprog.base._forecaster import check_forecaster
-from skfcprog.base._history import History, robust_spread
+from skfcprog.base._history import History
 from skfcprog.base._load_plan import LoadPlan
 
 
@@ -46,6 +47,8 @@ class TransformedTargetForecaster(BaseForecaster):
     >>> model.fit(hours[:, None], volts).predict([[200]]).round(2)
     array([3.1])
     """
+
+    _reads_stops = False  # a smoother would spread them over the hours under load
 
     def __init__(
         self, forecaster: BaseForecaster, transformer: Any, *, calibrate: bool = True

@@ -2,6 +2,7 @@
 
 from skfcprog.datasets._fleet import make_fleet
 from skfcprog.datasets._phm2014 import load_phm2014
+from skfcprog.datasets._service import make_service_stack
 from skfcprog.datasets._stack import make_stack
 from skfcprog.datasets._tables import fleet_table, rul_labels
 from skfcprog.datasets._variable_load import make_variable_load_stack
@@ -10,6 +11,7 @@ __all__ = [
     "fleet_table",
     "load_phm2014",
     "make_fleet",
+    "make_service_stack",
     "make_stack",
     "make_variable_load_stack",
     "rul_labels",

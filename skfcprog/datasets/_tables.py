@@ -8,8 +8,7 @@ import pandas as pd
 
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import end_of_life
-from skfcprog.base._end_of_life import Direction
+from skfcprog.base._end_of_life import Direction, Threshold, as_rule
 
 
 def fleet_table(
@@ -64,9 +63,15 @@ def _named(trajectory: Any, signals: Sequence[str] | None) -> pd.DataFrame:
 
 
 def rul_labels(
-    X: Any, signal: str | int, threshold: float, hold: float = 0.0, direction: Direction = None
+    X: Any,
+    signal: str | int,
+    threshold: Threshold,
+    hold: float = 0.0,
+    direction: Direction = None,
+    *,
+    current: str | int | None = None,
 ) -> FloatArray:
-    """Return the true RUL of each row of a fleet table, by `skfcprog.base.end_of_life`.
+    """Return the true RUL of each row of a fleet table, by the rule of `skfcprog.EndOfLife`.
 
     It is 0 at and after the end of life, and NaN on every row of a stack that never fails.
 
@@ -76,12 +81,14 @@ def rul_labels(
         A fleet table: `stack`, `time`, signals. A frame without `stack` is one stack.
     signal : str or int
         The health indicator's column.
-    threshold : float
-        The end-of-life level, in the indicator's unit.
+    threshold : float, str or EndOfLife
+        The end-of-life level in the indicator's unit, or a loss from each stack's own start.
     hold : float, default=0
         Hours for which the indicator must stay beyond the threshold.
     direction : {"down", "up"}, optional
         The way the indicator goes to fail. By default, away from where each stack began.
+    current : str or int, optional
+        The column that shows the stops. By default the one named `current`, if there is one.
 
     Examples
     --------
@@ -89,17 +96,18 @@ def rul_labels(
     >>> rul_labels(X, "voltage", threshold=5)
     array([20., 10.,  0., nan, nan])
     """
-    table = Table.parse(X)
+    table = Table.parse(X, dates=True)
     if table.position(signal) not in table.signal_columns:
         raise ValueError(f"signal={signal!r} is the stack or time column of X, not a signal.")
     values = table.values(signal)
     if np.isnan(values).all():
         raise ValueError(f"Column {signal!r} of X holds no measurement.")
+    rule, load = as_rule(threshold, hold, direction), table.current(current)
     labels = np.full(len(values), np.nan)
     for rows in table.stacks().values():
         if np.isnan(values[rows]).all():
             continue
-        end = end_of_life(table.time[rows], values[rows], threshold, hold=hold, direction=direction)
+        end = rule.find(table.time[rows], values[rows], None if load is None else load[rows])
         if np.isfinite(end):
             labels[rows] = np.maximum(end - table.time[rows], 0)
     return labels

@@ -9,8 +9,9 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._utils.layout import validate_table
 from skfcprog._utils.named import NamedMembers
-from skfcprog._utils.table import Table, TableMixin, validate_table
+from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._score import PartialTruthRegressorMixin
 from skfcprog.compose._lives import Lives, read_labels

@@ -1,7 +1,15 @@
 """Read test-bench logs, polarization curves and fleet tables as they are really saved."""
 
 from skfcprog.io._errors import LogError
+from skfcprog.io._names import temperature_column
 from skfcprog.io._readers import read_fleet, read_log, read_polarization
 from skfcprog.io._source import describe_source
 
-__all__ = ["LogError", "describe_source", "read_fleet", "read_log", "read_polarization"]
+__all__ = [
+    "LogError",
+    "describe_source",
+    "read_fleet",
+    "read_log",
+    "read_polarization",
+    "temperature_column",
+]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from skfcprog._utils.text import listed
 from skfcprog.io._errors import LogError
@@ -41,6 +41,8 @@ def holds(table: Table, position: int, test: Callable[[str], bool]) -> bool:
 def select_columns(table: Table, options: Options, record: Record) -> Selection:
     """Find each role's column, and the other columns to keep."""
     labels = table.labels
+    if callable(options.columns):
+        options = replace(options, columns=list(options.columns([one.text for one in labels])))
     roles = {role: _named(labels, name, role) for role, name in options.names.items() if name}
     if len(set(roles.values())) < len(roles):
         given = " and ".join(f"`{role}=`" for role in roles)
@@ -60,7 +62,9 @@ def select_columns(table: Table, options: Options, record: Record) -> Selection:
         others = list(range(len(labels)))
     else:
         derived = {"power"} if {"voltage", "current"} <= roles.keys() else set()
-        names_left = [name for name in options.columns if name.lower() not in {*roles, *derived}]
+        names_left = [
+            name for name in options.column_names if name.lower() not in {*roles, *derived}
+        ]
         others = list(dict.fromkeys(_named(labels, name, "columns") for name in names_left))
     roles = {role: roles[role] for role in options.names if role in roles}
     return Selection(roles, date, [at for at in others if at not in (*roles.values(), date)])
@@ -150,7 +154,7 @@ def _is_plausible(table: Table, position: int, role: str, options: Options) -> b
     label = table.labels[position]
     if role == "time" and holds(table, position, is_timestamp):
         return True
-    asked_for = label.key in (parse_label(name).key for name in options.columns or [])
+    asked_for = label.key in (parse_label(name).key for name in options.column_names)
     if role not in _HINTS or asked_for or (options.kind == "fleet" and role != "time"):
         return False
     hinted = label.unit_for(role) or (not label.unit and re.search(_HINTS[role], label.key))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -69,6 +70,16 @@ _RANKS = {
     role: {name: rank for rank, group in enumerate(groups) for name in group.split()}
     for role, groups in _NAMES.items()
 }
+# Groups of names for the stack's temperature, the most telling first. Coolant at the outlet is
+# nearest to the cells.
+_TEMPERATURE = r"temperature|temperatur|temp|^t(?=stack|cell|fc|cool|wat|in|out)"
+_TEMPERATURE_PLACES = [
+    r"stack|fc|fuelcell|cell",
+    r"(stack|fc)?((coolant|cooling|cool|water|wat|kühlmittel)+(out|outlet)"
+    r"|(out|outlet)(coolant|cool|water|wat))",
+    r"(stack|fc)?(in|inlet)?(coolant|cooling|cool|water|wat|kühlmittel)+(in|inlet)?",
+    r"",
+]
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|\s*[/,]\s*|[ _.-]+)([^\W\d_]+)")
 _CAMEL_CASE = re.compile(r"(.+[a-z])(Hours|Minutes|Seconds|Sec|Ms)")
@@ -123,6 +134,29 @@ def parse_label(heading: str) -> Label:
         if roles and (not named or any(squeeze(match[1]) in _RANKS[role] for role in roles)):
             name, unit = name if whole else match[1], match[2]
     return Label(text, squeeze(name), unit)
+
+
+def temperature_column(headings: Iterable[str]) -> str | None:
+    """Return the heading of the stack's or its coolant's temperature, if there is one.
+
+    Examples
+    --------
+    >>> temperature_column(["Ambient temp (°C)", "TinWAT (°C)", "ToutWAT (°C)", "ToutAIR (°C)"])
+    'ToutWAT (°C)'
+    """
+    places = {}
+    for heading in headings:
+        label = parse_label(str(heading))
+        name = re.sub(r"(?i)[ _.-]+(deg[ _]?c|°?c|k)$", "", str(heading))
+        key = label.key if label.unit else squeeze(name)
+        place, found = re.subn(_TEMPERATURE, "", key, count=1)
+        if found or (key == "t" and "C" in (label.unit or "")):
+            places[heading] = place if found else ""
+    for pattern in _TEMPERATURE_PLACES:
+        for heading, place in places.items():
+            if re.fullmatch(pattern, place):
+                return heading
+    return None
 
 
 def squeeze(name: str) -> str:

@@ -1,9 +1,12 @@
 """The readers' keywords, checked once."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from skfcprog.io._errors import LogError
+
+ColumnChoice: TypeAlias = Callable[[list[str]], Iterable[str]]
 
 _CHOICES = {"dayfirst": (True, False), "decimal": (".", ","), "clock": ("continue", "keep")}
 
@@ -18,10 +21,14 @@ class Options:
     decimal: str | None
     encoding: str | None
     sheet: str | int | None
-    columns: list[str] | None
+    columns: list[str] | ColumnChoice | None
     dayfirst: bool | None = None
     clock: str | None = None
     progress: bool = False
+
+    @property
+    def column_names(self) -> list[str]:
+        return self.columns if isinstance(self.columns, list) else []
 
     def __post_init__(self) -> None:
         for option, choices in _CHOICES.items():
@@ -30,7 +37,7 @@ class Options:
                 raise LogError(f"`{option}=` must be {wording}; got {value!r}.", option)
         texts = [*self.names.items(), ("encoding", self.encoding)]
         texts += [(f"{role}_unit", unit) for role, unit in self.units.items()]
-        texts += [("columns", name) for name in self.columns or []]
+        texts += [("columns", name) for name in self.column_names]
         for option, value in texts:
             if not isinstance(value, str | None):
                 raise LogError(f"`{option}=` takes names as text; got {value!r}.", option)

@@ -1,5 +1,6 @@
 """Read one file into named columns in hours, volts, amperes and watts."""
 
+import io
 import os
 import stat
 from collections import Counter
@@ -13,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from skfcprog._utils.text import printable
+from skfcprog.io._arrow import open_frame, open_parquet
 from skfcprog.io._collectors import Collector, Numbers, Signal, Text, Time
 from skfcprog.io._columns import Selection, holds, select_columns
 from skfcprog.io._delimited import open_delimited
@@ -20,7 +22,6 @@ from skfcprog.io._errors import LogError
 from skfcprog.io._limits import check_limit
 from skfcprog.io._numbers import NumberParser, is_number
 from skfcprog.io._options import Options
-from skfcprog.io._parquet import open_parquet
 from skfcprog.io._source import Record
 from skfcprog.io._table import Table
 from skfcprog.io._workbook import open_workbook
@@ -42,12 +43,15 @@ class Part:
     clock: str | None  # "hours", "cycles", or "local" or "UTC" for hours since 1970
 
 
-def read_part(path: str, options: Options, *, alone: bool) -> Part:
+def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
     """Read a file, and put its name before whatever goes wrong."""
+    path = source if isinstance(source, str) else "the data frame"
     record = Record(path)
     try:
-        with _open(os.path.expanduser(path)) as file:
-            table = _open_table(file, options, record)
+        with _open(os.path.expanduser(path)) if isinstance(source, str) else io.BytesIO() as file:
+            table = (
+                _open_table(file, options, record) if path is source else open_frame(source, record)
+            )
             selection = select_columns(table, options, record)
             collectors = _make_collectors(table, selection, options, record, alone)
             _collect(file, table, selection, collectors, options, record)
@@ -150,7 +154,7 @@ def _collect(
 
 @contextmanager
 def _progress_bar(file: BinaryIO, path: str, shown: bool) -> Iterator[Any]:
-    if not shown:
+    if not shown or isinstance(file, io.BytesIO):
         yield None
         return
     from tqdm import tqdm

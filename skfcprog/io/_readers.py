@@ -8,15 +8,16 @@ import pandas as pd
 
 from skfcprog.io._errors import LogError
 from skfcprog.io._merging import merge_fleet, merge_log
-from skfcprog.io._options import Options
+from skfcprog.io._options import ColumnChoice, Options
 from skfcprog.io._part import Part, read_part
 from skfcprog.io._source import summarise
 
 PathLike: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
 
 
 def read_log(
-    path_or_paths: PathLike | Iterable[PathLike],
+    path_or_paths: Source,
     *,
     time: str | None = None,
     voltage: str | None = None,
@@ -30,7 +31,7 @@ def read_log(
     encoding: str | None = None,
     sheet: str | int | None = None,
     clock: Literal["continue", "keep"] | None = None,
-    columns: Iterable[str] | None = None,
+    columns: Iterable[str] | ColumnChoice | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Read one stack's log from delimited text, gzip, xlsx or Parquet.
@@ -40,8 +41,9 @@ def read_log(
 
     Parameters
     ----------
-    path_or_paths : path or iterable of paths
+    path_or_paths : path, iterable of paths, or DataFrame
         The log, or its parts in any order. Rows that overlapping parts share are kept once.
+        A frame is read as a file would be, with its index as one more column.
     time, voltage, current, power : str, optional
         The column to take, in any letter case, with or without its unit.
     time_unit : {"h", "min", "s", "ms", "d"}, optional
@@ -62,8 +64,9 @@ def read_log(
         What to do when the clock restarts, in a file or between parts: go on one sampling
         step after the row before, with the parts in the order given, or keep the times as
         written. By default a restart is an error.
-    columns : iterable of str, optional
-        The other columns to keep; all by default. `[]` is the fastest on a large log.
+    columns : iterable of str, or callable, optional
+        The other columns to keep; all by default. `[]` is the fastest on a large log. A function
+        gets each file's headings, and returns those to keep.
     progress : bool, default=False
         Show a progress bar on standard error.
 
@@ -142,7 +145,7 @@ def read_polarization(
 
 
 def read_fleet(
-    path_or_paths: PathLike | Iterable[PathLike],
+    path_or_paths: Source,
     *,
     stack: str | None = None,
     time: str | None = None,
@@ -157,7 +160,7 @@ def read_fleet(
     encoding: str | None = None,
     sheet: str | int | None = None,
     clock: Literal["continue", "keep"] | None = None,
-    columns: Iterable[str] | None = None,
+    columns: Iterable[str] | ColumnChoice | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Read the histories of several stacks as one long table.
@@ -195,13 +198,15 @@ def read_fleet(
     return merge_fleet(_read_parts(path_or_paths, options), options)
 
 
-def _listed(columns: Iterable[str] | None) -> list[str] | None:
-    if columns is None:
-        return None
+def _listed(columns: Iterable[str] | ColumnChoice | None) -> list[str] | ColumnChoice | None:
+    if columns is None or callable(columns):
+        return columns
     return [columns] if isinstance(columns, str) else list(columns)
 
 
-def _read_parts(path_or_paths: PathLike | Iterable[PathLike], options: Options) -> list[Part]:
+def _read_parts(path_or_paths: Source, options: Options) -> list[Part]:
+    if isinstance(path_or_paths, pd.DataFrame):
+        return [read_part(path_or_paths, options, alone=True)]
     given = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
     paths = list(given) if isinstance(given, Iterable) else [given]
     if (

@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skfcprog._utils.table import Table
-from skfcprog.base._end_of_life import Direction, end_of_life, failure_sign
+from skfcprog.base import EndOfLife
+from skfcprog.base._history import History
+from skfcprog.base._load_terms import LoadTerms
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction
 
@@ -34,56 +36,53 @@ def point_case(predicted: Any, X: Any, y: Any) -> Case:
 
 
 def indicator_case(forecaster: Any, X: Any, y: Any, coverage: float) -> Case:
-    """The forecast of the indicator itself."""
+    """The forecast of the indicator itself, while the stack runs."""
     paths = forecaster.sample_paths(X, n_samples=500)
-    return Case(y, paths, np.quantile(paths, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0).T)
+    band = np.quantile(paths, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0).T
+    stopped = LoadTerms.of(_history(forecaster).row_load).idle(np.asarray(X, np.float64)[:, 1:])
+    return Case(np.where(stopped, np.nan, np.asarray(y, np.float64).ravel()), paths, band)
 
 
 def truth_and_rul(
-    forecaster: Any,
-    X: Any,
-    y: Any,
-    *,
-    threshold: float,
-    hold: float,
-    horizon: float | None,
-    direction: Direction,
+    forecaster: Any, X: Any, y: Any, rule: EndOfLife, horizon: float | None
 ) -> tuple[float, RULDistribution]:
     """Return the RUL that the held-out indicator shows, and the forecaster's."""
-    history = forecaster.history_
-    rows, values = np.asarray(X, dtype=np.float64), np.asarray(y, dtype=np.float64).ravel()
-    sign = failure_sign(history.values, threshold, direction)
-    direction = "up" if sign > 0 else "down"
+    history, rows = _history(forecaster), np.asarray(X, dtype=np.float64)
+    load = rows[:, 1 : 1 + history.load.shape[1]]
+    held_out = History(rows[:, 0], np.asarray(y, dtype=np.float64).ravel(), load)
+    rule = rule._resolve(history.running)
+    plan = X if rows.shape[1] > 1 else None
     rul = forecaster.predict_rul(
-        threshold,
-        hold=hold,
-        horizon=horizon,
-        direction=direction,
-        X=X if rows.shape[1] > 1 else None,
+        rule.level, hold=rule.hold, horizon=horizon, direction=rule.direction, X=plan
     )
-    order = np.argsort(rows[:, 0], kind="stable")
-    order = order[~np.isnan(values[order])]
-    time = rows[order, 0]
-    if not len(time) or time[0] < rul.time or time[-1] == rul.time:
+    if not len(held_out.time) or held_out.time[0] < rul.time or held_out.time[-1] == rul.time:
         raise ValueError(
             "A RUL scorer needs held-out measurements that all follow the fitted ones: split "
             "forward in time, as ForwardSplit and TimeSeriesSplit do."
         )
+    record = History.join([history, held_out]).running
     # A stretch beyond the threshold may have begun in the history; one that recovered is over.
-    since = _last_stretch(sign * history.values >= sign * threshold)
-    time = np.concatenate([history.time[since:], time])
-    values = np.concatenate([history.values[since:], values[order]])
-    end = end_of_life(time, values, threshold, hold=hold, direction=direction)
-    samples = rul.samples
+    since = _last_stretch(rule.beyond(record.values[record.time <= rul.time]))
+    time, values = record.time[since:], record.values[since:]
+    end, samples = rule.find(time, values) if len(time) else np.inf, rul.samples
     if np.isinf(end):
         # Only "not before this time" is known, so later predictions are all equally right.
-        end = time[min(_last_stretch(sign * values >= sign * threshold), len(time) - 1)]
+        end = record.time[min(_last_stretch(rule.beyond(record.values)), len(record.time) - 1)]
+        end = max(end, rul.time)
         samples = np.minimum(samples, end - rul.time)
     # Nothing shorter than one sampling step can be observed, and relative scores need RUL > 0.
-    shortest = np.median(np.diff(np.union1d(history.time, time)))
+    shortest = record.step
     truth = max(end - rul.time, shortest)
     horizon = max(rul.horizon, truth)
     return truth, RULDistribution(np.maximum(samples, shortest), horizon=horizon, time=rul.time)
+
+
+def _history(forecaster: Any) -> History:
+    """A forecaster of another library needs only `time` and `values` in its `history_`."""
+    history = forecaster.history_
+    if isinstance(history, History):
+        return history
+    return History(history.time, history.values, np.empty((len(history.time), 0)))
 
 
 def _last_stretch(beyond: Any) -> int:

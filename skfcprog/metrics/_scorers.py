@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skfcprog._utils.validation import check_number, check_option
-from skfcprog.base import unwrap
-from skfcprog.base._end_of_life import Direction
+from skfcprog.base import EndOfLife, unwrap
+from skfcprog.base._end_of_life import Direction, Threshold, as_rule
 from skfcprog.metrics._cases import Case, indicator_case, point_case, truth_and_rul
 from skfcprog.metrics._distribution import (
     alpha_lambda_accuracy,
@@ -65,10 +65,8 @@ class _Scorer:
     alpha: float
     coverage: float
     distribution: bool
-    threshold: float | None
-    hold: float
+    rule: EndOfLife | None
     horizon: float | None
-    direction: Direction
 
     def __call__(self, estimator: Any, X: Any, y: Any) -> Any:
         case, scores = self._predict(estimator, X, y)
@@ -83,15 +81,12 @@ class _Scorer:
     def _predict(self, estimator: Any, X: Any, y: Any) -> tuple[Case, _Scores]:
         inner, rows = unwrap(estimator, X)
         if hasattr(inner, "predict_rul"):
-            if self.threshold is None:
+            if self.rule is None:
                 return indicator_case(inner, rows, y, self.coverage), _ANY_FORECAST
-            rule = {
-                key: getattr(self, key) for key in ("threshold", "hold", "horizon", "direction")
-            }
-            truth, rul = truth_and_rul(inner, rows, y, **rule)
+            truth, rul = truth_and_rul(inner, rows, y, self.rule, self.horizon)
             scored = rul if self.distribution else rul.median()
             return Case(truth, scored, rul, [[rul.time]]), _ONE_RUL
-        if self.threshold is not None:
+        if self.rule is not None:
             raise ValueError(
                 f"threshold is for forecasters, and {type(inner).__name__} has no predict_rul. "
                 "Leave it out for a regressor whose y is the RUL."
@@ -107,7 +102,7 @@ def prognostic_scorers(
     alpha: float = 0.2,
     coverage: float = 0.8,
     distribution: bool = True,
-    threshold: float | None = None,
+    threshold: Threshold | None = None,
     hold: float = 0.0,
     horizon: float | None = None,
     direction: Direction = None,
@@ -133,8 +128,8 @@ def prognostic_scorers(
     distribution : bool, default=True
         Score a RUL's distribution where the estimator has one. False scores a regressor's
         `predict`, as a distribution with no spread, and a forecaster's median (its intervals stay).
-    threshold : float, optional
-        For a forecaster, the end-of-life level. The true RUL is read from the held-out `y`. If
+    threshold : float, str or EndOfLife, optional
+        For a forecaster, as for `predict_rul`. The true RUL is read from the held-out `y`. If
         that never crosses, the truth and the prediction are both cut off where it ends, so that
         only a false alarm costs.
     hold, horizon, direction
@@ -154,11 +149,10 @@ def prognostic_scorers(
     check_option(direction, "direction", (None, "down", "up"))
     if horizon is not None:
         check_number(horizon, "horizon", above=0)
-    if threshold is not None:
-        check_number(threshold, "threshold")
-    elif hold or horizon or direction:
+    if threshold is None and (hold or horizon or direction):
         raise ValueError("hold, horizon and direction need a threshold.")
-    return _Scorer(None, alpha, coverage, distribution, threshold, hold, horizon, direction)
+    rule = None if threshold is None else as_rule(threshold, hold, direction)
+    return _Scorer(None, alpha, coverage, distribution, rule, horizon)
 
 
 def get_scorer(name: str, **options: Any) -> Callable[[Any, Any, Any], float]:
@@ -179,5 +173,5 @@ def get_scorer(name: str, **options: Any) -> Callable[[Any, Any, Any], float]:
     -100.0
     """
     scorer: Any = prognostic_scorers(**options)
-    check_option(name, "name", _FLEET if scorer.threshold is None else _ONE_RUL)
+    check_option(name, "name", _FLEET if scorer.rule is None else _ONE_RUL)
     return replace(scorer, name=name)

@@ -1,5 +1,6 @@
 """Rolling-origin backtest of forecasters on one stack's record."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +13,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from skfcprog._utils.named import named
 from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog._utils.validation import FloatArray, check_count, check_number
-from skfcprog.base import end_of_life, unwrap
-from skfcprog.base._end_of_life import Direction
+from skfcprog.base import EndOfLife, unwrap
+from skfcprog.base._end_of_life import Direction, Threshold, as_rule
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.metrics import crps
 from skfcprog.trend import LinearTrendForecaster
@@ -56,9 +57,10 @@ class _Protocol:
     horizon: float
     coverage: float
     n_samples: int
-    ends: dict[float, float]
+    ends: dict[EndOfLife, float]
     min_rul: float
-    rule: dict[str, Any]
+    rul_horizon: float
+    stopped: np.ndarray
 
 
 def backtest(
@@ -68,7 +70,7 @@ def backtest(
     *,
     origins: int | ArrayLike = 8,
     horizon: float | None = None,
-    thresholds: ArrayLike = (),
+    thresholds: ArrayLike | Threshold | Sequence[Threshold] = (),
     hold: float = 0.0,
     direction: Direction = None,
     rul_horizon: float | None = None,
@@ -82,7 +84,7 @@ def backtest(
     """Fit each forecaster up to several origins, and score it on what followed, beside the line.
 
     The load after an origin is given to the forecaster as its plan. Up to 2000 evenly spread
-    measurements are scored after each origin.
+    measurements under load are scored after each origin.
 
     Parameters
     ----------
@@ -95,8 +97,8 @@ def backtest(
         The times to fit up to, or how many to spread from 30% to 80% of the record.
     horizon : float, optional
         Hours to score after each origin. By default a quarter of the record.
-    thresholds : float or array-like, optional
-        End-of-life levels. Each that the record reaches after an origin gives a RUL case.
+    thresholds : float, str, EndOfLife or a list of them, optional
+        As for `predict_rul`. Each that the record reaches after an origin gives a RUL case.
     hold, direction
         As for `predict_rul`; they apply to the record too.
     rul_horizon : float, optional
@@ -133,21 +135,22 @@ def backtest(
     X = X if hasattr(X, "columns") else np.asarray(X, dtype=np.float64)
     time, values = np.asarray(X)[:, 0].astype(np.float64), np.asarray(y, dtype=np.float64).ravel()
     rul_horizon = 2 * history.span if rul_horizon is None else rul_horizon
-    rule: dict[str, Any] = {"hold": hold, "direction": direction}
-    running = ~LoadTerms.of(history.row_load).idle(history.load)
-    record = history.time[running], history.values[running]
+    given = np.ravel(np.array(thresholds, dtype=object))
+    running = history.running
+    rules = [as_rule(threshold, hold, direction)._resolve(running) for threshold in given]
     protocol = _Protocol(
         horizon=check_number(history.span / 4 if horizon is None else horizon, "horizon", above=0),
         coverage=check_number(coverage, "coverage", above=0, below=1),
         n_samples=check_count(n_samples, "n_samples"),
-        ends={t: end_of_life(*record, t, **rule) for t in np.ravel(thresholds).tolist()},
+        ends={rule: rule._find(running) for rule in rules},
         min_rul=check_number(min_rul, "min_rul", at_least=0),
-        rule=rule | {"horizon": check_number(rul_horizon, "rul_horizon", above=0)},
+        rul_horizon=check_number(rul_horizon, "rul_horizon", above=0),
+        stopped=LoadTerms.of(history.row_load).idle(np.asarray(X, dtype=np.float64)[:, 1:]),
     )
     jobs = [
         delayed(_score_origin)(name, _seeded(model, seed), X, time, values, origin, protocol)
         for name, model in models.items()
-        for origin in _origins(origins, history.time, protocol.horizon)
+        for origin in _origins(origins, running.time, protocol.horizon)
     ]
     finished = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")(jobs)
     results = list(
@@ -203,6 +206,7 @@ def _score_origin(
     forecaster, plan = unwrap(model.fit(take(past), y[past]), take(later))
     if not hasattr(forecaster, "sample_paths"):
         raise ValueError(f"{name!r} is no forecaster: {type(forecaster).__name__} draws no paths.")
+    y = np.where(protocol.stopped, np.nan, y)
     # Rows without a measurement stay in, as they carry the load.
     rows = later[np.argsort(time[later], kind="stable")]
     rows = rows[time[rows] <= origin + protocol.horizon]
@@ -222,22 +226,13 @@ def _score_origin(
     points = keys | {"time": time[rows][scored], "observed": observed, "predicted": predicted}
     points |= {"lower": lower, "upper": upper, "rank": (paths <= observed).mean(axis=0)}
     cases = []
-    for threshold, end in protocol.ends.items():
+    for rule, end in protocol.ends.items():
         truth = end - time[past].max()
         if origin < end < np.inf and truth >= protocol.min_rul:
-            rul = forecaster.predict_rul(threshold, X=plan, **protocol.rule)
+            rul = forecaster.predict_rul(rule, X=plan, horizon=protocol.rul_horizon)
             error = abs(min(rul.median(), max(rul.horizon, 2 * truth)) - truth) / truth
-            cases.append(
-                (
-                    name,
-                    origin,
-                    threshold,
-                    truth,
-                    rul.median(),
-                    *rul.interval(protocol.coverage),
-                    error,
-                )
-            )
+            bounds = rul.interval(protocol.coverage)
+            cases.append((name, origin, rule.level, truth, rul.median(), *bounds, error))
     return scores, cases, pd.DataFrame(points)
 
 

@@ -29,8 +29,9 @@ from skfcprog.particle._state_model import StateModel
 class ParticleFilterForecaster(BaseForecaster):
     """A particle filter that estimates the state, the model's parameters and the noise together.
 
-    Load columns are ignored. `partial_fit` filters only the new rows, unless they lie before
-    earlier ones; and each time the history has doubled it starts again, to renew the priors.
+    Load columns are ignored, but for the stops that they show. `partial_fit` filters only the
+    new rows, unless they lie before earlier ones; and each time the history has doubled it starts
+    again, to renew the priors.
 
     Parameters
     ----------
@@ -84,6 +85,8 @@ class ParticleFilterForecaster(BaseForecaster):
     >>> 450 < model.predict_rul(3.2).median() < 550
     True
     """
+
+    _reads_stops = False
 
     def __init__(
         self,

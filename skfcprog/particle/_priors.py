@@ -7,14 +7,12 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.stats import uniform
 
+from skfcprog._utils.robust import robust_fit, robust_spread, white_noise
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base._history import (
     NOISE_FLOOR,
     History,
     Scaling,
-    robust_fit,
-    robust_spread,
-    white_noise,
 )
 from skfcprog.particle import _kernels as kernels
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from skfcprog.base import unwrap
+from skfcprog.base import EndOfLife, unwrap
 from skfcprog.distribution import RULDistribution
 from skfcprog.plotting._display import BLUE, GREY, INK, ORANGE, RED, Display, percent
 
@@ -49,7 +49,7 @@ class RULDistributionDisplay(Display):
     def from_estimator(
         cls,
         estimator: Any,
-        threshold: float,
+        threshold: float | str | EndOfLife,
         *,
         X: Any = None,
         coverage: float = 0.9,

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from skfcprog.base import unwrap
+from skfcprog.base import EndOfLife, unwrap
+from skfcprog.base._end_of_life import as_rule
 from skfcprog.plotting._display import BLUE, GREY, INK, RED, Display, percent
 
 
@@ -25,6 +26,8 @@ class ForecastDisplay(Display):
     observed : array-like of shape (n,), optional
         What was measured afterwards.
     threshold : float, optional
+    end_of_life : float, optional
+        A predicted time of failure to mark.
     coverage : float, default=0.9
         The band's nominal level.
     ylabel : str, default="Health indicator"
@@ -45,7 +48,8 @@ class ForecastDisplay(Display):
     _: KW_ONLY
     history: tuple[ArrayLike, ArrayLike] | None = None
     observed: ArrayLike | None = None
-    threshold: float | None = None
+    threshold: float | EndOfLife | None = None
+    end_of_life: float | None = None
     coverage: float = 0.9
     ylabel: str = "Health indicator"
 
@@ -62,11 +66,13 @@ class ForecastDisplay(Display):
     ) -> "ForecastDisplay":
         """Draw a fitted forecaster's forecast at the rows of `X`, and what `y` measured there.
 
-        `options` are the class's `threshold` and `ylabel`.
+        `options` are the class's `ylabel` and `threshold`, which may be a percentage or a rule.
         """
         forecaster, rows = unwrap(estimator, X)
         forecast = forecaster.predict(rows), forecaster.predict_interval(rows, coverage)
         options.setdefault("history", (forecaster.history_.time, forecaster.history_.values))
+        if isinstance(threshold := options.get("threshold"), str | EndOfLife):
+            options["threshold"] = as_rule(threshold)._resolve(forecaster.history_.running).level
         time = np.asarray(rows, dtype=np.float64)[:, 0]
         return cls(time, *forecast, observed=y, coverage=coverage, **options).plot(ax)
 
@@ -98,6 +104,10 @@ class ForecastDisplay(Display):
                 time, *np.asarray(self.band)[order].T, color=BLUE, alpha=0.2, linewidth=0
             )
         if self.threshold is not None:
-            entries["Threshold"] = ax.axhline(self.threshold, color=RED, linestyle="--")
+            entries["Threshold"] = ax.axhline(
+                as_rule(self.threshold).level, color=RED, linestyle="--"
+            )
+        if self.end_of_life is not None and np.isfinite(self.end_of_life):
+            entries["End of life"] = ax.axvline(self.end_of_life, color=INK, linestyle=":")
         ax.set(xlabel="Time (h)", ylabel=self.ylabel)
         return entries

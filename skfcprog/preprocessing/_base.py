@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skfcprog._utils.table import Table, TableMixin, _as_frame, is_named
+from skfcprog._utils.layout import key_names, read_table
+from skfcprog._utils.table import Table, TableMixin, as_frame, is_named, own_copy
 from skfcprog._utils.validation import FloatArray
-from skfcprog.preprocessing._layout import key_names, read_table
 
 Columns: TypeAlias = str | int | Sequence[str | int] | None
 _Self = TypeVar("_Self", bound="TableTransformer")
@@ -24,24 +24,24 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
     A subclass gives `_check_parameters` and `_filter`, or overrides `_output`.
     """
 
-    columns: Columns
+    columns: Any
     layout: str | None
 
     def fit(self: _Self, X: Any, y: Any = None) -> _Self:
-        """Check the parameters and the columns of `X`. Nothing is learned from its values."""
-        self._check_parameters()
-        table = read_table(X, self.layout)
-        validate_data(self, table.frame, skip_check_array=True)
-        self._positions = self._select(table)
-        for position in self._positions:
-            table.values(position)
-        self._keys = key_names(table)
+        """Check the parameters and the columns of `X`, and record what it shows."""
+        self._learn(self._start(X))
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and return `X` transformed."""
+        table = self._start(X)
+        output = self._learn(table)
+        return self._like(X, self._output(table) if output is None else output)
 
     def transform(self, X: Any) -> Any:
         """Return the same rows in the same order: a pandas frame for a frame, else an array."""
         check_is_fitted(self)
-        frame = _as_frame(X)
+        frame = as_frame(X)
         validate_data(self, frame, reset=False, skip_check_array=True)
         table = read_table(frame, self.layout)
         if key_names(table) != self._keys:
@@ -49,10 +49,7 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
                 "X does not have its stack and time columns where they were in fit: give both as "
                 "data frames, or set layout for arrays."
             )
-        output = self._output(table)
-        if hasattr(X, "columns"):
-            return output.set_axis(self.get_feature_names_out().tolist(), axis=1)
-        return output.to_numpy(copy=True)
+        return self._like(X, self._output(table))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Return the output's column names. An array's keys are named `stack` and `time`."""
@@ -65,6 +62,26 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+    def _start(self, X: Any) -> Table:
+        self._check_parameters()
+        table = read_table(X, self.layout)
+        validate_data(self, table.frame, skip_check_array=True)
+        self._positions = self._select(table)
+        for position in self._positions:
+            table.values(position)
+        self._keys = key_names(table)
+        return table
+
+    def _learn(self, table: Table) -> pd.DataFrame | None:
+        """Set the fitted attributes. Where that takes the whole transformation, return it."""
+        return None
+
+    def _like(self, X: Any, output: pd.DataFrame) -> Any:
+        if not hasattr(X, "columns"):
+            return output.to_numpy(copy=True)
+        output.columns = self.get_feature_names_out().tolist()
+        return output
 
     def _select(self, table: Table) -> list[int]:
         """Return the positions of `columns`; by default, of every numeric signal."""
@@ -82,7 +99,7 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
         return positions
 
     def _output(self, table: Table) -> pd.DataFrame:
-        output, stacks = table.frame.copy(), table.stacks().values()
+        output, stacks = own_copy(table.frame), table.stacks().values()
         for position in self._positions:
             values = table.values(position).copy()
             for rows in stacks:
@@ -98,3 +115,46 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
     def _filter(self, time: FloatArray, values: FloatArray) -> FloatArray:
         """Transform the measured values of one signal of one stack, sorted by time."""
         raise NotImplementedError
+
+
+class AppendingTransformer(TableTransformer):
+    """Appends one column, called `name`. A subclass gives `_column`."""
+
+    name: str
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Return the input's column names, then the new one."""
+        return np.array([*super().get_feature_names_out(input_features), self.name], dtype=object)
+
+    def _start(self, X: Any) -> Table:
+        if not isinstance(self.name, str):
+            raise ValueError(f"name must be a string; got {self.name!r}.")
+        table = super()._start(X)
+        if self.name in table.frame.columns:
+            raise ValueError(f"X already has a column {self.name!r}: choose another with name=.")
+        return table
+
+    def _output(self, table: Table) -> pd.DataFrame:
+        return self._appended(table, self._column(table))
+
+    def _appended(self, table: Table, column: FloatArray) -> pd.DataFrame:
+        output = own_copy(table.frame)
+        series = pd.Series(column, index=output.index, copy=False)
+        output.insert(output.shape[1], self.name, series, allow_duplicates=True)
+        return output
+
+    def _column(self, table: Table) -> FloatArray:
+        raise NotImplementedError
+
+
+def check_voltage_and_current(columns: Any) -> None:
+    if np.shape(columns) != (2,):
+        raise ValueError(f"columns must be the voltage and the current; got {columns!r}.")
+
+
+def electrical_columns(table: Table, columns: Any) -> list[int | None]:
+    """Return the positions of the voltage and the current; by default of those so named."""
+    if columns is None:
+        columns = [name if name in table.frame.columns else None for name in ("voltage", "current")]
+    check_voltage_and_current(columns)
+    return [None if column is None else table.position(column) for column in columns]

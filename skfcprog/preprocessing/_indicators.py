@@ -1,44 +1,30 @@
 """Health indicators that measure each operating point against the new stack's curve."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.physics import PolarizationCurve, fit_polarization
-from skfcprog.preprocessing._base import Columns, TableTransformer
-
-_Self = TypeVar("_Self", bound="_CurveIndicator")
+from skfcprog.preprocessing._base import AppendingTransformer, Columns, check_voltage_and_current
 
 
-class _CurveIndicator(TableTransformer):
+class _CurveIndicator(AppendingTransformer):
     """Appends one column, computed from each row's voltage and current."""
 
     polarization: Any
     model: str
-    name: str
     _indicator: Callable[..., FloatArray]
 
-    def fit(self: _Self, X: Any, y: Any = None) -> _Self:
-        """Check the columns of `X`, and fit the beginning-of-life curve."""
-        super().fit(X)
-        if self.name in getattr(self, "feature_names_in_", ()):
-            raise ValueError(f"X already has a column {self.name!r}: choose another with name=.")
+    def _learn(self, table: Table) -> None:
         curves = self.polarization
         self.curve_: Any = (
             {stack: self._fit_curve(curve) for stack, curve in curves.items()}
             if isinstance(curves, Mapping) and "current" not in curves
             else self._fit_curve(curves)
         )
-        return self
-
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Return the input's column names, then the indicator's."""
-        return np.array([*super().get_feature_names_out(input_features), self.name], dtype=object)
 
     def _fit_curve(self, curve: Any) -> PolarizationCurve:
         if isinstance(curve, PolarizationCurve):
@@ -49,13 +35,11 @@ class _CurveIndicator(TableTransformer):
         if self.polarization is None:
             raise ValueError("polarization is needed: the new stack's current and voltage sweep.")
         check_option(self.model, "model", ("physical", "sine"))
-        if np.shape(self.columns) != (2,):  # type: ignore[arg-type]
-            raise ValueError(f"columns must be the voltage and the current; got {self.columns!r}.")
-        if not isinstance(self.name, str):
-            raise ValueError(f"name must be a string; got {self.name!r}.")
+        check_voltage_and_current(self.columns)
 
-    def _output(self, table: Table) -> pd.DataFrame:
+    def _column(self, table: Table) -> FloatArray:
         voltage, current = map(table.values, self._positions)
+        current = np.abs(current)
         if isinstance(self.curve_, PolarizationCurve):
             indicator = self._indicator(self.curve_, current, voltage)
         else:
@@ -67,9 +51,7 @@ class _CurveIndicator(TableTransformer):
                         + ("no stack column." if table.stack_column is None else f"{stack!r}.")
                     )
                 indicator[rows] = self._indicator(self.curve_[stack], current[rows], voltage[rows])
-        output = table.frame.copy()
-        output.insert(output.shape[1], self.name, indicator, allow_duplicates=True)
-        return output
+        return indicator
 
 
 class RPLRTransformer(_CurveIndicator):
@@ -140,6 +122,7 @@ class SOHTransformer(_CurveIndicator):
 
     Examples
     --------
+    >>> import pandas as pd
     >>> from skfcprog.physics import stack_voltage
     >>> curve = pd.DataFrame({"current": range(101), "voltage": stack_voltage(range(101))})
     >>> log = pd.DataFrame({"time": [900], "voltage": [2.384], "current": [70]})

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
+from skfcprog._utils.layout import key_names, read_table
 from skfcprog._utils.table import is_named
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.preprocessing._base import Columns, TableTransformer
-from skfcprog.preprocessing._layout import key_names, read_table
 
 _MAX_ROWS = 20_000_000
 _ROUNDING = 1e-7  # in steps: keeps 0.1 + 0.2 h in the bin that ends at 0.3 h
@@ -62,12 +62,18 @@ class Resampler(TableTransformer):
         """Return the stack, the time and the chosen signals on the grid. It needs no `fit`.
 
         A bin without a measurement is NaN, and so is a spline outside its measurements.
+        Timestamps come back as `time`, in hours since the stack's first.
         """
         self._check_parameters()
         table = read_table(X, self.layout)
-        positions, stacks = self._select(table), table.stacks()
-        names = dict(enumerate(table.frame)) if is_named(table.frame) else key_names(table)
-        spans = np.array([table.time[rows[[0, -1]]] for rows in stacks.values()])
+        positions, stacks = self._select(table), table.views()
+        names = key_names(table)
+        if is_named(table.frame):
+            dated = (
+                table.time_column is None or table.frame.dtypes.iloc[table.time_column].kind in "mM"
+            )
+            names = {**dict(enumerate(table.frame)), **(names if dated else {})}
+        spans = np.array([table.time[rows][[0, -1]] for rows in stacks.values()])
         first, last = self._bins(spans).T
         if self.method == "cubic":
             last = np.floor(spans[:, 1] / self.step + _ROUNDING)
@@ -81,11 +87,9 @@ class Resampler(TableTransformer):
         if table.stack_column is not None:
             output = {"stack": pd.Index(list(stacks)).repeat(list(map(len, grids))), **output}
         columns = [table.values(position) for position in positions]
-        in_order = len(stacks) == 1 and (table.time[1:] >= table.time[:-1]).all()
-        groups: Any = [slice(None)] if in_order else stacks.values()  # a view spares the copies
         parts = [
             self._on_grid(table.time[rows], [column[rows] for column in columns], grid)
-            for rows, grid in zip(groups, grids, strict=True)
+            for rows, grid in zip(stacks.values(), grids, strict=True)
         ]
         for position, values in zip(positions, np.hstack(parts), strict=True):
             output[names.get(position, f"x{position}")] = values

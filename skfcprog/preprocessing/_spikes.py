@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.robust import NORMAL_80
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.preprocessing._base import Columns, TableTransformer
-
-_NORMAL_QUANTILE = 1.2816  # 80% of a standard normal lies within it
 
 
 class SpikeRemover(TableTransformer):
@@ -63,5 +62,5 @@ class SpikeRemover(TableTransformer):
         distance = (values - median).abs()
         # Not the usual median distance: that is 0 for a quiet signal logged with few digits.
         usual = distance.rolling(10 * self.window, min_periods=self.window + 1).quantile(0.8)
-        spike = distance > self.n_sigmas * usual / _NORMAL_QUANTILE
+        spike = distance > self.n_sigmas * usual / NORMAL_80
         return np.where(spike, median if self.fill == "median" else np.nan, values)

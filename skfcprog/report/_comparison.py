@@ -1,21 +1,14 @@
-"""How forecasters would have done on a stack's past, beside the straight line."""
+"""A comparison of models as text or plain data."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from skfcprog import __version__
-from skfcprog.base import BaseForecaster
-from skfcprog.io import describe_source
-from skfcprog.model_selection import BacktestResult, backtest
-from skfcprog.physics import PolarizationCurve
-from skfcprog.report import _cautions as cautions
-from skfcprog.report._indicator import Indicator, stack_indicator
-from skfcprog.report._limit import Limit
-from skfcprog.report._settings import Settings
+from skfcprog.analysis import ModelComparison
+from skfcprog.model_selection import BacktestResult
+from skfcprog.report._indicator import describe_rule, describe_steps, shared_keys
+from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import aligned, amount, life, paragraphs, plain
 
 _RUL_COLUMNS = {"rul_error": "RUL error", "rul_coverage": "RUL interval held"}
@@ -23,103 +16,57 @@ _RUL_COLUMNS = {"rul_error": "RUL error", "rul_coverage": "RUL interval held"}
 
 @dataclass(frozen=True)
 class Comparison:
-    """A backtest of one log, in words and as plain data."""
+    """The answer of `skfcprog backtest`."""
 
-    settings: Settings
-    indicator: Indicator
-    limit: Limit
-    result: BacktestResult
-    window: float
-    horizon: float
-    source: dict[str, Any] | None
-    notes: list[str]
-    warnings: list[cautions.Caution]
+    analysis: ModelComparison
+    more_notes: tuple[str, ...] = ()
 
-    @classmethod
-    def from_log(
-        cls,
-        log: pd.DataFrame,
-        settings: Settings,
-        models: Mapping[str, BaseForecaster],
-        *,
-        polarization: PolarizationCurve | None = None,
-        window: float | None = None,
-        **options: Any,
-    ) -> "Comparison":
-        """Backtest the models; `options` go to `backtest`."""
-        indicator = stack_indicator(log, settings.signal, settings.until, polarization)
-        limit, span = Limit.of(indicator, settings), float(np.ptp(indicator.measured[0]))
-        window, horizon = window or span / 4, settings.horizon or 10 * span
-        with cautions.model_warnings() as warned:
-            result = backtest(
-                dict(models),
-                indicator.X,
-                indicator.y,
-                horizon=window,
-                thresholds=limit.level,
-                hold=limit.hold,
-                direction=limit.direction,
-                rul_horizon=horizon,
-                coverage=settings.coverage,
-                **options,
-            )
-        warned += cautions.about_the_signal(indicator, limit)
-        for name in models:
-            warned += cautions.about_the_backtest(name, result.summary.loc[name], settings.coverage)
-        source, notes = log.attrs.get("source"), describe_source(log) + indicator.notes
-        return cls(settings, indicator, limit, result, window, horizon, source, notes, warned)
+    @property
+    def warnings(self) -> list[Notice]:
+        return notices(self.analysis.cautions)
 
     def to_text(self) -> str:
-        origins, end = self.result.by_origin["origin"], self.limit.reached(self.indicator)
+        found = self.analysis
+        origins, end = found.result.by_origin["origin"], found.indicator.end_of_life
         heading = (
             f"Backtest from {origins.nunique()} origins between {amount(origins.min())} and "
-            f"{amount(origins.max())} h, each scored on the next {amount(self.window)} h."
+            f"{amount(origins.max())} h, each scored on the next {amount(found.window)} h."
         )
         outcome = f"reached at {amount(end)} h" if np.isfinite(end) else "not reached in this log"
-        unscored = ", so no RUL is scored" if self.result.lives.empty else ""
+        unscored = ", so no RUL is scored" if found.result.lives.empty else ""
         lives = [
             [case.model, amount(case.origin), amount(case.true_rul)]
-            + [life(value, self.horizon) for value in (case.median, case.lower, case.upper)]
-            for case in self.result.lives.itertuples()
+            + [life(value, found.horizon) for value in (case.median, case.lower, case.upper)]
+            for case in found.result.lives.itertuples()
         ]
+        rule = describe_rule(found.indicator, found.settings)
         header = ["Model", "Origin (h)", "True RUL (h)", "Median", "Lower", "Upper"]
         return paragraphs(
-            [heading, f"End of life: {self.limit.describe(self.indicator)}, {outcome}{unscored}."],
-            aligned(score_table(self.result, self.indicator.unit, self.settings.coverage)),
+            [heading, f"End of life: {rule}, {outcome}{unscored}."],
+            aligned(score_table(found.result, found.indicator.unit, found.settings.coverage)),
             aligned([header, *lives]) if lives else [],
             map(str, self.warnings),
-            self.notes,
+            [*describe_steps(found.indicator), *self.more_notes],
         )
 
     def to_dict(self) -> dict[str, Any]:
+        found = self.analysis
         return plain(
             {
-                "summary": self.result.summary.reset_index().to_dict("records"),
-                "by_origin": self.result.by_origin.to_dict("records"),
-                "lives": self.result.lives.to_dict("records"),
-                "end_of_life": self.limit.reached(self.indicator),
-                "window": self.window,
-                "horizon": self.horizon,
-                "coverage": self.settings.coverage,
+                "summary": found.result.summary.reset_index().to_dict("records"),
+                "by_origin": found.result.by_origin.to_dict("records"),
+                "lives": found.result.lives.to_dict("records"),
+                "end_of_life": found.indicator.end_of_life,
+                "window": found.window,
+                "horizon": found.horizon,
+                "coverage": found.settings.coverage,
             }
-            | shared_keys(self.indicator, self.limit, self.warnings)
-            | {"source": self.source}
+            | shared_keys(found.indicator, found.indicator.rule, self.warnings)
+            | {
+                "source": found.indicator.table.attrs.get("source"),
+                "reference": found.indicator.reference,
+            }
         )
-
-
-def shared_keys(
-    indicator: Indicator, limit: Limit, warnings: list[cautions.Caution]
-) -> dict[str, Any]:
-    """Return the keys that every command's JSON has."""
-    return {
-        "signal": indicator.name,
-        "unit": indicator.unit or None,
-        "threshold": limit.level,
-        "direction": limit.direction,
-        "hold": limit.hold,
-        "warnings": [warning._asdict() for warning in warnings],
-        "version": __version__,
-    }
 
 
 def score_table(result: BacktestResult, unit: str, coverage: float) -> list[list[str]]:

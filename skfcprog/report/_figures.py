@@ -3,48 +3,47 @@
 import io
 import re
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from skfcprog.base._load_plan import LoadPlan
+from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis import Indicator, StackAnalysis
 from skfcprog.model_selection import BacktestResult
 from skfcprog.plotting import ForecastDisplay
 from skfcprog.plotting._display import BLUE, GREY, RED, Display, percent
-from skfcprog.report._indicator import Indicator
-
-if TYPE_CHECKING:
-    from skfcprog.report._prognosis import Prognosis
+from skfcprog.report._indicator import axis_label
 
 # A plot that only shrank to a phone's width would have unreadable text, so each is drawn twice.
-_LAYOUTS = {"wide": ((8.0, 3.9), 2), "narrow": ((3.6, 3.7), 1)}
+_LAYOUTS = {"wide": ((8.0, 3.9), 2), "narrow": ((3.6, 4.0), 1)}
 _STYLE = {"svg.fonttype": "none", "font.size": 10.5, "axes.formatter.useoffset": False}
-_FORECAST_POINTS, _LONGEST_LABEL = 500, 32
+_LONGEST_LABEL = 32
 
 
-def forecast(prognosis: "Prognosis") -> ForecastDisplay:
-    """Return the forecast up to a little past the likely end of life."""
-    rul, model, plan = prognosis.rul, prognosis.forecaster, prognosis._plan
-    history, coverage = model.history_, prognosis.settings.coverage
-    likely = min(rul.interval(coverage)[1], 3 * rul.median())
-    reach = max(1.1 * likely, history.span / 4) if np.isfinite(likely) else 2 * history.span
-    time = rul.time + np.linspace(0, min(reach, rul.horizon), _FORECAST_POINTS)
-    load = LoadPlan(history) if plan is None else LoadPlan(history, plan[:, 0], plan[:, 1:])
-    X = np.column_stack([time, load.at(time)])
-    if (running := (X[:, 1:] != 0).all(axis=1)).any():  # during a stop there is no health to show
-        X = X[running]
+def forecast(analysis: StackAnalysis) -> ForecastDisplay:
+    """Return the forecast on the log's clock, with the end of life that the answer states."""
+    ahead, rul, indicator = analysis.forecast(), analysis.rul, analysis.indicator
     return ForecastDisplay(
-        X[:, 0],
-        model.predict(X),
-        model.predict_interval(X, coverage),
-        history=(history.time, history.values),
-        threshold=prognosis._limit.level,
-        coverage=coverage,
-        ylabel=prognosis._indicator.label,
+        ahead["time"],
+        ahead["median"],
+        ahead[["lower", "upper"]],
+        history=measured(indicator),
+        threshold=indicator.rule.level,
+        end_of_life=rul.time + rul.median(),
+        coverage=analysis.settings.coverage,
+        ylabel=axis_label(indicator),
     )
+
+
+def measured(indicator: Indicator) -> tuple[FloatArray, FloatArray]:
+    """Return the indicator on the log's clock, with a break in its line at each pause."""
+    hours, values = indicator.measured
+    time, pauses = indicator.clock.to_clock(hours), indicator.clock.pauses.mean(axis=1)
+    breaks = time.searchsorted(pauses)
+    return np.insert(time, breaks, pauses), np.insert(values, breaks, np.nan)
 
 
 class PastForecasts(Display):
@@ -56,7 +55,7 @@ class PastForecasts(Display):
     def _draw(self, ax: Axes) -> dict[str, Any]:
         indicator, own = self.indicator, self.result.summary.index[0]
         entries: dict[str, Any] = {}
-        (entries["Measured"],) = ax.plot(*indicator.measured, color=GREY, linewidth=0.7)
+        (entries["Measured"],) = ax.plot(*measured(indicator), color=GREY, linewidth=0.7)
         for (name, _), rows in self.result.points.groupby(["model", "origin"], sort=False):
             time, predicted = rows["time"], rows["predicted"]
             if name != own:
@@ -66,7 +65,7 @@ class PastForecasts(Display):
             entries[f"{percent(self.coverage)} band"] = ax.fill_between(
                 time, rows["lower"], rows["upper"], color=BLUE, alpha=0.18, linewidth=0
             )
-        ax.set(xlabel="Time (h)", ylabel=indicator.label)
+        ax.set(xlabel="Time (h)", ylabel=axis_label(indicator))
         return entries
 
 

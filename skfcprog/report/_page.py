@@ -3,19 +3,18 @@
 import html
 from collections.abc import Iterable, Mapping
 from pathlib import PurePath
-from typing import TYPE_CHECKING
 
 from skfcprog import __version__
 from skfcprog._utils.text import printable
+from skfcprog.analysis import StackAnalysis
 from skfcprog.plotting import RULDistributionDisplay
 from skfcprog.plotting._display import Display
+from skfcprog.report import _answer as answer
 from skfcprog.report import _figures as figures
-from skfcprog.report._cautions import model_warnings
 from skfcprog.report._comparison import score_table
+from skfcprog.report._indicator import axis_label
+from skfcprog.report._warnings import notices
 from skfcprog.report._wording import amount
-
-if TYPE_CHECKING:
-    from skfcprog.report._prognosis import Prognosis
 
 _HEAD = """<meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -48,22 +47,27 @@ tr > :first-child { text-align: left }
 </style>"""
 
 
-def render(prognosis: "Prognosis", title: str | None, details: Mapping[str, str]) -> str:
+def render(
+    analysis: StackAnalysis,
+    subject: str,
+    notes: list[str],
+    title: str | None,
+    details: Mapping[str, str],
+) -> str:
     """Return the page: the answer first, then the evidence, then how to repeat it."""
-    rul, coverage = prognosis.rul, prognosis.settings.coverage
-    files = [PurePath(file["path"]).name for file in (prognosis._source or {}).get("files", [])]
+    rul, coverage = analysis.rul, analysis.settings.coverage
+    source = analysis.indicator.table.attrs.get("source", {})
+    files = [PurePath(file["path"]).name for file in source.get("files", [])]
     title = title or ", ".join(files[:3]) + (f" and {len(files) - 3} more" if files[3:] else "")
     title = "Remaining useful life" + (f": {title}" if title else "")
-    with model_warnings():  # the prognosis already holds them
-        forecast = figures.forecast(prognosis)
     body = [
         _tag("h1", title),
-        _tag("p", prognosis._answer(), "answer"),
-        *(_tag("p", str(warning), "warning") for warning in prognosis.warnings),
-        _definitions(prognosis._facts()),
+        _tag("p", answer.headline(analysis, subject), "answer"),
+        *(_tag("p", str(warning), "warning") for warning in notices(analysis.cautions)),
+        _definitions(answer.facts(analysis)),
         _tag("h2", "Forecast"),
         _figure(
-            forecast,
+            figures.forecast(analysis),
             "The measurements, the median forecast, and the band that should hold "
             f"{100 * coverage:g}% of later measurements.",
         ),
@@ -74,21 +78,21 @@ def render(prognosis: "Prognosis", title: str | None, details: Mapping[str, str]
             f"from {rul.time:,.6g} h.",
         ),
         _tag("h2", "How the model would have done"),
-        *_past(prognosis),
+        *_past(analysis),
         _tag("h2", "What was read"),
-        _list(prognosis._notes or ["A table in memory, not a file."]),
+        _list(notes or ["A table in memory, not a file."]),
         _tag("h2", "Settings"),
-        _definitions({**details, **_settings(prognosis)}),
+        _definitions({**details, **_settings(analysis)}),
     ]
     head = ['<!DOCTYPE html>\n<html lang="en">\n<head>', _HEAD, _tag("title", title), "</head>"]
     return "\n".join([*head, "<body><main>", *body, "</main></body>\n</html>\n"])
 
 
-def _past(prognosis: "Prognosis") -> list[str]:
+def _past(analysis: StackAnalysis) -> list[str]:
     result, indicator, coverage = (
-        prognosis.backtest,
-        prognosis._indicator,
-        prognosis.settings.coverage,
+        analysis.backtest,
+        analysis.indicator,
+        analysis.settings.coverage,
     )
     if result is None:
         return [_tag("p", "The history is too short to test the model on it.")]
@@ -109,15 +113,15 @@ def _past(prognosis: "Prognosis") -> list[str]:
     ]
 
 
-def _settings(prognosis: "Prognosis") -> dict[str, str]:
-    settings, limit = prognosis.settings, prognosis._limit
+def _settings(analysis: StackAnalysis) -> dict[str, str]:
+    settings, limit = analysis.settings, analysis.indicator.rule
     return {
-        "Signal": prognosis._indicator.label,
+        "Signal": axis_label(analysis.indicator),
         "Threshold": f"{limit.level:.8g}, going {limit.direction}, held for {limit.hold:g} h",
-        "Data used": f"{prognosis._indicator.time[0]:,.6g} to {prognosis.rul.time:,.6g} h",
-        "Horizon": f"{prognosis.rul.horizon:,.6g} h",
+        "Data used": f"{analysis.clock.time[0]:,.6g} to {analysis.rul.time:,.6g} h",
+        "Horizon": f"{analysis.rul.horizon:,.6g} h",
         "Coverage": f"{settings.coverage:g}",
-        "Estimator": " ".join(repr(prognosis.forecaster).split()),
+        "Estimator": " ".join(repr(analysis.forecaster).split()),
         "Version": f"skfcprog {__version__}",
     }
 

@@ -113,7 +113,7 @@ class LSSVMRPFForecaster(LSSVMForecaster):
     3.24
     """
 
-    _takes_load = False
+    _takes_load = _reads_stops = False
 
     def __init__(
         self,

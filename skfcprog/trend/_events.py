@@ -4,8 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
+from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import robust_spread, usual_step
+from skfcprog.base._history import usual_step
 
 # A dip lasts a day or two, so a median over four days passes it by.
 _DIP_WINDOW_HOURS = 96.0

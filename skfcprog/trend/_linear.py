@@ -13,7 +13,8 @@ class LinearTrendForecaster(BaseForecaster):
     """The least-squares line through the history: the baseline that every result stands beside.
 
     Its band is the textbook one, which takes the residuals to be independent. On real stacks
-    they are not, and the band is far too narrow. Load columns are ignored.
+    they are not, and the band is far too narrow. Load columns are ignored, but for the stops
+    that they show.
 
     Parameters
     ----------
@@ -35,6 +36,8 @@ class LinearTrendForecaster(BaseForecaster):
     >>> round(line.predict_rul(3.25).median())
     300
     """
+
+    _reads_stops = False
 
     def __init__(self, *, calibrate: bool = False, random_state: RandomStateLike = None) -> None:
         self.calibrate = calibrate

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import softmax
 
 from skfcprog._utils.random import stream
+from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._baseline import POWER_PRIOR
-from skfcprog.base._history import white_noise
 from skfcprog.base._load_terms import AGEING_PRIOR
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._record import Record

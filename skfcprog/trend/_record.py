@@ -1,11 +1,13 @@
 """Turn a history into the bins, stops and dips that the trend-and-recovery model reads."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from skfcprog._utils.robust import robust_fit, robust_spread
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import NOISE_FLOOR, History, Scaling, robust_fit, robust_spread
+from skfcprog.base._history import NOISE_FLOOR, History, Scaling
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.trend import _events as events
 from skfcprog.trend._kernels import Bins
@@ -13,6 +15,14 @@ from skfcprog.trend._kernels import Bins
 # Finer detail says little about the life, and would claim the one reversible time constant.
 _MAX_BINS = 200
 _SETTLING_SHARE = 0.01
+
+
+class RoughFit(NamedTuple):
+    """The rows under load, their loss over the reference span, and their residuals."""
+
+    rows: History
+    loss: float
+    residuals: FloatArray
 
 
 @dataclass(frozen=True)
@@ -24,22 +34,28 @@ class Units:
     load: LoadTerms
 
     @classmethod
-    def of(cls, *histories: History) -> "Units":
+    def of(cls, *histories: History) -> tuple["Units", list[RoughFit]]:
+        """Return the units, and each history's rough fit in them."""
         load = LoadTerms.of(np.vstack([history.row_load for history in histories]))
         span = float(np.median([history.span for history in histories]))
-        running = [_running_rows(history, load) for history in histories]
-        units = cls(Scaling.of(*running), span, load)
+        units = cls(
+            Scaling.of(*(_running_rows(history, load) for history in histories)), span, load
+        )
+        fits = [units.rough_fit(history) for history in histories]
         # The load may have set the way that the raw values go.
-        sign = np.sign(sum(units.rough_fit(history)[0] for history in running)) or 1
-        return cls(Scaling(units.scaling.offset, units.scaling.factor * sign), span, load)
+        sign = np.sign(sum(fit.loss for fit in fits)) or 1
+        scaling = Scaling(units.scaling.offset, units.scaling.factor * sign)
+        turned = [RoughFit(fit.rows, sign * fit.loss, sign * fit.residuals) for fit in fits]
+        return cls(scaling, span, load), turned
 
-    def rough_fit(self, history: History) -> tuple[float, FloatArray]:
-        """Regress on age and load; return the loss over the reference span, and the residuals."""
+    def rough_fit(self, history: History) -> RoughFit:
+        """Regress the rows under load on age and load."""
+        history = _running_rows(history, self.load)
         age = (history.time - history.time.mean()) / self.span
         design = np.column_stack([age, np.ones_like(age), self.load.immediate(history.load)])
         values = self.scaling.apply(history.values)
         coefficients, residuals = robust_fit(design, values)
-        return float(coefficients[0]), residuals
+        return RoughFit(history, float(coefficients[0]), residuals)
 
     def load_terms(self, age: FloatArray, load: FloatArray, exposure: FloatArray) -> FloatArray:
         """Return the load's regressors. The last two, if any, are the ones of ageing."""
@@ -49,18 +65,19 @@ class Units:
 class Record:
     """One history, prepared. Ages count from its first measurement, in reference spans."""
 
-    def __init__(self, history: History, units: Units, stops: str | FloatArray) -> None:
+    def __init__(
+        self, history: History, units: Units, rough: RoughFit, stops: str | FloatArray
+    ) -> None:
         self.units, self.origin = units, history.time[0]
         idle = units.load.idle(history.load)
         self.idle_value = float(np.median(history.values[idle])) if idle.any() else None
         self._row_time = history.row_time
         self._exposure = units.load.exposure(history.row_time / units.span, history.row_load)
-        rows = _running_rows(history, units.load)
-        self.loss, residuals = units.rough_fit(rows)
+        rows, self.loss, residuals = rough
         spiky = events.spikes(residuals)
         if spiky.any():
             rows = History(rows.time[~spiky], rows.values[~spiky], rows.load[~spiky])
-            self.loss, residuals = units.rough_fit(rows)
+            _, self.loss, residuals = units.rough_fit(rows)
         values = units.scaling.apply(rows.values)
         self.load_effect = float(np.std(values - residuals - self.loss * self.age(rows.time)))
         self.floor = NOISE_FLOOR * (values.std() or 1.0)

@@ -103,8 +103,11 @@ class TrendRecoveryForecaster(BaseForecaster):
 
     def _fit(self, history: History) -> None:
         check_option(self.repeat_stops, "repeat_stops", (True, False))
-        units = Units.of(history) if self._prior is None else self._prior.units
-        self._record = record = Record(history, units, self._given_stops())
+        if self._prior is None:
+            units, (rough,) = Units.of(history)
+        else:
+            units, rough = self._prior.units, self._prior.units.rough_fit(history)
+        self._record = record = Record(history, units, rough, self._given_stops())
         self._used_prior = Prior.from_record(record) if self._prior is None else self._prior.prior
         self._posterior = posterior = Posterior.infer(record.bins, self._used_prior)
         self._follows_load = bool(units.load.columns) or record.idles
@@ -141,8 +144,8 @@ class TrendRecoveryForecaster(BaseForecaster):
         if not fleet:
             return None
         fleet = fleet[:: -(-len(fleet) // _PRIOR_STACKS)]
-        units = Units.of(*fleet)
-        records = [Record(history, units, self._given_stops()) for history in fleet]
+        (units, fits), stops = Units.of(*fleet), self._given_stops()
+        records = [Record(h, units, fit, stops) for h, fit in zip(fleet, fits, strict=True)]
         vague = prior = Prior.pooled([Prior.from_record(record) for record in records])
         for _ in range(_PRIOR_ROUNDS):  # expectation-maximisation
             learned = Prior.pooled([Posterior.infer(r.bins, prior).as_prior() for r in records])

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from skfcprog import LinearTrendForecaster, _vector_math
+from skfcprog import LinearTrendForecaster
+from skfcprog._utils import vector_math
 from skfcprog._utils.normals import normals
 from skfcprog.base._calibration import ErrorProcess, PastErrors
 from skfcprog.base._history import History
@@ -79,7 +80,7 @@ def test_calibration_makes_an_overconfident_band_hold():
     ],
 )
 def test_simd_functions_equal_numpys(name, points):
-    computed = [getattr(_vector_math, name)(x) for x in points]
+    computed = [getattr(vector_math, name)(x) for x in points]
     assert_allclose(
         computed, getattr(np, name)(points), rtol=1e-12, atol=0 if name == "exp" else 1e-13
     )

@@ -8,6 +8,7 @@ import pytest
 import skfcprog
 from skfcprog.base import BaseForecaster
 from skfcprog.cli._models import MODELS, make_model
+from skfcprog.datasets import make_service_stack
 from skfcprog.physics import stack_voltage
 
 pytestmark = pytest.mark.usefixtures("log")
@@ -17,7 +18,8 @@ PREDICT = "predict log.csv --threshold 3.22"
 def test_json_keys_and_values(cli):
     result = cli.json(f"{PREDICT} --coverage 80% --risk 0.1 --planned-cost 1 --unplanned-cost 50")
     keys = "rul time model horizon baseline irreversible_rate replacement backtest signal unit"
-    assert " ".join(result) == f"{keys} threshold direction hold warnings version source seed"
+    keys += " threshold direction hold warnings version source operating date reference seed"
+    assert " ".join(result) == keys
     rul, replacement = result["rul"], result["replacement"]
     assert list(rul) == ["median", "lower", "upper", "coverage", "censored_fraction"]
     assert rul["median"] == pytest.approx(100, abs=10)
@@ -152,3 +154,20 @@ def test_fc1(cli, data_folder, monkeypatch):
     assert result["rul"]["lower"] < 200 < 273 < result["rul"]["upper"]
     assert 150 < result["rul"]["median"] < 350
     assert result["warnings"] == []
+
+
+def test_a_stack_in_service(cli):
+    log = make_service_stack("vehicle", 1500, step=0.05, random_state=0)
+    stamps = pd.Timestamp("2025-01-06") + pd.to_timedelta(log.pop("time"), unit="h")
+    log.assign(timestamp=stamps, **{"Air (bar)": 2.0}).to_csv("truck.csv", index=False)
+    command = "predict truck.csv --threshold 5% --model linear"
+    result = cli.json(f"{command} --at-current 280 --conditions air --baseline 195")
+    assert result["reference"]["current"] == 280
+    assert list(result["reference"]["conditions"]) == ["coolant_temperature", "Air (bar)"]
+    assert result["threshold"] == pytest.approx(0.95 * 195)
+    assert result["operating"]["age"] == pytest.approx(log["true_operating_hours"].max(), rel=0.01)
+    assert result["date"]["lower"] < result["date"]["median"] < result["date"]["upper"]
+    assert cli.json(f"{command} --gaps outage")["operating"]["duty"] == 1
+    assert re.match("At .* life at 300 A is about .* operating hours", cli.text(command))
+    assert "another with --conditions" in cli.error(f"{command} --conditions water")
+    assert "with --at-current" in cli.error(f"{command} --at-current 900")

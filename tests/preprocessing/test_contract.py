@@ -14,6 +14,8 @@ from skfcprog.datasets import make_fleet
 from skfcprog.physics import fit_polarization, stack_voltage
 from skfcprog.preprocessing import (
     GaussianSmoother,
+    OperatingHoursTransformer,
+    ReferenceVoltageTransformer,
     Resampler,
     RPLRTransformer,
     SOHTransformer,
@@ -28,6 +30,8 @@ each_transformer = pytest.mark.parametrize(
         Resampler(35),
         SpikeRemover(5, n_sigmas=1),
         RPLRTransformer(CURVE, columns=(3, 4)),
+        OperatingHoursTransformer(columns=(3, 4)),
+        ReferenceVoltageTransformer(70, columns=(3, 4)),
         SOHTransformer(CURVE, columns=(3, 4), name="gamma"),
     ],
     ids=lambda transformer: type(transformer).__name__,

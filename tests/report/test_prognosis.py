@@ -95,10 +95,13 @@ def test_a_dense_log_becomes_bin_means_that_end_with_it(end, step, width):
 )
 def test_a_stop_is_neither_failure_nor_health(model, off):
     log = falling(step=0.25)[["time", *off]]
-    log.loc[log["time"].between(100.5, 150) | (log["time"] > 360), list(off)] = list(off.values())
+    stopped = log["time"].between(100.5, 150) | (log["time"] > 360)
+    log["voltage"] += 1e-4 * 0.25 * stopped.cumsum()  # it does not age while it stands
+    log.loc[stopped, list(off)] = list(off.values())
     prognosis = ask(log, model=model)
     assert prognosis.rul.time == 400
-    assert prognosis.rul.median() == pytest.approx(200, abs=25)
+    assert prognosis.analysis.operating_rul.time == pytest.approx(310.5, abs=0.5)
+    assert prognosis.analysis.operating_rul.median() == pytest.approx(600 - 310.5, abs=25)
     assert not codes(prognosis) & {"already-passed", "varying-load"}
 
 
@@ -155,8 +158,9 @@ def test_a_plan_holds_each_current_and_changes_the_life():
         return Prognosis.from_log(cycling(), Settings(3.23), model, load=plan, **options)
 
     hard = under([400, 410], [70, 69])
-    assert_allclose(hard._plan, np.column_stack([np.arange(401, 421), np.repeat([70, 69], 10)]))
-    assert_allclose(under([0, 10], [70, 69], load_from_now=True)._plan, hard._plan)
+    planned = np.column_stack([np.arange(401, 421), np.repeat([70, 69], 10)])
+    assert_allclose(hard.analysis._plan.X, planned)
+    assert_allclose(under([0, 10], [70, 69], load_from_now=True).analysis._plan.X, planned)
     assert hard.rul.median() == pytest.approx(250, rel=0.4)
     assert under([400], [35]).rul.median() > 2000
     assert "planned-load" not in codes(hard)

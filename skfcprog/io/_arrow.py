@@ -1,8 +1,9 @@
-"""Parquet files."""
+"""Tables whose columns have types: Parquet files and data frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
+import pandas as pd
 import pyarrow as pa
 
 from skfcprog.io._errors import LogError
@@ -38,6 +39,37 @@ def open_parquet(file: BinaryIO, options: Options, record: Record) -> Table:
         for batch in parquet.iter_batches(size, columns=names, use_threads=False):
             yield [_simplified(batch.column(name)) for name in names]
 
+    return _typed_table(fields, batches)
+
+
+def open_frame(frame: pd.DataFrame, record: Record) -> Table:
+    """Take a frame's columns, after its index unless that only numbers the rows."""
+    record.dialect["format"] = "frame"
+    if frame.empty:
+        raise LogError("it is empty.")
+    if frame.index.dtype.kind in "mM" or any(frame.index.names):
+        unnamed = "timestamp" if frame.index.dtype.kind == "M" else "elapsed"
+        names = [name or unnamed for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    columns = [_as_array(column) for _, column in frame.items()]
+
+    def batches(positions: list[int], size: int = len(frame)) -> Iterator[list[pa.Array]]:
+        yield [_simplified(columns[position][:size]) for position in positions]
+
+    fields = [pa.field(str(name), c.type) for name, c in zip(frame, columns, strict=True)]
+    return _typed_table(fields, batches)
+
+
+def _as_array(column: pd.Series) -> pa.Array:
+    try:
+        array = pa.array(column)
+    except pa.ArrowException:  # cells of mixed types
+        array = pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
+    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    return pa.nulls(len(array), pa.string()) if pa.types.is_nested(array.type) else array
+
+
+def _typed_table(fields: list[pa.Field], batches: Callable[..., Iterator[list[pa.Array]]]) -> Table:
     first = next(batches(list(range(len(fields))), SAMPLE_ROWS))
     texts = [[_as_text(column, row) for column in first] for row in range(len(first[0]))]
     labels = [

@@ -1,0 +1,29 @@
+"""The chain from a log to an answer, for a stack, a fleet and a comparison of models.
+
+    read → screen → operating hours → reference conditions → bin → forecast → end of life
+
+Each function only composes public steps, and returns data that holds them all.
+`skfcprog.report` turns that into words, JSON and pages.
+"""
+
+from skfcprog.analysis._cautions import Caution
+from skfcprog.analysis._clock import OperatingClock
+from skfcprog.analysis._comparison import ModelComparison, compare_models
+from skfcprog.analysis._fleet import FleetAnalysis, analyse_fleet
+from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._settings import Settings
+from skfcprog.analysis._stack import StackAnalysis, analyse_stack
+
+__all__ = [
+    "Caution",
+    "FleetAnalysis",
+    "Indicator",
+    "ModelComparison",
+    "OperatingClock",
+    "Settings",
+    "StackAnalysis",
+    "analyse_fleet",
+    "analyse_stack",
+    "compare_models",
+    "health_indicator",
+]

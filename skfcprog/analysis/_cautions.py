@@ -1,0 +1,137 @@
+"""Reasons not to trust a forecast, as data."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._settings import Settings
+from skfcprog.analysis._signals import logged
+from skfcprog.analysis._steps import LOAD_SWING, counts_operation, load_range
+from skfcprog.base._end_of_life import BASELINE_HOURS
+from skfcprog.distribution import RULDistribution
+
+_FEWEST_HOURS, _FEWEST_POINTS, _FARTHEST_REACH = 100, 20, 3
+_COVERAGE_SHORTFALL, _CRPS_RATIO = 0.7, 2.0
+# A signal that went this share of its way to the threshold backwards may be heading elsewhere.
+_MOVED_AWAY = 0.25
+# Hours without the indicator, at either end of the log, count from this share of the history.
+_UNSEEN_SHARE = 0.05
+
+
+class Caution(NamedTuple):
+    """A doubt: the `code` that scripts go by, the `reason` within that, and its `facts`."""
+
+    code: str
+    reason: str
+    facts: dict[str, Any]
+
+
+def caution(code: str, reason: str | None = None, **facts: Any) -> Caution:
+    return Caution(code, reason or code, facts)
+
+
+@contextmanager
+def model_warnings() -> Iterator[list[Caution]]:
+    """Collect what the estimators warn of, once for each kind of warning."""
+    cautions: list[Caution] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield cautions
+    for kind, first in {warning.category: warning for warning in reversed(caught)}.items():
+        if issubclass(kind, UserWarning):
+            cautions.append(caution("model", message=str(first.message)))
+        else:
+            warnings.warn_explicit(first.message, kind, first.filename, first.lineno)
+
+
+def about_the_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+    hours = indicator.measured[0]
+    if np.ptp(hours) < _FEWEST_HOURS or len(hours) < _FEWEST_POINTS:
+        yield caution("short-history", points=len(hours), hours=np.ptp(hours))
+    yield from _about_pauses(indicator)
+    yield from about_the_load(indicator)
+    yield from _about_unseen_hours(indicator, settings)
+    yield from about_the_side(indicator, settings)
+
+
+def about_the_load(indicator: Indicator) -> Iterator[Caution]:
+    raw = indicator.name in ("voltage", "power") and indicator.reference is None
+    if raw and (currents := load_range(logged(indicator.table, "current"))):
+        yield caution("varying-load", name=indicator.name, low=currents[0], high=currents[1])
+
+
+def about_the_side(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+    rule, asked, (hours, values) = indicator.rule, settings.rule, indicator.measured
+    baseline = float(rule.baseline or 0)
+    latest = np.median(values[hours >= hours[-1] - BASELINE_HOURS])
+    progress = (latest - baseline) / ((rule.level - baseline) or np.inf)
+    electrical = indicator.name in ("voltage", "power", "rplr")
+    # A fuel cell's voltage falls. One that must rise is in doubt unless it does, or was said to.
+    said = asked.direction is not None or asked.percentage is not None
+    unlikely = electrical and rule.sign > 0 and not said and progress <= 0
+    away = electrical and progress < -_MOVED_AWAY and not any(about_the_load(indicator))
+    if rule.beyond(baseline) or unlikely or away:
+        facts = {"name": indicator.name, "unit": indicator.unit, "latest": latest}
+        yield caution("wrong-side", rule=rule, **facts)
+
+
+def _about_pauses(indicator: Indicator) -> Iterator[Caution]:
+    gaps, clock = indicator.gaps, indicator.clock
+    gaps = pd.DataFrame(columns=["start", "end", "kind", "basis"]) if gaps is None else gaps
+    for start, end in clock.pauses:
+        inside = gaps[(gaps["start"] >= start) & (gaps["end"] <= end)]
+        facts = {"start": start, "end": end, "n_gaps": len(gaps)}
+        if len(inside):
+            yield caution("pause", "storage", basis=inside["basis"].iloc[0], **facts)
+        else:
+            yield caution("pause", "stood", ongoing=end == clock.now, **facts)
+    if not counts_operation(indicator.table):
+        for gap in gaps[(gaps["kind"] == "outage") & (gaps["basis"] == "signal")].itertuples():
+            yield caution("pause", "outage", start=gap.start, end=gap.end)
+
+
+def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+    hours, clock = indicator.measured[0], indicator.clock
+    enough = max(BASELINE_HOURS, _UNSEEN_SHARE * (clock.age - clock.hours[0]))
+    facts = {"name": indicator.name, "reference": indicator.reference}
+    from_the_log = settings.rule.percentage is not None and settings.rule.baseline is None
+    if from_the_log and (missed := hours[0] - clock.hours[0]) > enough:
+        yield caution("unmeasured", "late-baseline", hours=missed, **facts)
+    if (missed := clock.age - hours[-1]) > enough:
+        yield caution("unmeasured", "stale", hours=missed, **facts)
+
+
+def about_the_plan(plan: FloatArray, indicator: Indicator, followed: bool) -> Iterator[Caution]:
+    seen, planned = indicator.X[:, 1], plan[:, 1]
+    low, high = np.nanmin(seen), np.nanmax(seen)
+    if not followed:
+        yield caution("planned-load", "plan-ignored")
+    elif ((planned < low - LOAD_SWING * high) | (planned > high + LOAD_SWING * high)).any():
+        yield caution("planned-load", "plan-outside", low=low, high=high)
+
+
+def about_the_life(rul: RULDistribution, indicator: Indicator) -> Iterator[Caution]:
+    """`rul` is on the log's clock."""
+    hours, values = indicator.measured
+    if np.isfinite(reached := indicator.end_of_life):
+        yield caution("already-passed", time=reached, still=indicator.rule.beyond(values[-1]))
+    elif rul.median() == 0:
+        yield caution("already-passed", "within-the-hold")
+    reach = rul.median() * indicator.clock.duty / np.ptp(hours)
+    if rul.censored_fraction >= 0.5:
+        yield caution("mostly-censored", share=rul.censored_fraction, horizon=rul.horizon)
+    elif reach > _FARTHEST_REACH:
+        yield caution("far-ahead", reach=reach)
+
+
+def about_the_backtest(name: str, scores: pd.Series, coverage: float) -> Iterator[Caution]:
+    held = scores["coverage"] if scores["coverage"] < _COVERAGE_SHORTFALL * coverage else None
+    ratio = scores["crps_ratio"] if scores["crps_ratio"] > _CRPS_RATIO else None
+    if held is not None or ratio is not None:
+        yield caution("poor-backtest", name=name, coverage=coverage, held=held, ratio=ratio)

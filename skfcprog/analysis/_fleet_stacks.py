@@ -1,0 +1,98 @@
+"""Take each stack of a fleet table through the chain."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfcprog.analysis._indicator import Indicator, UnmeasuredError, follow
+from skfcprog.analysis._settings import Settings
+from skfcprog.analysis._signals import find_signal, only_signal
+from skfcprog.analysis._steps import needs_reference
+from skfcprog.datasets import fleet_table
+from skfcprog.io import LogError
+from skfcprog.preprocessing import ReferenceVoltageTransformer
+
+_STACKS_FOR_A_REFERENCE = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FleetStacks:
+    """The stacks of one table: the `indicators` by id, and the ids that have no measurement."""
+
+    indicators: dict[Any, Indicator]
+    unmeasured: list[Any]
+    time_unit: str
+    log: pd.DataFrame
+
+    @classmethod
+    def of(cls, log: pd.DataFrame, settings: Settings) -> "FleetStacks":
+        indicators, unmeasured = {}, []
+        with blame(path_of(log)):
+            name = find_signal(log, settings.signal or only_signal(log))
+            for stack, rows in _by_stack(log):
+                with blame(f"stack {stack}"):
+                    try:
+                        indicators[stack] = follow(rows, name, settings)
+                    except UnmeasuredError:
+                        unmeasured.append(stack)
+            if not indicators:
+                raise ValueError(
+                    f"no stack has a value of {name!r}; choose another with `signal=`."
+                )
+        files = log.attrs.get("source", {}).get("files")
+        cycles = files and files[0]["columns"]["time"]["unit"] == "cycles"
+        return cls(indicators, unmeasured, "cycles" if cycles else "h", log)
+
+    @property
+    def first(self) -> Indicator:
+        return next(iter(self.indicators.values()))
+
+    def table(self, level: float) -> pd.DataFrame:
+        """Return a fleet table, with each stack shifted so that its own limit is at `level`."""
+        frames = {}
+        for stack, indicator in self.indicators.items():
+            X = indicator.X[:, :1] if indicator.reference else indicator.X
+            frame = pd.DataFrame(X, columns=["time", "current"][: X.shape[1]])
+            frames[stack] = frame.assign(signal=indicator.y + (level - indicator.rule.level))
+        return fleet_table(frames)
+
+
+def with_shared_reference(
+    history: pd.DataFrame, current: pd.DataFrame, settings: Settings
+) -> Settings:
+    """Settle the signal, and one reference current for all stacks if their load calls for one."""
+    with blame(path_of(history)):
+        name = find_signal(history, settings.signal or only_signal(history))
+    settings = replace(settings, signal=name)
+    if settings.at_current is not None or not all("current" in t for t in (history, current)):
+        return settings
+    stacks = [rows for log in (history, current) for _, rows in _by_stack(log)]
+    if not any(needs_reference(rows, name, settings) for rows in stacks):
+        return settings
+    columns = "voltage" if name == "power" else name, "current"
+    step = ReferenceVoltageTransformer(temperature=None, hindsight=True, columns=columns)
+    sample = stacks[:: len(stacks) // _STACKS_FOR_A_REFERENCE + 1]
+    currents = [step.fit(rows.drop(columns="stack")).current_ for rows in sample]
+    return replace(settings, at_current=float(np.nanquantile(currents, 0.5, method="lower")))
+
+
+def path_of(log: pd.DataFrame) -> str:
+    files = log.attrs.get("source", {}).get("files")
+    return files[0]["path"] if files else "the table"
+
+
+@contextmanager
+def blame(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise LogError(f"{subject}: {error}") from error
+
+
+def _by_stack(log: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
+    for stack, rows in log.groupby("stack", sort=False):
+        yield stack, rows if rows["time"].is_monotonic_increasing else rows.sort_values("time")

@@ -1,0 +1,53 @@
+"""Put forecasters and their backtests on a stack's operating clock."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from skfcprog.analysis._clock import OperatingClock
+from skfcprog.model_selection import BacktestResult, backtest
+
+# A shorter stop gives nothing back. Runs that are under this share of the history each are too
+# short for a model to follow one by one, and their recoveries average out.
+_RECOVERY_HOURS, _SHORTEST_RUN = 0.25, 0.01
+
+
+def on_operating_clock(model: Any, clock: OperatingClock, planned: ArrayLike = ()) -> Any:
+    """Clone the model, and tell its `stops` parameters of the restarts, which that clock hides."""
+    stops = clock.stops[np.diff(clock.stops).ravel() >= _RECOVERY_HOURS]
+    restarts = clock.to_operating(stops[:, 1])
+    restarts = np.append(restarts[restarts < clock.age], planned)
+    if len(stops) > 1 / _SHORTEST_RUN:
+        restarts = restarts[:0]
+    changed = {}
+    for key, given in model.get_params().items():
+        if key.split("__")[-1] == "stops" and not clock.runs_throughout:
+            if not isinstance(given, str):
+                changed[key] = np.union1d(restarts, clock.to_operating(given)).tolist()
+            elif given == "auto":
+                changed[key] = np.unique(restarts).tolist()
+    return clone(model).set_params(**changed)
+
+
+def backtest_on_log_clock(
+    models: dict[str, Any], X: Any, y: Any, clock: OperatingClock, **options: Any
+) -> BacktestResult:
+    """Backtest by operating hour, and give the tables' times on the log's clock."""
+    result = backtest(models, X, y, **options)
+    if clock.runs_throughout:
+        return result
+    by_origin, lives, points = (t.copy() for t in (result.by_origin, result.lives, result.points))
+    for column in ("true_rul", "median", "lower", "upper"):
+        ends = (lives["origin"] + lives[column]).to_numpy(float)
+        lives[column] = clock.to_clock(ends) - clock.to_clock(lives["origin"].to_numpy(float))
+    for table, column in (
+        (by_origin, "origin"),
+        (lives, "origin"),
+        (points, "origin"),
+        (points, "time"),
+    ):
+        table[column] = clock.to_clock(table[column].to_numpy(float))
+    return replace(result, by_origin=by_origin, lives=lives, points=points)

@@ -1,0 +1,60 @@
+"""A planned load, brought to the log's clock and step."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.validation import MAX_STEPS, FloatArray
+from skfcprog.analysis._clock import OperatingClock
+from skfcprog.analysis._indicator import Indicator, as_log
+from skfcprog.base import find_stops
+from skfcprog.base._history import usual_step
+from skfcprog.io import LogError
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The planned load: `X` by operating hour, the clock that follows it, and its own times."""
+
+    X: FloatArray
+    clock: OperatingClock
+    restarts: FloatArray
+    table: pd.DataFrame
+    start: float
+    end: float
+
+
+def planned_load(load: Any, indicator: Indicator, *, from_now: bool = False) -> Plan:
+    """Each planned current holds until the next row, and the last for one more usual step."""
+    plan = as_log(load)
+    source, now = plan.attrs.get("source", {}), indicator.clock.now
+    name = source["files"][0]["path"] if source else "the planned load"
+    if "current" not in plan or plan["current"].isna().all():
+        raise LogError(f"{name}: a planned load needs a column named current.")
+    if indicator.X.shape[1] < 2:
+        raise ValueError("a planned load needs the log's current; name its column with `current=`.")
+    time, current = plan[["time", "current"]].dropna().sort_values("time").to_numpy(np.float64).T
+    starts = source.get("start"), indicator.table.attrs.get("source", {}).get("start")
+    if from_now or (starts[0] and not starts[1]):
+        time = time - time[0] + now
+    elif all(starts):
+        own, logs = (pd.to_datetime(start, utc=True) for start in starts)
+        time = time + (own - logs) / pd.Timedelta(hours=1)
+    if time[-1] < now:
+        raise LogError(
+            f"{name}: the plan ends at {time[-1]:g} h, before the history does at {now:g} h; give "
+            "its times on the log's clock, or add `load_from_now=`."
+        )
+    reach = time[-1] + usual_step(time) - now
+    step = max(min(usual_step(indicator.X[:, 0]), reach), reach / MAX_STEPS)
+    grid = now + step * np.arange(1, round(reach / step) + 1)
+    rows = time.searchsorted(grid - step / 2, "right") - 1
+    grid, current = grid[rows >= 0], np.abs(current[rows[rows >= 0]])
+    running = ~find_stops(np.append(indicator.X[:, 1], current))[-len(current) :]
+    clock = indicator.clock.with_plan(grid, running, step)
+    hours = clock.to_operating(grid)
+    restarts = hours[:-1][~running[:-1] & running[1:]]
+    X = np.column_stack([hours, current])[running]
+    return Plan(X, clock, restarts, plan, float(time[0]), now + reach)

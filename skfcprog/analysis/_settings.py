@@ -1,0 +1,74 @@
+"""The question that is put to a log."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+from skfcprog.base import EndOfLife
+from skfcprog.base._end_of_life import Direction, Threshold, as_rule
+
+_USUAL_HOLD = 24.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What counts as the end of life, and what to say about it.
+
+    Parameters
+    ----------
+    threshold : float, str or EndOfLife
+        A level in the signal's unit, a loss such as "4.5%", a rise such as "+5%", or a whole
+        rule, which brings its own hold. Under a varying load, a percentage of the voltage or
+        the power is one at the reference current.
+    signal : str, optional
+        The health indicator: a column, or "rplr". By default the voltage, or RPLR if there is
+        a polarization curve.
+    until : float, optional
+        Use only the rows up to this time, in hours.
+    hold : float, default=24
+        Operating hours that the signal must stay at or beyond the threshold.
+    horizon : float, optional
+        Hours to look ahead. By default ten times the history.
+    direction : {"down", "up"}, optional
+        The way the signal goes to fail. By default down for a percentage, and otherwise away
+        from where the signal began.
+    coverage : float, default=0.9
+        The level of the interval.
+    risk : float, default=0.05
+        The accepted chance of a failure before the replacement.
+    costs : (float, float), optional
+        Of a planned and of an unplanned replacement.
+    baseline : float, optional
+        The signal's start-of-life value. By default the median of the first 24 operating hours.
+    at_current : float, optional
+        The reference current, in A. With it, a level too is one at that current.
+    conditions : list or dict, optional
+        Further columns to correct for, as for `ReferenceVoltageTransformer`.
+    gaps : "auto", "storage", "outage" or list of float, default="auto"
+        What the gaps in the log are, as for `OperatingHoursTransformer`.
+
+    Examples
+    --------
+    >>> Settings("4.5%", until=600).hold
+    24.0
+    """
+
+    threshold: Threshold
+    _: KW_ONLY
+    signal: str | None = None
+    until: float | None = None
+    hold: float = _USUAL_HOLD
+    horizon: float | None = None
+    direction: Direction = None
+    coverage: float = 0.9
+    risk: float = 0.05
+    costs: tuple[float, float] | None = None
+    baseline: float | None = None
+    at_current: float | None = None
+    conditions: Sequence[str] | Mapping[str, float] | None = None
+    gaps: str | Sequence[float] = "auto"
+
+    @property
+    def rule(self) -> EndOfLife:
+        """The threshold, the hold, the direction and the baseline, as one rule."""
+        own_hold = isinstance(self.threshold, EndOfLife) and self.hold == _USUAL_HOLD
+        return as_rule(self.threshold, 0 if own_hold else self.hold, self.direction, self.baseline)

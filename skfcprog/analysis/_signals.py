@@ -1,0 +1,60 @@
+"""Find a log's columns by what a user calls them."""
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.text import listed
+from skfcprog._utils.validation import FloatArray
+from skfcprog.io._names import parse_label
+
+_UNITS = {"voltage": "V", "current": "A", "power": "W", "rplr": ""}
+
+
+def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str:
+    """Return the column that `wanted` names, by its heading here or in the file."""
+    names = [name for name in table.columns if name not in ("stack", "time")]
+    headings = {name: name for name in names}
+    for file in table.attrs.get("source", {}).get("files", []):
+        headings |= {c["name"]: role for role, c in file["columns"].items() if role in names}
+    for spelling in (str, _letters, lambda text: parse_label(text).key):
+        for heading, name in headings.items():
+            if spelling(str(heading)) == spelling(wanted):
+                if not pd.api.types.is_numeric_dtype(table[name]):
+                    raise ValueError(
+                        f"column {name!r} holds no numbers; choose another with `{option}=`."
+                    )
+                return name
+    remedy = f"name it with `{wanted}=`, or choose" if wanted in ("voltage", "power") else "choose"
+    found = f" among {listed(map(str, names))}" if names else ""
+    raise ValueError(f"no {wanted!r} column{found}; {remedy} another with `{option}=`.")
+
+
+def only_signal(table: pd.DataFrame) -> str:
+    """Return a fleet table's voltage, or its one signal."""
+    numbers = table.drop(columns=["stack", "time"]).select_dtypes("number")
+    names = list(numbers.dropna(axis=1, how="all"))
+    if "voltage" in names or not names:
+        return "voltage"
+    if len(names) > 1:
+        raise ValueError(f"each of {listed(names)} could be the signal; choose with `signal=`.")
+    return names[0]
+
+
+def unit_of(name: str) -> str:
+    return _UNITS.get(name, parse_label(name).unit or "")
+
+
+def floats(table: pd.DataFrame, name: str) -> FloatArray:
+    column = table[name]
+    plain = column.dtype == np.float64
+    return column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
+
+
+def logged(table: pd.DataFrame, name: str) -> FloatArray | None:
+    """Return a column that the table has, and has a value in."""
+    values = floats(table, name) if name in table else None
+    return None if values is None or np.isnan(values).all() else values
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold())) or text

@@ -1,0 +1,188 @@
+"""One stack's remaining life, with what is needed to judge it."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+
+from skfcprog.analysis import _cautions as cautions
+from skfcprog.analysis._clock import OperatingClock
+from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._models import backtest_on_log_clock, on_operating_clock
+from skfcprog.analysis._plan import Plan, planned_load
+from skfcprog.analysis._settings import Settings
+from skfcprog.base import BaseForecaster
+from skfcprog.base._load_plan import LoadPlan
+from skfcprog.distribution import RULDistribution
+from skfcprog.model_selection import BacktestResult
+from skfcprog.physics import PolarizationCurve
+from skfcprog.trend import TrendRecoveryForecaster
+
+# Few, since the check runs with every prediction.
+_CHECK_ORIGINS, _CHECK_PATHS = 3, 100
+_FORECAST_POINTS = 500
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StackAnalysis:
+    """What `analyse_stack` found.
+
+    Attributes
+    ----------
+    rul : RULDistribution
+        On the log's clock: at the recent duty, or under the planned load.
+    operating_rul : RULDistribution
+        In hours under load. Its `time` is the stack's age in those.
+    indicator : Indicator
+        The series that was forecast, and the steps that made it.
+    forecaster : forecaster
+        Fitted on the indicator, by operating hour.
+    name : str
+        The model's.
+    settings : Settings
+    backtest : BacktestResult or None
+        From three origins; None if the history is too short for that.
+    cautions : list of Caution
+    """
+
+    rul: RULDistribution
+    operating_rul: RULDistribution
+    indicator: Indicator
+    forecaster: BaseForecaster
+    name: str
+    settings: Settings
+    backtest: BacktestResult | None
+    cautions: list[cautions.Caution]
+    _plan: Plan | None
+
+    @property
+    def clock(self) -> OperatingClock:
+        """The indicator's clock, which ahead follows the planned load if there is one."""
+        return self.indicator.clock if self._plan is None else self._plan.clock
+
+    def replacement(self) -> dict[str, float]:
+        """Return the `latest` and `cheapest` wait on the log's clock; `inf` past the horizon."""
+        return replacement(self.operating_rul, self.clock, self.settings)
+
+    def date(self, wait: float = 0.0) -> datetime | None:
+        """Return the date these hours after the last row, if the log has timestamps."""
+        start = self.indicator.table.attrs.get("source", {}).get("start")
+        if not start:
+            return None
+        first = datetime.fromisoformat(start.removesuffix(" UTC"))
+        first = first.replace(tzinfo=timezone.utc if start.endswith("UTC") else None)
+        try:
+            return first + timedelta(seconds=round(3600 * (self.rul.time + wait)))
+        except OverflowError:  # censored, or past the year 9999
+            return None
+
+    def forecast(self) -> pd.DataFrame:
+        """Return the forecast up to a little past the likely end of life.
+
+        Returns
+        -------
+        DataFrame
+            `time` on the log's clock, `operating_hours`, `median`, `lower` and `upper`.
+        """
+        rul, history, coverage = (
+            self.operating_rul,
+            self.forecaster.history_,
+            self.settings.coverage,
+        )
+        likely = min(rul.interval(coverage)[1], 3 * rul.median())
+        reach = max(1.1 * likely, history.span / 4) if np.isfinite(likely) else 2 * history.span
+        hours = rul.time + np.linspace(0, min(reach, rul.horizon), _FORECAST_POINTS)
+        planned = () if self._plan is None else (self._plan.X[:, 0], self._plan.X[:, 1:])
+        X = np.column_stack([hours, LoadPlan(history, *planned).at(hours)])
+        with cautions.model_warnings():  # they are among the cautions already
+            median, band = self.forecaster.predict(X), self.forecaster.predict_interval(X, coverage)
+        if self.indicator.unit in ("V", "W") and (history.values > 0).all():
+            median, band = np.maximum(median, 0), np.maximum(band, 0)
+        columns = {"time": self.clock.to_clock(hours), "operating_hours": hours, "median": median}
+        table = pd.DataFrame(columns | {"lower": band[:, 0], "upper": band[:, 1]})
+        return table[np.isfinite(table["time"])]
+
+
+def analyse_stack(
+    log: Any,
+    settings: Settings,
+    forecaster: BaseForecaster | None = None,
+    *,
+    name: str | None = None,
+    polarization: PolarizationCurve | None = None,
+    load: Any = None,
+    load_from_now: bool = False,
+    steps: Pipeline | None = None,
+) -> StackAnalysis:
+    """Predict a stack's remaining life from its log, and check the model on the stack's past.
+
+    Parameters
+    ----------
+    log, settings, polarization, steps
+        As for `health_indicator`.
+    forecaster : forecaster, optional
+        A clone of it is fitted. By default a seeded `TrendRecoveryForecaster`.
+    name : str, optional
+        What to call the model. By default its class's name.
+    load : DataFrame, optional
+        The planned `time` and `current`, on the log's clock.
+    load_from_now : bool, default=False
+        Start the plan where the history ends, whatever its times.
+
+    Examples
+    --------
+    >>> from skfcprog.datasets import make_service_stack
+    >>> result = analyse_stack(make_service_stack("vehicle", 4000, random_state=0), Settings("10%"))
+    >>> result.rul.median() > 2 * result.operating_rul.median()  # it runs one shift on weekdays
+    True
+    """
+    template = TrendRecoveryForecaster(random_state=0) if forecaster is None else forecaster
+    name = name or type(template).__name__
+    indicator = health_indicator(log, settings, polarization=polarization, steps=steps)
+    plan = None if load is None else planned_load(load, indicator, from_now=load_from_now)
+    clock = indicator.clock if plan is None else plan.clock
+    model = on_operating_clock(template, clock, () if plan is None else plan.restarts)
+    # At a reference point the load has left the signal, and is of use only to follow a plan.
+    X = indicator.X[:, :1] if indicator.reference and plan is None else indicator.X
+    horizon = settings.horizon and float(
+        clock.to_operating(clock.now + settings.horizon) - clock.age
+    )
+    runs = plan is None or len(plan.X) > 0
+    with cautions.model_warnings() as warned:
+        operating = model.fit(X, indicator.y).predict_rul(
+            indicator.rule, horizon=horizon or None, X=plan.X if plan and runs else None
+        )
+        check = _check(name, model, X, indicator, settings.coverage)
+    rul = clock.rul(operating, settings.horizon or (None if runs else operating.horizon))
+    warned += cautions.about_the_log(indicator, settings)
+    warned += cautions.about_the_life(rul, indicator)
+    if plan is not None:
+        warned += cautions.about_the_plan(plan.X, indicator, model._follows_load)
+    if check is not None:
+        warned += cautions.about_the_backtest(name, check.summary.iloc[0], settings.coverage)
+    return StackAnalysis(rul, operating, indicator, model, name, settings, check, warned, plan)
+
+
+def replacement(
+    rul: RULDistribution, clock: OperatingClock, settings: Settings
+) -> dict[str, float]:
+    """Decide by operating hour, which is the service that a stack gives."""
+    waits = {"latest": rul.latest_replacement(settings.risk), "cheapest": np.inf}
+    if settings.costs:
+        waits["cheapest"] = rul.cheapest_replacement(*settings.costs, age=max(clock.age, 0.0))
+    return {k: float(clock.wait(v)) if v < rul.horizon else np.inf for k, v in waits.items()}
+
+
+def _check(
+    name: str, model: BaseForecaster, X: np.ndarray, indicator: Indicator, coverage: float
+) -> BacktestResult | None:
+    options: dict[str, Any] = {"origins": _CHECK_ORIGINS, "n_samples": _CHECK_PATHS}
+    try:
+        return backtest_on_log_clock(
+            {name: model}, X, indicator.y, indicator.clock, coverage=coverage, **options
+        )
+    except ValueError:  # the model fitted the whole history, so a part of it was too short
+        return None

@@ -1,0 +1,76 @@
+"""The one definition of a stop: a row in which the stack delivers next to no current."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skfcprog._utils.validation import FloatArray
+
+# Shares of a high value. Idling draws some 4% of the rated current, and a sensor's offset under 1%.
+_STOP_CURRENT, _STOP_VOLTAGE = 0.02, 0.1
+# Above the share of the day that a car is parked, and still clear of single spikes.
+_HIGH_QUANTILE = 0.99
+# A column that goes this far to both sides of 0 is no stack current: a scaled load, say.
+_BOTH_SIGNS = 0.1
+_ROWS_FOR_A_QUANTILE = 20_000
+# Going forward, the high value is renewed each time that the rows have grown by this factor.
+_RENEWAL = 1.2
+
+
+def find_stops(
+    current: ArrayLike | None = None, voltage: ArrayLike | None = None, *, hindsight: bool = True
+) -> np.ndarray:
+    """Return which of a stack's rows are stops.
+
+    A row is a stop if its current, of either sign, is at most 2% of the 99th percentile. Where
+    the current is not known, it is one if its voltage is at most 10% of that percentile.
+
+    Parameters
+    ----------
+    current, voltage : array-like of shape (n,), optional
+        In time order, with NaN where not measured. One of the two is needed.
+    hindsight : bool, default=True
+        Take the percentile of all rows. With False, each row is judged by the rows up to it, so
+        the stop that a log begins with is found only where it reads exactly 0.
+
+    Examples
+    --------
+    >>> find_stops([-70, -70, 0.1, -35]).tolist()
+    [False, False, True, False]
+    """
+    if current is None and voltage is None:
+        raise ValueError("Stops are found from the current or the voltage; give one of them.")
+    stopped, unknown = np.array(False), np.array(True)
+    for column, share in (current, _STOP_CURRENT), (voltage, _STOP_VOLTAGE):
+        if column is not None and unknown.any():
+            values = np.asarray(column, dtype=np.float64)
+            low = _near_zero(values, share, hindsight)
+            stopped, unknown = stopped | (unknown & low), unknown & np.isnan(values)
+    return np.asarray(stopped)
+
+
+def stop_current(current: FloatArray) -> float:
+    """Return the size of current up to which a row is a stop; negative if none can be."""
+    return _STOP_CURRENT * _high_value(current)
+
+
+def _near_zero(values: FloatArray, share: float, hindsight: bool) -> np.ndarray:
+    size = np.abs(values)
+    low = size <= share * np.fmax.reduce(size, initial=0)
+    start = 0 if low.any() else len(values)
+    while start < len(values):
+        stop = len(values) if hindsight else int(_RENEWAL * start) + 1
+        high = _high_value(values if hindsight else values[: start + 1])
+        low[start:stop] = size[start:stop] <= share * high
+        start = stop
+    return low
+
+
+def _high_value(values: FloatArray) -> float:
+    # An odd stride does not fall in step with channels or levels that alternate.
+    known = values[:: len(values) // _ROWS_FOR_A_QUANTILE | 1]
+    known = known[~np.isnan(known)]
+    if not len(known):
+        return 0.0
+    high = float(np.quantile(np.abs(known), _HIGH_QUANTILE))
+    bottom, top = np.quantile(known, [0.05, 0.95])
+    return -1.0 if min(-bottom, top) > _BOTH_SIGNS * high else high

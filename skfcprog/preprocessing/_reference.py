@@ -1,0 +1,247 @@
+"""The voltage at a reference current and reference conditions, from a log's own rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.table import Table
+from skfcprog._utils.validation import FloatArray, check_number, check_option
+from skfcprog.base import find_stops
+from skfcprog.base._end_of_life import BASELINE_HOURS
+from skfcprog.base._history import fill_gaps
+from skfcprog.io import temperature_column
+from skfcprog.preprocessing._base import AppendingTransformer, Columns, check_voltage_and_current
+from skfcprog.preprocessing._reference_kernel import NEAR, at_reference
+
+# A stack that stood for the first of these needs the second to get warm and wet again, in hours.
+_COOLING_HOURS, _WARM_UP_HOURS = 1 / 6, 0.25
+# After this much of the warm-up, what is left of it is mostly a matter of temperature.
+_START_UP_HOURS = 0.08
+# A day's high current, and how near to it another day must come for 1% of its rows.
+_HIGH_QUANTILE, _SAME_CURRENT, _VISIT_SHARE = 0.98, 0.1, 0.01
+_ROWS_SAMPLED = 200_000
+
+
+@dataclass(frozen=True)
+class _Reference:
+    current: float
+    conditions: FloatArray
+
+
+class ReferenceVoltageTransformer(AppendingTransformer):
+    """Append the voltage that the stack would give at one current and under fixed conditions.
+
+    Under a cycling load the voltage mostly shows the load, and ageing costs more at a high
+    current. So a stack's life is stated as a loss at one high current. This step learns the
+    polarization curve around that current from the log itself, row by row, and follows it as it
+    ages. Give it the raw rows, not means.
+
+    Rows within 35% of the reference current are moved along the curve, and cleared of load
+    transients and of the conditions. Other rows under load repeat the recent mean of those, for
+    under an hour. The result is NaN in stops, for 15 minutes after one, and wherever the log
+    does not show the way to the reference to within 0.5% of the voltage.
+
+    Parameters
+    ----------
+    current : float, optional
+        The reference, in A. By default a high current that the stack runs at regularly in its
+        first 24 h under load. Give it for a fleet, so that all stacks share it.
+    conditions : str, int, list or dict, optional
+        Further columns that move the voltage, such as pressures. A dict gives their reference
+        values; otherwise those are the medians of the first 24 h.
+    temperature : "auto", str, int or None, default="auto"
+        The stack's or the coolant's temperature, as one more condition. "auto" finds it by name.
+    hindsight : bool, default=False
+        Choose the default current, and find the stops, from the whole table.
+    columns : pair of str or int, default=("voltage", "current")
+        Where `X` has the voltage and the current, which may have either sign.
+    name : str, default="reference_voltage"
+        Of the new, last column.
+    layout : {"stack", "fleet"}, optional
+        What an array holds, as for `GaussianSmoother`.
+
+    Attributes
+    ----------
+    current_ : float
+    conditions_ : dict
+        The reference value of each condition, by column. In a fleet table each stack has its own
+        defaults, and these two attributes are dicts by stack id.
+
+    Examples
+    --------
+    >>> from skfcprog.datasets import make_service_stack
+    >>> log = make_service_stack("bench", 100, random_state=0)
+    >>> step = ReferenceVoltageTransformer(current=300, conditions={"coolant_temperature": 70})
+    >>> last = step.fit_transform(log).tail(600).mean()
+    >>> round(float(last["reference_voltage"] / last["true_voltage"]), 2)
+    1.0
+    """
+
+    def __init__(
+        self,
+        current: float | None = None,
+        *,
+        conditions: Columns | Mapping[Any, float] = None,
+        temperature: str | int | None = "auto",
+        hindsight: bool = False,
+        columns: Columns = ("voltage", "current"),
+        name: str = "reference_voltage",
+        layout: str | None = None,
+    ) -> None:
+        self.current = current
+        self.conditions = conditions
+        self.temperature = temperature
+        self.hindsight = hindsight
+        self.columns = columns
+        self.name = name
+        self.layout = layout
+
+    def _check_parameters(self) -> None:
+        if self.current is not None:
+            check_number(abs(check_number(self.current, "current")), "current", above=0)
+        check_option(self.hindsight, "hindsight", (False, True))
+        check_voltage_and_current(self.columns)
+
+    def _learn(self, table: Table) -> pd.DataFrame:
+        self._conditions = self._find_conditions(table)
+        self._reference: _Reference | None = None
+        column, references = self._correct(table)
+        names = table.frame.columns[list(self._conditions)]
+        self.current_: Any = {stack: found.current for stack, found in references.items()}
+        self.conditions_: Any = {
+            stack: dict(zip(names, found.conditions.tolist(), strict=True))
+            for stack, found in references.items()
+        }
+        if table.stack_column is None:  # later rows of the same stack keep its reference
+            self._reference = references[0]
+            self.current_, self.conditions_ = self.current_[0], self.conditions_[0]
+        return self._appended(table, column)
+
+    def _column(self, table: Table) -> FloatArray:
+        return self._correct(table)[0]
+
+    def _find_conditions(self, table: Table) -> dict[int, float]:
+        """Map each condition's position to its reference value, NaN where none is given."""
+        chosen: Any = [] if self.conditions is None else self.conditions
+        given = {}
+        if isinstance(chosen, Mapping):
+            given = {c: check_number(v, f"conditions[{c!r}]") for c, v in chosen.items()}
+        names = list(chosen) if given or np.ndim(chosen) else [chosen] * (chosen != {})
+        temperature = self.temperature
+        if temperature == "auto":
+            temperature = temperature_column(table.frame.columns[table.numeric_signals])
+        self._has_temperature = temperature is not None
+        conditions = {} if temperature is None else {table.position(temperature): np.nan}
+        conditions |= {table.position(name): given.get(name, np.nan) for name in names}
+        if conditions.keys() - (set(table.signal_columns) - set(self._positions)):
+            raise ValueError("`conditions=` must be other columns than time, voltage and current.")
+        for position, value in conditions.items():
+            if not np.isnan(value):
+                _check_within(table.values(position), value, table.frame.columns[position])
+        return conditions
+
+    def _correct(self, table: Table) -> tuple[FloatArray, dict[Any, _Reference]]:
+        voltage, current = map(table.values, self._positions)
+        logged = [table.values(position) for position in self._conditions]
+        column, references = np.full(len(voltage), np.nan), {}
+        for stack, rows in table.views().items():
+            time, load = table.time[rows], np.abs(current[rows])
+            conditions = np.column_stack([np.empty((len(time), 0)), *(c[rows] for c in logged)])
+            conditions = fill_gaps(conditions, backwards=False)
+            stopped = find_stops(load, hindsight=self.hindsight)
+            telling = settled = _settled(time, stopped, _WARM_UP_HOURS)
+            if self._has_temperature:  # a warm coolant varies too little to show its effect
+                telling = _settled(time, stopped, _START_UP_HOURS)
+            reference = self._reference or self._choose(time, load, conditions, settled)
+            references[stack] = reference
+            if reference.current > 0:
+                load /= reference.current
+                size = np.where(reference.conditions == 0, 1, np.abs(reference.conditions))
+                distances = np.nan_to_num((conditions - reference.conditions) / size, copy=False)
+                volts = _read_only(voltage[rows])
+                column[rows] = at_reference(
+                    _read_only(time), volts, load, distances, telling, settled
+                )
+        return column, references
+
+    def _choose(
+        self, time: FloatArray, load: FloatArray, conditions: FloatArray, settled: np.ndarray
+    ) -> _Reference:
+        rows = np.flatnonzero(settled & (load > 0))
+        # A step of over an hour is a pause or a sparse log, and counts as one hour.
+        hours = np.cumsum(np.minimum(np.diff(time[rows], prepend=time[rows[:1]]), 1))
+        first_day = rows[: hours.searchsorted(BASELINE_HOURS)]
+        current = abs(self.current or np.nan)
+        if self.current is None and len(rows):
+            seen = len(rows) if self.hindsight else len(first_day)
+            sample = slice(0, seen, seen // _ROWS_SAMPLED | 1)
+            current = _regular_high_current(load[rows[sample]], hours[sample] // BASELINE_HOURS)
+        near = first_day[np.abs(load[first_day] / current - 1) <= NEAR]
+        usual = pd.DataFrame(conditions[near if len(near) else first_day]).median().to_numpy()
+        for k in np.flatnonzero(np.isnan(usual)):  # a sensor that starts late
+            known = conditions[settled, k]
+            usual = usual.copy()
+            usual[k] = known[np.argmax(~np.isnan(known))] if len(known) else np.nan
+        given = np.array(list(self._conditions.values()))
+        return _Reference(float(current), np.where(np.isnan(given), usual, given))
+
+
+def _settled(time: FloatArray, stopped: np.ndarray, hours: float) -> np.ndarray:
+    """Return the rows under load that lie these hours into their run."""
+    running = np.flatnonzero(~stopped)
+    settled = ~stopped
+    if not len(running):
+        return settled
+    steps = np.diff(time[running])
+    long = np.flatnonzero(steps > _COOLING_HOURS)
+    # In a sparse log a long step is a pause only if it holds a stop, or is unlike the last step.
+    paused = (running[long + 1] - running[long] > 1) | (
+        steps[long] > 5 * steps[long - 1 + (long == 0)]
+    )
+    ends = running[long[paused]]
+    starts = np.append(running[0], running[long[paused] + 1])
+    # Where runs are short, their second halves are the best that the log has.
+    mean_run = np.cumsum(time[ends] - time[starts[:-1]]) / np.arange(1, len(starts))
+    warm_up = np.minimum(hours, np.append(np.inf, mean_run / 2))
+    for start, warm in zip(starts, time.searchsorted(time[starts] + warm_up), strict=True):
+        settled[start:warm] = False
+    return settled
+
+
+def _regular_high_current(load: FloatArray, day: FloatArray) -> float:
+    """Of the days' high currents, return the highest that the log visits throughout."""
+    days = np.split(load, np.flatnonzero(np.diff(day)) + 1)
+    highs = [np.quantile(rows, _HIGH_QUANTILE, method="lower") for rows in days]
+    candidates = np.quantile(highs, np.linspace(0.5, 0, 11), method="lower")
+    candidates = np.append(candidates, np.quantile(load, [0.75, 0.5], method="lower"))
+    visited = np.array(
+        [
+            np.mean(np.abs(rows[:, None] / candidates - 1) <= _SAME_CURRENT, axis=0) >= _VISIT_SHARE
+            for rows in days
+        ]
+    )
+    # The first day sets the baseline, and the last ones the state of the stack.
+    recently = visited[-max(len(days) // 10, 1) :].any(axis=0)
+    score = visited[0] * 1.0 + recently + np.minimum(visited.mean(axis=0), 0.75)
+    best = candidates[score.argmax()]
+    level = np.median(load[np.abs(load / best - 1) <= 0.02])  # the set point under the noise
+    return float(f"{level:.3g}")
+
+
+def _check_within(values: FloatArray, reference: float, name: Any) -> None:
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if not low - (high - low) <= reference <= high + (high - low):
+        raise ValueError(
+            f"{name!r} runs from {low:g} to {high:g}, which does not show the voltage at "
+            f"{reference:g}; give another value in `conditions=`."
+        )
+
+
+def _read_only(values: FloatArray) -> FloatArray:
+    """numba would compile once for a frame's own columns and once more for copies."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view

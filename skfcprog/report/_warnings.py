@@ -1,0 +1,141 @@
+"""The sentence for each caution of an analysis."""
+
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+from skfcprog._utils.text import counted, listed
+from skfcprog.analysis import Caution
+from skfcprog.report._wording import amount, quantity
+
+
+class Notice(NamedTuple):
+    """A warning, with a code for scripts and a sentence for people."""
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"Warning: {self.message}"
+
+
+def notices(cautions: list[Caution]) -> list[Notice]:
+    return [Notice(c.code, _SENTENCES[c.reason](SimpleNamespace(**c.facts))) for c in cautions]
+
+
+def _between(facts: Any) -> str:
+    return f"from {amount(facts.start)} to {amount(facts.end)} h"
+
+
+def _storage(facts: Any) -> str:
+    basis = {
+        "signal": "as the stack did not age through it",
+        "default": "which the signal cannot confirm",
+        "given": "as was asked",
+    }[facts.basis]
+    inside = "outage" if facts.n_gaps == 1 else f"{(facts.start + facts.end) / 2:.0f}"
+    remedy = "" if facts.basis == "given" else f" If the stack ran on, give --gaps {inside}."
+    return (
+        f"The gap in the log {_between(facts)} was taken as storage, {basis}. It counts neither "
+        f"as ageing nor towards the duty.{remedy}"
+    )
+
+
+def _stood(facts: Any) -> str:
+    if facts.ongoing:
+        return (
+            f"The stack has stood since {amount(facts.start)} h. The answer is for a return to "
+            "its earlier duty now."
+        )
+    return (
+        f"The stack stood {_between(facts)}, which counts neither as ageing nor towards the duty."
+    )
+
+
+def _wrong_side(facts: Any) -> str:
+    start, latest, level = (
+        quantity(value, facts.unit)
+        for value in (facts.rule.baseline, facts.latest, facts.rule.level)
+    )
+    return (
+        f"The threshold may be on the wrong side: {facts.name} began at {start}, is at {latest}, "
+        f"and is to fail by going {facts.rule.direction} to {level}. Check the threshold, its unit "
+        "and the direction; a rise is written as +5%."
+    )
+
+
+def _signal(facts: Any) -> str:
+    return facts.name + (f" at {facts.reference['current']:g} A" if facts.reference else "")
+
+
+def _poor_backtest(facts: Any) -> str:
+    faults = []
+    if facts.held is not None:
+        faults.append(f"its {100 * facts.coverage:g}% band held {facts.held:.0%} of what followed")
+    if facts.ratio is not None:
+        faults.append(f"its error (CRPS) was {facts.ratio:.1f} times a straight line's")
+    return f"{facts.name} has a poor backtest on this stack's past: {', and '.join(faults)}."
+
+
+def _stacks(wording: str) -> Callable[[Any], str]:
+    return lambda f: f"{wording.format(name=f.name)}: {listed(map(str, f.stacks))}"
+
+
+_SENTENCES: dict[str, Callable[[Any], str]] = {
+    "model": lambda f: f.message,
+    "short-history": lambda f: (
+        f"The history is short: {f.points:,} points over {amount(f.hours)} h. Run-in and "
+        "reversible loss can pass for ageing."
+    ),
+    "storage": _storage,
+    "stood": _stood,
+    "outage": lambda f: (
+        f"The gap in the log {_between(f)} was taken as a logger outage, as the stack aged "
+        "through it. If it stood, give --gaps storage."
+    ),
+    "varying-load": lambda f: (
+        f"The load varies from {f.low:.3g} to {f.high:.3g} A, so the {f.name} shows the load as "
+        "well as the ageing. Give --at-current for the level at one current."
+    ),
+    "wrong-side": _wrong_side,
+    "late-baseline": lambda f: (
+        f"The log shows no {_signal(f)} in its first {amount(f.hours)} h under load, so the loss "
+        "counts from a stack that had aged, and the life may be too long. Give --baseline."
+    ),
+    "stale": lambda f: (
+        f"The log shows no {_signal(f)} in its last {amount(f.hours)} h under load, so the "
+        "stack's present state is itself a forecast."
+    ),
+    "plan-ignored": lambda f: (
+        "The planned current has no effect on the signal: this model takes no load, or the "
+        "history's current never varied."
+    ),
+    "plan-outside": lambda f: (
+        f"The planned load leaves the {f.low:.3g} to {f.high:.3g} A of the history, where its "
+        "effect is a guess."
+    ),
+    "already-passed": lambda f: (
+        f"The threshold was already passed at {amount(f.time)} h."
+        + ("" if f.still else " It has recovered, and the RUL is to the next time.")
+    ),
+    "within-the-hold": lambda f: (
+        "The threshold is already passed, though not yet for the whole hold."
+    ),
+    "mostly-censored": lambda f: (
+        f"The result is mostly censored: {f.share:.0%} of the paths do not reach the threshold "
+        f"within the horizon of {amount(f.horizon)} h."
+    ),
+    "far-ahead": lambda f: (
+        f"The history is short for this answer, which lies {f.reach:.0f} times its length ahead."
+    ),
+    "poor-backtest": _poor_backtest,
+    "few-failures": lambda f: f"The history has only {counted(f.count, 'failure')}.",
+    "stacks:cut-short": _stacks(
+        "Censored, though past the threshold at the end; a hold of 0 would count them"
+    ),
+    "stacks:no-signal": _stacks("Left out, with no value of {name}"),
+    "stacks:short-history": _stacks("Too short a history to tell the stack from the fleet"),
+    "stacks:pause": _stacks("With a pause that counts neither as ageing nor towards the duty"),
+    "stacks:already-passed": _stacks("Already past the threshold"),
+    "stacks:mostly-censored": _stacks("Mostly censored at the horizon"),
+}
