@@ -223,7 +223,8 @@ def _begins_under(level: float, series: History, day: slice) -> bool:
     if (values[0] - level) * (start - level) <= 0:
         # It crossed within hours: in a start-up transient, or at the end of a very short life.
         if series.span <= 2 * BASELINE_HOURS:
-            start = np.median(values[time <= time[0] + series.span / 20])
+            n_early = min(np.sum(time <= time[0] + series.span / 20), len(series.time) // 20)
+            start = np.median(values[: max(n_early, 1)])
         elif time[-1] > time[0]:  # a robust line passes a transient by, and follows a decline
             rows = np.unique(time.searchsorted(np.linspace(time[0], time[-1], 50)))
             start = theilslopes(values[rows], time[rows] - time[0], method="joint").intercept
