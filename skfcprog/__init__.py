@@ -12,7 +12,12 @@ if TYPE_CHECKING:
     from skfcprog.particle import ParticleFilterForecaster, RegularizedParticleFilterForecaster
     from skfcprog.reservoir import ESNForecaster
     from skfcprog.svm import LSSVMForecaster, LSSVMRegressor, LSSVMRPFForecaster
-    from skfcprog.trend import LinearTrendForecaster, TrendRecoveryForecaster
+    from skfcprog.trend import (
+        LastValueForecaster,
+        LinearTrendForecaster,
+        LogarithmicTrendForecaster,
+        TrendRecoveryForecaster,
+    )
 
 __version__ = "0.1.0"
 
@@ -23,8 +28,10 @@ __all__ = [
     "LSSVMForecaster",
     "LSSVMRPFForecaster",
     "LSSVMRegressor",
+    "LastValueForecaster",
     "LinearTrendForecaster",
     "LocalEnsembleRegressor",
+    "LogarithmicTrendForecaster",
     "MeanLifeRegressor",
     "ParticleFilterForecaster",
     "RULDistribution",

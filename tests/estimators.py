@@ -3,8 +3,10 @@
 from skfcprog import (
     BacktestEnsembleForecaster,
     ESNForecaster,
+    LastValueForecaster,
     LinearTrendForecaster,
     LocalEnsembleRegressor,
+    LogarithmicTrendForecaster,
     LSSVMForecaster,
     LSSVMRegressor,
     LSSVMRPFForecaster,
@@ -46,6 +48,8 @@ FORECASTERS = [
         [("line", LinearTrendForecaster()), ("filter", small_filter())], random_state=0
     ),
 ]
+# They keep the contract but for its accuracy, as neither can follow a straight line.
+BASELINES = [LastValueForecaster(random_state=0), LogarithmicTrendForecaster(random_state=0)]
 ROW_REGRESSORS = [LSSVMRegressor(), SWELMRegressor(random_state=0)]
 # The checks' tables have as few as two columns, so the last serves as the signal.
 FLEET_REGRESSORS = [

@@ -5,13 +5,20 @@ import pkgutil
 from importlib import import_module
 
 import pytest
-from estimators import FLEET_REGRESSORS, FORECASTERS, ROW_REGRESSORS, TRANSFORMERS, name_of
+from estimators import (
+    BASELINES,
+    FLEET_REGRESSORS,
+    FORECASTERS,
+    ROW_REGRESSORS,
+    TRANSFORMERS,
+    name_of,
+)
 from sklearn.base import BaseEstimator
 from sklearn.utils import estimator_checks, get_tags
 
 import skfcprog
 
-ESTIMATORS = FORECASTERS + ROW_REGRESSORS + FLEET_REGRESSORS + TRANSFORMERS
+ESTIMATORS = FORECASTERS + BASELINES + ROW_REGRESSORS + FLEET_REGRESSORS + TRANSFORMERS
 
 
 # These use the further columns as a load, which is enough for the check's data.
@@ -25,7 +32,8 @@ FIT_ANY_COLUMN = (
 
 def expected_failures(estimator):
     failures = {}
-    if estimator in FORECASTERS + FLEET_REGRESSORS and name_of(estimator) not in FIT_ANY_COLUMN:
+    by_time = FORECASTERS + BASELINES[1:] + FLEET_REGRESSORS
+    if estimator in by_time and name_of(estimator) not in FIT_ANY_COLUMN:
         failures["check_regressors_train"] = (
             "It asks for R² > 0.5 on a target that is unrelated to the column read as the time."
         )

@@ -22,11 +22,18 @@ def python(*arguments, **environment):
     )
 
 
-def write_log(path, n_rows):
+def write_log(path, n_rows, cycling=False):
     X, voltage = simulated_voltage(n_rows, step=1000 / n_rows)
     rng = np.random.default_rng(0)
-    columns = {"Time (h)": X[:, 0].round(6), "Utot (V)": voltage.round(3)}
-    names = ["I (A)", *(f"Sensor {k}" for k in range(22))]
+    current = np.full(n_rows, 70.0)
+    if cycling:  # five levels in 20 minutes
+        current = np.array([7.0, 25, 45, 70, 15])[np.arange(n_rows) // 240 % 5]
+    columns = {
+        "Time (h)": X[:, 0].round(6),
+        "Utot (V)": (voltage + 0.012 * (70 - current)).round(3),
+        "I (A)": rng.normal(current, 0.1).round(3),
+    }
+    names = ["Coolant temperature", *(f"Sensor {k}" for k in range(21))]
     csv.write_csv(
         pa.table(columns | {name: rng.normal(70, 0.1, n_rows).round(3) for name in names}), path
     )
@@ -56,5 +63,12 @@ if __name__ == "__main__":
         )
         ours = seconds(python("-m", "skfcprog", *arguments), 2, warm=False)
         report("Simulated 1 Hz log", ours, "pandas.read_csv", bare)
+        peak = peak_megabytes(f"from skfcprog.cli import main; main({arguments})")
+        print(f"Its peak memory: {peak:.0f} MB")
+
+        write_log(large, 20_000 if QUICK else 3_600_000, cycling=True)
+        if not QUICK:
+            cycling = seconds(python("-m", "skfcprog", *arguments), 2)
+            report("The same under a cycling load", cycling, "constant", ours)
         peak = peak_megabytes(f"from skfcprog.cli import main; main({arguments})")
         print(f"Its peak memory: {peak:.0f} MB")

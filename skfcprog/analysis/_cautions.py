@@ -10,13 +10,16 @@ import pandas as pd
 
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._models import on_operating_clock
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import logged
 from skfcprog.analysis._steps import LOAD_SWING, counts_operation, load_range
 from skfcprog.base._end_of_life import BASELINE_HOURS
 from skfcprog.distribution import RULDistribution
+from skfcprog.trend import TrendRecoveryForecaster
 
 _FEWEST_HOURS, _FEWEST_POINTS, _FARTHEST_REACH = 100, 20, 3
+_CREDIBLE = 0.9
 _COVERAGE_SHORTFALL, _CRPS_RATIO = 0.7, 2.0
 # A signal that went this share of its way to the threshold backwards may be heading elsewhere.
 _MOVED_AWAY = 0.25
@@ -105,6 +108,15 @@ def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Ca
         yield caution("unmeasured", "late-baseline", hours=missed, **facts)
     if (missed := clock.age - hours[-1]) > enough:
         yield caution("unmeasured", "stale", hours=missed, **facts)
+
+
+def about_the_rate(indicator: Indicator, X: FloatArray, fitted: Any = None) -> Iterator[Caution]:
+    """The default model is asked, whichever one forecasts."""
+    if not isinstance(fitted, TrendRecoveryForecaster):
+        fitted = on_operating_clock(TrendRecoveryForecaster(), indicator.clock).fit(X, indicator.y)
+    towards = fitted.irreversible_rate_ * indicator.rule.sign > 0
+    if towards and fitted.speeding_up_probability_ > _CREDIBLE:
+        yield caution("speeding-up", probability=fitted.speeding_up_probability_)
 
 
 def about_the_plan(plan: FloatArray, indicator: Indicator, followed: bool) -> Iterator[Caution]:

@@ -159,6 +159,7 @@ def analyse_stack(
     rul = clock.rul(operating, settings.horizon or (None if runs else operating.horizon))
     warned += cautions.about_the_log(indicator, settings)
     warned += cautions.about_the_life(rul, indicator)
+    warned += cautions.about_the_rate(indicator, X, model)
     if plan is not None:
         warned += cautions.about_the_plan(plan.X, indicator, model._follows_load)
     if check is not None:

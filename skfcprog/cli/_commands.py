@@ -77,6 +77,7 @@ def _backtest(args: Namespace) -> Any:
         polarization=curve,
         window=args.window,
         origins=args.origins,
+        baselines=args.baselines,
         n_jobs=args.jobs,
         progress=is_watched(),
         random_state=args.seed,

@@ -13,6 +13,8 @@ _MEMBERS = (DEFAULT_MODEL, "rpf-log-linear", "lssvm", "linear")
 MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     DEFAULT_MODEL: ("TrendRecoveryForecaster", {}),
     "linear": ("LinearTrendForecaster", {}),
+    "logarithm": ("LogarithmicTrendForecaster", {}),
+    "last-value": ("LastValueForecaster", {}),
     **{
         short if state == "linear" else f"{short}-{state}": (name, {"model": state})
         for short, name in _FILTERS.items()

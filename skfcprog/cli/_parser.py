@@ -99,6 +99,13 @@ def _backtest(parser: argparse.ArgumentParser) -> None:
     group = _model(parser, action="append")
     _flag(group, "--origins", "N", values.count, "how many times to forecast from", 8)
     _flag(group, "--window", "HOURS", values.period, "scored after each (default: 1/4 of the log)")
+    group.add_argument(
+        "--baselines",
+        action="store_const",
+        const="all",
+        default="line",
+        help="show the last value and the logarithm too, beside the line",
+    )
     _flag(group, "--jobs", "N", values.count, "processes to use", 1)
     _output(parser)
     _reader(parser)

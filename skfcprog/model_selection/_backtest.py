@@ -12,14 +12,19 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from skfcprog._utils.named import named
 from skfcprog._utils.random import RandomStateLike, draw_seed
-from skfcprog._utils.validation import FloatArray, check_count, check_number
+from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base import EndOfLife, unwrap
 from skfcprog.base._end_of_life import Direction, Threshold, as_rule
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.metrics import crps
-from skfcprog.trend import LinearTrendForecaster
+from skfcprog.trend import LastValueForecaster, LinearTrendForecaster, LogarithmicTrendForecaster
 
 _LINE = "line"
+BASELINES = {
+    _LINE: LinearTrendForecaster,
+    "last-value": LastValueForecaster,
+    "logarithm": LogarithmicTrendForecaster,
+}
 _MAX_SCORED_ROWS = 2000
 _LIFE_COLUMNS = ["model", "origin", "threshold", "true_rul", "median", "lower", "upper", "error"]
 
@@ -32,9 +37,11 @@ class BacktestResult:
     ----------
     summary : DataFrame
         A row a model: `rmse`, `crps` and `coverage` averaged over the origins; `crps_ratio` to
-        the line's; the median `rul_error`, the `rul_coverage` and the number `n_rul` of cases.
+        the line's; the median `rul_error`, the `rul_coverage` and the number `n_rul` of cases;
+        the band's mean `width`, the RUL interval's median `rul_width` over the true RUL, and the
+        share `rul_unbounded` of those intervals that have no upper end.
     by_origin : DataFrame
-        `model`, `origin`, `rmse`, `crps`, `coverage`.
+        `model`, `origin`, `rmse`, `crps`, `coverage`, `width`.
     lives : DataFrame
         A row a RUL case: `model`, `origin`, `threshold`, `true_rul`, the predicted `median`,
         `lower` and `upper`, and the `error` |median - true| / true.
@@ -75,6 +82,7 @@ def backtest(
     direction: Direction = None,
     rul_horizon: float | None = None,
     min_rul: float = 0.0,
+    baselines: Sequence[str] | str = (_LINE,),
     coverage: float = 0.9,
     n_samples: int = 500,
     n_jobs: int | None = None,
@@ -106,6 +114,8 @@ def backtest(
         that is more. By default twice the record.
     min_rul : float, default=0
         Leave out cases with a shorter true RUL, whose relative error is mostly noise.
+    baselines : list of {"line", "last-value", "logarithm"}, or "all", default=("line",)
+        Simple forecasters to show beside the others. The line is always among them.
     coverage : float, default=0.9
         The nominal level of the band and of the RUL interval.
     n_samples : int, default=500
@@ -130,7 +140,10 @@ def backtest(
 
     seed = draw_seed(random_state)
     models = named([forecasters] if hasattr(forecasters, "fit") else forecasters, "forecasters")
-    models.setdefault(_LINE, LinearTrendForecaster())
+    chosen = [baselines] if isinstance(baselines, str) else list(baselines)
+    for name in [_LINE, *(BASELINES if chosen == ["all"] else chosen)]:
+        check_option(name, "Each of the baselines", BASELINES)
+        models.setdefault(name, BASELINES[name]())
     history = LinearTrendForecaster().fit(X, y).history_
     X = X if hasattr(X, "columns") else np.asarray(X, dtype=np.float64)
     time, values = np.asarray(X)[:, 0].astype(np.float64), np.asarray(y, dtype=np.float64).ravel()
@@ -222,6 +235,7 @@ def _score_origin(
         "rmse": np.sqrt(np.mean((predicted - observed) ** 2)),
         "crps": crps(observed, paths),
         "coverage": np.mean((lower <= observed) & (observed <= upper)),
+        "width": np.mean(upper - lower),
     }
     points = keys | {"time": time[rows][scored], "observed": observed, "predicted": predicted}
     points |= {"lower": lower, "upper": upper, "rank": (paths <= observed).mean(axis=0)}
@@ -243,4 +257,10 @@ def _summarise(by_origin: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
     cases = lives.assign(held=held).astype({"error": float, "held": float}).groupby("model")
     summary["rul_error"], summary["rul_coverage"] = cases["error"].median(), cases["held"].mean()
     summary["n_rul"] = cases.size().reindex(summary.index, fill_value=0)
+    summary["width"] = by_origin.groupby("model")["width"].mean()
+    bounds = lives.astype({"lower": float, "upper": float, "true_rul": float})
+    unbounded = np.isinf(bounds["upper"])
+    widths = ((bounds["upper"] - bounds["lower"]) / bounds["true_rul"]).mask(unbounded, np.inf)
+    summary["rul_width"] = widths.groupby(lives["model"]).quantile(0.5, "lower")
+    summary["rul_unbounded"] = unbounded.groupby(lives["model"]).mean()
     return summary

@@ -1,6 +1,6 @@
 """The clock on which a stack ages."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import find_stops
+from skfcprog.base._gaps import find_gaps
+from skfcprog.preprocessing._across_gaps import Readings
 from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
-from skfcprog.preprocessing._gaps import Readings, find_gaps
 
+_Gap: TypeAlias = tuple[float, float, str, str]
 _GAP_COLUMNS = ["stack", "start", "end", "kind", "basis"]
 # The signal is asked once the stack has run this long, about gaps that would add this share to
 # its hours. A shorter gap would not show, and matters as little.
@@ -110,7 +112,7 @@ class OperatingHoursTransformer(AppendingTransformer):
 
     def _one_stack(
         self, time: FloatArray, voltage: FloatArray | None, current: FloatArray | None
-    ) -> tuple[FloatArray, list[tuple[float, float, str, str]]]:
+    ) -> tuple[FloatArray, list[_Gap]]:
         stopped = np.zeros(len(time), dtype=bool)
         if voltage is not None or current is not None:
             stopped = find_stops(current, voltage, hindsight=self.hindsight)
@@ -121,7 +123,8 @@ class OperatingHoursTransformer(AppendingTransformer):
         off[gap_rows + 1] = time[gap_rows + 1] - time[gap_rows] - usual
         hours = np.maximum.accumulate(time - np.cumsum(off))
 
-        evidence, gaps = None, []
+        evidence = None
+        gaps: list[_Gap] = []
         for row in gap_rows:
             start, end, counted_from = time[row], time[row + 1], row + 1
             age = hours[row] - time[0]
@@ -146,7 +149,7 @@ class OperatingHoursTransformer(AppendingTransformer):
         return "outage" if any(start <= hour <= end for hour in np.ravel(self.gaps)) else "storage"
 
 
-def _routine(length: float, earlier: list[tuple[float, float, str, str]]) -> bool:
+def _routine(length: float, earlier: list[_Gap]) -> bool:
     """Whether the stack has stood about as long twice before, as over a night or a weekend."""
     return (
         sum(kind == "storage" and 2 * (end - start) >= length for start, end, kind, _ in earlier)

@@ -106,6 +106,10 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         f"The log shows no {_signal(f)} in its last {amount(f.hours)} h under load, so the "
         "stack's present state is itself a forecast."
     ),
+    "speeding-up": lambda f: (
+        "The ageing has sped up: the recent rate is credibly above the earlier one. It may go on "
+        "doing so, so plan by the interval's lower end, and predict again soon."
+    ),
     "plan-ignored": lambda f: (
         "The planned current has no effect on the signal: this model takes no load, or the "
         "history's current never varied."

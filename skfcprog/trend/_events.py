@@ -6,11 +6,15 @@ from scipy.ndimage import median_filter
 
 from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import usual_step
 
 # A dip lasts a day or two, so a median over four days passes it by.
 _DIP_WINDOW_HOURS = 96.0
 _RECOVERY_HOURS = 6.0
+# All in robust spreads. Noise alone hardly ever reaches a spike's or a dip's peak. A dip's edges,
+# and a recovery that is then checked against the level before it, need less.
+_SPIKE, _DIP_PEAK, _DIP_EDGE, _RECOVERY_STEP, _RECOVERY_GAIN = 5.0, 4.0, 2.0, 3.0, 1.5
+# A spike lasts for at most this many rows, and takes these many rows to be told from noise.
+_SPIKE_ROWS, _FEWEST_ROWS = 3, 10
 
 
 def running_median(values: FloatArray, half_width: int) -> FloatArray:
@@ -21,10 +25,12 @@ def running_median(values: FloatArray, half_width: int) -> FloatArray:
 
 def spikes(residuals: FloatArray) -> np.ndarray:
     """Return which rows stand far from their neighbours."""
-    if len(residuals) < 10:
+    if len(residuals) < _FEWEST_ROWS:
         return np.zeros(len(residuals), dtype=bool)
     spread = robust_spread(np.diff(residuals))
-    return (np.abs(residuals - running_median(residuals, 3)) > 5 * spread) & (spread > 0)
+    return (np.abs(residuals - running_median(residuals, _SPIKE_ROWS)) > _SPIKE * spread) & (
+        spread > 0
+    )
 
 
 def runs(flags: np.ndarray) -> np.ndarray:
@@ -39,8 +45,8 @@ def dips(residuals: FloatArray, step: float, floor: float) -> FloatArray:
         return depth
     excess = residuals - running_median(residuals, half_width)
     spread = max(robust_spread(excess), robust_spread(np.diff(residuals)) / np.sqrt(2), floor)
-    for start, stop in runs(excess > 2 * spread):
-        if excess[start:stop].max() > 4 * spread:
+    for start, stop in runs(excess > _DIP_EDGE * spread):
+        if excess[start:stop].max() > _DIP_PEAK * spread:
             depth[start:stop] = excess[start:stop]
     return depth
 
@@ -54,19 +60,12 @@ def recoveries(residuals: FloatArray, step: float, floor: float) -> np.ndarray:
     gain = levels[:-width] - levels[width:]
     spread = max(robust_spread(gain), floor)
     found = []
-    for start, stop in runs(gain > 3 * spread) + width:
+    for start, stop in runs(gain > _RECOVERY_STEP * spread) + width:
         at = start + np.argmin(np.diff(residuals[start - 1 : stop]))
         usual = np.median(residuals[max(at - max(round(_DIP_WINDOW_HOURS / step), 6), 0) : at])
-        if usual - levels[at] > 1.5 * spread:
+        if usual - levels[at] > _RECOVERY_GAIN * spread:
             found.append(at)
     return np.array(found, dtype=np.intp)
-
-
-def restarts_after_gaps(time: FloatArray) -> FloatArray:
-    """Return the first time after each pause in an otherwise steady log."""
-    gaps = np.diff(time)
-    pauses = gaps > max(10 * usual_step(time), 1.0)
-    return time[1:][pauses] if pauses.sum() < 0.02 * len(pauses) else time[:0]
 
 
 def restarts_after_idling(time: FloatArray, idle: np.ndarray) -> FloatArray:

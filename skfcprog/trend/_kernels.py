@@ -1,7 +1,7 @@
 """Kernels of the trend-and-recovery model: a bank of Kalman filters, and its future paths.
 
-Given its eight settings the model is linear and Gaussian, so each filter of the bank
-integrates out every coefficient. The last axis of each array runs over the bank.
+Given its settings and its trend's shape the model is linear and Gaussian, so each filter of the
+bank integrates out every coefficient. The last axis of each array runs over the bank.
 """
 
 import math
@@ -14,15 +14,16 @@ from skfcprog._utils.jit import kernel
 from skfcprog._utils.normals import normals
 from skfcprog._utils.validation import FloatArray
 from skfcprog._utils.vector_math import exp, log
-from skfcprog.base._baseline import RUN_IN
+from skfcprog.base import _shapes
 
 # Settings. Times are in units of the reference span, so a walk is the spread over that span.
-POWER, NOISE, WANDER_SIZE, WANDER_TIME, WALK_SIZE, TURN_SIZE, RECOVERY_TIME, RUN_SIZE = range(8)
-N_SETTINGS = 8
+NOISE, WANDER_SIZE, WANDER_TIME, WALK_SIZE, TURN_SIZE, RECOVERY_TIME, RUN_SIZE = range(7)
+N_SETTINGS = 7
 # States: five that move, then coefficients, with the load's last. No two runs between stops
 # are alike, so each draws its own offset and its own addition to the reversible loss.
-WALK, TURN, WANDER, RUN_OFFSET, RUN_LOSS, START, TREND, REVERSIBLE = range(8)
-N_CORE_STATES = 8
+WALK, TURN, WANDER, RUN_OFFSET, RUN_LOSS, START, REVERSIBLE, FIRST_TERM = range(8)
+N_CORE_STATES = FIRST_TERM + _shapes.N_TERMS
+TREND, LASTING = slice(FIRST_TERM, N_CORE_STATES), FIRST_TERM + _shapes.LASTING
 
 
 class Bins(NamedTuple):
@@ -50,27 +51,28 @@ class Future(NamedTuple):
 
 @kernel
 def run_filters(
-    bins: Bins, settings: FloatArray, prior: FloatArray, n_kept: int
+    bins: Bins, settings: FloatArray, terms: FloatArray, prior: FloatArray, n_kept: int
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Return each filter's log-likelihood, and its means and covariances at the last bins.
 
-    `prior` has a row of means and a row of variances for the states.
+    `terms` are the trend's at each bin. `prior` has the states' means and their variances.
     """
     n_bins, n_states, n = len(bins.age), prior.shape[1], settings.shape[1]
     mean, cov = np.zeros((n_states, n)), np.zeros((n_states, n_states, n))
     for a in range(n_states):
         for g in range(n):
-            mean[a, g] = prior[0, a]
-            cov[a, a, g] = settings[WANDER_SIZE, g] ** 2 if a == WANDER else prior[1, a]
+            mean[a, g] = prior[0, a, g]
+            cov[a, a, g] = settings[WANDER_SIZE, g] ** 2 if a == WANDER else prior[1, a, g]
     means, covs = np.empty((n_kept, n_states, n)), np.empty((n_kept, n_states, n_states, n))
     loadings, log_likelihood = np.ones((n_states, n)), np.zeros(n)
+    active = _active_states(bins, prior)
     for k in range(n_bins):
         if k:
             _advance(mean, cov, settings, bins, k)
         if bins.follows_stop[k]:
             _start_run(mean, cov, settings)
-        _set_loadings(loadings, settings, bins, k)
-        _measure(mean, cov, loadings, settings[NOISE], bins, k, log_likelihood)
+        _set_loadings(loadings, settings, terms[k], bins, k)
+        _measure(mean, cov, loadings, settings[NOISE], active, bins, k, log_likelihood)
         if k >= n_bins - n_kept:
             for a in range(n_states):
                 for g in range(n):
@@ -79,6 +81,22 @@ def run_filters(
                     for g in range(n):
                         covs[k - n_bins, a, b, g] = cov[max(a, b), min(a, b), g]
     return log_likelihood, means, covs
+
+
+@kernel
+def _active_states(bins: Bins, prior: FloatArray) -> NDArray[np.intp]:
+    """Leave out the terms that no filter has, and the runs of a record without stops."""
+    has_stops = False
+    for k in range(len(bins.age)):
+        has_stops |= bins.follows_stop[k]
+    active, n_active = np.empty(prior.shape[1], dtype=np.intp), 0
+    for a in range(prior.shape[1]):
+        used = a <= WANDER or (has_stops and a < START)
+        for g in range(prior.shape[2]):
+            used |= prior[1, a, g] > 0 and (has_stops or a != REVERSIBLE)
+        active[n_active] = a
+        n_active += used
+    return active[:n_active]
 
 
 @kernel
@@ -117,14 +135,18 @@ def _start_run(mean: FloatArray, cov: FloatArray, settings: FloatArray) -> None:
 
 
 @kernel
-def _set_loadings(loadings: FloatArray, settings: FloatArray, bins: Bins, k: int) -> None:
+def _set_loadings(
+    loadings: FloatArray, settings: FloatArray, terms: FloatArray, bins: Bins, k: int
+) -> None:
     """Write how much each state adds to the indicator at bin `k`."""
-    log_age, since_stop = math.log(bins.age[k] + RUN_IN), bins.since_stop[k]
+    since_stop = bins.since_stop[k]
     for g in range(loadings.shape[1]):
         loadings[TURN, g] = 0.0
-        loadings[TREND, g] = exp(settings[POWER, g] * log_age)
         loadings[REVERSIBLE, g] = 1 - exp(-since_stop / settings[RECOVERY_TIME, g])
         loadings[RUN_LOSS, g] = loadings[REVERSIBLE, g]
+    for a in range(len(terms)):
+        for g in range(loadings.shape[1]):
+            loadings[FIRST_TERM + a, g] = terms[a, g]
     for a in range(bins.load_terms.shape[1]):
         for g in range(loadings.shape[1]):
             loadings[N_CORE_STATES + a, g] = bins.load_terms[k, a]
@@ -136,6 +158,7 @@ def _measure(
     cov: FloatArray,
     loadings: FloatArray,
     noise: FloatArray,
+    active: NDArray[np.intp],
     bins: Bins,
     k: int,
     log_likelihood: FloatArray,
@@ -145,9 +168,9 @@ def _measure(
     value, factor, outlier = bins.value[k], bins.noise_factor[k], bins.outlier_variance[k]
     for g in range(n):
         error[g], variance[g] = value, 0.0
-    for a in range(n_states):
+    for a in active:
         out, loading, state = shared[a], loadings[a], mean[a]
-        for b in range(n_states):
+        for b in active:
             entry, other = cov[max(a, b), min(a, b)], loadings[b]
             for g in range(n):
                 out[g] += entry[g] * other[g]
@@ -160,11 +183,11 @@ def _measure(
         log_likelihood[g] += 0.5 * (
             log(precision[g] / (2 * math.pi)) - error[g] ** 2 * precision[g]
         )
-    for a in range(n_states):
+    for position, a in enumerate(active):
         out, state = shared[a], mean[a]
         for g in range(n):
             state[g] += out[g] * precision[g] * error[g]
-        for b in range(a + 1):
+        for b in active[: position + 1]:
             entry, other = cov[a, b], shared[b]
             for g in range(n):
                 entry[g] -= out[g] * other[g] * precision[g]
@@ -174,7 +197,7 @@ def _measure(
 def simulate(
     states: FloatArray, settings: FloatArray, future: Future, rng: np.random.Generator
 ) -> FloatArray:
-    """Return a path for each column at `future.age[1:]`, one row an age, without the load."""
+    """Return a path for each column at `future.age[1:]`, a row an age, less trend and load."""
     n = states.shape[1]
     paths = np.empty((len(future.age) - 1, n))
     walk, turn, wander = states[WALK].copy(), states[TURN].copy(), states[WANDER].copy()
@@ -188,7 +211,8 @@ def simulate(
             next_dip[i] = future.age[0] + rng.standard_exponential() / future.dip_rate
     for k in range(len(paths)):
         before, age, known_stop = future.age[k], future.age[k + 1], future.last_known_stop[k + 1]
-        for i in range(n):
+        eventful = future.stop_rate > 0 or future.dip_rate > 0 or before < known_stop <= age
+        for i in range(n if eventful else 0):
             last_stop[i] = max(last_stop[i], known_stop)
             while next_stop[i] <= age:
                 last_stop[i] = max(last_stop[i], next_stop[i])
@@ -202,7 +226,7 @@ def simulate(
                 next_dip[i] += rng.standard_exponential() / future.dip_rate
         for_wander, for_turn = normals(n, True, rng), normals(n, True, rng)
         for_walk = normals(n, True, rng)
-        gap, log_age, out = age - before, math.log(age + RUN_IN), paths[k]
+        gap, out = age - before, paths[k]
         for i in range(n):
             built_up = 1 - exp(-max(age - last_stop[i], 0.0) / settings[RECOVERY_TIME, i])
             kept = exp(-gap / settings[WANDER_TIME, i])
@@ -214,7 +238,6 @@ def simulate(
             turn[i] += turned
             out[i] = (
                 states[START, i]
-                + states[TREND, i] * exp(settings[POWER, i] * log_age)
                 + (states[REVERSIBLE, i] + run_loss[i]) * built_up
                 + run_offset[i]
                 + walk[i]

@@ -44,16 +44,20 @@ class LinearTrendForecaster(BaseForecaster):
         self.random_state = random_state
 
     def _fit(self, history: History) -> None:
-        self._centre, self._level = history.time.mean(), history.values.mean()
-        offsets, deviations = history.time - self._centre, history.values - self._level
+        clock = self._clock(history.time)
+        self._centre, self._level = clock.mean(), history.values.mean()
+        offsets, deviations = clock - self._centre, history.values - self._level
         self._time_scatter = (offsets**2).sum()
         self.slope_ = float((offsets * deviations).sum() / self._time_scatter)
         self.intercept_ = float(self._level - self.slope_ * self._centre)
         residuals = deviations - self.slope_ * offsets
         self.noise_ = float(np.sqrt((residuals**2).sum() / (len(offsets) - 2)))
 
+    def _clock(self, time: FloatArray) -> FloatArray:
+        return time
+
     def _line(self, time: FloatArray) -> FloatArray:
-        return self._level + self.slope_ * (time - self._centre)
+        return self._level + self.slope_ * (self._clock(time) - self._centre)
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
         return self._line(time)
@@ -65,5 +69,5 @@ class LinearTrendForecaster(BaseForecaster):
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
         level, slope = np.copysign(self.noise_, self.slope_) * rng.standard_normal((2, n_paths))
-        tilt = np.outer(time - self._centre, slope / np.sqrt(self._time_scatter))
+        tilt = np.outer(self._clock(time) - self._centre, slope / np.sqrt(self._time_scatter))
         return self._line(time)[:, None] + level / np.sqrt(len(self.history_.time)) + tilt

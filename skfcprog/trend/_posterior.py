@@ -1,81 +1,41 @@
-"""Priors of the trend-and-recovery model, and the average over its settings."""
+"""The average over the trend's shapes and the model's settings, by their evidence."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cache
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import log_ndtr, ndtri, softmax
+from scipy.stats import qmc
 
-from skfcprog._utils.random import stream
-from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._baseline import POWER_PRIOR
-from skfcprog.base._load_terms import AGEING_PRIOR
+from skfcprog.base._shapes import SHAPES, Shape, shape_terms
 from skfcprog.trend import _kernels as kernels
-from skfcprog.trend._record import Record
+from skfcprog.trend._prior import Prior, ShapePrior
 
-_SEARCH_POINTS, _FINAL_POINTS, _MAX_ROUNDS = 128, 512, 12
-_MIN_EFFECTIVE_POINTS = 20
-
-
-@dataclass(frozen=True)
-class Prior:
-    """Independent normals: a row of means and a row of variances each."""
-
-    log_settings: FloatArray
-    states: FloatArray
-
-    @classmethod
-    def from_record(cls, record: Record) -> "Prior":
-        """Centre wide priors on the record's own scales, so that no unit or constant enters."""
-        bins, scatter = record.bins, record.scatter
-        span = max(bins.age[-1], record.step / record.units.span)
-        step, change = span / len(bins.age), abs(record.loss) * span + scatter
-        between_stops = span / (len(record.stops) + 1)
-        noise = np.clip(white_noise(record.residuals) or scatter, record.floor, scatter)
-        median_and_spread = np.empty((kernels.N_SETTINGS, 2))
-        median_and_spread[kernels.POWER] = POWER_PRIOR
-        median_and_spread[kernels.NOISE] = noise, 0.7
-        median_and_spread[kernels.WANDER_SIZE] = 0.7 * scatter, 1.0
-        median_and_spread[kernels.WANDER_TIME] = np.sqrt(step * span) / 2, 1.0
-        median_and_spread[kernels.WALK_SIZE] = scatter / np.sqrt(span), 1.0
-        median_and_spread[kernels.TURN_SIZE] = 0.15 * change / span**1.5, 1.0
-        median_and_spread[kernels.RECOVERY_TIME] = between_stops / 4, 0.8
-        median_and_spread[kernels.RUN_SIZE] = 0.7 * scatter, 0.7
-        median, spread = median_and_spread.T
-        states = np.zeros((2, kernels.N_CORE_STATES + bins.load_terms.shape[1]))
-        states[:, kernels.START] = bins.value[0], 9 * (change**2 + bins.value.var())
-        states[1, kernels.TREND] = (3 * change / span) ** 2
-        states[:, kernels.REVERSIBLE] = 2 * scatter, (2 * scatter) ** 2
-        if bins.load_terms.shape[1]:
-            states[1, kernels.N_CORE_STATES : -3] = 4 * (record.load_effect**2 + scatter**2)
-            states[1, -3] = (0.25 * record.load_effect) ** 2 + scatter**2  # the curve bends gently
-            states[:, -2:] = [[AGEING_PRIOR * record.loss], [(AGEING_PRIOR * change / span) ** 2]]
-        return cls(np.array([np.log(median), spread**2]), states)
-
-    @classmethod
-    def pooled(cls, priors: list["Prior"]) -> "Prior":
-        """Return the mean and variance of the mixture of several stacks' distributions."""
-
-        def pool(moments: FloatArray) -> FloatArray:
-            between = moments[:, 0].var(axis=0) * (len(moments) + 1) / max(len(moments) - 1, 1)
-            return np.array([moments[:, 0].mean(axis=0), moments[:, 1].mean(axis=0) + between])
-
-        settings = np.array([prior.log_settings for prior in priors])
-        return cls(pool(settings), pool(np.array([prior.states for prior in priors])))
-
-    def widened(self, vague: "Prior", share: float) -> "Prior":
-        """Add a share of a vaguer prior's variance, for what a small fleet cannot show."""
-        added = np.array([[0], [share]])
-        return Prior(
-            self.log_settings + added * vague.log_settings, self.states + added * vague.states
-        )
+# Points in each round of the search and in the last one, and the fewest that a round may rest on.
+_SEARCH_POINTS, _FINAL_POINTS, _MIN_EFFECTIVE_POINTS = 64, 256, 12
+_MAX_ROUNDS = 12
+# The share of the last proposal that stays in the next, since a few points understate a spread.
+_PROPOSAL_KEPT = 0.3
+# They also make up correlations, which are therefore shrunk by this share.
+_UNCORRELATED = 0.5
+# A shape this many nats behind the best, once its search has settled, needs no last round.
+_HOPELESS = 12.0
+_NEGLIGIBLE = 1e-3  # of the mean weight
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Weighted settings, each with a Gaussian over the states at the last bin."""
+    """Weighted points, one a column. Each has a Gaussian over the states at the last bin.
+
+    A point is a `shape` (its position in `SHAPES`), its `parameters` and the `settings`; the
+    `latent` rows are those two as the prior's normal variables.
+    """
 
     weights: FloatArray
+    shape: np.ndarray
+    latent: FloatArray
+    parameters: FloatArray
     settings: FloatArray
     mean: FloatArray
     covariance: FloatArray
@@ -83,79 +43,158 @@ class Posterior:
     @classmethod
     def infer(cls, bins: kernels.Bins, prior: Prior) -> "Posterior":
         """Adaptive importance sampling from fixed points, so a fit involves no chance."""
-        prior_mean, prior_spread = (
-            prior.log_settings[0, :, None],
-            prior.log_settings[1, :, None] ** 0.5,
-        )
-        centre: FloatArray = np.zeros((kernels.N_SETTINGS, 1))
-        root: np.ndarray = np.eye(kernels.N_SETTINGS)
-        rng, n_points, n_settled = stream(0, "settings"), _SEARCH_POINTS, 0
-        for round_number in range(_MAX_ROUNDS + 1):
-            normals = rng.standard_normal((kernels.N_SETTINGS, n_points // 2))
-            normals = np.hstack([normals, -normals])
-            points = centre + root @ normals
-            settings = np.exp(prior_mean + prior_spread * points)
-            log_likelihood, mean, covariance = kernels.run_filters(bins, settings, prior.states, 1)
-            log_weights = log_likelihood + 0.5 * (normals**2 - points**2).sum(axis=0)
-            log_weights = np.nan_to_num(log_weights, nan=-1e300)
-            if n_points == _FINAL_POINTS:
-                break
-            weights, tempered = _tempered_weights(log_weights)
-            centre = points @ weights[:, None]
-            deviations = points - centre
-            # Part of the last proposal stays, since a few points understate a covariance.
-            root = np.linalg.cholesky((deviations * weights) @ deviations.T + 0.3 * root @ root.T)
-            n_settled += not tempered
-            if n_settled == 2 or round_number == _MAX_ROUNDS - 1:
-                n_points = _FINAL_POINTS
-        weights = _tempered_weights(log_weights)[0]
-        kept = weights > 1e-3 / len(weights)
-        return cls(
-            weights[kept] / weights[kept].sum(),
-            settings[:, kept],
-            mean[0][:, kept],
-            covariance[0][..., kept],
-        )
+        log_shares = np.log(prior.probabilities)
+        searches: list[_Search] = []
+        for k, shape_prior in enumerate(prior.shapes):
+            leader = max(searches, key=lambda search: search.log_evidence, default=None)
+            searches.append(_Search(k, bins, shape_prior, leader))
+        best = (log_shares + [search.log_evidence for search in searches]).max()
+        for share, search in zip(log_shares, searches, strict=True):
+            if share + search.log_evidence > best - _HOPELESS:
+                search.sample(_FINAL_POINTS)
+        shares = softmax(log_shares + [search.log_evidence for search in searches])
+        parts = {
+            field.name: np.concatenate([getattr(s.points, field.name) for s in searches], axis=-1)
+            for field in fields(cls)
+        }
+        weights = parts["weights"] * shares[parts["shape"]]
+        return cls(**parts | {"weights": weights}).take(weights > _NEGLIGIBLE / len(weights))
+
+    def take(self, columns: np.ndarray) -> "Posterior":
+        parts = {
+            f.name: np.ascontiguousarray(getattr(self, f.name)[..., columns]) for f in fields(self)
+        }
+        return Posterior(**parts | {"weights": parts["weights"] / parts["weights"].sum()})
+
+    @property
+    def shape_probabilities(self) -> FloatArray:
+        return np.bincount(self.shape, self.weights, len(SHAPES)).astype(np.float64)
 
     def pick(self, n: int, offset: float = 0.5) -> np.ndarray:
         """Return `n` indices that stand for the weights evenly."""
         chosen = np.searchsorted(np.cumsum(self.weights), (np.arange(n) + offset) / n)
         return np.minimum(chosen, len(self.weights) - 1)
 
-    def draw(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        """Draw states and their settings, one column each, in mirrored pairs."""
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray]:
+        """Draw states in mirrored pairs, one a column, and return their points' indices too."""
         chosen = rng.permutation(self.pick((n + 1) // 2, rng.random()))
-        covariance = np.moveaxis(self.covariance, -1, 0)
+        used, position = np.unique(chosen, return_inverse=True)
         # The symmetric root exists for a singular covariance too, and has no sign to choose.
-        values, vectors = np.linalg.eigh(covariance)
+        values, vectors = np.linalg.eigh(np.moveaxis(self.covariance[..., used], -1, 0))
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.swapaxes(1, 2)
-        steps = np.einsum(
-            "nab,nb->an", roots[chosen], rng.standard_normal((len(chosen), len(self.mean)))
-        )
+        normals = rng.standard_normal((len(chosen), len(self.mean)))
+        steps = np.einsum("nab,nb->an", roots[position], normals)
         chosen = chosen.repeat(2)[:n]
         steps = (steps[..., None] * [1, -1]).reshape(len(steps), -1)[:, :n]
-        return (
-            np.ascontiguousarray(self.mean[:, chosen] + steps),
-            np.ascontiguousarray(self.settings[:, chosen]),
-        )
+        return np.ascontiguousarray(self.mean[:, chosen] + steps), chosen
 
-    def as_prior(self) -> Prior:
-        """Return the moments of the settings and coefficients, for another stack to start from."""
+    def linear(self, loadings: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return each point's mean and variance of a weighted sum of the states."""
+        variance = np.einsum("ag,abg,bg->g", loadings, self.covariance, loadings)
+        return (loadings * self.mean).sum(axis=0), np.maximum(variance, 0)
 
-        def moments(means: FloatArray, variances: FloatArray | float) -> FloatArray:
-            mean = means @ self.weights
-            return np.array([mean, ((means - mean[:, None]) ** 2 + variances) @ self.weights])
+    def moments(self, shape: int) -> ShapePrior:
+        """Return those of one shape's settings and states, for another stack to start from."""
+        own = self.take(self.shape == shape)
 
-        states = moments(self.mean, np.einsum("aag->ag", self.covariance))
+        def mean_and_variance(means: FloatArray, variances: FloatArray | float) -> FloatArray:
+            mean = means @ own.weights
+            return np.array([mean, ((means - mean[:, None]) ** 2 + variances) @ own.weights])
+
+        states = mean_and_variance(own.mean, np.einsum("aag->ag", own.covariance))
         states[:, : kernels.START] = 0
-        return Prior(moments(np.log(self.settings), 0.0), states)
+        return ShapePrior(mean_and_variance(own.latent, 0.0), states)
+
+
+class _Search:
+    """Moves a Gaussian proposal from one shape's prior to its posterior."""
+
+    def __init__(
+        self, index: int, bins: kernels.Bins, prior: ShapePrior, leader: "_Search | None"
+    ) -> None:
+        """Start from the settings that the `leader`, the best shape so far, has found."""
+        self._index, self._bins, self._prior, self._n_rounds = index, bins, prior, 0
+        # A variable that the likelihood does not see stays at its prior's mean.
+        self._free = np.append(np.ones(kernels.N_SETTINGS, dtype=bool), SHAPES[index].uses)
+        self._free[[kernels.RECOVERY_TIME, kernels.RUN_SIZE]] = bins.follows_stop.any()
+        self._centre: FloatArray = np.zeros((self._free.sum(), 1))
+        self._root: np.ndarray = np.eye(len(self._centre))
+        if leader is not None:
+            shared = slice(self._free[: kernels.N_SETTINGS].sum())
+            mean, spread = (part[shared] for part in self._scales())
+            their_mean, their_spread = (part[shared] for part in leader._scales())
+            self._centre[shared] = (
+                their_mean + their_spread * leader._centre[shared] - mean
+            ) / spread
+            self._root[shared, shared] = leader._root[shared, shared] * their_spread / spread
+        for _ in range(_MAX_ROUNDS):
+            if not self.sample(_SEARCH_POINTS):
+                break
+
+    def _scales(self) -> tuple[FloatArray, FloatArray]:
+        mean, variance = self._prior.latent[:, self._free, None]
+        return mean, np.sqrt(variance)
+
+    def sample(self, n_points: int) -> bool:
+        """Weigh new points, and fit the proposal to them. Say whether they had to be tempered."""
+        normals = _even_normals(len(self._root), n_points, self._n_rounds)
+        standard = self._centre + self._root @ normals
+        latent = self._prior.latent[0, :, None].repeat(n_points, axis=1)
+        latent[self._free] += self._scales()[1] * standard
+        log_likelihood, *columns = _filter(SHAPES[self._index], latent, self._bins, self._prior)
+        log_weights = log_likelihood + 0.5 * (normals**2 - standard**2).sum(axis=0)
+        log_weights = np.nan_to_num(log_weights + np.log(np.diag(self._root)).sum(), nan=-1e300)
+        self.log_evidence = float(np.logaddexp.reduce(log_weights) - np.log(n_points))
+        weights, tempered = _tempered_weights(log_weights)
+        self.points = Posterior(weights, np.full(n_points, self._index), latent, *columns)
+        self._centre = standard @ weights[:, None]
+        deviations = standard - self._centre
+        spread = (deviations * weights) @ deviations.T
+        spread = (1 - _UNCORRELATED) * spread + _UNCORRELATED * np.diag(np.diag(spread))
+        self._root = np.linalg.cholesky(spread + _PROPOSAL_KEPT * self._root @ self._root.T)
+        self._n_rounds += 1
+        return tempered
+
+
+@cache
+def _even_normals(n_variables: int, n_points: int, seed: int) -> FloatArray:
+    """Return fixed standard normals that fill their space more evenly than random ones."""
+    engine = qmc.Sobol(n_variables, seed=seed)
+    return ndtri(engine.random(n_points).T)
+
+
+def _filter(
+    shape: Shape, latent: FloatArray, bins: kernels.Bins, prior: ShapePrior
+) -> tuple[FloatArray, ...]:
+    """Return each point's log-likelihood, parameters, settings, and the states' moments."""
+    settings = np.exp(latent[: kernels.N_SETTINGS])
+    parameters = shape.parameters(latent[kernels.N_SETTINGS :])
+    states = np.repeat(prior.states[..., None], latent.shape[1], axis=-1)
+    terms = shape_terms(bins.age, parameters)
+    log_likelihood, means, covariances = kernels.run_filters(bins, settings, terms, states, 1)
+    log_share, mean, covariance = _as_a_loss(means[0], covariances[0])
+    before = prior.states[0, kernels.LASTING] / np.sqrt(prior.states[1, kernels.LASTING])
+    return log_likelihood + log_share - log_ndtr(before), parameters, settings, mean, covariance
+
+
+def _as_a_loss(mean: FloatArray, covariance: FloatArray) -> tuple[FloatArray, ...]:
+    """Given that the lasting term is a loss, return the log-probability of that and the moments."""
+    spread = np.sqrt(np.maximum(covariance[kernels.LASTING, kernels.LASTING], 1e-300))
+    z = np.clip(mean[kernels.LASTING] / spread, -30, 30)
+    log_share = log_ndtr(z)
+    hazard = np.exp(-0.5 * z**2 - log_share) / np.sqrt(2 * np.pi)
+    gain = covariance[kernels.LASTING] / spread
+    narrowing = gain[:, None] * gain * (hazard * (hazard + z))
+    return log_share, mean + gain * hazard, covariance - narrowing
 
 
 def _tempered_weights(log_weights: FloatArray) -> tuple[FloatArray, bool]:
     """Flatten the weights just enough that several points count; say whether that was needed."""
-    exponent = 1.0
-    while 1 / ((weights := softmax(exponent * log_weights)) ** 2).sum() < _MIN_EFFECTIVE_POINTS:
-        if exponent < 1e-12:
+    exponents = 0.8 ** np.arange(128)[:, None]
+    for block in np.split(exponents, [4, 32]):
+        weights = np.exp(block * (log_weights - log_weights.max()))
+        enough = weights.sum(axis=1) ** 2 >= _MIN_EFFECTIVE_POINTS * (weights**2).sum(axis=1)
+        if enough.any():
             break
-        exponent *= 0.8
-    return weights, exponent < 1
+    first = enough.argmax() if enough.any() else -1
+    return weights[first] / weights[first].sum(), bool(block[first, 0] < 1)

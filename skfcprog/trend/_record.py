@@ -7,6 +7,7 @@ import numpy as np
 
 from skfcprog._utils.robust import robust_fit, robust_spread
 from skfcprog._utils.validation import FloatArray
+from skfcprog.base._gaps import find_gaps
 from skfcprog.base._history import NOISE_FLOOR, History, Scaling
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.trend import _events as events
@@ -14,7 +15,12 @@ from skfcprog.trend._kernels import Bins
 
 # Finer detail says little about the life, and would claim the one reversible time constant.
 _MAX_BINS = 200
-_SETTLING_SHARE = 0.01
+# A bench settles over this share of the history, and is off by this many scatters at first.
+_SETTLING_SHARE, _SETTLING_SIZE = 0.01, 3.0
+# A bin in a dip gets a noise of this many depths, which leaves it next to no say.
+_DIP_NOISE = 5.0
+# A stop that is found within this many bins of a known one is the same stop.
+_SAME_STOP = 3
 
 
 class RoughFit(NamedTuple):
@@ -95,8 +101,8 @@ class Record:
         self.scatter = max(robust_spread(self.residuals), self.floor)
         self._find_stops(history, stops, rows.time[starts])
         outlier_variance = self._find_dips()
-        # A bench settles in its first hours, which say little about the ageing.
-        outlier_variance += (3 * self.scatter) ** 2 * np.exp(-self.age(self.time) / _SETTLING_SHARE)
+        settling = np.exp(-self.age(self.time) / _SETTLING_SHARE)
+        outlier_variance += (_SETTLING_SIZE * self.scatter) ** 2 * settling
         follows_stop = np.diff(self.stops.searchsorted(self.time, "right"), prepend=0) > 0
         # A stop falls somewhere in the bins on its two sides, which mix two runs.
         outlier_variance += self.scatter**2 * (follows_stop | np.append(follows_stop[1:], False))
@@ -135,12 +141,15 @@ class Record:
         by_load = events.restarts_after_idling(history.row_time, idle)
         self.idles = bool(len(by_load))
         if isinstance(given, str):
-            known, candidates = by_load, [events.restarts_after_gaps(history.row_time)]
+            known, candidates = (
+                by_load,
+                [history.row_time[find_gaps(history.row_time, True)[0] + 1]],
+            )
             if given == "recoveries":
                 candidates.append(starts[events.recoveries(self.residuals, self.step, self.floor)])
             for found in candidates:
-                apart = np.abs(found[:, None] - known).min(axis=1, initial=np.inf) > 3 * self.step
-                known = np.append(known, found[apart])
+                distance = np.abs(found[:, None] - known).min(axis=1, initial=np.inf)
+                known = np.append(known, found[distance > _SAME_STOP * self.step])
             given = known[len(by_load) :]
         self.unscheduled = np.sort(given[given > self.origin])
         self.stops = np.union1d(by_load, self.unscheduled[self.unscheduled <= history.end])
@@ -155,7 +164,7 @@ class Record:
         length = self.step / self.units.span
         dips = [(depth[start:stop].mean(), (stop - start) * length) for start, stop in stretches]
         self.dips = np.array(dips).reshape(-1, 2)
-        return 25 * depth**2
+        return (_DIP_NOISE * depth) ** 2
 
 
 def _running_rows(history: History, load: LoadTerms) -> History:

@@ -1,44 +1,46 @@
-"""The recommended forecaster: a curved trend, irreversible drift and reversible loss."""
-
-from dataclasses import dataclass
+"""The recommended forecaster: a trend of uncertain shape, drift and reversible loss."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._utils.normals import normals
 from skfcprog._utils.random import RandomStateLike
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import BaseForecaster
-from skfcprog.base._baseline import RUN_IN
 from skfcprog.base._history import History
 from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._shapes import SHAPES, shape_terms, trend
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._events import restarts_after_idling
-from skfcprog.trend._posterior import Posterior, Prior
+from skfcprog.trend._fleet_prior import FleetPrior
+from skfcprog.trend._posterior import Posterior
+from skfcprog.trend._prior import Prior
 from skfcprog.trend._record import Record, Units
 from skfcprog.trend._smoother import smooth
 
-_SMOOTHED_SETTINGS = 12
-_PRIOR_STACKS, _PRIOR_ROUNDS = 40, 3
+_SMOOTHED_POINTS = 12
 # A dip that has lasted this long is as likely to stay as to pass.
 _USUAL_DIP_HOURS = 24.0
-
-
-@dataclass(frozen=True)
-class _FleetPrior:
-    units: Units
-    prior: Prior
+# The earlier rate is that between these shares of the history, which is past any run-in. The
+# ageing has sped up if the present rate is this many times as high.
+_EARLIER, _FASTER = (0.2, 0.5), 1.25
+# No shape is exact, and no future is run quite as the past was. So however clean the record, the
+# trend's further course is known only to within this share.
+_PACE_SPREAD = 0.1
+_INSTANT = 1e-4  # of the history
 
 
 class TrendRecoveryForecaster(BaseForecaster):
-    """A trend of uncertain curvature, plus irreversible drift, reversible loss and noise.
+    """The recommended forecaster: a trend of uncertain shape, drift, reversible loss and noise.
 
-    The indicator is a power of the age, which may slow down or speed up, plus random walks in
-    level and rate, plus a reversible loss that builds up between stops and wanders, plus the
-    effect of the load. Spikes and dips of a day or two are set aside, and dips come back in the
-    paths as often as they occurred. The coefficients are integrated out, and the curvature,
-    time constants and variances are averaged by marginal likelihood, so there is nothing to tune.
+    The data choose among a trend that flattens, is steady, speeds up or changes its rate, by the
+    evidence for each. To that come random walks in level and rate, a reversible loss that builds
+    up between stops and wanders, and the effect of the load. Spikes and dips of a day or two are
+    set aside, and dips come back in the paths as often as they occurred. Everything unknown is
+    averaged over, so there is nothing to tune. `skfcprog.trend` has the equations.
 
     The first load column is taken to be the current: near 0 the stack is off, and otherwise it
     shifts the indicator and scales the ageing. Further columns shift it linearly.
@@ -67,7 +69,12 @@ class TrendRecoveryForecaster(BaseForecaster):
     stops_ : ndarray
         The past stops that were given or found.
     curvature_ : float
-        The mean power of the age: under 1 the loss slows down, over 1 it speeds up.
+        The power of the age that would change the rate as the trend has: under 1 the loss slows
+        down, over 1 it speeds up.
+    shape_probabilities_ : dict
+        Of "flattening", "steady", "speeding-up" and "change-of-rate".
+    speeding_up_probability_ : float
+        That the present rate is over 1.25 times the rate at 20-50% of the history.
 
     Examples
     --------
@@ -112,8 +119,9 @@ class TrendRecoveryForecaster(BaseForecaster):
         self._posterior = posterior = Posterior.infer(record.bins, self._used_prior)
         self._follows_load = bool(units.load.columns) or record.idles
         self.stops_ = record.stops
-        self.curvature_ = float(posterior.settings[kernels.POWER] @ posterior.weights)
-        self._set_rate()
+        probabilities = posterior.shape_probabilities.tolist()
+        self.shape_probabilities_ = {s.name: p for s, p in zip(SHAPES, probabilities, strict=True)}
+        self._set_rates()
         variance = posterior.settings[kernels.NOISE] ** 2 @ posterior.weights
         self.noise_ = float(np.sqrt(variance + record.variance_in_bins) * abs(units.scaling.factor))
 
@@ -127,30 +135,34 @@ class TrendRecoveryForecaster(BaseForecaster):
             )
         return stops.astype(np.float64)
 
-    def _set_rate(self) -> None:
+    def _set_rates(self) -> None:
         posterior, units = self._posterior, self._record.units
-        power, age = posterior.settings[kernels.POWER], self._record.bins.age[-1] + RUN_IN
-        loadings = np.zeros_like(posterior.mean)
-        loadings[kernels.TURN], loadings[kernels.TREND] = 1, power * age ** (power - 1)
-        rates = (loadings * posterior.mean).sum(axis=0)
-        within = np.einsum("ag,abg,bg->g", loadings, posterior.covariance, loadings)
-        rate, unit = rates @ posterior.weights, 1e6 * units.scaling.factor / units.span
-        variance = max(((rates - rate) ** 2 + within) @ posterior.weights, 0)
-        self.irreversible_rate_ = float(rate * unit)
-        self.irreversible_rate_std_ = float(np.sqrt(variance) * abs(unit))
+        now, weights = max(self._record.bins.age[-1], _INSTANT), posterior.weights
 
-    def _learn_prior(self, fleet: list[History]) -> _FleetPrior | None:
+        def rate_between(start: float, end: float) -> FloatArray:
+            first, last = shape_terms(now * np.array([start, end]), posterior.parameters)
+            loadings = np.zeros_like(posterior.mean)
+            loadings[kernels.TREND] = (last - first) / (now * (end - start))
+            return loadings
+
+        earlier, present = rate_between(*_EARLIER), rate_between(1, 1 + _INSTANT)
+        ratio = (
+            posterior.linear(present)[0] @ weights / (posterior.linear(earlier)[0] @ weights or 1)
+        )
+        self.curvature_ = float(1 + np.log(np.maximum(ratio, 1e-3)) / -np.log(np.mean(_EARLIER)))
+        present[kernels.TURN] = 1
+        rates, variances = posterior.linear(present)
+        rate, unit = rates @ weights, 1e6 * units.scaling.factor / units.span
+        self.irreversible_rate_ = float(rate * unit)
+        self.irreversible_rate_std_ = float(
+            np.sqrt(((rates - rate) ** 2 + variances) @ weights) * abs(unit)
+        )
+        excess, variances = posterior.linear(present - _FASTER * earlier)
+        self.speeding_up_probability_ = float(ndtr(excess / np.sqrt(variances + 1e-300)) @ weights)
+
+    def _learn_prior(self, fleet: list[History]) -> FleetPrior | None:
         fleet = [history for history in fleet if history.n_times >= self._min_times]
-        if not fleet:
-            return None
-        fleet = fleet[:: -(-len(fleet) // _PRIOR_STACKS)]
-        (units, fits), stops = Units.of(*fleet), self._given_stops()
-        records = [Record(h, units, fit, stops) for h, fit in zip(fleet, fits, strict=True)]
-        vague = prior = Prior.pooled([Prior.from_record(record) for record in records])
-        for _ in range(_PRIOR_ROUNDS):  # expectation-maximisation
-            learned = Prior.pooled([Posterior.infer(r.bins, prior).as_prior() for r in records])
-            prior = learned.widened(vague, share=1 / len(records) ** 2)
-        return _FleetPrior(units, prior)
+        return FleetPrior.learn(fleet, self._given_stops()) if fleet else None
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
         return self._in_user_units(self._parts_at(time, load).sum(axis=1), load)
@@ -159,21 +171,22 @@ class TrendRecoveryForecaster(BaseForecaster):
         """Return the four columns of `decomposition_`, scaled."""
         record, bins = self._record, self._record.bins
         if "smoothed" not in self._memo:
-            settings = self._posterior.settings[:, self._posterior.pick(_SMOOTHED_SETTINGS)].copy()
-            self._memo["smoothed"] = settings, smooth(bins, settings, self._used_prior.states)
-        settings, states = self._memo["smoothed"]
+            points = self._posterior.take(self._posterior.pick(_SMOOTHED_POINTS))
+            prior = np.stack([self._used_prior.shapes[k].states for k in points.shape], axis=-1)
+            terms = shape_terms(bins.age, points.parameters)
+            self._memo["smoothed"] = points, smooth(bins, points.settings, terms, prior)
+        points, states = self._memo["smoothed"]
         age, since_stop = record.age(time), record.since_stop(time)
         terms = record.units.load_terms(age, load, record.exposure(time))
         # The first bin at or after the stop that began each time's run.
         run = np.minimum(bins.age.searchsorted(age - since_stop - 1e-12), len(bins.age) - 1)
         parts = np.zeros((len(time), 4))
-        for setting, state in zip(settings.T, states.transpose(1, 2, 0), strict=True):
+        for k, state in enumerate(states.transpose(1, 2, 0)):
             final = state[:, -1]
             by_load = terms * final[kernels.N_CORE_STATES :]
-            built_up = -np.expm1(-since_stop / setting[kernels.RECOVERY_TIME])
-            trend = final[kernels.TREND] * (np.append(0, age) + RUN_IN) ** setting[kernels.POWER]
-            parts[:, 0] += final[kernels.START] + trend[0]
-            parts[:, 1] += trend[1:] - trend[0]
+            built_up = -np.expm1(-since_stop / points.settings[kernels.RECOVERY_TIME, k])
+            parts[:, 0] += final[kernels.START]
+            parts[:, 1:2] += trend(age, points.parameters[:, k, None], final[kernels.TREND, None])
             parts[:, 1] += np.interp(age, bins.age, state[kernels.WALK]) + by_load[:, -1:].sum(
                 axis=1
             )
@@ -181,7 +194,7 @@ class TrendRecoveryForecaster(BaseForecaster):
             parts[:, 2] += state[kernels.RUN_OFFSET, run]
             parts[:, 2] += np.interp(age, bins.age, state[kernels.WANDER])
             parts[:, 3] += by_load[:, :-1].sum(axis=1)
-        return parts / settings.shape[1]
+        return parts / len(points.weights)
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         """The mean without dips, which for these nearly symmetric paths is the median."""
@@ -199,7 +212,7 @@ class TrendRecoveryForecaster(BaseForecaster):
             run_loss = mean[kernels.RUN_LOSS] * -np.expm1(-decay * since_known)
             result[rows] += (
                 mean[kernels.START]
-                + mean[kernels.TREND] * (age + RUN_IN) ** settings[kernels.POWER]
+                + trend(age[:, 0], self._posterior.parameters, mean[kernels.TREND])
                 + mean[kernels.WALK]
                 + mean[kernels.TURN] * lead
                 + mean[kernels.WANDER] * np.exp(-lead / settings[kernels.WANDER_TIME])
@@ -212,8 +225,13 @@ class TrendRecoveryForecaster(BaseForecaster):
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
         future, terms, load = self._ahead(time, plan)
-        states, settings = self._posterior.draw(n_paths, rng)
+        states, points = self._posterior.draw(n_paths, rng)
+        settings = np.ascontiguousarray(self._posterior.settings[:, points])
         paths = kernels.simulate(states, settings, future, rng)
+        pace = np.exp(_PACE_SPREAD * normals(n_paths, True, rng))
+        ageing = trend(future.age, self._posterior.parameters, pace * states[kernels.TREND], points)
+        paths += ageing[1:]
+        paths -= ageing[0] * (1 - 1 / pace)
         if terms.shape[1]:
             paths += terms @ states[kernels.N_CORE_STATES :]
         if self._record.hours_in_dip:

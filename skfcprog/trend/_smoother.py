@@ -6,9 +6,11 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.trend import _kernels as kernels
 
 
-def smooth(bins: kernels.Bins, settings: FloatArray, prior: FloatArray) -> FloatArray:
+def smooth(
+    bins: kernels.Bins, settings: FloatArray, terms: FloatArray, prior: FloatArray
+) -> FloatArray:
     """Return the states given all bins (Rauch-Tung-Striebel), by bin, setting and state."""
-    _, means, covariances = kernels.run_filters(bins, settings, prior, len(bins.age))
+    _, means, covariances = kernels.run_filters(bins, settings, terms, prior, len(bins.age))
     means, covariances = np.moveaxis(means, -1, 1), np.moveaxis(covariances, -1, 1)[:-1]
     gap = np.diff(bins.age)[:, None]
     kept, turn = (

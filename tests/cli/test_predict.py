@@ -45,7 +45,14 @@ def test_text_says_what_was_read(cli):
     assert "voltage = 'Utot (V)' in V" in text
 
 
-@pytest.mark.parametrize("model", [*MODELS, "linear --smooth 2", "ensemble --stops 100,350"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        *sorted(MODELS.keys() - {"last-value", "logarithm"}),
+        "linear --smooth 2",
+        "ensemble --stops 100,350",
+    ],
+)
 def test_every_model_finds_the_end(cli, log, model):
     log[::5].to_csv("log.csv", index=False)
     result = cli.json(f"{PREDICT} --horizon 400 --model {model}")
@@ -138,6 +145,8 @@ def test_backtest(cli):
         result["end_of_life"]
     ] * 6
     assert re.search(r"RMSE \(mV\).*RUL error", cli.text(command))
+    shown = [row["model"] for row in cli.json(f"{command} --baselines")["summary"]]
+    assert shown[2:] == ["line", "last-value", "logarithm"]
     assert "not reached in this log" in cli.text("backtest log.csv --threshold 3 --model linear")
 
 

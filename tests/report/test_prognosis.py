@@ -123,7 +123,7 @@ def test_a_stop_is_neither_failure_nor_health(model, off):
         (
             falling().eval("voltage = voltage - 4e-7 * time**2"),
             {"threshold": 3.15},
-            {"poor-backtest"},
+            {"poor-backtest", "speeding-up"},
         ),
     ],
 )

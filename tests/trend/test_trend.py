@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skfcprog import LinearTrendForecaster, TrendRecoveryForecaster
-from skfcprog.base._baseline import RUN_IN
+from skfcprog.base._shapes import shape_terms
 from skfcprog.datasets import make_stack, make_variable_load_stack
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._smoother import smooth
@@ -39,8 +39,7 @@ def test_filter_and_smoother_equal_a_dense_gaussian_process():
     bins = kernels.Bins(
         age, rng.normal(size=n), factor, outlier, since, np.diff(run, prepend=-1) > 0, terms
     )
-    power, noise, wander, tau, walk, turn, recovery, run_size = setting = [
-        0.6,
+    noise, wander, tau, walk, turn, recovery, run_size = setting = [
         0.3,
         0.5,
         0.1,
@@ -49,12 +48,13 @@ def test_filter_and_smoother_equal_a_dense_gaussian_process():
         0.2,
         0.4,
     ]
-    prior = np.zeros((2, 10))
-    prior[:, kernels.START :] = rng.normal(size=5), rng.uniform(1, 2, 5)
+    prior = np.zeros((2, 12))
+    prior[:, kernels.START :] = rng.normal(size=7), rng.uniform(1, 2, 7)
+    shape = np.column_stack([-np.expm1(-age / 0.2), np.minimum(age, 0.5), np.maximum(age - 0.5, 0)])
 
     early, late = np.minimum.outer(age, age), np.maximum.outer(age, age)
     built_up = -np.expm1(-since / recovery)
-    design = np.column_stack([np.ones(n), (age + RUN_IN) ** power, built_up, terms])
+    design = np.column_stack([np.ones(n), built_up, shape, terms])
     walk_cov = walk**2 * early + turn**2 * early**2 * (3 * late - early) / 6
     cov = (
         walk_cov
@@ -65,9 +65,10 @@ def test_filter_and_smoother_equal_a_dense_gaussian_process():
     )
     mean, settings = design @ prior[0, kernels.START :], np.array(setting)[:, None]
     expected = stats.multivariate_normal(mean, cov).logpdf(bins.value)
-    assert kernels.run_filters(bins, settings, prior, 1)[0][0] == pytest.approx(expected, abs=1e-8)
+    given = settings, shape_terms(age, np.array([[1], [0.5], [0.2]])), prior[..., None].copy()
+    assert kernels.run_filters(bins, *given, 1)[0][0] == pytest.approx(expected, abs=1e-8)
     walked = walk_cov @ np.linalg.solve(cov, bins.value - mean)
-    assert_allclose(smooth(bins, settings, prior)[:, 0, kernels.WALK], walked, atol=1e-7)
+    assert_allclose(smooth(bins, *given)[:, 0, kernels.WALK], walked, atol=1e-7)
 
 
 @pytest.mark.parametrize("power", [0.5, 1.0, 1.8])

@@ -1,0 +1,93 @@
+"""Two more baselines. The straight line alone is too easy to beat on a stack that flattens."""
+
+import numpy as np
+
+from skfcprog._utils.random import RandomStateLike
+from skfcprog._utils.validation import FloatArray
+from skfcprog.base import BaseForecaster
+from skfcprog.base._history import History
+from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._shapes import HEAD_START
+from skfcprog.trend._linear import LinearTrendForecaster
+
+
+class LogarithmicTrendForecaster(LinearTrendForecaster):
+    """Least squares on the logarithm of the age: a baseline for stacks that flatten.
+
+    With t0 the first time and T the length of the history, it fits
+
+    .. math:: y(t) = a + b \\log(t - t_0 + 0.1\\,T).
+
+    Its band is as narrow as the line's. The parameters are those of `LinearTrendForecaster`.
+
+    Attributes
+    ----------
+    slope_, intercept_ : float
+        The b and the a.
+
+    See Also
+    --------
+    LinearTrendForecaster, LastValueForecaster : The other baselines.
+
+    Examples
+    --------
+    >>> hours = np.arange(101.0)
+    >>> model = LogarithmicTrendForecaster().fit(hours[:, None], 3.4 - 0.02 * np.log(hours + 10))
+    >>> round(model.slope_, 3)
+    -0.02
+    """
+
+    def _clock(self, time: FloatArray) -> FloatArray:
+        history = self.history_
+        return np.log(np.maximum(time - history.time[0], 0) + HEAD_START * history.span)
+
+
+class LastValueForecaster(BaseForecaster):
+    """The last measurement, as a random walk with no drift: the baseline that knows no ageing.
+
+    .. math:: y(t) \\sim N(y_n,\\ \\sigma^2 (t - t_n)),
+
+    where σ is the spread of the changes from row to row, over the root of the usual step. Load
+    columns are ignored, but for the stops that they show.
+
+    Parameters
+    ----------
+    random_state : int, RandomState, Generator or None
+        Seeds the paths.
+
+    Attributes
+    ----------
+    spread_ : float
+        The σ, in the indicator's unit over the root of an hour.
+
+    See Also
+    --------
+    LinearTrendForecaster, LogarithmicTrendForecaster : The other baselines.
+
+    Examples
+    --------
+    >>> LastValueForecaster().fit([[0], [1], [2]], [3.3, 3.2, 3.25]).predict([[100]])
+    array([3.25])
+    """
+
+    _reads_stops = False
+
+    def __init__(self, *, random_state: RandomStateLike = None) -> None:
+        self.random_state = random_state
+
+    def _fit(self, history: History) -> None:
+        self.spread_ = float(np.diff(history.values).std() / np.sqrt(history.step))
+        self.noise_ = 0.0  # the walk's steps hold it
+
+    def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
+        return np.interp(time, self.history_.time, self.history_.values)
+
+    def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        return np.full(len(time), self.history_.values[-1])
+
+    def _paths(
+        self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
+    ) -> FloatArray:
+        gaps = np.diff(time, prepend=self.history_.time[-1])[:, None]
+        steps = self.spread_ * np.sqrt(gaps) * rng.standard_normal((len(time), n_paths))
+        return self.history_.values[-1] + steps.cumsum(axis=0)
