@@ -21,6 +21,7 @@ from skfcprog import (
 )
 from skfcprog.preprocessing import (
     GaussianSmoother,
+    LogScreener,
     OperatingHoursTransformer,
     ReferenceVoltageTransformer,
     Resampler,
@@ -63,6 +64,7 @@ TRANSFORMERS = [
     GaussianSmoother(),
     Resampler(),
     SpikeRemover(),
+    LogScreener(),
     OperatingHoursTransformer(columns=(-1, -1)),
     ReferenceVoltageTransformer(1, columns=(-1, -1)),
     RPLRTransformer(SMALL_CURVE, columns=(-1, -1)),

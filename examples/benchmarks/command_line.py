@@ -65,6 +65,9 @@ if __name__ == "__main__":
         report("Simulated 1 Hz log", ours, "pandas.read_csv", bare)
         peak = peak_megabytes(f"from skfcprog.cli import main; main({arguments})")
         print(f"Its peak memory: {peak:.0f} MB")
+        if not QUICK:
+            unscreened = seconds(python("-m", "skfcprog", *arguments, "--no-screen"), 2, warm=False)
+            report("The same", ours, "with --no-screen", unscreened)
 
         write_log(large, 20_000 if QUICK else 3_600_000, cycling=True)
         if not QUICK:

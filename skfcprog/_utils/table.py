@@ -82,9 +82,9 @@ class Table:
             "Give a name for a data frame or a position for an array."
         )
 
-    def values(self, column: str | int) -> FloatArray:
+    def values(self, column: str | int, *, infinite: bool = False) -> FloatArray:
         """Return a column as floats, with NaN where it was not measured."""
-        return _numbers(self.frame.iloc[:, self.position(column)])
+        return _numbers(self.frame.iloc[:, self.position(column)], infinite)
 
     def current(self, column: str | int | None = None) -> FloatArray | None:
         """Return the given column, or else the one named `current` if there is one."""
@@ -154,7 +154,7 @@ def _hours(clock: pd.Series, ids: pd.Series | None, dates: bool) -> FloatArray:
     return _numbers(clock / pd.Timedelta(hours=1) if clock.dtype.kind == "m" else clock)
 
 
-def _numbers(column: pd.Series) -> FloatArray:
+def _numbers(column: pd.Series, infinite: bool = False) -> FloatArray:
     name = "The index" if column.name is None else f"Column {column.name!r}"
     if column.dtype.kind in "mMc":
         raise ValueError(f"{name} of X holds {column.dtype}; give plain numbers (hours).")
@@ -163,6 +163,6 @@ def _numbers(column: pd.Series) -> FloatArray:
         values = column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
     except ValueError as error:
         raise ValueError(f"{name} of X must be numeric: {error}.") from error
-    if np.isinf(values).any():
+    if not infinite and np.isinf(values).any():
         raise ValueError(f"{name} of X contains infinity; use NaN for a missing value.")
     return values

@@ -1,8 +1,10 @@
 """Names and counts, as messages write them."""
 
+import re
 from collections.abc import Iterable
 
 _NAMES_LISTED = 12
+_FLAGS = {"columns": "--signal", "dayfirst": "--dayfirst or --monthfirst"}
 
 
 def printable(text: str) -> str:
@@ -19,3 +21,10 @@ def listed(names: Iterable[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """Write '1 row' or '2 rows'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def as_flags(message: str) -> str:
+    """Rewrite each keyword that a message spells as `` `time_unit=` `` to its flag."""
+    return re.sub(
+        r"`(\w+)=`", lambda match: _FLAGS.get(match[1], f"--{match[1].replace('_', '-')}"), message
+    )

@@ -13,12 +13,17 @@ from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import logged
-from skfcprog.analysis._steps import LOAD_SWING, counts_operation, load_range
+from skfcprog.analysis._steps import LOAD_SWING, load_range, runs_by_its_own_clock
 from skfcprog.base._end_of_life import BASELINE_HOURS
 from skfcprog.distribution import RULDistribution
 from skfcprog.trend import TrendRecoveryForecaster
 
 _FEWEST_HOURS, _FEWEST_POINTS, _FARTHEST_REACH = 100, 20, 3
+# Rows lost count from this share of a file, or from this many at its end, which a footer is under.
+_SKIPPED_SHARE, _NEWEST_ROWS = 0.03, 3
+_NO_LOSS = ("empty", "of totals", "cut off")
+# No stack is run until its voltage has halved or doubled.
+_LEVEL_FACTOR = 2.0
 _CREDIBLE = 0.9
 _COVERAGE_SHORTFALL, _CRPS_RATIO = 0.7, 2.0
 # A signal that went this share of its way to the threshold backwards may be heading elsewhere.
@@ -54,6 +59,9 @@ def model_warnings() -> Iterator[list[Caution]]:
 
 
 def about_the_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+    yield from about_the_source(indicator.table)
+    yield from about_the_readings(indicator)
+    yield from about_the_level(indicator, settings)
     hours = indicator.measured[0]
     if np.ptp(hours) < _FEWEST_HOURS or len(hours) < _FEWEST_POINTS:
         yield caution("short-history", points=len(hours), hours=np.ptp(hours))
@@ -61,6 +69,34 @@ def about_the_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]
     yield from about_the_load(indicator)
     yield from _about_unseen_hours(indicator, settings)
     yield from about_the_side(indicator, settings)
+
+
+def about_the_source(log: pd.DataFrame) -> Iterator[Caution]:
+    for file in log.attrs.get("source", {}).get("files", []):
+        skipped = {k: n for k, n in file["rows_skipped"].items() if k not in _NO_LOSS}
+        used = [column["name"] for column in file["columns"].values()]
+        skipped |= {
+            f"with no number in '{k}'": n for k, n in file["cells_unreadable"].items() if k in used
+        }
+        newest = file["newest_skipped"] if file["newest_skipped"] >= _NEWEST_ROWS else 0
+        many = sum(skipped.values()) > max(_SKIPPED_SHARE * file["rows_read"], _NEWEST_ROWS - 1)
+        if many or newest or "with a stray time" in skipped:
+            yield caution("rows-skipped", path=file["path"], skipped=skipped, newest=newest)
+
+
+def about_the_readings(indicator: Indicator, stack: Any = None) -> Iterator[Caution]:
+    for finding in indicator.findings:
+        facts = finding._replace(stack=stack)._asdict()
+        yield Caution(finding.code, f"finding:{finding.reason}", facts)
+
+
+def about_the_level(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+    level, baseline = indicator.rule.level, abs(indicator.rule.baseline or 0)
+    electrical = indicator.name == "power" or indicator.unit in ("V", "mV")
+    plausible = baseline / _LEVEL_FACTOR < abs(level) < baseline * _LEVEL_FACTOR
+    if electrical and settings.rule.percentage is None and not plausible and baseline:
+        facts: Any = {"name": indicator.name, "unit": indicator.unit, "baseline": baseline}
+        yield caution("implausible-threshold", level=level, **facts)
 
 
 def about_the_load(indicator: Indicator) -> Iterator[Caution]:
@@ -94,7 +130,7 @@ def _about_pauses(indicator: Indicator) -> Iterator[Caution]:
             yield caution("pause", "storage", basis=inside["basis"].iloc[0], **facts)
         else:
             yield caution("pause", "stood", ongoing=end == clock.now, **facts)
-    if not counts_operation(indicator.table):
+    if not runs_by_its_own_clock(indicator.table):
         for gap in gaps[(gaps["kind"] == "outage") & (gaps["basis"] == "signal")].itertuples():
             yield caution("pause", "outage", start=gap.start, end=gap.end)
 
@@ -131,7 +167,11 @@ def about_the_plan(plan: FloatArray, indicator: Indicator, followed: bool) -> It
 def about_the_life(rul: RULDistribution, indicator: Indicator) -> Iterator[Caution]:
     """`rul` is on the log's clock."""
     hours, values = indicator.measured
-    if np.isfinite(reached := indicator.end_of_life):
+    if indicator.collapse is not None:
+        yield caution(
+            "already-passed", "collapse", time=indicator.clock.to_clock(indicator.collapse)
+        )
+    elif np.isfinite(reached := indicator.end_of_life):
         yield caution("already-passed", time=reached, still=indicator.rule.beyond(values[-1]))
     elif rul.median() == 0:
         yield caution("already-passed", "within-the-hold")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skfcprog._utils.series import runs
 from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
 
@@ -48,7 +49,7 @@ class OperatingClock:
             rows = np.append(0, moving + 1)
             time, hours, steps, ran = time[rows], hours[rows], steps[moving], ran[moving]
         off, skewed = ran < _STANDING * steps, np.abs(ran - steps) > 1e-6
-        edges = np.flatnonzero(np.diff(off, prepend=False, append=False))
+        edges = runs(off).ravel()
         # Within a logged stop the line is flat, so only its ends are corners.
         odd = np.flatnonzero(skewed & (ran > 1e-9))
         corners = np.unique(np.concatenate([[0, len(time) - 1], edges, odd, odd + 1]))

@@ -12,7 +12,7 @@ from skfcprog.analysis._cautions import Caution, caution
 from skfcprog.analysis._fleet_stacks import FleetStacks, path_of, with_shared_reference
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._stack import replacement
+from skfcprog.analysis._stack import replacement, unless_collapsed
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.base._end_of_life import fleet_rule
 from skfcprog.compose import RULRegressor
@@ -112,6 +112,7 @@ def analyse_fleet(
             clock, draws = present.indicators[stack].clock, model._distribution(rows[columns], True)
             horizon = min(model.horizon_, clock.duty * (settings.horizon or np.inf))
             operating[stack] = RULDistribution(draws.samples[-1], horizon=horizon, time=clock.age)
+            operating[stack] = unless_collapsed(operating[stack], present.indicators[stack])
             rul[stack] = clock.rul(operating[stack])
     analysis = FleetAnalysis(rul, operating, model, rule, settings, warned, past, present)
     warned += _about_the_fleet(analysis)
@@ -125,6 +126,12 @@ def _as_fleet(table: pd.DataFrame) -> pd.DataFrame:
 
 def _about_the_fleet(analysis: FleetAnalysis) -> Iterator[Caution]:
     past, present, censored = analysis._past, analysis._present, analysis.regressor.censored_stacks_
+    for table in past, present:
+        yield from cautions.about_the_source(table.log)
+        yield from (caution("faulty-stack", stack=k, cause=v) for k, v in table.faulty.items())
+        for stack, indicator in table.indicators.items():
+            yield from cautions.about_the_readings(indicator, stack)
+    yield from cautions.about_the_level(past.first, analysis.settings)
     if (n_failed := len(past.indicators) - len(censored)) < _FEWEST_FAILURES:
         yield caution("few-failures", count=n_failed)
     sides = [

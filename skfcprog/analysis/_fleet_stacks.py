@@ -11,41 +11,46 @@ import pandas as pd
 from skfcprog.analysis._indicator import Indicator, UnmeasuredError, follow
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, only_signal
-from skfcprog.analysis._steps import needs_reference
+from skfcprog.analysis._steps import needs_reference, screener
 from skfcprog.datasets import fleet_table
 from skfcprog.io import LogError
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 
-_STACKS_FOR_A_REFERENCE = 10
+_STACKS_FOR_A_REFERENCE = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FleetStacks:
-    """The stacks of one table: the `indicators` by id, and the ids that have no measurement."""
+    """The stacks of one table: `indicators` by id, and those left out as unmeasured or faulty."""
 
     indicators: dict[Any, Indicator]
     unmeasured: list[Any]
+    faulty: dict[Any, str]
     time_unit: str
     log: pd.DataFrame
 
     @classmethod
     def of(cls, log: pd.DataFrame, settings: Settings) -> "FleetStacks":
         indicators, unmeasured = {}, []
+        faulty = dict(log.attrs.get("source", {}).get("stacks_left_out", {}))
         with blame(path_of(log)):
             name = find_signal(log, settings.signal or only_signal(log))
             for stack, rows in _by_stack(log):
-                with blame(f"stack {stack}"):
-                    try:
-                        indicators[stack] = follow(rows, name, settings)
-                    except UnmeasuredError:
-                        unmeasured.append(stack)
+                try:
+                    indicators[stack] = follow(rows, name, settings)
+                except UnmeasuredError:
+                    unmeasured.append(stack)
+                except ValueError as error:
+                    faulty[stack] = str(error)
+            if not indicators and faulty:
+                raise ValueError("stack {}: {}".format(*list(faulty.items())[-1]))
             if not indicators:
                 raise ValueError(
                     f"no stack has a value of {name!r}; choose another with `signal=`."
                 )
         files = log.attrs.get("source", {}).get("files")
         cycles = files and files[0]["columns"]["time"]["unit"] == "cycles"
-        return cls(indicators, unmeasured, "cycles" if cycles else "h", log)
+        return cls(indicators, unmeasured, faulty, "cycles" if cycles else "h", log)
 
     @property
     def first(self) -> Indicator:
@@ -70,13 +75,17 @@ def with_shared_reference(
     settings = replace(settings, signal=name)
     if settings.at_current is not None or not all("current" in t for t in (history, current)):
         return settings
-    stacks = [rows for log in (history, current) for _, rows in _by_stack(log)]
+    stacks = [
+        rows.drop(columns="stack") for log in (history, current) for _, rows in _by_stack(log)
+    ]
+    stacks = stacks[:: len(stacks) // _STACKS_FOR_A_REFERENCE + 1]
+    if settings.screen:
+        stacks = [screener(rows, name, settings, True).fit_transform(rows) for rows in stacks]
     if not any(needs_reference(rows, name, settings) for rows in stacks):
         return settings
     columns = "voltage" if name == "power" else name, "current"
     step = ReferenceVoltageTransformer(temperature=None, hindsight=True, columns=columns)
-    sample = stacks[:: len(stacks) // _STACKS_FOR_A_REFERENCE + 1]
-    currents = [step.fit(rows.drop(columns="stack")).current_ for rows in sample]
+    currents = [step.fit(rows).current_ for rows in stacks]
     return replace(settings, at_current=float(np.nanquantile(currents, 0.5, method="lower")))
 
 

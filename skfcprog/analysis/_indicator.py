@@ -6,21 +6,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
 from skfcprog._utils.table import as_frame
 from skfcprog._utils.text import counted
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._clock import OperatingClock
+from skfcprog.analysis._collapse import find_collapse
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged, unit_of
-from skfcprog.analysis._steps import default_steps
+from skfcprog.analysis._steps import later_steps, load_range, screener
 from skfcprog.base import EndOfLife, find_stops
 from skfcprog.base._end_of_life import BASELINE_HOURS
 from skfcprog.base._history import usual_step
 from skfcprog.io import read_log
 from skfcprog.physics import PolarizationCurve
-from skfcprog.preprocessing import OperatingHoursTransformer, ReferenceVoltageTransformer, Resampler
+from skfcprog.preprocessing import (
+    Finding,
+    LogScreener,
+    OperatingHoursTransformer,
+    ReferenceVoltageTransformer,
+    Resampler,
+)
 
 _BIN_SECONDS = (3600, 1800, 900, 300, 60, 10, 1)
 _FEWEST_BINS, _FEWEST_TIMES = 150, 3
@@ -41,8 +48,8 @@ class Indicator:
         Of the signal.
     steps : Pipeline
         The fitted transformers.
-    table : DataFrame
-        The log's rows as the steps left them.
+    log, table : DataFrame
+        The log's rows as they were given, and as the steps left them.
     clock : OperatingClock
     X, y : ndarray
         What a forecaster is fitted on: the operating hours and, if it matters, the current; and
@@ -53,11 +60,14 @@ class Indicator:
         The rows that are stops, and the other rows without a value of the indicator.
     bin_seconds : int
         The width of the bins, or 0 if the rows were kept.
+    collapse : float or None
+        The operating hour from which the log ends in a collapse, if it does.
     """
 
     name: str
     unit: str
     steps: Pipeline
+    log: pd.DataFrame
     table: pd.DataFrame
     clock: OperatingClock
     X: FloatArray
@@ -66,6 +76,7 @@ class Indicator:
     n_stopped: int
     n_unmeasured: int
     bin_seconds: int
+    collapse: float | None
 
     @property
     def measured(self) -> tuple[FloatArray, FloatArray]:
@@ -88,7 +99,16 @@ class Indicator:
     @property
     def end_of_life(self) -> float:
         """When the measurements first met the rule, on the log's clock; or `inf`."""
-        return float(self.clock.to_clock(self.rule.find(*self.measured)))
+        end = min(
+            self.rule.find(*self.measured), np.inf if self.collapse is None else self.collapse
+        )
+        return float(self.clock.to_clock(end))
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What the screener set aside or flagged."""
+        step = self.step(LogScreener)
+        return [] if step is None else step.findings_
 
     def step(self, kind: type) -> Any:
         """Return the fitted step of this class, or None."""
@@ -158,8 +178,14 @@ def follow(
     """Run the steps on rows in time order, and bin the signal `name` by operating hour."""
     stale = [c for c in (*_APPENDED, "stack", "rplr" if curve else "") if c in log and c != name]
     log = log.drop(columns=stale) if stale else log
-    steps = default_steps(log, name, settings, curve, hindsight) if steps is None else clone(steps)
-    table = steps.fit_transform(log)
+    if steps is None:  # whether the load varies is judged once its faults are gone
+        first = [screener(log, name, settings, hindsight)] if settings.screen else []
+        table = first[0].fit_transform(log) if first else log
+        later = later_steps(table, name, settings, curve, hindsight)
+        steps, table = make_pipeline(*first, *later), make_pipeline(*later).fit_transform(table)
+    else:
+        steps = clone(steps)
+        table = steps.fit_transform(log)
     table.attrs = log.attrs
     time, current = floats(table, "time"), logged(table, "current")
     hours = floats(table, "operating_hours") if "operating_hours" in table else time
@@ -178,8 +204,17 @@ def follow(
     binned, seconds = _binned(pd.DataFrame(series, copy=False), hours[-1])
     X, y = binned.drop(columns="y").to_numpy(), binned["y"].to_numpy()
     rule = _resolve(settings.rule, name, series["time"], series["y"], (X[:, 0], y))
+    collapse = None
+    steady = (
+        _step(steps, ReferenceVoltageTransformer) is not None
+        or curve is not None
+        or not load_range(current)
+    )
+    if steady and name in ("voltage", "power", "rplr"):
+        sure = current is not None or not stopped[-1]
+        collapse = find_collapse(series["time"], series["y"], rule, float(name == "rplr"), sure)
     clock, counts = OperatingClock.of(time, hours), (int(stopped.sum()), n_unmeasured, seconds)
-    return Indicator(name, unit_of(name), steps, table, clock, X, y, rule, *counts)
+    return Indicator(name, unit_of(name), steps, log, table, clock, X, y, rule, *counts, collapse)
 
 
 def _step(steps: Pipeline, kind: type) -> Any:

@@ -45,6 +45,10 @@ class Settings:
         Further columns to correct for, as for `ReferenceVoltageTransformer`.
     gaps : "auto", "storage", "outage" or list of float, default="auto"
         What the gaps in the log are, as for `OperatingHoursTransformer`.
+    screen : bool, default=True
+        Set faulty readings aside with `LogScreener`.
+    valid_range, missing_values : optional
+        As for `LogScreener`. The key None stands for the signal.
 
     Examples
     --------
@@ -66,6 +70,9 @@ class Settings:
     at_current: float | None = None
     conditions: Sequence[str] | Mapping[str, float] | None = None
     gaps: str | Sequence[float] = "auto"
+    screen: bool = True
+    valid_range: Mapping[str | None, tuple[float, float]] | None = None
+    missing_values: Sequence[float] | None = None
 
     @property
     def rule(self) -> EndOfLife:

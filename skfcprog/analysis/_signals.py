@@ -5,6 +5,7 @@ import pandas as pd
 
 from skfcprog._utils.text import listed
 from skfcprog._utils.validation import FloatArray
+from skfcprog.io._errors import headings_found
 from skfcprog.io._names import parse_label
 
 _UNITS = {"voltage": "V", "current": "A", "power": "W", "rplr": ""}
@@ -25,7 +26,9 @@ def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str
                     )
                 return name
     remedy = f"name it with `{wanted}=`, or choose" if wanted in ("voltage", "power") else "choose"
-    found = f" among {listed(map(str, names))}" if names else ""
+    files = table.attrs.get("source", {}).get("files")
+    seen = (files[0]["headings"], files[0]["dialect"].get("encoding")) if files else (names, None)
+    found = f" among {headings_found(list(map(str, seen[0])), seen[1])}" if seen[0] else ""
     raise ValueError(f"no {wanted!r} column{found}; {remedy} another with `{option}=`.")
 
 

@@ -156,6 +156,7 @@ def analyse_stack(
             indicator.rule, horizon=horizon or None, X=plan.X if plan and runs else None
         )
         check = _check(name, model, X, indicator, settings.coverage)
+    operating = unless_collapsed(operating, indicator)
     rul = clock.rul(operating, settings.horizon or (None if runs else operating.horizon))
     warned += cautions.about_the_log(indicator, settings)
     warned += cautions.about_the_life(rul, indicator)
@@ -165,6 +166,12 @@ def analyse_stack(
     if check is not None:
         warned += cautions.about_the_backtest(name, check.summary.iloc[0], settings.coverage)
     return StackAnalysis(rul, operating, indicator, model, name, settings, check, warned, plan)
+
+
+def unless_collapsed(rul: RULDistribution, indicator: Indicator) -> RULDistribution:
+    if indicator.collapse is None:
+        return rul
+    return RULDistribution(np.zeros_like(rul.samples), horizon=rul.horizon, time=rul.time)
 
 
 def replacement(

@@ -1,19 +1,20 @@
 """Choose the transformers that a log and a question call for."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline, make_pipeline
 
+from skfcprog._utils.series import sample
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, logged, unit_of
 from skfcprog.base import find_stops
+from skfcprog.io._names import counts_operation
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
+    LogScreener,
     OperatingHoursTransformer,
     ReferenceVoltageTransformer,
     RPLRTransformer,
@@ -21,19 +22,33 @@ from skfcprog.preprocessing import (
 
 # A load varies if its 2nd and 98th percentiles lie further apart than this share of the latter.
 LOAD_SWING = 0.05
-_ROWS_SAMPLED = 200_000
-_OPERATING_CLOCK = re.compile("operat|betrieb|run.?h", re.IGNORECASE)
 
 
-def default_steps(
+def screener(log: pd.DataFrame, name: str, settings: Settings, hindsight: bool) -> LogScreener:
+    """Return the first step, for the columns that the others will use."""
+    signal = "voltage" if name == "rplr" else name
+    ranges = {
+        find_signal(log, column or signal, "valid_range"): bounds
+        for column, bounds in dict(settings.valid_range or {}).items()
+    }
+    used = [
+        column
+        for column in (signal, *_condition_columns(log, settings.conditions))
+        if column in log
+    ]
+    missing = settings.missing_values or ()
+    return LogScreener(used, valid_range=ranges, missing_values=missing, hindsight=hindsight)
+
+
+def later_steps(
     log: pd.DataFrame,
     name: str,
     settings: Settings,
     curve: PolarizationCurve | None,
     hindsight: bool,
-) -> Pipeline:
-    """Return the steps from a log to the signal `name`."""
-    gaps = "outage" if settings.gaps == "auto" and counts_operation(log) else settings.gaps
+) -> list[Any]:
+    """Return the steps from a screened log to the signal `name`."""
+    gaps = "outage" if settings.gaps == "auto" and runs_by_its_own_clock(log) else settings.gaps
     steps: list[Any] = [OperatingHoursTransformer(gaps, hindsight=hindsight)]
     if curve is not None:
         if settings.at_current or settings.conditions:
@@ -50,7 +65,7 @@ def default_steps(
             columns=(voltage, "current"),
         )
         steps.append(reference)
-    return make_pipeline(*steps)
+    return steps
 
 
 def needs_reference(log: pd.DataFrame, name: str, settings: Settings) -> bool:
@@ -71,18 +86,18 @@ def load_range(current: FloatArray | None) -> tuple[float, float] | None:
     """Return the low and the high current of a load that varies, and None for a steady one."""
     if current is None:
         return None
-    sample = np.abs(current[:: len(current) // _ROWS_SAMPLED | 1])
-    running = sample[~find_stops(sample) & ~np.isnan(sample)]
+    load = np.abs(sample(current))
+    running = load[~find_stops(load)]
     if not len(running):
         return None
     low, high = np.quantile(running, [0.02, 0.98], method="nearest")
     return (float(low), float(high)) if high - low > LOAD_SWING * high else None
 
 
-def counts_operation(log: pd.DataFrame) -> bool:
+def runs_by_its_own_clock(log: pd.DataFrame) -> bool:
     """Whether the log's own clock stands still with the stack, so that no gap is storage."""
     clocks = [file["columns"]["time"] for file in log.attrs.get("source", {}).get("files", [])]
-    return any(c["unit"] == "cycles" or _OPERATING_CLOCK.search(c["name"]) for c in clocks)
+    return any(c["unit"] == "cycles" or counts_operation(c["name"]) for c in clocks)
 
 
 def _need_voltage_and_current(log: pd.DataFrame, purpose: str, voltage: str = "voltage") -> None:

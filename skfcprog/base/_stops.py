@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skfcprog._utils.series import by_prefix, sample
 from skfcprog._utils.validation import FloatArray
 
 # Shares of a high value. Idling draws some 4% of the rated current, and a sensor's offset under 1%.
@@ -11,9 +12,6 @@ _STOP_CURRENT, _STOP_VOLTAGE = 0.02, 0.1
 _HIGH_QUANTILE = 0.99
 # A column that goes this far to both sides of 0 is no stack current: a scaled load, say.
 _BOTH_SIGNS = 0.1
-_ROWS_FOR_A_QUANTILE = 20_000
-# Going forward, the high value is renewed each time that the rows have grown by this factor.
-_RENEWAL = 1.2
 
 
 def find_stops(
@@ -56,19 +54,13 @@ def stop_current(current: FloatArray) -> float:
 def _near_zero(values: FloatArray, share: float, hindsight: bool) -> np.ndarray:
     size = np.abs(values)
     low = size <= share * np.fmax.reduce(size, initial=0)
-    start = 0 if low.any() else len(values)
-    while start < len(values):
-        stop = len(values) if hindsight else int(_RENEWAL * start) + 1
-        high = _high_value(values if hindsight else values[: start + 1])
-        low[start:stop] = size[start:stop] <= share * high
-        start = stop
+    for rows, seen in by_prefix(values, hindsight) if low.any() else ():
+        low[rows] = size[rows] <= share * _high_value(seen)
     return low
 
 
 def _high_value(values: FloatArray) -> float:
-    # An odd stride does not fall in step with channels or levels that alternate.
-    known = values[:: len(values) // _ROWS_FOR_A_QUANTILE | 1]
-    known = known[~np.isnan(known)]
+    known = sample(values)
     if not len(known):
         return 0.0
     high = float(np.quantile(np.abs(known), _HIGH_QUANTILE))

@@ -20,7 +20,10 @@ from skfcprog.io import LogError
 def run(args: Namespace) -> str:
     """Run the command, write its file if it has one, and return what it prints."""
     given = vars(args)
-    main_files = given.get("logs") or [given[key] for key in ("history", "running") if key in given]
+    main_files = []
+    for key in filter(given.__contains__, ("logs", "history", "running")):
+        given[key] = inputs.expanded(given[key] if key == "logs" else [given[key]])
+        main_files += given[key]
     files = main_files + [given[key] for key in ("polarization", "load") if given.get(key)]
     output = given.get("report", given.get("csv"))
     try:

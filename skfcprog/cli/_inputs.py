@@ -1,6 +1,9 @@
 """Read the files that the arguments name, with the reader flags that were given."""
 
+import glob
 import inspect
+import os
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
@@ -20,13 +23,28 @@ from skfcprog.io import (
 from skfcprog.io._names import parse_label
 
 
+def expanded(patterns: list[str]) -> list[str]:
+    """Expand the wildcards that a shell has left, with part2 before part10."""
+    paths = []
+    for pattern in patterns:
+        found = [] if os.path.exists(pattern) else glob.glob(os.path.expanduser(pattern))
+        paths += sorted(found, key=_natural_order) or [pattern]
+    return paths
+
+
+def _natural_order(path: str) -> list[Any]:
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d+)", path))]
+
+
 def log(args: Namespace) -> pd.DataFrame:
     """Read the stack's log, and no column that is not needed."""
     signal = (args.signal or "voltage").lower()
     derived = signal in ("voltage", "power") or args.polarization is not None
     columns = _wanted(args, [] if derived else [args.signal])
     try:
-        return read_log(args.logs, columns=columns, progress=is_watched(), **_given(args))
+        return read_log(
+            args.logs, stack=args.stack, columns=columns, progress=is_watched(), **_given(args)
+        )
     except LogError as error:
         if signal == "rplr" and error.option == "columns":
             message = "RPLR needs the new stack's curve; give it with `polarization=`."
@@ -34,10 +52,15 @@ def log(args: Namespace) -> pd.DataFrame:
         raise
 
 
-def fleet(args: Namespace, path: str) -> pd.DataFrame:
+def fleet(args: Namespace, paths: list[str]) -> pd.DataFrame:
     columns = None if args.signal is None else _wanted(args, [args.signal])
     return read_fleet(
-        path, stack=args.stack, columns=columns, progress=is_watched(), **_given(args)
+        paths,
+        stack=args.stack,
+        columns=columns,
+        skip_faulty=True,
+        progress=is_watched(),
+        **_given(args),
     )
 
 
@@ -60,8 +83,9 @@ def planned_load(args: Namespace) -> pd.DataFrame | None:
 
 def _wanted(args: Namespace, signals: list[str]) -> Callable[[list[str]], list[str]]:
     def choose(headings: list[str]) -> list[str]:
-        # A condition that the file lacks is refused later, under the name of its own flag.
-        keys = {parse_label(name).key for name in args.conditions or []}
+        # One that the file lacks is refused later, under the name of its own flag.
+        named = [*(args.conditions or []), *filter(None, dict(args.valid_range or {}))]
+        keys = {parse_label(name).key for name in named}
         conditions = [heading for heading in headings if parse_label(heading).key in keys]
         return [*signals, *conditions, *filter(None, [temperature_column(headings)])]
 

@@ -6,8 +6,9 @@ import os
 import sys
 from collections.abc import Sequence
 
+from skfcprog._utils.text import as_flags
 from skfcprog.cli._parser import UsageError, build_parser
-from skfcprog.cli._terminal import as_flags, complain, show
+from skfcprog.cli._terminal import complain, show
 
 _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 

@@ -18,9 +18,14 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
     "current_unit": {"metavar": "UNIT", "help": "A, mA or kA"},
     "decimal": {"metavar": "MARK", "choices": (".", ","), "help": "the decimal mark: . or ,"},
     "encoding": {"metavar": "NAME", "help": "a text file's code page, such as cp1251"},
-    "sheet": {"type": values.sheet, "help": "a workbook's sheet, by name or position from 0"},
+    "sheet": {
+        "type": values.sheet,
+        "action": "append",
+        "help": "a workbook's sheet, by name or position from 0; may be repeated",
+    },
     "clock": {"choices": ("continue", "keep"), "help": "what to do where the clock restarts"},
     "dayfirst": {"action": "store_const", "const": True, "help": "01/02/2024 is 1 February"},
+    "yearfirst": {"action": "store_const", "const": True, "help": "25/03/14 is in 2025"},
 }
 
 _EXAMPLES = {
@@ -91,7 +96,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     _flag(group, "--planned-cost", "COST", values.positive, "of a replacement before a failure")
     _flag(group, "--unplanned-cost", "COST", values.positive, "of a replacement after a failure")
     _output(parser, report=None)
-    _reader(parser)
+    _one_of_several(_reader(parser))
 
 
 def _backtest(parser: argparse.ArgumentParser) -> None:
@@ -108,7 +113,7 @@ def _backtest(parser: argparse.ArgumentParser) -> None:
     )
     _flag(group, "--jobs", "N", values.count, "processes to use", 1)
     _output(parser)
-    _reader(parser)
+    _one_of_several(_reader(parser))
 
 
 def _fleet(parser: argparse.ArgumentParser) -> None:
@@ -121,6 +126,10 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     _replacement(parser)
     _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")
     _flag(_reader(parser), "--stack", "COLUMN", str, "the column that names the stack")
+
+
+def _one_of_several(group: Any) -> None:
+    _flag(group, "--stack", "ID", str, "the stack to take, where the file holds several")
 
 
 def _one_stack(parser: argparse.ArgumentParser) -> None:
@@ -155,6 +164,7 @@ def _end_of_life(parser: argparse.ArgumentParser, signals: str, horizon: str) ->
     _flag(group, "--horizon", "HOURS", values.period, f"how far to look (default: {horizon})")
     _flag(group, "--coverage", "SHARE", values.share, "the level of the interval", 0.9)
     _service(parser)
+    _screening(parser)
     return group
 
 
@@ -170,6 +180,27 @@ def _service(parser: argparse.ArgumentParser) -> None:
     )
     wording = "what gaps in the log are: auto, storage, outage, or an hour in each outage (80,950)"
     _flag(group, "--gaps", "KIND", values.gaps, wording, "auto")
+
+
+def _screening(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("faulty readings (found without these too)")
+    group.add_argument(
+        "--valid-range",
+        metavar="[COLUMN=]LOW:HIGH",
+        type=values.valid_range,
+        action="append",
+        help="the true readings of the signal, or of a column; may be repeated",
+    )
+    group.add_argument(
+        "--missing-values",
+        metavar="VALUE",
+        type=values.numbers,
+        action="extend",
+        help="readings that mean no value, as in --missing-values=-999,6553.5",
+    )
+    group.add_argument(
+        "--no-screen", dest="screen", action="store_false", help="take every reading as it is"
+    )
 
 
 def _model(parser: argparse.ArgumentParser, *, stops: bool = True, **options: Any) -> Any:

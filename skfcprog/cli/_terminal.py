@@ -1,6 +1,5 @@
 """Text that any terminal can show."""
 
-import re
 import sys
 from contextlib import suppress
 from typing import TextIO
@@ -8,7 +7,6 @@ from typing import TextIO
 from skfcprog._utils.text import printable
 
 _ASCII = str.maketrans({"µ": "u", "±": "+/-"})
-_FLAGS = {"columns": "--signal", "dayfirst": "--dayfirst or --monthfirst"}
 
 
 def show(text: str, stream: TextIO | None) -> None:
@@ -28,13 +26,6 @@ def complain(message: str) -> None:
     """Write one line on standard error, with control characters escaped."""
     with suppress(OSError):
         show(f"skfcprog: {printable(message)}\n", sys.stderr)
-
-
-def as_flags(message: str) -> str:
-    """Rewrite each keyword that a message spells as `` `time_unit=` `` to its flag."""
-    return re.sub(
-        r"`(\w+)=`", lambda match: _FLAGS.get(match[1], f"--{match[1].replace('_', '-')}"), message
-    )
 
 
 def is_watched() -> bool:

@@ -51,3 +51,15 @@ def stops(text: str) -> str | list[float]:
 
 def sheet(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
+
+
+def numbers(text: str) -> list[float]:
+    return [number(part) for part in text.split(",")]
+
+
+def valid_range(text: str) -> tuple[str | None, tuple[float, float]]:
+    column, _, bounds = text.rpartition("=")
+    low, colon, high = bounds.partition(":")
+    if not colon or not (low or high):
+        raise ArgumentTypeError(f"expected a range such as 2:5 or current=0:300, got {text!r}")
+    return column or None, (number(low) if low else -math.inf, number(high) if high else math.inf)

@@ -1,15 +1,17 @@
 """Tables whose columns have types: Parquet files and data frames."""
 
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from contextlib import suppress
+from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from skfcprog.io._errors import LogError
 from skfcprog.io._header import SAMPLE_ROWS
 from skfcprog.io._limits import check_limit
-from skfcprog.io._names import parse_label
+from skfcprog.io._names import Label, parse_label
 from skfcprog.io._numbers import to_floats
 from skfcprog.io._options import Options
 from skfcprog.io._source import Record
@@ -29,17 +31,41 @@ def open_parquet(file: BinaryIO, options: Options, record: Record) -> Table:
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     check_limit(sum(group.total_byte_size for group in groups), "bytes unpacked")
     record.dialect["format"] = "parquet"
-    fields = [field for field in parquet.schema_arrow if not pa.types.is_nested(field.type)]
-    if not fields or not metadata.num_rows:
+    schema = parquet.schema_arrow
+    flat = [at for at, field in enumerate(schema) if not pa.types.is_nested(field.type)]
+    if not flat or not metadata.num_rows:
         raise LogError("the file is empty.")
+    fields, index = [schema.field(at) for at in flat], _range_index(schema)
+    unique = len(set(schema.names)) == len(schema.names)
 
     def batches(positions: list[int], size: int = 65_536) -> Iterator[list[pa.Array]]:
         check_limit(metadata.num_rows * len(positions) * (size > SAMPLE_ROWS), "values to keep")
-        names = [fields[position].name for position in positions]
+        stored = sorted({flat[at] for at in positions if at < len(flat)}) or flat[:1]
+        names, done = [schema.names[at] for at in stored] if unique else None, 0
         for batch in parquet.iter_batches(size, columns=names, use_threads=False):
-            yield [_simplified(batch.column(name)) for name in names]
+            columns = dict(
+                zip(stored if unique else range(len(schema)), batch.columns, strict=True)
+            )
+            rows = done + np.arange(len(batch))
+            done += len(batch)
+            yield [
+                _simplified(columns[flat[at]])
+                if at < len(flat)
+                else pa.array(index["start"] + index["step"] * rows)
+                for at in positions
+            ]
 
+    fields += [pa.field(index["name"], pa.int64())] if index else []
     return _typed_table(fields, batches)
+
+
+def _range_index(schema: pa.Schema) -> dict[str, Any]:
+    """pandas stores a named index of evenly spaced integers as three numbers, not as a column."""
+    with suppress(ValueError, TypeError, KeyError, AttributeError):
+        for index in schema.pandas_metadata["index_columns"]:
+            if isinstance(index, dict) and index["name"]:
+                return {"name": str(index["name"])} | {k: int(index[k]) for k in ("start", "step")}
+    return {}
 
 
 def open_frame(frame: pd.DataFrame, record: Record) -> Table:
@@ -70,12 +96,15 @@ def _as_array(column: pd.Series) -> pa.Array:
 
 
 def _typed_table(fields: list[pa.Field], batches: Callable[..., Iterator[list[pa.Array]]]) -> Table:
-    first = next(batches(list(range(len(fields))), SAMPLE_ROWS))
+    first = next(batches(list(range(len(fields))), SAMPLE_ROWS), None)
+    if first is None:
+        raise LogError("the file is empty or damaged.")
     texts = [[_as_text(column, row) for column in first] for row in range(len(first[0]))]
-    labels = [
-        parse_label(f"{field.name} (s)" if pa.types.is_duration(field.type) else field.name)
-        for field in fields
-    ]
+    labels = [parse_label(field.name) for field in fields]
+    for at, field in enumerate(fields):
+        if pa.types.is_duration(field.type):
+            key = "time" if field.name.startswith("__index_level") else labels[at].key
+            labels[at] = Label(field.name, key, "s", typed=True)
     return Table(labels, texts, batches)
 
 
@@ -88,11 +117,14 @@ def _simplified(column: pa.Array) -> pa.Array:
         return column.cast(pa.timestamp("us", kind.tz and "UTC"), safe=False)
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         return column
-    if pa.types.is_binary(kind) or pa.types.is_large_binary(kind):
-        return pa.nulls(len(column), pa.string())
-    return column.cast(pa.string())
+    if "binary" not in str(kind) and not isinstance(kind, pa.BaseExtensionType):
+        with suppress(pa.ArrowException):
+            return column.cast(pa.string())
+    return pa.nulls(len(column), pa.string())  # bytes, UUIDs and the like hold no measurement
 
 
 def _as_text(column: pa.Array, row: int) -> str:
-    value = column[row].as_py()
-    return "" if value is None else str(value)
+    with suppress(OverflowError, ValueError):  # a date past what Python can hold
+        value = column[row].as_py()
+        return "" if value is None else str(value)
+    return ""

@@ -16,6 +16,12 @@ Rows = NDArray[np.intp]
 _SHUFFLED = 1 / 3
 # Parts saved in different ways round their values differently.
 _ROUNDING = 1e-4
+# Rows go on from others if they follow within this many steps.
+NEXT_STEPS = 20
+# The hour that winter time repeats is no restart.
+_SET_BACK = 1.05
+# Up to this share of the rows are strays if they lie this many spans of the rest, and a year, away.
+_FEWEST_ROWS, _STRAY_SHARE, _STRAY_SPANS, _STRAY_HOURS = 10, 0.05, 10, 8766
 _SORTED = "Rows that were out of order were sorted by time."
 
 
@@ -55,7 +61,12 @@ def align(
     for run in runs:
         new = np.ones(len(run.rows), dtype=bool)
         for earlier in same_clock:
-            repeated, clash = _compare(run, earlier, signals, step)
+            repeated, clash = _compare(run, earlier, signals, step, clock == "continue")
+            # A block that was only saved out of turn ends where another begins.
+            if run.time[-1] < earlier.time[0] and any(_adjoins(run, other, step) for other in runs):
+                clash = False
+                if run.record is earlier.record:
+                    run.record.note(_SORTED)
             if clash and clock is None:
                 raise _restart_error(run, earlier, stack)
             if clash and clock == "continue":
@@ -73,8 +84,46 @@ def align(
     return np.concatenate(kept_rows)[order], times[order]
 
 
+def _strays(time: Floats) -> NDArray[np.bool_] | None:
+    """Return the few rows that lie far from all others, such as those of an unset clock."""
+    if len(time) < _FEWEST_ROWS:
+        return None
+    steps = np.diff(time)
+    in_order = bool((steps >= 0).all())
+    ranked = time if in_order else np.sort(time)
+    n_few = max(int(_STRAY_SHARE * len(time)), 2)
+    span = ranked[-1 - n_few] - ranked[n_few]
+    # Where a row also breaks the order of its file, it takes much less to doubt it.
+    back = np.count_nonzero(steps < 0)
+    orderly = 0 < min(back, np.count_nonzero(steps > 0)) <= _STRAY_SHARE * len(time) + 2
+    far = max(_STRAY_SPANS * span, _STRAY_HOURS)
+    stray = np.zeros(len(time), dtype=bool)
+    for sign, end in (1, ranked[-1 - n_few :]), (-1, -ranked[n_few::-1]):
+        for at in np.flatnonzero(
+            np.diff(end) > (NEXT_STEPS * span / len(time) if orderly else far)
+        ):
+            beyond = sign * time > end[at]
+            if end[at + 1] - end[at] > far or not (
+                beyond[0] or beyond[-1] or _in_turn(time, beyond)
+            ):
+                stray |= beyond
+    return stray if stray.any() else None
+
+
+def _in_turn(time: Floats, rows: NDArray[np.bool_]) -> bool:
+    """Whether these rows end or begin a run of the clock, which does not go on as before them."""
+    first = int(rows.argmax())
+    after = first + int(rows[first:].argmin())
+    onwards = np.sign(np.median(np.diff(time[:1000])))
+    return bool((time[after] - time[first - 1]) * onwards < 0)
+
+
 def _runs(time: Floats, rows: Rows, record: Record) -> Iterator[_Run]:
     time = time[rows]
+    if (stray := _strays(time)) is not None:
+        record.rows_skipped["with a stray time"] += int(stray.sum())
+        record.rows_read -= int(stray.sum())
+        rows, time = rows[~stray], time[~stray]
     back, forward = time[1:] < time[:-1], time[1:] > time[:-1]
     if not back.any():
         yield _Run(rows, time, record)
@@ -95,28 +144,34 @@ def _runs(time: Floats, rows: Rows, record: Record) -> Iterator[_Run]:
         yield _Run(run_rows[order], run_time[order], record)
 
 
-def _compare(run: _Run, earlier: _Run, signals: list[Floats], step: float) -> tuple[Rows, bool]:
-    """Return the positions in `run` that repeat `earlier`, and whether their clocks clash."""
+def _adjoins(run: _Run, later: _Run, step: float) -> bool:
+    return bool(0 < later.time[0] - run.time[-1] <= NEXT_STEPS * step)
+
+
+def _compare(
+    run: _Run, earlier: _Run, signals: list[Floats], step: float, expected: bool
+) -> tuple[Rows, bool]:
+    """Return the positions in `run` that repeat `earlier`, and whether their clocks clash.
+
+    Where a restart is `expected`, any step back is one.
+    """
     margin, nothing = step / 20, np.empty(0, dtype=np.intp)
     if run.time[0] > earlier.time[-1] + margin:
         return nothing, False
-    if run.time[-1] < earlier.time[0] - margin:
-        if run.record is not earlier.record:
-            return nothing, False
-        restarts = abs(run.time[0]) <= step and run.time[-1] + 20 * step < earlier.time[0]
-        if not restarts:
-            run.record.note(_SORTED)
-        return nothing, bool(restarts)
-    ours, theirs = run.within(earlier, margin), earlier.within(run, margin)
-    positions = np.arange(ours.start, ours.stop)
-    time, their_time = run.time[ours], earlier.time[theirs]
     shared = [
         signal
         for signal in signals
         if not (np.isnan(signal[run.rows]).all() or np.isnan(signal[earlier.rows]).all())
     ]
-    if not (time.size and their_time.size) or (signals and not shared):
+    if signals and not shared:  # channels that were saved one after the other
         return nothing, False
+    if run.time[-1] < earlier.time[0] - margin:
+        return nothing, expected or run.record is earlier.record
+    ours, theirs = run.within(earlier, margin), earlier.within(run, margin)
+    positions = np.arange(ours.start, ours.stop)
+    time, their_time = run.time[ours], earlier.time[theirs]
+    if not (time.size and their_time.size):
+        return nothing, expected
 
     # Rows that share a time are paired in their order.
     twins = np.searchsorted(their_time, time - margin) + np.arange(len(time))
@@ -131,7 +186,7 @@ def _compare(run: _Run, earlier: _Run, signals: list[Floats], step: float) -> tu
         return positions[same], False
     overlap = min(run.time[-1], earlier.time[-1]) - max(run.time[0], earlier.time[0])
     shortest = min(np.ptp(run.time), np.ptp(earlier.time))
-    clash = fewest >= 2 and overlap > shortest / 2
+    clash = expected or (fewest >= 2 and overlap > min(shortest / 2, max(_SET_BACK, 2 * step)))
     if not clash:
         run.record.note("Rows that overlap in time but differ in value were all kept.")
     return nothing, bool(clash)

@@ -8,20 +8,17 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from skfcprog.io._columns import Selection, find_unit, holds
+from skfcprog._utils.series import sample
+from skfcprog.io._columns import find_unit
 from skfcprog.io._errors import LogError
-from skfcprog.io._names import CALENDAR_NAMES, UNIT_SIZES, Label, parse_label, unit_symbol
+from skfcprog.io._names import UNIT_SIZES, Label, parse_label, unit_symbol
 from skfcprog.io._numbers import MISSING, NumberParser, distinct, is_number
 from skfcprog.io._options import Options
 from skfcprog.io._source import Record
-from skfcprog.io._table import Table
-from skfcprog.io._timestamps import TimestampParser, is_clock, is_timestamp, parse_durations
+from skfcprog.io._table import UNCOMPUTED
 
 # Past these, a column without a unit cannot be in hours, volts or amperes.
-_IMPLAUSIBLE = {"time": 200_000, "voltage": 1_500, "current": 5_000, "power": np.inf}
-_UNIX_TIME = {"s": 1e9, "ms": 1e12}
-_SPREADSHEET_1970 = 25_569 * 24
-_YEAR_2200 = 230 * 8766
+IMPLAUSIBLE = {"time": 200_000, "voltage": 1_500, "current": 5_000, "power": np.inf}
 
 
 class Collector(Protocol):
@@ -67,8 +64,16 @@ class Numbers:
         self.unreadable.update(unreadable)
 
     def finish(self) -> NDArray[np.float64]:
+        self._check_computed()
         self.record.cells_unreadable[self.label.text] += self.unreadable.total()
         return self._joined()
+
+    def _check_computed(self) -> None:
+        if UNCOMPUTED in self.unreadable:
+            raise LogError(
+                f"column {self.label.text!r} holds formulas that were never computed; open the "
+                "workbook in a spreadsheet program, and save it."
+            )
 
     def _joined(self) -> NDArray[np.float64]:
         batches, self.batches = self.batches, []
@@ -88,6 +93,9 @@ class Signal(Numbers):
     def finish(self) -> NDArray[np.float64]:
         values = super().finish()
         self._check_readable(values)
+        return self._converted(values)
+
+    def _converted(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         unit = self.unit or self._assume_unit(values)
         self.record.columns[self.role].update(unit=unit, assumed=self.unit is None)
         size = UNIT_SIZES[self.role].get(unit, 1.0)
@@ -95,6 +103,7 @@ class Signal(Numbers):
         return values * size if size >= 1 else values / round(1 / size)
 
     def _check_readable(self, values: NDArray[np.float64]) -> None:
+        self._check_computed()
         name, role = self.label.text, self.role
         for text in self.unreadable:
             other = parse_label(text)
@@ -113,9 +122,10 @@ class Signal(Numbers):
             )
 
     def _assume_unit(self, values: NDArray[np.float64]) -> str:
-        known = np.abs(values[~np.isnan(values)])
+        # Each value counts once, so that a sensor's sentinel cannot outvote its readings.
+        known = np.unique(np.abs(sample(values)))
         unit = next(iter(UNIT_SIZES[self.role]))
-        if known.size and np.quantile(known, 0.75) > _IMPLAUSIBLE[self.role]:
+        if known.size and np.quantile(known, 0.75, method="lower") > IMPLAUSIBLE[self.role]:
             raise self._unit_error(f"its values are too large for {unit}")
         self.record.note(f"Column '{self.label.text}' gives no unit; {unit} was assumed.")
         return unit
@@ -126,74 +136,3 @@ class Signal(Numbers):
             f"column {self.label.text!r} gives no unit and {doubt}; give it with `{option}=`.",
             option,
         )
-
-
-class Time(Signal):
-    """The time column: numbers, durations such as 12:30:00, or timestamps."""
-
-    def __init__(
-        self,
-        table: Table,
-        selection: Selection,
-        numbers: NumberParser,
-        record: Record,
-        options: Options,
-        alone: bool,
-    ) -> None:
-        position = selection.roles["time"]
-        label = table.labels[position]
-        dated = selection.date is not None or holds(table, position, is_timestamp)
-        self.stamps = TimestampParser() if dated else None
-        self.durations = not dated and holds(table, position, is_clock)
-        if (dated or self.durations) and not label.unit_for("time"):
-            # The brackets hold a format or a zone.
-            label = Label(label.text, label.key, None)
-        super().__init__(label, numbers, record, "time", options)
-        if selection.date is not None:
-            record.columns["time"]["name"] = f"{table.labels[selection.date].text} + {label.text}"
-        self.dayfirst, self.alone = options.dayfirst, alone
-        self.clock = "cycles" if self.unit == "cycles" else "hours"
-
-    def add(self, cells: pa.Array) -> None:
-        if self.stamps is not None:
-            seconds = self.stamps.parse(cells)
-            failed = np.isnan(seconds[:, 0]) & np.isnan(seconds[:, 1])
-        elif self.durations:
-            seconds = parse_durations(cells, self.unit, self.label.text)
-            failed = np.isnan(seconds)
-        else:
-            return super().add(cells)
-        self.batches.append(seconds)
-        if failed.any():
-            texts = (text.strip() for text in cells.filter(failed).drop_null().to_pylist())
-            self.unreadable.update(text for text in texts if text.lower() not in MISSING)
-
-    def finish(self) -> NDArray[np.float64]:
-        if self.stamps is None and not self.durations:
-            hours = super().finish()
-            earliest = np.fmin.reduce(hours, initial=np.inf)
-            if self.clock == "hours" and _IMPLAUSIBLE["time"] < earliest < _YEAR_2200:
-                self.clock = "local" if self.unit == "d" else "UTC"
-                hours -= _SPREADSHEET_1970 if self.unit == "d" else 0
-        else:
-            if self.stamps is not None:
-                way = self.stamps.reading(self.dayfirst, self.alone, self.record)
-                self.batches = [both[:, way] for both in self.batches]
-                self.clock = "UTC" if self.stamps.zoned else "local"
-            hours = self._joined()
-            self._check_readable(hours)
-            self.record.columns["time"]["unit"] = "h:mm:ss" if self.durations else "timestamps"
-            hours /= 3600
-        # These rows are counted as skipped.
-        self.record.cells_unreadable.pop(self.label.text, None)
-        return hours
-
-    def _assume_unit(self, values: NDArray[np.float64]) -> str:
-        earliest = np.fmin.reduce(values, initial=np.inf)
-        for unit, since_2001 in _UNIX_TIME.items():
-            if since_2001 < earliest < 4 * since_2001:
-                self.record.note(f"Column '{self.label.text}' was taken as Unix time in {unit}.")
-                return unit
-        if self.label.key in CALENDAR_NAMES.split():
-            raise self._unit_error("holds numbers, not dates (a spreadsheet's dates are in d)")
-        return super()._assume_unit(values)

@@ -5,8 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from skfcprog._utils.text import listed
-from skfcprog.io._errors import LogError
-from skfcprog.io._names import CYCLE_NAMES, UNIT_SIZES, Label, parse_label, squeeze, unit_symbol
+from skfcprog.io._errors import LogError, headings_found
+from skfcprog.io._names import (
+    CALENDAR_NAMES,
+    CYCLE_NAMES,
+    UNIT_SIZES,
+    Label,
+    parse_label,
+    squeeze,
+    unit_symbol,
+)
 from skfcprog.io._numbers import MISSING, is_number
 from skfcprog.io._options import Options
 from skfcprog.io._source import Record
@@ -30,6 +38,8 @@ class Selection:
     roles: dict[str, int]
     date: int | None  # where the time column holds only the time of day
     others: list[int]
+    second_clock: int | None  # dates beside a time that counts from the start
+    ids: int | None  # of a log that may hold several stacks
 
 
 def holds(table: Table, position: int, test: Callable[[str], bool]) -> bool:
@@ -41,8 +51,9 @@ def holds(table: Table, position: int, test: Callable[[str], bool]) -> bool:
 def select_columns(table: Table, options: Options, record: Record) -> Selection:
     """Find each role's column, and the other columns to keep."""
     labels = table.labels
+    record.headings = [label.text for label in labels]
     if callable(options.columns):
-        options = replace(options, columns=list(options.columns([one.text for one in labels])))
+        options = replace(options, columns=list(options.columns(record.headings)))
     roles = {role: _named(labels, name, role) for role, name in options.names.items() if name}
     if len(set(roles.values())) < len(roles):
         given = " and ".join(f"`{role}=`" for role in roles)
@@ -54,7 +65,7 @@ def select_columns(table: Table, options: Options, record: Record) -> Selection:
                 roles[role] = position
     for role in _REQUIRED[options.kind]:
         if role not in roles:
-            names = listed(label.text for label in labels)
+            names = headings_found(record.headings, record.dialect.get("encoding"))
             raise LogError(f"no {role} column among {names}; name it with `{role}=`.", role)
 
     date = _date_column(table, roles["time"]) if "time" in roles else None
@@ -67,12 +78,18 @@ def select_columns(table: Table, options: Options, record: Record) -> Selection:
         ]
         others = list(dict.fromkeys(_named(labels, name, "columns") for name in names_left))
     roles = {role: roles[role] for role in options.names if role in roles}
-    return Selection(roles, date, [at for at in others if at not in (*roles.values(), date)])
+    others = [at for at in others if at not in (*roles.values(), date)]
+    free = [at for at in range(len(labels)) if at not in roles.values()]
+    if options.kind == "polarization":
+        return Selection(roles, date, others, None, None)
+    ids = _id_column(table, free) if options.kind == "log" else None
+    dated = date is not None or holds(table, roles["time"], is_timestamp)
+    return Selection(roles, date, others, None if dated else _second_clock(table, free), ids)
 
 
 def find_unit(label: Label, role: str, options: Options) -> str | None:
     """Return the unit that the caller or the heading gives, or None if neither does."""
-    given = options.units.get(role)
+    given = None if label.typed else options.units.get(role)
     counts_cycles = options.kind == "fleet" and role == "time"
     if counts_cycles and squeeze(given or label.unit or label.key) in CYCLE_NAMES.split():
         return "cycles"
@@ -135,6 +152,8 @@ def _rank(table: Table, position: int, role: str, options: Options) -> tuple[int
         return 5, 0
     if rank is None:
         return None
+    if not label.text:  # an unnamed index yields to any clock that has a name
+        return 5, 1
     if role != "time":
         # A current in A/cm² is another quantity, not a current in an unknown unit.
         return None if "/" in (label.unit or "") else (rank, not label.unit_for(role))
@@ -161,6 +180,30 @@ def _is_plausible(table: Table, position: int, role: str, options: Options) -> b
     return (
         bool(hinted) and not _SIDE_CHANNEL.search(label.key) and not label.roles() - {role, "stack"}
     )
+
+
+def _id_column(table: Table, free: list[int]) -> int | None:
+    ranks = {at: rank for at in free if (rank := table.labels[at].rank("stack")) is not None}
+    # "Stack (V)" is a voltage, and decimals name nothing.
+    ranks = {
+        at: rank
+        for at, rank in ranks.items()
+        if not table.labels[at].unit and not holds(table, at, _has_decimals)
+    }
+    return min(ranks, key=ranks.__getitem__, default=None)
+
+
+def _has_decimals(cell: str) -> bool:
+    return bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell))
+
+
+def _second_clock(table: Table, free: list[int]) -> int | None:
+    named = [at for at in free if table.labels[at].rank("time") is not None]
+    for at in named:
+        in_numbers = table.labels[at].key in CALENDAR_NAMES.split() and holds(table, at, is_number)
+        if in_numbers or (holds(table, at, is_timestamp) and not _holds_bare_dates(table, at)):
+            return at
+    return None
 
 
 def _date_column(table: Table, time: int) -> int | None:

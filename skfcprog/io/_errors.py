@@ -1,6 +1,8 @@
 """The one error that the readers raise."""
 
-from skfcprog._utils.text import printable
+import re
+
+from skfcprog._utils.text import listed, printable
 
 
 class LogError(ValueError):
@@ -22,3 +24,10 @@ class LogError(ValueError):
     def __init__(self, message: str, option: str | None = None) -> None:
         super().__init__(printable(message))
         self.option = option
+
+
+def headings_found(headings: list[str], encoding: str | None) -> str:
+    """List a file's headings for a refusal, with a hint if they look wrongly decoded."""
+    garbled = encoding == "cp1252" and any(re.search(r"[^\x00-\x7f]{3}", h) for h in headings)
+    hint = " (they look garbled: give the file's `encoding=`, such as gbk, cp1251 or shift_jis)"
+    return listed(filter(None, headings)) + hint * garbled

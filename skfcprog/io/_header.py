@@ -1,5 +1,6 @@
 """Find the names, the units and the first data row among a table's first rows."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -7,6 +8,7 @@ from skfcprog.io._names import Label, parse_label, squeeze, unit_symbol
 from skfcprog.io._numbers import MISSING, is_number
 from skfcprog.io._options import Options
 from skfcprog.io._timestamps import is_clock, is_timestamp
+from skfcprog.io._vendors import Vendor, recognise_vendor
 
 HEAD_ROWS = 500
 SAMPLE_ROWS = 40
@@ -22,6 +24,7 @@ class Header:
     names_row: int
     data_row: int
     score: tuple[int, int]
+    vendor: Vendor | None
 
 
 def is_value(cell: str) -> bool:
@@ -32,6 +35,10 @@ def is_value(cell: str) -> bool:
 def find_header(rows: list[list[str]], options: Options) -> Header | None:
     """Take the row above data that names the most roles; failing that, the most columns."""
     filled = [position for position, row in enumerate(rows) if any(map(str.strip, row))]
+    vendor = recognise_vendor(rows)
+    if vendor and vendor.table_follows:
+        starts = (at for at in filled if re.search(vendor.table_follows, " ".join(rows[at])))
+        filled = filled[filled.index(next(starts, filled[0])) :]
     given = {parse_label(name).key for name in options.names.values() if name}
 
     @cache
@@ -48,18 +55,32 @@ def find_header(rows: list[list[str]], options: Options) -> Header | None:
         data_row = next(filter(has_values, below), None)
         if data_row is None:
             continue
+        above = rows[filled[order - 1]] if order else []
+        under = rows[below[0]] if below[0] != data_row else []
         labels = [parse_label(cell) for cell in row]
+        if not row[0] and _is_time(rows[data_row][0]):  # pandas leaves its index unnamed
+            labels[0] = Label("", "time", None)
+        if vendor:
+            labels = vendor.translate(_with_units(labels, above, under), rows)
         roles = {role for label in labels for role in label.roles() & options.names.keys()}
         known = len(roles) + len(given & {label.key for label in labels})
         named = sum(bool(label.key) for label in labels)
         if named < 2 or (known < 2 and has_values(position)):
             continue
-        if best is None or (known, named) > best.score:
-            above = rows[filled[order - 1]] if order else []
-            under = rows[below[0]] if below[0] != data_row else []
-            labels = _with_units(labels, above, under)
-            best = Header(labels, position, data_row, (known, named))
+        labels = _with_units(labels, above, under)
+        if best is None or ((known, named) > best.score and not _adds_columns(labels, best)):
+            best = Header(labels, position, data_row, (known, named), vendor)
     return best
+
+
+def _adds_columns(labels: list[Label], first: Header) -> bool:
+    """Names that come again with more beside them go on with the first table."""
+    identities = {label.identity for label in labels}
+    return first.score[0] >= 2 and all(label.identity in identities for label in first.labels)
+
+
+def _is_time(cell: str) -> bool:
+    return is_timestamp(cell) or is_clock(cell)
 
 
 def _with_units(labels: list[Label], above: list[str], under: list[str]) -> list[Label]:

@@ -1,6 +1,7 @@
 """Join the parts of a log or of a fleet into one table."""
 
 import re
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from skfcprog.io._channels import join_channels
 from skfcprog.io._clock import Floats, Rows, align
 from skfcprog.io._errors import LogError
 from skfcprog.io._names import parse_label
@@ -28,15 +30,15 @@ def merge_log(parts: list[Part], options: Options) -> pd.DataFrame:
     bounds = np.cumsum([0] + [len(part.frame) for part in parts])
     pieces = [(np.arange(*bounds[at : at + 2]), part.record) for at, part in enumerate(parts)]
     rows, time = align(frame["time"].to_numpy(), _signals(frame), pieces, options.clock)
-    start = None
+    origin = min(parts, key=lambda part: part.frame["time"].min()).start
     if parts[0].clock in _CALENDARS:
-        moment = datetime(1970, 1, 1) + timedelta(seconds=round(time[0] * 3600))
-        start = f"{moment}{' UTC' if parts[0].clock == 'UTC' else ''}"
-        time = _since_first(time)
-    return _finish(frame, rows, time, parts, notes, start)
+        origin, time = (time[0], parts[0].clock == "UTC"), _since_first(time)
+    frame = _joined(_in_order(frame, rows, time), parts, notes)
+    frame.attrs["source"] = summarise([part.record for part in parts], notes, _date(origin))
+    return frame
 
 
-def merge_fleet(parts: list[Part], options: Options) -> pd.DataFrame:
+def merge_fleet(parts: list[Part], options: Options, skip_faulty: bool) -> pd.DataFrame:
     """Put each stack on its own clock; stacks keep the order in which they first appear."""
     unnamed = [part for part in parts if "stack" not in part.record.columns]
     stems = [Path(part.record.path.removesuffix(".gz")).stem for part in unnamed]
@@ -54,15 +56,28 @@ def merge_fleet(parts: list[Part], options: Options) -> pd.DataFrame:
     codes, ids = pd.factorize(frame["stack"])
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     kept, times = [], []
+    left_out: dict[str, str] = {}
     for stack, rows in zip(ids, groups, strict=True):
         pieces = [(rows[files[rows] == at], parts[at].record) for at in np.unique(files[rows])]
         path, named = pieces[0][1].path, "stack" in pieces[0][1].columns
         if not named and options.clock is None and 2 * len(np.unique(time[rows])) <= len(rows):
             raise LogError(f"{path}: its times repeat; name the id column with `stack=`.", "stack")
-        rows, hours = align(time, signals, pieces, options.clock, str(stack))
+        try:
+            rows, hours = align(time, signals, pieces, options.clock, str(stack))
+        except LogError as error:
+            if not skip_faulty or len(left_out) == len(ids) - 1:
+                raise
+            left_out[str(stack)] = str(error)
+            continue
         kept.append(rows)
         times.append(_since_first(hours) if on_calendar else hours)
-    return _finish(frame, np.concatenate(kept), np.concatenate(times), parts, notes, None)
+    frame = _in_order(frame, np.concatenate(kept), np.concatenate(times))
+    if {"voltage", "current"} <= set(frame) and frame["voltage"].hasnans:
+        stacks = [join_channels(rows, notes) for _, rows in frame.groupby("stack", sort=False)]
+        frame = pd.concat(stacks, ignore_index=True)
+    source = summarise([part.record for part in parts], notes, None)
+    frame.attrs["source"] = source | ({"stacks_left_out": left_out} if left_out else {})
+    return frame
 
 
 def _complete_power(part: Part) -> None:
@@ -134,16 +149,23 @@ def _since_first(hours: Floats) -> Floats:
     return np.round((hours - hours[0]) * 3600, 5) / 3600
 
 
-def _finish(
-    frame: pd.DataFrame,
-    rows: Rows,
-    time: Floats,
-    parts: list[Part],
-    notes: list[str],
-    start: str | None,
-) -> pd.DataFrame:
+def _in_order(frame: pd.DataFrame, rows: Rows, time: Floats) -> pd.DataFrame:
     in_order = len(rows) == len(frame) and bool((rows[1:] > rows[:-1]).all())
     frame = frame.copy(deep=False) if in_order else frame.take(rows).reset_index(drop=True)
     frame["time"] = time
-    frame.attrs["source"] = summarise([part.record for part in parts], notes, start)
     return frame
+
+
+def _joined(frame: pd.DataFrame, parts: list[Part], notes: list[str]) -> pd.DataFrame:
+    joined = join_channels(frame, notes)
+    if joined is not frame and not any("power" in part.record.columns for part in parts):
+        joined["power"] = joined["voltage"] * joined["current"]
+    return joined
+
+
+def _date(origin: tuple[float, bool] | None) -> str | None:
+    with suppress(OverflowError, ValueError):
+        if origin is not None:
+            moment = datetime(1970, 1, 1) + timedelta(seconds=round(origin[0] * 3600))
+            return f"{moment}{' UTC' if origin[1] else ''}"
+    return None

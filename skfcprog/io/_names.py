@@ -13,6 +13,8 @@ _UNITS = {
         ("min", 1 / 60, "mn mins minute minutes minuten"),
         ("s", 1 / 3600, "sec secs second seconds seconde secondes sek sekunden"),
         ("ms", 1 / 3.6e6, "msec millisecond milliseconds"),
+        ("µs", 1 / 3.6e9, "us usec microseconds"),
+        ("ns", 1 / 3.6e12, "nanoseconds"),
         ("d", 24.0, "day days jours tage"),
     ],
     "voltage": [
@@ -32,7 +34,9 @@ _UNITS = {
 UNIT_SIZES = {role: {symbol: size for symbol, size, _ in units} for role, units in _UNITS.items()}
 
 CYCLE_NAMES = "cycle cycles cyclenumber cycleno cycleindex cyclecount ncycles"
-CALENDAR_NAMES = "timestamp datetime dateandtime date datum zeitstempel horodatage datumzeit"
+CALENDAR_NAMES = (
+    "timestamp datetime dateandtime date datum zeitstempel horodatage datumzeit 数据时间"
+)
 # For each role: groups of names, the most telling group first.
 _NAMES = {
     "time": [
@@ -45,13 +49,14 @@ _NAMES = {
     ],
     "voltage": [
         "stackvoltage voltagestack totalvoltage voltagetotal utot utotal vtot vtotal ustack "
-        "vstack stacku stackv ust vst ufc vfc fcvoltage fuelcellvoltage stackspannung",
+        "vstack stacku stackv ust vst ufc vfc fcvoltage fuelcellvoltage stackspannung "
+        "燃料电池电压 电堆电压",
         "voltage volt volts outputvoltage tension spannung voltaje 电压",
         "u v",
     ],
     "current": [
         "stackcurrent currentstack totalcurrent itot istack stacki ist ifc fccurrent "
-        "fuelcellcurrent stackstrom",
+        "fuelcellcurrent stackstrom 燃料电池电流 电堆电流",
         "current amps loadcurrent outputcurrent iload courant strom corriente 电流",
         "i",
     ],
@@ -80,6 +85,9 @@ _TEMPERATURE_PLACES = [
     r"(stack|fc)?(in|inlet)?(coolant|cooling|cool|water|wat|kühlmittel)+(in|inlet)?",
     r"",
 ]
+# The electrode that a potential is measured against is no part of its unit.
+_AGAINST = re.compile(r"(?<=V) vs\.? ?[^()\[\]]*")
+_OPERATING_CLOCK = re.compile("operat|betrieb|run.?h", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|\s*[/,]\s*|[ _.-]+)([^\W\d_]+)")
 _CAMEL_CASE = re.compile(r"(.+[a-z])(Hours|Minutes|Seconds|Sec|Ms)")
@@ -92,6 +100,7 @@ class Label:
     text: str
     key: str
     unit: str | None
+    typed: bool = False  # the unit is the format's own, which no keyword overrules
 
     def rank(self, role: str) -> int | None:
         """How telling the name is for a role (0 is best), or None if it is not one of its names."""
@@ -123,6 +132,7 @@ def parse_label(heading: str) -> Label:
     name, unit = unicodedata.normalize("NFKC", text), None
     if len(name) > 200:
         return Label(text, squeeze(name), None)
+    name = _AGAINST.sub("", name)
     if match := _BRACKETED.fullmatch(name):
         name, unit = match[1] or match[2], match[2].strip() or None
     elif match := _SUFFIXED.fullmatch(name) or _CAMEL_CASE.fullmatch(name):
@@ -157,6 +167,11 @@ def temperature_column(headings: Iterable[str]) -> str | None:
             if re.fullmatch(pattern, place):
                 return heading
     return None
+
+
+def counts_operation(heading: str) -> bool:
+    """Whether a time column is named as one that stands still with the stack."""
+    return bool(_OPERATING_CLOCK.search(heading))
 
 
 def squeeze(name: str) -> str:

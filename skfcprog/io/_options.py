@@ -1,6 +1,6 @@
 """The readers' keywords, checked once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -8,7 +8,12 @@ from skfcprog.io._errors import LogError
 
 ColumnChoice: TypeAlias = Callable[[list[str]], Iterable[str]]
 
-_CHOICES = {"dayfirst": (True, False), "decimal": (".", ","), "clock": ("continue", "keep")}
+_CHOICES = {
+    "dayfirst": (True, False),
+    "yearfirst": (True, False),
+    "decimal": (".", ","),
+    "clock": ("continue", "keep"),
+}
 
 
 @dataclass(frozen=True)
@@ -20,11 +25,13 @@ class Options:
     units: dict[str, str | None]
     decimal: str | None
     encoding: str | None
-    sheet: str | int | None
+    sheet: str | int | Sequence[str | int] | None
     columns: list[str] | ColumnChoice | None
     dayfirst: bool | None = None
     clock: str | None = None
     progress: bool = False
+    yearfirst: bool | None = None
+    only_stack: str | None = None
 
     @property
     def column_names(self) -> list[str]:

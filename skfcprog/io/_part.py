@@ -15,15 +15,19 @@ import pyarrow.compute as pc
 
 from skfcprog._utils.text import printable
 from skfcprog.io._arrow import open_frame, open_parquet
-from skfcprog.io._collectors import Collector, Numbers, Signal, Text, Time
+from skfcprog.io._channels import make_load_positive
+from skfcprog.io._collectors import Collector, Numbers, Signal, Text
 from skfcprog.io._columns import Selection, holds, select_columns
 from skfcprog.io._delimited import open_delimited
 from skfcprog.io._errors import LogError
 from skfcprog.io._limits import check_limit
+from skfcprog.io._long_table import widened
 from skfcprog.io._numbers import NumberParser, is_number
+from skfcprog.io._one_stack import keep_one_stack
 from skfcprog.io._options import Options
 from skfcprog.io._source import Record
 from skfcprog.io._table import Table
+from skfcprog.io._time_column import Time
 from skfcprog.io._workbook import open_workbook
 
 _SUMMARIES = [
@@ -41,6 +45,7 @@ class Part:
     frame: pd.DataFrame
     record: Record
     clock: str | None  # "hours", "cycles", or "local" or "UTC" for hours since 1970
+    start: tuple[float, bool] | None  # time 0 in those hours, by a second clock; and if that is UTC
 
 
 def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
@@ -49,21 +54,36 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
     record = Record(path)
     try:
         with _open(os.path.expanduser(path)) if isinstance(source, str) else io.BytesIO() as file:
-            table = (
-                _open_table(file, options, record) if path is source else open_frame(source, record)
-            )
+            if isinstance(source, str):
+                table = _open_table(file, options, record)
+            else:
+                table = open_frame(source, record)
+            table = widened(table, options, record)
             selection = select_columns(table, options, record)
             collectors = _make_collectors(table, selection, options, record, alone)
-            _collect(file, table, selection, collectors, options, record)
+            time = collectors["time"][1] if "time" in selection.roles else None
+            feeds: list[tuple[int, Any]] = list(collectors.values())
+            if isinstance(time, Time) and time.second and selection.second_clock is not None:
+                feeds.append((selection.second_clock, time.second))
+            ids = None if selection.ids is None else Text(table.labels[selection.ids], None, record)
+            feeds += [] if selection.ids is None else [(selection.ids, ids)]
+            _collect(file, table, selection, feeds, options, record)
         columns = {name: collector.finish() for name, (_, collector) in collectors.items()}
-        frame = _complete_rows(pd.DataFrame(columns, copy=False), options, record)
+        frame = pd.DataFrame(columns, copy=False)
+        if options.kind == "log":
+            timed = None if ids is None else pd.Series(ids.finish()).where(frame["time"].notna())
+            frame = keep_one_stack(frame, timed, ids.label.text if ids else "", options.only_stack)
+        frame = _complete_rows(frame, options, record)
+        make_load_positive(frame, record)
     except LogError as error:
-        raise LogError(f"{path}: {error}", error.option) from error.__cause__
-    except (OSError, pa.ArrowException) as error:
+        error.args = (printable(f"{path}: {error}"),)
+        raise
+    except (OSError, UnicodeError, pa.ArrowException) as error:
         cause = getattr(error, "strerror", None) or f"damaged or not readable ({error})"
         raise LogError(f"{path}: {cause[0].lower()}{cause[1:]}.") from error
-    time = collectors["time"][1] if "time" in selection.roles else None
-    return Part(frame, record, time.clock if isinstance(time, Time) else None)
+    return Part(
+        frame, record, *((time.clock, time.start) if isinstance(time, Time) else (None, None))
+    )
 
 
 def _open(path: str) -> BinaryIO:
@@ -125,11 +145,11 @@ def _collect(
     file: BinaryIO,
     table: Table,
     selection: Selection,
-    collectors: dict[str, tuple[int, Collector]],
+    feeds: list[tuple[int, Any]],
     options: Options,
     record: Record,
 ) -> None:
-    positions = [position for position, _ in collectors.values()]
+    positions = list(dict.fromkeys(position for position, _ in feeds))
     positions += [] if selection.date is None else [selection.date]
     rows = 0
     with _progress_bar(file, record.path, options.progress) as bar:
@@ -146,7 +166,7 @@ def _collect(
                     cells[selection.date].cast(pa.string()), " 00:00:00", ""
                 )
                 cells[at] = pc.binary_join_element_wise(dates, cells[at], " ")
-            for position, collector in collectors.values():
+            for position, collector in feeds:
                 collector.add(cells[position])
             if bar is not None:
                 bar.update(max(file.tell() - bar.n, 0))
@@ -167,6 +187,10 @@ def _progress_bar(file: BinaryIO, path: str, shown: bool) -> Iterator[Any]:
 def _complete_rows(frame: pd.DataFrame, options: Options, record: Record) -> pd.DataFrame:
     """Drop and count the rows that lack what every row needs."""
     if "stack" in record.columns:
+        if record.dialect["format"] == "xlsx":  # merged cells hold their id in the first row only
+            frame["stack"] = frame["stack"].fillna(
+                frame["stack"].ffill().where(frame["time"].notna())
+            )
         summary = frame["stack"].isin(_SUMMARIES) & ~frame["stack"].duplicated(keep=False)
         record.rows_skipped["of totals"] += int(summary.sum())
         frame = frame[~summary].reset_index(drop=True)
@@ -176,6 +200,8 @@ def _complete_rows(frame: pd.DataFrame, options: Options, record: Record) -> pd.
         if missing.any():
             empty = int(frame[missing].isna().all(axis=1).sum())
             record.rows_skipped["empty"] += empty
+            newest = frame.iloc[len(frame) - missing[::-1].argmin() :]
+            record.newest_skipped += int(newest.select_dtypes("number").notna().any(axis=1).sum())
             record.rows_skipped[f"without a {role}"] += int(missing.sum()) - empty
             frame = frame[~missing].reset_index(drop=True)
         # Ids that are written once for each block of rows would cost nearly all of the rows.

@@ -1,24 +1,22 @@
 """The public readers."""
 
-import os
-from collections.abc import Iterable
-from typing import Literal, TypeAlias
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Literal
 
 import pandas as pd
 
-from skfcprog.io._errors import LogError
 from skfcprog.io._merging import merge_fleet, merge_log
 from skfcprog.io._options import ColumnChoice, Options
-from skfcprog.io._part import Part, read_part
+from skfcprog.io._part import read_part
+from skfcprog.io._parts import PathLike, Source, paths_of, read_parts
 from skfcprog.io._source import summarise
-
-PathLike: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
 
 
 def read_log(
     path_or_paths: Source,
     *,
+    stack: str | int | None = None,
     time: str | None = None,
     voltage: str | None = None,
     current: str | None = None,
@@ -27,9 +25,10 @@ def read_log(
     voltage_unit: str | None = None,
     current_unit: str | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     clock: Literal["continue", "keep"] | None = None,
     columns: Iterable[str] | ColumnChoice | None = None,
     progress: bool = False,
@@ -44,9 +43,11 @@ def read_log(
     path_or_paths : path, iterable of paths, or DataFrame
         The log, or its parts in any order. Rows that overlapping parts share are kept once.
         A frame is read as a file would be, with its index as one more column.
+    stack : str or int, optional
+        The id of the one to take, where a file holds several stacks. Without it that is an error.
     time, voltage, current, power : str, optional
         The column to take, in any letter case, with or without its unit.
-    time_unit : {"h", "min", "s", "ms", "d"}, optional
+    time_unit : {"h", "min", "s", "ms", "µs", "ns", "d"}, optional
         Unit of a numeric time, in place of the file's.
     voltage_unit : {"V", "mV", "µV", "kV"}, optional
         Unit of the voltage, in place of the file's.
@@ -54,12 +55,15 @@ def read_log(
         Unit of the current, in place of the file's.
     dayfirst : bool, optional
         Whether 01/02/2024 is 1 February.
+    yearfirst : bool, optional
+        Whether 25/03/14 is in 2025. By default the order in which the dates lie closest.
     decimal : {".", ","}, optional
         The decimal mark of numbers such as 1,234.
     encoding : str, optional
         Encoding of a text file that has no byte-order mark.
-    sheet : str or int, optional
-        A workbook's sheet, by name or by position from 0.
+    sheet : str, int or list of them, optional
+        A workbook's sheets, by name or by position from 0. By default the one that holds a
+        table, or all that do if each goes on from the one before.
     clock : {"continue", "keep"}, optional
         What to do when the clock restarts, in a file or between parts: go on one sampling
         step after the row before, with the parts in the order given, or keep the times as
@@ -74,8 +78,9 @@ def read_log(
     -------
     pandas.DataFrame
         Sorted by `time` (hours), then `voltage` (V), `current` (A) and `power` (W) where the
-        log gives them, then the other columns. Power is voltage times current unless it was
-        logged. A numeric time keeps its origin; timestamps count from the earliest.
+        log gives them, then the other columns. Both count positive under load. Power is
+        voltage times current unless it was logged.
+        A numeric time keeps its origin; timestamps count from the earliest.
         `attrs["source"]` records what was read, skipped and assumed: see `describe_source`.
 
     Raises
@@ -97,9 +102,20 @@ def read_log(
     names = {"time": time, "voltage": voltage, "current": current, "power": power}
     units = {"time": time_unit, "voltage": voltage_unit, "current": current_unit}
     options = Options(
-        "log", names, units, decimal, encoding, sheet, _listed(columns), dayfirst, clock, progress
+        "log",
+        names,
+        units,
+        decimal,
+        encoding,
+        sheet,
+        _listed(columns),
+        dayfirst,
+        clock,
+        progress,
+        yearfirst,
     )
-    return merge_log(_read_parts(path_or_paths, options), options)
+    options = replace(options, only_stack=None if stack is None else str(stack))
+    return merge_log(read_parts(path_or_paths, options), options)
 
 
 def read_polarization(
@@ -139,7 +155,7 @@ def read_polarization(
     names = {"current": current, "voltage": voltage}
     units = {"current": current_unit, "voltage": voltage_unit}
     options = Options("polarization", names, units, decimal, encoding, sheet, _listed(columns))
-    (part,) = _read_parts([path], options)
+    part = read_part(paths_of([path])[0], options, alone=True)
     part.frame.attrs["source"] = summarise([part.record], [], None)
     return part.frame
 
@@ -156,12 +172,14 @@ def read_fleet(
     voltage_unit: str | None = None,
     current_unit: str | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    sheet: str | int | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
     clock: Literal["continue", "keep"] | None = None,
     columns: Iterable[str] | ColumnChoice | None = None,
     progress: bool = False,
+    skip_faulty: bool = False,
 ) -> pd.DataFrame:
     """Read the histories of several stacks as one long table.
 
@@ -174,8 +192,11 @@ def read_fleet(
         The column that identifies the stack.
     time, voltage, current, power, time_unit, voltage_unit, current_unit : str, optional
         As in `read_log`. `time_unit` may also be "cycles".
-    dayfirst, decimal, encoding, sheet, clock, columns, progress : optional
+    dayfirst, yearfirst, decimal, encoding, sheet, clock, columns, progress : optional
         As in `read_log`.
+    skip_faulty : bool, default=False
+        Leave out a stack whose clock restarts, and list it under `stacks_left_out` in
+        `attrs["source"]`. By default that is an error.
 
     Returns
     -------
@@ -193,26 +214,22 @@ def read_fleet(
     names = {"stack": stack, "time": time, "voltage": voltage, "current": current, "power": power}
     units = {"time": time_unit, "voltage": voltage_unit, "current": current_unit}
     options = Options(
-        "fleet", names, units, decimal, encoding, sheet, _listed(columns), dayfirst, clock, progress
+        "fleet",
+        names,
+        units,
+        decimal,
+        encoding,
+        sheet,
+        _listed(columns),
+        dayfirst,
+        clock,
+        progress,
+        yearfirst,
     )
-    return merge_fleet(_read_parts(path_or_paths, options), options)
+    return merge_fleet(read_parts(path_or_paths, options), options, skip_faulty)
 
 
 def _listed(columns: Iterable[str] | ColumnChoice | None) -> list[str] | ColumnChoice | None:
     if columns is None or callable(columns):
         return columns
     return [columns] if isinstance(columns, str) else list(columns)
-
-
-def _read_parts(path_or_paths: Source, options: Options) -> list[Part]:
-    if isinstance(path_or_paths, pd.DataFrame):
-        return [read_part(path_or_paths, options, alone=True)]
-    given = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
-    paths = list(given) if isinstance(given, Iterable) else [given]
-    if (
-        not paths
-        or hasattr(given, "read")
-        or not all(isinstance(path, str | os.PathLike) for path in paths)
-    ):
-        raise LogError("give the path of a file, or a list of paths.")
-    return [read_part(os.fspath(path), options, alone=len(paths) == 1) for path in paths]

@@ -23,6 +23,8 @@ class Record:
     rows_skipped: Counter[str] = field(default_factory=Counter)
     cells_unreadable: Counter[str] = field(default_factory=Counter)
     overlap_dropped: int = 0
+    newest_skipped: int = 0
+    headings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def note(self, sentence: str) -> None:

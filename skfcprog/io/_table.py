@@ -8,6 +8,7 @@ import pyarrow as pa
 from skfcprog.io._names import Label
 
 NO_TABLE = "found no row of column names with rows of numbers under it."
+UNCOMPUTED = "=..."  # stands for a formula that has no value
 
 
 @dataclass(frozen=True)

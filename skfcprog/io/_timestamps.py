@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from skfcprog.io._errors import LogError
 from skfcprog.io._numbers import distinct, to_floats
+from skfcprog.io._options import Options
 from skfcprog.io._source import Record
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)日?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|(?<!-)\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _NAMED_MONTH = re.compile(
     r"(?:[a-z]{3,9},? )??(?:(\d\d?)[-. ]*([a-z]{3,9})|([a-z]{3,9})\.? +(\d\d?))[-., ]+(\d{4}|\d\d)"
 )
@@ -26,19 +27,33 @@ _CLOCK = (
     r" ?(?P<zone>Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
 )
 _STAMP = re.compile(rf"^(?P<date>|.*?[^:])(?:(?:^|[ T_,]+){_CLOCK})?$", re.ASCII)
-_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
+# Days come as "2 days, ", "2d ", "2." (.NET), "2-" or "2:". Or all is spelled: "2d 3h", "P2DT3H".
+_DURATION = re.compile(
+    r"(?:(\d+)(?: ?d(?:ays?)?,? *|[.:-](?=\d+:\d\d:)))?(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
+)
+_SPELLED_DURATION = re.compile(
+    r"P?(?=T?\d)(?:(\d+) ?d(?:ays?)?)?[ ,T]*"
+    r"(?:(\d+) ?h)? ?(?:(\d+) ?m(?:in)?)? ?(?:(\d+\.?\d*) ?s)?",
+    re.IGNORECASE,
+)
+_COMPACT_STAMP = r"^(\d{8})[ T_-](\d\d)(\d\d)(\d\d)"
+# The readings of a date, as the columns of what `TimestampParser.parse` returns.
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST_READING = range(3)
 _EPOCH = date(1970, 1, 1)
 
 
 def is_timestamp(cell: str) -> bool:
     """Whether a cell holds a date, with or without a time of day."""
-    match = _STAMP.match(cell.strip()) if len(cell) < 64 else None
+    cell = re.sub(_COMPACT_STAMP, r"\1 \2:\3:\4", cell.strip())
+    match = _STAMP.match(cell) if len(cell) < 64 else None
     return match is not None and not cell.strip().isdigit() and not _no_date(match["date"])
 
 
 def is_clock(cell: str) -> bool:
     """Whether a cell holds a time of day or a duration, such as 13:05:00."""
-    return bool(re.fullmatch(_CLOCK, cell.strip()) or _DURATION.fullmatch(cell.strip()))
+    text = cell.strip()
+    spelled = re.search("[dD]|[hH].*[mMsS]|^PT", text) and _SPELLED_DURATION.fullmatch(text)
+    return bool(re.fullmatch(_CLOCK, text) or _DURATION.fullmatch(text) or spelled)
 
 
 def parse_durations(cells: pa.Array, unit: str | None, name: str) -> NDArray[np.float64]:
@@ -46,44 +61,53 @@ def parse_durations(cells: pa.Array, unit: str | None, name: str) -> NDArray[np.
     texts, codes = distinct(cells)
     seconds = np.full(len(texts), np.nan)
     for position, text in enumerate(texts):
-        if match := _DURATION.fullmatch(text.strip()):
+        if match := _DURATION.fullmatch(text.strip()) or _SPELLED_DURATION.fullmatch(text.strip()):
             days, hour, minute, second = (float(g.replace(",", ".")) for g in match.groups("0"))
-            if match[4] is None and unit not in ("h", "min"):
+            two_parts = match.re is _DURATION and match[1] is None and match[4] is None
+            if two_parts and unit not in ("h", "min"):
                 raise LogError(
                     f"{text!r} in column {name!r} may be hours or minutes; "
                     "give h or min with `time_unit=`.",
                     "time_unit",
                 )
-            scale = 60 if match[4] is None and unit == "min" else 1
+            scale = 60 if two_parts and unit == "min" else 1
             seconds[position] = (days * 86400 + hour * 3600 + minute * 60 + second) / scale
     return seconds[codes]
 
 
 class TimestampParser:
-    """Reads one file's timestamps both day first and month first, until the file ends."""
+    """Reads one file's timestamps in every order of day, month and year, until the file ends."""
 
     def __init__(self) -> None:
         self.zoned = False
         self._dates: set[str] = set()
 
     def parse(self, cells: pa.Array) -> NDArray[np.float64]:
-        """Return seconds since 1970 with shape (rows, 2): day first, then month first."""
+        """Return seconds since 1970 with a column each for day, month and year first."""
         if pa.types.is_string(cells.type):
             cells = pc.ascii_trim_whitespace(cells)
         for zone in (getattr(cells.type, "tz", None), "UTC"):
             with suppress(pa.ArrowInvalid):
                 seconds = _iso_seconds(cells, zone)
                 self.zoned |= zone is not None
-                return np.broadcast_to(seconds[:, None], (len(cells), 2))
+                return np.broadcast_to(seconds[:, None], (len(cells), 3))
+        if re.match(_COMPACT_STAMP, cells[0].as_py() or ""):
+            cells = pc.replace_substring_regex(cells, _COMPACT_STAMP, r"\1 \2:\3:\4")
         dates, time_of_day = _split_at_space(cells) or self._split(cells)
         texts, codes = distinct(dates)
         self._dates.update(texts)
         return np.array([_days(text) for text in texts])[codes] * 86400 + time_of_day[:, None]
 
-    def reading(self, dayfirst: bool | None, alone: bool, record: Record) -> int:
-        """Choose between the two readings; `alone` says that no other file shares the clock."""
+    def reading(self, options: Options, alone: bool, record: Record) -> int:
+        """Choose among the readings; `alone` says that no other file shares the clock."""
         days = {text: _days(text) for text in sorted(self._dates) if not _no_date(text)}
-        differing = [text for text, both in days.items() if both[0] != both[1]]
+        dayfirst = options.dayfirst
+        if options.yearfirst or (options.yearfirst is dayfirst is None and _year_comes_first(days)):
+            if days and not options.yearfirst:
+                record.note(f"The date {next(iter(days))} was taken as year first.")
+            return _YEAR_FIRST_READING
+        differing = [text for text, read in days.items() if read[_DAY_FIRST] != read[_MONTH_FIRST]]
+        differing = [text for text in differing if not np.isnan(days[text][:2]).all()]
         if not differing:
             return 0
         misfits = [[text for text in differing if math.isnan(days[text][way])] for way in (0, 1)]
@@ -151,24 +175,35 @@ def _split_at_space(cells: pa.Array) -> tuple[pa.Array, NDArray[np.float64]] | N
     return None
 
 
+def _year_comes_first(days: dict[str, tuple[float, ...]]) -> bool:
+    """Read in any other way, the days of 25/03/14 and 25/03/15 would be years."""
+    if not days:
+        return False
+    readings = np.array(list(days.values())).T
+    spans = np.where(np.isnan(readings).any(axis=1), np.inf, np.ptp(readings, axis=1))
+    return bool(2 * spans[_YEAR_FIRST_READING] < spans[:_YEAR_FIRST_READING].min())
+
+
 def _no_date(text: str) -> bool:
     return all(map(math.isnan, _days(text)))
 
 
-def _days(text: str) -> tuple[float, float]:
-    """Days since 1970, read day first and month first; NaN where that is no date."""
+def _days(text: str) -> tuple[float, ...]:
+    """Days since 1970, read day, month and year first; NaN where that is no date."""
     text = text.strip(" ,").lower()
     days = math.nan
     if match := _YEAR_LAST.fullmatch(text):
         first, _, second, year = match.groups()
-        return _day_number(year, second, first), _day_number(year, first, second)
+        short = len(first) == len(year) == 2
+        backwards = _day_number(first, second, year) if short else math.nan
+        return _day_number(year, second, first), _day_number(year, first, second), backwards
     if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         days = _day_number(*match.groups())
     elif (match := _NAMED_MONTH.fullmatch(text)) and (
         month := (match[2] or match[3])[:3]
     ) in _MONTHS:
         days = _day_number(match[5], _MONTHS.index(month) + 1, match[1] or match[4])
-    return days, days
+    return days, days, days
 
 
 def _day_number(year: str, month: str | int, day: str) -> float:

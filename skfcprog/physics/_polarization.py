@@ -47,7 +47,7 @@ class PolarizationCurve:
 
     def voltage(self, current: ArrayLike) -> FloatArray:
         """Return the curve's voltage in V, at a current in A."""
-        load = np.asarray(current, dtype=np.float64)
+        load = np.abs(np.asarray(current, dtype=np.float64))
         low, high = self.current_range
         load = np.where((load > 0.99 * low) & (load <= 1.01 * high), load, np.nan)
         if self.model == "physical":
@@ -69,7 +69,7 @@ class PolarizationCurve:
         """
         if self.model != "physical":
             raise ValueError("SOH needs the open-circuit voltage and resistance: model='physical'.")
-        ohmic = self.parameters["resistance"] * np.asarray(current, dtype=np.float64)
+        ohmic = self.parameters["resistance"] * np.abs(np.asarray(current, dtype=np.float64))
         loss = self.voltage(current) - np.asarray(voltage, dtype=np.float64)
         return loss / (self.parameters["open_circuit_voltage"] + ohmic)
 
@@ -83,7 +83,7 @@ def fit_polarization(curve: Any, *, model: str = "physical") -> PolarizationCurv
     Parameters
     ----------
     curve : DataFrame or array-like of shape (n, 2)
-        `current` (A) and `voltage` (V), in any row order.
+        `current` (A), of either sign, and `voltage` (V), in any row order.
     model : {"physical", "sine"}, default="physical"
         The equation of `stack_voltage`, or the power `a sin(b I + c)` that matches the
         constants of Hua et al. (2021).
@@ -158,4 +158,5 @@ def _points(curve: Any) -> FloatArray:
         raise ValueError(f"{expected}: {error}.") from error
     if points.ndim != 2 or points.shape[1] != 2:
         raise ValueError(f"{expected}, or the shape (n, 2); got the shape {points.shape}.")
-    return points[np.isfinite(points).all(axis=1)].T
+    current, voltage = points[np.isfinite(points).all(axis=1)].T
+    return np.array([-current if current.sum() < 0 else current, voltage])

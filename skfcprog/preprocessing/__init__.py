@@ -4,11 +4,14 @@ from skfcprog.preprocessing._indicators import RPLRTransformer, SOHTransformer
 from skfcprog.preprocessing._operating_hours import OperatingHoursTransformer
 from skfcprog.preprocessing._reference import ReferenceVoltageTransformer
 from skfcprog.preprocessing._resampler import Resampler
+from skfcprog.preprocessing._screener import Finding, LogScreener
 from skfcprog.preprocessing._smoother import GaussianSmoother
 from skfcprog.preprocessing._spikes import SpikeRemover
 
 __all__ = [
+    "Finding",
     "GaussianSmoother",
+    "LogScreener",
     "OperatingHoursTransformer",
     "RPLRTransformer",
     "ReferenceVoltageTransformer",

@@ -6,11 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from skfcprog._utils.validation import FloatArray
+from skfcprog.preprocessing._like_currents import relative_change
 
 # The level on each side of a gap is taken over this many hours: past a cold start.
 _WINDOW_HOURS, _WINDOW_ROWS, _WINDOWS_FOR_SCATTER = 12.0, 3, 4
-_ROWS_FOR_A_MEDIAN = 2000
-_LOAD_BAND = 0.03  # relative width of the bands within which two currents count as the same
 
 
 @dataclass(frozen=True)
@@ -46,15 +45,4 @@ class Readings:
         return slice(*self.hours[:split].searchsorted([end - width, end], "right"))
 
     def _change(self, earlier: slice, later: slice) -> float:
-        """Compare like with like: the median over the currents that both stretches have."""
-        before, after = self._by_current(earlier), self._by_current(later)
-        changes = [after[band] / before[band] - 1 for band in before.keys() & after.keys()]
-        return float(np.median(changes)) if changes else np.nan
-
-    def _by_current(self, rows: slice) -> dict[float, float]:
-        thinned = slice(rows.start, rows.stop, (rows.stop - rows.start) // _ROWS_FOR_A_MEDIAN | 1)
-        voltage = self.voltage[thinned]
-        band = np.round(np.log(self.current[thinned]) / _LOAD_BAND)
-        order = np.lexsort((voltage, band))
-        bands, first, count = np.unique(band[order], return_index=True, return_counts=True)
-        return dict(zip(bands, voltage[order][first + count // 2], strict=True))
+        return relative_change(self.voltage, self.current, earlier, later)

@@ -39,7 +39,6 @@ class _CurveIndicator(AppendingTransformer):
 
     def _column(self, table: Table) -> FloatArray:
         voltage, current = map(table.values, self._positions)
-        current = np.abs(current)
         if isinstance(self.curve_, PolarizationCurve):
             indicator = self._indicator(self.curve_, current, voltage)
         else:

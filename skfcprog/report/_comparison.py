@@ -7,7 +7,7 @@ import numpy as np
 
 from skfcprog.analysis import ModelComparison
 from skfcprog.model_selection import BacktestResult
-from skfcprog.report._indicator import describe_rule, describe_steps, shared_keys
+from skfcprog.report._indicator import describe_rule, describe_steps, findings, shared_keys
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import aligned, amount, life, paragraphs, plain
 
@@ -65,6 +65,7 @@ class Comparison:
             | {
                 "source": found.indicator.table.attrs.get("source"),
                 "reference": found.indicator.reference,
+                "findings": findings(found.indicator),
             }
         )
 

@@ -10,7 +10,7 @@ from skfcprog.analysis import FleetAnalysis
 from skfcprog.base._end_of_life import BASELINE_HOURS
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import describe_source
-from skfcprog.report._indicator import rule_in_words, shared_keys, signal_name
+from skfcprog.report._indicator import findings, rule_in_words, shared_keys, signal_name
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import aligned, life, paragraphs, plain, quantity, summarise_rul
 
@@ -97,6 +97,7 @@ class FleetPrognosis:
                     "duty": indicator.clock.duty,
                 },
                 "reference": indicator.reference,
+                "findings": findings(indicator),
             }
             for stack, indicator in analysis.running.items()
         ]

@@ -76,6 +76,12 @@ def describe_steps(indicator: Indicator) -> list[str]:
     return notes
 
 
+def findings(indicator: Indicator) -> list[dict[str, Any]]:
+    return [
+        {k: v for k, v in found._asdict().items() if k != "stack"} for found in indicator.findings
+    ]
+
+
 def shared_keys(indicator: Indicator, rule: EndOfLife, warnings: list[Notice]) -> dict[str, Any]:
     """Return the keys that every command's JSON has."""
     return {

@@ -9,7 +9,7 @@ from skfcprog.base import BaseForecaster
 from skfcprog.distribution import RULDistribution
 from skfcprog.model_selection import BacktestResult
 from skfcprog.report import _answer as answer
-from skfcprog.report._indicator import shared_keys
+from skfcprog.report._indicator import findings, shared_keys
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import paragraphs, plain, summarise_rul
 
@@ -104,6 +104,7 @@ class Prognosis:
                 "date": dates["now"]
                 and {k: date and date.isoformat() for k, date in dates.items()},
                 "reference": indicator.reference,
+                "findings": findings(indicator),
             }
         )
 

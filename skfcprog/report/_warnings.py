@@ -4,7 +4,7 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from skfcprog._utils.text import counted, listed
+from skfcprog._utils.text import as_flags, counted, listed
 from skfcprog.analysis import Caution
 from skfcprog.report._wording import amount, quantity
 
@@ -77,12 +77,62 @@ def _poor_backtest(facts: Any) -> str:
     return f"{facts.name} has a poor backtest on this stack's past: {', and '.join(faults)}."
 
 
+def _finding(what: str) -> Callable[[Any], str]:
+    def sentence(f: Any) -> str:
+        whose = "" if f.stack is None else f" of stack {f.stack!r}"
+        when = f"at {amount(f.start)} h" if f.start == f.end else _between(f)
+        words = {"column": f"{f.column}{whose}", "rows": counted(f.n_rows, "reading"), "when": when}
+        return what.format(**words, value=f.value, start=amount(f.start))
+
+    return sentence
+
+
+def _rows_skipped(facts: Any) -> str:
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in facts.skipped.items())
+    newest = f" The newest {facts.newest:,} are among them." if facts.newest else ""
+    return f"Rows of {facts.path} were skipped: {reasons}.{newest}"
+
+
+def _implausible_threshold(facts: Any) -> str:
+    level, hints = facts.level, []
+    if facts.unit == "V" and 0.2 <= level <= 1 and facts.baseline > 1.5:
+        hints.append("If it is one cell's voltage, multiply it by the number of cells")
+    if 0 < level < 100:
+        percent = level if level >= 1 else 100 * min(level, 1 - level)
+        hints.append(f"For a loss of {percent:g}%, write {percent:g}%")
+    return (
+        f"A threshold of {quantity(level, facts.unit)} is implausible for a {facts.name} that "
+        f"began at {quantity(facts.baseline, facts.unit)}. {'. '.join(hints) or 'Check it'}."
+    )
+
+
 def _stacks(wording: str) -> Callable[[Any], str]:
     return lambda f: f"{wording.format(name=f.name)}: {listed(map(str, f.stacks))}"
 
 
 _SENTENCES: dict[str, Callable[[Any], str]] = {
     "model": lambda f: f.message,
+    "finding:implausible": _finding(
+        "Set aside {rows} of {column} {when} as implausible, such as {value:g}."
+    ),
+    "finding:zero-under-load": _finding(
+        "Set aside {rows} of {column} {when}: 0 under load, as from a dead sensor."
+    ),
+    "finding:declared": _finding(
+        "Set aside {rows} of {column} {when}, declared missing or out of range."
+    ),
+    "finding:frozen": _finding("Set aside {rows} of {column} {when}: frozen at {value:g}."),
+    "finding:jump": _finding(
+        "The {column} jumps by {value:+.1%} at {start} h and stays there, which neither ageing "
+        "nor a recovery explains. The {rows} after it were kept, so the answer is wrong if a "
+        "sensor or the stack was changed."
+    ),
+    "rows-skipped": _rows_skipped,
+    "implausible-threshold": _implausible_threshold,
+    "faulty-stack": lambda f: f"Stack {f.stack!r} was left out: {as_flags(f.cause)}",
+    "collapse": lambda f: (
+        f"The log ends in a collapse from {amount(f.time)} h, which ends the life."
+    ),
     "short-history": lambda f: (
         f"The history is short: {f.points:,} points over {amount(f.hours)} h. Run-in and "
         "reversible loss can pass for ageing."

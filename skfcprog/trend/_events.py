@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
 from skfcprog._utils.robust import robust_spread
+from skfcprog._utils.series import runs
 from skfcprog._utils.validation import FloatArray
 
 # A dip lasts a day or two, so a median over four days passes it by.
@@ -31,11 +32,6 @@ def spikes(residuals: FloatArray) -> np.ndarray:
     return (np.abs(residuals - running_median(residuals, _SPIKE_ROWS)) > _SPIKE * spread) & (
         spread > 0
     )
-
-
-def runs(flags: np.ndarray) -> np.ndarray:
-    """Return the start and the stop of each stretch of True, shape (n_stretches, 2)."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def dips(residuals: FloatArray, step: float, floor: float) -> FloatArray:

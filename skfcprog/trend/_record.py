@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skfcprog._utils.robust import robust_fit, robust_spread
+from skfcprog._utils.series import runs
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._gaps import find_gaps
 from skfcprog.base._history import NOISE_FLOOR, History, Scaling
@@ -158,7 +159,7 @@ class Record:
     def _find_dips(self) -> FloatArray:
         """Set the past `dips` (depth, length) and `hours_in_dip`; return the bins' extra noise."""
         depth = events.dips(self.residuals, self.step, self.floor)
-        stretches, self.hours_in_dip = events.runs(depth > 0), 0.0
+        stretches, self.hours_in_dip = runs(depth > 0), 0.0
         if depth[-1] > 0:
             self.hours_in_dip, stretches = np.ptp(stretches[-1]) * self.step, stretches[:-1]
         length = self.step / self.units.span

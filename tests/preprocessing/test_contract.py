@@ -14,6 +14,7 @@ from skfcprog.datasets import make_fleet
 from skfcprog.physics import fit_polarization, stack_voltage
 from skfcprog.preprocessing import (
     GaussianSmoother,
+    LogScreener,
     OperatingHoursTransformer,
     ReferenceVoltageTransformer,
     Resampler,
@@ -28,6 +29,7 @@ each_transformer = pytest.mark.parametrize(
     [
         GaussianSmoother(40),
         Resampler(35),
+        LogScreener(),
         SpikeRemover(5, n_sigmas=1),
         RPLRTransformer(CURVE, columns=(3, 4)),
         OperatingHoursTransformer(columns=(3, 4)),

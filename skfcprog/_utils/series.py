@@ -1,0 +1,39 @@
+"""Runs, samples and prefixes of a long series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skfcprog._utils.validation import FloatArray
+
+_ROWS_FOR_A_QUANTILE = 20_000
+# Going forward, a statistic is renewed each time that the rows have grown by this factor.
+_RENEWAL = 1.2
+
+
+def sample(values: FloatArray, at_least: int = _ROWS_FOR_A_QUANTILE) -> FloatArray:
+    """Return evenly spread values that are not NaN."""
+    # An odd stride does not fall in step with channels or levels that alternate.
+    spread = values[:: len(values) // at_least | 1]
+    return spread[~np.isnan(spread)]
+
+
+def by_prefix(values: FloatArray, hindsight: bool) -> Iterator[tuple[slice, FloatArray]]:
+    """Yield stretches of rows, each with the values known at its start; with hindsight, all."""
+    start = 0
+    while start < len(values):
+        stop = len(values) if hindsight else int(_RENEWAL * start) + 1
+        yield slice(start, stop), values if hindsight else values[: start + 1]
+        start = stop
+
+
+def run_starts(values: np.ndarray) -> np.ndarray:
+    """Return for each row the first row of its run of equal values."""
+    starts = np.arange(len(values))
+    starts[1:] *= values[1:] != values[:-1]
+    return np.maximum.accumulate(starts)
+
+
+def runs(flags: np.ndarray) -> np.ndarray:
+    """Return the start and the stop of each stretch of True, shape (n_stretches, 2)."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

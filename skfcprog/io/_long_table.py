@@ -1,0 +1,85 @@
+"""Turn a table of names and values, as databases and dashboards export, into a column a name."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from skfcprog.io._columns import holds
+from skfcprog.io._header import SAMPLE_ROWS, is_value
+from skfcprog.io._limits import check_limit
+from skfcprog.io._names import parse_label
+from skfcprog.io._numbers import distinct, is_number
+from skfcprog.io._options import Options
+from skfcprog.io._source import Record
+from skfcprog.io._table import Table
+
+# The most telling first: InfluxDB has a `_field` beside its `_measurement`.
+_NAME_KEYS = (
+    "field series channel signal tag tagname variable metric parameter sensor name key measurement"
+)
+_VALUE_KEYS, _UNIT_KEYS = (
+    ("value", "val", "reading", "wert", "valeur"),
+    ("unit", "units", "einheit"),
+)
+
+
+def widened(table: Table, options: Options, record: Record) -> Table:
+    """Return the table with a column for each name, or as it is if it has no names and values."""
+    keys = [label.key for label in table.labels]
+    names = [keys.index(key) for key in _NAME_KEYS.split() if key in keys]
+    names = [at for at in names if not holds(table, at, is_value)]
+    value = next((at for at, key in enumerate(keys) if key in _VALUE_KEYS), None)
+    asked_for = {parse_label(n).key for n in (*options.names.values(), *options.column_names) if n}
+    if not names or value is None or keys[value] in asked_for:
+        return table
+    unit = next((at for at, key in enumerate(keys) if key in _UNIT_KEYS), None)
+    kept = [
+        at
+        for at, label in enumerate(table.labels)
+        if at not in (names[0], value, unit)
+        and (label.roles() & {"time", "stack"} or label.key in asked_for)
+    ]
+    columns = _whole_columns(table, [*kept, names[0], value, *([] if unit is None else [unit])])
+    (channels, channel), values = (
+        distinct(columns[len(kept)].cast(pa.string())),
+        columns[len(kept) + 1],
+    )
+    # Values of one time make a row. A name that comes again at that time starts another.
+    codes = pd.DataFrame(
+        {k: distinct(c.cast(pa.string()))[1] for k, c in enumerate(columns[: len(kept)])}
+    )
+    codes["repeat"] = codes.assign(channel=channel).groupby([*codes, "channel"]).cumcount()
+    row = codes.groupby(list(codes), sort=False).ngroup().to_numpy()
+    first = np.unique(row, return_index=True)[1]
+    check_limit(len(channels), "columns")
+    check_limit(len(channels) * len(first), "values to keep")
+
+    labels, wide = [table.labels[at] for at in kept], [c.take(first) for c in columns[: len(kept)]]
+    for code, name in enumerate(channels):
+        own = np.flatnonzero(channel == code)
+        if name and any(
+            is_number(str(cell)) for cell in values.take(own[:SAMPLE_ROWS]).to_pylist()
+        ):
+            symbol = None if unit is None else columns[-1][int(own[0])].as_py()
+            labels.append(parse_label(f"{name} ({symbol})" if symbol else name))
+            source = np.full(len(first), -1)
+            source[row[own]] = own
+            wide.append(values.take(pa.array(source, mask=source < 0)))
+    record.note(f"Each name in column '{table.labels[names[0]].text}' was taken as a column.")
+
+    def batches(positions: list[int]) -> Iterator[list[pa.Array]]:
+        yield [wide[position] for position in positions]
+
+    heads = [column.drop_null()[:SAMPLE_ROWS].cast(pa.string()).to_pylist() for column in wide]
+    sample = [[head[k] if k < len(head) else "" for head in heads] for k in range(SAMPLE_ROWS)]
+    return Table(labels, sample, batches)
+
+
+def _whole_columns(table: Table, positions: list[int]) -> list[pa.Array]:
+    batches, n_rows = [], 0
+    for batch in table.batches(positions):
+        batches.append(batch)
+        check_limit(n_rows := n_rows + len(batch[0]), "rows")
+    return [pa.concat_arrays(parts) for parts in zip(*batches, strict=True)]

@@ -1,0 +1,75 @@
+"""Read each of a log's files and sheets."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from skfcprog.io._clock import NEXT_STEPS
+from skfcprog.io._errors import LogError
+from skfcprog.io._options import Options
+from skfcprog.io._part import Part, read_part
+from skfcprog.io._workbook import SeveralSheetsError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Source: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
+
+_YEAR = 364 * 24
+
+
+def read_parts(source: Source, options: Options) -> list[Part]:
+    if isinstance(source, pd.DataFrame):
+        return [read_part(source, options, alone=True)]
+    paths = paths_of(source)
+    parts = [part for path in paths for part in _read_sheets(path, options, len(paths) == 1)]
+    if options.kind == "log" and options.yearfirst is options.dayfirst is None and _yearly(parts):
+        with suppress(LogError):
+            return read_parts(source, replace(options, yearfirst=True))
+    return parts
+
+
+def paths_of(given: Any) -> list[str]:
+    given = [given] if isinstance(given, str | os.PathLike) else given
+    paths = list(given) if isinstance(given, Iterable) and not hasattr(given, "read") else []
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise LogError("give the path of a file, or a list of paths.")
+    return [os.fspath(path) for path in paths]
+
+
+def _read_sheets(path: str, options: Options, alone: bool) -> list[Part]:
+    def read(sheets: Iterable[Any]) -> list[Part]:
+        return [read_part(path, replace(options, sheet=sheet), alone=False) for sheet in sheets]
+
+    if isinstance(options.sheet, list | tuple) and len(options.sheet) > 1:
+        return read(options.sheet if path.lower().endswith((".xlsx", ".xlsm")) else [None])
+    if isinstance(options.sheet, list | tuple):
+        options = replace(options, sheet=next(iter(options.sheet), None))
+    try:
+        return [read_part(path, options, alone=alone)]
+    except SeveralSheetsError as error:
+        with suppress(LogError):
+            if _follow_on(parts := read(error.titles)):
+                return parts
+        raise
+
+
+def _follow_on(parts: list[Part]) -> bool:
+    """Whether each part starts where the one before ends."""
+    times = [part.frame["time"].to_numpy() for part in parts]
+    step = np.median(np.diff(times[0])) if len(times[0]) > 1 else 0
+    alike = len({tuple(part.record.headings) for part in parts}) == 1
+    return alike and all(0 <= b[0] - a[-1] <= NEXT_STEPS * step for a, b in pairwise(times))
+
+
+def _yearly(parts: list[Part]) -> bool:
+    """A file a day, dated 25/03/14, 25/03/15 and so on, reads as one day of each year."""
+    if len(parts) < 2 or parts[0].clock != "local":
+        return False
+    times = [part.frame["time"] for part in parts]
+    brief = all(time.max() - time.min() <= 24 for time in times)
+    return brief and bool(np.median(np.diff(sorted(time.min() for time in times))) >= _YEAR)

@@ -1,0 +1,160 @@
+"""The time column, and the second clock that checks it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from skfcprog._utils.validation import FloatArray
+from skfcprog.io import _calendar_numbers as calendar
+from skfcprog.io._collectors import IMPLAUSIBLE, Signal
+from skfcprog.io._columns import Selection, holds
+from skfcprog.io._errors import LogError
+from skfcprog.io._names import CALENDAR_NAMES, UNIT_SIZES, counts_operation
+from skfcprog.io._numbers import MISSING, NumberParser
+from skfcprog.io._options import Options
+from skfcprog.io._source import Record
+from skfcprog.io._table import Table
+from skfcprog.io._timestamps import TimestampParser, is_clock, is_timestamp, parse_durations
+
+_YEAR_2200 = 230 * 8766
+# Two clocks are compared on the first and the last rows only, and agree to within this share.
+_ROWS_COMPARED, _AGREE = 1000, 0.02
+
+
+class SecondClock:
+    """Timestamps beside a time in numbers. They settle its unit, and give the log a date."""
+
+    def __init__(self, name: str, dated: bool, numbers: NumberParser, options: Options) -> None:
+        self.name, self._dated, self._numbers, self._options = name, dated, numbers, options
+        self._first: pa.Array | None = None
+        self.zoned = self.certain = False
+
+    def add(self, cells: pa.Array) -> None:
+        self._first = cells[:_ROWS_COMPARED] if self._first is None else self._first
+        self._last = cells[-1:]
+
+    def hours(self) -> FloatArray:
+        """Return the first rows and the last in hours since 1970; nothing if they are no dates."""
+        if self._first is None:
+            return np.empty(0)
+        cells = pa.concat_arrays([self._first, self._last])
+        if not self._dated:
+            hours = calendar.calendar_hours(self._numbers.parse(cells, self.name)[0])
+            self.certain = hours is not None
+            return np.empty(0) if hours is None else hours
+        parser, way = TimestampParser(), 0
+        seconds = parser.parse(cells)
+        with suppress(LogError):  # the steps within a day are right in any order
+            way = parser.reading(self._options, False, Record(""))
+            self.certain, self.zoned = True, parser.zoned
+        return seconds[:, way] / 3600
+
+
+class Time(Signal):
+    """Numbers, durations such as 12:30:00, or timestamps."""
+
+    def __init__(
+        self,
+        table: Table,
+        selection: Selection,
+        numbers: NumberParser,
+        record: Record,
+        options: Options,
+        alone: bool,
+    ) -> None:
+        position = selection.roles["time"]
+        label = table.labels[position]
+        dated = selection.date is not None or holds(table, position, is_timestamp)
+        self.stamps = TimestampParser() if dated else None
+        self.durations = not dated and holds(table, position, is_clock)
+        if (dated or self.durations) and not label.unit_for("time"):
+            label = replace(label, unit=None)  # the brackets hold a format or a zone
+        super().__init__(label, numbers, record, "time", options)
+        if selection.date is not None:
+            record.columns["time"]["name"] = f"{table.labels[selection.date].text} + {label.text}"
+        self.options, self.alone = options, alone
+        self.clock = "cycles" if self.unit == "cycles" else "hours"
+        self.second: SecondClock | None = None
+        if (at := selection.second_clock) is not None:
+            in_words = holds(table, at, is_timestamp)
+            self.second = SecondClock(table.labels[at].text, in_words, numbers, options)
+        self.start: tuple[float, bool] | None = None
+
+    def add(self, cells: pa.Array) -> None:
+        if self.stamps is not None:
+            seconds = self.stamps.parse(cells)
+            failed = np.isnan(seconds).all(axis=1)
+        elif self.durations:
+            seconds = parse_durations(cells, self.unit, self.label.text)
+            failed = np.isnan(seconds)
+        else:
+            return super().add(cells)
+        self.batches.append(seconds)
+        if failed.any():
+            texts = cells.filter(failed).drop_null().cast(pa.string()).to_pylist()
+            self.unreadable.update(t.strip() for t in texts if t.strip().lower() not in MISSING)
+
+    def finish(self) -> FloatArray:
+        dates = np.empty(0) if self.second is None else self.second.hours()
+        if self.stamps is not None:
+            way = self.stamps.reading(self.options, self.alone, self.record)
+            self.batches = [readings[:, way] for readings in self.batches]
+            self.clock = "UTC" if self.stamps.zoned else "local"
+        values = self._joined()
+        self._check_readable(values)
+        if self.stamps is not None or self.durations:
+            self.record.columns["time"]["unit"] = "h:mm:ss" if self.durations else "timestamps"
+            hours = values / 3600
+        else:
+            hours = self._from_numbers(values, dates)
+        if self.second is not None and self.second.certain and self.clock == "hours":
+            offsets = dates - np.append(hours[: len(dates) - 1], hours[-1])
+            if abs(offsets[-1] - offsets[0]) <= max(_AGREE * (hours[-1] - hours[0]), 1.0):
+                self.start = float(offsets[0]), self.second.zoned
+        return hours
+
+    def _from_numbers(self, values: FloatArray, dates: FloatArray) -> FloatArray:
+        if self.unit is None and (hours := calendar.compact_dates(values)) is not None:
+            self.clock, self.record.columns["time"]["unit"] = "local", "timestamps"
+            return hours
+        if not (self.options.units["time"] or counts_operation(self.label.text)):
+            self._settle_unit(values[: max(len(dates) - 1, 0)], dates[:-1])
+        hours = self._converted(values)
+        if self.clock == "hours" and IMPLAUSIBLE["time"] < calendar.typical(hours) < _YEAR_2200:
+            in_days = self.record.columns["time"]["unit"] == "d"
+            self.clock = "local" if in_days else "UTC"
+            hours -= 24 * calendar.SERIAL_1970 * in_days
+        return hours
+
+    def _settle_unit(self, values: FloatArray, dates: FloatArray) -> None:
+        """Compare steps long enough for stamps of whole seconds, or of whole minutes, to time."""
+        lag = max(len(values) // 4, 1)
+        ran, passed = values[lag:] - values[:-lag], dates[lag:] - dates[:-lag]
+        sound = (ran > 0) & (passed > 0)
+        if self.second is None or self.clock == "cycles" or not sound.any():
+            return
+        size = np.median(passed[sound] / ran[sound])
+        for unit, hours in UNIT_SIZES["time"].items():
+            if abs(size / hours - 1) < _AGREE and unit != self.unit:
+                said = f"says {self.unit}" if self.unit else "gives no unit"
+                self.record.note(
+                    f"Column '{self.label.text}' {said}; it counts {unit} by '{self.second.name}'."
+                )
+                self.unit = unit
+
+    def _assume_unit(self, values: FloatArray) -> str:
+        name, as_dates = self.label.text, self.label.key in CALENDAR_NAMES.split()
+        if unit := calendar.unix_unit(values):
+            self.record.note(f"Column '{name}' was taken as Unix time in {unit}.")
+            return unit
+        if np.isfinite(calendar.typical(values)) and calendar.like_serials(values):
+            if as_dates:
+                self.record.note(f"Column '{name}' was taken as a spreadsheet's dates.")
+                return "d"
+            if not counts_operation(name) and self.label.rank("time") is not None:
+                raise self._unit_error("may hold hours (h) or a spreadsheet's dates (d)")
+        if as_dates:
+            raise self._unit_error("holds numbers, not dates")
+        return super()._assume_unit(values)
