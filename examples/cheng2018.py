@@ -1,7 +1,7 @@
 """Cheng et al. (2018) on FC1: PF, RPF and LSSVM-RPF, with centred and with causal smoothing.
 
 The paper gives neither the smoother's bandwidth nor the LSSVM's constants. They are the
-package's defaults here, and were not searched.
+package's default and the textbook's here, and were not searched.
 """
 
 import warnings
@@ -13,6 +13,7 @@ from _shared import fc1, options, save, show
 from joblib import Parallel, delayed
 
 from skfcprog import (
+    LSSVMForecaster,
     LSSVMRPFForecaster,
     ParticleFilterForecaster,
     RegularizedParticleFilterForecaster,
@@ -34,29 +35,11 @@ def history(log, origin, centered):
 
 
 def paper_models(first_voltage, seed):
-    priors = {
-        "level": (first_voltage - 0.05, first_voltage + 0.05),
-        "log_rate": (0.007, 0.008),  # the paper's -alpha
-        "rate": (-0.0006, -0.0005),  # and its -beta
-        "measurement_noise": (0.001, 0.002),
-        "process_noise": 0,
-    }
-    shared = {"calibrate": False, "random_state": seed}
-    bootstrap = shared | {
-        "priors": priors,
-        "marginalize": False,
-        "resampling": "multinomial",
-        "ess_threshold": 200 / 300,
-        "outlier_probability": 0,
-        "log_offset": 1,
-    }
-    rpf = RegularizedParticleFilterForecaster("log-linear", 300, keep_variance=False, **bootstrap)
     return {
-        "PF": ParticleFilterForecaster("log-linear", 300, **bootstrap),
-        "RPF": rpf,
-        "LSSVM-RPF": LSSVMRPFForecaster(
-            "poly", particle_filter=rpf, n_lags=300, trend=None, **shared
-        ),
+        "PF": ParticleFilterForecaster.from_paper(first_voltage, random_state=seed),
+        "RPF": RegularizedParticleFilterForecaster.from_paper(first_voltage, random_state=seed),
+        "LSSVM": LSSVMForecaster.from_paper(random_state=seed),
+        "LSSVM-RPF": LSSVMRPFForecaster.from_paper(first_voltage, random_state=seed),
     }
 
 
@@ -69,9 +52,7 @@ def default_models(seed):
 
 
 def ends_of_life(log, origin, seed):
-    warnings.simplefilter(
-        "ignore", DivergenceWarning
-    )  # such runs show as inf, past the record's end
+    warnings.simplefilter("ignore", DivergenceWarning)  # the table shows what they lead to
     centred, causal = history(log, origin, True), history(log, origin, False)
     raw = Resampler(1).resample(log[log["time"] <= origin])
     rows = []
@@ -82,19 +63,21 @@ def ends_of_life(log, origin, seed):
     ]:
         for name, model in models.items():
             model.fit(past[["time"]], past["voltage"])
-            rul = model.predict_rul(THRESHOLD, horizon=log["time"].max() - origin)
+            rul = model.predict_rul(THRESHOLD, horizon=2000)
             rows.append((name, recipe, origin, *(origin + rul.quantile([0.5, 0.05, 0.95]))))
     return rows
 
 
 def draw(name, log, folder):
+    warnings.simplefilter("ignore", DivergenceWarning)
     figure, axes = plt.subplots(3, 3, figsize=(14, 10))
     for row, origin in zip(axes, ORIGINS, strict=True):
         past, later = history(log, origin, True), log[log["time"] > origin]
-        paper = paper_models(past["voltage"].iloc[0], 0)["RPF"].fit(past[["time"]], past["voltage"])
+        paper = paper_models(past["voltage"].iloc[0], 0)["LSSVM-RPF"]
+        paper.fit(past[["time"]], past["voltage"])
         raw = Resampler(1).resample(log[log["time"] <= origin])
         default = default_models(0)["LSSVM-RPF"].fit(raw[["time"]], raw["voltage"])
-        titles = "RPF, the paper's recipe", "LSSVM-RPF, defaults"
+        titles = "LSSVM-RPF, the paper's recipe", "LSSVM-RPF, defaults"
         for ax, model, title in zip(row, (paper, default), titles, strict=False):
             style = {"threshold": THRESHOLD, "ylabel": "Voltage (V)", "ax": ax}
             ForecastDisplay.from_estimator(model, later[["time"]], later["voltage"], **style)

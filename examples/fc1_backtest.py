@@ -62,6 +62,7 @@ if __name__ == "__main__":
         "TrendRecovery ParticleFilter RegularizedParticleFilter LSSVM LSSVMRPF SWELMEnsemble ESN"
     )
     models = {kind: getattr(skfcprog, f"{kind}Forecaster")() for kind in names.split()}
+    models["the learners' trend alone"] = skfcprog.LSSVMForecaster(learner_weight=0)
     members = [(kind, models[kind]) for kind in ("TrendRecovery", "ParticleFilter", "ESN")]
     models["BacktestEnsemble"] = skfcprog.BacktestEnsembleForecaster(members)
     if find_spec("statsmodels"):
@@ -79,7 +80,8 @@ if __name__ == "__main__":
         hold=24,
         rul_horizon=2000,
         min_rul=50,
+        baselines="all",
         n_jobs=2,
     )
-    result.summary[["rmse", "crps"]] *= 1000
-    show(f"{name}: RMSE and CRPS in mV", result.summary)
+    result.summary[["rmse", "crps", "width"]] *= 1000
+    show(f"{name}: RMSE, CRPS and width in mV", result.summary)

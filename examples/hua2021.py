@@ -19,7 +19,6 @@ GRID = {
     "spectral_radius": [0.5, 1.0, 1.5],
     "alpha": [8e-3, 8e-2, 8e-1],
 }
-PAPER = {"n_units": 400, "n_reservoirs": 1, "scale_activation": False, "trend": None}
 # The paper's choices for each test.
 RADIUS = {"A": 1.0, "B": 0.7, "C": 0.6}
 INPUTS = {"SI-ESN": ["time"], "DI-ESN": ["time", "current"]}
@@ -27,7 +26,7 @@ INPUTS = {"SI-ESN": ["time"], "DI-ESN": ["time", "current"]}
 
 def search_grid(quick):
     log = simulated_log("A", 0).dropna()
-    model = ESNForecaster(**PAPER | ({"n_units": 50} if quick else {}), random_state=0)
+    model = ESNForecaster.from_paper(n_units=50 if quick else 400, random_state=0)
     split = ForwardSplit(origins=0.6, unit="life")
     search = GridSearchCV(model, GRID, cv=split, scoring="neg_root_mean_squared_error", n_jobs=2)
     return search.fit(log[["time"]], log["rplr"])
@@ -39,11 +38,11 @@ def forecasts(profile, seed):
     log = simulated_log(profile, seed)
     origin = 0.6 * log["time"].max()
     past, later = log[log["time"].between(50, origin)], log[log["time"] > origin]
-    paper = PAPER | {"leak_rate": 0.9, "spectral_radius": RADIUS[profile], "alpha": 8e-2}
+    paper = ESNForecaster.from_paper(spectral_radius=RADIUS[profile], random_state=seed)
     predicted = {}
-    for recipe, settings in [("paper", paper), ("defaults", {})]:
+    for recipe, model in [("paper", paper), ("defaults", ESNForecaster(random_state=seed))]:
         for name, inputs in INPUTS.items():
-            model = ESNForecaster(**settings, random_state=seed).fit(past[inputs], past["rplr"])
+            model.fit(past[inputs], past["rplr"])
             predicted[recipe, name] = model.predict(later[inputs])
     return log, pd.DataFrame(predicted, index=later.index)
 

@@ -13,8 +13,7 @@ from skfcprog import SWELMEnsembleForecaster
 from skfcprog.base import DivergenceWarning
 
 ORIGINS, INPUTS = (600, 800), ["time", "current"]
-# The paper's pseudo-inverse is a ridge term near 0.
-RECIPES = {"paper": {"C": 0.01, "alpha": 1e-6, "trend": None}, "defaults": {}}
+RECIPES = {"paper": SWELMEnsembleForecaster.from_paper, "defaults": SWELMEnsembleForecaster}
 
 
 def micro_chp_log(seed):
@@ -26,11 +25,9 @@ def micro_chp_log(seed):
 def forecasts(log, origin, seed, n_groups):
     warnings.simplefilter("ignore", DivergenceWarning)
     past, later, predicted = log[log["time"] <= origin], log[log["time"] > origin], {}
-    for recipe, settings in RECIPES.items():
+    for recipe, make in RECIPES.items():
         for incremental in (False, True):
-            model = SWELMEnsembleForecaster(
-                n_groups, incremental=incremental, **settings, random_state=seed
-            )
+            model = make(n_groups=n_groups, incremental=incremental, random_state=seed)
             model.fit(past[INPUTS], past["power"])
             predicted[recipe, "incremental" if incremental else "fixed"] = model.predict(
                 later[INPUTS]

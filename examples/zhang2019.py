@@ -15,17 +15,17 @@ from skfcprog.datasets import make_fleet
 from skfcprog.plotting import EnsembleWeightsDisplay, RULOverTimeDisplay
 
 THRESHOLDS = {"soh": 0.15, "voltage": 2.384}
-PAPER = {"window": 100, "weights": "inverse", "bias": "full", "calibrate": False}
+RECIPES = {"paper": LocalEnsembleRegressor.from_paper, "defaults": LocalEnsembleRegressor}
 SHARES_OF_MAX_CORRELATION = 0, 0.1, 0.25, 0.5, 0.75, 0.9, 1
 LOWER_IS_BETTER = ["Std", "Rsk", "Prc"]
 
 
-def ensemble(seed, **params):
+def ensemble(seed, recipe="defaults", **params):
     forecaster = ParticleFilterForecaster(random_state=seed)
     members = [
         (signal, RULRegressor(forecaster, signal, level)) for signal, level in THRESHOLDS.items()
     ]
-    return LocalEnsembleRegressor(members, **params)
+    return RECIPES[recipe](members, **params)
 
 
 def fleets(seed, n_train, n_test, **simulator):
@@ -46,6 +46,7 @@ def six_metrics(prediction, X, y):
     if not isinstance(rul, np.ndarray):
         scores["Prc"] = metrics.precision_index(truth, rul, coverage=0.8)
         scores["Cvg"] = metrics.interval_coverage(truth, rul, coverage=0.8)
+        scores["unbounded"] = np.isinf(rul.interval(0.8)[:, 1]).mean()
     return scores
 
 
@@ -60,7 +61,7 @@ def with_members(model, test):
 def table_one(seed, size):
     train, test = fleets(seed, size, size)
     scores = with_members(ensemble(seed).fit(*train), test)
-    paper = ensemble(seed, **PAPER).fit(*train)
+    paper = ensemble(seed, "paper").fit(*train)
     scores["paper's recipe, point"] = six_metrics(paper.predict(test[0]), *test)
     scores["paper's recipe, PDF"] = six_metrics(paper.predict_distribution(test[0]), *test)
     filled, filled_test = (X.groupby("stack").ffill() for X in (train[0], test[0]))
@@ -74,6 +75,7 @@ def gains(variance, share, size):
     simulator = {"approach": 2, "variance": variance, "correlation": share * (5 / 6) ** 0.5}
     train, test = fleets(0, size, size, **simulator)
     scores = pd.DataFrame(with_members(ensemble(0).fit(*train), test))
+    scores = scores.drop(index="unbounded")
     sign = np.where(scores.index.isin(LOWER_IS_BETTER), -1, 1)
     best = scores[list(THRESHOLDS)].mul(sign, axis=0).max(axis=1)
     return (sign * scores["ensemble"] - best) / best.abs()
@@ -81,7 +83,7 @@ def gains(variance, share, size):
 
 def accuracy(recipe, n_train, n_neighbors, n_test):
     train, test = fleets(0, n_train, n_test, approach=2)
-    model = ensemble(0, n_neighbors=n_neighbors, **(PAPER if recipe == "paper" else {}))
+    model = ensemble(0, recipe, n_neighbors=n_neighbors)
     return six_metrics(model.fit(*train).predict(test[0]), *test)["Acc"]
 
 

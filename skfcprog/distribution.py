@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.validation import FloatArray, check_count, check_number
 
@@ -43,7 +44,7 @@ class RULDistribution:
     def __init__(
         self, samples: ArrayLike, *, horizon: float = np.inf, time: ArrayLike = 0.0
     ) -> None:
-        draws = np.array(samples, dtype=np.float64)
+        draws = np.array(as_floats(samples, "samples"))
         if draws.ndim not in (1, 2) or draws.shape[-1] == 0:
             raise ValueError(
                 "samples must have the shape (n_draws,) or (n_predictions, n_draws), with at "
@@ -51,14 +52,15 @@ class RULDistribution:
             )
         if not (draws >= 0).all():
             raise ValueError("samples must be hours from 0 up, or inf when censored; no NaN.")
+        horizon = float(as_floats(horizon, "horizon"))
         if not horizon > 0:
             raise ValueError(f"horizon must be above 0; got {horizon}.")
         draws[draws > horizon] = np.inf
         draws.sort(axis=-1)
         draws.flags.writeable = False
         self.samples: FloatArray = draws
-        self.horizon = float(horizon)
-        self.time = _plain(np.broadcast_to(np.array(time, dtype=np.float64), draws.shape[:-1]))
+        self.horizon = horizon
+        self.time = _plain(np.broadcast_to(np.array(as_floats(time, "time")), draws.shape[:-1]))
 
     @property
     def censored_fraction(self) -> Any:
@@ -89,7 +91,7 @@ class RULDistribution:
 
         A batch takes one `t` for all, or one for each prediction. Censored draws never count.
         """
-        hours = np.minimum(np.asarray(t, dtype=np.float64), np.finfo(np.float64).max)
+        hours = np.minimum(as_floats(t, "t"), np.finfo(np.float64).max)
         if np.isnan(hours).any():
             raise ValueError("t contains NaN; give hours from now.")
         if self.samples.ndim == 1:
@@ -139,7 +141,7 @@ class RULDistribution:
         """
         planned = check_number(planned_cost, "planned_cost", above=0)
         unplanned = check_number(unplanned_cost, "unplanned_cost", above=0)
-        served = np.asarray(self.time if age is None else age, dtype=np.float64)[..., None]
+        served = as_floats(self.time if age is None else age, "age")[..., None]
         if not (served >= 0).all():
             raise ValueError("age must be the hours of service so far, 0 or more.")
         # Cost only steps up at a draw, so the optimum is just before one, or at the horizon.

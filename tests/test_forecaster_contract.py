@@ -13,8 +13,12 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils import get_tags
 
 from skfcprog import LSSVMForecaster, TrendRecoveryForecaster
+from skfcprog.datasets import rul_labels
+from skfcprog.metrics import get_scorer
+from skfcprog.model_selection import backtest
 
 TIME = np.arange(300.0)
 X, FUTURE = TIME[:, None], np.arange(300.0, 400.0, 5)[:, None]
@@ -214,3 +218,63 @@ def test_what_is_logged_during_stops_does_not_decide_the_life(kind, reading):
 def test_a_time_column_that_is_not_first_is_refused(model):
     with pytest.raises(ValueError, match="column 0"):
         model.fit(pd.DataFrame({"current": 70 + Y, "time": TIME}), Y)
+
+
+CURRENT = np.repeat(np.random.default_rng(2).choice([20.0, 50, 80], 60), 5)
+LOADED = np.column_stack([TIME, CURRENT]), Y - 2e-3 * (CURRENT - 80)
+
+
+@pytest.mark.parametrize("record", [(X, Y), LOADED], ids=["constant", "varying load"])
+def test_the_horizon_changes_no_earlier_crossing(model, record):
+    model.fit(*record)
+    far = lives(model, horizon=4000, hold=5).samples
+    for horizon in (120, 700):
+        near = lives(model, horizon=horizon, hold=5).samples
+        assert_allclose(near, np.where(far > horizon, np.inf, far), rtol=1e-9)
+
+
+def test_rows_of_one_time_each_get_their_own_load(model):
+    rows = np.array([[time, current] for time in (350.0, 420.0) for current in (80.0, 20, 50)])
+    together = model.fit(*LOADED).predict(rows)
+    alone = [model.predict(row[None])[0] for row in rows]
+    assert_allclose(together, alone, atol=2e-4)
+    assert_array_equal(model.predict(rows[::-1])[::-1], together)
+    if not get_tags(model).regressor_tags.poor_score:
+        truth = 3.3 - 2e-4 * rows[:, 0] - 2e-3 * (rows[:, 1] - 80)
+        assert_allclose(together, truth, atol=0.006)
+        assert_allclose(np.median(model.sample_paths(rows), axis=0), truth, atol=0.006)
+
+
+def test_a_failed_update_leaves_the_model_as_it_was(model, monkeypatch):
+    expected = model.fit(X[:100], Y[:100]).predict(FUTURE)
+
+    def fail(self, history):
+        self.noise_ = 1.0
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(type(model), "_fit", fail)
+        with pytest.raises(MemoryError):
+            model.partial_fit(X[100:], Y[100:])
+    assert_array_equal(model.predict(FUTURE), expected)
+    assert_array_equal(model.partial_fit(X[100:], Y[100:]).history_.values, Y)
+
+
+def test_masked_values_are_missing(model):
+    masked = np.ma.masked_equal(np.where(TIME % 7 == 5, -9999, Y), -9999)
+    expected = lives(model.fit(X, masked.filled(np.nan))).samples
+    assert_array_equal(lives(model.fit(X, masked)).samples, expected)
+
+
+def test_scorers_backtest_and_labels_agree_on_the_truth_with_stops(model):
+    current = np.where(TIME % 50 >= 42, 0.0, -70.0)
+    log = pd.DataFrame({"time": TIME, "current": current})
+    volts = np.where(current, 3.3 - 2e-4 * TIME, 0)
+    truth = 251 - 180  # the line passes 3.2499 V at 250.5 h
+    assert rul_labels(log.assign(voltage=volts), "voltage", 3.2499)[180] == truth
+    result = backtest({"line": model}, log, volts, origins=[180], thresholds=3.2499, n_samples=5)
+    assert result.lives["true_rul"].tolist() == [truth]
+    model.fit(log[:181], volts[:181])
+    median = model.predict_rul(3.2499, X=log[181:]).median()
+    score = get_scorer("neg_percent_bias", threshold=3.2499)(model, log[181:], volts[181:])
+    assert score == pytest.approx(-100 * abs(median - truth) / truth)

@@ -1,11 +1,18 @@
 """The decorators that every numba kernel goes through."""
 
+import re
+import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parents[2]
+_OWN_IMPORT = re.compile(rb"^from (skfcprog[\w.]*) import (?:\(\s*)?(\w+)", re.MULTILINE)
 
 # Not fastmath=True: its "nnan" and "ninf" flags would make isnan and isinf return False.
 _OPTIONS: dict[str, Any] = {
@@ -20,6 +27,9 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk where a folder is writable."""
+    # Numba renews its cache only when the kernel's own file changes, though the machine code
+    # holds the helpers and constants of other files too. It names the cache by the function.
+    function.__qualname__ += f"_{_fingerprint(function.__module__)}"
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # read-only install and no user cache folder
@@ -30,3 +40,23 @@ def inline(function: _Function) -> _Function:
     """Mark a scalar helper, which exists only inside kernels and keeps its order of operations."""
     exact_order = _OPTIONS | {"fastmath": {"contract"}}
     return cast(_Function, numba.njit(**exact_order)(function))
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """Return a checksum of a module's source, and of the package's modules that it draws on."""
+    sources, pending = {}, [module]
+    while pending:
+        name = pending.pop()
+        if name not in sources:
+            sources[name] = _source(name)
+            for parent, first in _OWN_IMPORT.findall(sources[name]):
+                pending += [parent.decode(), f"{parent.decode()}.{first.decode()}"]
+    return f"{zlib.crc32(b''.join(sources[name] for name in sorted(sources))):08x}"
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split("."))
+    files = (path.with_suffix(".py"), path / "__init__.py")
+    return next((file.read_bytes() for file in files if file.is_file()), b"")

@@ -1,5 +1,6 @@
 """Least-squares solves that survive a rank-deficient design, on one BLAS thread."""
 
+import threading
 from contextlib import AbstractContextManager, suppress
 from functools import cache
 from typing import Any
@@ -28,9 +29,31 @@ def solve_non_negative(design: FloatArray, target: FloatArray) -> FloatArray:
     return np.maximum(lsq_linear(design, target, (0, np.inf), method="bvls").x, 0)
 
 
+class _OneThread:
+    """The limit is the whole process's, so the last thread to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._n_inside = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._n_inside:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._n_inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            if not self._n_inside:
+                self._limit.restore_original_limits()
+
+
+_ONE_THREAD = _OneThread()
+
+
 def one_thread() -> AbstractContextManager[Any]:
     """BLAS rounds by its thread count, which joblib changes, and a free run amplifies that."""
-    return _controller().limit(limits=1, user_api="blas")
+    return _ONE_THREAD
 
 
 @cache

@@ -4,13 +4,27 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from sklearn.base import BaseEstimator
+from skfcprog._utils.estimator import Estimator
 
 _Self = TypeVar("_Self", bound="NamedMembers")
 
 
 def named(estimators: Any, label: str) -> dict[str, Any]:
-    """Read a dict, or a list of `(name, estimator)` pairs or of estimators named by class."""
+    """Read a dict, or a list of `(name, estimator)` pairs or of estimators named by class.
+
+    Those given as "drop" are left out.
+    """
+    kept = {k: v for k, v in _all_named(estimators, label).items() if not _is_dropped(v)}
+    if not kept:
+        raise ValueError(f'All of {label} are "drop"; keep at least one.')
+    return kept
+
+
+def _is_dropped(estimator: Any) -> bool:
+    return isinstance(estimator, str) and estimator == "drop"
+
+
+def _all_named(estimators: Any, label: str) -> dict[str, Any]:
     items = list(estimators.items()) if isinstance(estimators, Mapping) else estimators
     if not isinstance(items, list | tuple) or not items:
         raise ValueError(f"{label} must be a list of (name, estimator) pairs; got {estimators!r}.")
@@ -25,13 +39,13 @@ def named(estimators: Any, label: str) -> dict[str, Any]:
             name += f"-{seen[name]}" if seen[name] > 1 else ""
         if not isinstance(name, str) or "__" in name or name in result:
             raise ValueError(f"Names in {label} must be distinct strings without __; got {name!r}.")
-        if not hasattr(estimator, "fit") or isinstance(estimator, type):
+        if not (_is_dropped(estimator) or hasattr(estimator, "fit")) or isinstance(estimator, type):
             raise ValueError(f"{name!r} in {label} must be an estimator; got {estimator!r}.")
         result[name] = estimator
     return result
 
 
-class NamedMembers(BaseEstimator):
+class NamedMembers(Estimator):
     """Lets a search reach the members of `estimators` as `name` and `name__parameter`."""
 
     estimators: Any
@@ -41,7 +55,8 @@ class NamedMembers(BaseEstimator):
         params = super().get_params(deep=deep)
         for name, member in self._members_if_valid().items() if deep else ():
             params[name] = member
-            params |= {f"{name}__{key}": value for key, value in member.get_params().items()}
+            own = {} if _is_dropped(member) else member.get_params()
+            params |= {f"{name}__{key}": value for key, value in own.items()}
         return params
 
     def set_params(self: _Self, **params: Any) -> _Self:
@@ -61,6 +76,7 @@ class NamedMembers(BaseEstimator):
     def _members_if_valid(self) -> dict[str, Any]:
         """By scikit-learn's convention, a bad parameter is refused in `fit` and not before."""
         try:
-            return self._members()
+            self._members()
+            return _all_named(self.estimators, "estimators")
         except ValueError:
             return {}

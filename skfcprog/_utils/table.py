@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import check_array
 
+from skfcprog._utils.conversion import unmasked
 from skfcprog._utils.validation import FloatArray
 
 
@@ -49,7 +50,7 @@ class Table:
                 "rows, and the columns stack, time and then the signals."
             )
         ids = None if stack is None else frame.iloc[:, stack]
-        if ids is not None and (ids.isna().any() or (ids.dtype.kind in "fO" and _infinite(ids))):
+        if ids is not None and (ids.isna().any() or _infinite(ids)):
             raise ValueError("The stack column of X contains NaN or inf; give each row an id.")
         time_column = _time_column(frame, others)
         clock = frame.index.to_series() if time_column is None else frame.iloc[:, time_column]
@@ -127,7 +128,7 @@ def as_frame(X: Any) -> pd.DataFrame:
         return X
     if hasattr(X, "columns") and hasattr(X, "to_pandas"):
         return X.to_pandas()
-    return pd.DataFrame(check_array(X, dtype=None, ensure_all_finite=False))
+    return pd.DataFrame(check_array(unmasked(X), dtype=None, ensure_all_finite=False))
 
 
 def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
@@ -136,7 +137,8 @@ def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _infinite(ids: pd.Series) -> bool:
-    return bool(ids.isin([np.inf, -np.inf]).any())
+    could_be = ids.dtype.kind == "f" or ids.dtype == object
+    return could_be and bool(ids.isin([np.inf, -np.inf]).any())
 
 
 def _time_column(frame: pd.DataFrame, candidates: list[int]) -> int | None:
@@ -148,6 +150,8 @@ def _time_column(frame: pd.DataFrame, candidates: list[int]) -> int | None:
 
 
 def _hours(clock: pd.Series, ids: pd.Series | None, dates: bool) -> FloatArray:
+    if clock.dtype == object:  # as in an array of ids, stamps and signals
+        clock = clock.infer_objects()
     if clock.dtype.kind == "M" and dates:
         first = clock.min() if ids is None else clock.groupby(ids.to_numpy()).transform("min").array
         clock = clock - first

@@ -1,6 +1,7 @@
 """Names and counts, as messages write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 _NAMES_LISTED = 12
@@ -9,7 +10,12 @@ _FLAGS = {"columns": "--signal", "dayfirst": "--dayfirst or --monthfirst"}
 
 def printable(text: str) -> str:
     """Escape line breaks and terminal control codes, which file and column names may hold."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+    return "".join(
+        letter
+        if letter.isprintable() or unicodedata.category(letter) == "Zs"
+        else repr(letter)[1:-1]
+        for letter in text
+    )
 
 
 def listed(names: Iterable[str]) -> str:

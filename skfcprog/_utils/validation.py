@@ -1,5 +1,6 @@
 """Parameter checks whose failures are all ValueErrors that say what is accepted."""
 
+import datetime
 import math
 import numbers
 from collections.abc import Collection
@@ -25,6 +26,8 @@ def check_number(
     at_most: float | None = None,
 ) -> float:
     """Return `value` as a finite float within the bounds."""
+    if isinstance(value, datetime.timedelta | np.timedelta64):  # NumPy's passes for an integer
+        raise ValueError(f"{name} must be a plain number; give {value!r} in hours.")
     if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number; got {value!r}.")
     number = float(value)

@@ -14,8 +14,10 @@ from skfcprog.analysis._models import on_operating_clock
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import logged
 from skfcprog.analysis._steps import LOAD_SWING, load_range, runs_by_its_own_clock
+from skfcprog.base import find_stops
 from skfcprog.base._end_of_life import BASELINE_HOURS
 from skfcprog.distribution import RULDistribution
+from skfcprog.preprocessing._reference import LOW_REFERENCE
 from skfcprog.trend import TrendRecoveryForecaster
 
 _FEWEST_HOURS, _FEWEST_POINTS, _FARTHEST_REACH = 100, 20, 3
@@ -30,6 +32,11 @@ _COVERAGE_SHORTFALL, _CRPS_RATIO = 0.7, 2.0
 _MOVED_AWAY = 0.25
 # Hours without the indicator, at either end of the log, count from this share of the history.
 _UNSEEN_SHARE = 0.05
+# Loggers do not fail this often; nights do.
+_MANY_GAPS = 10
+# A condition's effect is learned from its changes within hours. A drift of this many times those
+# passes for ageing, unless it is under this share of the condition's value.
+_SLOW_DRIFT, _SMALL_DRIFT, _ROWS_SAMPLED = 10.0, 0.03, 50_000
 
 
 class Caution(NamedTuple):
@@ -65,7 +72,8 @@ def about_the_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]
     hours = indicator.measured[0]
     if np.ptp(hours) < _FEWEST_HOURS or len(hours) < _FEWEST_POINTS:
         yield caution("short-history", points=len(hours), hours=np.ptp(hours))
-    yield from _about_pauses(indicator)
+    yield from _about_pauses(indicator, settings)
+    yield from about_the_reference(indicator, settings)
     yield from about_the_load(indicator)
     yield from _about_unseen_hours(indicator, settings)
     yield from about_the_side(indicator, settings)
@@ -105,6 +113,25 @@ def about_the_load(indicator: Indicator) -> Iterator[Caution]:
         yield caution("varying-load", name=indicator.name, low=currents[0], high=currents[1])
 
 
+def about_the_reference(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+    if (reference := indicator.reference) is None:
+        return
+    table, current = indicator.table, reference["current"]
+    if settings.at_current is None:
+        high = (load_range(logged(table, "current")) or (0, 0))[1]
+        if current < LOW_REFERENCE * high:
+            yield caution("reference", "low-reference", current=current, high=high)
+        if settings.rule.baseline is not None:
+            yield caution("reference", "baseline-current", current=current)
+    rows = table.iloc[:: len(table) // _ROWS_SAMPLED + 1]
+    rows = rows[~find_stops(logged(rows, "current"))]
+    for name, value in reference["conditions"].items():
+        days = rows[name].groupby(rows.get("operating_hours", rows["time"]) // BASELINE_HOURS)
+        drift = float(np.ptp(days.median().dropna())) if days.count().any() else 0.0
+        if drift > max(_SLOW_DRIFT * days.std().median(), _SMALL_DRIFT * abs(value)):
+            yield caution("reference", "drifting-condition", name=name, drift=drift)
+
+
 def about_the_side(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     rule, asked, (hours, values) = indicator.rule, settings.rule, indicator.measured
     baseline = float(rule.baseline or 0)
@@ -120,7 +147,7 @@ def about_the_side(indicator: Indicator, settings: Settings) -> Iterator[Caution
         yield caution("wrong-side", rule=rule, **facts)
 
 
-def _about_pauses(indicator: Indicator) -> Iterator[Caution]:
+def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     gaps, clock = indicator.gaps, indicator.clock
     gaps = pd.DataFrame(columns=["start", "end", "kind", "basis"]) if gaps is None else gaps
     for start, end in clock.pauses:
@@ -131,6 +158,8 @@ def _about_pauses(indicator: Indicator) -> Iterator[Caution]:
         else:
             yield caution("pause", "stood", ongoing=end == clock.now, **facts)
     if not runs_by_its_own_clock(indicator.table):
+        if isinstance(settings.gaps, str) and settings.gaps == "outage" and len(gaps) >= _MANY_GAPS:
+            yield caution("pause", "many-outages", count=len(gaps))
         for gap in gaps[(gaps["kind"] == "outage") & (gaps["basis"] == "signal")].itertuples():
             yield caution("pause", "outage", start=gap.start, end=gap.end)
 

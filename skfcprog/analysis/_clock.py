@@ -74,7 +74,7 @@ class OperatingClock:
         return ahead and bool(np.allclose(self.time, self.hours, rtol=0, atol=1e-6))
 
     def with_plan(self, time: FloatArray, running: np.ndarray, step: float) -> "OperatingClock":
-        """Follow a repeating plan in place of the duty. Each row covers the `step` before it."""
+        """Follow a repeating plan in place of the duty. A row ran a share of its last `step`."""
         wait = max(time[0] - step - self.now, 0.0)
         leads = np.concatenate([[0, wait], time - self.now])
         ran = np.append(0, wait * self.duty + step * np.append(0, np.cumsum(running)))

@@ -1,19 +1,22 @@
 """How forecasters would have done on a stack's past, beside the straight line."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import _cautions as cautions
-from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._indicator import Indicator, as_log, health_indicator
 from skfcprog.analysis._models import backtest_on_log_clock, on_operating_clock
 from skfcprog.analysis._settings import Settings
 from skfcprog.base import BaseForecaster
 from skfcprog.model_selection import BacktestResult
 from skfcprog.physics import PolarizationCurve
+
+_BEFORE_ANY_ORIGIN = 0.25  # of the record
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,6 +39,22 @@ class ModelComparison:
     window: float
     horizon: float
     cautions: list[cautions.Caution]
+
+
+def _with_early_reference(
+    log: pd.DataFrame, settings: Settings, chain: dict[str, Any], options: dict[str, Any]
+) -> Settings:
+    """Choose the reference current by all rows before the first origin, not by the first day."""
+    if settings.at_current is not None or any(step is not None for step in chain.values()):
+        return settings
+    start, end = log["time"].min(), min(log["time"].max(), settings.until or np.inf)
+    origins = options.get("origins", 0)
+    until = np.min(origins) if np.ndim(origins) else start + _BEFORE_ANY_ORIGIN * (end - start)
+    try:
+        reference = health_indicator(log, replace(settings, until=until)).reference
+    except ValueError:  # too few rows so early; the whole log will say if more is wrong
+        return settings
+    return settings if reference is None else replace(settings, at_current=reference["current"])
 
 
 def compare_models(
@@ -61,8 +80,10 @@ def compare_models(
     **options
         For `skfcprog.model_selection.backtest`, such as a number of `origins` or `n_jobs`.
     """
+    chain: dict[str, Any] = {"polarization": polarization, "steps": steps}
+    log = as_log(log)
     indicator = health_indicator(
-        log, settings, polarization=polarization, steps=steps, hindsight=False
+        log, _with_early_reference(log, settings, chain, options), **chain, hindsight=False
     )
     clock = indicator.clock
     span = float(np.ptp(indicator.measured[0])) / clock.duty

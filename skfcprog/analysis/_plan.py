@@ -50,11 +50,20 @@ def planned_load(load: Any, indicator: Indicator, *, from_now: bool = False) -> 
     reach = time[-1] + usual_step(time) - now
     step = max(min(usual_step(indicator.X[:, 0]), reach), reach / MAX_STEPS)
     grid = now + step * np.arange(1, round(reach / step) + 1)
-    rows = time.searchsorted(grid - step / 2, "right") - 1
-    grid, current = grid[rows >= 0], np.abs(current[rows[rows >= 0]])
-    running = ~find_stops(np.append(indicator.X[:, 1], current))[-len(current) :]
-    clock = indicator.clock.with_plan(grid, running, step)
+    grid = grid[grid - step / 2 >= time[0]]
+    current = np.abs(current)
+    on = ~find_stops(np.append(indicator.X[:, 1], current))[-len(current) :]
+    edges = np.append(time, now + reach)
+
+    def by_step(values: FloatArray) -> FloatArray:
+        """Integrate over each step, as sampling would miss short stops or see only those."""
+        total = np.append(0, np.cumsum(values * np.diff(edges)))
+        return np.interp(grid, edges, total) - np.interp(grid - step, edges, total)
+
+    ran, charge = by_step(on * 1.0), by_step(on * current)
+    running = ran > 1e-6 * step
+    clock = indicator.clock.with_plan(grid, running * ran / by_step(np.ones(len(on))), step)
     hours = clock.to_operating(grid)
     restarts = hours[:-1][~running[:-1] & running[1:]]
-    X = np.column_stack([hours, current])[running]
+    X = np.column_stack([hours[running], charge[running] / ran[running]])
     return Plan(X, clock, restarts, plan, float(time[0]), now + reach)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import theilslopes
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.validation import check_number, check_option
 from skfcprog.base._history import History
 from skfcprog.base._passage import first_passage
@@ -17,7 +18,7 @@ Direction: TypeAlias = Literal["down", "up"] | None
 # The start-of-life value is the median over this many hours: a day, past any warm-up.
 BASELINE_HOURS = 24.0
 # Above this correlation with the current, a signal shows the load and not the stack's health.
-_FOLLOWS_THE_LOAD = 0.9
+_FOLLOWS_THE_LOAD, _ROWS_TO_SEE_THE_LOAD = 0.9, 20
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ class EndOfLife:
 
     def beyond(self, values: ArrayLike) -> np.ndarray:
         """Return which values are at or past the level."""
-        return self.sign * (np.asarray(values) - self.level) >= 0
+        return self.sign * (as_floats(values, "values") - self.level) >= 0
 
     @property
     def _number(self) -> float:
@@ -199,7 +200,7 @@ def end_of_life(
 
 
 def _running_series(time: ArrayLike, values: ArrayLike, current: ArrayLike | None) -> History:
-    hours, series = np.asarray(time, dtype=np.float64), np.asarray(values, dtype=np.float64)
+    hours, series = as_floats(time, "time"), as_floats(values, "values")
     if hours.ndim != 1 or hours.shape != series.shape:
         raise ValueError(
             f"time and values must be 1-D and of one length; got {hours.shape} and {series.shape}."
@@ -210,7 +211,7 @@ def _running_series(time: ArrayLike, values: ArrayLike, current: ArrayLike | Non
         raise ValueError("values holds no measurement: it is empty or all NaN.")
     load = np.empty((len(hours), 0))
     if current is not None:
-        load = np.asarray(current, dtype=np.float64)[..., None]
+        load = as_floats(current, "current")[..., None]
         if load.shape != (len(hours), 1):
             raise ValueError(f"current must be 1-D and as long as time; got {load.shape[:-1]}.")
     return History(hours, series, load).running
@@ -242,8 +243,9 @@ def _check_baseline(rule: EndOfLife, series: History, day: slice) -> None:
             "the signal starts near 0, so a percentage of it means nothing; give `threshold=` as "
             "a level."
         )
+    rows = slice(max(len(values), _ROWS_TO_SEE_THE_LOAD))
+    values, current = series.values[rows], series.load[rows, :1].ravel()
     swings = len(values) > 5 and values.std() > abs(rule.level - baseline) / 2
-    current = series.load[day, :1].ravel()
     varies = swings and len(current) and np.ptp(current) > 0
     if varies and abs(np.corrcoef(values, current)[0, 1]) > _FOLLOWS_THE_LOAD:
         raise ValueError(

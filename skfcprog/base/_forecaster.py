@@ -2,11 +2,12 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.utils.validation import (
     check_consistent_length,
     check_is_fitted,
@@ -14,6 +15,8 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
+from skfcprog._utils.conversion import unmasked
+from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.validation import (
     MAX_PATH_VALUES,
@@ -25,11 +28,18 @@ from skfcprog._utils.validation import (
 from skfcprog.base._calibration import ErrorProcess, PastErrors
 from skfcprog.base._end_of_life import Direction, Threshold, as_rule
 from skfcprog.base._history import History, Scaling, TooShortError
-from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._load_plan import LoadPlan, load_layers
 from skfcprog.base._load_terms import LoadTerms
-from skfcprog.base._passage import even_leads, growing_leads, hours_beyond, remaining_lives
+from skfcprog.base._passage import (
+    even_leads,
+    growing_leads,
+    hours_beyond,
+    remaining_lives,
+    stepped_leads,
+)
 from skfcprog.base._score import PartialTruthRegressorMixin
 from skfcprog.base._stops import stop_current
+from skfcprog.base._time_column import check_time_is_first, refuse_dates, refuse_standardised
 from skfcprog.distribution import RULDistribution
 
 _Self = TypeVar("_Self", bound="BaseForecaster")
@@ -40,7 +50,7 @@ _PATHS_FOR_A_VARIANCE = 250
 
 
 class DivergenceWarning(UserWarning):
-    """A free-running forecast left all plausible values, and counts as censored."""
+    """A free run left all plausible values, or a filter lost the signal."""
 
 
 class _Memo(dict[str, Any]):
@@ -50,7 +60,7 @@ class _Memo(dict[str, Any]):
         return _Memo, ()
 
 
-class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
+class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
     """Base class of the forecasters of one stack's health indicator.
 
     Column 0 of `X` is the time in hours and further columns are the load; `y` is the indicator.
@@ -88,11 +98,11 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
     ) -> FloatArray:
         """Draw noise-free paths (n_times, n_paths) at rising times from the last measurement on.
 
-        A path that diverges holds NaN.
+        A path is NaN from where it diverges. Later times must not change the earlier values.
         """
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
-        """Return the median forecast at the times that `_paths` takes, NaN if it diverges."""
+        """Return the median forecast at the times that `_paths` takes; NaN once it diverges."""
         leads = self._smooth_leads(time[-1])
         origin = self.history_.time[-1]
         paths = self._paths(origin + leads, plan, 1000, stream(self._seed, "median"))
@@ -102,10 +112,14 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         """Take in rows that `history_` already ends with."""
         self._refit()
 
+    def _warn_if_unsound(self) -> None:
+        """Warn if the fitted model is known to be wrong, before it answers."""
+
     def _learn_prior(self, fleet: list[History]) -> Any:
         """Return what a fleet says about a new stack, to come back as `_prior`; or None."""
         return None
 
+    @all_or_nothing
     def fit(self: _Self, X: ArrayLike, y: ArrayLike) -> _Self:
         """Learn from one stack's history.
 
@@ -118,6 +132,7 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         """
         return self._fit_history(self._read_history(X, y, reset=True))
 
+    @all_or_nothing
     def partial_fit(self: _Self, X: ArrayLike, y: ArrayLike) -> _Self:
         """Add new rows to the history, and bring the model up to date."""
         if not self.__sklearn_is_fitted__():
@@ -155,6 +170,7 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         median = self._predict_rows(time, load)
         reach = np.quantile(draws, [tail, 1 - tail], axis=1) - median[rows]
         below, above = (np.interp(time, time[rows], side) for side in reach)
+        below[rows], above[rows] = reach  # rows of one time may differ in their load
         return np.column_stack([median + np.minimum(below, 0), median + np.maximum(above, 0)])
 
     def sample_paths(
@@ -209,6 +225,8 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         history = self.history_
+        refuse_standardised(history.row_time)
+        self._warn_if_unsound()
         running = history.running
         rule = as_rule(threshold, hold, direction)._resolve(running)
         horizon = check_number(
@@ -227,9 +245,12 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         held, ended = hours_beyond(running.time, running.values, *limit)
         if ended[-1]:
             return RULDistribution(np.zeros(n_samples), horizon=horizon, time=history.end)
-        paths, diverged = self._draw(history.end + leads, plan, n_samples, self._seed)
+        paths, n_sound = self._draw(history.end + leads, plan, n_samples, self._seed, True)
         lives = remaining_lives(leads, paths, *limit, held[-1])
-        lives[diverged] = np.inf
+        lost = (n_sound < len(leads)) & ((n_sound == 0) | (lives > leads[n_sound - 1]))
+        if lost.any():
+            self._after_divergence(f"{lost.mean():.0%} of the paths")
+            lives[lost] = np.inf
         return RULDistribution(lives, horizon=horizon, time=history.end)
 
     @property
@@ -245,8 +266,6 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         self: _Self, history: History, *, prior: Any = None, seed: int | None = None
     ) -> _Self:
         """Fit on rows that are already checked; with a fleet's prior, one measurement will do."""
-        if self.__sklearn_is_fitted__():
-            del self.noise_  # a fit that fails must not leave a half-updated model
         check_option(getattr(self, "calibrate", False), "calibrate", (True, False))
         if not self._reads_stops and history.load.shape[1]:
             self._stop_current = stop_current(history.row_load[:, 0])
@@ -273,14 +292,15 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        _refuse_dates(X)
-        if "time" in list(getattr(X, "columns", []))[1:]:
-            raise ValueError(
-                "The time must be column 0 of X, before the load; reorder the columns."
-            )
+        refuse_dates(X, "X")
+        refuse_dates(y, "y")
         numbers = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
         separately = (numbers, numbers | {"ensure_2d": False})
-        rows, values = validate_data(self, X, y, reset=reset, validate_separately=separately)
+        rows, values = validate_data(
+            self, unmasked(X), unmasked(y), reset=reset, validate_separately=separately
+        )
+        if reset:
+            check_time_is_first(X, rows)
         values = column_or_1d(values, warn=True)
         check_consistent_length(rows, values)
         time, load = _split_columns(rows)
@@ -288,34 +308,55 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
 
     def _read_rows(self, X: ArrayLike) -> tuple[FloatArray, FloatArray]:
         check_is_fitted(self)
-        _refuse_dates(X)
-        rows = validate_data(self, X, reset=False, dtype=np.float64, ensure_all_finite="allow-nan")
-        return _split_columns(rows)
+        refuse_dates(X, "X")
+        self._warn_if_unsound()
+        numbers = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
+        return _split_columns(validate_data(self, unmasked(X), reset=False, **numbers))
 
     def _predict_rows(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        plan = LoadPlan(self.history_, time, load)
-        ahead = time > self.history_.time[-1]
-        result = np.empty(len(time))
-        result[~ahead] = self._fitted_rows(time[~ahead], load[~ahead], plan)
-        if ahead.any():
-            distinct, position = np.unique(time[ahead], return_inverse=True)
-            median = self._median(distinct, plan)
+        def forecast(times: FloatArray, plan: LoadPlan) -> FloatArray:
+            median = self._median(times, plan)
             if np.isnan(median).any():
-                median = np.full(len(distinct), self._after_divergence("The forecast"))
-            result[ahead] = median[position]
-        return result
+                median = np.where(np.isnan(median), self._after_divergence("The forecast"), median)
+            return median[:, None]
+
+        return self._at_rows(time, load, LoadPlan(self.history_, time, load), forecast, 1)[:, 0]
 
     def _sample_rows(
         self, time: FloatArray, load: FloatArray, plan: LoadPlan, n_paths: int, seed: int
     ) -> FloatArray:
-        ahead = time > self.history_.time[-1]
-        result = np.empty((len(time), n_paths))
-        result[~ahead] = self._fitted_rows(time[~ahead], load[~ahead], plan)[:, None]
-        if ahead.any():
-            distinct, position = np.unique(time[ahead], return_inverse=True)
-            result[ahead] = self._draw(distinct, plan, n_paths, seed)[0][position]
+        def forecast(times: FloatArray, plan: LoadPlan) -> FloatArray:
+            return self._draw(times, plan, n_paths, seed)[0]
+
+        result = self._at_rows(time, load, plan, forecast, n_paths)
         noise = stream(seed, "noise").standard_normal(result.shape)
         result[np.argsort(time, kind="stable")] += self.noise_ * noise
+        return result
+
+    def _at_rows(
+        self,
+        time: FloatArray,
+        load: FloatArray,
+        plan: LoadPlan,
+        forecast: Callable[[FloatArray, LoadPlan], FloatArray],
+        n_columns: int,
+    ) -> FloatArray:
+        """Return fitted values inside the history, and after it `forecast` at each row's load."""
+        past = time <= self.history_.time[-1]
+        result = np.empty((len(time), n_columns))
+        result[past] = self._fitted_rows(time[past], load[past], plan)[:, None]
+        ahead = np.flatnonzero(~past)
+        if not len(ahead):
+            return result
+        distinct, position = np.unique(time[ahead], return_inverse=True)
+        reads_load = self._reads_stops or self._follows_load
+        layers = load_layers(time[ahead], load[ahead, : None if reads_load else 0])
+        for layer in range(layers.max() + 1):
+            chosen, own_plan = layers == layer, plan
+            if layers.any():
+                rows = ahead[chosen][np.argsort(time[ahead[chosen]], kind="stable")]
+                own_plan = plan.with_instants(time[rows], load[rows])
+            result[ahead[chosen]] = forecast(distinct, own_plan)[position[chosen]]
         return result
 
     def _fitted_rows(self, time: FloatArray, load: FloatArray, plan: LoadPlan) -> FloatArray:
@@ -325,23 +366,32 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         return self._fitted(time, np.where(unknown, plan.at(time), load) if unknown.any() else load)
 
     def _draw(
-        self, time: FloatArray, plan: LoadPlan, n_paths: int, seed: int
+        self, time: FloatArray, plan: LoadPlan, n_paths: int, seed: int, for_lives: bool = False
     ) -> tuple[FloatArray, np.ndarray]:
-        """Return calibrated noise-free paths, and which of them diverged."""
+        """Return calibrated noise-free paths, and for how many times each has not diverged.
+
+        `for_lives`, a diverged path stays where it was last, so a crossing before that holds.
+        """
         calibrate = getattr(self, "calibrate", False)
         n_drawn = max(n_paths, _PATHS_FOR_A_VARIANCE) if calibrate else n_paths
-        rng = stream(seed, "paths")
-        paths = np.ascontiguousarray(self._paths(time, plan, n_drawn, rng))
-        diverged = ~np.isfinite(paths.sum(axis=0))
-        if diverged.any():
-            paths[:, diverged] = self._after_divergence(f"{diverged.mean():.0%} of the paths")
+        paths = np.ascontiguousarray(self._paths(time, plan, n_drawn, stream(seed, "paths")))
+        n_sound = np.full(n_drawn, len(time))
+        if not np.isfinite(paths.sum()):
+            sound = np.logical_and.accumulate(np.isfinite(paths), axis=0)
+            n_sound = sound.sum(axis=0)
+            if for_lives:
+                last = paths[n_sound - 1, np.arange(n_drawn)]
+                stand_in: Any = np.where(n_sound, last, self.history_.values[-1])
+            else:
+                stand_in = self._after_divergence(f"{1 - sound[-1].mean():.0%} of the paths")
+            paths = np.where(sound, paths, stand_in)
         if calibrate:
             if "errors" not in self._memo:
                 errors = self._past_errors()
                 self._memo["errors"] = ErrorProcess.fit(errors, self.history_, self.noise_)
-            sign = np.sign(Scaling.of(self.history_).factor)
+            sign, rng = np.sign(Scaling.of(self.history_).factor), stream(seed, "calibration")
             self._memo["errors"].widen(paths, time - self.history_.time[-1], sign, rng)
-        return np.ascontiguousarray(paths[:, :n_paths]), diverged[:n_paths]
+        return np.ascontiguousarray(paths[:, :n_paths]), n_sound[:n_paths]
 
     def _past_errors(self) -> PastErrors:
         return PastErrors.collect(self.history_, self._forecast_from)
@@ -350,13 +400,13 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
         """Return what a refit on `past` alone forecasts."""
         earlier = clone(self)._fit_history(past, prior=self._prior, seed=self._seed)
         median = earlier._median(time, plan)
-        return np.full(len(time), past.values[-1]) if np.isnan(median).any() else median
+        return np.where(np.isnan(median), past.values[-1], median)
 
     def _after_divergence(self, subject: str) -> float:
         """Warn, and return the level that stands in for a diverged forecast."""
         warnings.warn(
-            f"{subject} of {type(self).__name__} diverged, and counts as a stack that stays as it "
-            "is, with a censored RUL. Learn around a trend, or regularise more strongly.",
+            f"{subject} of {type(self).__name__} diverged, and from there on counts as a stack "
+            "that stays as it is, with a censored RUL. Learn around a trend, or regularise more.",
             DivergenceWarning,
             stacklevel=4,
         )
@@ -365,18 +415,17 @@ class BaseForecaster(PartialTruthRegressorMixin, BaseEstimator, ABC):
     def _rul_leads(self, reach: float, step: float | None) -> FloatArray:
         if step is not None:
             return even_leads(reach, check_number(step, "step", above=0))
-        own_step = min(self.history_.step, reach / 200)
+        usual, span = self.history_.step, self.history_.span or self.history_.step
         if self._follows_load:
-            # A whole number of the history's steps, so that the points fall on planned rows.
-            own_step = self.history_.step * max(1, np.ceil(reach / 10_000 / self.history_.step))
-            return even_leads(reach, min(own_step, reach / 10))
-        return growing_leads(reach, max(own_step, reach / 10_000), growth=0.01)
+            own_step = min(usual * np.ceil(span / 1000 / usual), span)
+            return stepped_leads(reach, own_step, 10_000)
+        return growing_leads(reach, np.clip(usual, span / 1000, span / 20), growth=0.01)
 
     def _smooth_leads(self, last_time: float) -> FloatArray:
         """Leads to interpolate a smooth forecast from; none depends on the times asked for."""
         first_step = max(self.history_.step, self.history_.span / 1000)
-        reach = 1.1 * (last_time - self.history_.time[-1]) + 2 * first_step
-        return growing_leads(reach, first_step, growth=0.05)[:-1]
+        reach = last_time - self.history_.time[-1] + first_step
+        return growing_leads(reach, first_step, growth=0.05)
 
 
 def check_forecaster(candidate: Any, label: str) -> BaseForecaster:
@@ -400,16 +449,6 @@ def _split_columns(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
     if np.isnan(rows[:, 0]).any():
         raise ValueError("The time, column 0 of X, contains NaN; drop the rows that have no time.")
     return rows[:, 0], rows[:, 1:]
-
-
-def _refuse_dates(X: Any) -> None:
-    """Dates would pass for numbers, as nanoseconds."""
-    types = np.ravel(np.array(getattr(X, "dtypes", getattr(X, "dtype", "")), dtype=object))
-    if any(str(kind).lower().startswith(("date", "time", "duration")) for kind in types):
-        raise ValueError(
-            "X holds dates or durations; give the time in hours, such as "
-            "(stamps - stamps.min()) / pandas.Timedelta(hours=1)."
-        )
 
 
 def _check_size(n_samples: int, n_times: int) -> None:

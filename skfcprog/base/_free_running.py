@@ -1,6 +1,7 @@
 """What the one-step learners share: a regular grid, a trend to learn around, and the free run."""
 
 from abc import abstractmethod
+from copy import copy
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,11 +12,12 @@ from skfcprog._utils.validation import FloatArray, check_count, check_number, ch
 from skfcprog.base._baseline import Baseline, Terms
 from skfcprog.base._forecaster import BaseForecaster
 from skfcprog.base._history import History, Scaling, TooShortError
+from skfcprog.base._learner_weight import TRIAL_SHARE, LearnerWeight
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import even_leads
 
-_DEFAULT_GRID, _LARGEST_GRID = 1500, 20_000
+_DEFAULT_GRID, _LARGEST_GRID, _FEWEST_FOR_A_TRIAL = 1500, 20_000, 20
 
 
 class FreeRunningForecaster(BaseForecaster):
@@ -27,6 +29,8 @@ class FreeRunningForecaster(BaseForecaster):
     n_lags: int | None
     step: float | None
     trend: str | None
+    learner_weight: float | str
+    _goes_by_time_alone = False
     _usual_lags = 3
     _takes_load = True
 
@@ -40,6 +44,9 @@ class FreeRunningForecaster(BaseForecaster):
 
         An output is clipped to `_bounds` before it becomes a lag.
         """
+
+    def _thin_out(self) -> None:
+        """On a copy that is only to be put to the test, cut an ensemble down to a few members."""
 
     def _fit(self, history: History) -> None:
         check_option(self.trend, "trend", ("curved", "linear", None))
@@ -67,9 +74,31 @@ class FreeRunningForecaster(BaseForecaster):
             self._bounds = (series.min(), series.max()) if self.trend else (-np.inf, np.inf)
             windows = sliding_window_view(series, self.n_lags_ + 1)
             inputs = self._inputs(grid_load)[self.n_lags_ :]
-            fitted = self._learn(windows[:, :-1].copy(), inputs, windows[:, -1].copy())
+            lags, targets = windows[:, :-1].copy(), windows[:, -1].copy()
+            fitted = self._learn(lags, inputs, targets)
+            self._weight = self._weigh(series, lags, inputs, targets)
         self._series, self._smooth = series, np.append(series[: self.n_lags_], fitted)
+        self.learner_weight_ = self._weight.skill[-1]
         self.noise_ = white_noise(residuals) * abs(scaling.factor)
+
+    def _weigh(
+        self, series: FloatArray, lags: FloatArray, load: FloatArray, targets: FloatArray
+    ) -> LearnerWeight:
+        if self.learner_weight != "auto":
+            name = 'learner_weight, unless it is "auto",'
+            return LearnerWeight.fixed(
+                check_number(self.learner_weight, name, at_least=0, at_most=1)
+            )
+        if self.trend is None:  # the run is the whole forecast
+            return LearnerWeight.fixed(1.0)
+        n_learned = len(targets) - int(TRIAL_SHARE * len(targets))
+        if len(targets) < _FEWEST_FOR_A_TRIAL:
+            return LearnerWeight.from_trial(series, targets[:0])
+        trial = copy(self)
+        trial._thin_out()
+        trial._learn(lags[:n_learned], load[:n_learned], targets[:n_learned])
+        run = trial._run(lags[n_learned].copy(), load[n_learned:])
+        return LearnerWeight.from_trial(series, run.mean(axis=1))
 
     def _grid_step(self, history: History) -> float:
         if self.step is None:
@@ -129,24 +158,37 @@ class FreeRunningForecaster(BaseForecaster):
         )
 
     def _members(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
-        """Return each member's forecast, shape (n_times, n_members); NaN for one that diverges."""
+        """Return each member's forecast, shape (n_times, n_members); NaN once it diverges."""
         leads = even_leads(max(time[-1] - self._grid[-1], self.step_), self.step_)
         grid = self._grid[-1] + leads
         load = self._grid_load(plan, grid)
+        n_steps = int(min(max(self._weight.n_steps, 1), len(grid) - 1))
+        steps = np.arange(n_steps + 1, dtype=np.float64)[:, None]
         with one_thread(), np.errstate(over="ignore", invalid="ignore"):
-            runs = self._run(self._series[-self.n_lags_ :].copy(), self._inputs(load[1:]))
-            plausible = 10 * (np.abs(self._series).max() + 1) * (1 + leads[1:, None] / self._span)
-            runs[:, ~(np.abs(runs) <= plausible).all(axis=0)] = np.nan
-        runs = np.vstack([np.full(runs.shape[1], self._smooth[-1]), runs])
+            inputs = self._inputs(load[1 : n_steps + 1])
+            runs = self._run(self._series[-self.n_lags_ :].copy(), inputs)
+            runs = np.vstack([np.full(runs.shape[1], self._smooth[-1]), runs])
+            plausible = (
+                10 * (np.abs(self._series).max() + 1) * (1 + steps * self.step_ / self._span)
+            )
+            runs[~np.logical_and.accumulate(np.abs(runs) <= plausible, axis=0)] = np.nan
+        weight = self._weight.at(steps)
+        runs = np.where(weight > 0, weight * runs, 0)
+        if n_steps < len(grid) - 1:  # the trend goes on alone
+            runs = np.vstack([runs, np.zeros(runs.shape[1])])
         exposure = self._exposure[-1] + self._load.exposure(self._age(grid), load)
         terms = self._terms(time, plan.at(time), _between(time, grid, exposure))
         baseline = self._baseline(terms)
-        return self._scaling.invert(baseline[:, None] + self._size * _between(time, grid, runs))
+        learned = _between(time, grid[: len(runs)], runs)
+        return self._scaling.invert(baseline[:, None] + self._size * learned)
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         members = self._members(time, plan)
-        sound = ~np.isnan(members).any(axis=0)
-        return np.median(members[:, sound], axis=1) if sound.mean() >= 0.5 else time * np.nan
+        median = np.median(members, axis=1)
+        some_lost = np.isnan(median) & (np.isnan(members).mean(axis=1) <= 0.5)
+        if some_lost.any():
+            median[some_lost] = np.nanmedian(members[some_lost], axis=1)
+        return median
 
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator

@@ -4,7 +4,7 @@ import numpy as np
 
 from skfcprog._utils.validation import FloatArray
 
-_SHORTEST_GAP = 1 / 6  # hours
+_SHORTEST_GAP = 3 / 60  # hours
 _STEPS_SEEN = 20
 # A gap is this many usual steps. Chance alone makes long steps where the sampling is uneven.
 _EVEN_STEPS, _UNEVEN_STEPS = 5, 15

@@ -10,11 +10,31 @@ _CONVINCING_MEASUREMENTS = 3
 
 
 def growing_leads(reach: float, first_step: float, growth: float) -> FloatArray:
-    """Return leads from 0 to `reach`, spaced by `first_step` or by `growth` of the lead."""
+    """Return leads from 0 to at least `reach`, spaced by `first_step` or by `growth` of the lead.
+
+    Here and below, a longer reach only appends leads, so that it changes no earlier result.
+    """
     even = first_step * np.arange(round(1 / growth))
-    n_growing = max(int(np.log(reach * growth / first_step) / np.log1p(growth)) + 1, 0)
+    n_growing = max(int(np.log(reach * growth / first_step) / np.log1p(growth)) + 3, 1)
     leads = np.concatenate([even, first_step / growth * (1 + growth) ** np.arange(n_growing)])
-    return np.append(leads[leads < reach * (1 - 1e-9)], reach)
+    return _up_to(leads, reach)
+
+
+def stepped_leads(reach: float, step: float, n_even: int) -> FloatArray:
+    """Return leads that are whole numbers of `step`, and so fall on the rows of a planned load.
+
+    After `n_even` of them they thin out, by 5, 11, 23, ... steps: numbers that visit every hour
+    of a daily cycle.
+    """
+    blocks, stride = [np.arange(min(n_even, np.ceil(reach / step)) + 1)], 5
+    while blocks[-1][-1] * step < reach:
+        blocks.append(blocks[-1][-1] + stride * np.arange(1, n_even // 5 + 1))
+        stride = 2 * stride + 1
+    return _up_to(step * np.concatenate(blocks), reach)
+
+
+def _up_to(leads: FloatArray, reach: float) -> FloatArray:
+    return leads[: leads.searchsorted(reach * (1 - 1e-9)) + 1]
 
 
 def even_leads(reach: float, step: float) -> FloatArray:

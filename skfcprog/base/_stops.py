@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.series import by_prefix, sample
 from skfcprog._utils.validation import FloatArray
 
 # Shares of a high value. Idling draws some 4% of the rated current, and a sensor's offset under 1%.
-_STOP_CURRENT, _STOP_VOLTAGE = 0.02, 0.1
+_STOP_CURRENT, _STOP_VOLTAGE, _LARGEST_OFFSET = 0.02, 0.1, 0.08
 # Above the share of the day that a car is parked, and still clear of single spikes.
 _HIGH_QUANTILE = 0.99
 # A column that goes this far to both sides of 0 is no stack current: a scaled load, say.
@@ -20,7 +21,7 @@ def find_stops(
     """Return which of a stack's rows are stops.
 
     A row is a stop if its current, of either sign, is at most 2% of the 99th percentile. Where
-    the current is not known, it is one if its voltage is at most 10% of that percentile.
+    the current is unknown or at most 8%, it is one if its voltage is at most 10% of its own.
 
     Parameters
     ----------
@@ -40,9 +41,14 @@ def find_stops(
     stopped, unknown = np.array(False), np.array(True)
     for column, share in (current, _STOP_CURRENT), (voltage, _STOP_VOLTAGE):
         if column is not None and unknown.any():
-            values = np.asarray(column, dtype=np.float64)
+            values = as_floats(column, "The current or the voltage")
             low = _near_zero(values, share, hindsight)
             stopped, unknown = stopped | (unknown & low), unknown & np.isnan(values)
+    if current is not None and voltage is not None:
+        # A stack without voltage delivers nothing, so a small current is the sensor's offset.
+        dark = _near_zero(as_floats(voltage, "voltage"), _STOP_VOLTAGE, hindsight) & ~stopped
+        if dark.any():
+            stopped |= dark & _near_zero(as_floats(current, "current"), _LARGEST_OFFSET, hindsight)
     return np.asarray(stopped)
 
 
@@ -61,6 +67,7 @@ def _near_zero(values: FloatArray, share: float, hindsight: bool) -> np.ndarray:
 
 def _high_value(values: FloatArray) -> float:
     known = sample(values)
+    known = known[np.isfinite(known)]
     if not len(known):
         return 0.0
     high = float(np.quantile(np.abs(known), _HIGH_QUANTILE))

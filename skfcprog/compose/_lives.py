@@ -4,14 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import minimize_scalar
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
+from skfcprog._utils.conversion import as_floats, clock_kind, unmasked
 from skfcprog._utils.layout import refuse_merged_stacks
 from skfcprog._utils.table import Table
-from skfcprog._utils.validation import FloatArray
+from skfcprog._utils.validation import FloatArray, check_count
 
 _TAIL_POINTS = 100
+# So many steps do not follow one rule by chance.
+_CONVINCING_ROWS = 10
 
 
 def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
@@ -20,12 +24,52 @@ def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
         raise ValueError(
             f"{type(estimator).__name__} requires y to be passed, but the target y is None."
         )
-    labels = check_array(y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
+    if clock_kind(y):
+        y = as_floats(y, "y")
+    labels = check_array(unmasked(y), dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
     labels = column_or_1d(labels, warn=True)
     check_consistent_length(table.time, labels)
     labels = np.where(np.isfinite(labels), labels, np.nan)
     refuse_merged_stacks(table, "Name the column of the ids 'stack'.", labels)
+    _check_counts_down(table, labels)
     return labels
+
+
+def _check_counts_down(table: Table, labels: FloatArray) -> None:
+    """A RUL falls hour for hour within a stack, which shows a misplaced or rescaled column."""
+    pairs = np.flatnonzero((labels[1:] > 0) & (labels[:-1] > labels[1:]))
+    if len(pairs) < _CONVINCING_ROWS:
+        return
+    fall = labels[pairs] - labels[pairs + 1]
+
+    def mostly(rows: np.ndarray) -> bool:
+        return bool(rows.mean() > 0.8)
+
+    def rise(column: FloatArray) -> FloatArray:
+        return column[pairs + 1] - column[pairs]
+
+    remedy = "Let the stack and the time pass a pipeline unchanged and first, or name them."
+    if mostly(np.isclose(rise(table.time), fall, rtol=1e-3)):
+        if table.stack_column is not None:
+            ids = pd.factorize(table.frame.iloc[:, table.stack_column])[0]
+            keys = pd.DataFrame({"id": ids, "time": table.time})
+            ends = keys.assign(end=(table.time + labels).round(3))
+            merged = keys.duplicated().sum() - ends.duplicated().sum() > len(keys) / 3
+            if merged or mostly(rise(ids) != 0):
+                raise ValueError(f"The stack column of X does not tell y's stacks apart. {remedy}")
+        return
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for column in {*range(table.frame.shape[1])} - {table.time_column}:
+            values = pd.to_numeric(table.frame.iloc[:, column], errors="coerce")
+            steps = rise(values.to_numpy(np.float64, na_value=np.nan))
+            if mostly(np.isclose(steps, fall, rtol=1e-3)):
+                raise ValueError(f"y counts down with column {column} of X, not its time. {remedy}")
+        pace = fall / rise(table.time)
+        if np.isfinite(usual := np.median(pace)) and mostly(np.isclose(pace, usual, rtol=1e-3)):
+            raise ValueError(
+                f"y falls by {usual:.4g} for each unit of X's time, and a RUL falls by 1. Give "
+                f"both in one unit. {remedy}"
+            )
 
 
 @dataclass(frozen=True)
@@ -53,6 +97,21 @@ class Lives:
                 end[k] = time[known][0] if failed[k] else time[-1]
         first = np.array([table.time[rows[0]] for rows in stacks.values()])
         return cls(list(stacks), list(stacks.values()), end, failed, np.abs(end - first))
+
+    def folds(self, cv: Any) -> list[np.ndarray]:
+        """Return the rows of each fold of whole stacks, from a count or a splitter."""
+        stacks = np.arange(len(self.ids))
+        if hasattr(cv, "get_n_splits"):
+            groups = {"groups": stacks} if "Group" in type(cv).__name__ else {}
+            held_out = [test for _, test in cv.split(stacks[:, None], self.failed, **groups)]
+            if not np.array_equal(np.sort(np.concatenate(held_out)), stacks):
+                raise ValueError(f"cv must hold out each stack once, as KFold does; got {cv!r}.")
+        else:
+            n_folds = min(check_count(cv, "cv", at_least=2), len(stacks))
+            # Dealt out in order of life, so that every fold keeps failed, short and long ones.
+            dealt = np.lexsort((self.end, ~self.failed))
+            held_out = [dealt[first::n_folds] for first in range(n_folds)]
+        return [np.concatenate([self.rows[k] for k in fold]) for fold in held_out]
 
     @property
     def censored_ids(self) -> list[Any]:

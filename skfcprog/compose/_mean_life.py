@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.table import TableMixin
 from skfcprog._utils.validation import FloatArray
@@ -14,7 +14,7 @@ from skfcprog.compose._lives import LifeTable, Lives, read_labels
 from skfcprog.distribution import RULDistribution
 
 
-class MeanLifeRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
+class MeanLifeRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     """Predicts the mean remaining life of the fleet's stacks that reached the same age.
 
     It reads only the `stack` and `time` columns. Stacks that never failed, with NaN in `y`,
@@ -35,6 +35,7 @@ class MeanLifeRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
     array([1000.,  200.])
     """
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any) -> "MeanLifeRegressor":
         """Learn the distribution of lives from a fleet table and each row's RUL."""
         table = validate_table(self, X, reset=True)

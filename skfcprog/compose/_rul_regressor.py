@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number
@@ -23,7 +24,7 @@ from skfcprog.particle import ParticleFilterForecaster
 _REFITS_PER_LIFE = 20
 
 
-class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
+class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     """Predicts each row's RUL by running a forecaster on that stack's signal up to that row.
 
     `fit` learns the fleet's prior for the particle filters and `TrendRecoveryForecaster`. A
@@ -94,6 +95,7 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
         self.update_every = update_every
         self.n_samples = n_samples
 
+    @all_or_nothing
     def fit(self, X: Any, y: Any) -> "RULRegressor":
         """Learn the fleet's prior and life table from a fleet table and each row's RUL."""
         self._template = clone(check_forecaster(self.forecaster, "forecaster"))
@@ -115,6 +117,10 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, BaseEstimator):
             )
         threshold = np.median(last_values) if self.threshold is None else self.threshold
         rule = as_rule(threshold, self.hold, self.direction)
+        if rule.percentage is not None and (current := table.current()) is not None:
+            for rows in lives.rows:  # this refuses a percentage of what mostly shows the load
+                if not np.isnan(values[rows]).all():
+                    rule.resolve(time[rows], values[rows], current[rows])
         self._rule, self.threshold_ = fleet_rule(rule, [rule._resolve(stack) for stack in fleet])
         horizon = lives.horizon if self.horizon is None else self.horizon
         self.horizon_ = check_number(horizon, "horizon", above=0)

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skfcprog._utils.robust import robust_spread
-from skfcprog._utils.table import TableMixin
+from skfcprog._utils.table import TableMixin, as_frame
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster
 from skfcprog.base._forecaster import check_forecaster
@@ -79,11 +79,14 @@ class TransformedTargetForecaster(BaseForecaster):
         self._follows_load = self.forecaster_._follows_load
         self.noise_ = robust_spread(history.values - self._fitted(history.time, history.load))
 
+    def _warn_if_unsound(self) -> None:
+        self.forecaster_._warn_if_unsound()
+
     def _apply(self, step: Any, table: pd.DataFrame) -> pd.DataFrame:
         if hasattr(step, "resample"):
             return step.resample(table)
         if isinstance(step, TableMixin):
-            return step.fit_transform(table)  # type: ignore[attr-defined]
+            return as_frame(step.fit_transform(table))  # type: ignore[attr-defined]
         measured = table["y"].notna()
         table.loc[measured, "y"] = np.ravel(
             step.fit_transform(table.loc[measured, ["y"]].to_numpy())

@@ -1,5 +1,7 @@
 """The ensemble of summation-wavelet extreme learning machines as a forecaster."""
 
+from typing import Any
+
 import numpy as np
 
 from skfcprog._utils.linear_algebra import solve_ridge
@@ -33,8 +35,8 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
     alpha : float, default=1
         Ridge term of the readouts.
     n_lags : int, optional
-        Past values in the input. By default 3.
-    trend, step, calibrate, random_state
+        Past values in the input. By default 24, or a quarter of a short history; the paper has 3.
+    trend, learner_weight, step, calibrate, random_state
         As for `ESNForecaster`. Around a trend, which does the extrapolating, the time input
         stops at the end of the history.
 
@@ -42,6 +44,8 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
     ----------
     step_ : float
     n_lags_ : int
+    learner_weight_ : float
+        The weight at long leads.
 
     Examples
     --------
@@ -51,6 +55,8 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
     >>> round(float(model.predict([[600]])[0]), 2)
     3.24
     """
+
+    _usual_lags = 24
 
     def __init__(
         self,
@@ -63,6 +69,7 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         alpha: float = 1.0,
         n_lags: int | None = None,
         trend: str | None = "curved",
+        learner_weight: float | str = "auto",
         step: float | None = None,
         calibrate: bool = True,
         random_state: RandomStateLike = None,
@@ -75,9 +82,23 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         self.alpha = alpha
         self.n_lags = n_lags
         self.trend = trend
+        self.learner_weight = learner_weight
         self.step = step
         self.calibrate = calibrate
         self.random_state = random_state
+
+    @classmethod
+    def from_paper(cls, **params: Any) -> "SWELMEnsembleForecaster":
+        """Return the ensemble of Javed et al.; `params` replace its settings.
+
+        It is 20 groups of 10 networks that learn the levels from three lags, and go on learning
+        from their own forecast. A ridge term near 0 stands for the pseudo-inverse.
+        """
+        recipe: dict[str, Any] = {"incremental": True, "C": 0.01, "alpha": 1e-6, "n_lags": 3}
+        return cls(**recipe | {"trend": None, "calibrate": False} | params)
+
+    def _thin_out(self) -> None:
+        self.n_groups, self.incremental = 1, False
 
     def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
         check_option(self.incremental, "incremental", (True, False))

@@ -1,11 +1,14 @@
 """The summation-wavelet extreme learning machine as an ordinary regressor."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skfcprog._utils.linear_algebra import solve_ridge
+from skfcprog._utils.conversion import unmasked
+from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.elm._kernels import hidden_layer
@@ -26,7 +29,7 @@ def centre_and_reach(columns: FloatArray) -> tuple[FloatArray, FloatArray]:
     return (low + high) / 2, np.where(high - low > 1e-12 * np.abs(high), (high - low) / 2, 1.0)
 
 
-class SWELMRegressor(RegressorMixin, BaseEstimator):
+class SWELMRegressor(RegressorMixin, Estimator):
     """A summation-wavelet extreme learning machine (Javed et al.).
 
     One fixed random layer, whose nodes average an arcsinh and a Morlet wavelet, feeds a ridge
@@ -56,6 +59,8 @@ class SWELMRegressor(RegressorMixin, BaseEstimator):
     True
     """
 
+    _takes_nan = False
+
     def __init__(
         self,
         n_hidden: int = 55,
@@ -69,10 +74,21 @@ class SWELMRegressor(RegressorMixin, BaseEstimator):
         self.alpha = alpha
         self.random_state = random_state
 
+    @classmethod
+    def from_paper(cls, **params: Any) -> "SWELMRegressor":
+        """Return a network of Javed et al.: 55 nodes, C = 0.01 and the pseudo-inverse.
+
+        `params` replace those settings.
+        """
+        recipe: dict[str, Any] = {"C": 0.01, "alpha": 0.0}
+        return cls(**recipe | params)
+
+    @all_or_nothing
     def fit(self, X: ArrayLike, y: ArrayLike) -> "SWELMRegressor":
         """Draw the hidden layer and learn the readout."""
         return self._learn(X, y, first=True)
 
+    @all_or_nothing
     def partial_fit(self, X: ArrayLike, y: ArrayLike) -> "SWELMRegressor":
         """Keep the hidden layer, and bring the readout to the ridge solution of all rows so far."""
         return self._learn(X, y, first=not hasattr(self, "coef_"))
@@ -80,22 +96,26 @@ class SWELMRegressor(RegressorMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> FloatArray:
         """Return the prediction for each row."""
         check_is_fitted(self, "coef_")
-        rows = validate_data(self, X, reset=False, dtype=np.float64)
+        rows = validate_data(self, unmasked(X), reset=False, dtype=np.float64)
         return self._hidden(rows) @ self.coef_ + self.intercept_
 
     def _learn(self, X: ArrayLike, y: ArrayLike, first: bool) -> "SWELMRegressor":
         alpha = check_number(self.alpha, "alpha", at_least=0)
+        X, y = unmasked(X), unmasked(y)
         rows, targets = validate_data(self, X, y, reset=first, dtype=np.float64, y_numeric=True)
         if first:
             rng = stream(draw_seed(self.random_state), "elm")
             self.hidden_weights_ = draw_weights(rows.shape[1], self.n_hidden, self.C, rng)
             self._centre, self._reach = centre_and_reach(rows)
             self.intercept_ = float(targets.mean())
-            self._gram, self._moment = np.zeros((self.n_hidden,) * 2), np.zeros(self.n_hidden)
-        hidden = self._hidden(rows)
-        self._gram = self._gram + hidden.T @ hidden
-        self._moment = self._moment + (targets - self.intercept_) @ hidden
-        self.coef_ = solve_ridge(self._gram, alpha, self._moment)
+            self._triangle: Any = np.zeros((0, self.n_hidden + 1))
+        # A QR factor stands for all rows so far. Their Gram matrix would lose half the digits.
+        new = np.column_stack([self._hidden(rows), targets - self.intercept_])
+        self._triangle = np.linalg.qr(np.vstack([self._triangle, new]), mode="r")
+        left, singular, right = np.linalg.svd(self._triangle[:, :-1], full_matrices=False)
+        kept = singular > 1e-15 * singular[0]
+        gain = singular[kept] / (singular[kept] ** 2 + alpha)
+        self.coef_ = (self._triangle[:, -1] @ left[:, kept] * gain) @ right[kept]
         return self
 
     def _hidden(self, rows: FloatArray) -> FloatArray:

@@ -85,6 +85,10 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
         self._follows_load = any(member._follows_load for member in members)
         self.noise_ = min(member.noise_ for member in members)
 
+    def _warn_if_unsound(self) -> None:
+        for member in self.named_estimators_.values():
+            member._warn_if_unsound()
+
     def _past_errors(self) -> PastErrors:
         return self._errors
 
@@ -101,18 +105,19 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
         medians, combined = self._medians(time, plan)
         source = rng.choice(len(self._weights), n_paths, p=self._weights)
         paths = np.empty((len(time), n_paths))
+        seeds = rng.integers(2**31, size=len(self._weights))
         for index, member in enumerate(self.named_estimators_.values()):
             if n_drawn := int(np.sum(source == index)):
                 shift = (combined - medians[index])[:, None]
-                paths[:, source == index] = member._paths(time, plan, n_drawn, rng) + shift
+                own = stream(int(seeds[index]), "paths")
+                paths[:, source == index] = member._paths(time, plan, n_drawn, own) + shift
         return paths
 
     def _medians(self, time: FloatArray, plan: LoadPlan) -> tuple[FloatArray, FloatArray]:
-        """Return the members' forecasts, and the weighted mean of those that did not diverge."""
+        """Return the members' forecasts, and the weighted mean of those that have not diverged."""
         medians = np.array(
             [member._median(time, plan) for member in self.named_estimators_.values()]
         )
-        sound = ~np.isnan(medians).any(axis=1)
-        if not sound.any():
-            return medians, medians[0]
-        return medians, np.average(medians[sound], axis=0, weights=self._weights[sound])
+        weights = self._weights[:, None] * ~np.isnan(medians)
+        with np.errstate(invalid="ignore"):
+            return medians, np.nansum(weights * medians, axis=0) / weights.sum(axis=0)

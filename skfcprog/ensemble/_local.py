@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._utils.estimator import all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.named import NamedMembers
 from skfcprog._utils.table import Table, TableMixin
@@ -56,8 +57,9 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
     calibrate : bool, default=True
         Centre the pooled distribution on `predict`, and stretch it until its intervals hold on
         the training stacks. False is the paper's linear opinion pool.
-    cv : int, default=5
-        Folds, by stack, that give the errors on the training stacks.
+    cv : int or splitter, default=5
+        Folds that give the errors on the training stacks. A splitter is given one row a stack,
+        and must hold each out once.
     n_jobs : int, optional
         The results do not depend on it.
 
@@ -90,7 +92,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         weights: str = "learned",
         bias: str | None = "shrunk",
         calibrate: bool = True,
-        cv: int = 5,
+        cv: Any = 5,
         n_jobs: int | None = None,
     ) -> None:
         self.estimators = estimators
@@ -102,6 +104,17 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         self.cv = cv
         self.n_jobs = n_jobs
 
+    @classmethod
+    def from_paper(cls, estimators: Any, **params: Any) -> "LocalEnsembleRegressor":
+        """Return the ensemble of Zhang et al. (2019); `params` replace its settings.
+
+        It has five neighbours over a window of 100 h, inverse-error weights, the neighbours'
+        whole bias and the plain opinion pool.
+        """
+        recipe: dict[str, Any] = {"window": 100, "weights": "inverse", "bias": "full"}
+        return cls(estimators, **recipe | {"calibrate": False} | params)
+
+    @all_or_nothing
     def fit(self, X: Any, y: Any) -> "LocalEnsembleRegressor":
         """Fit the members, and learn their errors by stack, from a table and each row's RUL."""
         templates = self._members()
@@ -188,10 +201,8 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         self, templates: dict[str, Any], table: Table, labels: FloatArray, lives: Lives
     ) -> tuple[list[FloatArray], list[FloatArray | None]]:
         """Fit on the whole fleet and on each fold; return the out-of-fold points and draws."""
-        n_folds = min(check_count(self.cv, "cv", at_least=2), len(lives.ids))
-        # Dealt out in order of life, so that every fold keeps failed, short and long ones.
-        dealt = np.lexsort((lives.end, ~lives.failed))
-        folds = [np.concatenate([lives.rows[k] for k in dealt[i::n_folds]]) for i in range(n_folds)]
+        folds = lives.folds(self.cv)
+        n_folds = len(folds)
         results = Parallel(n_jobs=self.n_jobs)(
             delayed(_fit_without)(template, table, labels, held_out)
             for template in templates.values()

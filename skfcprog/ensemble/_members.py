@@ -42,6 +42,8 @@ class PlainTable(TransformerMixin, BaseEstimator):
         order = np.concatenate(stacks)
         codes = np.repeat(np.arange(len(stacks)), [len(rows) for rows in stacks])
         frame = table.frame.iloc[order].groupby(codes).ffill().iloc[np.argsort(order)].copy()
+        for position in table.numeric_signals:  # a median need not fit a column of integers
+            frame.isetitem(position, frame.iloc[:, position].to_numpy(float, na_value=np.nan))
         if table.stack_column is not None:
             frame.isetitem(table.stack_column, np.zeros(len(frame)))
         return _as_given(frame.fillna(self.fill_))

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.table import Table
 from skfcprog.base import EndOfLife
 from skfcprog.base._history import History
@@ -39,17 +40,21 @@ def indicator_case(forecaster: Any, X: Any, y: Any, coverage: float) -> Case:
     """The forecast of the indicator itself, while the stack runs."""
     paths = forecaster.sample_paths(X, n_samples=500)
     band = np.quantile(paths, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0).T
-    stopped = LoadTerms.of(_history(forecaster).row_load).idle(np.asarray(X, np.float64)[:, 1:])
-    return Case(np.where(stopped, np.nan, np.asarray(y, np.float64).ravel()), paths, band)
+    stopped = LoadTerms.of(_history(forecaster).row_load).idle(as_floats(X, "X")[:, 1:])
+    return Case(np.where(stopped, np.nan, as_floats(y, "y").ravel()), paths, band)
+
+
+def are_fitted_rows(forecaster: Any, X: Any) -> bool:
+    return np.array_equal(np.sort(as_floats(X, "X")[:, 0]), _history(forecaster).row_time)
 
 
 def truth_and_rul(
     forecaster: Any, X: Any, y: Any, rule: EndOfLife, horizon: float | None
 ) -> tuple[float, RULDistribution]:
     """Return the RUL that the held-out indicator shows, and the forecaster's."""
-    history, rows = _history(forecaster), np.asarray(X, dtype=np.float64)
+    history, rows = _history(forecaster), as_floats(X, "X")
     load = rows[:, 1 : 1 + history.load.shape[1]]
-    held_out = History(rows[:, 0], np.asarray(y, dtype=np.float64).ravel(), load)
+    held_out = History(rows[:, 0], as_floats(y, "y").ravel(), load)
     rule = rule._resolve(history.running)
     plan = X if rows.shape[1] > 1 else None
     rul = forecaster.predict_rul(

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.distribution import RULDistribution
 
@@ -31,7 +32,7 @@ def draws(y_true: ArrayLike, prediction: Prediction, *, relative: bool) -> Score
     """Return draws of shape (n, n_draws). A point prediction is a single draw."""
     if isinstance(prediction, RULDistribution):
         return _align(y_true, np.atleast_2d(prediction.samples), prediction, relative=relative)
-    values = np.asarray(prediction, dtype=np.float64)
+    values = as_floats(prediction, "prediction")
     n_rows = np.size(y_true)
     if values.ndim > 2:
         raise ValueError(f"Draws must have the shape (n_samples, n); got {values.shape}.")
@@ -51,7 +52,7 @@ def raw_bounds(prediction: Prediction, coverage: float) -> FloatArray:
     interval = (
         prediction.interval(coverage) if isinstance(prediction, RULDistribution) else prediction
     )
-    values = np.atleast_2d(np.asarray(interval, dtype=np.float64))
+    values = np.atleast_2d(as_floats(interval, "prediction"))
     if values.shape[1:] != (2,) or (values[:, 0] > values[:, 1]).any():
         raise ValueError(
             "prediction must be a RULDistribution, or intervals of shape (n, 2) with the lower "
@@ -61,7 +62,7 @@ def raw_bounds(prediction: Prediction, coverage: float) -> FloatArray:
 
 
 def _vector(values: ArrayLike, name: str) -> FloatArray:
-    array = np.asarray(values, dtype=np.float64)
+    array = as_floats(values, name)
     if array.shape[1:] not in ((), (1,)):
         raise ValueError(f"{name} must hold one number a row; got the shape {array.shape}.")
     return array.ravel()

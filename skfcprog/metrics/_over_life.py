@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction, points
@@ -156,7 +157,7 @@ def _lives(
     for name, column in (("time", time), ("stack", stack)):
         if column is not None and np.size(column) != len(kept):
             raise ValueError(f"{name} has {np.size(column)} value(s) but y_true has {len(kept)}.")
-    age = np.asarray(time, dtype=np.float64).ravel()[kept]
+    age = as_floats(time, "time").ravel()[kept]
     end = age + truth
     if not (np.isfinite(end) & (end > 0)).all():
         raise ValueError("time must be the age in hours: time + y_true must be finite and above 0.")

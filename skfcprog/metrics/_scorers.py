@@ -4,10 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from skfcprog._utils.table import TableMixin
 from skfcprog._utils.validation import check_number, check_option
 from skfcprog.base import EndOfLife, unwrap
 from skfcprog.base._end_of_life import Direction, Threshold, as_rule
-from skfcprog.metrics._cases import Case, indicator_case, point_case, truth_and_rul
+from skfcprog.base._unwrap import check_keeps_time
+from skfcprog.metrics._cases import Case, are_fitted_rows, indicator_case, point_case, truth_and_rul
 from skfcprog.metrics._distribution import (
     alpha_lambda_accuracy,
     crps,
@@ -71,21 +75,33 @@ class _Scorer:
     def __call__(self, estimator: Any, X: Any, y: Any) -> Any:
         case, scores = self._predict(estimator, X, y)
         if self.name is None:
-            return {name: score(case, self) for name, score in scores.items()}
+            return {name: self._score(score, case) for name, score in scores.items()}
         if self.name not in scores:
             raise ValueError(
                 f"To score a forecaster by {self.name!r}, give the scorer a threshold."
             )
-        return scores[self.name](case, self)
+        return self._score(scores[self.name], case)
 
-    def _predict(self, estimator: Any, X: Any, y: Any) -> tuple[Case, _Scores]:
+    def _score(self, score: Callable[[Case, "_Scorer"], float], case: Case | None) -> float:
+        return np.nan if case is None else score(case, self)
+
+    def _predict(self, estimator: Any, X: Any, y: Any) -> tuple[Case | None, _Scores]:
         inner, rows = unwrap(estimator, X)
         if hasattr(inner, "predict_rul"):
             if self.rule is None:
                 return indicator_case(inner, rows, y, self.coverage), _ANY_FORECAST
+            check_keeps_time(estimator, X)
+            if are_fitted_rows(inner, rows):  # a training score: nothing follows to be judged by
+                return None, _ONE_RUL
             truth, rul = truth_and_rul(inner, rows, y, self.rule, self.horizon)
             scored = rul if self.distribution else rul.median()
             return Case(truth, scored, rul, [[rul.time]]), _ONE_RUL
+        if _hides_forecaster(inner):
+            raise ValueError(
+                f"{type(inner).__name__} hides its forecaster's paths, and predicts the indicator, "
+                "not a RUL. Use BacktestEnsembleForecaster or TransformedTargetForecaster, or a "
+                "plain score such as 'neg_root_mean_squared_error'."
+            )
         if self.rule is not None:
             raise ValueError(
                 f"threshold is for forecasters, and {type(inner).__name__} has no predict_rul. "
@@ -95,6 +111,16 @@ class _Scorer:
             rul = inner.predict_distribution(rows)
             return Case(y, rul, rul, X), _FLEET
         return point_case(inner.predict(rows), X, y), _FLEET
+
+
+def _hides_forecaster(part: Any) -> bool:
+    """A fleet regressor turns its forecaster's volts into lives, and no other wrapper does."""
+    if isinstance(part, list | tuple):
+        return any(map(_hides_forecaster, part))
+    if isinstance(part, TableMixin | type) or not hasattr(part, "get_params"):
+        return False
+    own = list(part.get_params(deep=False).values())
+    return hasattr(part, "predict_rul") or _hides_forecaster(own)
 
 
 def prognostic_scorers(
@@ -131,7 +157,7 @@ def prognostic_scorers(
     threshold : float, str or EndOfLife, optional
         For a forecaster, as for `predict_rul`. The true RUL is read from the held-out `y`. If
         that never crosses, the truth and the prediction are both cut off where it ends, so that
-        only a false alarm costs.
+        only a false alarm costs. The scores of the training rows themselves are NaN.
     hold, horizon, direction
         As for `predict_rul`. The default direction comes from the fitted history.
 

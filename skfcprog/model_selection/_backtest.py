@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.parallel import delayed
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.named import named
+from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base import EndOfLife, unwrap
 from skfcprog.base._end_of_life import Direction, Threshold, as_rule
 from skfcprog.base._load_terms import LoadTerms
+from skfcprog.base._unwrap import check_keeps_time
 from skfcprog.metrics import crps
 from skfcprog.trend import LastValueForecaster, LinearTrendForecaster, LogarithmicTrendForecaster
 
@@ -136,8 +139,6 @@ def backtest(
     >>> result.summary.index.tolist()
     ['trend', 'line']
     """
-    from tqdm import tqdm
-
     seed = draw_seed(random_state)
     models = named([forecasters] if hasattr(forecasters, "fit") else forecasters, "forecasters")
     chosen = [baselines] if isinstance(baselines, str) else list(baselines)
@@ -145,8 +146,9 @@ def backtest(
         check_option(name, "Each of the baselines", BASELINES)
         models.setdefault(name, BASELINES[name]())
     history = LinearTrendForecaster().fit(X, y).history_
-    X = X if hasattr(X, "columns") else np.asarray(X, dtype=np.float64)
-    time, values = np.asarray(X)[:, 0].astype(np.float64), np.asarray(y, dtype=np.float64).ravel()
+    X = X.to_pandas() if hasattr(X, "column_names") else X  # an Arrow table has no row indexing
+    X = X if hasattr(X, "columns") else as_floats(X, "X")
+    time, values = as_floats(X, "X")[:, 0], as_floats(y, "y").ravel()
     rul_horizon = 2 * history.span if rul_horizon is None else rul_horizon
     given = np.ravel(np.array(thresholds, dtype=object))
     running = history.running
@@ -165,10 +167,7 @@ def backtest(
         for name, model in models.items()
         for origin in _origins(origins, running.time, protocol.horizon)
     ]
-    finished = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")(jobs)
-    results = list(
-        tqdm(finished, total=len(jobs), desc="backtest", leave=False, disable=not progress)
-    )
+    results = run_jobs(jobs, n_jobs, "backtest" if progress else None)
     by_origin = pd.DataFrame([scores for scores, _, _ in results])
     lives = pd.DataFrame([case for _, cases, _ in results for case in cases], columns=_LIFE_COLUMNS)
     points = pd.concat([rows for _, _, rows in results], ignore_index=True)
@@ -177,11 +176,11 @@ def backtest(
 
 def _origins(origins: Any, time: FloatArray, horizon: float) -> FloatArray:
     """Return the origins. Chosen ones skip gaps in the record; given ones must all be usable."""
-    chosen = isinstance(origins, int | np.integer)
+    chosen = isinstance(origins, int | np.integer) and not isinstance(origins, np.timedelta64)
     if chosen:
         origins = time[0] + np.ptp(time) * np.linspace(0.3, 0.8, check_count(origins, "origins"))
         origins = time[time.searchsorted(origins, "right") - 1]
-    origins = np.unique(np.asarray(origins, dtype=np.float64))
+    origins = np.unique(as_floats(origins, "origins"))
     known = time.searchsorted(origins, "right")
     enough = np.unique(time).searchsorted(origins, "right") >= 3
     usable = enough & (time.searchsorted(origins + horizon, "right") > known)
@@ -217,6 +216,8 @@ def _score_origin(
 
     past, later = np.flatnonzero(time <= origin), np.flatnonzero(time > origin)
     forecaster, plan = unwrap(model.fit(take(past), y[past]), take(later))
+    if protocol.ends:
+        check_keeps_time(model, X, same_clock=True)
     if not hasattr(forecaster, "sample_paths"):
         raise ValueError(f"{name!r} is no forecaster: {type(forecaster).__name__} draws no paths.")
     y = np.where(protocol.stopped, np.nan, y)

@@ -68,7 +68,7 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
             trace = kernels.run_filter(
                 start.copy(), weights, ages, values, dynamics, _NO_RENEWAL, _NOTHING, unused_rng
             )
-            cost -= trace[:, 5].sum() + np.log(n * weights)
+            cost -= trace[:, kernels.LOG_LIKELIHOOD].sum() + np.log(n * weights)
         return cost[0] / len(series), (cost[1:] - cost[0]) / nudge / len(series)
 
     bounds = [(-50, 50)] * 3 + [(-6, 4)] * 6

@@ -1,5 +1,6 @@
 """The particle filter and the regularised particle filter as forecasters."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from copy import copy, deepcopy
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._utils.random import RandomStateLike, stream
+from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import (
     MAX_PARTICLES,
     FloatArray,
@@ -16,7 +18,7 @@ from skfcprog._utils.validation import (
     check_number,
     check_option,
 )
-from skfcprog.base import BaseForecaster
+from skfcprog.base import BaseForecaster, DivergenceWarning
 from skfcprog.base._history import History, Scaling
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.particle import _fleet_prior, _priors
@@ -24,6 +26,10 @@ from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._cloud import Cloud, CustomCloud
 from skfcprog.particle._resampling import RESAMPLERS
 from skfcprog.particle._state_model import StateModel
+
+# A filter has lost the signal when this many measurements in a row lie to one side of its level,
+# by this many standard deviations of the noise.
+_ROWS_TO_BE_LOST, _LOST_NOISES = 10, 5.0
 
 
 class ParticleFilterForecaster(BaseForecaster):
@@ -87,6 +93,8 @@ class ParticleFilterForecaster(BaseForecaster):
     """
 
     _reads_stops = False
+    _cloud: Cloud
+    _n_until_refit: int
 
     def __init__(
         self,
@@ -113,9 +121,40 @@ class ParticleFilterForecaster(BaseForecaster):
         self.calibrate = calibrate
         self.random_state = random_state
 
+    @classmethod
+    def from_paper(
+        cls, first_voltage: float | None = None, **params: Any
+    ) -> "ParticleFilterForecaster":
+        """Return the filter of Cheng et al. (2018); `params` replace its settings.
+
+        It is a bootstrap filter of 300 particles under the log-linear model. The priors are the
+        printed ones, in volts, for stack FC1. Their rate is four times that stack's, so this
+        filter loses the signal, as it would on most others. The level starts within 0.05 V of
+        `first_voltage`, or without it, near the first measurements.
+        """
+        recipe: dict[str, Any] = {
+            "model": "log-linear",
+            "n_particles": 300,
+            "priors": {
+                "log_rate": (0.007, 0.008),  # the paper's -α
+                "rate": (-0.0006, -0.0005),  # and its -β
+                "measurement_noise": (0.001, 0.002),
+                "process_noise": 0,
+            },
+            "marginalize": False,
+            "resampling": "multinomial",
+            "ess_threshold": 200 / 300,
+            "outlier_probability": 0,
+            "log_offset": 1,
+            "calibrate": False,
+        }
+        if first_voltage is not None:
+            recipe["priors"]["level"] = first_voltage - 0.05, first_voltage + 0.05
+        return cls(**recipe | params)
+
     @property
     def filtered_states_(self) -> pd.DataFrame:
-        level, level_std, rate, rate_std = self._trace()[:, :4].T
+        level, level_std, rate, rate_std = self._trace()[:, : kernels.ESS].T
         states = {
             "level": self._scaling.invert(level),
             "level_std": level_std * abs(self._scaling.factor),
@@ -127,15 +166,16 @@ class ParticleFilterForecaster(BaseForecaster):
 
     @property
     def ess_(self) -> FloatArray:
-        return self._trace()[:, 4]
+        return self._trace()[:, kernels.ESS]
 
     @property
     def log_likelihood_(self) -> float:
-        return float((self._trace()[:, 5] - np.log(abs(self._scaling.factor))).sum())
+        scaled = self._trace()[:, kernels.LOG_LIKELIHOOD]
+        return float((scaled - np.log(abs(self._scaling.factor))).sum())
 
     @property
     def n_resamplings_(self) -> int:
-        return int(self._trace()[:, 6].sum())
+        return int(self._trace()[:, kernels.RESAMPLED].sum())
 
     @property
     def posterior_(self) -> pd.DataFrame:
@@ -151,8 +191,33 @@ class ParticleFilterForecaster(BaseForecaster):
         self._n_until_refit -= len(new.time)
         if self._prior is None and self._n_until_refit <= 0:
             self._refit()
-        else:
-            self._filter(new)
+            return
+        if isinstance(self._cloud, CustomCloud):  # a user's model may raise halfway through
+            self._cloud = deepcopy(self._cloud)
+        self._filter(new)
+
+    def _warn_if_unsound(self) -> None:
+        if "lost" not in self._memo:
+            self._memo["lost"] = self._lost_by(self.history_, self._trace())
+        self._warn_if_lost(self._memo["lost"])
+
+    def _lost_by(self, history: History, trace: FloatArray) -> float:
+        """Return how far the level is off the last measurements, or 0 if it follows them."""
+        values = history.values[-_ROWS_TO_BE_LOST:]
+        misses = values - self._scaling.invert(trace[-_ROWS_TO_BE_LOST:, kernels.MEAN_LEVEL])
+        noise = max(self._cloud.noise * abs(self._scaling.factor), white_noise(history.values))
+        far = np.sign(misses) * (np.abs(misses) > _LOST_NOISES * noise)
+        return float(np.median(misses)) if abs(far.sum()) == _ROWS_TO_BE_LOST else 0.0
+
+    def _warn_if_lost(self, miss: float) -> None:
+        if miss:
+            warnings.warn(
+                f"{type(self).__name__} has lost the signal: its level is {abs(miss):.3g} off the "
+                "last measurements, so its forecast is wrong. Widen the priors, allow process "
+                "noise, or use the defaults.",
+                DivergenceWarning,
+                stacklevel=4,
+            )
 
     def _start(self, history: History) -> None:
         """Draw the cloud from the priors."""
@@ -177,7 +242,7 @@ class ParticleFilterForecaster(BaseForecaster):
         if isinstance(self.model, StateModel):
             custom = CustomCloud(*parts)
             custom.start(self.model, scaling, history.values[0])
-            self._cloud: Cloud = custom
+            self._cloud = custom
         else:
             self._cloud = Cloud(*parts)
         self._scaling, self._first_time = scaling, history.time[0]
@@ -194,7 +259,8 @@ class ParticleFilterForecaster(BaseForecaster):
         return np.concatenate(self._traces)
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        return self._scaling.invert(np.interp(time, self.history_.time, self._trace()[:, 0]))
+        level = self._trace()[:, kernels.MEAN_LEVEL]
+        return self._scaling.invert(np.interp(time, self.history_.time, level))
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         ages = self._cloud.age + self._smooth_leads(time[-1])
@@ -216,7 +282,8 @@ class ParticleFilterForecaster(BaseForecaster):
     def _follow(self, time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Filter further values on a copy; return the level's mean and signed spread after each."""
         trace = deepcopy(self._cloud).filter(time - self._first_time, self._scaling.apply(values))
-        return self._scaling.invert(trace[:, 0]), trace[:, 1] * self._scaling.factor
+        level, spread = trace[:, kernels.MEAN_LEVEL], trace[:, kernels.LEVEL_STD]
+        return self._scaling.invert(level), spread * self._scaling.factor
 
     def _learn_prior(self, fleet: list[History]) -> _fleet_prior.FleetPrior | None:
         return _fleet_prior.learn(fleet, self._dynamics())
@@ -306,6 +373,16 @@ class RegularizedParticleFilterForecaster(ParticleFilterForecaster):
         )
         self.bandwidth = bandwidth
         self.keep_variance = keep_variance
+
+    @classmethod
+    def from_paper(
+        cls, first_voltage: float | None = None, **params: Any
+    ) -> "ParticleFilterForecaster":
+        """Return the regularised filter of Cheng et al. (2018); `params` replace its settings.
+
+        It is `ParticleFilterForecaster.from_paper`, with draws that widen the cloud.
+        """
+        return super().from_paper(first_voltage, **{"keep_variance": False} | params)
 
     def _regularisation(self) -> tuple[float, bool]:
         check_option(self.keep_variance, "keep_variance", (True, False))

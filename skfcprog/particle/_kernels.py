@@ -21,13 +21,15 @@ LEVEL, RATE, LOG_RATE, PROCESS_NOISE, RATE_NOISE, MEASUREMENT_NOISE = range(6)
 # Covariances, with x for the level, r for the rate and l for the log rate.
 XX, RR, LL, XR, XL, RL = range(6, 12)
 # The hours for which a particle has been taking the measurements for outliers.
-DOUBT = 12
+OUTLIER_HOURS = 12
 N_ROWS = 13
 
 MODELS = ("linear", "exponential", "log-linear", "gamma")
 LINEAR, EXPONENTIAL, LOG_LINEAR, GAMMA, CUSTOM = range(5)
 
-TRACE_COLUMNS = ("level", "level_std", "rate", "rate_std", "ess", "log_likelihood", "resampled")
+# The columns of the trace, which has a row for each measurement.
+TRACE_COLUMNS = range(7)
+MEAN_LEVEL, LEVEL_STD, MEAN_RATE, RATE_STD, ESS, LOG_LIKELIHOOD, RESAMPLED = TRACE_COLUMNS
 
 # An outlier may be a spike or a lasting jump. Adding this share of its square to the level's
 # variance lets the next measurement decide, and keeps the filter from losing the signal.
@@ -79,18 +81,19 @@ def run_filter(
     rng: np.random.Generator,
 ) -> FloatArray:
     """Filter `values[k]` at `ages[k + 1]` in place, and return a row of `TRACE_COLUMNS` each."""
-    trace = np.zeros((len(values), len(TRACE_COLUMNS)))
+    trace = np.zeros((len(values), RESAMPLED + 1))
     for k in range(len(values)):
         if ages[k + 1] > ages[k] and dynamics.model != CUSTOM:
             if dynamics.marginalize:
                 _advance_moments(cloud, ages[k], ages[k + 1], dynamics)
             else:
                 _advance_draws(cloud, ages[k], ages[k + 1], dynamics, False, rng)
-        trace[k, 5] = _measure(cloud, weights, values[k], ages[k + 1] - ages[k], dynamics)
+        gap = ages[k + 1] - ages[k]
+        trace[k, LOG_LIKELIHOOD] = _measure(cloud, weights, values[k], gap, dynamics)
         _summarise(cloud, weights, trace[k])
-        if trace[k, 4] < renewal.min_ess:
+        if trace[k, ESS] < renewal.min_ess:
             _renew(cloud, weights, renewal, jittered, rng)
-            trace[k, 6] = 1.0
+            trace[k, RESAMPLED] = 1.0
     return trace
 
 
@@ -211,12 +214,13 @@ def _update_moments(
     level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
     xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
     # The covariance gains `change` times the outer product of its first column.
-    step, change, alone, doubt = precision, trust, np.empty(len(level)), cloud[DOUBT]
+    step, change, alone = precision, trust, np.empty(len(level))
+    outlier_hours = cloud[OUTLIER_HOURS]
     # Two loops over few arrays each, as one over many is not put on the SIMD lanes.
     for i in range(len(level)):
-        doubted = doubt[i]
-        alone[i] = 1.0 if (doubted > 0) & (doubted + gap > _DROPOUT_HOURS) else 0.0
-        doubt[i] = doubted + gap if trust[i] < 0.5 else 0.0
+        hours = outlier_hours[i]
+        alone[i] = 1.0 if (hours > 0) & (hours + gap > _DROPOUT_HOURS) else 0.0
+        outlier_hours[i] = hours + gap if trust[i] < 0.5 else 0.0
     for i in range(len(level)):
         error, gain, variance = value - level[i], trust[i] * precision[i], xx[i]
         jump, modest = _JUMP_SHARE * ((1 - trust[i]) * error) ** 2, abs(error) < _LARGEST_RECOVERY
@@ -247,9 +251,9 @@ def _summarise(cloud: FloatArray, weights: FloatArray, out: FloatArray) -> None:
         rate_mean += weights[i] * rate[i]
         rate_square += weights[i] * (rate[i] ** 2 + rr[i])
         weight_square += weights[i] ** 2
-    out[0], out[1] = level_mean, math.sqrt(max(level_square - level_mean**2, 0.0))
-    out[2], out[3] = rate_mean, math.sqrt(max(rate_square - rate_mean**2, 0.0))
-    out[4] = 1 / weight_square
+    out[MEAN_LEVEL], out[LEVEL_STD] = level_mean, math.sqrt(max(level_square - level_mean**2, 0.0))
+    out[MEAN_RATE], out[RATE_STD] = rate_mean, math.sqrt(max(rate_square - rate_mean**2, 0.0))
+    out[ESS] = 1 / weight_square
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.physics._fitting import fit_physical, fit_sine, on_curve_bins
 from skfcprog.physics._voltage import stack_voltage
@@ -47,7 +48,7 @@ class PolarizationCurve:
 
     def voltage(self, current: ArrayLike) -> FloatArray:
         """Return the curve's voltage in V, at a current in A."""
-        load = np.abs(np.asarray(current, dtype=np.float64))
+        load = np.abs(as_floats(current, "current"))
         low, high = self.current_range
         load = np.where((load > 0.99 * low) & (load <= 1.01 * high), load, np.nan)
         if self.model == "physical":
@@ -60,7 +61,7 @@ class PolarizationCurve:
 
         It is 0 on this curve and negative below it.
         """
-        return np.asarray(voltage, dtype=np.float64) / self.voltage(current) - 1
+        return as_floats(voltage, "voltage") / self.voltage(current) - 1
 
     def soh(self, current: ArrayLike, voltage: ArrayLike) -> FloatArray:
         """Return the γ of Zhang et al. (2019) that moves this curve to each operating point.
@@ -70,7 +71,7 @@ class PolarizationCurve:
         if self.model != "physical":
             raise ValueError("SOH needs the open-circuit voltage and resistance: model='physical'.")
         ohmic = self.parameters["resistance"] * np.abs(np.asarray(current, dtype=np.float64))
-        loss = self.voltage(current) - np.asarray(voltage, dtype=np.float64)
+        loss = self.voltage(current) - as_floats(voltage, "voltage")
         return loss / (self.parameters["open_circuit_voltage"] + ohmic)
 
 
@@ -153,7 +154,7 @@ def _points(curve: Any) -> FloatArray:
             if not {"current", "voltage"} <= set(getattr(curve, "columns", curve)):
                 raise ValueError(f"it has {list(getattr(curve, 'columns', curve))}")
             curve = np.column_stack([curve["current"], curve["voltage"]])
-        points = np.asarray(curve, dtype=np.float64)
+        points = as_floats(curve, "curve")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{expected}: {error}.") from error
     if points.ndim != 2 or points.shape[1] != 2:

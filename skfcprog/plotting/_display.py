@@ -38,6 +38,9 @@ class Display(ABC):
         ax.spines[["top", "right"]].set_visible(False)
         for label in ax.xaxis.label, ax.yaxis.label:
             label.set(text=printable(label.get_text()), parse_math=False)
+        for text, artist in self._entries.items():  # for a user's own call of `ax.legend`
+            last = artist[-1] if type(artist) is tuple else artist
+            last.set_label(printable(text).replace("$", r"\$"))
         if self._entries:
             self._legend(ax.legend, loc="best", fontsize="small")
         self.ax_, self.figure_ = ax, ax.figure

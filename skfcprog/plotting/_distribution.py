@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from skfcprog.base import EndOfLife, unwrap
+from skfcprog.base._unwrap import check_keeps_time
 from skfcprog.distribution import RULDistribution
 from skfcprog.plotting._display import BLUE, GREY, INK, ORANGE, RED, Display, percent
 
@@ -59,6 +60,8 @@ class RULDistributionDisplay(Display):
     ) -> "RULDistributionDisplay":
         """Draw a fitted forecaster's `predict_rul(threshold, X=X, **rule)`."""
         forecaster, plan = unwrap(estimator, X)
+        if X is not None:
+            check_keeps_time(estimator, X)
         rul = forecaster.predict_rul(threshold, X=plan, **rule)
         return cls(rul, coverage=coverage, truth=truth).plot(ax)
 

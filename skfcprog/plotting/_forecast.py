@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from skfcprog.base import EndOfLife, unwrap
 from skfcprog.base._end_of_life import as_rule
+from skfcprog.base._unwrap import check_keeps_time
 from skfcprog.plotting._display import BLUE, GREY, INK, RED, Display, percent
 
 
@@ -69,6 +70,7 @@ class ForecastDisplay(Display):
         `options` are the class's `ylabel` and `threshold`, which may be a percentage or a rule.
         """
         forecaster, rows = unwrap(estimator, X)
+        check_keeps_time(estimator, X)
         forecast = forecaster.predict(rows), forecaster.predict_interval(rows, coverage)
         options.setdefault("history", (forecaster.history_.time, forecaster.history_.values))
         if isinstance(threshold := options.get("threshold"), str | EndOfLife):

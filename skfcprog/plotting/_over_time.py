@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_consistent_length
 
+from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.validation import check_number
 from skfcprog.base import unwrap
 from skfcprog.distribution import RULDistribution
@@ -65,7 +66,7 @@ class RULOverTimeDisplay(Display):
         X = X if hasattr(X, "columns") else np.asarray(X)
         regressor, own = unwrap(estimator, X.iloc[rows] if hasattr(X, "iloc") else X[rows])
         predicted = getattr(regressor, "predict_distribution", regressor.predict)(own)
-        return cls(table.time[rows], np.asarray(y)[rows], predicted, **options).plot(ax)
+        return cls(table.time[rows], as_floats(y, "y")[rows], predicted, **options).plot(ax)
 
     @classmethod
     def from_predictions(
@@ -86,7 +87,7 @@ class RULOverTimeDisplay(Display):
         columns = self.time, self.y_true, spread.median() if spread else self.y_pred
         check_consistent_length(*columns)
         order = np.argsort(np.asarray(self.time), kind="stable")
-        time, truth, median = (np.asarray(column, dtype=np.float64)[order] for column in columns)
+        time, truth, median = (as_floats(column, "A RUL or time")[order] for column in columns)
         highest_true, highest = (v[np.isfinite(v)].max(initial=0) for v in (truth, median))
         # One wild early prediction must not flatten the cone.
         top = np.clip(1.1 * highest, 1.5 * highest_true, 2.5 * highest_true or np.inf) or 1.0

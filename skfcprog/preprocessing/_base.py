@@ -6,10 +6,10 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.layout import key_names, read_table
 from skfcprog._utils.table import Table, TableMixin, as_frame, is_named, own_copy
 from skfcprog._utils.validation import FloatArray
@@ -18,7 +18,7 @@ Columns: TypeAlias = str | int | Sequence[str | int] | None
 _Self = TypeVar("_Self", bound="TableTransformer")
 
 
-class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Rewrites chosen signals stack by stack, and leaves every row and other column in place.
 
     A subclass gives `_check_parameters` and `_filter`, or overrides `_output`.
@@ -27,11 +27,13 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
     columns: Any
     layout: str | None
 
+    @all_or_nothing
     def fit(self: _Self, X: Any, y: Any = None) -> _Self:
         """Check the parameters and the columns of `X`, and record what it shows."""
         self._learn(self._start(X))
         return self
 
+    @all_or_nothing
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and return `X` transformed."""
         table = self._start(X)
@@ -57,11 +59,6 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
         if input_features is None and not hasattr(self, "feature_names_in_"):
             return np.array([self._keys.get(k, name) for k, name in enumerate(names)], dtype=object)
         return names
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
     def _start(self, X: Any) -> Table:
         self._check_parameters()
@@ -91,6 +88,12 @@ class TableTransformer(TableMixin, OneToOneFeatureMixin, TransformerMixin, BaseE
         else:
             chosen: Any = [self.columns] if np.ndim(self.columns) == 0 else self.columns
             positions = [table.position(column) for column in chosen]
+        if not signals:
+            raise ValueError(
+                f"X has {frame.shape[1]} feature(s), and no signal besides the time. A Pipeline "
+                "transforms X and never y. To transform a forecaster's y, use "
+                f"TransformedTargetForecaster(forecaster, {type(self).__name__}())."
+            )
         if not positions or not set(positions) <= set(signals):
             raise ValueError(
                 f"X needs numeric signals besides its stack and time, and columns={self.columns!r} "

@@ -1,5 +1,6 @@
 """The clock on which a stack ages."""
 
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import find_stops
 from skfcprog.base._gaps import find_gaps
+from skfcprog.base._history import usual_step
 from skfcprog.preprocessing._across_gaps import Readings
 from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
 
@@ -29,7 +31,8 @@ class OperatingHoursTransformer(AppendingTransformer):
     The clock starts at the first row's time, and stands still during stops and gaps in the log.
     A gap counts, at the duty so far, only where the logger failed and the stack ran on. That
     shows as a voltage that went on falling through it. Where the voltage cannot tell, the gap is
-    taken as storage, which gives the shorter life.
+    taken as storage, which gives the shorter life. Rows of one stack that follow the fitted
+    ones carry its clock on.
 
     Parameters
     ----------
@@ -50,7 +53,7 @@ class OperatingHoursTransformer(AppendingTransformer):
     Attributes
     ----------
     gaps_ : DataFrame
-        A row for each gap that began under load: `stack`, `start` and `end` in hours, its `kind`
+        A row for each gap: `stack`, `start` and `end` in hours, its `kind`
         ("storage" or "outage") and the `basis` of that ("signal", "default" or "given").
 
     See Also
@@ -92,6 +95,9 @@ class OperatingHoursTransformer(AppendingTransformer):
 
     def _learn(self, table: Table) -> pd.DataFrame:
         hours, self.gaps_ = self._count(table)
+        self._so_far = None
+        if table.stack_column is None:
+            self._so_far = _SoFar.of(table.time, hours, self.gaps_)
         if not isinstance(self.gaps, str):
             for hour in np.ravel(self.gaps):
                 if not ((self.gaps_["start"] <= hour) & (hour <= self.gaps_["end"])).any():
@@ -99,16 +105,34 @@ class OperatingHoursTransformer(AppendingTransformer):
         return self._appended(table, hours)
 
     def _column(self, table: Table) -> FloatArray:
-        return self._count(table)[0]
+        hours, start = self._count(table)[0], table.time.min()
+        if self._so_far is not None and start > self._so_far.time:  # the same log, going on
+            hours += self._so_far.hours_at(start) - start
+        return hours
 
     def _count(self, table: Table) -> tuple[FloatArray, pd.DataFrame]:
         columns = [None if k is None else table.values(k) for k in self._electrical]
         hours, gaps = np.empty(len(table.time)), []
         for stack, rows in table.views().items():
             voltage, current = (None if c is None else np.abs(c[rows]) for c in columns)
-            hours[rows], found = self._one_stack(table.time[rows], voltage, current)
+            hours[rows], found = self._across_blanks(table.time[rows], voltage, current)
             gaps += [(stack, *gap) for gap in found]
         return hours, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
+
+    def _across_blanks(
+        self, time: FloatArray, voltage: FloatArray | None, current: FloatArray | None
+    ) -> tuple[FloatArray, list[_Gap]]:
+        """Rows with neither reading are as good as not logged, so a stretch of them is a gap."""
+        if voltage is None or current is None:
+            return self._one_stack(time, voltage, current)
+        logged = ~(np.isnan(voltage) & np.isnan(current))
+        if logged.all() or not logged.any():
+            return self._one_stack(time, voltage, current)
+        logged[0] = True
+        known, gaps = self._one_stack(time[logged], voltage[logged], current[logged])
+        last = np.cumsum(logged) - 1
+        running_on = known[last] + (time - time[logged][last])
+        return np.minimum(running_on, np.append(known[1:], np.inf)[last]), gaps
 
     def _one_stack(
         self, time: FloatArray, voltage: FloatArray | None, current: FloatArray | None
@@ -117,10 +141,9 @@ class OperatingHoursTransformer(AppendingTransformer):
         if voltage is not None or current is not None:
             stopped = find_stops(current, voltage, hindsight=self.hindsight)
         gap_rows, usual = find_gaps(time, self.hindsight)
-        gap_rows, usual = gap_rows[~stopped[gap_rows]], usual[~stopped[gap_rows]]
         # A row's state holds until the next row, or for one usual step into a gap.
         off = np.append(0, np.diff(time) * stopped[:-1])
-        off[gap_rows + 1] = time[gap_rows + 1] - time[gap_rows] - usual
+        off[gap_rows + 1] = time[gap_rows + 1] - time[gap_rows] - usual * ~stopped[gap_rows]
         hours = np.maximum.accumulate(time - np.cumsum(off))
 
         evidence = None
@@ -147,6 +170,36 @@ class OperatingHoursTransformer(AppendingTransformer):
         if isinstance(self.gaps, str):
             return self.gaps
         return "outage" if any(start <= hour <= end for hour in np.ravel(self.gaps)) else "storage"
+
+
+@dataclass(frozen=True)
+class _SoFar:
+    """Where the clock stood after the fitted rows, and how it had been going."""
+
+    time: float
+    hours: float
+    duty: float
+    last_pace: float
+    step: float
+    longest_break: float
+
+    @classmethod
+    def of(cls, time: FloatArray, hours: FloatArray, gaps: pd.DataFrame) -> "_SoFar | None":
+        if not (time[1:] >= time[:-1]).all():
+            time, hours = np.sort(time), np.sort(hours)
+        if time[-1] == time[0]:
+            return None
+        before = time.searchsorted(time[-1]) - 1
+        pace = (hours[-1] - hours[before]) / (time[-1] - time[before])
+        breaks = (gaps["end"] - gaps["start"])[gaps["kind"] == "storage"].to_numpy(np.float64)
+        duty, step = np.ptp(hours) / np.ptp(time), usual_step(time[-100:])
+        return cls(time[-1], hours[-1], duty, min(pace, 1.0), step, breaks.max(initial=0))
+
+    def hours_at(self, time: float) -> float:
+        """The last state holds for a step. Then comes a break as before, or else the duty."""
+        elapsed = time - self.time
+        unlogged = max(elapsed - self.step, 0) * (elapsed > 1.5 * self.longest_break)
+        return self.hours + self.last_pace * min(elapsed, self.step) + self.duty * unlogged
 
 
 def _routine(length: float, earlier: list[_Gap]) -> bool:

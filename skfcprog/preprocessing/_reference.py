@@ -1,5 +1,6 @@
 """The voltage at a reference current and reference conditions, from a log's own rows."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.series import sample
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
@@ -22,7 +24,9 @@ _COOLING_HOURS, _WARM_UP_HOURS = 1 / 6, 0.25
 _START_UP_HOURS = 0.08
 # A day's high current, and how near to it another day must come for 1% of its rows.
 _HIGH_QUANTILE, _SAME_CURRENT, _VISIT_SHARE = 0.98, 0.1, 0.01
-_ROWS_SAMPLED = 200_000
+_ROWS_SAMPLED, _BREAK_IN_DAYS = 200_000, 3
+# A default reference under this share of the log's high current says little of the rated one.
+LOW_REFERENCE = 0.6
 
 
 @dataclass(frozen=True)
@@ -151,12 +155,14 @@ class ReferenceVoltageTransformer(AppendingTransformer):
             time, load = table.time[rows], np.abs(current[rows])
             conditions = np.column_stack([np.empty((len(time), 0)), *(c[rows] for c in logged)])
             conditions = fill_gaps(conditions, backwards=False)
-            stopped = find_stops(load, hindsight=self.hindsight)
+            stopped = find_stops(load, voltage[rows], hindsight=self.hindsight)
             telling = settled = _settled(time, stopped, _WARM_UP_HOURS)
             if self._has_temperature:  # a warm coolant varies too little to show its effect
                 telling = _settled(time, stopped, _START_UP_HOURS)
             reference = self._reference or self._choose(time, load, conditions, settled)
             references[stack] = reference
+            if self.current is None and not self.hindsight and settled.any():
+                _warn_if_low(reference.current, load[settled])
             if reference.current > 0:
                 load /= reference.current
                 size = np.where(reference.conditions == 0, 1, np.abs(reference.conditions))
@@ -223,12 +229,23 @@ def _regular_high_current(load: FloatArray, day: FloatArray) -> float:
             for rows in days
         ]
     )
-    # The first day sets the baseline, and the last ones the state of the stack.
+    # The first days set the baseline, after any break-in, and the last ones the stack's state.
+    early = visited[: max(len(days) // 10, _BREAK_IN_DAYS)].any(axis=0)
     recently = visited[-max(len(days) // 10, 1) :].any(axis=0)
-    score = visited[0] * 1.0 + recently + np.minimum(visited.mean(axis=0), 0.75)
+    score = early * 1.0 + recently + np.minimum(visited.mean(axis=0), 0.75)
     best = candidates[score.argmax()]
     level = np.median(load[np.abs(load / best - 1) <= 0.02])  # the set point under the noise
     return float(f"{level:.3g}")
+
+
+def _warn_if_low(reference: float, load: FloatArray) -> None:
+    high = np.quantile(sample(load), _HIGH_QUANTILE) if not np.isnan(load).all() else 0
+    if reference < LOW_REFERENCE * high:
+        warnings.warn(
+            f"The first day gave a reference of {reference:g} A, but the stack later runs at "
+            f"{high:.3g} A, where it loses more; give current.",
+            stacklevel=6,
+        )
 
 
 def _check_within(values: FloatArray, reference: float, name: Any) -> None:

@@ -182,7 +182,9 @@ class LogScreener(TableTransformer):
                     yield position, reason, rows, float(raw[position][rows[0]])
             if position == current and not np.isnan(readings[current]).all():
                 load = np.abs(readings[current])
-                stopped = find_stops(load, hindsight=self.hindsight)
+                stopped = find_stops(load, raw.get(voltage), hindsight=self.hindsight) & ~np.isnan(
+                    load
+                )
         if voltage in readings:
             volts = np.abs(readings[voltage])
             # Without a current, a lasting step down to 0 V is a stop.

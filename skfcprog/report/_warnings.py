@@ -147,6 +147,23 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         f"The load varies from {f.low:.3g} to {f.high:.3g} A, so the {f.name} shows the load as "
         "well as the ageing. Give --at-current for the level at one current."
     ),
+    "many-outages": lambda f: (
+        f"All {f.count:,} gaps were counted as running time. If most are nights, the operating "
+        "hours are far too many; name an hour in each real outage with --gaps."
+    ),
+    "low-reference": lambda f: (
+        f"The reference is {f.current:g} A, as the log does not show {f.high:.3g} A throughout. "
+        "The life at a higher current is shorter; give the rated one with --at-current."
+    ),
+    "baseline-current": lambda f: (
+        f"The baseline was taken to be that at {f.current:g} A, which was chosen from the log. "
+        "Give the current that it was measured at with --at-current."
+    ),
+    "drifting-condition": lambda f: (
+        f"{f.name} drifts by {f.drift:.3g} over the log and hardly changes within a day, so its "
+        "effect cannot be told from ageing. It is not corrected, and the life may be wrong "
+        "either way."
+    ),
     "wrong-side": _wrong_side,
     "late-baseline": lambda f: (
         f"The log shows no {_signal(f)} in its first {amount(f.hours)} h under load, so the loss "

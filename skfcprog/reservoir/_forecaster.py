@@ -1,5 +1,7 @@
 """The echo state network as a forecaster."""
 
+from typing import Any
+
 import numpy as np
 
 from skfcprog._utils.linear_algebra import solve_ridge
@@ -37,8 +39,11 @@ class ESNForecaster(FreeRunningForecaster):
     scale_activation : bool, default=True
         Multiply the activation by `leak_rate`, as is usual. False is the paper's Eq. 15.
     trend : {"curved", "linear"} or None, default="curved"
-        What to learn around: a power of the age or a line, each with terms in the load. None
+        What to learn around: the shapes of ageing or a line, each with terms in the load. None
         learns the levels, as the paper does, which flattens or diverges outside their range.
+    learner_weight : "auto" or float, default="auto"
+        The share of the learner's run that is added to the trend; 0 is the trend alone. "auto"
+        falls from 1 to the skill that a run showed over the last 35% of the history, unseen.
     step : float, optional
         Hours a step. By default the history's own, or the multiple that gives 1500 steps at most.
     calibrate : bool, default=True
@@ -50,6 +55,8 @@ class ESNForecaster(FreeRunningForecaster):
     ----------
     step_ : float
     n_lags_ : int
+    learner_weight_ : float
+        The weight at long leads.
 
     Examples
     --------
@@ -74,6 +81,7 @@ class ESNForecaster(FreeRunningForecaster):
         input_scaling: float = 0.5,
         scale_activation: bool = True,
         trend: str | None = "curved",
+        learner_weight: float | str = "auto",
         step: float | None = None,
         calibrate: bool = True,
         random_state: RandomStateLike = None,
@@ -89,9 +97,32 @@ class ESNForecaster(FreeRunningForecaster):
         self.input_scaling = input_scaling
         self.scale_activation = scale_activation
         self.trend = trend
+        self.learner_weight = learner_weight
         self.step = step
         self.calibrate = calibrate
         self.random_state = random_state
+
+    @classmethod
+    def from_paper(cls, **params: Any) -> "ESNForecaster":
+        """Return the network of Hua et al. (2021); `params` replace its settings.
+
+        It is one reservoir of 400 units under their Eq. 15, which learns the levels. The leak
+        rate, spectral radius and ridge term are their choice for test A.
+        """
+        recipe: dict[str, Any] = {
+            "n_units": 400,
+            "leak_rate": 0.9,
+            "spectral_radius": 1.0,
+            "alpha": 8e-2,
+            "n_reservoirs": 1,
+            "scale_activation": False,
+            "trend": None,
+            "calibrate": False,
+        }
+        return cls(**recipe | params)
+
+    def _thin_out(self) -> None:
+        self.n_reservoirs = 1
 
     def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
         alpha = check_number(self.alpha, "alpha", at_least=0)

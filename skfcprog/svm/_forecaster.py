@@ -1,16 +1,27 @@
 """The recursive LSSVM as a forecaster, alone and followed by a regularised particle filter."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.base import clone
 
 from skfcprog._utils.random import RandomStateLike
-from skfcprog._utils.validation import FloatArray
+from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base._free_running import FreeRunningForecaster
-from skfcprog.base._history import History
+from skfcprog.base._history import History, Scaling
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._passage import even_leads
 from skfcprog.particle import ParticleFilterForecaster, RegularizedParticleFilterForecaster
 from skfcprog.svm._regressor import LSSVMRegressor
+
+_PAPER: dict[str, Any] = {
+    "kernel": "poly",
+    "gamma": 1.0,
+    "n_lags": 300,
+    "standardize": False,
+    "trend": None,
+    "calibrate": False,
+}
 
 
 class LSSVMForecaster(FreeRunningForecaster):
@@ -22,11 +33,13 @@ class LSSVMForecaster(FreeRunningForecaster):
     Parameters
     ----------
     kernel, C, gamma, degree, coef0
-        As for `LSSVMRegressor`, on a series of unit variance. The default kernel is "linear":
-        the others forecast rough stacks worse, by replaying their dips. The paper's is "poly".
+        As for `LSSVMRegressor`, by default on a series of unit variance.
+        The kernels other than "linear" forecast rough stacks worse, by replaying their dips.
     n_lags : int, optional
         Length of the window. By default 24, or a quarter of a short history; the paper has 300.
-    trend, step, calibrate, random_state
+    standardize : bool, default=True
+        False gives the regressor the indicator in its own unit, as the paper does.
+    trend, learner_weight, step, calibrate, random_state
         As for `ESNForecaster`.
 
     Attributes
@@ -34,6 +47,8 @@ class LSSVMForecaster(FreeRunningForecaster):
     regressor_ : LSSVMRegressor
     step_ : float
     n_lags_ : int
+    learner_weight_ : float
+        The weight at long leads.
 
     Examples
     --------
@@ -54,7 +69,9 @@ class LSSVMForecaster(FreeRunningForecaster):
         degree: int = 3,
         coef0: float = 1.0,
         n_lags: int | None = None,
+        standardize: bool = True,
         trend: str | None = "curved",
+        learner_weight: float | str = "auto",
         step: float | None = None,
         calibrate: bool = True,
         random_state: RandomStateLike = None,
@@ -65,25 +82,42 @@ class LSSVMForecaster(FreeRunningForecaster):
         self.degree = degree
         self.coef0 = coef0
         self.n_lags = n_lags
+        self.standardize = standardize
         self.trend = trend
+        self.learner_weight = learner_weight
         self.step = step
         self.calibrate = calibrate
         self.random_state = random_state
 
+    @classmethod
+    def from_paper(cls, **params: Any) -> "LSSVMForecaster":
+        """Return the LSSVM of Cheng et al. (2018); `params` replace its settings.
+
+        It has a polynomial kernel on a window of 300 raw values, which the paper smooths and
+        resamples to hours first. The kernel's constants and C are not published, so this is
+        the textbook form, `(x·z + 1) ** 3`, with C = 1.
+        """
+        return cls(**_PAPER | params)
+
     def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
+        check_option(self.standardize, "standardize", (True, False))
+        self._unit = Scaling(0.0, 1.0)
+        if not self.standardize:
+            level = self._scaling.offset if self.trend is None else 0.0
+            self._unit = Scaling(level, self._scaling.factor * self._size)
         settings = {name: getattr(self, name) for name in LSSVMRegressor().get_params()}
-        self.regressor_ = LSSVMRegressor(**settings).fit(np.hstack([lags, load]), targets)
-        return (
-            targets - self.regressor_.dual_coef_ / self.C
-        )  # Eq. 5: a multiplier is C times an error
+        rows = np.hstack([self._unit.invert(lags), load])
+        self.regressor_ = LSSVMRegressor(**settings).fit(rows, self._unit.invert(targets))
+        return self._unit.apply(self.regressor_._evaluate(rows))
 
     def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
-        series = np.append(lags, np.empty(len(load)))
+        series = np.append(self._unit.invert(lags), np.empty(len(load)))
+        low, high = np.sort(self._unit.invert(np.array(self._bounds)))
         for k, planned in enumerate(load):
             inputs = np.concatenate((series[k : k + len(lags)], planned))
             output = self.regressor_._evaluate(inputs[None])[0]
-            series[k + len(lags)] = min(max(output, self._bounds[0]), self._bounds[1])
-        return series[len(lags) :, None]
+            series[k + len(lags)] = min(max(output, low), high)
+        return self._unit.apply(series[len(lags) :, None])
 
 
 class LSSVMRPFForecaster(LSSVMForecaster):
@@ -114,6 +148,7 @@ class LSSVMRPFForecaster(LSSVMForecaster):
     """
 
     _takes_load = _reads_stops = False
+    _goes_by_time_alone = True
 
     def __init__(
         self,
@@ -125,7 +160,9 @@ class LSSVMRPFForecaster(LSSVMForecaster):
         degree: int = 3,
         coef0: float = 1.0,
         n_lags: int | None = None,
+        standardize: bool = True,
         trend: str | None = "curved",
+        learner_weight: float | str = "auto",
         step: float | None = None,
         calibrate: bool = True,
         random_state: RandomStateLike = None,
@@ -137,12 +174,26 @@ class LSSVMRPFForecaster(LSSVMForecaster):
             degree=degree,
             coef0=coef0,
             n_lags=n_lags,
+            standardize=standardize,
             trend=trend,
+            learner_weight=learner_weight,
             step=step,
             calibrate=calibrate,
             random_state=random_state,
         )
         self.particle_filter = particle_filter
+
+    @classmethod
+    def from_paper(cls, first_voltage: float | None = None, **params: Any) -> "LSSVMRPFForecaster":
+        """Return the method of Cheng et al. (2018); `params` replace its settings.
+
+        It joins `LSSVMForecaster.from_paper` and `RegularizedParticleFilterForecaster.from_paper`.
+        """
+        rpf = RegularizedParticleFilterForecaster.from_paper(first_voltage)
+        return cls(**_PAPER | {"particle_filter": rpf} | params)
+
+    def _warn_if_unsound(self) -> None:
+        self.particle_filter_._warn_if_unsound()
 
     def _fit(self, history: History) -> None:
         template = self.particle_filter
@@ -172,8 +223,8 @@ class LSSVMRPFForecaster(LSSVMForecaster):
         last = self.history_.time[-1]
         grid = last + even_leads(max(time[-1] - last, self.step_), self.step_)
         forecast = self._members(grid, plan)[:, 0]
-        if np.isnan(forecast).any():
-            return time * np.nan, time * np.nan
-        mean, spread = self.particle_filter_._follow(grid[1:], forecast[1:])
-        mean = np.append(self._fitted(grid[:1], self.history_.load[-1:]), mean)
-        return np.interp(time, grid, mean), np.interp(time, grid[1:], spread)
+        sound = slice(1, np.count_nonzero(~np.isnan(forecast)))
+        mean, spread = np.full((2, len(grid)), np.nan)
+        mean[sound], spread[sound] = self.particle_filter_._follow(grid[sound], forecast[sound])
+        mean[0], spread[0] = self._fitted(grid[:1], self.history_.load[-1:])[0], spread[1]
+        return np.interp(time, grid, mean), np.interp(time, grid, spread)

@@ -179,7 +179,8 @@ def _filter(
 
 def _as_a_loss(mean: FloatArray, covariance: FloatArray) -> tuple[FloatArray, ...]:
     """Given that the lasting term is a loss, return the log-probability of that and the moments."""
-    spread = np.sqrt(np.maximum(covariance[kernels.LASTING, kernels.LASTING], 1e-300))
+    variance = covariance[kernels.LASTING, kernels.LASTING]
+    spread = np.sqrt(np.where(variance > 0, variance, np.inf))  # rounding may leave it none
     z = np.clip(mean[kernels.LASTING] / spread, -30, 30)
     log_share = log_ndtr(z)
     hazard = np.exp(-0.5 * z**2 - log_share) / np.sqrt(2 * np.pi)

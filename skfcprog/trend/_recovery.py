@@ -12,6 +12,7 @@ from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import BaseForecaster
 from skfcprog.base._history import History
 from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._passage import stepped_leads
 from skfcprog.base._shapes import SHAPES, shape_terms, trend
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._events import restarts_after_idling
@@ -84,6 +85,8 @@ class TrendRecoveryForecaster(BaseForecaster):
     >>> round(model.irreversible_rate_, -1)
     -100.0
     """
+
+    _goes_by_time_alone = False
 
     def __init__(
         self,
@@ -227,15 +230,15 @@ class TrendRecoveryForecaster(BaseForecaster):
         future, terms, load = self._ahead(time, plan)
         states, points = self._posterior.draw(n_paths, rng)
         settings = np.ascontiguousarray(self._posterior.settings[:, points])
-        paths = kernels.simulate(states, settings, future, rng)
-        pace = np.exp(_PACE_SPREAD * normals(n_paths, True, rng))
+        pace, dip_ranks = np.exp(_PACE_SPREAD * normals(n_paths, True, rng)), rng.random(n_paths)
+        paths = kernels.simulate(states, settings, future, rng)  # its draws go on with the horizon
         ageing = trend(future.age, self._posterior.parameters, pace * states[kernels.TREND], points)
         paths += ageing[1:]
         paths -= ageing[0] * (1 - 1 / pace)
         if terms.shape[1]:
             paths += terms @ states[kernels.N_CORE_STATES :]
         if self._record.hours_in_dip:
-            paths += self._present_dip(time, rng.random(n_paths))
+            paths += self._present_dip(time, dip_ranks)
         return self._in_user_units(paths, load)
 
     def _present_dip(self, time: FloatArray, ranks: FloatArray) -> FloatArray:
@@ -265,9 +268,8 @@ class TrendRecoveryForecaster(BaseForecaster):
         exposure = record.exposure(time)
         if self._follows_load or units.load.idle(load).any():
             # Stress adds up between the times asked for too, so follow the plan in small steps.
-            reach = time[-1] - history.time[-1]
-            step = max(history.step, reach / 100_000)
-            grid = history.time[-1] + step * np.arange(int(reach / step) + 2)
+            reach, step = time[-1] - history.time[-1], max(history.step, history.span / 10_000)
+            grid = history.time[-1] + stepped_leads(reach + step, step, 100_000)
             planned = plan.at(grid)
             stops = np.union1d(stops, restarts_after_idling(grid, units.load.idle(planned)))
             rows = grid.searchsorted(time + 1e-7, "right") - 1

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
-from skfcprog import LinearTrendForecaster
+from skfcprog import LinearTrendForecaster, RULRegressor
 from skfcprog.analysis import OperatingClock, Settings, analyse_fleet, analyse_stack, compare_models
 from skfcprog.datasets import fleet_table
 from skfcprog.preprocessing import OperatingHoursTransformer, ReferenceVoltageTransformer
@@ -172,3 +172,66 @@ def test_a_fleet_goes_through_the_same_chain():
     assert result.running[0].reference["current"] == 250
     assert result.operating_rul[0].median() == pytest.approx(211, rel=0.06)
     assert result.rul[0].median() == pytest.approx(422, rel=0.06)
+
+
+def test_a_break_in_at_low_load_is_not_the_reference():
+    log = cycling()
+    log.loc[log["time"] < 30, ["voltage", "current"]] = [270, 10]
+    log["voltage"] += np.random.default_rng(1).normal(0, 0.1, len(log))
+    assert analyse_stack(log, Settings("10%"), LINE).rul.median() == pytest.approx(540, abs=15)
+    assert (
+        compare_models(log, Settings("10%"), {"line": LINE}).indicator.reference["current"] == 250
+    )
+    with pytest.warns(UserWarning, match="later runs at 250 A"):
+        ReferenceVoltageTransformer().fit(log)
+
+
+@pytest.mark.parametrize(("currents", "duty"), [([70, 70, 0, 70], 0.75), ([0, 0, 70, 0], 0.25)])
+def test_a_plans_short_stops_count_for_their_length(currents, duty):
+    log, plan = (
+        shifts(True)[::4],
+        pd.DataFrame({"time": np.arange(96) / 4, "current": currents * 24}),
+    )
+    result = analyse_stack(log, Settings(3.2), LINE, load=plan, load_from_now=True)
+    assert result.rul.median() == pytest.approx(260 / duty, rel=0.03)
+
+
+@pytest.mark.parametrize("in_stops", [[0, 3.0], [np.nan, np.nan]], ids=["offset", "blank"])
+def test_stops_that_read_no_clean_zero_are_still_time_off(in_stops):
+    log = shifts(True)
+    log.loc[log["current"] == 0, ["voltage", "current"]] = in_stops
+    result = analyse_stack(log[log["time"] < 944], Settings(3.2), LINE)
+    assert result.operating_rul.median() == pytest.approx(260, rel=0.03)
+
+
+def test_an_outage_may_begin_in_a_stop():
+    log = shifts(True)
+    result = analyse_stack(log[~log["time"].between(330, 665)], Settings(3.2), LINE)
+    assert result.clock.age == pytest.approx(240, rel=0.03)
+
+
+@pytest.mark.parametrize("cut", [292, 300, 450])
+@pytest.mark.parametrize("logged", [True, False])
+def test_later_rows_carry_the_clock_on(logged, cut):
+    log, step = shifts(logged), OperatingHoursTransformer()
+    whole, later = step.fit_transform(log)["operating_hours"], log["time"] > cut
+    hours = step.fit(log[~later]).transform(log[later])["operating_hours"]
+    assert_allclose(hours, whole[later], atol=0.3)
+
+
+def test_doubts_about_the_reference_and_the_gaps_are_said():
+    def reasons(log, **settings):
+        return [c.reason for c in analyse_stack(log, Settings("10%", **settings), LINE).cautions]
+
+    log = cycling()
+    assert "baseline-current" in reasons(log, baseline=200)
+    season = 70 + log["time"] / 50 + np.random.default_rng(1).normal(0, 0.2, len(log))
+    assert "drifting-condition" in reasons(log.assign(coolant_temperature=season))
+    assert "many-outages" in reasons(shifts(False), gaps="outage")
+
+
+@pytest.mark.parametrize("every", [1, 207])
+def test_a_fleet_regressor_refuses_a_percentage_of_a_cycling_voltage(every):
+    table = cycling()[::every].assign(stack=0)
+    with pytest.raises(ValueError, match="follows the load"):
+        RULRegressor(LINE, "voltage", "10%").fit(table, 1000 - table["time"])

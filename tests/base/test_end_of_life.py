@@ -62,6 +62,6 @@ def test_one_noisy_measurement_does_not_end_the_life_now():
 @pytest.mark.parametrize("reach", [0.3, 100, 2024, 1e6])
 def test_growing_leads_are_as_fine_as_asked(reach):
     leads = growing_leads(reach, 1.0, 0.01)
-    assert (leads[0], leads[-1]) == (0, reach)
+    assert leads[0] == 0 <= leads[-2] < reach <= leads[-1]
     assert (np.diff(leads) > 0).all()
     assert (np.diff(leads) <= np.maximum(1, 0.01 * leads[:-1]) + 1e-6).all()

@@ -8,6 +8,7 @@ from scipy import stats
 from skfcprog import LinearTrendForecaster
 from skfcprog._utils import vector_math
 from skfcprog._utils.normals import normals
+from skfcprog._utils.text import printable
 from skfcprog.base._calibration import ErrorProcess, PastErrors
 from skfcprog.base._history import History
 from skfcprog.base._load_plan import LoadPlan
@@ -99,3 +100,7 @@ def test_simd_normals_are_normal_and_independent():
     )
     mirrored = normals(7, True, rng)
     assert_array_equal(mirrored[1::2], -mirrored[:-1:2])
+
+
+def test_spaces_of_any_kind_are_printable_and_control_codes_are_not():
+    assert printable("a\xa0b\n\x1b") == "a\xa0b\\n\\x1b"

@@ -43,7 +43,7 @@ def test_the_ensemble_equals_literal_refits_and_medians_of_medians(incremental):
     load = 50 + 20 * np.sin(time / 3)
     values = 0.01 * time + 0.02 * load + _rng.normal(0, 0.05, 130)
     model = SWELMEnsembleForecaster(
-        3, 4, 12, incremental=incremental, alpha=0.01, trend=None, random_state=0
+        3, 4, 12, incremental=incremental, alpha=0.01, n_lags=3, trend=None, random_state=0
     )
     model.fit(np.column_stack([time, load])[:100], values[:100])
 

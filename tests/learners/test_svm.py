@@ -55,7 +55,7 @@ def test_divergence_warns_and_is_censored(kind):
     with pytest.warns(DivergenceWarning):
         assert np.isfinite(model.sample_paths(TIME + 1000, 5)).all()
     with pytest.warns(DivergenceWarning):
-        assert model.predict_rul(-1000).censored_fraction == 1
+        assert model.predict_rul(-1e9).censored_fraction == 1
 
 
 def test_the_filter_follows_the_forecast_and_the_default_carries_its_error():

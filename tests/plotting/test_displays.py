@@ -173,3 +173,9 @@ def test_influence_is_sorted(ax):
     plotting.ParameterInfluenceDisplay.from_estimator(results, ax=ax)
     assert_allclose([bar.get_width() for bar in ax.patches], [80, 20, 0, 0])
     assert ax.get_yticklabels()[0].get_text() == ODD
+
+
+def test_a_users_own_legend_keeps_the_entries():
+    ax = ForecastDisplay.from_predictions([0, 1], [3, 2], [[2, 4], [1, 3]], threshold=1).ax_
+    texts = [text.get_text() for text in ax.legend(loc="lower left").get_texts()]
+    assert texts == ["Forecast", "90% band", "Threshold"]

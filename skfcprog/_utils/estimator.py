@@ -1,0 +1,55 @@
+"""What all the package's estimators share: pickles that know their version, and safe fits."""
+
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+
+import skfcprog
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+class Estimator(BaseEstimator):
+    """scikit-learn stamps only its own estimators' pickles, and assumes that NaN is refused."""
+
+    _takes_nan = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_skfcprog_version": skfcprog.__version__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state.pop("_skfcprog_version", "0.1.0")  # that release stamped nothing
+        if version != skfcprog.__version__:
+            warnings.warn(
+                f"This {type(self).__name__} was pickled by skfcprog {version}, and may be wrong "
+                f"under {skfcprog.__version__}; fit it again.",
+                stacklevel=2,
+            )
+        super().__setstate__(state)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self._takes_nan
+        return tags
+
+
+def all_or_nothing(method: _Method) -> _Method:
+    """Put the estimator back as it was if the method raises.
+
+    The method must replace the attributes that it changes, and not alter them in place.
+    """
+
+    @wraps(method)
+    def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
+        before = dict(vars(self))
+        try:
+            return method(self, *args, **kwargs)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    return cast(_Method, guarded)
