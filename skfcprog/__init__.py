@@ -5,7 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from skfcprog.base import EndOfLife
-    from skfcprog.compose import MeanLifeRegressor, RULRegressor, TransformedTargetForecaster
+    from skfcprog.compose import (
+        MeanLifeRegressor,
+        RULRegressor,
+        SimilarityRegressor,
+        TransformedTargetForecaster,
+    )
     from skfcprog.distribution import RULDistribution
     from skfcprog.elm import SWELMEnsembleForecaster, SWELMRegressor
     from skfcprog.ensemble import BacktestEnsembleForecaster, LocalEnsembleRegressor
@@ -39,6 +44,7 @@ __all__ = [
     "RegularizedParticleFilterForecaster",
     "SWELMEnsembleForecaster",
     "SWELMRegressor",
+    "SimilarityRegressor",
     "TransformedTargetForecaster",
     "TrendRecoveryForecaster",
 ]

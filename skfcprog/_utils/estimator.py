@@ -37,6 +37,13 @@ class Estimator(BaseEstimator):
         return tags
 
 
+class Memo(dict[str, Any]):
+    """Results computed on first use. They are not the estimator's state, so no pickle has them."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Memo, ()
+
+
 def all_or_nothing(method: _Method) -> _Method:
     """Put the estimator back as it was if the method raises.
 

@@ -1,6 +1,7 @@
 """Runs, samples and prefixes of a long series."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -37,3 +38,9 @@ def run_starts(values: np.ndarray) -> np.ndarray:
 def runs(flags: np.ndarray) -> np.ndarray:
     """Return the start and the stop of each stretch of True, shape (n_stretches, 2)."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def spread_over(items: Any, most: int) -> list[Any]:
+    """Return up to `most` of the items, each from the middle of an equal share of them."""
+    n = min(len(items), most)
+    return [items[(2 * k + 1) * len(items) // (2 * n)] for k in range(n)]

@@ -66,6 +66,13 @@ class Table:
         return [position for position in range(self.frame.shape[1]) if position not in keys]
 
     @property
+    def ids(self) -> np.ndarray:
+        """Each row's stack."""
+        if self.stack_column is None:
+            return np.zeros(len(self.time), dtype=np.intp)
+        return self.frame.iloc[:, self.stack_column].to_numpy()
+
+    @property
     def numeric_signals(self) -> list[int]:
         """Those of the signals that hold numbers."""
         kinds = {k: pd.api.types.infer_dtype(self.frame.iloc[:, k]) for k in self.signal_columns}
@@ -110,6 +117,10 @@ class Table:
         order = np.lexsort((self.time, codes))
         groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
         return dict(zip(ids.tolist(), groups, strict=True))
+
+    def last_rows(self) -> NDArray[np.intp]:
+        """Return the position of each stack's last row."""
+        return np.array([rows[-1] for rows in self.stacks().values()])
 
     def views(self) -> dict[Any, Any]:
         """Return `stacks`, with a slice for a sorted log: that spares the copies of a large one."""

@@ -16,7 +16,7 @@ from sklearn.utils.validation import (
 )
 
 from skfcprog._utils.conversion import unmasked
-from skfcprog._utils.estimator import Estimator, all_or_nothing
+from skfcprog._utils.estimator import Estimator, Memo, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.validation import (
     MAX_PATH_VALUES,
@@ -51,13 +51,6 @@ _PATHS_FOR_A_VARIANCE = 250
 
 class DivergenceWarning(UserWarning):
     """A free run left all plausible values, or a filter lost the signal."""
-
-
-class _Memo(dict[str, Any]):
-    """Results computed on first use. They are not the estimator's state, so no pickle has them."""
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Memo, ()
 
 
 class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
@@ -141,7 +134,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         if not self._reads_stops and new.load.shape[1]:
             new = new.without(np.abs(new.row_load[:, 0]) <= self._stop_current)
         in_order = new.row_time[0] >= self._parts[-1].end
-        self._parts, self._memo = [*self._parts, new], _Memo()
+        self._parts, self._memo = [*self._parts, new], Memo()
         if in_order:
             self._update(new)
         else:
@@ -277,7 +270,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
                 f"{history.n_times} time(s); give a longer history."
             )
         self._seed = self._new_seed() if seed is None else seed
-        self._prior, self._parts, self._memo = prior, [history], _Memo()
+        self._prior, self._parts, self._memo = prior, [history], Memo()
         self._fit(history)
         return self
 

@@ -64,7 +64,8 @@ def remaining_lives(
     leads: FloatArray, paths: FloatArray, threshold: float, sign: float, hold: float, held: float
 ) -> FloatArray:
     """Return each path's RUL, for a stack that has been beyond the threshold for `held` hours."""
-    return np.maximum(first_passage(leads, paths, threshold, sign, hold, -held, True), 0)
+    lives = first_passage(leads, paths, threshold, sign, hold, -held, True)
+    return np.maximum(lives, 0) if held else lives
 
 
 @kernel
@@ -85,12 +86,18 @@ def first_passage(
     n_paths = paths.shape[1]
     start = np.full(n_paths, np.inf)
     done = np.zeros(n_paths, dtype=np.bool_)
+    n_open, n_stretches = n_paths, 0
     for k in range(len(time)):
-        for i in range(n_paths):
+        n_beyond, row = 0, paths[k]
+        for i in range(n_paths):  # on the SIMD lanes, which the loop below is not
+            n_beyond += (sign * (row[i] - threshold) >= 0) & ~done[i]
+        for i in range(n_paths if n_beyond or n_stretches else 0):
+            if done[i]:
+                continue
             excess = sign * (paths[k, i] - threshold)
             beyond = excess >= 0
             was_beyond = start[i] < np.inf
-            if done[i] or not (beyond or was_beyond):
+            if not (beyond or was_beyond):
                 continue
             crossing = time[k] if k else beyond_since
             if k and interpolate and beyond != was_beyond:
@@ -104,6 +111,10 @@ def first_passage(
                 done[i] = True
             else:
                 start[i] = np.inf
+            n_open -= done[i]
+        n_stretches = n_beyond
+        if not n_open:
+            break
     for i in range(n_paths):
         if not done[i]:
             start[i] = np.inf

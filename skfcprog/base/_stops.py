@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skfcprog._utils.conversion import as_floats
-from skfcprog._utils.series import by_prefix, sample
+from skfcprog._utils.series import by_prefix, runs, sample
 from skfcprog._utils.validation import FloatArray
 
 # Shares of a high value. Idling draws some 4% of the rated current, and a sensor's offset under 1%.
@@ -48,7 +48,10 @@ def find_stops(
         # A stack without voltage delivers nothing, so a small current is the sensor's offset.
         dark = _near_zero(as_floats(voltage, "voltage"), _STOP_VOLTAGE, hindsight) & ~stopped
         if dark.any():
-            stopped |= dark & _near_zero(as_floats(current, "current"), _LARGEST_OFFSET, hindsight)
+            loaded = ~_near_zero(as_floats(current, "current"), _LARGEST_OFFSET, hindsight)
+            for start, stop in runs(dark):  # a dead voltage sensor shows in a current that goes on
+                later = loaded[start:stop]
+                stopped[start:stop] = ~(later.any() if hindsight else np.maximum.accumulate(later))
     return np.asarray(stopped)
 
 

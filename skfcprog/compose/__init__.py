@@ -2,6 +2,12 @@
 
 from skfcprog.compose._mean_life import MeanLifeRegressor
 from skfcprog.compose._rul_regressor import RULRegressor
+from skfcprog.compose._similarity import SimilarityRegressor
 from skfcprog.compose._transformed_target import TransformedTargetForecaster
 
-__all__ = ["MeanLifeRegressor", "RULRegressor", "TransformedTargetForecaster"]
+__all__ = [
+    "MeanLifeRegressor",
+    "RULRegressor",
+    "SimilarityRegressor",
+    "TransformedTargetForecaster",
+]

@@ -10,8 +10,10 @@ from sklearn.utils.validation import check_array, check_consistent_length, colum
 
 from skfcprog._utils.conversion import as_floats, clock_kind, unmasked
 from skfcprog._utils.layout import refuse_merged_stacks
-from skfcprog._utils.table import Table
+from skfcprog._utils.table import Table, is_named
 from skfcprog._utils.validation import FloatArray, check_count
+from skfcprog.base import find_stops
+from skfcprog.base._history import fill_gaps
 
 _TAIL_POINTS = 100
 # So many steps do not follow one rule by chance.
@@ -50,7 +52,7 @@ def _check_counts_down(table: Table, labels: FloatArray) -> None:
 
     remedy = "Let the stack and the time pass a pipeline unchanged and first, or name them."
     if mostly(np.isclose(rise(table.time), fall, rtol=1e-3)):
-        if table.stack_column is not None:
+        if table.stack_column is not None and not is_named(table.frame):
             ids = pd.factorize(table.frame.iloc[:, table.stack_column])[0]
             keys = pd.DataFrame({"id": ids, "time": table.time})
             ends = keys.assign(end=(table.time + labels).round(3))
@@ -70,6 +72,17 @@ def _check_counts_down(table: Table, labels: FloatArray) -> None:
                 f"y falls by {usual:.4g} for each unit of X's time, and a RUL falls by 1. Give "
                 f"both in one unit. {remedy}"
             )
+
+
+def signal_readings(table: Table, column: int, current: FloatArray | None) -> FloatArray:
+    """Return a signal with NaN in the stops, each judged by the rows up to it."""
+    values = table.values(column)
+    if current is not None:
+        values = values.copy()
+        for rows in table.stacks().values():
+            held = fill_gaps(current[rows, None], backwards=False)[:, 0]
+            values[rows[find_stops(held, hindsight=False)]] = np.nan
+    return values
 
 
 @dataclass(frozen=True)
@@ -92,11 +105,15 @@ class Lives:
             telling = known & (remaining != 0)  # a label of 0 may lie any time after the end
             failed[k] = known.any()
             if telling.any():
-                end[k] = np.median(time[telling] + remaining[telling])
+                end[k] = _median(time[telling] + remaining[telling])
             else:
                 end[k] = time[known][0] if failed[k] else time[-1]
         first = np.array([table.time[rows[0]] for rows in stacks.values()])
         return cls(list(stacks), list(stacks.values()), end, failed, np.abs(end - first))
+
+    def require_a_failure(self) -> None:
+        if not self.failed.any():
+            raise ValueError("y is NaN or infinite on every row; at least one stack must fail.")
 
     def folds(self, cv: Any) -> list[np.ndarray]:
         """Return the rows of each fold of whole stacks, from a count or a splitter."""
@@ -162,6 +179,11 @@ class LifeTable:
         levels = gone + (1 - gone) * (np.arange(n_samples) + 0.5) / n_samples
         lives = self.time[np.minimum(failed_by.searchsorted(levels), len(self.time) - 1)]
         return np.maximum(lives - age[:, None], 0)
+
+
+def _median(values: FloatArray) -> float:
+    """A stack's labels nearly always agree, which spares the sort."""
+    return float(values[0] if (values == values[0]).all() else np.median(values))
 
 
 def _weibull_tail(end: FloatArray, failed: np.ndarray) -> FloatArray:

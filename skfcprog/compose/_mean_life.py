@@ -40,8 +40,7 @@ class MeanLifeRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         """Learn the distribution of lives from a fleet table and each row's RUL."""
         table = validate_table(self, X, reset=True)
         lives = Lives.read(table, read_labels(self, table, y))
-        if not lives.failed.any():
-            raise ValueError("y is NaN or infinite on every row; at least one stack must fail.")
+        lives.require_a_failure()
         self._life_table = LifeTable.of(lives)
         self.censored_stacks_, self.horizon_ = lives.censored_ids, lives.horizon
         self.mean_life_ = float(self._life_table.time @ self._life_table.probability)

@@ -1,27 +1,33 @@
 """Any forecaster as a regressor on a fleet table."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._utils.estimator import Estimator, all_or_nothing
+from skfcprog._utils.estimator import Estimator, Memo, all_or_nothing
 from skfcprog._utils.layout import validate_table
+from skfcprog._utils.series import spread_over
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number
-from skfcprog.base import BaseForecaster, EndOfLife, find_stops
+from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.base._end_of_life import BASELINE_HOURS, Direction, Threshold, as_rule, fleet_rule
 from skfcprog.base._forecaster import check_forecaster
-from skfcprog.base._history import History, TooShortError, fill_gaps
+from skfcprog.base._history import History, TooShortError
 from skfcprog.base._passage import growing_leads, hours_beyond, remaining_lives
 from skfcprog.base._score import PartialTruthRegressorMixin
-from skfcprog.compose._lives import LifeTable, Lives, read_labels
+from skfcprog.compose._intervals import IntervalCalibration
+from skfcprog.compose._lives import LifeTable, Lives, read_labels, signal_readings
 from skfcprog.distribution import RULDistribution
 from skfcprog.particle import ParticleFilterForecaster
 
-_REFITS_PER_LIFE = 20
+_REFITS_PER_LIFE, _STACKS_FOR_A_DIRECTION = 20, 15
+# A filter is calibrated on some stacks, at these shares of their lives.
+_FEWEST_TO_CALIBRATE, _STACKS_TO_CALIBRATE, _TRIAL_SHARES = 3, 12, np.array([0.1, 0.35, 0.6, 0.85])
 
 
 class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
@@ -121,11 +127,12 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             for rows in lives.rows:  # this refuses a percentage of what mostly shows the load
                 if not np.isnan(values[rows]).all():
                     rule.resolve(time[rows], values[rows], current[rows])
-        self._rule, self.threshold_ = fleet_rule(rule, [rule._resolve(stack) for stack in fleet])
+        asked = fleet if rule.percentage else spread_over(fleet, _STACKS_FOR_A_DIRECTION)
+        self._rule, self.threshold_ = fleet_rule(rule, [rule._resolve(stack) for stack in asked])
         horizon = lives.horizon if self.horizon is None else self.horizon
         self.horizon_ = check_number(horizon, "horizon", above=0)
         self._seed, self._prior = self._template._new_seed(), self._template._learn_prior(fleet)
-        longest = max(fleet, key=lambda history: history.n_times)
+        longest = max(fleet, key=lambda history: len(history.time))
         if longest.n_times >= 3:  # a bad parameter should show now, not in predict
             clone(self._template)._fit_history(longest, prior=self._prior, seed=self._seed)
         self._filters = isinstance(self._template, ParticleFilterForecaster) and bool(self._prior)
@@ -133,7 +140,30 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         every = usual if self.update_every is None else self.update_every
         self.update_every_ = check_number(every, "update_every", at_least=0)
         self._life_table, self.censored_stacks_ = LifeTable.of(lives), lives.censored_ids
+        self._memo, self._trials, self._lives = Memo(), [], lives
+        if self._filters and self._template.get_params()["calibrate"]:
+            failed = np.flatnonzero(lives.failed)
+            failed = failed[np.argsort(lives.end[failed], kind="stable")]
+            for stack in spread_over(failed, _STACKS_TO_CALIBRATE):
+                rows = lives.rows[stack]
+                self._trials.append((lives.end[stack], time[rows], values[rows], load[rows]))
         return self
+
+    def _calibration(self) -> IntervalCalibration | None:
+        """Try the filter on a few failed stacks. Its prior has seen them, but holds little."""
+        draws, truth = [], []
+        for end, time, values, load in self._trials:
+            measured = np.unique(time[~np.isnan(values) & (time < end)])
+            if len(measured):
+                updates = np.unique(measured[(_TRIAL_SHARES * len(measured)).astype(np.intp)])
+                draws.append(np.sort([d for _, d in self._filter(updates, time, values, load)]))
+                truth.append(end - updates)
+        if len(draws) < _FEWEST_TO_CALIBRATE:
+            return None
+        sorted_draws = np.vstack(draws)
+        median = np.minimum(RULDistribution(sorted_draws).median(), self.horizon_)
+        error = np.concatenate(truth) - median
+        return IntervalCalibration.learn(sorted_draws, error, self._lives, self.horizon_, 1.0)
 
     def predict(self, X: Any) -> FloatArray:
         """Return each row's median RUL, capped at the horizon."""
@@ -145,15 +175,23 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
 
     def predict_distribution(self, X: Any) -> RULDistribution:
         """Return the distribution of each row's RUL, as a batch."""
-        return self._distribution(X, last_only=False)
+        return self._distribution(self._read(X), last_only=False)
 
-    def _distribution(self, X: Any, last_only: bool) -> RULDistribution:
-        """With `last_only`, forecast once a stack, at its last measurement, for its last row."""
-        table = self._read(X)
-        samples = np.empty((len(table.time), self.n_samples))
-        for rows, lives in self._by_stack(table, last_only):
-            samples[rows] = lives
-        return RULDistribution(samples, horizon=self.horizon_, time=table.time)
+    def _at_last_rows(self, table: Table) -> RULDistribution:
+        """Forecast once a stack, at its last measurement, for its last row."""
+        return self._distribution(table, last_only=True)
+
+    def _distribution(
+        self, table: Table, last_only: bool, calibrate: bool = True
+    ) -> RULDistribution:
+        rows, lives = map(np.concatenate, zip(*self._by_stack(table, last_only), strict=True))
+        order: Any = slice(None) if last_only else np.argsort(rows)
+        draws = lives[order]
+        if calibrate and "calibration" not in self._memo:
+            self._memo["calibration"] = self._calibration()
+        if calibrate and self._memo["calibration"] is not None:
+            draws = self._memo["calibration"].apply(np.sort(draws))
+        return RULDistribution(draws, horizon=self.horizon_, time=table.time[rows[order]])
 
     def _read(self, X: Any) -> Table:
         check_is_fitted(self, "censored_stacks_")
@@ -172,13 +210,8 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         chosen: Any = [] if self.load is None else self.load
         loads = [table.values(column) for column in (chosen if np.ndim(chosen) else [chosen])]
         load = np.column_stack(loads) if loads else np.empty((len(table.time), 0))
-        values = table.values(self._signal_column(table))
-        if (current := loads[0] if loads else table.current()) is not None:
-            values = values.copy()
-            for rows in table.stacks().values():
-                held = fill_gaps(current[rows, None], backwards=False)[:, 0]
-                values[rows[find_stops(held, hindsight=False)]] = np.nan
-        return table.time, values, load
+        current = loads[0] if loads else table.current()
+        return table.time, signal_readings(table, self._signal_column(table), current), load
 
     def _by_stack(
         self, table: Table, last_only: bool = False
@@ -190,7 +223,7 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             updates = measured[-1:] if last_only else self._updates(measured)
             columns = updates, time[rows], values[rows], load[rows]
             forecasts = dict(self._filter(*columns) if self._filters else self._refit(*columns))
-            made = np.array(list(forecasts))
+            made, rows = np.array(list(forecasts)), rows[-1:] if last_only else rows
             latest = made.searchsorted(time[rows], "right") - 1
             early = latest < 0
             lives = np.empty((len(rows), self.n_samples))
@@ -205,6 +238,8 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
 
     def _updates(self, measured: FloatArray) -> FloatArray:
         """Return the times of measurement at which to forecast anew."""
+        if not self.update_every_:
+            return measured
         chosen = [-np.inf]
         for candidate in measured:
             if candidate - chosen[-1] >= self.update_every_ * (1 - 1e-9):
@@ -218,16 +253,22 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             return
         history = History(time, values, load)
         stops = history.time.searchsorted(updates, "right")
-        leads = growing_leads(self.horizon_ + self._rule.hold, self.horizon_ / 1000, growth=0.08)
-        along = clone(self._template)._paths_along(
-            history, self._prior, self._seed, stops, leads, self.n_samples
-        )
+        leads = growing_leads(self.horizon_ + self._rule.hold, self.horizon_ / 500, growth=0.1)
+        model: Any = copy(self._template)
+        along = model._paths_along(history, self._prior, self._seed, stops, leads, self.n_samples)
         settled = False
-        for update, last, paths in zip(updates, stops - 1, along, strict=True):
+        for update, last, paths in zip(
+            updates.tolist(), (stops - 1).tolist(), chain.from_iterable(along), strict=True
+        ):
             if not settled:  # a percentage's baseline is not known before the first day is over
-                rule = self._stack_rule(history.until(update))
-                limit = rule.level, rule.sign, float(rule.hold)
-                held, ended = hours_beyond(history.time, history.values, *limit)
+                rule = self._rule
+                if rule.percentage is not None:
+                    rule = self._stack_rule(history.until(update))
+                hold, scaling = float(rule.hold), model._scaling
+                held, ended = hours_beyond(
+                    history.time, history.values, rule.level, rule.sign, hold
+                )
+                limit = scaling.apply(rule.level), rule.sign * np.sign(scaling.factor), hold
                 settled = rule is self._rule or update >= history.time[0] + BASELINE_HOURS
             lives = remaining_lives(leads, paths, *limit, held[last])
             yield update, np.zeros_like(lives) if ended[last] else lives

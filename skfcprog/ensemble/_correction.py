@@ -30,8 +30,12 @@ def learn_shares(
     left = np.ones(len(error))
     for _ in range(15):  # reweighted least squares converge to least absolute errors
         root = np.sqrt(weight / np.maximum(left, 0.05))
-        matrix = np.vstack([design * root[:, None], sum_to_one])
-        shares = solve_non_negative(matrix, np.append(error * root, [100, 100]))
+        # A square root of the Gram matrix gives the same solution as all the rows.
+        rows = np.column_stack([design, error]) * root[:, None]
+        sizes, axes = np.linalg.eigh(rows.T @ rows)
+        reduced = (axes * np.sqrt(np.maximum(sizes, 0))).T
+        matrix = np.vstack([reduced[:, :-1], sum_to_one])
+        shares = solve_non_negative(matrix, np.append(reduced[:, -1], [100, 100]))
         left = np.abs(error - design @ shares)
     shares = shares.reshape(2, -1)
     return shares / shares.sum(axis=1, keepdims=True)

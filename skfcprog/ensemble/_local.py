@@ -1,7 +1,6 @@
 """The locally weighted ensemble of fleet regressors."""
 
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,14 @@ from skfcprog._utils.named import NamedMembers
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._score import PartialTruthRegressorMixin
+from skfcprog.compose._intervals import IntervalCalibration
 from skfcprog.compose._lives import Lives, read_labels
 from skfcprog.distribution import RULDistribution
+from skfcprog.ensemble._combination import Combination, Weighting
 from skfcprog.ensemble._correction import CORRECTIONS
-from skfcprog.ensemble._judge import Fleet, Judge
+from skfcprog.ensemble._local_errors import ErrorRecord, TrainingFleet
 from skfcprog.ensemble._members import Member, takes_censored
 from skfcprog.ensemble._neighbours import Similarity
-from skfcprog.ensemble._opinions import Opinions
-from skfcprog.ensemble._pool import Stretch
 
 _ROWS_PER_BATCH = 2000
 
@@ -50,6 +49,8 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
     weights : {"learned", "inverse"}, default="learned"
         "inverse" weighs a member by the inverse of its local error, as the paper does. "learned"
         starts there, and fits the error's exponent and a factor a member on the training stacks.
+        With shrunk biases it also falls back on the best member, as far as the gain over that
+        may be luck.
     bias : {"shrunk", "full"} or None, default="shrunk"
         "full" adds the neighbours' mean error, as the paper does. "shrunk" blends that with no
         correction, the fleet's mean error, the neighbours' own remaining life and the member's
@@ -132,22 +133,30 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
 
         points, draws = self._fit_members(templates, table, labels, lives)
         fleet, truth = _complete_lives(lives, table, np.median(points, axis=0))
-        self._judges = []
+        self._records = []
         for member, point in zip(self._fitted_members, points, strict=True):
             similarity = Similarity(table, member.signal_columns(table), lives.rows, self.window_)
-            self._judges.append(Judge(similarity, fleet, n_neighbors))
-            self._judges[-1].learn(table, point, truth, self.bias)
-        pairs = zip(self._judges, points, strict=True)
-        verdicts = [judge.judge(table, point, training=True) for judge, point in pairs]
-        opinions = Opinions(points, draws, verdicts, tilt=np.zeros(1 + len(points)))
+            self._records.append(ErrorRecord(similarity, fleet, n_neighbors))
+            self._records[-1].learn(table, point, truth, self.bias)
+        pairs = zip(self._records, points, strict=True)
+        local_errors = [record.local_errors(table, point, training=True) for record, point in pairs]
+        combination = Combination(points, draws, local_errors, Weighting(np.zeros(1 + len(points))))
         if self.weights == "learned":
-            opinions = opinions.tilted(truth, fleet.importance(truth), len(lives.ids))
-        self._tilt, self._stretch = opinions.tilt, None
+            combination = combination.tilted(truth, fleet.importance(truth), len(lives.ids))
+            if self.bias == "shrunk":
+                combination = combination.hedged(truth, fleet.importance(truth), lives.rows)
+        self._weighting, self._calibration = combination.weighting, None
         if self.calibrate:
-            error, counted = truth - opinions.prediction(self.horizon_), ~np.isnan(truth)
-            self._stretch = Stretch.learn(opinions.quantiles()[counted], error[counted], lives)
+            error, counted = truth - combination.prediction(self.horizon_), ~np.isnan(truth)
+            self._calibration = IntervalCalibration.learn(
+                combination.quantiles()[counted],
+                error[counted],
+                lives,
+                self.horizon_,
+                least_factor=0.1,
+            )
         stages = pd.MultiIndex.from_product([templates, ["start", "end"]], names=["member", "life"])
-        shares = np.vstack([judge.shares for judge in self._judges])
+        shares = np.vstack([record.shares for record in self._records])
         self.bias_shares_ = pd.DataFrame(shares, index=stages, columns=CORRECTIONS)
         self.censored_stacks_ = lives.censored_ids
         return self
@@ -158,7 +167,9 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
 
     def predict_distribution(self, X: Any) -> RULDistribution:
         """Return the distribution of each row's RUL, as a batch."""
-        return self._distribution(X, last_only=False)
+        table = self._read(X)
+        draws = self._in_batches(self._draw_batch, table)
+        return RULDistribution(draws, horizon=self.horizon_, time=table.time)
 
     def explain(self, X: Any) -> pd.DataFrame:
         """Return a line for each row of `X` and member.
@@ -170,32 +181,31 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
             `local_error` and `weight`, and the ids of its `neighbors`.
         """
         table = self._read(X)
-        opinions, parts = self._opinions(table), []
-        stack = (
-            0 if table.stack_column is None else table.frame.iloc[:, table.stack_column].to_numpy()
+        combination, parts = self._combination(table), []
+        said = (
+            self.named_estimators_,
+            combination.points,
+            combination.local_errors,
+            *(part.T for part in combination.weights_and_biases()),
         )
-        said = self.named_estimators_, opinions.points, opinions.verdicts, opinions.weights().T
-        for name, point, verdict, weight in zip(*said, strict=True):
+        for name, point, local, weight, bias in zip(*said, strict=True):
             columns = {
                 "row": np.arange(len(point)),
-                "stack": stack,
+                "stack": table.ids,
                 "time": table.time,
                 "member": name,
                 "prediction": point,
-                "bias": verdict.bias,
-                "local_error": verdict.local_error,
+                "bias": bias,
+                "local_error": local.local_error,
                 "weight": weight,
-                "neighbors": [
-                    tuple(self._stack_ids[k] for k in near) for near in verdict.neighbours
-                ],
+                "neighbors": [tuple(self._stack_ids[k] for k in near) for near in local.neighbours],
             }
             parts.append(pd.DataFrame(columns))
         return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
 
-    def _distribution(self, X: Any, last_only: bool) -> RULDistribution:
-        table = self._read(X)
-        draws = self._in_batches(partial(self._draw_batch, last_only=last_only), table)
-        return RULDistribution(draws, horizon=self.horizon_, time=table.time)
+    def _at_last_rows(self, table: Table) -> RULDistribution:
+        draws, time = self._draw_batch(table, last_only=True), table.time[table.last_rows()]
+        return RULDistribution(draws, horizon=self.horizon_, time=time)
 
     def _fit_members(
         self, templates: dict[str, Any], table: Table, labels: FloatArray, lives: Lives
@@ -225,23 +235,24 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         check_is_fitted(self, "censored_stacks_")
         return validate_table(self, X, reset=False)
 
-    def _opinions(self, table: Table, last_only: bool = False) -> Opinions:
+    def _combination(self, table: Table, last_only: bool = False) -> Combination:
         points, draws = zip(
             *(member.predict(table, last_only) for member in self._fitted_members), strict=True
         )
-        verdicts = [
-            judge.judge(table, point) for judge, point in zip(self._judges, points, strict=True)
+        local_errors = [
+            record.local_errors(table, point, last_only=last_only)
+            for record, point in zip(self._records, points, strict=True)
         ]
-        return Opinions(list(points), list(draws), verdicts, self._tilt)
+        return Combination(list(points), list(draws), local_errors, self._weighting)
 
     def _predict_batch(self, table: Table) -> FloatArray:
-        return self._opinions(table).prediction(self.horizon_)
+        return self._combination(table).prediction(self.horizon_)
 
-    def _draw_batch(self, table: Table, last_only: bool) -> FloatArray:
-        opinions = self._opinions(table, last_only)
-        draws = opinions.quantiles()
-        if self._stretch is not None:
-            draws = self._stretch.apply(draws, opinions.prediction(self.horizon_))
+    def _draw_batch(self, table: Table, last_only: bool = False) -> FloatArray:
+        combination = self._combination(table, last_only)
+        draws = combination.quantiles()
+        if self._calibration is not None:
+            draws = self._calibration.apply(draws, combination.prediction(self.horizon_))
         return np.maximum(draws, 0)
 
     def _in_batches(self, function: Any, table: Table) -> FloatArray:
@@ -282,7 +293,9 @@ def _fit_without(
     return Member.fit(template, table.take(kept), labels[kept]).predict(table.take(held_out))
 
 
-def _complete_lives(lives: Lives, table: Table, expected: FloatArray) -> tuple[Fleet, FloatArray]:
+def _complete_lives(
+    lives: Lives, table: Table, expected: FloatArray
+) -> tuple[TrainingFleet, FloatArray]:
     """Give censored stacks their expected end; return the fleet and each living row's true RUL."""
     last_rows = [rows[-1] for rows in lives.rows]
     end = np.where(lives.failed, lives.end, lives.end + np.maximum(expected[last_rows], 0))
@@ -291,4 +304,6 @@ def _complete_lives(lives: Lives, table: Table, expected: FloatArray) -> tuple[F
         truth[rows] = own_end - table.time[rows]
         # Rows past the end say nothing of an error, but a stack needs one row that does.
         truth[rows[0]] = max(truth[rows[0]], 0)
-    return Fleet(lives.rows, end, lives.end, lives.typical), np.where(truth >= 0, truth, np.nan)
+    return TrainingFleet(lives.rows, end, lives.end, lives.typical), np.where(
+        truth >= 0, truth, np.nan
+    )

@@ -75,16 +75,21 @@ class Member:
     ) -> tuple[FloatArray, FloatArray | None]:
         """Return each row's point prediction, and its sorted draws if the member has them.
 
-        With `last_only`, only each stack's last row has to be right.
+        With `last_only`, it is for each stack's last row alone.
         """
-        X = self._view(table)
+        X, rows = self._view(table), table.last_rows() if last_only else slice(None)
         inner = unwrap(self.estimator)[0]
         if hasattr(inner, "predict_distribution"):
             X = unwrap(self.estimator, X)[1]
-            fresh = last_only and isinstance(inner, RULRegressor)
-            rul = inner._distribution(X, True) if fresh else inner.predict_distribution(X)
+            if isinstance(inner, RULRegressor):  # the ensemble has errors of its own to go by
+                rul = inner._distribution(inner._read(X), last_only, calibrate=False)
+            elif last_only and hasattr(inner, "_at_last_rows"):
+                rul = inner._at_last_rows(inner._read(X))
+            else:
+                rul = inner.predict_distribution(X)
+                rul = rul[rows] if last_only else rul
             return np.minimum(rul.median(), rul.horizon), rul.samples
-        point = np.ravel(self.estimator.predict(X)).astype(np.float64)
+        point = np.ravel(self.estimator.predict(X)).astype(np.float64)[rows]
         if not np.isfinite(point).all():
             raise ValueError(f"The member {self.estimator!r} predicted NaN or infinity.")
         return point, None

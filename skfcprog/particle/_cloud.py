@@ -1,15 +1,21 @@
 """A weighted cloud of particles in scaled units, under a built-in model or a user's own."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
+from sklearn.utils import gen_batches
 
+from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import Scaling
 from skfcprog.particle import _kernels as kernels
+from skfcprog.particle._fleet_kernels import UnitPaths, forecast_along
 from skfcprog.particle._priors import NAMES, Prior, unit_of, used_names
 from skfcprog.particle._resampling import SYSTEMATIC, optimal_bandwidth, resample
 from skfcprog.particle._state_model import StateModel
+
+_VALUES_A_BATCH = 400_000  # so that the paths stay in the processor's cache
 
 
 class Cloud:
@@ -38,11 +44,7 @@ class Cloud:
 
     def filter(self, ages: FloatArray, values: FloatArray) -> FloatArray:
         """Take in measurements, and return a row of `TRACE_COLUMNS` for each."""
-        jittered, renewal = np.empty(0, dtype=np.int64), self.renewal
-        if renewal.bandwidth:
-            jittered = self._sampled_rows()
-            scale = optimal_bandwidth(len(self.weights), len(jittered))
-            renewal = renewal._replace(bandwidth=renewal.bandwidth * scale)
+        renewal, jittered = self._renewal()
         steps = np.concatenate(([self.age], ages))
         self.age = steps[-1]
         return kernels.run_filter(
@@ -53,6 +55,26 @@ class Cloud:
         """Draw levels at `ages`, shape (n_ages, n_paths)."""
         states = self._draw_states(n_paths, rng)
         return kernels.simulate(states, np.concatenate(([self.age], ages)), self.dynamics, rng)
+
+    def forecast_along(
+        self,
+        ages: FloatArray,
+        values: FloatArray,
+        stops: np.ndarray,
+        leads: FloatArray,
+        n_paths: int,
+        seed: int,
+    ) -> Iterator[FloatArray]:
+        """Filter, and after the first `stop` values draw paths; yield a few stops' at a time."""
+        (picks, unit), renewal = _shared_draws(tuple(leads), n_paths, seed), self._renewal()
+        steps, start = np.concatenate(([self.age], ages)), 0
+        for batch in gen_batches(len(stops), max(_VALUES_A_BATCH // unit.walk.size, 1)):
+            rows = steps[start:], values[start:], stops[batch] - start
+            yield forecast_along(
+                self.rows, self.weights, *rows, self.dynamics, *renewal, picks, unit, self.rng
+            )
+            start = stops[batch][-1]
+            self.age = steps[start]
 
     def median(self, ages: FloatArray, rng: np.random.Generator) -> FloatArray:
         """Return the median level at `ages`."""
@@ -80,7 +102,16 @@ class Cloud:
         return float(np.sqrt(self.weights @ self.rows[kernels.MEASUREMENT_NOISE] ** 2))
 
     def _draw_states(self, n: int, rng: np.random.Generator) -> FloatArray:
-        return kernels.draw_states(self.rows, self.weights, n, self.dynamics.model, rng)
+        picks = _picks(n, rng)
+        return kernels.draw_states(self.rows, self.weights, n, picks, self.dynamics.model, rng)
+
+    def _renewal(self) -> tuple[kernels.Renewal, np.ndarray]:
+        """Return how to resample, and which rows to regularise."""
+        if not self.renewal.bandwidth:
+            return self.renewal, np.empty(0, dtype=np.int64)
+        jittered = self._sampled_rows()
+        scale = optimal_bandwidth(len(self.weights), len(jittered))
+        return self.renewal._replace(bandwidth=self.renewal.bandwidth * scale), jittered
 
     def _sampled_rows(self) -> np.ndarray:
         """Return the rows to regularise: those that are drawn, unless a prior fixes them."""
@@ -89,6 +120,20 @@ class Cloud:
         drawn[: kernels.PROCESS_NOISE] &= not self.dynamics.marginalize
         drawn[kernels.XX : kernels.N_ROWS] = False
         return np.flatnonzero(drawn)
+
+
+def _picks(n: int, rng: np.random.Generator) -> kernels.Picks:
+    """Systematic sampling, in a shuffled order so that the first few are a fair sample too."""
+    n_pairs = (n + 1) // 2
+    positions = (rng.random() + np.arange(n_pairs)) / n_pairs
+    return kernels.Picks(positions, rng.permutation(n_pairs), rng.standard_normal((n_pairs, 3)))
+
+
+@lru_cache(maxsize=2)
+def _shared_draws(leads: tuple[float, ...], n: int, seed: int) -> tuple[kernels.Picks, UnitPaths]:
+    """Every stack of a fleet is forecast with the same draws."""
+    rng = stream(seed, "paths")
+    return _picks(n, rng), UnitPaths.draw(np.array(leads), n, rng)
 
 
 class CustomCloud(Cloud):
@@ -116,6 +161,19 @@ class CustomCloud(Cloud):
                 states = self.model.advance(states, start, stop, rng)
             paths[k] = states[0]
         return self.scaling.apply(paths)
+
+    def forecast_along(
+        self,
+        ages: FloatArray,
+        values: FloatArray,
+        stops: np.ndarray,
+        leads: FloatArray,
+        n_paths: int,
+        seed: int,
+    ) -> Iterator[FloatArray]:
+        for start, stop in zip([0, *stops], stops, strict=False):
+            self.filter(ages[start:stop], values[start:stop])
+            yield self.paths(self.age + leads, n_paths, stream(seed, "paths"))[None]
 
     def median(self, ages: FloatArray, rng: np.random.Generator) -> FloatArray:
         return np.median(self.paths(ages, 2000, rng), axis=1)

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from skfcprog._utils.random import stream
+from skfcprog._utils.linear_algebra import one_thread
+from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import History, Scaling
 from skfcprog.particle import _kernels as kernels
+from skfcprog.particle._fleet_kernels import fleet_log_likelihood
 from skfcprog.particle._priors import NAMES, LogNormal, Normal, from_data
 
-_NO_RENEWAL = kernels.Renewal(0, 0.0, 0.0, False)
-_NOTHING = np.empty(0, dtype=np.int64)
+# Standard deviations of that pull, for the three means and the six logarithms of spreads.
+_LOOSENESS = np.repeat([10.0, 1.5], [3, 6])[:, None]
+# The rough values only start the search, so a few stacks are enough for them.
+_STACKS_FOR_A_START = 5
+# So many stacks, from short-lived to long-lived, fix the mean rate to a fifth of its spread.
+_MOST_STACKS = 30
 # How far, in its logarithm, one stack's noise level may be from the fleet's.
 _NOISE_SPREAD = 0.3
 
@@ -28,6 +34,8 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
     informative = [history for history in fleet if history.n_times >= 3]
     if not informative:
         return None
+    informative.sort(key=lambda history: (history.span, abs(history.values.mean())))
+    informative = spread_over(informative, _MOST_STACKS)
     scaling = Scaling.of(*informative)
     # The gamma model is fitted through its first two moments, which are the linear model's.
     model = dynamics.model
@@ -36,7 +44,8 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
         marginalize=True,
         zero=scaling.zero,
     )
-    rough = [from_data(history, scaling, dynamics) for history in informative]
+    few = spread_over(informative, _STACKS_FOR_A_START)
+    rough = [from_data(history, scaling, dynamics) for history in few]
     centre = np.median([[priors[name].centre for name in NAMES] for priors in rough], axis=0)
     spread = np.median([[priors[name].spread for name in NAMES[:3]] for priors in rough], axis=0)
     if model != kernels.LOG_LINEAR:
@@ -49,30 +58,24 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
         means = centre[:3, None] + 0.1 * spread[:, None] * steps[:3]
         variances = (0.3 * spread[:, None] * np.exp(steps[6:])) ** 2
         noises = centre[3:, None] * np.exp(steps[3:6])
-        known = np.vstack([means, noises, variances])
-        return np.pad(known, [(0, kernels.N_ROWS - len(known)), (0, 0)])
+        unrelated = np.zeros((kernels.N_ROWS - kernels.XR, steps.shape[1]))
+        return np.vstack([means, noises, variances, unrelated])
 
-    series = [(np.append(0.0, h.time - h.time[0]), scaling.apply(h.values)) for h in informative]
-    unused_rng, nudge = stream(0, "fleet prior"), 1e-5
+    ages = np.concatenate([history.time - history.time[0] for history in informative])
+    values = scaling.apply(np.concatenate([history.values for history in informative]))
+    ends, n_stacks, nudge = np.cumsum([len(h.time) for h in informative]), len(informative), 1e-5
 
     def cost_and_gradient(step: FloatArray) -> tuple[float, FloatArray]:
         # Each nudged copy is one particle, so one pass of the filter gives the whole gradient.
         steps = step[:, None] + nudge * np.eye(len(step), len(step) + 1, 1)
-        start, n = rows(steps), steps.shape[1]
         # A loose pull to the rough values settles what a small fleet leaves open.
-        cost = 0.5 * ((steps[:3] / 10) ** 2).sum(axis=0) + 0.5 * ((steps[3:] / 1.5) ** 2).sum(
-            axis=0
-        )
-        for ages, values in series:
-            weights = np.full(n, 1 / n)
-            trace = kernels.run_filter(
-                start.copy(), weights, ages, values, dynamics, _NO_RENEWAL, _NOTHING, unused_rng
-            )
-            cost -= trace[:, kernels.LOG_LIKELIHOOD].sum() + np.log(n * weights)
-        return cost[0] / len(series), (cost[1:] - cost[0]) / nudge / len(series)
+        cost = 0.5 * ((steps / _LOOSENESS) ** 2).sum(axis=0)
+        cost -= fleet_log_likelihood(rows(steps), ages, values, ends, dynamics)
+        return cost[0] / n_stacks, (cost[1:] - cost[0]) / nudge / n_stacks
 
     bounds = [(-50, 50)] * 3 + [(-6, 4)] * 6
-    best = minimize(cost_and_gradient, np.zeros(9), jac=True, bounds=bounds, tol=1e-6).x
+    with one_thread():
+        best = minimize(cost_and_gradient, np.zeros(9), jac=True, bounds=bounds, tol=1e-6).x
     # Rounding hides the optimiser's last digits, which change with the indicator's unit.
     found = rows(best.round(2)[:, None])[:, 0]
     priors: dict[str, Normal | LogNormal] = {}
@@ -80,8 +83,8 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
         if name.endswith("noise"):
             priors[name] = LogNormal(found[row], _NOISE_SPREAD)
         else:  # widened, since the fleet's mean is an estimate too
-            variance = found[kernels.XX + row] + (0.3 * spread[row] / len(series)) ** 2
-            priors[name] = Normal(found[row], np.sqrt(variance * (1 + 1 / len(series))))
+            variance = found[kernels.XX + row] + (0.3 * spread[row] / n_stacks) ** 2
+            priors[name] = Normal(found[row], np.sqrt(variance * (1 + 1 / n_stacks)))
     if model == kernels.GAMMA:
         mean, deviation = priors["rate"].moments()
         mean = max(mean, 0.1 * deviation)

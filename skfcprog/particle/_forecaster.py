@@ -69,7 +69,8 @@ class ParticleFilterForecaster(BaseForecaster):
         A day keeps the warm-up of the first hours from setting `log_rate`.
     calibrate : bool, default=True
         Widen the paths to the errors made on the stack's own past. That takes six refits, on
-        the first call that needs a distribution.
+        the first call that needs a distribution. Under `RULRegressor`, widen the RUL to the
+        errors made on the fleet.
     random_state : int, RandomState, Generator or None
 
     Attributes
@@ -291,16 +292,14 @@ class ParticleFilterForecaster(BaseForecaster):
     def _paths_along(
         self, history: History, prior: Any, seed: int, stops: np.ndarray, leads: FloatArray, n: int
     ) -> Iterator[FloatArray]:
-        """Filter once, and after the first `stop` measurements yield `n` paths at `leads`."""
+        """Filter once, and after the first `stop` measurements draw `n` paths at `leads`.
+
+        They come in batches of shape (n_stops, n_leads, n), in the units of `_scaling`.
+        """
         self._prior, self._seed = prior, seed
         self._start(history)  # a fleet's prior leaves it nothing to read but the first row
         ages, values = history.time - self._first_time, self._scaling.apply(history.values)
-        rng = stream(seed, "paths")
-        same_draws = rng.bit_generator.state  # so that a prediction moves only with the data
-        for start, stop in zip([0, *stops], stops, strict=False):
-            self._cloud.filter(ages[start:stop], values[start:stop])
-            rng.bit_generator.state = same_draws
-            yield self._scaling.invert(self._cloud.paths(self._cloud.age + leads, n, rng))
+        return self._cloud.forecast_along(ages, values, stops, leads, n, seed)
 
     def _dynamics(self) -> kernels.Dynamics:
         check_option(self.marginalize, "marginalize", (True, False))

@@ -15,7 +15,7 @@ from skfcprog._utils.jit import inline, kernel
 from skfcprog._utils.normals import normals
 from skfcprog._utils.validation import FloatArray
 from skfcprog._utils.vector_math import exp, log
-from skfcprog.particle._resampling import SYSTEMATIC, regularise, resample
+from skfcprog.particle._resampling import regularise, resample
 
 LEVEL, RATE, LOG_RATE, PROCESS_NOISE, RATE_NOISE, MEASUREMENT_NOISE = range(6)
 # Covariances, with x for the level, r for the rate and l for the log rate.
@@ -286,24 +286,34 @@ def _renew(
         weights[i] = 1 / n
 
 
+class Picks(NamedTuple):
+    """What is random in a draw of states: where in the weights each pair lies, and its normals."""
+
+    positions: FloatArray
+    order: NDArray[np.int64]
+    normals: FloatArray
+
+
 @kernel
 def draw_states(
-    cloud: FloatArray, weights: FloatArray, n: int, model: int, rng: np.random.Generator
+    cloud: FloatArray,
+    weights: FloatArray,
+    n: int,
+    picks: Picks,
+    model: int,
+    rng: np.random.Generator,
 ) -> FloatArray:
     """Draw `n` states, the cloud's first six rows, in pairs mirrored about their particle."""
-    chosen = resample(weights, (n + 1) // 2, SYSTEMATIC, rng)
-    for i in range(len(chosen) - 1, 0, -1):  # so that the first few are a fair sample too
-        other = int(rng.random() * (i + 1))
-        chosen[i], chosen[other] = chosen[other], chosen[i]
+    chosen, particle_index, mass = np.empty(len(picks.order), dtype=np.int64), 0, weights[0]
+    for pair in range(len(chosen)):
+        while mass < picks.positions[pair] and particle_index < len(weights) - 1:
+            particle_index += 1
+            mass += weights[particle_index]
+        chosen[picks.order[pair]] = particle_index
     states = np.empty((XX, n))
-    first = second = third = 0.0
     for i in range(n):
-        particle = cloud[:, chosen[i // 2]]
-        if i % 2:
-            first, second, third = -first, -second, -third
-        else:
-            first, second = rng.standard_normal(), rng.standard_normal()
-            third = rng.standard_normal()
+        particle, side, own = cloud[:, chosen[i // 2]], 1.0 - 2.0 * (i % 2), picks.normals[i // 2]
+        first, second, third = side * own[0], side * own[1], side * own[2]
         xx = math.sqrt(max(particle[XX], 0.0))
         xr, xl = (particle[XR] / xx, particle[XL] / xx) if xx > 0 else (0.0, 0.0)
         rr = math.sqrt(max(particle[RR] - xr**2, 0.0))

@@ -7,6 +7,7 @@ from skfcprog.preprocessing._resampler import Resampler
 from skfcprog.preprocessing._screener import Finding, LogScreener
 from skfcprog.preprocessing._smoother import GaussianSmoother
 from skfcprog.preprocessing._spikes import SpikeRemover
+from skfcprog.preprocessing._trajectory import TrajectoryFeatures
 
 __all__ = [
     "Finding",
@@ -18,4 +19,5 @@ __all__ = [
     "Resampler",
     "SOHTransformer",
     "SpikeRemover",
+    "TrajectoryFeatures",
 ]

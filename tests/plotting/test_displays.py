@@ -176,6 +176,8 @@ def test_influence_is_sorted(ax):
 
 
 def test_a_users_own_legend_keeps_the_entries():
-    ax = ForecastDisplay.from_predictions([0, 1], [3, 2], [[2, 4], [1, 3]], threshold=1).ax_
+    ax = plotting.ForecastDisplay.from_predictions(
+        [0, 1], [3, 2], [[2, 4], [1, 3]], threshold=1
+    ).ax_
     texts = [text.get_text() for text in ax.legend(loc="lower left").get_texts()]
     assert texts == ["Forecast", "90% band", "Threshold"]

@@ -1,4 +1,4 @@
-"""Judge one member at each row by its errors on the most similar training stacks."""
+"""One member's bias and error at each row, from those on the most similar training stacks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,9 +10,12 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.ensemble._correction import CORRECTIONS, ONLY, blend, learn_shares, usual_truth
 from skfcprog.ensemble._neighbours import Curves, Similarity, mean_over, nearest
 
+# The last rows of a life count as if this share of it were left, or they would rule.
+_LAST_SHARE = 0.01
+
 
 @dataclass(frozen=True)
-class Fleet:
+class TrainingFleet:
     """The training stacks' rows and ends of life, and until when each can be a neighbour."""
 
     rows: list[np.ndarray]
@@ -21,12 +24,16 @@ class Fleet:
     typical_life: float
 
     def importance(self, truth: FloatArray) -> FloatArray:
-        """Weigh errors nearly as relative ones, without letting the last rows of a life rule."""
-        return 1 / (truth + 0.01 * self.typical_life)
+        """Weigh errors half as hours and half as shares of the RUL.
+
+        By shares alone, a fleet's short lives rule, and its long ones are predicted far too short.
+        """
+        relative = 1 / (truth + _LAST_SHARE * self.typical_life)
+        return 1 + relative * np.nanmean(truth)
 
 
 @dataclass(frozen=True)
-class Verdict:
+class LocalErrors:
     """By row: a member's bias and local error, and which training stacks they came from."""
 
     bias: FloatArray
@@ -34,10 +41,10 @@ class Verdict:
     neighbours: list[np.ndarray]
 
 
-class Judge:
+class ErrorRecord:
     """Holds a member's out-of-fold errors (truth minus prediction) on every training stack."""
 
-    def __init__(self, similarity: Similarity, fleet: Fleet, n_neighbors: int) -> None:
+    def __init__(self, similarity: Similarity, fleet: TrainingFleet, n_neighbors: int) -> None:
         self._similarity, self._fleet, self._n_neighbors = similarity, fleet, n_neighbors
 
     def learn(
@@ -46,7 +53,7 @@ class Judge:
         """`truth` is NaN on the rows that do not count."""
         error, counted = truth - prediction, ~np.isnan(truth)
         importance = self._fleet.importance(truth)
-        self._errors = self._judged_errors = Curves(table.time, error, self._fleet.rows)
+        self._errors = self._corrected_errors = Curves(table.time, error, self._fleet.rows)
         self._knots = usual_truth(prediction[counted], truth[counted], importance[counted])
         if bias == "shrunk":
             corrections = np.empty((len(truth), len(CORRECTIONS)))
@@ -57,24 +64,29 @@ class Judge:
             parts = self._progress(prediction), corrections, error, importance
             self.shares = learn_shares(*(part[counted] for part in parts))
             error = error - blend(self.shares, self._progress(prediction), corrections)
-            self._judged_errors = Curves(table.time, error, self._fleet.rows)
+            self._corrected_errors = Curves(table.time, error, self._fleet.rows)
         else:
             self.shares = ONLY[bias]
         self._usual_error = float(np.abs(error[counted]).mean())
 
-    def judge(self, table: Table, prediction: FloatArray, training: bool = False) -> Verdict:
+    def local_errors(
+        self, table: Table, prediction: FloatArray, training: bool = False, last_only: bool = False
+    ) -> LocalErrors:
         """With no neighbour alive, the bias is 0 and the error is the mean over the whole fleet."""
         bias, local_error = np.empty((2, len(prediction)))
         neighbours = [np.empty(0, dtype=np.intp)] * len(prediction)
-        for rows, alive, near in self._neighbourhoods(table, training):
-            time, own = table.time[rows], prediction[rows]
+        for stack, (rows, alive, near) in enumerate(self._neighbourhoods(table, training)):
+            time = table.time[rows]
+            if last_only:  # `prediction` has one entry a stack
+                rows, time, alive, near = np.array([stack]), time[-1:], alive[-1:], near[-1:]
+            own = prediction[rows]
             corrections = self._corrections(time, own, alive, near)
             bias[rows] = blend(self.shares, self._progress(own), corrections)
-            sizes = np.abs(self._judged_errors.at(time))
+            sizes = np.abs(self._corrected_errors.at(time))
             local_error[rows] = mean_over(sizes, near, self._usual_error)
             for row, chosen in zip(rows, near, strict=True):
                 neighbours[row] = chosen.nonzero()[0]
-        return Verdict(bias, local_error, neighbours)
+        return LocalErrors(bias, local_error, neighbours)
 
     def _neighbourhoods(self, table: Table, training: bool) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield each stack's rows, and by row which stacks are alive and which are nearest."""

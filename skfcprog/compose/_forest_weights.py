@@ -1,0 +1,71 @@
+"""Which training rows share a forest's leaves with a new row, and what their lives say."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from sklearn.ensemble import ExtraTreesRegressor
+
+from skfcprog._utils.validation import FloatArray
+
+
+@dataclass(frozen=True)
+class WeighingForest:
+    """Fitted trees, and each training row's share of each leaf, shape (n_leaves, n_rows)."""
+
+    trees: ExtraTreesRegressor
+    shares: sparse.csr_array
+
+    @classmethod
+    def grow(
+        cls, trees: ExtraTreesRegressor, features: FloatArray, target: FloatArray, shown: np.ndarray
+    ) -> "WeighingForest":
+        """Fit on the `shown` rows; the others get no weight."""
+        members = _leaves(trees.fit(features[shown], target[shown]), features[shown]).tocoo()
+        sizes = np.bincount(members.col)[members.col] * len(trees.estimators_)
+        at = members.col, np.flatnonzero(shown)[members.row]
+        return cls(trees, sparse.csr_array((1 / sizes, at), (members.shape[1], len(shown))))
+
+
+def forest_weights(forests: list[WeighingForest], features: FloatArray) -> sparse.csr_array:
+    """Return the weight of each training row for each new row; a row's weights add up to 1."""
+    leaves = sparse.hstack([_leaves(forest.trees, features) for forest in forests], "csr")
+    shares = sparse.vstack([forest.shares for forest in forests], "csr")
+    return sparse.csr_array(leaves @ shares) / len(forests)
+
+
+def padded(weights: sparse.csr_array) -> tuple[np.ndarray, FloatArray]:
+    """Return each row's columns and weights, filled up with weights of 0."""
+    counts = np.diff(weights.indptr)
+    filled = np.arange(counts.max()) < counts[:, None]
+    columns, values = np.zeros(filled.shape, dtype=np.intp), np.zeros(filled.shape)
+    columns[filled], values[filled] = weights.indices, weights.data
+    return columns, values
+
+
+def with_survivors(
+    lives: FloatArray, weights: FloatArray, failed: np.ndarray, beyond: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Pass each censored life's weight on to the longer ones, by row (Kaplan-Meier).
+
+    Those that outlast every failure have nobody to pass it to, and get `beyond` added.
+    """
+    order = np.lexsort((~failed, lives))
+    lives, weights, failed, beyond = (
+        np.take_along_axis(part, order, axis=1) for part in (lives, weights, failed, beyond)
+    )
+    outlasts = ~np.logical_or.accumulate((failed & (weights > 0))[:, ::-1], axis=1)[:, ::-1]
+    at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
+    surviving = np.cumprod(1 - weights * (failed | outlasts) / np.maximum(at_risk, 1e-300), axis=1)
+    return lives + beyond * outlasts, -np.diff(surviving, axis=1, prepend=1)
+
+
+def _leaves(trees: ExtraTreesRegressor, features: FloatArray) -> sparse.csr_array:
+    """Mark each row's leaf in each tree, with the trees' nodes numbered end to end."""
+    # The forest's own `apply` spends longer in joblib than in the trees.
+    rows = np.ascontiguousarray(features, dtype=np.float32)
+    first = np.cumsum([0, *(tree.tree_.node_count for tree in trees.estimators_)])
+    leaves = np.column_stack([tree.apply(rows, check_input=False) for tree in trees.estimators_])
+    starts = np.arange(0, leaves.size + 1, leaves.shape[1])
+    marks = np.ones(leaves.size), (leaves + first[:-1]).ravel(), starts
+    return sparse.csr_array(marks, (len(rows), first[-1]))

@@ -1,0 +1,77 @@
+"""Scale a fleet regressor's distributions until their intervals hold on stacks it had not seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from skfcprog._utils.validation import FloatArray
+from skfcprog.compose._lives import Lives
+
+N_QUANTILES = 200
+# The levels at which a factor is fitted; the others are interpolated.
+_FITTED_LEVELS = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])
+# A distribution without any spread gets this share of a life, so that there is one to scale.
+_LEAST_SPREAD = 0.005
+
+
+def even_levels(n: int = N_QUANTILES) -> FloatArray:
+    """Return the levels at which `n` quantiles stand for equally likely draws."""
+    return (np.arange(n) + 0.5) / n
+
+
+def weighted_quantiles(values: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return each row's quantiles at `even_levels`; its weights add up to 1."""
+    order = np.argsort(values, axis=1)
+    mass = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
+    levels = even_levels() - 1e-9
+    ranks = np.minimum([row.searchsorted(levels) for row in mass], values.shape[1] - 1)
+    return np.take_along_axis(values, np.take_along_axis(order, ranks, axis=1), axis=1)
+
+
+@dataclass(frozen=True)
+class IntervalCalibration:
+    """Centres sorted draws on a prediction, and scales each one's distance from it."""
+
+    factors: FloatArray
+    least_spread: float
+    horizon: float
+
+    @classmethod
+    def learn(
+        cls,
+        draws: FloatArray,
+        error: FloatArray,
+        lives: Lives,
+        horizon: float,
+        least_factor: float,
+    ) -> "IntervalCalibration":
+        """`error` is the truth minus the prediction, for each row of `draws`."""
+        neutral = cls(np.ones(len(_FITTED_LEVELS)), _LEAST_SPREAD * lives.typical, horizon)
+        ranks = np.ceil(_FITTED_LEVELS * draws.shape[1] - 1e-9).astype(np.intp) - 1
+        deviations = neutral._deviations(draws)[:, ranks]
+        needed = error[:, None] / np.where(deviations == 0, np.inf, deviations)
+        # Rows of one stack err together, so the sample is as small as the number of stacks.
+        levels = np.minimum(0.5 + np.abs(_FITTED_LEVELS - 0.5) * (1 + 1 / len(lives.ids)), 1)
+        found = [np.quantile(column, level) for column, level in zip(needed.T, levels, strict=True)]
+        return cls(np.maximum(found, least_factor), neutral.least_spread, horizon)
+
+    def apply(self, draws: FloatArray, prediction: FloatArray | None = None) -> FloatArray:
+        """Return calibrated draws, by default about their median. The censored half stays so."""
+        median = _median_rank(draws)
+        centre = np.minimum(draws[:, median], self.horizon) if prediction is None else prediction
+        factors = np.interp(even_levels(draws.shape[1]), _FITTED_LEVELS, self.factors)
+        scaled = centre[:, None] + factors * self._deviations(draws)
+        scaled[:, median + 1 :][np.isinf(draws[:, median + 1 :])] = np.inf
+        scaled[centre >= self.horizon, median:] = np.inf
+        scaled[(draws[:, -1] == 0) & (centre == 0)] = 0  # a life that has ended is not in doubt
+        return np.maximum(scaled, 0)
+
+    def _deviations(self, draws: FloatArray) -> FloatArray:
+        widened = np.minimum(draws, self.horizon)
+        widened += self.least_spread * ndtri(even_levels(draws.shape[1]))
+        return widened - widened[:, _median_rank(draws), None]
+
+
+def _median_rank(draws: FloatArray) -> int:
+    return (draws.shape[1] - 1) // 2

@@ -1,0 +1,113 @@
+"""Combine what the members say of each row."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtri, softmax
+
+from skfcprog._utils.validation import FloatArray
+from skfcprog.compose._intervals import even_levels, weighted_quantiles
+from skfcprog.ensemble._local_errors import LocalErrors
+
+# The combination is fitted on the errors that it is judged by, so its gain over the best member
+# counts for nothing until it is this many standard errors.
+_CREDIBLE_GAIN = 2.0
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """A member's weight goes with `exp(tilt[1 + m]) / local_error ** (1 + tilt[0])`.
+
+    That combination gets the share `trust`, and the member `best`, uncorrected, gets the rest.
+    No tilt and full trust give Eq. 11 of Zhang et al.
+    """
+
+    tilt: FloatArray
+    trust: float = 1.0
+    best: int = 0
+
+
+@dataclass(frozen=True)
+class Combination:
+    """The members' predictions and local errors, one list entry a member."""
+
+    points: list[FloatArray]
+    draws: list[FloatArray | None]
+    local_errors: list[LocalErrors]
+    weighting: Weighting
+
+    def weights_and_biases(self) -> tuple[FloatArray, FloatArray]:
+        """Return both by row and member. Members whose local error is 0 share all the weight."""
+        errors = np.column_stack([local.local_error for local in self.local_errors])
+        biases = np.column_stack([local.bias for local in self.local_errors])
+        exact, tilt = errors == 0, self.weighting.tilt
+        scores = tilt[1:] - (1 + tilt[0]) * np.log(errors + exact)
+        if exact.any():
+            scores = np.where(exact.any(axis=1, keepdims=True), np.where(exact, 0, -np.inf), scores)
+        trust, best = self.weighting.trust, self.weighting.best
+        weights = trust * softmax(scores, axis=1)
+        if trust < 1:
+            biases[:, best] *= weights[:, best] / (weights[:, best] + 1 - trust)
+            weights[:, best] += 1 - trust
+        return weights, biases
+
+    def prediction(self, horizon: float) -> FloatArray:
+        """Eq. 13, with the bias added: it is the truth minus the prediction."""
+        weights, biases = self.weights_and_biases()
+        corrected = np.column_stack(self.points) + biases
+        combined = np.clip((weights * corrected).sum(axis=1), 0, horizon)
+        return combined * (np.max(self.points, axis=0) > 0)  # no correction revives a failed stack
+
+    def quantiles(self) -> FloatArray:
+        """Pool the members (Eq. 14). One without draws is a normal as wide as its local error."""
+        (weights, biases), shifted = self.weights_and_biases(), []
+        members = self.points, self.draws, self.local_errors, biases.T
+        for point, draws, local, bias in zip(*members, strict=True):
+            if draws is None:
+                spread = np.sqrt(np.pi / 2) * local.local_error
+                draws = point[:, None] + spread[:, None] * ndtri(even_levels())
+            shifted.append(draws + bias[:, None])
+        sizes = [draws.shape[1] for draws in shifted]
+        return weighted_quantiles(np.hstack(shifted), np.repeat(weights / sizes, sizes, axis=1))
+
+    def tilted(self, truth: FloatArray, importance: FloatArray, n_stacks: int) -> "Combination":
+        """Return the combination with the tilt that predicts `truth` best, on its known rows."""
+
+        def error(tilt: FloatArray) -> float:
+            prediction = replace(self, weighting=Weighting(tilt)).prediction(np.inf)
+            return float(np.nansum(importance * np.abs(prediction - truth)))
+
+        untilted = error(self.weighting.tilt)
+        if len(self.points) == 1 or not untilted > 0:
+            return self
+
+        def cost(tilt: FloatArray) -> float:
+            # The fewer the stacks, the more a tilt must gain to be believed.
+            return error(tilt) / untilted + 0.1 * float(tilt @ tilt) / n_stacks
+
+        bounds = [(-0.9, 5)] + [(-5, 5)] * len(self.points)
+        best = minimize(cost, self.weighting.tilt, bounds=bounds, tol=1e-6, options={"eps": 1e-4})
+        return replace(self, weighting=Weighting(best.x))
+
+    def hedged(
+        self, truth: FloatArray, importance: FloatArray, stacks: list[np.ndarray]
+    ) -> "Combination":
+        """Fall back on the best member, as far as the gain over it may be luck."""
+        misses = importance * np.abs([self.prediction(np.inf), *self.points] - truth)
+        combined, *members = np.array([np.nansum(misses[:, rows], axis=1) for rows in stacks]).T
+        best = int(np.argmin(np.sum(members, axis=1)))
+        gains = members[best] - combined
+        trust = 0.0
+        if gains.mean() > 0:
+            # Errors differ widely in size from stack to stack, and a large one must not hide that
+            # the combination wins on nearly all of them.
+            shares = gains / np.maximum(members[best] + combined, 1e-300)
+            luck = min(
+                part.var() / (len(part) - 1) / max(part.mean(), 1e-100) ** 2
+                for part in (gains, shares)
+            )
+            trust = max(1 - _CREDIBLE_GAIN**2 * luck, 0.0)
+            # Nor is a large gain given up for a member that is several times worse.
+            trust = max(trust, 1 - (combined.sum() / members[best].sum()) ** _CREDIBLE_GAIN)
+        return replace(self, weighting=replace(self.weighting, trust=float(trust), best=best))
