@@ -14,6 +14,7 @@ from skfcprog import (
     ParticleFilterForecaster,
     RegularizedParticleFilterForecaster,
     RULRegressor,
+    SimilarityRegressor,
     SWELMEnsembleForecaster,
     SWELMRegressor,
     TransformedTargetForecaster,
@@ -28,6 +29,7 @@ from skfcprog.preprocessing import (
     RPLRTransformer,
     SOHTransformer,
     SpikeRemover,
+    TrajectoryFeatures,
 )
 
 
@@ -55,6 +57,7 @@ ROW_REGRESSORS = [LSSVMRegressor(), SWELMRegressor(random_state=0)]
 # The checks' tables have as few as two columns, so the last serves as the signal.
 FLEET_REGRESSORS = [
     MeanLifeRegressor(),
+    SimilarityRegressor(n_estimators=5),
     RULRegressor(small_filter(), signal=-1, n_samples=20),
     LocalEnsembleRegressor([("age", MeanLifeRegressor()), ("kernel", LSSVMRegressor())], cv=2),
 ]
@@ -64,6 +67,7 @@ TRANSFORMERS = [
     GaussianSmoother(),
     Resampler(),
     SpikeRemover(),
+    TrajectoryFeatures(),
     LogScreener(),
     OperatingHoursTransformer(columns=(-1, -1)),
     ReferenceVoltageTransformer(1, columns=(-1, -1)),

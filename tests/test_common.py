@@ -27,7 +27,8 @@ def expected_failures(estimator):
     failures = {}
     if estimator not in ROW_REGRESSORS:
         failures["check_estimators_pickle"] = "It puts NaN in the time column, which is refused."
-    if name_of(estimator) in ("GaussianSmoother", "Resampler", "OperatingHoursTransformer"):
+    causal = "GaussianSmoother", "Resampler", "OperatingHoursTransformer", "TrajectoryFeatures"
+    if name_of(estimator) in causal:
         failures["check_methods_subset_invariance"] = "A row's value depends on earlier rows."
     return failures
 

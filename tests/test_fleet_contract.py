@@ -17,6 +17,7 @@ from skfcprog import (
     LocalEnsembleRegressor,
     MeanLifeRegressor,
     RULRegressor,
+    SimilarityRegressor,
     TrendRecoveryForecaster,
 )
 from skfcprog.base import unwrap
@@ -31,6 +32,7 @@ VOLTAGE = RULRegressor(small_filter("gamma"), 3, 2.384, hold=20)
 MODELS = {
     "mean life": MeanLifeRegressor(),
     "filter": SOH,
+    "similarity": SimilarityRegressor(n_estimators=20),
     "refits": RULRegressor(
         TrendRecoveryForecaster(random_state=0), 3, 2.384, load=4, update_every=300
     ),

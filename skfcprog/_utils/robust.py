@@ -52,3 +52,11 @@ def robust_fit(
             break
         kept = values - residuals + clipped
     return coefficients, residuals
+
+
+def row_medians(values: FloatArray) -> FloatArray:
+    """Return each row's median, leaving out NaN; `np.nanmedian` loops over rows, and warns."""
+    ranked = np.sort(values, axis=1)  # NaN goes last
+    n_known = np.count_nonzero(~np.isnan(values), axis=1)
+    rows = np.arange(len(values))
+    return (ranked[rows, np.maximum(n_known - 1, 0) // 2] + ranked[rows, n_known // 2]) / 2

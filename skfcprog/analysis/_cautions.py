@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._cells import CellAnalysis
+from skfcprog.analysis._first_cell import CellLimit
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
 from skfcprog.analysis._settings import Settings
@@ -193,7 +195,20 @@ def about_the_plan(plan: FloatArray, indicator: Indicator, followed: bool) -> It
         yield caution("planned-load", "plan-outside", low=low, high=high)
 
 
-def about_the_life(rul: RULDistribution, indicator: Indicator) -> Iterator[Caution]:
+def about_the_cells(cells: CellAnalysis | None, limit: CellLimit | None) -> Iterator[Caution]:
+    if cells is None:
+        return
+    if cells.weak:
+        worst = cells.table.loc[cells.weak[0]]
+        facts = {"offset": worst["offset"], "rate": worst["relative_rate"]}
+        yield caution("weak-cell", cells=cells.weak, counted=limit is not None, **facts)
+    if faulty := cells.table.index[cells.table["status"] == "sensor-fault"].tolist():
+        yield caution("invalid-readings", "dead-channel", cells=faulty)
+
+
+def about_the_life(
+    rul: RULDistribution, indicator: Indicator, cell_limit: CellLimit | None
+) -> Iterator[Caution]:
     """`rul` is on the log's clock."""
     hours, values = indicator.measured
     if indicator.collapse is not None:
@@ -202,6 +217,8 @@ def about_the_life(rul: RULDistribution, indicator: Indicator) -> Iterator[Cauti
         )
     elif np.isfinite(reached := indicator.end_of_life):
         yield caution("already-passed", time=reached, still=indicator.rule.beyond(values[-1]))
+    elif cell_limit and cell_limit.cell_rul.median() == 0:
+        yield caution("already-passed", "cell-passed", threshold=cell_limit.threshold)
     elif rul.median() == 0:
         yield caution("already-passed", "within-the-hold")
     reach = rul.median() * indicator.clock.duty / np.ptp(hours)

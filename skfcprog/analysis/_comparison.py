@@ -93,7 +93,7 @@ def compare_models(
     with cautions.model_warnings() as warned:
         result = backtest_on_log_clock(
             {name: on_operating_clock(model, clock) for name, model in models.items()},
-            indicator.X[:, :1] if indicator.reference else indicator.X,
+            indicator._X_without_plan,
             indicator.y,
             clock,
             horizon=window * clock.duty,

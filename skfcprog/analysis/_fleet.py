@@ -7,24 +7,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._cautions import Caution, caution
+from skfcprog.analysis._fleet_model import (
+    choose_regressor,
+    coarsened,
+    fit_regressor,
+    lives_now,
+    uses_similarity,
+)
 from skfcprog.analysis._fleet_stacks import FleetStacks, path_of, with_shared_reference
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._stack import replacement, unless_collapsed
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.base._end_of_life import fleet_rule
-from skfcprog.compose import RULRegressor
 from skfcprog.datasets import rul_labels
 from skfcprog.distribution import RULDistribution
-from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import LogError, read_fleet
-from skfcprog.trend import TrendRecoveryForecaster
 
-_N_SAMPLES, _FEWEST_FAILURES, _FEWEST_POINTS = 1000, 3, 3
-# With this many, the model's errors on the failed stacks correct it and set its intervals.
-_FAILURES_TO_CORRECT = 5
+_FEWEST_FAILURES, _FEWEST_POINTS = 3, 3
+_FAILURE_TIMES = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,12 +71,41 @@ class FleetAnalysis:
         """Return one stack's waits, as `StackAnalysis.replacement` does."""
         return replacement(self.operating_rul[stack], self.running[stack].clock, self.settings)
 
+    def expected_failures(self) -> pd.DataFrame:
+        """Return how many running stacks will have failed, by the time from each one's last row.
+
+        The band takes the stacks as independent. An error that they share, as from a history that
+        is unlike them, comes on top.
+
+        Returns
+        -------
+        DataFrame
+            By `wait`: the `expected` count, and the `lower` and `upper` ends of its band.
+        """
+        lives, tail = self.rul.values(), (1 - self.settings.coverage) / 2
+        reach = min(max(rul.quantile(1 - tail) for rul in lives), min(r.horizon for r in lives))
+        waits = pd.Index(np.linspace(0, reach or 1.0, _FAILURE_TIMES), name="wait")
+        chances = np.array([rul.cdf(waits.to_numpy()) for rul in lives])
+        by_count = np.zeros((len(chances) + 1, len(waits)))
+        by_count[0] = 1
+        for chance in chances:  # the Poisson-binomial distribution, a stack at a time
+            by_count = by_count * (1 - chance) + np.roll(by_count, 1, axis=0) * chance
+        at_most = by_count.cumsum(axis=0)
+        lower, upper = ((at_most < level).sum(axis=0) for level in (tail, 1 - tail))
+        return pd.DataFrame(
+            {"expected": chances.sum(axis=0), "lower": lower, "upper": upper}, waits
+        )
+
 
 def analyse_fleet(
     history: pd.DataFrame,
     current: pd.DataFrame,
     settings: Settings,
     forecaster: BaseForecaster | None = None,
+    *,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    random_state: RandomStateLike = 0,
 ) -> FleetAnalysis:
     """Learn from stacks that ran before, and predict each running stack at its last row.
 
@@ -83,11 +116,20 @@ def analyse_fleet(
     settings : Settings
         A percentage is of each stack's own start.
     forecaster : forecaster, optional
-        By default a seeded `TrendRecoveryForecaster`.
+        To extrapolate each stack with. By default, with five failures or more, a linear filter
+        and a `SimilarityRegressor` are combined; with fewer, a `TrendRecoveryForecaster` serves.
+    n_jobs : int, optional
+        The results do not depend on it.
+    progress : bool, default=False
+        Show bars on standard error.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the default models.
     """
+    if settings.cell_threshold is not None:
+        raise ValueError("`cell_threshold=` serves one stack's log, not a fleet.")
     history, current = _as_fleet(history), _as_fleet(current)
     settings = with_shared_reference(history, current, settings)
-    past, present = FleetStacks.of(history, settings), FleetStacks.of(current, settings)
+    past, present = (FleetStacks.of(table, settings, progress) for table in (history, current))
     if past.time_unit != present.time_unit:
         raise LogError(
             f"{path_of(current)}: its time is in {present.time_unit}, but the history's is in "
@@ -96,26 +138,28 @@ def analyse_fleet(
     rule, level = fleet_rule(settings.rule, [one.rule for one in past.indicators.values()])
     rule = replace(rule, threshold=level, baseline=None)
     X, running = past.table(level), present.table(level)
+    varies = any(any(cautions.about_the_load(one)) for one in present.indicators.values())
     load = "current" if "current" in X and "current" in running else None
-    columns = ["stack", "time", "signal", *([load] if load else [])]
     labels = rul_labels(X, "signal", rule)
-    forecaster = TrendRecoveryForecaster(random_state=0) if forecaster is None else forecaster
-    model: Any = RULRegressor(forecaster, "signal", rule, load)
-    if X["stack"][~np.isnan(labels)].nunique() >= _FAILURES_TO_CORRECT:
-        model = LocalEnsembleRegressor([model])
+    n_failed = X["stack"][~np.isnan(labels)].nunique()
+    seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
+    model = choose_regressor(forecaster, rule, load, varies, n_failed, settings.horizon, seed)
+    if uses_similarity(model):
+        X, labels, running = coarsened(X, labels, running)
     else:
-        model.set_params(horizon=settings.horizon, n_samples=_N_SAMPLES)
+        X, running = (t[["stack", "time", "signal", *filter(None, [load])]] for t in (X, running))
     rul, operating = {}, {}
     with cautions.model_warnings() as warned:
-        model.fit(X[columns], labels)
-        for stack, rows in running.groupby("stack", sort=False):
-            clock, draws = present.indicators[stack].clock, model._distribution(rows[columns], True)
-            horizon = min(model.horizon_, clock.duty * (settings.horizon or np.inf))
-            operating[stack] = RULDistribution(draws.samples[-1], horizon=horizon, time=clock.age)
-            operating[stack] = unless_collapsed(operating[stack], present.indicators[stack])
-            rul[stack] = clock.rul(operating[stack])
+        fit_regressor(model, X, labels, n_jobs, progress)
+        lives = lives_now(model, running, n_jobs, progress)
+    for stack, indicator in present.indicators.items():
+        clock = indicator.clock
+        horizon = min(model.horizon_, clock.duty * (settings.horizon or np.inf))
+        own = RULDistribution(lives[stack][0], horizon=horizon, time=clock.age)
+        operating[stack] = unless_collapsed(own, indicator)
+        rul[stack] = clock.rul(operating[stack])
     analysis = FleetAnalysis(rul, operating, model, rule, settings, warned, past, present)
-    warned += _about_the_fleet(analysis)
+    warned += _about_the_fleet(analysis, [stack for stack in lives if lives[stack][1]])
     return analysis
 
 
@@ -124,7 +168,7 @@ def _as_fleet(table: pd.DataFrame) -> pd.DataFrame:
     return table if ready else read_fleet(table)
 
 
-def _about_the_fleet(analysis: FleetAnalysis) -> Iterator[Caution]:
+def _about_the_fleet(analysis: FleetAnalysis, unlike: list[Any]) -> Iterator[Caution]:
     past, present, censored = analysis._past, analysis._present, analysis.regressor.censored_stacks_
     for table in past, present:
         yield from cautions.about_the_source(table.log)
@@ -153,6 +197,7 @@ def _about_the_fleet(analysis: FleetAnalysis) -> Iterator[Caution]:
         "no-signal": past.unmeasured + present.unmeasured,
         "short-history": [stack for stack, one in running if len(one.measured[0]) < _FEWEST_POINTS],
         "pause": [stack for stack, one in running if len(one.clock.pauses)],
+        "unlike-fleet": unlike,
         "already-passed": [stack for stack, rul in lives if rul.median() == 0],
         "mostly-censored": [stack for stack, rul in lives if rul.censored_fraction >= 0.5],
     }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.parallel import counted_off
 from skfcprog.analysis._indicator import Indicator, UnmeasuredError, follow
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, only_signal
@@ -30,12 +31,13 @@ class FleetStacks:
     log: pd.DataFrame
 
     @classmethod
-    def of(cls, log: pd.DataFrame, settings: Settings) -> "FleetStacks":
+    def of(cls, log: pd.DataFrame, settings: Settings, progress: bool) -> "FleetStacks":
         indicators, unmeasured = {}, []
         faulty = dict(log.attrs.get("source", {}).get("stacks_left_out", {}))
         with blame(path_of(log)):
             name = find_signal(log, settings.signal or only_signal(log))
-            for stack, rows in _by_stack(log):
+            stacks = list(_by_stack(log))
+            for stack, rows in counted_off(stacks, "preparing" if progress else None):
                 try:
                     indicators[stack] = follow(rows, name, settings)
                 except UnmeasuredError:
@@ -60,7 +62,7 @@ class FleetStacks:
         """Return a fleet table, with each stack shifted so that its own limit is at `level`."""
         frames = {}
         for stack, indicator in self.indicators.items():
-            X = indicator.X[:, :1] if indicator.reference else indicator.X
+            X = indicator._X_without_plan
             frame = pd.DataFrame(X, columns=["time", "current"][: X.shape[1]])
             frames[stack] = frame.assign(signal=indicator.y + (level - indicator.rule.level))
         return fleet_table(frames)

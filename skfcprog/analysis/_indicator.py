@@ -20,6 +20,7 @@ from skfcprog.base import EndOfLife, find_stops
 from skfcprog.base._end_of_life import BASELINE_HOURS
 from skfcprog.base._history import usual_step
 from skfcprog.io import read_log
+from skfcprog.io._cells import with_summed_voltage
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
     Finding,
@@ -110,6 +111,11 @@ class Indicator:
         step = self.step(LogScreener)
         return [] if step is None else step.findings_
 
+    @property
+    def _X_without_plan(self) -> FloatArray:
+        """At a reference point the load has left the signal, and serves only to follow a plan."""
+        return self.X[:, :1] if self.reference else self.X
+
     def step(self, kind: type) -> Any:
         """Return the fitted step of this class, or None."""
         return _step(self.steps, kind)
@@ -164,7 +170,8 @@ def health_indicator(
 def as_log(log: Any) -> pd.DataFrame:
     """Return a frame whose `time` is in hours."""
     frame = as_frame(log)
-    return frame if "time" in frame and frame["time"].dtype.kind in "iuf" else read_log(frame)
+    in_hours = "time" in frame and frame["time"].dtype.kind in "iuf"
+    return with_summed_voltage(frame) if in_hours else read_log(frame)
 
 
 def follow(

@@ -49,6 +49,9 @@ class Settings:
         Set faulty readings aside with `LogScreener`.
     valid_range, missing_values : optional
         As for `LogScreener`. The key None stands for the signal.
+    cell_threshold : float, optional
+        One cell's limit in V, at the reference current if there is one. The life then ends with
+        the stack's limit or the first cell's, whichever is sooner.
 
     Examples
     --------
@@ -73,6 +76,7 @@ class Settings:
     screen: bool = True
     valid_range: Mapping[str | None, tuple[float, float]] | None = None
     missing_values: Sequence[float] | None = None
+    cell_threshold: float | None = None
 
     @property
     def rule(self) -> EndOfLife:

@@ -9,8 +9,12 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import _cautions as cautions
+from skfcprog.analysis._cells import CellAnalysis, analyse_cells
 from skfcprog.analysis._clock import OperatingClock
+from skfcprog.analysis._earlier import earlier_predictions
+from skfcprog.analysis._first_cell import CellLimit, check_cell_limit, with_cell_limit
 from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._losses import LossByCurrent, loss_by_current
 from skfcprog.analysis._models import backtest_on_log_clock, on_operating_clock
 from skfcprog.analysis._plan import Plan, planned_load
 from skfcprog.analysis._settings import Settings
@@ -46,6 +50,10 @@ class StackAnalysis:
     backtest : BacktestResult or None
         From three origins; None if the history is too short for that.
     cautions : list of Caution
+    cells : CellAnalysis or None
+        If the log has cell voltages.
+    cell_limit : CellLimit or None
+        With a cell threshold: the two ends of the life, of which `rul` is the sooner.
     """
 
     rul: RULDistribution
@@ -56,7 +64,11 @@ class StackAnalysis:
     settings: Settings
     backtest: BacktestResult | None
     cautions: list[cautions.Caution]
+    cells: CellAnalysis | None
+    cell_limit: CellLimit | None
     _plan: Plan | None
+    _template: BaseForecaster
+    _chain: dict[str, Any]
 
     @property
     def clock(self) -> OperatingClock:
@@ -105,6 +117,28 @@ class StackAnalysis:
         table = pd.DataFrame(columns | {"lower": band[:, 0], "upper": band[:, 1]})
         return table[np.isfinite(table["time"])]
 
+    def losses(self) -> LossByCurrent | None:
+        """Return `loss_by_current` at the likely end of life; None if the load varies little."""
+        ahead = min(self.operating_rul.median(), 2 * self.forecaster.history_.span)
+        try:
+            return loss_by_current(self.indicator, ahead or None, coverage=self.settings.coverage)
+        except ValueError:
+            return None
+
+    def earlier_predictions(self) -> pd.DataFrame:
+        """Return the end of life that ever more of the log would have predicted.
+
+        Each line takes the rows up to its time through the whole chain. It is for the stack's own
+        limit, under the load up to then.
+
+        Returns
+        -------
+        DataFrame
+            `time` on the log's clock, the `age` then, and the age at the end of life as `median`,
+            `lower` and `upper`. Ages are operating hours.
+        """
+        return earlier_predictions(self.indicator, self.settings, self._template, self._chain)
+
 
 def analyse_stack(
     log: Any,
@@ -141,31 +175,41 @@ def analyse_stack(
     """
     template = TrendRecoveryForecaster(random_state=0) if forecaster is None else forecaster
     name = name or type(template).__name__
-    indicator = health_indicator(log, settings, polarization=polarization, steps=steps)
+    chain: dict[str, Any] = {"polarization": polarization, "steps": steps}
+    indicator = health_indicator(log, settings, **chain)
+    cells, cell_limit = analyse_cells(indicator), None
     plan = None if load is None else planned_load(load, indicator, from_now=load_from_now)
     clock = indicator.clock if plan is None else plan.clock
     model = on_operating_clock(template, clock, () if plan is None else plan.restarts)
-    # At a reference point the load has left the signal, and is of use only to follow a plan.
-    X = indicator.X[:, :1] if indicator.reference and plan is None else indicator.X
+    X = indicator._X_without_plan if plan is None else indicator.X
     horizon = settings.horizon and float(
         clock.to_operating(clock.now + settings.horizon) - clock.age
     )
     runs = plan is None or len(plan.X) > 0
     with cautions.model_warnings() as warned:
-        operating = model.fit(X, indicator.y).predict_rul(
-            indicator.rule, horizon=horizon or None, X=plan.X if plan and runs else None
-        )
+        model.fit(X, indicator.y)
+        ahead: dict[str, Any] = {"horizon": horizon or None, "X": plan.X if plan and runs else None}
+        if (cell_threshold := settings.cell_threshold) is None:
+            operating = model.predict_rul(indicator.rule, **ahead)
+        else:
+            cells = check_cell_limit(cells, indicator, cell_threshold)
+            futures = model._futures(indicator.rule, **ahead, past_the_end=True)
+            operating, cells, cell_limit = with_cell_limit(
+                cells, futures, indicator.rule, cell_threshold, model._seed
+            )
         check = _check(name, model, X, indicator, settings.coverage)
     operating = unless_collapsed(operating, indicator)
     rul = clock.rul(operating, settings.horizon or (None if runs else operating.horizon))
     warned += cautions.about_the_log(indicator, settings)
-    warned += cautions.about_the_life(rul, indicator)
+    warned += cautions.about_the_cells(cells, cell_limit)
+    warned += cautions.about_the_life(rul, indicator, cell_limit)
     warned += cautions.about_the_rate(indicator, X, model)
     if plan is not None:
         warned += cautions.about_the_plan(plan.X, indicator, model._follows_load)
     if check is not None:
         warned += cautions.about_the_backtest(name, check.summary.iloc[0], settings.coverage)
-    return StackAnalysis(rul, operating, indicator, model, name, settings, check, warned, plan)
+    found = rul, operating, indicator, model, name, settings, check, warned, cells, cell_limit
+    return StackAnalysis(*found, plan, template, chain)
 
 
 def unless_collapsed(rul: RULDistribution, indicator: Indicator) -> RULDistribution:

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,7 @@ from skfcprog._utils.validation import (
     check_option,
 )
 from skfcprog.base._calibration import ErrorProcess, PastErrors
-from skfcprog.base._end_of_life import Direction, Threshold, as_rule
+from skfcprog.base._end_of_life import Direction, EndOfLife, Threshold, as_rule
 from skfcprog.base._history import History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan, load_layers
 from skfcprog.base._load_terms import LoadTerms
@@ -51,6 +51,20 @@ _PATHS_FOR_A_VARIANCE = 250
 
 class DivergenceWarning(UserWarning):
     """A free run left all plausible values, or a filter lost the signal."""
+
+
+class Futures(NamedTuple):
+    """Noise-free `paths` (n_leads, n_paths) at `leads` after `time`, and each one's life."""
+
+    leads: FloatArray
+    paths: FloatArray
+    lives: FloatArray
+    horizon: float
+    time: float
+
+    @property
+    def rul(self) -> RULDistribution:
+        return RULDistribution(self.lives, horizon=self.horizon, time=self.time)
 
 
 class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
@@ -216,12 +230,26 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             Hours between the points of a path. By default the history's own step, growing to
             1% of the lead where the load plays no part.
         """
+        rule = as_rule(threshold, hold, direction)
+        return self._futures(rule, horizon, X, n_samples, step).rul
+
+    def _futures(
+        self,
+        rule: EndOfLife,
+        horizon: float | None,
+        X: ArrayLike | None,
+        n_samples: int = 1000,
+        step: float | None = None,
+        *,
+        past_the_end: bool = False,
+    ) -> Futures:
+        """Draw the paths behind `predict_rul`; for a life that is over, only `past_the_end`."""
         check_is_fitted(self)
         history = self.history_
         refuse_standardised(history.row_time)
         self._warn_if_unsound()
         running = history.running
-        rule = as_rule(threshold, hold, direction)._resolve(running)
+        rule = rule._resolve(running)
         horizon = check_number(
             10 * history.span if horizon is None else horizon, "horizon", above=0
         )
@@ -230,21 +258,24 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         _check_size(n_samples, len(leads))
         if self._follows_load:  # a path counts only while the stack is to run
             leads = leads[~LoadTerms.of(history.row_load).idle(plan.at(history.end + leads))]
-            if not len(leads):
-                return RULDistribution(
-                    np.full(n_samples, np.inf), horizon=horizon, time=history.end
-                )
         limit = rule.level, rule.sign, float(rule.hold)
         held, ended = hours_beyond(running.time, running.values, *limit)
-        if ended[-1]:
-            return RULDistribution(np.zeros(n_samples), horizon=horizon, time=history.end)
+        if not len(leads) or (ended[-1] and not past_the_end):
+            lives = np.full(n_samples, 0.0 if ended[-1] else np.inf)
+            return Futures(leads[:0], np.empty((0, n_samples)), lives, horizon, history.end)
         paths, n_sound = self._draw(history.end + leads, plan, n_samples, self._seed, True)
+        if ended[-1]:
+            return Futures(leads, paths, np.zeros(n_samples), horizon, history.end)
         lives = remaining_lives(leads, paths, *limit, held[-1])
         lost = (n_sound < len(leads)) & ((n_sound == 0) | (lives > leads[n_sound - 1]))
         if lost.any():
             self._after_divergence(f"{lost.mean():.0%} of the paths")
             lives[lost] = np.inf
-        return RULDistribution(lives, horizon=horizon, time=history.end)
+        return Futures(leads, paths, lives, horizon, history.end)
+
+    def _paths_at(self, time: FloatArray, n_paths: int) -> FloatArray:
+        """Draw noise-free paths at rising times from the last one fitted, under the usual load."""
+        return self._draw(time, LoadPlan(self.history_), n_paths, self._seed, True)[0]
 
     @property
     def history_(self) -> History:

@@ -1,6 +1,7 @@
 """What each command does with its arguments. Slow imports wait until the log is being read."""
 
 import json
+import os
 import shlex
 from argparse import Namespace
 from dataclasses import fields
@@ -18,20 +19,22 @@ from skfcprog.io import LogError
 
 
 def run(args: Namespace) -> str:
-    """Run the command, write its file if it has one, and return what it prints."""
+    """Run the command, write its files, and return what it prints."""
     given = vars(args)
     main_files = []
     for key in filter(given.__contains__, ("logs", "history", "running")):
         given[key] = inputs.expanded(given[key] if key == "logs" else [given[key]])
         main_files += given[key]
     files = main_files + [given[key] for key in ("polarization", "load") if given.get(key)]
-    output = given.get("report", given.get("csv"))
+    outputs = {kind: given[kind] for kind in ("csv", "report") if given.get(kind) is not None}
+    if len(set(map(os.path.realpath, outputs.values()))) < len(outputs):
+        raise UsageError("--csv and --report name the same file.")
     try:
-        if output is not None:
-            check_output(output, files)
+        for path in outputs.values():
+            check_output(path, files)
         answer = _COMMANDS[args.command](args)
-        if output is not None:
-            write_output(output, answer.to_csv() if "csv" in given else _page(answer, args))
+        for kind, path in outputs.items():
+            write_output(path, answer.to_csv() if kind == "csv" else _page(answer, args))
     except (LogError, OutputError) as error:
         raise UsageError(str(error)) from error
     except (ValueError, OSError, MemoryError) as error:
@@ -41,7 +44,8 @@ def run(args: Namespace) -> str:
         for warning in answer.warnings:
             complain(f"warning: {warning.message}")
         return json.dumps(answer.to_dict() | {"seed": args.seed}, indent=2, allow_nan=False)
-    return answer.to_text() + ("" if output is None else f"\n\nWrote {printable(output)}")
+    written = "".join(f"\nWrote {printable(path)}" for path in outputs.values())
+    return answer.to_text() + (written and f"\n{written}")
 
 
 def _predict(args: Namespace) -> Any:
@@ -80,7 +84,7 @@ def _backtest(args: Namespace) -> Any:
         polarization=curve,
         window=args.window,
         origins=args.origins,
-        baselines=args.baselines,
+        baselines="all" if args.report else args.baselines,
         n_jobs=args.jobs,
         progress=is_watched(),
         random_state=args.seed,
@@ -91,15 +95,26 @@ def _backtest(args: Namespace) -> Any:
 def _fleet(args: Namespace) -> Any:
     from skfcprog.report._fleet import FleetPrognosis
 
-    ((name, model),) = _models(args, [args.model]).items()
-    tables = inputs.fleet(args, args.history), inputs.fleet(args, args.running)
-    return FleetPrognosis(skfcprog.analysis.analyse_fleet(*tables, _settings(args), model), name)
+    name = args.model or (DEFAULT_MODEL if args.smooth else None)
+    analysis = skfcprog.analysis.analyse_fleet(
+        inputs.fleet(args, args.history),
+        inputs.fleet(args, args.running),
+        _settings(args),
+        _models(args, [name])[name] if name else None,
+        n_jobs=args.jobs,
+        progress=is_watched(),
+        random_state=args.seed,
+    )
+    return FleetPrognosis(analysis, name)
 
 
 def _demo(args: Namespace) -> Any:
-    from skfcprog.report._demo import simulated_prognosis
+    from skfcprog.report import _demo as demo
 
-    return simulated_prognosis(make_model(DEFAULT_MODEL, args.seed), DEFAULT_MODEL)
+    if args.kind == "fleet":
+        return demo.simulated_fleet(args.seed)
+    simulated = demo.simulated_stack if args.kind == "stack" else demo.simulated_weak_cell
+    return simulated(make_model(DEFAULT_MODEL, args.seed), DEFAULT_MODEL)
 
 
 _COMMANDS: dict[str, Any] = {
@@ -126,5 +141,7 @@ def _models(args: Namespace, names: list[str]) -> dict[str, Any]:
 
 def _page(prognosis: Any, args: Namespace) -> str:
     details = {"Command": shlex.join(["skfcprog", *args.argv]), "Seed": str(args.seed)}
-    title = "a simulated stack" if args.command == "demo" else None
+    title = None
+    if args.command == "demo":
+        title = "simulated stacks" if args.kind == "fleet" else "a simulated stack"
     return prognosis.to_html(title=title, details=details)

@@ -14,6 +14,7 @@ from skfcprog.cli._parser import READER_FLAGS
 from skfcprog.cli._terminal import is_watched
 from skfcprog.io import (
     LogError,
+    cell_columns,
     describe_source,
     read_fleet,
     read_log,
@@ -21,6 +22,9 @@ from skfcprog.io import (
     temperature_column,
 )
 from skfcprog.io._names import parse_label
+
+# Past this much text, the cell voltages would take gigabytes of memory.
+_BYTES_WITH_CELLS, _PACKING = 500_000_000, 4
 
 
 def expanded(patterns: list[str]) -> list[str]:
@@ -40,16 +44,35 @@ def log(args: Namespace) -> pd.DataFrame:
     """Read the stack's log, and no column that is not needed."""
     signal = (args.signal or "voltage").lower()
     derived = signal in ("voltage", "power") or args.polarization is not None
-    columns = _wanted(args, [] if derived else [args.signal])
+    asked = getattr(args, "cell_threshold", None) is not None
+    wanted = getattr(args, "cells", False)
+    cells = asked or (wanted and _bytes_of_text(args.logs) <= _BYTES_WITH_CELLS)
+    columns = _wanted(args, [] if derived else [args.signal], cells)
     try:
-        return read_log(
+        table = read_log(
             args.logs, stack=args.stack, columns=columns, progress=is_watched(), **_given(args)
         )
     except LogError as error:
         if signal == "rplr" and error.option == "columns":
             message = "RPLR needs the new stack's curve; give it with `polarization=`."
             raise ValueError(message) from error
+        if cells and "values to keep" in str(error):
+            message = "too many cell readings to hold; thin the log's rows, or give `no_cells=`."
+            raise ValueError(message) from error
         raise
+    source = table.attrs["source"]
+    if wanted and cell_columns(source["files"][0]["headings"]) and not cell_columns(table):
+        source["notes"].append(
+            "The cells were not compared, to spare memory on so large a log; with "
+            "--cell-threshold they are."
+        )
+    return table
+
+
+def _bytes_of_text(paths: list[str]) -> int:
+    sizes = {path: os.path.getsize(path) for path in paths if os.path.isfile(path)}
+    packed = (".gz", ".parquet", ".xlsx")
+    return sum(size * (_PACKING if path.endswith(packed) else 1) for path, size in sizes.items())
 
 
 def fleet(args: Namespace, paths: list[str]) -> pd.DataFrame:
@@ -81,13 +104,16 @@ def planned_load(args: Namespace) -> pd.DataFrame | None:
     return None if args.load is None else _read_beside(read_log, args.load, args)
 
 
-def _wanted(args: Namespace, signals: list[str]) -> Callable[[list[str]], list[str]]:
+def _wanted(
+    args: Namespace, signals: list[str], cells: bool = False
+) -> Callable[[list[str]], list[str]]:
     def choose(headings: list[str]) -> list[str]:
         # One that the file lacks is refused later, under the name of its own flag.
         named = [*(args.conditions or []), *filter(None, dict(args.valid_range or {}))]
         keys = {parse_label(name).key for name in named}
         conditions = [heading for heading in headings if parse_label(heading).key in keys]
-        return [*signals, *conditions, *filter(None, [temperature_column(headings)])]
+        temperature = filter(None, [temperature_column(headings)])
+        return [*signals, *conditions, *temperature, *cell_columns(headings if cells else [])]
 
     return choose
 

@@ -31,13 +31,13 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
 _EXAMPLES = {
     "predict": [
         "log.csv --threshold 4.5% --report stack.html",
-        "truck.csv --threshold 10% --at-current 280",
+        "truck.csv --threshold 10% --at-current 280 --cell-threshold 0.45",
         "part1.csv part2.csv --threshold 3.232 --until 600 --json",
         "log.csv --signal rplr --polarization new.csv --threshold 10% --load plan.csv",
     ],
     "backtest": ["log.csv --threshold 3.232 --model trend-recovery --model rpf --model esn"],
-    "fleet": ["finished.csv running.csv --signal voltage --threshold 10% --csv rul.csv"],
-    "demo": ["--report demo.html"],
+    "fleet": ["finished.csv running.csv --signal voltage --threshold 10% --report fleet.html"],
+    "demo": ["--report demo.html", "cells", "fleet"],
 }
 
 
@@ -72,9 +72,16 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=description, epilog=epilog)
 
     _predict(command("predict", "predict one stack's RUL from its log"))
-    _backtest(command("backtest", "test models on a stack's own past, beside a straight line"))
+    _backtest(command("backtest", "test models on a stack's own past, beside simple baselines"))
     _fleet(command("fleet", "predict running stacks from stacks that ran to failure"))
-    demo = command("demo", "predict a simulated stack and write its report")
+    demo = command("demo", "predict simulated stacks and write their report")
+    demo.add_argument(
+        "kind",
+        nargs="?",
+        choices=("stack", "cells", "fleet"),
+        default="stack",
+        help="a steady stack (default), a cycling one with a weak cell, or a fleet",
+    )
     _output(demo, report="skfcprog-demo.html")
     _seed(demo)
     return parser
@@ -87,6 +94,12 @@ def _examples(lines: dict[str, list[str]]) -> str:
 
 def _predict(parser: argparse.ArgumentParser) -> None:
     _one_stack(parser)
+    group = parser.add_argument_group("cells").add_mutually_exclusive_group()
+    wording = "one cell's limit; the life ends with the stack's limit or the first cell's"
+    _flag(group, "--cell-threshold", "V", values.positive, wording)
+    group.add_argument(
+        "--no-cells", dest="cells", action="store_false", help="do not read the cell voltages"
+    )
     group = _model(parser, default=DEFAULT_MODEL)
     _flag(group, "--load", "FILE", str, "the planned time and current (default: last week repeats)")
     group.add_argument(
@@ -95,7 +108,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     group = _replacement(parser)
     _flag(group, "--planned-cost", "COST", values.positive, "of a replacement before a failure")
     _flag(group, "--unplanned-cost", "COST", values.positive, "of a replacement after a failure")
-    _output(parser, report=None)
+    _output(parser)
     _one_of_several(_reader(parser))
 
 
@@ -111,7 +124,7 @@ def _backtest(parser: argparse.ArgumentParser) -> None:
         default="line",
         help="show the last value and the logarithm too, beside the line",
     )
-    _flag(group, "--jobs", "N", values.count, "processes to use", 1)
+    _jobs(group)
     _output(parser)
     _one_of_several(_reader(parser))
 
@@ -122,7 +135,8 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     _end_of_life(
         parser, "a column (default: the voltage, or the only one)", "3 times the longest life"
     )
-    _model(parser, stops=False, default=DEFAULT_MODEL)
+    usual = f"pf with similar stacks; under five failures, {DEFAULT_MODEL}"
+    _jobs(_model(parser, usual, stops=False))
     _replacement(parser)
     _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")
     _flag(_reader(parser), "--stack", "COLUMN", str, "the column that names the stack")
@@ -203,9 +217,15 @@ def _screening(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _model(parser: argparse.ArgumentParser, *, stops: bool = True, **options: Any) -> Any:
+def _model(
+    parser: argparse.ArgumentParser,
+    usual: str = DEFAULT_MODEL,
+    *,
+    stops: bool = True,
+    **options: Any,
+) -> Any:
     group = parser.add_argument_group("model")
-    wording = f"{', '.join(MODELS)} (default: {DEFAULT_MODEL})"
+    wording = f"{', '.join(MODELS)} (default: {usual})"
     wording += "; repeat it to compare several" if "action" in options else ""
     group.add_argument("--model", metavar="NAME", choices=MODELS, help=wording, **options)
     _flag(group, "--smooth", "HOURS", values.period, "fit on a Gaussian mean of this width")
@@ -218,6 +238,10 @@ def _model(parser: argparse.ArgumentParser, *, stops: bool = True, **options: An
     return group
 
 
+def _jobs(group: Any) -> None:
+    _flag(group, "--jobs", "N", values.count, "processes to use", 1)
+
+
 def _seed(group: Any) -> None:
     _flag(group, "--seed", "N", values.seed, "seeds the model's random draws", 0)
 
@@ -228,11 +252,10 @@ def _replacement(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
-def _output(parser: argparse.ArgumentParser, **files: str | None) -> Any:
+def _output(parser: argparse.ArgumentParser, report: str | None = None) -> Any:
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print only JSON")
-    if "report" in files:
-        _flag(group, "--report", "FILE", str, "write a self-contained HTML page", files["report"])
+    _flag(group, "--report", "FILE", str, "write a self-contained HTML page", report)
     return group
 
 

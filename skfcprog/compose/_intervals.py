@@ -57,13 +57,15 @@ class IntervalCalibration:
         return cls(np.maximum(found, least_factor), neutral.least_spread, horizon)
 
     def apply(self, draws: FloatArray, prediction: FloatArray | None = None) -> FloatArray:
-        """Return calibrated draws, by default about their median. The censored half stays so."""
+        """Return calibrated draws, by default about their median. What is censored stays so."""
         median = _median_rank(draws)
         centre = np.minimum(draws[:, median], self.horizon) if prediction is None else prediction
         factors = np.interp(even_levels(draws.shape[1]), _FITTED_LEVELS, self.factors)
         scaled = centre[:, None] + factors * self._deviations(draws)
         scaled[:, median + 1 :][np.isinf(draws[:, median + 1 :])] = np.inf
-        scaled[centre >= self.horizon, median:] = np.inf
+        censored = centre >= self.horizon
+        scaled[censored] = np.where(np.isinf(draws[censored]), np.inf, scaled[censored])
+        scaled[censored, median:] = np.inf
         scaled[(draws[:, -1] == 0) & (centre == 0)] = 0  # a life that has ended is not in doubt
         return np.maximum(scaled, 0)
 

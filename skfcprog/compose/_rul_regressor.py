@@ -140,8 +140,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         every = usual if self.update_every is None else self.update_every
         self.update_every_ = check_number(every, "update_every", at_least=0)
         self._life_table, self.censored_stacks_ = LifeTable.of(lives), lives.censored_ids
-        self._memo, self._trials, self._lives = Memo(), [], lives
+        self._memo, self._trials, self._lives, self._reach = Memo(), [], lives, self.horizon_
         if self._filters and self._template.get_params()["calibrate"]:
+            self._reach = max(self.horizon_, lives.horizon)  # errors show only in whole lives
             failed = np.flatnonzero(lives.failed)
             failed = failed[np.argsort(lives.end[failed], kind="stable")]
             for stack in spread_over(failed, _STACKS_TO_CALIBRATE):
@@ -161,9 +162,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         if len(draws) < _FEWEST_TO_CALIBRATE:
             return None
         sorted_draws = np.vstack(draws)
-        median = np.minimum(RULDistribution(sorted_draws).median(), self.horizon_)
+        median = np.minimum(RULDistribution(sorted_draws).median(), self._reach)
         error = np.concatenate(truth) - median
-        return IntervalCalibration.learn(sorted_draws, error, self._lives, self.horizon_, 1.0)
+        return IntervalCalibration.learn(sorted_draws, error, self._lives, self._reach, 1.0)
 
     def predict(self, X: Any) -> FloatArray:
         """Return each row's median RUL, capped at the horizon."""
@@ -253,7 +254,7 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             return
         history = History(time, values, load)
         stops = history.time.searchsorted(updates, "right")
-        leads = growing_leads(self.horizon_ + self._rule.hold, self.horizon_ / 500, growth=0.1)
+        leads = growing_leads(self._reach + self._rule.hold, self._reach / 500, growth=0.1)
         model: Any = copy(self._template)
         along = model._paths_along(history, self._prior, self._seed, stops, leads, self.n_samples)
         settled = False

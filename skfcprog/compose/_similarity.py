@@ -192,7 +192,8 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     def _readings(self, table: Table) -> pd.DataFrame:
         names, current = table.frame.columns, table.current()
         signals = {str(names[k]): signal_readings(table, k, current) for k in self._columns}
-        return pd.DataFrame({"stack": table.ids, "time": table.time} | (signals or {"none": 0.0}))
+        signals = signals or {"none": np.zeros(len(table.time))}
+        return pd.DataFrame({"stack": table.ids, "time": table.time} | signals)
 
     def _features(self, table: Table) -> FloatArray:
         return self._describer.transform(self._readings(table)).to_numpy()

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from skfcprog._utils.estimator import all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.named import NamedMembers
+from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._score import PartialTruthRegressorMixin
@@ -63,6 +64,8 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         and must hold each out once.
     n_jobs : int, optional
         The results do not depend on it.
+    progress : bool, default=False
+        Show a bar on standard error during `fit`.
 
     Attributes
     ----------
@@ -95,6 +98,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         calibrate: bool = True,
         cv: Any = 5,
         n_jobs: int | None = None,
+        progress: bool = False,
     ) -> None:
         self.estimators = estimators
         self.n_neighbors = n_neighbors
@@ -104,6 +108,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         self.calibrate = calibrate
         self.cv = cv
         self.n_jobs = n_jobs
+        self.progress = progress
 
     @classmethod
     def from_paper(cls, estimators: Any, **params: Any) -> "LocalEnsembleRegressor":
@@ -213,11 +218,12 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         """Fit on the whole fleet and on each fold; return the out-of-fold points and draws."""
         folds = lives.folds(self.cv)
         n_folds = len(folds)
-        results = Parallel(n_jobs=self.n_jobs)(
+        jobs = [
             delayed(_fit_without)(template, table, labels, held_out)
             for template in templates.values()
             for held_out in (None, *folds)
-        )
+        ]
+        results = run_jobs(jobs, self.n_jobs, "learning" if self.progress else None)
         self._fitted_members: list[Member] = results[:: n_folds + 1]
         estimators = [member.estimator for member in self._fitted_members]
         self.named_estimators_ = dict(zip(templates, estimators, strict=True))

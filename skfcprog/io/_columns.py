@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from skfcprog._utils.text import listed
+from skfcprog.io._cells import cell_columns
 from skfcprog.io._errors import LogError, headings_found
 from skfcprog.io._names import (
     CALENDAR_NAMES,
@@ -77,6 +78,9 @@ def select_columns(table: Table, options: Options, record: Record) -> Selection:
             name for name in options.column_names if name.lower() not in {*roles, *derived}
         ]
         others = list(dict.fromkeys(_named(labels, name, "columns") for name in names_left))
+    if options.kind == "log" and "voltage" not in roles:  # their sum will be the stack's
+        cells = map(record.headings.index, cell_columns(record.headings))
+        others = list(dict.fromkeys([*others, *cells]))
     roles = {role: roles[role] for role in options.names if role in roles}
     others = [at for at in others if at not in (*roles.values(), date)]
     free = [at for at in range(len(labels)) if at not in roles.values()]
@@ -133,6 +137,8 @@ def _recognise(
     ranks = {at: rank for at in free if (rank := _rank(table, at, role, options)) is not None}
     best = [at for at, rank in ranks.items() if rank == min(ranks.values())]
     if not best:
+        cells = set(cell_columns(record.headings))
+        free = [at for at in free if labels[at].text not in cells]
         best = [at for at in free if _is_plausible(table, at, role, options)]
         if len(best) == 1:
             record.note(f"Column '{labels[best[0]].text}' was taken as the {role}.")

@@ -6,6 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
+from skfcprog.io._cells import with_summed_voltage
 from skfcprog.io._merging import merge_fleet, merge_log
 from skfcprog.io._options import ColumnChoice, Options
 from skfcprog.io._part import read_part
@@ -79,7 +80,8 @@ def read_log(
     pandas.DataFrame
         Sorted by `time` (hours), then `voltage` (V), `current` (A) and `power` (W) where the
         log gives them, then the other columns. Both count positive under load. Power is
-        voltage times current unless it was logged.
+        voltage times current unless it was logged. A log with cell voltages and no stack voltage
+        keeps them, whatever `columns` says, and gets their sum.
         A numeric time keeps its origin; timestamps count from the earliest.
         `attrs["source"]` records what was read, skipped and assumed: see `describe_source`.
 
@@ -115,7 +117,7 @@ def read_log(
         yearfirst,
     )
     options = replace(options, only_stack=None if stack is None else str(stack))
-    return merge_log(read_parts(path_or_paths, options), options)
+    return with_summed_voltage(merge_log(read_parts(path_or_paths, options), options))
 
 
 def read_polarization(

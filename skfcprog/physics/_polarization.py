@@ -96,7 +96,7 @@ def fit_polarization(curve: Any, *, model: str = "physical") -> PolarizationCurv
     >>> round(float(new.voltage(70)), 3), round(float(new.soh(70, 2.384)), 2)
     (3.286, 0.15)
     """
-    current, voltage = _points(curve)
+    current, voltage = curve_points(curve)
     bins = on_curve_bins(current, voltage)
     parameters = fit_physical(bins, current, voltage) if model == "physical" else fit_sine(bins)
     span = float(bins["low"].min()), float(bins["high"].max())
@@ -147,7 +147,7 @@ def soh_from_curves(curves: Mapping[float, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["time", "soh"])
 
 
-def _points(curve: Any) -> FloatArray:
+def curve_points(curve: Any) -> FloatArray:
     expected = "A polarization curve must have the numeric columns 'current' and 'voltage'"
     try:
         if hasattr(curve, "columns") or isinstance(curve, Mapping):

@@ -5,17 +5,25 @@ again elsewhere; `ax_` and `figure_` are the axes and the figure last drawn on.
 """
 
 from skfcprog.plotting._calibration import CalibrationDisplay
+from skfcprog.plotting._cells import CellDisplay
 from skfcprog.plotting._distribution import RULDistributionDisplay
+from skfcprog.plotting._fleet import ExpectedFailuresDisplay, FleetLivesDisplay
 from skfcprog.plotting._forecast import ForecastDisplay
 from skfcprog.plotting._influence import ParameterInfluenceDisplay
+from skfcprog.plotting._losses import DecompositionDisplay, LossByCurrentDisplay
 from skfcprog.plotting._over_time import RULOverTimeDisplay
 from skfcprog.plotting._polarization import PolarizationDisplay
 from skfcprog.plotting._weights import EnsembleWeightsDisplay
 
 __all__ = [
     "CalibrationDisplay",
+    "CellDisplay",
+    "DecompositionDisplay",
     "EnsembleWeightsDisplay",
+    "ExpectedFailuresDisplay",
+    "FleetLivesDisplay",
     "ForecastDisplay",
+    "LossByCurrentDisplay",
     "ParameterInfluenceDisplay",
     "PolarizationDisplay",
     "RULDistributionDisplay",

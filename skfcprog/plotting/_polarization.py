@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from skfcprog.physics import PolarizationCurve, fit_polarization
-from skfcprog.physics._polarization import _points
+from skfcprog.physics._polarization import curve_points
 from skfcprog.plotting._display import Display, line_style
 
 _MAX_MARKERS = 150
@@ -56,7 +56,7 @@ class PolarizationDisplay(Display):
         entries: dict[str, Any] = {}
         colours = colormaps["viridis"](np.linspace(0, 0.85, len(self.curves)))
         for index, (key, curve) in enumerate(self.curves.items()):
-            points, colour = _points(curve), colours[index]
+            points, colour = curve_points(curve), colours[index]
             points = points[:, :: points.shape[1] // _MAX_MARKERS + 1]
             artists = ax.plot(*points, ".", color=colour, markersize=3, alpha=0.6)
             if self.fits:

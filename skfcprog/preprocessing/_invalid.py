@@ -23,6 +23,7 @@ _SPIKE_ROWS = 2
 # A current that leaps by this factor, and to this much above the highest, must move the voltage
 # by this share for each factor e. The Tafel slope alone gives more.
 _LEAP, _ABOVE_THE_HIGHEST, _RESPONSE = 2.5, 1.5, 0.015
+_SENSOR_OFFSET = 1.0  # A; at 0 V, more current than this means that the voltage sensor is dead
 # Any other signal is out of scale at this many times its largest size.
 _OUT_OF_SCALE = 5.0
 _CELSIUS, _KELVIN = (-60.0, 200.0), (213.0, 473.0)
@@ -38,6 +39,7 @@ def invalid_voltage(
     invalid = (np.abs(relative) > _BEYOND_OPEN_CIRCUIT) | (relative < -_OUTSIDE * (1 + stopped))
     low, high = np.minimum(sign * low, sign * high), np.maximum(sign * low, sign * high)
     outside = (sign * voltage < (1 - _OUTSIDE) * low) | (sign * voltage > (1 + _OUTSIDE) * high)
+    outside &= np.abs(relative) <= _BEYOND_OPEN_CIRCUIT  # an overload hides no fault beside it
     suspects, dead = np.flatnonzero(outside & ~stopped), np.zeros(len(voltage), dtype=bool)
     if load is None or not len(suspects):  # without a current, any such step may be a stop
         return invalid, dead
@@ -67,14 +69,24 @@ def invalid_current(current: FloatArray, voltage: FloatArray | None, hindsight: 
     size = np.abs(current[known])
     if voltage is None or not len(size):
         return invalid_signal(current, hindsight) & (voltage is None)
-    volts, start = voltage[known], run_starts(size)
+    # One sentinel may follow another, so all that is far out of range makes one stretch.
+    far = size > _LEAP * _usual_range(size, hindsight, np.inf)[2]
+    volts, start = voltage[known], run_starts(np.where(far, np.inf, size) if far.any() else size)
     before = np.maximum(start - 1, 0)
     if hindsight:  # a log that begins with it is judged by what follows
         before[start == 0] = min(np.count_nonzero(start == 0), len(size) - 1)
     rows = np.flatnonzero(size > _LEAP * size[before])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        needed = _RESPONSE * np.minimum(np.log(size[rows] / size[before[rows]]), 6)
-        rows = rows[~(np.abs(volts[rows] - volts[before[rows]]) > needed * np.abs(volts[rows]))]
+    if len(rows):
+        now, then = volts[rows], volts[before[rows]]
+        # A logger's fault often hits both channels, and such a change is no response.
+        both = (np.abs(now) == size[rows]) | (now == 0)
+        highest_voltage = np.abs(_usual_range(volts, True, np.inf)).max() if hindsight else np.inf
+        ceiling = np.fmin(_BEYOND_OPEN_CIRCUIT * highest_voltage, OVERLOAD)
+        both |= np.fmax(np.abs(now), np.abs(then)) >= ceiling
+        both |= hindsight & far[rows] & (then == 0) & (size[before[rows]] > _SENSOR_OFFSET)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            needed = _RESPONSE * np.minimum(np.log(size[rows] / size[before[rows]]), 6)
+            rows = rows[both | ~(np.abs(now - then) > needed * np.abs(now))]
     if len(rows):
         others = size.copy()
         others[rows] = np.nan

@@ -7,6 +7,7 @@ import numpy as np
 from skfcprog.analysis import StackAnalysis
 from skfcprog.distribution import RULDistribution
 from skfcprog.io import describe_source
+from skfcprog.report._cells import cell_facts, what_ends_it
 from skfcprog.report._indicator import describe_reference, describe_rule, describe_steps
 from skfcprog.report._wording import amount, life
 from skfcprog.trend import TrendRecoveryForecaster
@@ -23,7 +24,8 @@ def headline(analysis: StackAnalysis, subject: str) -> str:
     (lower, upper), now = rul.interval(coverage), f"{rul.time:,.6g} h"
     at = f" at {reference['current']:g} A" if reference else ""
     if upper == 0:
-        return f"At {now} the {subject} has reached its end of life{at}: the RUL is 0 h."
+        ended = f"At {now} the {subject} has reached its end of life{at}: the RUL is 0 h."
+        return ended + what_ends_it(analysis)
     start = f"At {now} the {subject}'s remaining useful life{at} is"
     if np.isinf(lower):
         return f"{start} over {amount(rul.horizon)} h, which is as far as was looked."
@@ -32,7 +34,7 @@ def headline(analysis: StackAnalysis, subject: str) -> str:
         operating = analysis.operating_rul
         pace = "at its recent duty" if analysis._plan is None else "under the plan"
         sentence += f" {pace}, or {life(operating.median(), operating.horizon)} operating hours"
-    return f"{sentence}."
+    return f"{sentence}.{what_ends_it(analysis)}"
 
 
 def facts(analysis: StackAnalysis) -> dict[str, str]:
@@ -59,6 +61,9 @@ def facts(analysis: StackAnalysis) -> dict[str, str]:
             f"{amount(found['value'])} ± {amount(found['std'])} {found['unit']} "
             "(one standard deviation)"
         )
+        if found["per_cell"] is not None:
+            lines["Irreversible rate"] += f", or {amount(found['per_cell'])} µV/h a cell"
+    lines |= cell_facts(analysis)
     return (
         lines | _replacement(analysis) | {"Model": analysis.name, "Backtest": _backtest(analysis)}
     )
@@ -83,7 +88,13 @@ def rate(analysis: StackAnalysis) -> dict[str, Any] | None:
         return None
     factor, unit = _RATE_UNITS.get(own, (1e-6, f"{own}/h"))
     value, spread = factor * model.irreversible_rate_, factor * model.irreversible_rate_std_
-    return {"value": value, "std": spread, "unit": unit}
+    cells = analysis.cells if analysis.indicator.name == "voltage" else None
+    return {
+        "value": value,
+        "std": spread,
+        "unit": unit,
+        "per_cell": cells and value / cells.n_cells,
+    }
 
 
 def _estimate(rul: RULDistribution, coverage: float) -> str:

@@ -1,5 +1,6 @@
-"""A comparison of models as text or plain data."""
+"""A comparison of models as text, plain data or a web page."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,10 +8,14 @@ import numpy as np
 
 from skfcprog.analysis import ModelComparison
 from skfcprog.model_selection import BacktestResult
+from skfcprog.model_selection._backtest import BASELINES
 from skfcprog.report._indicator import describe_rule, describe_steps, findings, shared_keys
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import aligned, amount, life, paragraphs, plain
 
+SCORES_EXPLAINED = (
+    "RMSE is the error of the median, and CRPS that of the whole band. Lower is better."
+)
 _RUL_COLUMNS = {"rul_error": "RUL error", "rul_coverage": "RUL interval held"}
 
 
@@ -26,28 +31,43 @@ class Comparison:
         return notices(self.analysis.cautions)
 
     def to_text(self) -> str:
-        found = self.analysis
-        origins, end = found.result.by_origin["origin"], found.indicator.end_of_life
-        heading = (
-            f"Backtest from {origins.nunique()} origins between {amount(origins.min())} and "
-            f"{amount(origins.max())} h, each scored on the next {amount(found.window)} h."
-        )
-        outcome = f"reached at {amount(end)} h" if np.isfinite(end) else "not reached in this log"
-        unscored = ", so no RUL is scored" if found.result.lives.empty else ""
-        lives = [
-            [case.model, amount(case.origin), amount(case.true_rul)]
-            + [life(value, found.horizon) for value in (case.median, case.lower, case.upper)]
-            for case in found.result.lives.itertuples()
-        ]
-        rule = describe_rule(found.indicator, found.settings)
-        header = ["Model", "Origin (h)", "True RUL (h)", "Median", "Lower", "Upper"]
+        found, lives = self.analysis, self._lives()
         return paragraphs(
-            [heading, f"End of life: {rule}, {outcome}{unscored}."],
+            [self._protocol(), f"End of life: {self._end_of_life()}."],
             aligned(score_table(found.result, found.indicator.unit, found.settings.coverage)),
-            aligned([header, *lives]) if lives else [],
+            aligned(lives) if lives else [],
             map(str, self.warnings),
-            [*describe_steps(found.indicator), *self.more_notes],
+            self._notes(),
         )
+
+    def to_html(self, *, title: str | None = None, details: Mapping[str, str] | None = None) -> str:
+        from skfcprog.report import _page as page  # only a page needs matplotlib
+        from skfcprog.report._figures import PastForecasts, Scores
+
+        found, lives = self.analysis, self._lives()
+        result, indicator, coverage = found.result, found.indicator, found.settings.coverage
+        scores: list[page.Part] = [
+            page.Figure(
+                Scores(result), "Each model's error (CRPS), as a share of the line's.", 0.6
+            ),
+            score_table(result, indicator.unit, coverage),
+            SCORES_EXPLAINED,
+        ]
+        caption = "Forecasts of {}, each made only from the measurements before it."
+        forecasts = [
+            page.Figure(PastForecasts(result, indicator, coverage, name), caption.format(name))
+            for name in self._chosen() or result.summary.index[:1]
+        ]
+        sections = [
+            page.Section("Scores", scores),
+            page.Section("Forecasts", forecasts),
+            *([page.Section("Remaining lives", [lives], unfolded=False)] if lives else []),
+            page.what_was_read(self._notes()),
+            page.settings_used(details or {}),
+        ]
+        facts = {"Test": self._protocol(), "End of life": self._end_of_life()}
+        title = page.titled("Backtest", title, indicator.table)
+        return page.render(title, self._winner(), self.warnings, facts, sections)
 
     def to_dict(self) -> dict[str, Any]:
         found = self.analysis
@@ -68,6 +88,45 @@ class Comparison:
                 "findings": findings(found.indicator),
             }
         )
+
+    def _chosen(self) -> list[str]:
+        return [name for name in self.analysis.result.summary.index if name not in BASELINES]
+
+    def _winner(self) -> str:
+        errors = self.analysis.result.summary["crps"]
+        best, baselines = errors.idxmin(), errors.drop(self._chosen())
+        if best in baselines:
+            return f"No model beat the baseline {best!r} on this stack's past."
+        gain = 1 - errors[best] / baselines.min()
+        return (
+            f"{best} did best on this stack's past, with {gain:.0%} less error than the best "
+            f"baseline, {baselines.idxmin()!r}."
+        )
+
+    def _protocol(self) -> str:
+        origins = self.analysis.result.by_origin["origin"]
+        return (
+            f"Backtest from {origins.nunique()} origins between {amount(origins.min())} and "
+            f"{amount(origins.max())} h, each scored on the next {amount(self.analysis.window)} h."
+        )
+
+    def _end_of_life(self) -> str:
+        found, end = self.analysis, self.analysis.indicator.end_of_life
+        outcome = f"reached at {amount(end)} h" if np.isfinite(end) else "not reached in this log"
+        unscored = ", so no RUL is scored" if found.result.lives.empty else ""
+        return f"{describe_rule(found.indicator, found.settings)}, {outcome}{unscored}"
+
+    def _lives(self) -> list[list[str]]:
+        rows = [
+            [case.model, amount(case.origin), amount(case.true_rul)]
+            + [life(v, self.analysis.horizon) for v in (case.median, case.lower, case.upper)]
+            for case in self.analysis.result.lives.itertuples()
+        ]
+        header = ["Model", "Origin (h)", "True RUL (h)", "Median", "Lower", "Upper"]
+        return rows and [header, *rows]
+
+    def _notes(self) -> list[str]:
+        return [*describe_steps(self.analysis.indicator), *self.more_notes]
 
 
 def score_table(result: BacktestResult, unit: str, coverage: float) -> list[list[str]]:

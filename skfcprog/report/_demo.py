@@ -1,21 +1,51 @@
-"""A prognosis for a simulated stack, whose true end is known."""
+"""Answers for simulated stacks, whose true ends are known."""
 
-from skfcprog.analysis import Settings, analyse_stack
+import numpy as np
+
+from skfcprog.analysis import Settings, analyse_fleet, analyse_stack
 from skfcprog.base import BaseForecaster
-from skfcprog.datasets import make_stack
+from skfcprog.datasets import make_cells, make_fleet, make_service_stack, make_stack
+from skfcprog.report._fleet import FleetPrognosis
 from skfcprog.report._prognosis import Prognosis
 from skfcprog.report._wording import amount
 
-_DURATION, _UNTIL, _THRESHOLD = 2000, 500, "4.5%"
 
-
-def simulated_prognosis(forecaster: BaseForecaster, name: str) -> Prognosis:
+def simulated_stack(forecaster: BaseForecaster, name: str) -> Prognosis:
     """Predict from the start of a simulated log, and note how the rest of it went."""
-    log = make_stack(_DURATION, random_state=0)
-    analysis = analyse_stack(log, Settings(_THRESHOLD, until=_UNTIL), forecaster, name=name)
-    truth = analysis.indicator.rule.find(log["time"], log["voltage"]) - _UNTIL
+    log, until = make_stack(2000, random_state=0), 500
+    analysis = analyse_stack(log, Settings("4.5%", until=until), forecaster, name=name)
+    truth = analysis.indicator.rule.find(log["time"], log["voltage"]) - until
     notes = (
-        f"No file was read: the log is that of a simulated 5-cell stack at 70 A, up to {_UNTIL} h.",
+        f"No file was read: the log is that of a simulated 5-cell stack at 70 A, up to {until} h.",
         f"Run on, the simulation reaches its end of life {amount(truth)} h later.",
     )
     return Prognosis(analysis, notes, "simulated stack")
+
+
+def simulated_weak_cell(forecaster: BaseForecaster, name: str) -> Prognosis:
+    """Predict a cycling short stack that has a weak cell, and a few faulty readings."""
+    n_cells, until = 20, 1000
+    log = make_service_stack("bench", 1400, random_state=0)
+    log = log.assign(voltage=log["voltage"] * n_cells / 300)  # that simulator has 300 cells
+    log = make_cells(log.iloc[:, :4], n_cells, weak=17, random_state=0)
+    log.loc[log["time"].between(400, 402), "voltage"] = 9.9e37
+    settings = Settings("10%", until=until, cell_threshold=0.55)
+    note = (
+        f"No file was read: the log is that of a simulated {n_cells}-cell stack under a cycling "
+        f"load, up to {until:,} h, with a weak cell and an overloaded sensor put in."
+    )
+    return Prognosis(
+        analyse_stack(log, settings, forecaster, name=name), (note,), "simulated stack"
+    )
+
+
+def simulated_fleet(seed: int) -> FleetPrognosis:
+    """Learn from simulated stacks that failed, and predict others of various ages."""
+    columns, n_running = ["stack", "time", "voltage"], 12
+    history, running = (make_fleet(n, random_state=k)[0] for k, n in enumerate((30, n_running)))
+    ends = running.groupby("stack")["time"].transform("max")
+    running = running[running["time"] <= ends * np.linspace(0.3, 0.9, n_running)[running["stack"]]]
+    running = running.assign(stack="Stack " + (running["stack"] + 1).astype(str))
+    settings = Settings(2.384, hold=0)
+    analysis = analyse_fleet(history[columns], running[columns], settings, random_state=seed)
+    return FleetPrognosis(analysis, notes=("No file was read: all the stacks are simulated.",))

@@ -6,21 +6,24 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis import Indicator, StackAnalysis
 from skfcprog.model_selection import BacktestResult
+from skfcprog.model_selection._backtest import BASELINES
 from skfcprog.plotting import ForecastDisplay
-from skfcprog.plotting._display import BLUE, GREY, RED, Display, percent
-from skfcprog.report._indicator import axis_label
+from skfcprog.plotting._display import BLUE, GREY, RED, Display, draw_shares, percent
+from skfcprog.report._indicator import axis_label, column_label
 
 # A plot that only shrank to a phone's width would have unreadable text, so each is drawn twice.
 _LAYOUTS = {"wide": ((8.0, 3.9), 2), "narrow": ((3.6, 4.0), 1)}
 _STYLE = {"svg.fonttype": "none", "font.size": 10.5, "axes.formatter.useoffset": False}
-_LONGEST_LABEL = 32
+_LONGEST_LABEL, _STRETCHES, _MOST_MARKS, _HEADROOM = 32, 600, 200, 3
 
 
 def forecast(analysis: StackAnalysis) -> ForecastDisplay:
@@ -49,14 +52,17 @@ def measured(indicator: Indicator) -> tuple[FloatArray, FloatArray]:
 class PastForecasts(Display):
     """The forecasts of a backtest's model and of its line, over the measurements."""
 
-    def __init__(self, result: BacktestResult, indicator: Indicator, coverage: float) -> None:
-        self.result, self.indicator, self.coverage = result, indicator, coverage
+    def __init__(
+        self, result: BacktestResult, indicator: Indicator, coverage: float, model: str
+    ) -> None:
+        self.result, self.indicator, self.coverage, self.model = result, indicator, coverage, model
 
     def _draw(self, ax: Axes) -> dict[str, Any]:
-        indicator, own = self.indicator, self.result.summary.index[0]
+        indicator, own = self.indicator, self.model
         entries: dict[str, Any] = {}
         (entries["Measured"],) = ax.plot(*measured(indicator), color=GREY, linewidth=0.7)
-        for (name, _), rows in self.result.points.groupby(["model", "origin"], sort=False):
+        points = self.result.points[self.result.points["model"].isin([own, "line"])]
+        for (name, _), rows in points.groupby(["model", "origin"], sort=False):
             time, predicted = rows["time"], rows["predicted"]
             if name != own:
                 (entries["Straight line"],) = ax.plot(time, predicted, "--", color=RED)
@@ -69,7 +75,79 @@ class PastForecasts(Display):
         return entries
 
 
-def as_svg(display: Display, key: str) -> dict[str, str]:
+class Scores(Display):
+    """A bar for each model of a backtest, with the baselines in grey."""
+
+    def __init__(self, result: BacktestResult) -> None:
+        self.ratios = result.summary["crps_ratio"].sort_values()
+
+    def _draw(self, ax: Axes) -> dict[str, Any]:
+        draw_shares(ax, 100 * self.ratios.fillna(0), "Error, in % of the line's")
+        entries = {}
+        for name, bar in zip(self.ratios.index, ax.patches, strict=True):
+            bar.set_color(GREY if name in BASELINES else BLUE)
+            entries["Baseline" if name in BASELINES else "Model"] = bar
+        ax.set_xlim(right=1.15 * ax.get_xlim()[1])
+        return entries
+
+
+class EarlierPredictions(Display):
+    """The predicted end of life against the age at which it was predicted."""
+
+    def __init__(self, predictions: pd.DataFrame, coverage: float) -> None:
+        self.predictions, self.coverage = predictions, coverage
+
+    def _draw(self, ax: Axes) -> dict[str, Any]:
+        age, ends = self.predictions["age"], self.predictions[["median", "lower", "upper"]]
+        finite = ends.where(np.isfinite(ends))
+        # One wild early prediction must not flatten the later ones.
+        top = 1.05 * min(finite.max(axis=None), _HEADROOM * finite.ffill().iloc[-1, :2].max())
+        median, lower, upper = ends.clip(upper=top).to_numpy().T
+        entries: dict[str, Any] = {}
+        (entries["Median"],) = ax.plot(
+            age, np.where(median < top, median, np.nan), "o-", color=BLUE
+        )
+        entries[f"{percent(self.coverage)} interval"] = ax.fill_between(
+            age, lower, upper, color=BLUE, alpha=0.18, linewidth=0
+        )
+        if (off := median >= top).any():
+            (entries["Off the scale"],) = ax.plot(
+                age[off], median[off], "^", color=BLUE, clip_on=False
+            )
+        ax.set(
+            xlabel="Operating hours in the log", ylabel="End of life (operating h)", ylim=(0, top)
+        )
+        return entries
+
+
+class ScreenedReadings(Display):
+    """A column's raw readings, with those that were set aside and any jump marked."""
+
+    def __init__(self, indicator: Indicator, column: str) -> None:
+        self.indicator, self.column = indicator, column
+
+    def _draw(self, ax: Axes) -> dict[str, Any]:
+        log, entries = self.indicator.log, dict[str, Any]()
+        time, raw = (log[name].to_numpy(float, na_value=np.nan) for name in ("time", self.column))
+        kept = self.indicator.table[self.column].to_numpy(float, na_value=np.nan)
+        # Each stretch's lowest and highest, as every nth row would beat against a cycling load.
+        known = pd.Series(kept).dropna()
+        stretches = known.groupby(known.index * _STRETCHES // len(kept))
+        rows: Any = np.union1d(stretches.idxmin(), stretches.idxmax())
+        (entries["Kept"],) = ax.plot(time[rows], kept[rows], color=GREY, linewidth=0.5)
+        ax.set_ylim(limits := ax.get_ylim())
+        if len(rows := spread_over(np.flatnonzero(np.isnan(kept) & ~np.isnan(raw)), _MOST_MARKS)):
+            (entries["Set aside"],) = ax.plot(
+                time[rows], raw[rows].clip(*limits), "x", color=RED, clip_on=False
+            )
+        for found in self.indicator.findings:
+            if found.code == "jump" and found.column == self.column:
+                entries["Jump"] = ax.axvline(found.start, color=RED, linestyle="--")
+        ax.set(xlabel="Time (h)", ylabel=column_label(self.column))
+        return entries
+
+
+def as_svg(display: Display, key: str, height: float) -> dict[str, str]:
     """Return the plot for each layout. `key` keeps its ids apart from those of other plots."""
     pictures = {}
     for layout, (size, n_columns) in _LAYOUTS.items():
@@ -77,7 +155,7 @@ def as_svg(display: Display, key: str) -> dict[str, str]:
         with style.context(settings), warnings.catch_warnings():
             # The browser draws the text, so matplotlib's fonts need not have every letter.
             warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-            figure, text = Figure(size, layout="constrained"), io.StringIO()
+            figure, text = Figure((size[0], height * size[1]), layout="constrained"), io.StringIO()
             ax = figure.subplots()
             display.plot(ax)
             ax.legend([], []).remove()

@@ -1,18 +1,32 @@
-"""A fleet's analysis as text, plain data or CSV."""
+"""A fleet's analysis as text, plain data, CSV or a web page."""
 
 import csv
 import io
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from skfcprog._utils.text import counted, listed, printable
 from skfcprog.analysis import FleetAnalysis
+from skfcprog.analysis._fleet_model import uses_similarity
 from skfcprog.base._end_of_life import BASELINE_HOURS
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import describe_source
 from skfcprog.report._indicator import findings, rule_in_words, shared_keys, signal_name
 from skfcprog.report._warnings import Notice, notices
-from skfcprog.report._wording import aligned, life, paragraphs, plain, quantity, summarise_rul
+from skfcprog.report._wording import (
+    aligned,
+    amount,
+    life,
+    paragraphs,
+    plain,
+    quantity,
+    summarise_rul,
+)
+
+_STACKS_CHARTED = 25
+_PAGE_COLUMNS = (0, 1, 3, 4, 5, 7)  # as many as fit on a phone
 
 
 @dataclass(frozen=True)
@@ -20,35 +34,51 @@ class FleetPrognosis:
     """The answer of `skfcprog fleet`."""
 
     analysis: FleetAnalysis
-    name: str
+    name: str | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> list[Notice]:
         return notices(self.analysis.cautions)
 
     def to_text(self) -> str:
-        analysis, settings = self.analysis, self.analysis.settings
-        rows = [["Stack", "Time", "Threshold", "RUL", "Lower", "Upper", "Censored", "Replace in"]]
-        for row in self._rows():
-            horizon = analysis.rul[row["stack"]].horizon
-            lives = [life(row[key], horizon) for key in ("median", "lower", "upper")]
-            cells = [str(row["stack"]), f"{row['time']:,.6g}", f"{row['threshold']:.5g}", *lives]
-            last = [f"{row['censored_fraction']:.0%}", life(row["latest_replacement"], horizon)]
-            rows.append(cells + last)
         return paragraphs(
-            [
-                f"Remaining useful life in {analysis._past.time_unit} at each stack's last row, "
-                f"with its {100 * settings.coverage:g}% interval.",
-            ],
-            aligned(rows),
+            [self._heading()],
+            aligned(self._table(self._rows())),
             map(str, self.warnings),
-            [
-                f"End of life: {self._rule()}.",
-                f"Replace in: the longest wait at a {100 * settings.risk:g}% risk of failing.",
-                f"Model: {self._model()}",
-            ],
-            describe_source(analysis._past.log) + describe_source(analysis._present.log),
+            [f"{label}: {text}" for label, text in self._facts().items()],
+            self._notes(),
         )
+
+    def to_html(self, *, title: str | None = None, details: Mapping[str, str] | None = None) -> str:
+        from skfcprog.plotting import ExpectedFailuresDisplay, FleetLivesDisplay
+        from skfcprog.report import _page as page  # only a page needs matplotlib
+
+        analysis = self.analysis
+        ranked = sorted(self._rows(), key=lambda row: (row["latest_replacement"], row["median"]))
+        urgent = {row["stack"]: analysis.rul[row["stack"]] for row in ranked[:_STACKS_CHARTED]}
+        scale: Any = {"coverage": analysis.settings.coverage, "time_unit": analysis._past.time_unit}
+        which = "stacks" if len(urgent) == len(ranked) else f"first {len(urgent)} stacks"
+        lives = page.Figure(
+            FleetLivesDisplay(urgent, **scale),
+            f"The {which}, by how soon each should be replaced.",
+            height=0.4 + len(urgent) / 20,
+        )
+        failures = page.Figure(
+            ExpectedFailuresDisplay(analysis.expected_failures(), **scale),
+            "With no replacements, and counted from each stack's last row. The band takes the "
+            "stacks as independent, so an error that they share comes on top.",
+        )
+        table = [[row[k] for k in _PAGE_COLUMNS] for row in self._table(ranked)]
+        sections = [
+            page.Section("Stacks by urgency", [lives]),
+            page.Section("Failures to expect", [failures]),
+            page.Section("All stacks", [self._heading(), table], len(urgent) == len(ranked)),
+            page.what_was_read(self._notes()),
+            page.settings_used(details or {}, analysis.regressor),
+        ]
+        title = page.titled("Fleet", title, analysis._present.log)
+        return page.render(title, self._most_urgent(ranked), self.warnings, self._facts(), sections)
 
     def to_dict(self) -> dict[str, Any]:
         analysis = self.analysis
@@ -62,7 +92,7 @@ class FleetPrognosis:
                     "censored": analysis.regressor.censored_stacks_,
                     "corrected": isinstance(analysis.regressor, LocalEnsembleRegressor),
                 },
-                "model": self.name,
+                "model": self._name,
                 "horizon": min(rul.horizon for rul in analysis.rul.values()),
                 "time_unit": past.time_unit,
             }
@@ -78,6 +108,53 @@ class FleetPrognosis:
         writer.writerows(row | {"stack": _inert(row["stack"])} for row in rows)
         table = text.getvalue()
         return table if table.isascii() else f"\ufeff{table}"  # the mark tells Excel it is UTF-8
+
+    @property
+    def _name(self) -> str:
+        if self.name is not None:
+            return self.name
+        return "pf + similarity" if uses_similarity(self.analysis.regressor) else "trend-recovery"
+
+    def _heading(self) -> str:
+        return (
+            f"Remaining useful life in {self.analysis._past.time_unit} at each stack's last row, "
+            f"with its {100 * self.analysis.settings.coverage:g}% interval."
+        )
+
+    def _most_urgent(self, ranked: list[dict[str, Any]]) -> str:
+        first, unit = ranked[0], self.analysis._past.time_unit
+        stacks, horizon = counted(len(ranked), "stack"), self.analysis.rul[first["stack"]].horizon
+        if n_ended := sum(row["median"] == 0 for row in ranked):
+            return f"Of {stacks}, {n_ended:,} should be replaced now, past the end of life."
+        if math.isinf(wait := first["latest_replacement"]):
+            return f"Of {stacks}, none needs replacing within {amount(horizon)} {unit}."
+        return (
+            f"Of {stacks}, {first['stack']!r} is the most urgent: replace it within {amount(wait)} "
+            f"{unit}. Its remaining useful life is {'about ' * math.isfinite(first['median'])}"
+            f"{life(first['median'], horizon)} {unit}."
+        )
+
+    def _table(self, rows: list[dict[str, Any]]) -> list[list[str]]:
+        table = [["Stack", "Time", "Threshold", "RUL", "Lower", "Upper", "Censored", "Replace in"]]
+        for row in rows:
+            horizon = self.analysis.rul[row["stack"]].horizon
+            lives = [life(row[key], horizon) for key in ("median", "lower", "upper")]
+            cells = [str(row["stack"]), f"{row['time']:,.6g}", f"{row['threshold']:.5g}", *lives]
+            last = [f"{row['censored_fraction']:.0%}", life(row["latest_replacement"], horizon)]
+            table.append(cells + last)
+        return table
+
+    def _facts(self) -> dict[str, str]:
+        risk = f"{100 * self.analysis.settings.risk:g}%"
+        return {
+            "End of life": f"{self._rule()}.",
+            "Replace in": f"the longest wait at a {risk} risk of failing.",
+            "Model": self._model(),
+        }
+
+    def _notes(self) -> list[str]:
+        tables = self.analysis._past.log, self.analysis._present.log
+        return [*(line for table in tables for line in describe_source(table)), *self.notes]
 
     def _stacks(self) -> list[dict[str, Any]]:
         analysis, settings = self.analysis, self.analysis.settings
@@ -120,7 +197,7 @@ class FleetPrognosis:
 
     def _model(self) -> str:
         regressor = self.analysis.regressor
-        words = f"{self.name}, learned from {counted(len(self.analysis.history), 'stack')}"
+        words = f"{self._name}, learned from {counted(len(self.analysis.history), 'stack')}"
         if isinstance(regressor, LocalEnsembleRegressor):
             words += " and corrected by its errors on them"
         if censored := regressor.censored_stacks_:

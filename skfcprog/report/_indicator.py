@@ -5,6 +5,7 @@ from typing import Any
 from skfcprog import __version__
 from skfcprog._utils.text import counted
 from skfcprog.analysis import Indicator, Settings
+from skfcprog.analysis._signals import unit_of
 from skfcprog.base import EndOfLife
 from skfcprog.base._end_of_life import BASELINE_HOURS
 from skfcprog.io import describe_source
@@ -20,9 +21,14 @@ def signal_name(indicator: Indicator) -> str:
 def axis_label(indicator: Indicator) -> str:
     if indicator.name == "rplr":
         return "RPLR (share of the new power)"
-    name = signal_name(indicator)
-    plain = indicator.name in ("voltage", "current", "power")
-    return f"{name[0].upper()}{name[1:]} ({indicator.unit})" if plain else name
+    return column_label(indicator.name, signal_name(indicator))
+
+
+def column_label(column: str, words: str | None = None) -> str:
+    """A column that keeps the file's heading has its unit in that."""
+    words = words or column
+    plain = column in ("voltage", "current", "power")
+    return f"{words[0].upper()}{words[1:]} ({unit_of(column)})" if plain else words
 
 
 def rule_in_words(rule: EndOfLife, name: str, level: str, time_unit: str = "h") -> str:

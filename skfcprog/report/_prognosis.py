@@ -9,6 +9,7 @@ from skfcprog.base import BaseForecaster
 from skfcprog.distribution import RULDistribution
 from skfcprog.model_selection import BacktestResult
 from skfcprog.report import _answer as answer
+from skfcprog.report._cells import cell_keys
 from skfcprog.report._indicator import findings, shared_keys
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import paragraphs, plain, summarise_rul
@@ -106,6 +107,7 @@ class Prognosis:
                 "reference": indicator.reference,
                 "findings": findings(indicator),
             }
+            | cell_keys(analysis)
         )
 
     def to_html(self, *, title: str | None = None, details: Mapping[str, str] | None = None) -> str:
@@ -118,9 +120,9 @@ class Prognosis:
         details : dict, optional
             Further lines for the page's settings, such as the command that made it.
         """
-        from skfcprog.report._page import render  # only a page needs matplotlib
+        from skfcprog.report._stack_page import stack_page  # only a page needs matplotlib
 
-        return render(self.analysis, self._subject, self._notes, title, details or {})
+        return stack_page(self.analysis, self._subject, self._notes, title, details or {})
 
     @property
     def _notes(self) -> list[str]:

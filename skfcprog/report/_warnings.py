@@ -106,6 +106,17 @@ def _implausible_threshold(facts: Any) -> str:
     )
 
 
+def _weak_cell(facts: Any) -> str:
+    worst, *others = facts.cells
+    side = "under" if facts.offset < 0 else "over"
+    words = f"{worst} is a weak cell: {abs(1000 * facts.offset):.0f} mV {side} the others"
+    if facts.rate * facts.offset > 0:
+        words += f", and moving away by {amount(abs(facts.rate))} µV/h"
+    words += f". Also weak: {listed(others)}." if others else "."
+    remedy = " The life is to the stack's limit alone, and may be too long; give --cell-threshold."
+    return words + ("" if facts.counted else remedy)
+
+
 def _stacks(wording: str) -> Callable[[Any], str]:
     return lambda f: f"{wording.format(name=f.name)}: {listed(map(str, f.stacks))}"
 
@@ -127,6 +138,12 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         "nor a recovery explains. The {rows} after it were kept, so the answer is wrong if a "
         "sensor or the stack was changed."
     ),
+    "weak-cell": _weak_cell,
+    "dead-channel": lambda f: (
+        f"No sound reading of late from {listed(f.cells)}. That was taken as a fault of the "
+        "sensor and not of the cell, whose state is now unknown."
+    ),
+    "cell-passed": lambda f: f"A cell is already past its threshold of {f.threshold:g} V.",
     "rows-skipped": _rows_skipped,
     "implausible-threshold": _implausible_threshold,
     "faulty-stack": lambda f: f"Stack {f.stack!r} was left out: {as_flags(f.cause)}",
@@ -207,6 +224,9 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
     "stacks:no-signal": _stacks("Left out, with no value of {name}"),
     "stacks:short-history": _stacks("Too short a history to tell the stack from the fleet"),
     "stacks:pause": _stacks("With a pause that counts neither as ageing nor towards the duty"),
+    "stacks:unlike-fleet": _stacks(
+        "Failing faster than the history can explain, so predicted from their own course alone"
+    ),
     "stacks:already-passed": _stacks("Already past the threshold"),
     "stacks:mostly-censored": _stacks("Mostly censored at the horizon"),
 }

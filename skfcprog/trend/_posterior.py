@@ -146,6 +146,7 @@ class _Search:
         log_weights = np.nan_to_num(log_weights + np.log(np.diag(self._root)).sum(), nan=-1e300)
         self.log_evidence = float(np.logaddexp.reduce(log_weights) - np.log(n_points))
         weights, tempered = _tempered_weights(log_weights)
+        columns = [np.where(np.isfinite(column), column, 0) for column in columns]
         self.points = Posterior(weights, np.full(n_points, self._index), latent, *columns)
         self._centre = standard @ weights[:, None]
         deviations = standard - self._centre
@@ -172,7 +173,8 @@ def _filter(
     states = np.repeat(prior.states[..., None], latent.shape[1], axis=-1)
     terms = shape_terms(bins.age, parameters)
     log_likelihood, means, covariances = kernels.run_filters(bins, settings, terms, states, 1)
-    log_share, mean, covariance = _as_a_loss(means[0], covariances[0])
+    with np.errstate(invalid="ignore"):  # a filter may break down, and its point gets no weight
+        log_share, mean, covariance = _as_a_loss(means[0], covariances[0])
     before = prior.states[0, kernels.LASTING] / np.sqrt(prior.states[1, kernels.LASTING])
     return log_likelihood + log_share - log_ndtr(before), parameters, settings, mean, covariance
 

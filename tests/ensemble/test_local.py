@@ -12,8 +12,8 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
 from skfcprog import LinearTrendForecaster, LocalEnsembleRegressor, MeanLifeRegressor, RULRegressor
+from skfcprog.compose._intervals import even_levels, weighted_quantiles
 from skfcprog.datasets import make_fleet, rul_labels
-from skfcprog.ensemble._pool import LEVELS, pool
 from skfcprog.io import read_fleet
 from skfcprog.metrics import accuracy_index, interval_coverage, prognostic_scorers
 from skfcprog.preprocessing import GaussianSmoother, SpikeRemover
@@ -89,8 +89,10 @@ def test_no_correction_revives_a_stack_that_every_member_calls_failed():
 
 
 def test_the_pool_is_the_weighted_mixture():
-    quantiles = pool([LEVELS[None], np.array([[2, np.inf]])], np.array([[0.8, 0.2]]))[0]
-    assert_allclose(quantiles[:160], LEVELS[:160] / 0.8, atol=0.005)
+    levels = even_levels()
+    draws, weights = np.append(levels, [2, np.inf]), np.append(np.full(200, 0.004), [0.1, 0.1])
+    quantiles = weighted_quantiles(draws[None], weights[None])[0]
+    assert_allclose(quantiles[:160], levels[:160] / 0.8, atol=0.005)
     assert quantiles[160:].tolist() == [2] * 20 + [np.inf] * 20
 
 

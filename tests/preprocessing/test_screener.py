@@ -196,6 +196,21 @@ def test_without_hindsight_later_rows_change_nothing(cut):
     pd.testing.assert_frame_equal(screened(log[: cut + 1])[0], screened(log)[0][: cut + 1])
 
 
+@pytest.mark.parametrize("first", [0, 150])
+@pytest.mark.parametrize("volts", [9.9e37, 65535, -9999, 0])
+def test_a_fault_of_both_channels_at_once_is_set_aside(first, volts):
+    log = steady()
+    log.loc[first : first + 1, "voltage"], log.loc[first : first + 3, "current"] = volts, 65535
+    assert life(log).rul.median() == pytest.approx(200, abs=3)
+
+
+def test_one_sentinel_does_not_hide_the_next():
+    log = steady()
+    log.loc[150:151, "current"], log.loc[152:170, "current"] = 6553.5, -9999
+    log.loc[200, "voltage"], log.loc[201:225, "voltage"] = 65535, 0
+    assert life(log).rul.median() == pytest.approx(200, abs=3)
+
+
 FAULTS = st.tuples(
     st.sampled_from(["voltage", "current"]),
     st.integers(0, 300),

@@ -5,16 +5,19 @@ import shutil
 import pytest
 
 from skfcprog.cli import main
-from skfcprog.datasets import make_stack
+from skfcprog.datasets import make_fleet, make_stack
 
-SECTIONS = [
-    "Forecast",
-    "Distribution of the remaining life",
-    "How the model would have done",
-    "What was read",
-    "Settings",
-]
+LAST = ["What was read", "Settings"]
+LIFE = ["Distribution of the remaining life", "Where the loss is", "How the prediction has moved"]
+SECTIONS = {
+    "odd_names": ["Forecast", *LIFE, "How the model would have done", *LAST],
+    "cells": ["Forecast", "Cells", *LIFE, "How the model would have done", *LAST],
+    "fleet": ["Stacks by urgency", "Failures to expect", "All stacks", *LAST],
+    "backtest": ["Scores", "Forecasts", "Remaining lives", *LAST],
+}
+N_PLOTS = {"odd_names": 5, "fc1": 6, "cells": 8, "fleet": 2, "backtest": 2}
 COLUMN = "</text><script>x=1</script>$a^$電"
+STACK = "<script>$a^$"
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
@@ -66,19 +69,58 @@ def fc1(tmp_path_factory, data_folder):
     return write_report(tmp_path_factory.mktemp("fc1"), log, "--threshold", "3.232")
 
 
-def test_the_page_is_ordered_escaped_and_self_contained(odd_names):
-    page = odd_names.read_text(encoding="utf-8")
-    assert re.findall("<h2>(.*?)</h2>", page) == SECTIONS
-    assert page.index("remaining useful life is about") < page.index("<h2>")
+@pytest.fixture(scope="module")
+def cells(tmp_path_factory):
+    report = tmp_path_factory.mktemp("cells") / "report.html"
+    assert main(["demo", "cells", "--report", str(report)]) == 0
+    return report
+
+
+@pytest.fixture(scope="module")
+def fleet(tmp_path_factory):
+    folder, table = tmp_path_factory.mktemp("fleet"), make_fleet(8, step=50, random_state=0)[0]
+    table.to_csv(folder / "past.csv", index=False)
+    young = table[table["time"] <= 100 + 60 * table["stack"]]
+    young.assign(stack=young["stack"].replace(7, STACK)).to_csv(folder / "now.csv", index=False)
+    files = [str(folder / name) for name in ("past.csv", "now.csv", "report.html")]
+    flags = ["--signal", "soh", "--threshold", "0.1", "--hold", "0", "--report", files.pop()]
+    assert main(["fleet", *files, *flags]) == 0
+    return folder / "report.html"
+
+
+@pytest.fixture(scope="module")
+def backtest(odd_names):
+    log, report = odd_names.parent / "a&amp;b.csv", odd_names.parent / "backtest.html"
+    flags = ["--threshold", "4%", "--signal", COLUMN, "--origins", "3", "--report", str(report)]
+    assert main(["backtest", str(log), *flags]) == 0
+    return report
+
+
+@pytest.mark.parametrize("report", SECTIONS)
+def test_the_page_is_ordered_escaped_and_self_contained(request, report):
+    page = request.getfixturevalue(report).read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*?)</h2>", page) == SECTIONS[report]
+    assert page.index('class="answer"') < page.index("<h2>")
     assert "<script" not in page
-    assert "--until 600" in page
+    assert "--report" in page
     assert not re.search(r'(href|src)="[^#]|url\([^#]', page)
     ids = re.findall(r' id="(.*?)"', page)
     assert len(ids) == len(set(ids))
 
 
+def test_the_fleets_table_is_ranked_by_urgency(fleet):
+    waits = re.findall(r"<td>([\d.,]+)</td></tr>", fleet.read_text(encoding="utf-8"))
+    assert len(waits) == 8
+    assert waits == sorted(waits, key=lambda text: float(text.replace(",", "")))
+
+
+def test_a_backtests_page_has_every_baseline(backtest):
+    page = backtest.read_text(encoding="utf-8")
+    assert all(f"<td>{name}</td>" in page for name in ("line", "last-value", "logarithm"))
+
+
 @pytest.mark.parametrize("width", [1280, 360])
-@pytest.mark.parametrize("report", ["odd_names", "fc1"])
+@pytest.mark.parametrize("report", N_PLOTS)
 def test_the_page_is_readable_in_a_browser(browser, request, report, width):
     address, events = request.getfixturevalue(report).as_uri(), []
     page = browser.new_page(viewport={"width": width, "height": 740})
@@ -86,9 +128,12 @@ def test_the_page_is_readable_in_a_browser(browser, request, report, width):
     page.on("console", lambda message: events.append(message.text))
     page.goto(address)
     assert events == [address]
+    for folded in page.locator("details:not([open]) > summary").element_handles():
+        folded.click()
+    page.evaluate("window.scrollTo(0, 0)")
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.locator(".answer").bounding_box()["y"] < 150
-    assert page.locator("svg:visible").count() == 3
+    assert page.locator("svg:visible").count() == N_PLOTS[report]
     sizes, inside = zip(*page.evaluate(PLOT_TEXT), strict=True)
     assert min(sizes) >= 12
     assert all(inside)

@@ -1,0 +1,185 @@
+"""Each cell's level and rate against the others, and which cells leave the pack."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.robust import robust_spread, row_medians
+from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._signals import floats, logged
+from skfcprog.analysis._steps import load_range
+from skfcprog.base import find_stops
+from skfcprog.io import cell_voltages
+from skfcprog.io._cells import DEAD_SHARE, OVERLOAD_SHARE, frozen_channels
+
+_BLOCKS, _MOST_READINGS = 500, 10_000_000
+# Under a varying load, cells are compared in the rows this near to the reference current: within
+# the first share where those cover the log about as well as the second.
+_NEAR_CURRENTS = (0.1, 0.35)
+# A cell's start and present are lines through the first and the last of these shares of its
+# record, and its rate is the slope of the last.
+_LEVEL_SHARE, _RATE_SHARE = 0.05, 0.25
+# A cell is weak if it is this share of the pack's voltage off the pack, or has moved that second
+# share off since the start; and by so many of the other cells' spreads. End cells commonly run
+# 10-20 mV low, which is some 3%.
+_FAR_OFF, _MOVED_OFF, _SPREADS = 0.05, 0.03, 5.0
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CellAnalysis:
+    """What `analyse_cells` found. The pack is the median of the cells.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row a cell: its `status` ("ok", "weak" or "sensor-fault"), its present `voltage` and
+        `offset` from the pack in V, and its `rate` and `relative_rate` in µV an operating hour.
+        With a cell threshold, also `first`: the probability that no cell reaches it sooner.
+    voltages : DataFrame
+        By operating hour, medians of each cell's sound readings.
+    stack : Series
+        The stack voltage of the same rows.
+    current : float or None
+        Near which the cells were compared, if the load varies.
+    n_cells : int
+        In the stack, which may be more than are logged.
+    """
+
+    table: pd.DataFrame
+    voltages: pd.DataFrame
+    stack: pd.Series
+    current: float | None
+    n_cells: int
+
+    @property
+    def weak(self) -> list[str]:
+        """The weak cells, the farthest from the pack first."""
+        offsets = self.table["offset"][self.table["status"] == "weak"]
+        return offsets.abs().sort_values(ascending=False).index.tolist()
+
+
+def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
+    """Compare the cells of a log with each other; None if it has no cell voltages under load.
+
+    The cells share their load and their recoveries, and both drop out of a cell's distance from
+    the pack. A channel that reads 0, an overload or one frozen value is a sensor fault, unless
+    the stack voltage lost that cell too.
+
+    Parameters
+    ----------
+    indicator : Indicator
+        From `health_indicator`. `skfcprog.io.cell_columns` lists the names that are recognised.
+
+    Examples
+    --------
+    >>> from skfcprog.analysis import Settings, health_indicator
+    >>> from skfcprog.datasets import make_cells, make_stack
+    >>> log = make_cells(make_stack(random_state=0), 5, weak=3, random_state=0)
+    >>> analyse_cells(health_indicator(log, Settings("10%"))).weak
+    ['cell_3']
+    """
+    table = indicator.table
+    cells, stack = cell_voltages(table), logged(table, "voltage")
+    if not cells.shape[1] or stack is None:
+        return None
+    hours = floats(table, "operating_hours" if "operating_hours" in table else "time")
+    block = ((hours - hours[0]) / (np.ptp(hours) or 1.0) * _BLOCKS * (1 - 1e-9)).astype(np.intp)
+    rows, current = _comparable_rows(indicator, stack, block)
+    rows = rows[:: len(rows) * cells.shape[1] // _MOST_READINGS + 1]
+    if not len(rows):
+        return None
+    readings = _sound_readings(cells.to_numpy()[rows], stack[rows])
+    pack = row_medians(readings)
+    shared = pd.DataFrame({"hours": hours[rows], "pack": pack, "stack": stack[rows]})
+    shared = shared.groupby(block[rows]).median()
+    offsets = pd.DataFrame(readings - pack[:, None], columns=cells.columns)
+    offsets = offsets.groupby(block[rows]).median()[shared["pack"].notna()]
+    shared = shared.dropna(subset="pack")
+    if len(shared) < 3:
+        return None
+    index = pd.Index(shared["hours"], name="operating_hours")
+    voltages = offsets.add(shared["pack"], axis=0).set_axis(index)
+    rises = indicator.rule.sign > 0 and indicator.name in ("voltage", "power")
+    summary = _summary(index.to_numpy(), offsets, shared["pack"].to_numpy(), 1 if rises else -1)
+    ratio = (shared["stack"].to_numpy() / voltages.mean(axis=1)).median()
+    n_logged = int(voltages.notna().any().sum())
+    all_logged = not abs(ratio - n_logged) > max(0.5, 0.02 * n_logged)
+    n_cells = n_logged if all_logged else max(round(ratio), 1)
+    return CellAnalysis(summary, voltages, shared["stack"].set_axis(index), current, n_cells)
+
+
+def lines(hours: FloatArray, values: FloatArray, at: float) -> tuple[FloatArray, FloatArray]:
+    """Fit a line to each column's known rows; return its value `at` a time, and its slope."""
+    known = ~np.isnan(values)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        centre = (hours @ known) / known.sum(axis=0)
+        mean = np.nansum(values, axis=0) / known.sum(axis=0)
+        lever = (hours[:, None] - centre) * known
+        slope = np.nansum(lever * (values - mean), axis=0) / (lever**2).sum(axis=0)
+    return mean + np.nan_to_num(slope) * (at - centre), slope
+
+
+def _comparable_rows(
+    indicator: Indicator, stack: FloatArray, block: np.ndarray
+) -> tuple[np.ndarray, float | None]:
+    load = logged(indicator.table, "current")
+    running = ~find_stops(load, stack)
+    if load is None or (swing := load_range(load)) is None:
+        return np.flatnonzero(running), None
+    current = swing[1] if indicator.reference is None else indicator.reference["current"]
+    close, near = (running & (np.abs(np.abs(load) / current - 1) <= s) for s in _NEAR_CURRENTS)
+    enough = len(np.unique(block[close])) >= 0.7 * len(np.unique(block[near]))
+    return np.flatnonzero(close if enough else near), float(current)
+
+
+def _sound_readings(readings: FloatArray, stack: FloatArray) -> FloatArray:
+    """Return the readings with NaN where a channel is at fault."""
+    size, pack = np.abs(readings), np.abs(row_medians(readings))[:, None]
+    faulty, zero = ~(size <= OVERLOAD_SHARE * pack), size <= DEAD_SHARE * pack
+    zero &= (size > DEAD_SHARE * pack).any(axis=0) | faulty.all(axis=0)
+    faulty |= (size <= DEAD_SHARE * pack) & ~zero  # a channel that was never wired
+    if zero.any():
+        # Where the stack voltage is short of a cell as well, that cell has really failed.
+        beside = stack - np.where(faulty, pack, readings).sum(axis=1)
+        whole = ~zero.any(axis=1) & ~np.isnan(beside)
+        usual = np.median(beside[whole]) if whole.any() else np.nan
+        faulty |= zero & ~(np.abs(beside - usual)[:, None] < pack / 3)
+    faulty |= frozen_channels(readings) & ~zero
+    return np.where(faulty, np.nan, readings) if faulty.any() else readings
+
+
+def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: int) -> pd.DataFrame:
+    """`sign` is the way in which a cell fails."""
+    values = np.column_stack([offsets.to_numpy(), pack])
+    few, recent = (max(round(share * len(hours)), 3) for share in (_LEVEL_SHARE, _RATE_SHARE))
+    start = lines(hours[:few], values[:few], hours[0])[0][:-1]
+    *now, level = lines(hours[-few:], values[-few:], hours[-1])[0]
+    *relative, rate = 1e6 * lines(hours[-recent:], values[-recent:], hours[-1])[1]
+    # A channel that is at fault now is judged by its last sound readings.
+    silent = offsets.iloc[-few:].notna().mean().to_numpy() < 0.5
+    last = np.where(silent, offsets.ffill().iloc[-1], now)
+    weak = _stands_out(sign * last, _FAR_OFF * level)
+    weak |= _stands_out(sign * (last - start), _MOVED_OFF * level)
+    columns = {
+        "voltage": level + np.array(now),
+        "offset": np.array(now),
+        "rate": rate + np.array(relative),
+        "relative_rate": np.array(relative),
+    }
+    table = pd.DataFrame(columns, index=offsets.columns.rename("cell"))
+    table[silent] = np.nan
+    table.loc[silent & weak, "offset"] = last[silent & weak]
+    table.insert(0, "status", np.where(weak, "weak", np.where(silent, "sensor-fault", "ok")))
+    return table
+
+
+def _stands_out(distances: FloatArray, least: float) -> np.ndarray:
+    known = distances[~np.isnan(distances)]
+    if not len(known):
+        return np.zeros(len(distances), dtype=bool)
+    # The better half of the cells shows the spread, however many of the others are weak.
+    better = known[known <= np.median(known)] - np.median(known)
+    spread = robust_spread(np.append(better, -better)) if len(known) > 2 else 0.0
+    return distances > max(least, min(_SPREADS * spread, 3 * least))

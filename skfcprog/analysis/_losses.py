@@ -1,0 +1,154 @@
+"""The polarization curve at the start, now and as forecast: at which currents the loss is."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.series import sample
+from skfcprog._utils.validation import FloatArray, check_number
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._signals import floats, logged
+from skfcprog.analysis._steps import load_range
+from skfcprog.base import find_stops
+from skfcprog.base._end_of_life import BASELINE_HOURS
+from skfcprog.physics import fit_polarization
+from skfcprog.physics._polarization import curve_points
+from skfcprog.preprocessing import ReferenceVoltageTransformer
+from skfcprog.trend import TrendRecoveryForecaster
+
+_N_CURRENTS, _BINS = 5, 300
+# A curve with fewer currents than this is interpolated, and not fitted.
+_CURRENTS_TO_FIT = 20
+# A current counts if the log shows it within this share of each of its ends.
+_END_SHARE = 0.15
+
+_Series = tuple[float, FloatArray, FloatArray]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LossByCurrent:
+    """What `loss_by_current` found. It says where the loss is, and nothing of its cause.
+
+    Attributes
+    ----------
+    curves : DataFrame
+        By current: the voltage at the `start` and `now`, and the `forecast` with the `lower` and
+        `upper` ends of its band.
+    now, then : float
+        The operating hours of the last measurement, and of the forecast.
+    coverage : float
+    """
+
+    curves: pd.DataFrame
+    now: float
+    then: float
+    coverage: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """At a low, middle and high `current`: the `loss` in V, and as a `share` of the start.
+
+        `forecast_share` is that share at the time of the forecast.
+        """
+        chosen = self.curves.iloc[[0, len(self.curves) // 2, -1]]
+        columns = {
+            "current": chosen.index,
+            "loss": chosen["start"] - chosen["now"],
+            "share": 1 - chosen["now"] / chosen["start"],
+            "forecast_share": 1 - chosen["forecast"] / chosen["start"],
+        }
+        return pd.DataFrame(columns).set_axis(["low", "middle", "high"])
+
+    def __repr__(self) -> str:
+        return self.table.to_string(float_format="{:.4g}".format)
+
+
+def loss_by_current(
+    source: Indicator | Mapping[float, Any], ahead: float | None = None, *, coverage: float = 0.9
+) -> LossByCurrent:
+    """Follow the voltage at up to five currents, and forecast each with the default model.
+
+    Parameters
+    ----------
+    source : Indicator or dict
+        From `health_indicator`, for a log under a varying load. Or a dict from operating hours to
+        three or more polarization curves, as `skfcprog.physics.fit_polarization` takes them.
+    ahead : float, optional
+        Operating hours from the last measurement to the forecast. By default half the record.
+    coverage : float, default=0.9
+
+    Raises
+    ------
+    ValueError
+        If fewer than three currents can be followed from the start to the end.
+
+    Examples
+    --------
+    >>> from skfcprog.physics import stack_voltage
+    >>> current = np.arange(101.0)
+    >>> curves = {t: np.c_[current, stack_voltage(current, t / 1e4)] for t in range(0, 600, 100)}
+    >>> loss_by_current(curves).table["share"].is_monotonic_increasing
+    True
+    """
+    from_curves = isinstance(source, Mapping)
+    found = list(_from_curves(source) if isinstance(source, Mapping) else _from_log(source))
+    if len(found) < 3:
+        raise ValueError(
+            f"The voltage can be followed at {len(found)} current(s), and the loss by current "
+            "needs 3: give a log under a varying load, or curves that share their currents."
+        )
+    first, now = min(hours[0] for _, hours, _ in found), max(hours[-1] for _, hours, _ in found)
+    then = now + check_number((now - first) / 2 if ahead is None else ahead, "ahead", above=0)
+    rows = {}
+    for current, hours, volts in found:
+        model = TrendRecoveryForecaster(stops=[], random_state=0).fit(hours[:, None], volts)
+        start = np.median(volts[hours <= hours[0] + (0 if from_curves else BASELINE_HOURS)])
+        present, forecast = model.predict([[now], [then]])
+        band = model.predict_interval([[then]], coverage)[0]
+        rows[current] = start, volts[-1] if from_curves else present, forecast, *band
+    curves = pd.DataFrame(rows, ["start", "now", "forecast", "lower", "upper"]).T
+    return LossByCurrent(curves.rename_axis("current"), float(now), float(then), coverage)
+
+
+def _from_curves(curves: Mapping[float, Any]) -> Iterator[_Series]:
+    if len(curves) < 3:
+        raise ValueError(f"A forecast needs 3 or more polarization curves; got {len(curves)}.")
+    hours = np.array(sorted(check_number(time, "The time of a curve") for time in curves))
+    tables = []
+    for time in hours:
+        current, voltage = curve_points(curves[time])
+        means = pd.Series(voltage).groupby(current).mean()
+        if len(means) >= _CURRENTS_TO_FIT:  # the fit leaves out what is off the curve
+            fit = fit_polarization(curves[time])
+            grid = np.linspace(*fit.current_range, 200)
+            means = pd.Series(fit.voltage(grid), grid)
+        tables.append(means)
+    low, high = max(t.index.min() for t in tables), min(t.index.max() for t in tables)
+    for current in np.linspace(low, high, _N_CURRENTS) if low < high else ():
+        yield float(current), hours, np.array([np.interp(current, t.index, t) for t in tables])
+
+
+def _from_log(indicator: Indicator) -> Iterator[_Series]:
+    table, reference = indicator.table, indicator.reference or {}
+    load = logged(table, "current")
+    if load is None or logged(table, "voltage") is None or (swing := load_range(load)) is None:
+        return
+    seen = np.abs(sample(load))
+    seen = seen[~find_stops(seen)]
+    wanted = np.linspace(swing[0], reference.get("current", swing[1]), _N_CURRENTS)
+    nearest = seen[np.abs(seen[:, None] - wanted).argmin(axis=0)]
+    # The median of the rows around it is the set point under the noise.
+    currents = {float(f"{np.median(seen[np.abs(seen / c - 1) < 0.05]):.3g}") for c in nearest}
+    conditions = {k: v for k, v in reference.get("conditions", {}).items() if np.isfinite(v)}
+    hours = floats(table, "operating_hours" if "operating_hours" in table else "time")
+    bins, margin = (hours - hours[0]) // (np.ptp(hours) / _BINS), _END_SHARE * np.ptp(hours)
+    for current in sorted(currents):
+        step = ReferenceVoltageTransformer(current, conditions=conditions, hindsight=True, name="v")
+        volts = step.fit_transform(table[["time", "voltage", "current", *conditions]])["v"]
+        series = pd.DataFrame({"hours": hours, "volts": volts.to_numpy(), "bin": bins}).dropna()
+        time, means = series.groupby("bin").mean().to_numpy().T
+        if len(time) >= 3 and time[0] <= hours[0] + margin and time[-1] >= hours[-1] - margin:
+            yield current, time, means

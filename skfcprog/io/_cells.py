@@ -1,0 +1,114 @@
+"""Columns that hold single cells' voltages, and the stack voltage as their sum."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.robust import row_medians
+from skfcprog._utils.validation import FloatArray
+from skfcprog.io._names import UNIT_SIZES, parse_label
+
+_CELL, _VOLTAGE = (
+    "(?:cell|zelle|zell|cellule|c|单体|单片)",
+    "(?:voltage|volt|spannung|tension|v|u|电压)",
+)
+_NUMBERED = re.compile(
+    rf"((?:cvm)?(?:{_CELL}{_VOLTAGE}|{_VOLTAGE}{_CELL}?|(?!c\d){_CELL})|cvm)(\d{{1,4}})({_VOLTAGE}?)"
+)
+# In volts: from a fuel cell at its end to an electrolyser's.
+_CELL_VOLTAGES = (0.1, 2.6)
+# Beside the other cells, a dead channel reads under the first share, an overload over the second.
+DEAD_SHARE, OVERLOAD_SHARE = 0.03, 3.0
+# A channel is frozen if it has not changed for so many rows in which the others mostly did.
+_FROZEN_ROWS = 30
+
+
+def cell_columns(headings: Iterable[str]) -> list[str]:
+    """Return the headings that name single cells' voltages, in the order of their numbers.
+
+    Examples
+    --------
+    >>> cell_columns(["Utot (V)", "U10 (V)", "U2 (V)", "T1 (°C)"])
+    ['U2 (V)', 'U10 (V)']
+    """
+    families = defaultdict(list)
+    for heading in headings:
+        label = parse_label(str(heading))
+        found = _NUMBERED.fullmatch(label.key)
+        if found and (label.unit is None or label.unit_for("voltage")):
+            families[found[1], found[3]].append((int(found[2]), heading))
+    # Where "Cell 1" stands beside "Cell 1 voltage", the one with the unit or the word is meant.
+    largest = max(
+        families.items(),
+        key=lambda item: (len(item[1]), parse_label(item[1][0][1]).unit is not None, item[0][1]),
+        default=(None, []),
+    )[1]
+    return [heading for _, heading in sorted(largest)] if len(largest) > 1 else []
+
+
+def cell_voltages(log: pd.DataFrame) -> pd.DataFrame:
+    """Return a log's cell columns in volts, or no column if their values are no cell's.
+
+    Examples
+    --------
+    >>> cell_voltages(pd.DataFrame({"CV01": [700], "CV02": [690]})).round(2)
+       CV01  CV02
+    0   0.7  0.69
+    """
+    cells = log[cell_columns(log.columns)].select_dtypes("number")
+    if cells.shape[1] < 2 or not len(cells):
+        return log[[]]
+    values = cells.to_numpy(np.float64, na_value=np.nan)
+    units = [parse_label(name).unit_for("voltage") for name in cells]
+    sizes = np.array([UNIT_SIZES["voltage"].get(unit or "V", 1.0) for unit in units])
+    usual = row_medians(values[:: len(values) // 2000 + 1] * sizes)
+    usual = usual[np.isfinite(usual)]
+    high = np.quantile(np.abs(usual), 0.9) if len(usual) else np.nan
+    for factor in (1.0,) if any(units) else (1.0, 1e-3):
+        if _CELL_VOLTAGES[0] <= high * factor <= _CELL_VOLTAGES[1]:
+            scale = sizes * factor
+            volts = values if (scale == 1).all() else values * scale
+            return pd.DataFrame(volts, log.index, cells.columns, copy=False)
+    return log[[]]
+
+
+def frozen_channels(readings: FloatArray) -> np.ndarray:
+    """Return which readings, of shape (n_rows, n_cells), stand still while the others move."""
+    same, frozen = readings[1:] == readings[:-1], np.zeros(readings.shape, dtype=bool)
+    lively = same.mean(axis=1) < 0.5
+    for column in np.flatnonzero(same[lively].sum(axis=0) >= _FROZEN_ROWS):
+        run = np.append(0, np.cumsum(~same[:, column]))
+        length, stuck = np.bincount(run), np.bincount(run[1:], lively, run[-1] + 1)
+        frozen[:, column] = ((stuck >= _FROZEN_ROWS) & (stuck > length / 2))[run]
+    return frozen
+
+
+def with_summed_voltage(log: pd.DataFrame) -> pd.DataFrame:
+    """Give a log without a stack voltage the sum of its cells.
+
+    A channel that fails goes on at its last distance from the others, so that the sum does not
+    jump. One that never worked is no cell.
+    """
+    if "voltage" in log or not (cells := cell_voltages(log)).shape[1]:
+        return log
+    values = cells.to_numpy()
+    usual = row_medians(values)[:, None]
+    sound = (np.abs(values) >= DEAD_SHARE * usual) & (np.abs(values) <= OVERLOAD_SHARE * usual)
+    sound &= usual > _CELL_VOLTAGES[0]
+    used = sound.any(axis=0)
+    moving = sound & ~frozen_channels(values)
+    sound = np.where(moving.any(axis=0), moving, sound)
+    offsets = pd.DataFrame(np.where(sound, values - usual, np.nan)[:, used]).ffill().bfill()
+    total = used.sum() * usual[:, 0] + offsets.sum(axis=1).to_numpy() * sound.any(axis=1)
+    attrs, log = dict(log.attrs), log.copy()
+    log.insert(min(1, log.shape[1]), "voltage", total)
+    if "current" in log and "power" not in log:
+        log.insert(3, "power", total * log["current"])
+    log.attrs = attrs
+    if "source" in attrs:
+        note = f"The stack voltage was taken as the sum of {used.sum()} cell voltages."
+        log.attrs["source"] = attrs["source"] | {"notes": [*attrs["source"]["notes"], note]}
+    return log

@@ -1,0 +1,93 @@
+"""The running stacks of a fleet: their remaining lives, and the failures to expect."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from skfcprog._utils.text import printable
+from skfcprog.distribution import RULDistribution
+from skfcprog.plotting._display import BLUE, INK, Display, percent
+
+_LONGEST_NAME = 14
+
+
+@dataclass(eq=False, repr=False)
+class FleetLivesDisplay(Display):
+    """Each stack's median RUL and interval, from the top down in the order given.
+
+    Parameters
+    ----------
+    lives : dict of RULDistribution
+        By stack, such as the `rul` of a `FleetAnalysis`.
+    coverage : float, default=0.9
+    time_unit : str, default="h"
+
+    Examples
+    --------
+    >>> lives = {"A": RULDistribution([80, 100, 130]), "B": RULDistribution([300, 400, 600])}
+    >>> FleetLivesDisplay(lives).plot().ax_.get_xlabel()
+    'Remaining useful life (h)'
+    """
+
+    lives: Mapping[Any, RULDistribution]
+    _: KW_ONLY
+    coverage: float = 0.9
+    time_unit: str = "h"
+
+    def _draw(self, ax: Axes) -> dict[str, Any]:
+        lives, rows = self.lives.values(), np.arange(len(self.lives))
+        lower, upper, median = np.array([(*r.interval(self.coverage), r.median()) for r in lives]).T
+        horizon, entries = np.array([rul.horizon for rul in lives]), dict[str, Any]()
+        (entries["Median"],) = ax.plot(median, rows, "o", color=INK, markersize=4, zorder=3)
+        entries[f"{percent(self.coverage)} interval"] = ax.hlines(
+            rows, *np.minimum([lower, upper], horizon), color=BLUE, linewidth=4, alpha=0.6
+        )
+        if (open_ended := np.isinf(upper)).any():
+            (entries["Past the horizon"],) = ax.plot(
+                horizon[open_ended], rows[open_ended], ">", color=BLUE
+            )
+        names = [printable(str(stack)) for stack in self.lives]
+        names = [n if len(n) <= _LONGEST_NAME else f"…{n[1 - _LONGEST_NAME :]}" for n in names]
+        ax.set_yticks(rows, names, parse_math=False)
+        ax.set(xlabel=f"Remaining useful life ({self.time_unit})", ylim=(len(rows) - 0.5, -0.5))
+        ax.set_xlim(left=0)
+        return entries
+
+
+@dataclass(eq=False, repr=False)
+class ExpectedFailuresDisplay(Display):
+    """How many of a fleet's stacks will have failed, by the time from now.
+
+    Parameters
+    ----------
+    failures : DataFrame
+        From `skfcprog.analysis.FleetAnalysis.expected_failures`.
+    coverage : float, default=0.9
+    time_unit : str, default="h"
+
+    Examples
+    --------
+    >>> failures = pd.DataFrame({"expected": [0, 1.5], "lower": [0, 1], "upper": [0, 2]}, [0, 100])
+    >>> ExpectedFailuresDisplay(failures).plot().ax_.get_ylabel()
+    'Stacks failed'
+    """
+
+    failures: pd.DataFrame
+    _: KW_ONLY
+    coverage: float = 0.9
+    time_unit: str = "h"
+
+    def _draw(self, ax: Axes) -> dict[str, Any]:
+        failures, entries = self.failures, dict[str, Any]()
+        (entries["Expected"],) = ax.plot(failures["expected"], color=BLUE)
+        entries[f"{percent(self.coverage)} band"] = ax.fill_between(
+            failures.index, failures["lower"], failures["upper"], color=BLUE, alpha=0.2, linewidth=0
+        )
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.set(xlabel=f"Time from now ({self.time_unit})", ylabel="Stacks failed")
+        return entries

@@ -1,0 +1,65 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skfcprog import RULRegressor
+from skfcprog.analysis import Settings, analyse_fleet
+from skfcprog.datasets import fleet_table
+
+SETTINGS = Settings(0.8, hold=0, signal="health")
+
+
+def fleet(lives, shares, step=2.0):
+    """Each stack up to a share of its life. The signal bends down to 0.8 at the end."""
+    rng, frames = np.random.default_rng(0), {}
+    for stack, (life, share) in enumerate(zip(lives, np.resize(shares, len(lives)), strict=True)):
+        time = np.arange(0, share * life, step)
+        health = 1 - 0.05 * time / life - 0.15 * (time / life) ** 6
+        frames[stack] = pd.DataFrame(
+            {"time": time, "health": health + rng.normal(0, 3e-4, len(time))}
+        )
+    return fleet_table(frames)
+
+
+HISTORY = fleet(np.linspace(800, 1400, 12), 1.03)
+
+
+@pytest.fixture(scope="module")
+def analysis():
+    return analyse_fleet(
+        HISTORY, fleet([900, 1100, 1300, 1000, 150], [0.5, 0.7, 0.6, 1.02, 0.9]), SETTINGS
+    )
+
+
+def test_by_default_the_knee_of_the_history_is_foreseen(analysis):
+    assert_allclose([analysis.rul[k].median() for k in range(4)], [450, 330, 520, 0], rtol=0.15)
+
+
+def test_a_stack_that_fails_faster_than_any_before_is_not_given_their_life(analysis):
+    assert analysis.rul[4].median() < 60  # 15 h are left
+    assert [c.facts["stacks"] for c in analysis.cautions if c.code == "unlike-fleet"] in ([], [[4]])
+
+
+def test_expected_failures_equal_a_count_over_all_outcomes(analysis):
+    failures = analysis.expected_failures()
+    for wait, row in failures.iloc[::25].iterrows():
+        chances, by_count = np.array([rul.cdf(wait) for rul in analysis.rul.values()]), np.zeros(6)
+        for failed in itertools.product([False, True], repeat=5):
+            by_count[sum(failed)] += np.where(failed, chances, 1 - chances).prod()
+        assert row["expected"] == pytest.approx(by_count @ np.arange(6))
+        assert [row["lower"], row["upper"]] == by_count.cumsum().searchsorted([0.05, 0.95]).tolist()
+
+
+def test_with_few_failures_each_stack_is_extrapolated():
+    found = analyse_fleet(HISTORY[HISTORY["stack"] < 3], fleet([900], 0.9), SETTINGS)
+    assert isinstance(found.regressor, RULRegressor)
+
+
+def test_jobs_and_other_running_stacks_change_nothing(analysis, capsys):
+    running = fleet([900] + [1000] * 29, 0.5)
+    found = analyse_fleet(HISTORY, running, SETTINGS, n_jobs=2, progress=True)
+    assert_array_equal(found.rul[0].samples, analysis.rul[0].samples)
+    assert "predicting" in capsys.readouterr().err
