@@ -64,7 +64,7 @@ def remaining_lives(
     leads: FloatArray, paths: FloatArray, threshold: float, sign: float, hold: float, held: float
 ) -> FloatArray:
     """Return each path's RUL, for a stack that has been beyond the threshold for `held` hours."""
-    lives = first_passage(leads, paths, threshold, sign, hold, -held, True)
+    lives = first_passage(leads, paths, threshold, sign, hold, 0.0 - held, True)
     return np.maximum(lives, 0) if held else lives
 
 

@@ -16,7 +16,11 @@ from skfcprog.report._wording import aligned, amount, life, paragraphs, plain
 SCORES_EXPLAINED = (
     "RMSE is the error of the median, and CRPS that of the whole band. Lower is better."
 )
-_RUL_COLUMNS = {"rul_error": "RUL error", "rul_coverage": "RUL interval held"}
+_RUL_COLUMNS = {
+    "rul_error": "RUL error",
+    "rul_coverage": "RUL interval held",
+    "rul_unbounded": "Unbounded",
+}
 
 
 @dataclass(frozen=True)

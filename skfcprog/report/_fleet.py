@@ -128,9 +128,10 @@ class FleetPrognosis:
             return f"Of {stacks}, {n_ended:,} should be replaced now, past the end of life."
         if math.isinf(wait := first["latest_replacement"]):
             return f"Of {stacks}, none needs replacing within {amount(horizon)} {unit}."
+        when = f"within {amount(wait)} {unit}" if wait else "now"
         return (
-            f"Of {stacks}, {first['stack']!r} is the most urgent: replace it within {amount(wait)} "
-            f"{unit}. Its remaining useful life is {'about ' * math.isfinite(first['median'])}"
+            f"Of {stacks}, {first['stack']!r} is the most urgent: replace it {when}. "
+            f"Its remaining useful life is {'about ' * math.isfinite(first['median'])}"
             f"{life(first['median'], horizon)} {unit}."
         )
 
