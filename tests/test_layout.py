@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import skfcprog
@@ -45,3 +46,31 @@ def test_imports_go_down_the_layers():
 def test_nothing_private_is_imported_from_scikit_learn():
     private = [name for _, name in imports() if name[0] == "sklearn" and "._" in ".".join(name)]
     assert private == []
+
+
+# Besides `_utils`, and the `_internal` modules in which a package lists what it offers.
+SHARED = {
+    ("ensemble", "compose._intervals"),
+    ("ensemble", "compose._lives"),
+    ("analysis", "physics._polarization"),
+    ("plotting", "physics._polarization"),
+    ("analysis", "preprocessing._reference"),
+    ("report", "model_selection._backtest"),
+    ("report", "plotting._display"),
+    ("trend", "base._shapes"),
+}
+
+
+def test_no_package_reaches_into_anothers_private_modules():
+    reached = {
+        (path.parts[0], f"{name[1]}.{name[2]}")
+        for path, name in imports()
+        if name[0] == "skfcprog" and name[1] not in (path.parts[0], "_utils") and name[2:]
+        if name[2].startswith("_") and name[2] != "_internal"
+    }
+    assert reached == SHARED
+
+
+def test_the_examples_use_nothing_private():
+    for path in (ROOT.parent / "examples").rglob("*.py"):
+        assert not re.search(r"skfcprog\S*\._|(?<!self)\._[a-z]", path.read_text("utf-8")), path

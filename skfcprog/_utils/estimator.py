@@ -1,14 +1,17 @@
-"""What all the package's estimators share: pickles that know their version, and safe fits."""
+"""What all the package's estimators share: pickles that know their version, safe fits, a score."""
 
 import warnings
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from sklearn.base import BaseEstimator
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 import skfcprog
+from skfcprog._utils.conversion import as_floats
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -60,3 +63,22 @@ def all_or_nothing(method: _Method) -> _Method:
             raise
 
     return cast(_Method, guarded)
+
+
+class PartialTruthRegressorMixin(RegressorMixin):
+    """The default score of an estimator whose `y` may have gaps."""
+
+    # The `poor_score` tag: such a model cannot fit a target that is unrelated to the time.
+    _goes_by_time_alone = True
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = self._goes_by_time_alone
+        return tags
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² of `predict` over the rows whose `y` is known."""
+        truth = as_floats(y, "y").ravel()
+        rows = np.isfinite(truth)
+        weight = None if sample_weight is None else np.asarray(sample_weight)[rows]
+        return float(r2_score(truth[rows], self.predict(X)[rows], sample_weight=weight))

@@ -9,7 +9,7 @@ from skfcprog._utils.validation import FloatArray
 # 80% of a standard normal lies within this of 0.
 NORMAL_80 = 1.2816
 # Residuals are cut down to this many spreads, for at most this many rounds.
-_CLIP_SPREADS, _CLIP_ROUNDS = 4, 4
+CLIP_SPREADS, _CLIP_ROUNDS = 4, 4
 
 
 def robust_spread(values: FloatArray) -> float:
@@ -27,7 +27,7 @@ def white_noise(values: FloatArray) -> float:
 
 def clip_spikes(residuals: FloatArray) -> FloatArray:
     """Cut far-off residuals down to the size of the larger others."""
-    limit = _CLIP_SPREADS * robust_spread(residuals)
+    limit = CLIP_SPREADS * robust_spread(residuals)
     return np.clip(residuals, -limit, limit) if limit else residuals
 
 

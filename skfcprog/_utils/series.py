@@ -44,3 +44,19 @@ def spread_over(items: Any, most: int) -> list[Any]:
     """Return up to `most` of the items, each from the middle of an equal share of them."""
     n = min(len(items), most)
     return [items[(2 * k + 1) * len(items) // (2 * n)] for k in range(n)]
+
+
+def usual_step(time: FloatArray) -> float:
+    """Return the median gap between distinct sorted times, or 1 if there is none."""
+    gaps = np.diff(time)
+    gaps = gaps[gaps > 0]
+    return float(np.median(gaps)) if len(gaps) else 1.0
+
+
+def fill_gaps(load: FloatArray, backwards: bool = True) -> FloatArray:
+    """Carry each load over the rows that lack it, and with `backwards` over those before it."""
+    known = ~np.isnan(load)
+    if known.all():
+        return load
+    source = np.where(known, np.arange(len(load))[:, None], known.argmax(axis=0) * backwards)
+    return np.take_along_axis(load, np.maximum.accumulate(source, axis=0), axis=0)

@@ -17,7 +17,7 @@ from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import logged
 from skfcprog.analysis._steps import LOAD_SWING, load_range, runs_by_its_own_clock
 from skfcprog.base import find_stops
-from skfcprog.base._end_of_life import BASELINE_HOURS
+from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.distribution import RULDistribution
 from skfcprog.preprocessing._reference import LOW_REFERENCE
 from skfcprog.trend import TrendRecoveryForecaster

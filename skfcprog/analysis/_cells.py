@@ -12,7 +12,7 @@ from skfcprog.analysis._signals import floats, logged
 from skfcprog.analysis._steps import load_range
 from skfcprog.base import find_stops
 from skfcprog.io import cell_voltages
-from skfcprog.io._cells import DEAD_SHARE, OVERLOAD_SHARE, frozen_channels
+from skfcprog.io._internal import DEAD_SHARE, OVERLOAD_SHARE, frozen_channels
 
 _BLOCKS, _MOST_READINGS = 500, 10_000_000
 # Under a varying load, cells are compared in the rows this near to the reference current: within
@@ -110,7 +110,7 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     return CellAnalysis(summary, voltages, shared["stack"].set_axis(index), current, n_cells)
 
 
-def lines(hours: FloatArray, values: FloatArray, at: float) -> tuple[FloatArray, FloatArray]:
+def fit_lines(hours: FloatArray, values: FloatArray, at: float) -> tuple[FloatArray, FloatArray]:
     """Fit a line to each column's known rows; return its value `at` a time, and its slope."""
     known = ~np.isnan(values)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -154,9 +154,9 @@ def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: i
     """`sign` is the way in which a cell fails."""
     values = np.column_stack([offsets.to_numpy(), pack])
     few, recent = (max(round(share * len(hours)), 3) for share in (_LEVEL_SHARE, _RATE_SHARE))
-    start = lines(hours[:few], values[:few], hours[0])[0][:-1]
-    *now, level = lines(hours[-few:], values[-few:], hours[-1])[0]
-    *relative, rate = 1e6 * lines(hours[-recent:], values[-recent:], hours[-1])[1]
+    start = fit_lines(hours[:few], values[:few], hours[0])[0][:-1]
+    *now, level = fit_lines(hours[-few:], values[-few:], hours[-1])[0]
+    *relative, rate = 1e6 * fit_lines(hours[-recent:], values[-recent:], hours[-1])[1]
     # A channel that is at fault now is judged by its last sound readings.
     silent = offsets.iloc[-few:].notna().mean().to_numpy() < 0.5
     last = np.where(silent, offsets.ffill().iloc[-1], now)

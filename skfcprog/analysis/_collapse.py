@@ -4,7 +4,7 @@ import numpy as np
 
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import EndOfLife
-from skfcprog.base._end_of_life import BASELINE_HOURS
+from skfcprog.base._internal import BASELINE_HOURS
 
 # A share of the signal. A dip that a stack recovers from by itself is a few percent deep.
 _DEPTH = 0.15

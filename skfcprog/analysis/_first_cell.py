@@ -11,11 +11,10 @@ import numpy as np
 
 from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray, check_number
-from skfcprog.analysis._cells import CellAnalysis, lines
+from skfcprog.analysis._cells import CellAnalysis, fit_lines
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.base import EndOfLife
-from skfcprog.base._forecaster import Futures
-from skfcprog.base._passage import hours_beyond, remaining_lives
+from skfcprog.base._internal import PathsAndLives, hours_beyond, remaining_lives
 from skfcprog.distribution import RULDistribution
 from skfcprog.trend import TrendRecoveryForecaster
 
@@ -71,35 +70,35 @@ def check_cell_limit(
 
 
 def with_cell_limit(
-    cells: CellAnalysis, futures: Futures, rule: EndOfLife, threshold: float, seed: int
+    cells: CellAnalysis, sampled: PathsAndLives, rule: EndOfLife, threshold: float, seed: int
 ) -> tuple[RULDistribution, CellAnalysis, CellLimit]:
     """Return the sooner of the two lives, the cells with their chance of being first, and both."""
-    by_cell = dict(_cell_lives(cells, futures, replace(rule, threshold=threshold), seed))
+    by_cell = dict(_cell_lives(cells, sampled, replace(rule, threshold=threshold), seed))
     lives = np.min(list(by_cell.values()), axis=0)
-    lives[lives > futures.horizon] = np.inf
+    lives[lives > sampled.horizon] = np.inf
     wins = np.array([(own == lives) & np.isfinite(lives) for own in by_cell.values()])
     first = (wins / np.maximum(wins.sum(axis=0), 1)).mean(axis=1)
     table = cells.table.assign(first=cells.table.index.map(dict(zip(by_cell, first, strict=True))))
     stack_rul, cell_rul, rul = (
-        RULDistribution(draws, horizon=futures.horizon, time=futures.time)
-        for draws in (futures.lives, lives, np.minimum(futures.lives, lives))
+        RULDistribution(draws, horizon=sampled.horizon, time=sampled.time)
+        for draws in (sampled.lives, lives, np.minimum(sampled.lives, lives))
     )
-    limit = CellLimit(threshold, stack_rul, cell_rul, float(np.mean(lives < futures.lives)))
+    limit = CellLimit(threshold, stack_rul, cell_rul, float(np.mean(lives < sampled.lives)))
     return rul, replace(cells, table=table), limit
 
 
 def _cell_lives(
-    cells: CellAnalysis, futures: Futures, rule: EndOfLife, seed: int
+    cells: CellAnalysis, sampled: PathsAndLives, rule: EndOfLife, seed: int
 ) -> Iterator[tuple[str, FloatArray]]:
     voltages = cells.voltages.loc[:, cells.voltages.count() >= 3]
     share = float((voltages.mean(axis=1) / cells.stack).median())
     distances = voltages.sub(share * cells.stack.fillna(voltages.mean(axis=1) / share), axis=0)
     hours, values = distances.index.to_numpy(), distances.to_numpy()
     half = slice(-max(len(hours) // 2, 3), None)
-    level, slope = lines(hours[half], values[half], futures.time)
+    level, slope = fit_lines(hours[half], values[half], sampled.time)
     unseen = np.isnan(level + slope)  # a silent channel keeps its last distance
     level, slope = np.where(unseen, distances.ffill().iloc[-1], level), np.where(unseen, 0, slope)
-    misfit = np.nan_to_num(values[half] - level - slope * (hours[half, None] - futures.time))
+    misfit = np.nan_to_num(values[half] - level - slope * (hours[half, None] - sampled.time))
     blocks = np.array_split(misfit, min(_INDEPENDENT_ERRORS, len(misfit)))
     wander = np.std([block.mean(axis=0) for block in blocks], axis=0)
     tilt = np.sqrt(12 / len(blocks)) / np.ptp(hours[half])
@@ -107,10 +106,10 @@ def _cell_lives(
     weak = distances.columns.isin(cells.weak)
     ranked = np.lexsort((-rule.sign * (level + slope * np.ptp(hours)), ~weak))
     modelled = ranked[: np.clip(weak.sum(), _FEWEST_MODELLED, _MOST_MODELLED)]
-    n_paths, limit = len(futures.lives), (rule.level, rule.sign, float(rule.hold))
-    n_leads = len(futures.leads)
+    n_paths, limit = len(sampled.lives), (rule.level, rule.sign, float(rule.hold))
+    n_leads = len(sampled.leads)
     few = np.linspace(0, n_leads - 1, min(n_leads, _LINE_POINTS)).astype(np.intp)
-    shared, rng = share * futures.paths, stream(seed, "cells")
+    shared, rng = share * sampled.paths, stream(seed, "cells")
     coarse = shared[few]
     for k, name in enumerate(distances):
         measured = voltages[name].dropna()
@@ -125,12 +124,12 @@ def _cell_lives(
             model = TrendRecoveryForecaster(stops=[], random_state=seed + k)
             model.fit(hours[:, None], values[:, k])
             leads, paths = (
-                futures.leads,
-                shared + model._paths_at(futures.time + futures.leads, n_paths),
+                sampled.leads,
+                shared + model._paths_at(sampled.time + sampled.leads, n_paths),
             )
         else:
             start, pace = wander[k] * rng.standard_normal((2, n_paths))
-            leads = futures.leads[few]
+            leads = sampled.leads[few]
             paths = np.multiply.outer(leads, slope[k] + tilt * pace)
             paths += coarse
             paths += level[k] + start

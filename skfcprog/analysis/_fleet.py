@@ -15,6 +15,7 @@ from skfcprog.analysis._fleet_model import (
     coarsened,
     fit_regressor,
     lives_now,
+    name_of,
     uses_similarity,
 )
 from skfcprog.analysis._fleet_stacks import FleetStacks, path_of, with_shared_reference
@@ -22,7 +23,7 @@ from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._stack import replacement, unless_collapsed
 from skfcprog.base import BaseForecaster, EndOfLife
-from skfcprog.base._end_of_life import fleet_rule
+from skfcprog.base._internal import fleet_rule
 from skfcprog.datasets import rul_labels
 from skfcprog.distribution import RULDistribution
 from skfcprog.io import LogError, read_fleet
@@ -42,6 +43,8 @@ class FleetAnalysis:
         under load.
     regressor : RULRegressor or LocalEnsembleRegressor
         Fitted on the history, by operating hour.
+    name : str
+        The model's.
     rule : EndOfLife
         For a percentage, at the history's median level.
     settings : Settings
@@ -51,6 +54,7 @@ class FleetAnalysis:
     rul: dict[Any, RULDistribution]
     operating_rul: dict[Any, RULDistribution]
     regressor: Any
+    name: str
     rule: EndOfLife
     settings: Settings
     cautions: list[Caution]
@@ -103,6 +107,7 @@ def analyse_fleet(
     settings: Settings,
     forecaster: BaseForecaster | None = None,
     *,
+    name: str | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
     random_state: RandomStateLike = 0,
@@ -118,6 +123,8 @@ def analyse_fleet(
     forecaster : forecaster, optional
         To extrapolate each stack with. By default, with five failures or more, a linear filter
         and a `SimilarityRegressor` are combined; with fewer, a `TrendRecoveryForecaster` serves.
+    name : str, optional
+        What to call the model.
     n_jobs : int, optional
         The results do not depend on it.
     progress : bool, default=False
@@ -158,7 +165,8 @@ def analyse_fleet(
         own = RULDistribution(lives[stack][0], horizon=horizon, time=clock.age)
         operating[stack] = unless_collapsed(own, indicator)
         rul[stack] = clock.rul(operating[stack])
-    analysis = FleetAnalysis(rul, operating, model, rule, settings, warned, past, present)
+    name = name or name_of(model, forecaster)
+    analysis = FleetAnalysis(rul, operating, model, name, rule, settings, warned, past, present)
     warned += _about_the_fleet(analysis, [stack for stack in lives if lives[stack][1]])
     return analysis
 

@@ -50,6 +50,12 @@ def uses_similarity(regressor: Any) -> bool:
     return "similarity" in regressor.get_params()
 
 
+def name_of(regressor: Any, forecaster: BaseForecaster | None) -> str:
+    if forecaster is not None:
+        return type(forecaster).__name__
+    return "pf + similarity" if uses_similarity(regressor) else "trend-recovery"
+
+
 def coarsened(
     history: pd.DataFrame, labels: FloatArray, running: pd.DataFrame
 ) -> tuple[pd.DataFrame, FloatArray, pd.DataFrame]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.parallel import counted_off
-from skfcprog.analysis._indicator import Indicator, UnmeasuredError, follow
+from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, only_signal
 from skfcprog.analysis._steps import needs_reference, screener
@@ -34,12 +34,12 @@ class FleetStacks:
     def of(cls, log: pd.DataFrame, settings: Settings, progress: bool) -> "FleetStacks":
         indicators, unmeasured = {}, []
         faulty = dict(log.attrs.get("source", {}).get("stacks_left_out", {}))
-        with blame(path_of(log)):
+        with naming_the_source(path_of(log)):
             name = find_signal(log, settings.signal or only_signal(log))
             stacks = list(_by_stack(log))
             for stack, rows in counted_off(stacks, "preparing" if progress else None):
                 try:
-                    indicators[stack] = follow(rows, name, settings)
+                    indicators[stack] = run_steps(rows, name, settings)
                 except UnmeasuredError:
                     unmeasured.append(stack)
                 except ValueError as error:
@@ -72,7 +72,7 @@ def with_shared_reference(
     history: pd.DataFrame, current: pd.DataFrame, settings: Settings
 ) -> Settings:
     """Settle the signal, and one reference current for all stacks if their load calls for one."""
-    with blame(path_of(history)):
+    with naming_the_source(path_of(history)):
         name = find_signal(history, settings.signal or only_signal(history))
     settings = replace(settings, signal=name)
     if settings.at_current is not None or not all("current" in t for t in (history, current)):
@@ -97,7 +97,7 @@ def path_of(log: pd.DataFrame) -> str:
 
 
 @contextmanager
-def blame(subject: str) -> Iterator[None]:
+def naming_the_source(subject: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:

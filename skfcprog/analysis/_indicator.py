@@ -8,19 +8,19 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from skfcprog._utils.series import usual_step
 from skfcprog._utils.table import as_frame
 from skfcprog._utils.text import counted
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._clock import OperatingClock
 from skfcprog.analysis._collapse import find_collapse
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._signals import find_signal, floats, logged, unit_of
+from skfcprog.analysis._signals import find_signal, floats, logged
 from skfcprog.analysis._steps import later_steps, load_range, screener
 from skfcprog.base import EndOfLife, find_stops
-from skfcprog.base._end_of_life import BASELINE_HOURS
-from skfcprog.base._history import usual_step
+from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.io import read_log
-from skfcprog.io._cells import with_summed_voltage
+from skfcprog.io._internal import unit_of, with_summed_voltage
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
     Finding,
@@ -157,7 +157,7 @@ def health_indicator(
     if polarization is not None and (signal or "rplr").lower() != "rplr":
         raise ValueError(f"`polarization=` serves only the signal rplr, not {signal!r}.")
     name = find_signal(log, signal or "voltage") if polarization is None else "rplr"
-    indicator = follow(log, name, settings, polarization, steps, hindsight)
+    indicator = run_steps(log, name, settings, polarization, steps, hindsight)
     if (n_times := len(np.unique(indicator.measured[0]))) < _FEWEST_TIMES:
         remedy = "give a longer log" if settings.until is None else "set a later `until=`"
         raise ValueError(
@@ -174,7 +174,7 @@ def as_log(log: Any) -> pd.DataFrame:
     return with_summed_voltage(frame) if in_hours else read_log(frame)
 
 
-def follow(
+def run_steps(
     log: pd.DataFrame,
     name: str,
     settings: Settings,

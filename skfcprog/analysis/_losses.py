@@ -13,7 +13,7 @@ from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._signals import floats, logged
 from skfcprog.analysis._steps import load_range
 from skfcprog.base import find_stops
-from skfcprog.base._end_of_life import BASELINE_HOURS
+from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.physics import fit_polarization
 from skfcprog.physics._polarization import curve_points
 from skfcprog.preprocessing import ReferenceVoltageTransformer

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from skfcprog.base import EndOfLife
-from skfcprog.base._end_of_life import Direction, Threshold, as_rule
+from skfcprog.base._internal import Direction, Threshold, as_rule
 
 _USUAL_HOLD = 24.0
 

@@ -5,10 +5,7 @@ import pandas as pd
 
 from skfcprog._utils.text import listed
 from skfcprog._utils.validation import FloatArray
-from skfcprog.io._errors import headings_found
-from skfcprog.io._names import parse_label
-
-_UNITS = {"voltage": "V", "current": "A", "power": "W", "rplr": ""}
+from skfcprog.io._internal import headings_found, parse_label
 
 
 def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str:
@@ -41,10 +38,6 @@ def only_signal(table: pd.DataFrame) -> str:
     if len(names) > 1:
         raise ValueError(f"each of {listed(names)} could be the signal; choose with `signal=`.")
     return names[0]
-
-
-def unit_of(name: str) -> str:
-    return _UNITS.get(name, parse_label(name).unit or "")
 
 
 def floats(table: pd.DataFrame, name: str) -> FloatArray:

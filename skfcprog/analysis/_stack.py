@@ -19,7 +19,7 @@ from skfcprog.analysis._models import backtest_on_log_clock, on_operating_clock
 from skfcprog.analysis._plan import Plan, planned_load
 from skfcprog.analysis._settings import Settings
 from skfcprog.base import BaseForecaster
-from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._internal import LoadPlan
 from skfcprog.distribution import RULDistribution
 from skfcprog.model_selection import BacktestResult
 from skfcprog.physics import PolarizationCurve
@@ -193,9 +193,9 @@ def analyse_stack(
             operating = model.predict_rul(indicator.rule, **ahead)
         else:
             cells = check_cell_limit(cells, indicator, cell_threshold)
-            futures = model._futures(indicator.rule, **ahead, past_the_end=True)
+            sampled = model._paths_and_lives(indicator.rule, **ahead, past_the_end=True)
             operating, cells, cell_limit = with_cell_limit(
-                cells, futures, indicator.rule, cell_threshold, model._seed
+                cells, sampled, indicator.rule, cell_threshold, model._seed
             )
         check = _check(name, model, X, indicator, settings.coverage)
     operating = unless_collapsed(operating, indicator)

@@ -9,9 +9,9 @@ import pandas as pd
 from skfcprog._utils.series import sample
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._signals import find_signal, logged, unit_of
+from skfcprog.analysis._signals import find_signal, logged
 from skfcprog.base import find_stops
-from skfcprog.io._names import counts_operation
+from skfcprog.io._internal import counts_operation, unit_of
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
     LogScreener,

@@ -20,7 +20,7 @@ _MEMBERS_A_SHAPE, _FEWEST_ROWS, _NEGLIGIBLE = 7, 10, 1e-4
 _GRID = np.linspace(0, 1, 257)
 
 
-class Terms(NamedTuple):
+class Regressors(NamedTuple):
     """A baseline's regressors by row: see `LoadTerms`. While `idle`, the others do not apply."""
 
     age: FloatArray
@@ -75,7 +75,7 @@ class Baseline:
 
     @classmethod
     def fit(
-        cls, kind: str | None, terms: Terms, values: FloatArray
+        cls, kind: str | None, terms: Regressors, values: FloatArray
     ) -> tuple["Baseline", FloatArray]:
         """Fit a "linear" or a "curved" trend; None is flat.
 
@@ -100,7 +100,7 @@ class Baseline:
         coefficients[2] += offset
         return cls(curve, 0.0, coefficients[2:]), clip_spikes(residuals - offset * running)
 
-    def __call__(self, terms: Terms) -> FloatArray:
+    def __call__(self, terms: Regressors) -> FloatArray:
         age = np.maximum(terms.age, 0)
         ageing = self.slope * age if self.curve is None else self.curve(age)
         return ageing * ~terms.idle + terms.design() @ self.coefficients
@@ -136,15 +136,15 @@ def _regress(terms: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatAr
         coefficients, ridge = inverse @ moment, noise
         misfit = ((target - design @ coefficients) ** 2).sum(axis=2, keepdims=True)
         noise = np.maximum(misfit / (n - 3), 1e-12)
-    surprise = (misfit / ridge)[..., 0, 0] + (coefficients**2).sum(axis=(2, 3))
+    penalised_misfit = (misfit / ridge)[..., 0, 0] + (coefficients**2).sum(axis=(2, 3))
     occam = np.linalg.slogdet(identity + gram / ridge)[1] + (n - 1) * np.log(ridge[..., 0, 0])
     lasting = coefficients[..., LASTING, 0] / np.sqrt((ridge * inverse)[..., LASTING, LASTING])
     by_correlation = (np.log(kept) - np.log(weight) / 2)[:, None]
-    return by_correlation - (surprise + occam) / 2 + log_ndtr(lasting), coefficients[..., 0]
+    return by_correlation - (penalised_misfit + occam) / 2 + log_ndtr(lasting), coefficients[..., 0]
 
 
 def _fit_with_load(
-    terms: Terms, values: FloatArray, *curves: FloatArray
+    terms: Regressors, values: FloatArray, *curves: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     design = terms.design(*curves)
     gram, prior_target = design.T @ design, np.zeros(design.shape[1])
@@ -157,7 +157,7 @@ def _fit_with_load(
     return robust_fit(design, values, lambda kept: inverse @ (kept @ design + prior_target))
 
 
-def _load_prior(terms: Terms, values: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _load_prior(terms: Regressors, values: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return a ridge and its centre for the squared load and the two ageing terms.
 
     A history with few load levels cannot tell those from each other or from age.

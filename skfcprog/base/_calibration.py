@@ -8,7 +8,7 @@ import numpy as np
 from skfcprog._utils.jit import kernel
 from skfcprog._utils.linear_algebra import solve_non_negative
 from skfcprog._utils.normals import normals
-from skfcprog._utils.robust import robust_spread
+from skfcprog._utils.robust import CLIP_SPREADS, robust_spread
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import History, TooShortError
 from skfcprog.base._load_plan import LoadPlan
@@ -18,6 +18,11 @@ _ROWS_PER_ORIGIN = 100
 # Overlapping forecasts from one record hold only a handful of independent errors, so their
 # size is itself uncertain: each path scales them as a Student-t with this many degrees would.
 _DEGREES_OF_FREEDOM = 5
+# No lead's squared error is expected under this share of the mean, or it would decide the fit.
+_REWEIGHTINGS, _LEAST_EXPECTED = 5, 0.02
+# An error that passes lasts about as long as a dip: a day or two in a test of 1000 h.
+_OFFSETS_A_HISTORY = 20
+PATHS_FOR_A_VARIANCE = 250
 
 Forecast = Callable[[History, FloatArray, LoadPlan], FloatArray]
 
@@ -52,7 +57,7 @@ class PastErrors:
 
     def squared(self) -> FloatArray:
         """Return the squared errors, with spikes cut down to the size of the larger others."""
-        return np.minimum(self.error**2, (4 * robust_spread(self.error)) ** 2)
+        return np.minimum(self.error**2, (CLIP_SPREADS * robust_spread(self.error)) ** 2)
 
 
 @dataclass(frozen=True)
@@ -77,18 +82,19 @@ class ErrorProcess:
         # A walk also spoils the slope that was estimated from it, the more the shorter the past.
         design = np.column_stack([np.ones_like(lead), lead + lead**2 * span / errors.span, lead**2])
         expected = np.ones_like(lead)
-        for _ in range(5):  # reweighting gives the Gaussian maximum likelihood
+        for _ in range(_REWEIGHTINGS):  # reweighting gives the Gaussian maximum likelihood
             terms = solve_non_negative(design / expected[:, None], squared / size / expected)
-            expected = np.maximum(design @ terms, 0.02)
+            expected = np.maximum(design @ terms, _LEAST_EXPECTED)
         offset, walk, slope = terms * size
-        return cls(max(offset - noise**2, 0.0), walk / span, (walk + slope) / span**2, span / 20)
+        offset_hours = span / _OFFSETS_A_HISTORY
+        return cls(max(offset - noise**2, 0.0), walk / span, (walk + slope) / span**2, offset_hours)
 
     def widen(
         self, paths: FloatArray, lead: FloatArray, sign: float, rng: np.random.Generator
     ) -> None:
         """Add to `paths` (n_leads, n_paths) the variance that they lack at each lead."""
         wanted = self.offset_variance + self.walk_variance * lead + self.slope_variance * lead**2
-        lacking = np.maximum(wanted - paths[:, :250].var(axis=1), 0)
+        lacking = np.maximum(wanted - paths[:, :PATHS_FOR_A_VARIANCE].var(axis=1), 0)
         if not lacking.any():
             return
         share = sign * np.sqrt(lacking / np.maximum(wanted, np.finfo(float).tiny))
@@ -107,19 +113,16 @@ def _add_errors(
     offset_hours: float,
     rng: np.random.Generator,
 ) -> None:
-    n_paths = paths.shape[1]
-    offset, slope, walk = (
-        normals(n_paths, True, rng),
-        normals(n_paths, True, rng),
-        np.zeros(n_paths),
-    )
+    n_paths, (offset_spread, walk_spread, slope_spread) = paths.shape[1], spreads
+    offset, slope = normals(n_paths, True, rng), normals(n_paths, True, rng)
+    walk = np.zeros(n_paths)
     for k in range(len(lead)):
         gap = lead[k] - (lead[k - 1] if k else 0.0)
         kept, out = np.exp(-gap / offset_hours), paths[k]
-        offset_step, walk_step = np.sqrt(1 - kept**2), spreads[1] * np.sqrt(gap)
+        offset_step, walk_step = np.sqrt(1 - kept**2), walk_spread * np.sqrt(gap)
         for_offset, for_walk = normals(n_paths, True, rng), normals(n_paths, True, rng)
         for i in range(n_paths):
             offset[i] = kept * offset[i] + offset_step * for_offset[i]
             walk[i] += walk_step * for_walk[i]
-            error = spreads[0] * offset[i] + walk[i] + spreads[2] * lead[k] * slope[i]
+            error = offset_spread * offset[i] + walk[i] + slope_spread * lead[k] * slope[i]
             out[i] += share[k] * size[i] * error

@@ -16,7 +16,7 @@ from sklearn.utils.validation import (
 )
 
 from skfcprog._utils.conversion import unmasked
-from skfcprog._utils.estimator import Estimator, Memo, all_or_nothing
+from skfcprog._utils.estimator import Estimator, Memo, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.validation import (
     MAX_PATH_VALUES,
@@ -25,7 +25,7 @@ from skfcprog._utils.validation import (
     check_number,
     check_option,
 )
-from skfcprog.base._calibration import ErrorProcess, PastErrors
+from skfcprog.base._calibration import PATHS_FOR_A_VARIANCE, ErrorProcess, PastErrors
 from skfcprog.base._end_of_life import Direction, EndOfLife, Threshold, as_rule
 from skfcprog.base._history import History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan, load_layers
@@ -37,7 +37,6 @@ from skfcprog.base._passage import (
     remaining_lives,
     stepped_leads,
 )
-from skfcprog.base._score import PartialTruthRegressorMixin
 from skfcprog.base._stops import stop_current
 from skfcprog.base._time_column import check_time_is_first, refuse_dates, refuse_standardised
 from skfcprog.distribution import RULDistribution
@@ -46,14 +45,18 @@ _Self = TypeVar("_Self", bound="BaseForecaster")
 
 _INTERVAL_PATHS = 2000
 _INTERVAL_TIMES = 2000
-_PATHS_FOR_A_VARIANCE = 250
+_MEDIAN_PATHS = 1000
+# A path's step is the history's own, but within these shares of the history. Under a load it stays
+# even for so many steps; otherwise it grows to a share of the lead, coarser for a smooth median.
+_STEPS_A_HISTORY, _FEWEST_STEPS, _EVEN_STEPS = 1000, 20, 10_000
+_RUL_GROWTH, _MEDIAN_GROWTH = 0.01, 0.05
 
 
 class DivergenceWarning(UserWarning):
     """A free run left all plausible values, or a filter lost the signal."""
 
 
-class Futures(NamedTuple):
+class PathsAndLives(NamedTuple):
     """Noise-free `paths` (n_leads, n_paths) at `leads` after `time`, and each one's life."""
 
     leads: FloatArray
@@ -112,7 +115,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         """Return the median forecast at the times that `_paths` takes; NaN once it diverges."""
         leads = self._smooth_leads(time[-1])
         origin = self.history_.time[-1]
-        paths = self._paths(origin + leads, plan, 1000, stream(self._seed, "median"))
+        paths = self._paths(origin + leads, plan, _MEDIAN_PATHS, stream(self._seed, "median"))
         return np.interp(time - origin, leads, np.median(paths, axis=1))
 
     def _update(self, new: History) -> None:
@@ -231,9 +234,9 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             1% of the lead where the load plays no part.
         """
         rule = as_rule(threshold, hold, direction)
-        return self._futures(rule, horizon, X, n_samples, step).rul
+        return self._paths_and_lives(rule, horizon, X, n_samples, step).rul
 
-    def _futures(
+    def _paths_and_lives(
         self,
         rule: EndOfLife,
         horizon: float | None,
@@ -242,7 +245,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         step: float | None = None,
         *,
         past_the_end: bool = False,
-    ) -> Futures:
+    ) -> PathsAndLives:
         """Draw the paths behind `predict_rul`; for a life that is over, only `past_the_end`."""
         check_is_fitted(self)
         history = self.history_
@@ -262,16 +265,16 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         held, ended = hours_beyond(running.time, running.values, *limit)
         if not len(leads) or (ended[-1] and not past_the_end):
             lives = np.full(n_samples, 0.0 if ended[-1] else np.inf)
-            return Futures(leads[:0], np.empty((0, n_samples)), lives, horizon, history.end)
+            return PathsAndLives(leads[:0], np.empty((0, n_samples)), lives, horizon, history.end)
         paths, n_sound = self._draw(history.end + leads, plan, n_samples, self._seed, True)
         if ended[-1]:
-            return Futures(leads, paths, np.zeros(n_samples), horizon, history.end)
+            return PathsAndLives(leads, paths, np.zeros(n_samples), horizon, history.end)
         lives = remaining_lives(leads, paths, *limit, held[-1])
         lost = (n_sound < len(leads)) & ((n_sound == 0) | (lives > leads[n_sound - 1]))
         if lost.any():
             self._after_divergence(f"{lost.mean():.0%} of the paths")
             lives[lost] = np.inf
-        return Futures(leads, paths, lives, horizon, history.end)
+        return PathsAndLives(leads, paths, lives, horizon, history.end)
 
     def _paths_at(self, time: FloatArray, n_paths: int) -> FloatArray:
         """Draw noise-free paths at rising times from the last one fitted, under the usual load."""
@@ -397,7 +400,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         `for_lives`, a diverged path stays where it was last, so a crossing before that holds.
         """
         calibrate = getattr(self, "calibrate", False)
-        n_drawn = max(n_paths, _PATHS_FOR_A_VARIANCE) if calibrate else n_paths
+        n_drawn = max(n_paths, PATHS_FOR_A_VARIANCE) if calibrate else n_paths
         paths = np.ascontiguousarray(self._paths(time, plan, n_drawn, stream(seed, "paths")))
         n_sound = np.full(n_drawn, len(time))
         if not np.isfinite(paths.sum()):
@@ -441,15 +444,16 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             return even_leads(reach, check_number(step, "step", above=0))
         usual, span = self.history_.step, self.history_.span or self.history_.step
         if self._follows_load:
-            own_step = min(usual * np.ceil(span / 1000 / usual), span)
-            return stepped_leads(reach, own_step, 10_000)
-        return growing_leads(reach, np.clip(usual, span / 1000, span / 20), growth=0.01)
+            own_step = min(usual * np.ceil(span / _STEPS_A_HISTORY / usual), span)
+            return stepped_leads(reach, own_step, _EVEN_STEPS)
+        first_step = np.clip(usual, span / _STEPS_A_HISTORY, span / _FEWEST_STEPS)
+        return growing_leads(reach, first_step, _RUL_GROWTH)
 
     def _smooth_leads(self, last_time: float) -> FloatArray:
         """Leads to interpolate a smooth forecast from; none depends on the times asked for."""
-        first_step = max(self.history_.step, self.history_.span / 1000)
+        first_step = max(self.history_.step, self.history_.span / _STEPS_A_HISTORY)
         reach = last_time - self.history_.time[-1] + first_step
-        return growing_leads(reach, first_step, growth=0.05)
+        return growing_leads(reach, first_step, _MEDIAN_GROWTH)
 
 
 def check_forecaster(candidate: Any, label: str) -> BaseForecaster:

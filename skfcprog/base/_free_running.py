@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skfcprog._utils.linear_algebra import one_thread
 from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base._baseline import Baseline, Terms
+from skfcprog.base._baseline import Baseline, Regressors
 from skfcprog.base._forecaster import BaseForecaster
 from skfcprog.base._history import History, Scaling, TooShortError
 from skfcprog.base._learner_weight import TRIAL_SHARE, LearnerWeight
@@ -18,6 +18,9 @@ from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import even_leads
 
 _DEFAULT_GRID, _LARGEST_GRID, _FEWEST_FOR_A_TRIAL = 1500, 20_000, 20
+_MOST_LOADS_A_STEP = 16  # averaged into one point of the grid
+# A run has diverged past this many times the series' range, which grows by one each history.
+_DIVERGED = 10
 
 
 class FreeRunningForecaster(BaseForecaster):
@@ -131,7 +134,7 @@ class FreeRunningForecaster(BaseForecaster):
         return np.interp(np.arange(len(self._grid)), filled, means)
 
     def _grid_load(self, plan: LoadPlan, grid: FloatArray) -> FloatArray:
-        n_looks = int(np.clip(round(self.step_ / self.history_.step), 1, 16))
+        n_looks = int(np.clip(round(self.step_ / self.history_.step), 1, _MOST_LOADS_A_STEP))
         looks = [plan.at(grid - self.step_ * k / n_looks) for k in range(n_looks)]
         return np.mean(looks, axis=0)
 
@@ -144,12 +147,14 @@ class FreeRunningForecaster(BaseForecaster):
 
     def _terms(
         self, time: FloatArray, load: FloatArray, exposure: FloatArray | None = None
-    ) -> Terms:
+    ) -> Regressors:
         """`exposure` defaults to the history's."""
         if exposure is None:
             exposure = _between(time, self._grid, self._exposure)
         age, idle = self._age(time), self._load.idle(load) & self._reads_idle
-        return Terms(age, idle, self._load.immediate(load), self._load.ageing(age, load, exposure))
+        return Regressors(
+            age, idle, self._load.immediate(load), self._load.ageing(age, load, exposure)
+        )
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
         baseline = self._baseline(self._terms(time, load))
@@ -169,7 +174,7 @@ class FreeRunningForecaster(BaseForecaster):
             runs = self._run(self._series[-self.n_lags_ :].copy(), inputs)
             runs = np.vstack([np.full(runs.shape[1], self._smooth[-1]), runs])
             plausible = (
-                10 * (np.abs(self._series).max() + 1) * (1 + steps * self.step_ / self._span)
+                _DIVERGED * (np.abs(self._series).max() + 1) * (1 + steps * self.step_ / self._span)
             )
             runs[~np.logical_and.accumulate(np.abs(runs) <= plausible, axis=0)] = np.nan
         weight = self._weight.at(steps)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skfcprog._utils.series import fill_gaps, usual_step
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._stops import find_stops
 
@@ -127,19 +128,3 @@ class Scaling:
         values = scaled * self.factor
         values += self.offset  # in place, as paths are large
         return values
-
-
-def usual_step(time: FloatArray) -> float:
-    """Return the median gap between distinct sorted times, or 1 if there is none."""
-    gaps = np.diff(time)
-    gaps = gaps[gaps > 0]
-    return float(np.median(gaps)) if len(gaps) else 1.0
-
-
-def fill_gaps(load: FloatArray, backwards: bool = True) -> FloatArray:
-    """Carry each load over the rows that lack it, and with `backwards` over those before it."""
-    known = ~np.isnan(load)
-    if known.all():
-        return load
-    source = np.where(known, np.arange(len(load))[:, None], known.argmax(axis=0) * backwards)
-    return np.take_along_axis(load, np.maximum.accumulate(source, axis=0), axis=0)

@@ -4,8 +4,9 @@ from copy import copy
 
 import numpy as np
 
+from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import History, usual_step
+from skfcprog.base._history import History
 
 _DAY, _WEEK = 24.0, 168.0
 

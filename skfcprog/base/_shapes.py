@@ -49,9 +49,8 @@ class Shape:
     @property
     def uses(self) -> tuple[bool, bool]:
         """Which of the two normals of `parameters` change the trend."""
-        return self.powers[0] < self.powers[1] or self.knees[0] < self.knees[1], self.sizes[
-            RUN_IN
-        ] > 0
+        has_a_range = self.powers[0] < self.powers[1] or self.knees[0] < self.knees[1]
+        return has_a_range, self.sizes[RUN_IN] > 0
 
     def parameters(self, normals: FloatArray) -> FloatArray:
         """Turn two rows of standard normals into a row each of power, knee and run-in time."""

@@ -73,8 +73,6 @@ def _predict(args: Namespace) -> Any:
 def _backtest(args: Namespace) -> Any:
     with loading_the_models():
         log = inputs.log(args)
-    from skfcprog.report._comparison import Comparison
-
     models = _models(args, args.model or [DEFAULT_MODEL])
     curve, notes = inputs.polarization(args)
     comparison = skfcprog.analysis.compare_models(
@@ -89,27 +87,26 @@ def _backtest(args: Namespace) -> Any:
         progress=is_watched(),
         random_state=args.seed,
     )
-    return Comparison(comparison, tuple(notes))
+    return skfcprog.report.Comparison(comparison, tuple(notes))
 
 
 def _fleet(args: Namespace) -> Any:
-    from skfcprog.report._fleet import FleetPrognosis
-
     name = args.model or (DEFAULT_MODEL if args.smooth else None)
     analysis = skfcprog.analysis.analyse_fleet(
         inputs.fleet(args, args.history),
         inputs.fleet(args, args.running),
         _settings(args),
         _models(args, [name])[name] if name else None,
+        name=name,
         n_jobs=args.jobs,
         progress=is_watched(),
         random_state=args.seed,
     )
-    return FleetPrognosis(analysis, name)
+    return skfcprog.report.FleetPrognosis(analysis)
 
 
 def _demo(args: Namespace) -> Any:
-    from skfcprog.report import _demo as demo
+    from skfcprog.cli import _demo as demo
 
     if args.kind == "fleet":
         return demo.simulated_fleet(args.seed)

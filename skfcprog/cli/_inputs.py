@@ -21,7 +21,7 @@ from skfcprog.io import (
     read_polarization,
     temperature_column,
 )
-from skfcprog.io._names import parse_label
+from skfcprog.io._internal import parse_label
 
 # Past this much text, the cell voltages would take gigabytes of memory.
 _BYTES_WITH_CELLS, _PACKING = 500_000_000, 4

@@ -10,10 +10,10 @@ from sklearn.utils.validation import check_array, check_consistent_length, colum
 
 from skfcprog._utils.conversion import as_floats, clock_kind, unmasked
 from skfcprog._utils.layout import refuse_merged_stacks
+from skfcprog._utils.series import fill_gaps
 from skfcprog._utils.table import Table, is_named
 from skfcprog._utils.validation import FloatArray, check_count
 from skfcprog.base import find_stops
-from skfcprog.base._history import fill_gaps
 
 _TAIL_POINTS = 100
 # So many steps do not follow one rule by chance.

@@ -9,23 +9,34 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._utils.estimator import Estimator, Memo, all_or_nothing
+from skfcprog._utils.estimator import Estimator, Memo, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.base import BaseForecaster, EndOfLife
-from skfcprog.base._end_of_life import BASELINE_HOURS, Direction, Threshold, as_rule, fleet_rule
-from skfcprog.base._forecaster import check_forecaster
-from skfcprog.base._history import History, TooShortError
-from skfcprog.base._passage import growing_leads, hours_beyond, remaining_lives
-from skfcprog.base._score import PartialTruthRegressorMixin
+from skfcprog.base._internal import (
+    BASELINE_HOURS,
+    Direction,
+    History,
+    Threshold,
+    TooShortError,
+    as_rule,
+    check_forecaster,
+    fleet_rule,
+    growing_leads,
+    hours_beyond,
+    remaining_lives,
+)
 from skfcprog.compose._intervals import IntervalCalibration
 from skfcprog.compose._lives import LifeTable, Lives, read_labels, signal_readings
 from skfcprog.distribution import RULDistribution
 from skfcprog.particle import ParticleFilterForecaster
 
 _REFITS_PER_LIFE, _STACKS_FOR_A_DIRECTION = 20, 15
+# A fleet needs paths at every row, so they are coarse: their steps start at this fraction of the
+# reach, and grow to this share of the lead.
+_FIRST_STEPS, _GROWTH = 500, 0.1
 # A filter is calibrated on some stacks, at these shares of their lives.
 _FEWEST_TO_CALIBRATE, _STACKS_TO_CALIBRATE, _TRIAL_SHARES = 3, 12, np.array([0.1, 0.35, 0.6, 0.85])
 
@@ -254,7 +265,7 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             return
         history = History(time, values, load)
         stops = history.time.searchsorted(updates, "right")
-        leads = growing_leads(self._reach + self._rule.hold, self._reach / 500, growth=0.1)
+        leads = growing_leads(self._reach + self._rule.hold, self._reach / _FIRST_STEPS, _GROWTH)
         model: Any = copy(self._template)
         along = model._paths_along(history, self._prior, self._seed, stops, leads, self.n_samples)
         settled = False

@@ -10,12 +10,11 @@ from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._utils.estimator import Estimator, all_or_nothing
+from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_option
-from skfcprog.base._score import PartialTruthRegressorMixin
 from skfcprog.compose._forest_weights import WeighingForest, forest_weights, padded, with_survivors
 from skfcprog.compose._intervals import IntervalCalibration, weighted_quantiles
 from skfcprog.compose._lives import LifeTable, Lives, read_labels, signal_readings

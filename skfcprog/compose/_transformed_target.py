@@ -11,9 +11,7 @@ from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.table import TableMixin, as_frame
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster
-from skfcprog.base._forecaster import check_forecaster
-from skfcprog.base._history import History
-from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._internal import History, LoadPlan, check_forecaster
 
 
 class TransformedTargetForecaster(BaseForecaster):

@@ -13,7 +13,7 @@ from skfcprog._utils.validation import (
     check_number,
     check_option,
 )
-from skfcprog.base._free_running import FreeRunningForecaster
+from skfcprog.base._internal import FreeRunningForecaster
 from skfcprog.elm import _kernels as kernels
 from skfcprog.elm._regressor import centre_and_reach, draw_weights
 

@@ -10,10 +10,7 @@ from skfcprog._utils.named import NamedMembers
 from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster
-from skfcprog.base._calibration import PastErrors
-from skfcprog.base._forecaster import check_forecaster
-from skfcprog.base._history import History
-from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._internal import History, LoadPlan, PastErrors, check_forecaster
 
 
 class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):

@@ -13,6 +13,9 @@ from skfcprog.ensemble._local_errors import LocalErrors
 # The combination is fitted on the errors that it is judged by, so its gain over the best member
 # counts for nothing until it is this many standard errors.
 _CREDIBLE_GAIN = 2.0
+# A tilt of 1 must lower the error by this share, over the number of stacks, to be believed. The
+# bounds keep the error's exponent positive, and any one member from vanishing.
+_TILT_PENALTY, _EXPONENT_BOUNDS, _FACTOR_BOUNDS = 0.1, (-0.9, 5), (-5, 5)
 
 
 @dataclass(frozen=True)
@@ -83,10 +86,9 @@ class Combination:
             return self
 
         def cost(tilt: FloatArray) -> float:
-            # The fewer the stacks, the more a tilt must gain to be believed.
-            return error(tilt) / untilted + 0.1 * float(tilt @ tilt) / n_stacks
+            return error(tilt) / untilted + _TILT_PENALTY * float(tilt @ tilt) / n_stacks
 
-        bounds = [(-0.9, 5)] + [(-5, 5)] * len(self.points)
+        bounds = [_EXPONENT_BOUNDS, *[_FACTOR_BOUNDS] * len(self.points)]
         best = minimize(cost, self.weighting.tilt, bounds=bounds, tol=1e-6, options={"eps": 1e-4})
         return replace(self, weighting=Weighting(best.x))
 

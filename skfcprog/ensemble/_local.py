@@ -8,13 +8,12 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._utils.estimator import all_or_nothing
+from skfcprog._utils.estimator import PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.named import NamedMembers
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base._score import PartialTruthRegressorMixin
 from skfcprog.compose._intervals import IntervalCalibration
 from skfcprog.compose._lives import Lives, read_labels
 from skfcprog.distribution import RULDistribution
@@ -22,7 +21,7 @@ from skfcprog.ensemble._combination import Combination, Weighting
 from skfcprog.ensemble._correction import CORRECTIONS
 from skfcprog.ensemble._local_errors import ErrorRecord, TrainingFleet
 from skfcprog.ensemble._members import Member, takes_censored
-from skfcprog.ensemble._neighbours import Similarity
+from skfcprog.ensemble._neighbours import WindowDistance
 
 _ROWS_PER_BATCH = 2000
 
@@ -140,8 +139,8 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         fleet, truth = _complete_lives(lives, table, np.median(points, axis=0))
         self._records = []
         for member, point in zip(self._fitted_members, points, strict=True):
-            similarity = Similarity(table, member.signal_columns(table), lives.rows, self.window_)
-            self._records.append(ErrorRecord(similarity, fleet, n_neighbors))
+            distance = WindowDistance(table, member.signal_columns(table), lives.rows, self.window_)
+            self._records.append(ErrorRecord(distance, fleet, n_neighbors))
             self._records[-1].learn(table, point, truth, self.bias)
         pairs = zip(self._records, points, strict=True)
         local_errors = [record.local_errors(table, point, training=True) for record, point in pairs]
@@ -187,13 +186,13 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         """
         table = self._read(X)
         combination, parts = self._combination(table), []
-        said = (
+        by_member = (
             self.named_estimators_,
             combination.points,
             combination.local_errors,
             *(part.T for part in combination.weights_and_biases()),
         )
-        for name, point, local, weight, bias in zip(*said, strict=True):
+        for name, point, local, weight, bias in zip(*by_member, strict=True):
             columns = {
                 "row": np.arange(len(point)),
                 "stack": table.ids,

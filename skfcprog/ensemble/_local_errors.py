@@ -7,8 +7,14 @@ import numpy as np
 
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
-from skfcprog.ensemble._correction import CORRECTIONS, ONLY, blend, learn_shares, usual_truth
-from skfcprog.ensemble._neighbours import Curves, Similarity, mean_over, nearest
+from skfcprog.ensemble._correction import (
+    CORRECTIONS,
+    FIXED_SHARES,
+    blend,
+    learn_shares,
+    usual_truth,
+)
+from skfcprog.ensemble._neighbours import Curves, WindowDistance, mean_over, nearest
 
 # The last rows of a life count as if this share of it were left, or they would rule.
 _LAST_SHARE = 0.01
@@ -44,8 +50,8 @@ class LocalErrors:
 class ErrorRecord:
     """Holds a member's out-of-fold errors (truth minus prediction) on every training stack."""
 
-    def __init__(self, similarity: Similarity, fleet: TrainingFleet, n_neighbors: int) -> None:
-        self._similarity, self._fleet, self._n_neighbors = similarity, fleet, n_neighbors
+    def __init__(self, distance: WindowDistance, fleet: TrainingFleet, n_neighbors: int) -> None:
+        self._distance, self._fleet, self._n_neighbors = distance, fleet, n_neighbors
 
     def learn(
         self, table: Table, prediction: FloatArray, truth: FloatArray, bias: str | None
@@ -66,7 +72,7 @@ class ErrorRecord:
             error = error - blend(self.shares, self._progress(prediction), corrections)
             self._corrected_errors = Curves(table.time, error, self._fleet.rows)
         else:
-            self.shares = ONLY[bias]
+            self.shares = FIXED_SHARES[bias]
         self._usual_error = float(np.abs(error[counted]).mean())
 
     def local_errors(
@@ -90,13 +96,13 @@ class ErrorRecord:
 
     def _neighbourhoods(self, table: Table, training: bool) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield each stack's rows, and by row which stacks are alive and which are nearest."""
-        signals = {column: table.values(column) for column in self._similarity.columns}
+        signals = {column: table.values(column) for column in self._distance.columns}
         for index, rows in enumerate(table.stacks().values()):
             time = table.time[rows]
             alive = time[:, None] < self._fleet.alive_until
             if training:
                 alive[:, index] = False
-            distances = self._similarity.distances(time, {c: v[rows] for c, v in signals.items()})
+            distances = self._distance.distances(time, {c: v[rows] for c, v in signals.items()})
             yield rows, alive, nearest(distances, alive, self._n_neighbors)
 
     def _corrections(

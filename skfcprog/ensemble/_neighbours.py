@@ -5,6 +5,8 @@ import numpy as np
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
 
+_UNMEASURED_DISTANCE = 1e3  # a stack that lacks the signal is further off than any that has it
+
 
 class Curves:
     """One series a training stack, each readable at any time and constant past its ends."""
@@ -29,7 +31,7 @@ class Curves:
         return values.T
 
 
-class Similarity:
+class WindowDistance:
     """Squared Euclidean distance to each training stack over a window (Zhang et al., Eq. 9)."""
 
     def __init__(
@@ -53,7 +55,8 @@ class Similarity:
         for column, (curves, spread) in self._signals.items():
             measured = ~np.isnan(signals[column])
             when, values = time[measured], signals[column][measured]
-            squares = np.nan_to_num(((curves.at(when) - values[:, None]) / spread) ** 2, nan=1e3)
+            squares = ((curves.at(when) - values[:, None]) / spread) ** 2
+            squares = np.nan_to_num(squares, nan=_UNMEASURED_DISTANCE)
             sums = np.vstack([np.zeros(self._n_stacks), np.cumsum(squares, axis=0)])
             stop = when.searchsorted(time, "right")
             start = np.minimum(

@@ -14,13 +14,13 @@ from skfcprog.io._limits import check_limit
 from skfcprog.io._names import Label, parse_label
 from skfcprog.io._numbers import to_floats
 from skfcprog.io._options import Options
-from skfcprog.io._source import Record
-from skfcprog.io._table import Table
+from skfcprog.io._source import FileRecord
+from skfcprog.io._table import RawTable
 
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-def open_parquet(file: BinaryIO, options: Options, record: Record) -> Table:
+def open_parquet(file: BinaryIO, options: Options, record: FileRecord) -> RawTable:
     """Check the sizes that the file states, and stream its flat columns."""
     import pyarrow.parquet
 
@@ -68,7 +68,7 @@ def _range_index(schema: pa.Schema) -> dict[str, Any]:
     return {}
 
 
-def open_frame(frame: pd.DataFrame, record: Record) -> Table:
+def open_frame(frame: pd.DataFrame, record: FileRecord) -> RawTable:
     """Take a frame's columns, after its index unless that only numbers the rows."""
     record.dialect["format"] = "frame"
     if frame.empty:
@@ -95,7 +95,9 @@ def _as_array(column: pd.Series) -> pa.Array:
     return pa.nulls(len(array), pa.string()) if pa.types.is_nested(array.type) else array
 
 
-def _typed_table(fields: list[pa.Field], batches: Callable[..., Iterator[list[pa.Array]]]) -> Table:
+def _typed_table(
+    fields: list[pa.Field], batches: Callable[..., Iterator[list[pa.Array]]]
+) -> RawTable:
     first = next(batches(list(range(len(fields))), SAMPLE_ROWS), None)
     if first is None:
         raise LogError("the file is empty or damaged.")
@@ -105,7 +107,7 @@ def _typed_table(fields: list[pa.Field], batches: Callable[..., Iterator[list[pa
         if pa.types.is_duration(field.type):
             key = "time" if field.name.startswith("__index_level") else labels[at].key
             labels[at] = Label(field.name, key, "s", typed=True)
-    return Table(labels, texts, batches)
+    return RawTable(labels, texts, batches)
 
 
 def _simplified(column: pa.Array) -> pa.Array:

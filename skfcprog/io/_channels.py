@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skfcprog.io._source import Record
+from skfcprog.io._source import FileRecord
 
 # Channels are logged apart if under this share of the voltage's rows have the other one too.
 _TOGETHER = 0.5
@@ -13,7 +13,7 @@ _SAME_SCAN = 0.1
 _OTHER_SIGN = 0.05
 
 
-def make_load_positive(frame: pd.DataFrame, record: Record) -> None:
+def make_load_positive(frame: pd.DataFrame, record: FileRecord) -> None:
     """Many testers count a discharge as negative."""
     for role in ("current", "power"):
         if role in record.columns:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skfcprog.io._errors import LogError
-from skfcprog.io._source import Record
+from skfcprog.io._source import FileRecord
 
 Floats = NDArray[np.float64]
 Rows = NDArray[np.intp]
@@ -31,7 +31,7 @@ class _Run:
 
     rows: Rows
     time: Floats
-    record: Record
+    record: FileRecord
 
     def within(self, other: "_Run", margin: float) -> slice:
         start = np.searchsorted(self.time, other.time[0] - margin)
@@ -41,7 +41,7 @@ class _Run:
 def align(
     time: Floats,
     signals: list[Floats],
-    pieces: list[tuple[Rows, Record]],
+    pieces: list[tuple[Rows, FileRecord]],
     clock: str | None,
     stack: str | None = None,
 ) -> tuple[Rows, Floats]:
@@ -118,7 +118,7 @@ def _in_turn(time: Floats, rows: NDArray[np.bool_]) -> bool:
     return bool((time[after] - time[first - 1]) * onwards < 0)
 
 
-def _runs(time: Floats, rows: Rows, record: Record) -> Iterator[_Run]:
+def _runs(time: Floats, rows: Rows, record: FileRecord) -> Iterator[_Run]:
     time = time[rows]
     if (stray := _strays(time)) is not None:
         record.rows_skipped["with a stray time"] += int(stray.sum())

@@ -14,7 +14,7 @@ from skfcprog.io._errors import LogError
 from skfcprog.io._names import UNIT_SIZES, Label, parse_label, unit_symbol
 from skfcprog.io._numbers import MISSING, NumberParser, distinct, is_number
 from skfcprog.io._options import Options
-from skfcprog.io._source import Record
+from skfcprog.io._source import FileRecord
 from skfcprog.io._table import UNCOMPUTED
 
 # Past these, a column without a unit cannot be in hours, volts or amperes.
@@ -30,7 +30,7 @@ class Collector(Protocol):
 class Text:
     """A column of text; with a parser, of numbers after all if most of its cells are."""
 
-    def __init__(self, label: Label, numbers: NumberParser | None, record: Record) -> None:
+    def __init__(self, label: Label, numbers: NumberParser | None, record: FileRecord) -> None:
         self.label, self.numbers, self.record = label, numbers, record
         self.batches: list[pa.Array] = []
 
@@ -53,7 +53,7 @@ class Text:
 class Numbers:
     """A column of numbers. Cells that hold none are left empty, and counted."""
 
-    def __init__(self, label: Label, numbers: NumberParser, record: Record) -> None:
+    def __init__(self, label: Label, numbers: NumberParser, record: FileRecord) -> None:
         self.label, self.numbers, self.record = label, numbers, record
         self.batches: list[NDArray[np.float64]] = []
         self.unreadable: Counter[str] = Counter()
@@ -84,7 +84,7 @@ class Signal(Numbers):
     """A column that plays a role, converted to that role's unit."""
 
     def __init__(
-        self, label: Label, numbers: NumberParser, record: Record, role: str, options: Options
+        self, label: Label, numbers: NumberParser, record: FileRecord, role: str, options: Options
     ) -> None:
         super().__init__(label, numbers, record)
         self.role = role

@@ -18,8 +18,8 @@ from skfcprog.io._names import (
 )
 from skfcprog.io._numbers import MISSING, is_number
 from skfcprog.io._options import Options
-from skfcprog.io._source import Record
-from skfcprog.io._table import Table
+from skfcprog.io._source import FileRecord
+from skfcprog.io._table import RawTable
 from skfcprog.io._timestamps import is_clock, is_timestamp
 
 _RUNNING_TIME = re.compile("elapsed|run|test|total|operat|relative|duration|age")
@@ -43,13 +43,13 @@ class Selection:
     ids: int | None  # of a log that may hold several stacks
 
 
-def holds(table: Table, position: int, test: Callable[[str], bool]) -> bool:
+def holds(table: RawTable, position: int, test: Callable[[str], bool]) -> bool:
     """Whether at least half of a column's filled sample cells pass a test."""
     cells = [cell for cell in table.cells(position) if cell.lower() not in MISSING]
     return bool(cells) and 2 * sum(map(test, cells)) >= len(cells)
 
 
-def select_columns(table: Table, options: Options, record: Record) -> Selection:
+def select_columns(table: RawTable, options: Options, record: FileRecord) -> Selection:
     """Find each role's column, and the other columns to keep."""
     labels = table.labels
     record.headings = [label.text for label in labels]
@@ -131,7 +131,7 @@ def _named(labels: list[Label], name: str, option: str) -> int:
 
 
 def _recognise(
-    table: Table, free: list[int], role: str, options: Options, record: Record
+    table: RawTable, free: list[int], role: str, options: Options, record: FileRecord
 ) -> int | None:
     labels = table.labels
     ranks = {at: rank for at in free if (rank := _rank(table, at, role, options)) is not None}
@@ -150,7 +150,7 @@ def _recognise(
     return best[0] if best else None
 
 
-def _rank(table: Table, position: int, role: str, options: Options) -> tuple[int, int] | None:
+def _rank(table: RawTable, position: int, role: str, options: Options) -> tuple[int, int] | None:
     """Order the columns that bear one of the role's names; the lowest is taken."""
     label = table.labels[position]
     rank = label.rank(role)
@@ -174,7 +174,7 @@ def _rank(table: Table, position: int, role: str, options: Options) -> tuple[int
     return 6, rank
 
 
-def _is_plausible(table: Table, position: int, role: str, options: Options) -> bool:
+def _is_plausible(table: RawTable, position: int, role: str, options: Options) -> bool:
     """Whether a column of an unknown name looks like the role."""
     label = table.labels[position]
     if role == "time" and holds(table, position, is_timestamp):
@@ -188,7 +188,7 @@ def _is_plausible(table: Table, position: int, role: str, options: Options) -> b
     )
 
 
-def _id_column(table: Table, free: list[int]) -> int | None:
+def _id_column(table: RawTable, free: list[int]) -> int | None:
     ranks = {at: rank for at in free if (rank := table.labels[at].rank("stack")) is not None}
     # "Stack (V)" is a voltage, and decimals name nothing.
     ranks = {
@@ -203,7 +203,7 @@ def _has_decimals(cell: str) -> bool:
     return bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell))
 
 
-def _second_clock(table: Table, free: list[int]) -> int | None:
+def _second_clock(table: RawTable, free: list[int]) -> int | None:
     named = [at for at in free if table.labels[at].rank("time") is not None]
     for at in named:
         in_numbers = table.labels[at].key in CALENDAR_NAMES.split() and holds(table, at, is_number)
@@ -212,14 +212,14 @@ def _second_clock(table: Table, free: list[int]) -> int | None:
     return None
 
 
-def _date_column(table: Table, time: int) -> int | None:
+def _date_column(table: RawTable, time: int) -> int | None:
     """Find the dates that go with a column of times of day."""
     if not holds(table, time, is_clock) or _RUNNING_TIME.search(table.labels[time].key):
         return None
     return next((at for at in range(len(table.labels)) if _holds_bare_dates(table, at)), None)
 
 
-def _holds_bare_dates(table: Table, position: int) -> bool:
+def _holds_bare_dates(table: RawTable, position: int) -> bool:
     """Whether a column holds dates with no time of day; a workbook writes those as midnight."""
     return holds(
         table,

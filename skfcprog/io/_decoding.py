@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from skfcprog.io._errors import LogError
 from skfcprog.io._limits import check_unpacked
-from skfcprog.io._source import Record
+from skfcprog.io._source import FileRecord
 
 BLOCK_BYTES = 8_000_000
 _BYTE_ORDER_MARKS = {
@@ -21,7 +21,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 
 
-def decoded_blocks(file: BinaryIO, encoding: str | None, record: Record) -> Iterator[bytes]:
+def decoded_blocks(file: BinaryIO, encoding: str | None, record: FileRecord) -> Iterator[bytes]:
     """Yield the text without byte-order marks and without the NULs that a power cut leaves."""
     decoder = None
     for raw in _unpacked_blocks(file, record):
@@ -54,7 +54,7 @@ def _as_windows_latin(escaped: re.Match[str]) -> str:
     return byte.decode("cp1252", "ignore") or byte.decode("latin-1")
 
 
-def _unpacked_blocks(file: BinaryIO, record: Record) -> Iterator[bytes]:
+def _unpacked_blocks(file: BinaryIO, record: FileRecord) -> Iterator[bytes]:
     packed = file.read(2) == b"\x1f\x8b"
     file.seek(0)
     record.dialect["format"] = "gzip" if packed else "text"

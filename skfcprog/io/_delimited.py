@@ -16,13 +16,13 @@ from skfcprog.io._limits import check_limit
 from skfcprog.io._lines import split_head, trimmed, whole_lines
 from skfcprog.io._options import Options
 from skfcprog.io._rows import RowParser
-from skfcprog.io._source import Record
-from skfcprog.io._table import NO_TABLE, Table
+from skfcprog.io._source import FileRecord
+from skfcprog.io._table import NO_TABLE, RawTable
 
 _SEPARATORS = "\t;,| "
 
 
-def open_delimited(file: BinaryIO, options: Options, record: Record) -> Table:
+def open_delimited(file: BinaryIO, options: Options, record: FileRecord) -> RawTable:
     """Read the head of a text file and leave the rest as a stream."""
     blocks = whole_lines(decoded_blocks(file, options.encoding, record))
     head = b"".join(islice(blocks, 2))
@@ -61,7 +61,7 @@ def open_delimited(file: BinaryIO, options: Options, record: Record) -> Table:
                 coming = pool.submit(next, parsed, [])
                 yield batch
 
-    return Table(header.labels, sample, batches)
+    return RawTable(header.labels, sample, batches)
 
 
 def _find_dialect(lines: list[str], options: Options) -> tuple[str, Header, list[list[str]]]:

@@ -12,8 +12,8 @@ from skfcprog.io._limits import check_limit
 from skfcprog.io._names import parse_label
 from skfcprog.io._numbers import distinct, is_number
 from skfcprog.io._options import Options
-from skfcprog.io._source import Record
-from skfcprog.io._table import Table
+from skfcprog.io._source import FileRecord
+from skfcprog.io._table import RawTable
 
 # The most telling first: InfluxDB has a `_field` beside its `_measurement`.
 _NAME_KEYS = (
@@ -25,7 +25,7 @@ _VALUE_KEYS, _UNIT_KEYS = (
 )
 
 
-def widened(table: Table, options: Options, record: Record) -> Table:
+def widened(table: RawTable, options: Options, record: FileRecord) -> RawTable:
     """Return the table with a column for each name, or as it is if it has no names and values."""
     keys = [label.key for label in table.labels]
     names = [keys.index(key) for key in _NAME_KEYS.split() if key in keys]
@@ -74,10 +74,10 @@ def widened(table: Table, options: Options, record: Record) -> Table:
 
     heads = [column.drop_null()[:SAMPLE_ROWS].cast(pa.string()).to_pylist() for column in wide]
     sample = [[head[k] if k < len(head) else "" for head in heads] for k in range(SAMPLE_ROWS)]
-    return Table(labels, sample, batches)
+    return RawTable(labels, sample, batches)
 
 
-def _whole_columns(table: Table, positions: list[int]) -> list[pa.Array]:
+def _whole_columns(table: RawTable, positions: list[int]) -> list[pa.Array]:
     batches, n_rows = [], 0
     for batch in table.batches(positions):
         batches.append(batch)

@@ -32,6 +32,7 @@ _UNITS = {
     "stack": [],
 }
 UNIT_SIZES = {role: {symbol: size for symbol, size, _ in units} for role, units in _UNITS.items()}
+_UNITS_READ_AS = {"voltage": "V", "current": "A", "power": "W"}
 
 CYCLE_NAMES = "cycle cycles cyclenumber cycleno cycleindex cyclecount ncycles"
 CALENDAR_NAMES = (
@@ -167,6 +168,11 @@ def temperature_column(headings: Iterable[str]) -> str | None:
             if re.fullmatch(pattern, place):
                 return heading
     return None
+
+
+def unit_of(column: str) -> str:
+    """Return the unit of a column that a reader returned, or "" if it has none."""
+    return _UNITS_READ_AS.get(column, parse_label(column).unit or "")
 
 
 def counts_operation(heading: str) -> bool:

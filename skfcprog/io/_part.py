@@ -25,8 +25,8 @@ from skfcprog.io._long_table import widened
 from skfcprog.io._numbers import NumberParser, is_number
 from skfcprog.io._one_stack import keep_one_stack
 from skfcprog.io._options import Options
-from skfcprog.io._source import Record
-from skfcprog.io._table import Table
+from skfcprog.io._source import FileRecord
+from skfcprog.io._table import RawTable
 from skfcprog.io._time_column import Time
 from skfcprog.io._workbook import open_workbook
 
@@ -43,7 +43,7 @@ class Part:
     """One file's rows, in the file's order."""
 
     frame: pd.DataFrame
-    record: Record
+    record: FileRecord
     clock: str | None  # "hours", "cycles", or "local" or "UTC" for hours since 1970
     start: tuple[float, bool] | None  # time 0 in those hours, by a second clock; and if that is UTC
 
@@ -51,7 +51,7 @@ class Part:
 def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
     """Read a file, and put its name before whatever goes wrong."""
     path = source if isinstance(source, str) else "the data frame"
-    record = Record(path)
+    record = FileRecord(path)
     try:
         with _open(os.path.expanduser(path)) if isinstance(source, str) else io.BytesIO() as file:
             if isinstance(source, str):
@@ -96,7 +96,7 @@ def _open(path: str) -> BinaryIO:
     return open(path, "rb")
 
 
-def _open_table(file: BinaryIO, options: Options, record: Record) -> Table:
+def _open_table(file: BinaryIO, options: Options, record: FileRecord) -> RawTable:
     signature = file.read(4)
     file.seek(0)
     if signature == b"\xd0\xcf\x11\xe0":
@@ -108,7 +108,7 @@ def _open_table(file: BinaryIO, options: Options, record: Record) -> Table:
 
 
 def _make_collectors(
-    table: Table, selection: Selection, options: Options, record: Record, alone: bool
+    table: RawTable, selection: Selection, options: Options, record: FileRecord, alone: bool
 ) -> dict[str, tuple[int, Collector]]:
     """Map each column of the result to its position in the file and its collector."""
     sample = (cell for row in table.sample for cell in row[:100])
@@ -143,11 +143,11 @@ def _make_collectors(
 
 def _collect(
     file: BinaryIO,
-    table: Table,
+    table: RawTable,
     selection: Selection,
     feeds: list[tuple[int, Any]],
     options: Options,
-    record: Record,
+    record: FileRecord,
 ) -> None:
     positions = list(dict.fromkeys(position for position, _ in feeds))
     positions += [] if selection.date is None else [selection.date]
@@ -184,7 +184,7 @@ def _progress_bar(file: BinaryIO, path: str, shown: bool) -> Iterator[Any]:
         yield bar
 
 
-def _complete_rows(frame: pd.DataFrame, options: Options, record: Record) -> pd.DataFrame:
+def _complete_rows(frame: pd.DataFrame, options: Options, record: FileRecord) -> pd.DataFrame:
     """Drop and count the rows that lack what every row needs."""
     if "stack" in record.columns:
         if record.dialect["format"] == "xlsx":  # merged cells hold their id in the first row only

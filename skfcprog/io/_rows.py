@@ -14,7 +14,7 @@ from skfcprog.io._header import SAMPLE_ROWS, is_value
 from skfcprog.io._lines import row_end, split_head, split_rows, trimmed
 from skfcprog.io._names import Label, parse_label
 from skfcprog.io._numbers import is_number
-from skfcprog.io._source import Record
+from skfcprog.io._source import FileRecord
 from skfcprog.io._table import rows_to_columns
 
 _SMALL_BLOCK = 50_000
@@ -29,7 +29,7 @@ class RowParser:
     separator: str
     width: int
     labels: list[Label]
-    record: Record
+    record: FileRecord
 
     def __post_init__(self) -> None:
         self.n_names = len(self.labels)

@@ -13,7 +13,7 @@ _FILES_DESCRIBED = 5
 
 
 @dataclass
-class Record:
+class FileRecord:
     """What was taken from one file."""
 
     path: str
@@ -33,7 +33,7 @@ class Record:
             self.notes.append(sentence)
 
 
-def summarise(records: list[Record], notes: Iterable[str], start: str | None) -> dict[str, Any]:
+def summarise(records: list[FileRecord], notes: Iterable[str], start: str | None) -> dict[str, Any]:
     """Turn the records into plain data. A note names its file unless it holds for them all."""
     files = [
         {

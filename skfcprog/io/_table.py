@@ -12,7 +12,7 @@ UNCOMPUTED = "=..."  # stands for a formula that has no value
 
 
 @dataclass(frozen=True)
-class Table:
+class RawTable:
     """Headings, a few rows as text, and a stream of the columns at the given positions."""
 
     labels: list[Label]

@@ -14,8 +14,8 @@ from skfcprog.io._errors import LogError
 from skfcprog.io._names import CALENDAR_NAMES, UNIT_SIZES, counts_operation
 from skfcprog.io._numbers import MISSING, NumberParser
 from skfcprog.io._options import Options
-from skfcprog.io._source import Record
-from skfcprog.io._table import Table
+from skfcprog.io._source import FileRecord
+from skfcprog.io._table import RawTable
 from skfcprog.io._timestamps import TimestampParser, is_clock, is_timestamp, parse_durations
 
 _YEAR_2200 = 230 * 8766
@@ -47,7 +47,7 @@ class SecondClock:
         parser, way = TimestampParser(), 0
         seconds = parser.parse(cells)
         with suppress(LogError):  # the steps within a day are right in any order
-            way = parser.reading(self._options, False, Record(""))
+            way = parser.reading(self._options, False, FileRecord(""))
             self.certain, self.zoned = True, parser.zoned
         return seconds[:, way] / 3600
 
@@ -57,10 +57,10 @@ class Time(Signal):
 
     def __init__(
         self,
-        table: Table,
+        table: RawTable,
         selection: Selection,
         numbers: NumberParser,
-        record: Record,
+        record: FileRecord,
         options: Options,
         alone: bool,
     ) -> None:

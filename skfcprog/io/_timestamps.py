@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from skfcprog.io._errors import LogError
 from skfcprog.io._numbers import distinct, to_floats
 from skfcprog.io._options import Options
-from skfcprog.io._source import Record
+from skfcprog.io._source import FileRecord
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)日?")
@@ -98,7 +98,7 @@ class TimestampParser:
         self._dates.update(texts)
         return np.array([_days(text) for text in texts])[codes] * 86400 + time_of_day[:, None]
 
-    def reading(self, options: Options, alone: bool, record: Record) -> int:
+    def reading(self, options: Options, alone: bool, record: FileRecord) -> int:
         """Choose among the readings; `alone` says that no other file shares the clock."""
         days = {text: _days(text) for text in sorted(self._dates) if not _no_date(text)}
         dayfirst = options.dayfirst

@@ -20,8 +20,8 @@ from skfcprog.io._header import HEAD_ROWS, SAMPLE_ROWS, Header, find_header, is_
 from skfcprog.io._limits import check_limit, check_unpacked
 from skfcprog.io._numbers import spell_exactly
 from skfcprog.io._options import Options
-from skfcprog.io._source import Record
-from skfcprog.io._table import NO_TABLE, UNCOMPUTED, Table, rows_to_columns
+from skfcprog.io._source import FileRecord
+from skfcprog.io._table import NO_TABLE, UNCOMPUTED, RawTable, rows_to_columns
 
 _BATCH_ROWS = 2000
 # A duration of a day or more that is formatted as a time of day comes as a date of the first years.
@@ -41,7 +41,7 @@ class _Sheet(NamedTuple):
     rest: Iterator[tuple[Any, ...]]
 
 
-def open_workbook(file: BinaryIO, options: Options, record: Record) -> Table:
+def open_workbook(file: BinaryIO, options: Options, record: FileRecord) -> RawTable:
     """Open the sheet that was asked for, or the only one that holds a table."""
     with _reading():
         with zipfile.ZipFile(file) as archive:
@@ -70,7 +70,7 @@ def open_workbook(file: BinaryIO, options: Options, record: Record) -> Table:
         for rows in chain([data], iter(lambda: _take(rest, _BATCH_ROWS), [])):
             yield rows_to_columns(rows, positions)
 
-    return Table(header.labels, data[:SAMPLE_ROWS], batches)
+    return RawTable(header.labels, data[:SAMPLE_ROWS], batches)
 
 
 def _worksheets(file: BinaryIO, computed: bool) -> list[Any]:

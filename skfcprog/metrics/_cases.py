@@ -7,13 +7,12 @@ import numpy as np
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.table import Table
 from skfcprog.base import EndOfLife
-from skfcprog.base._history import History
-from skfcprog.base._load_terms import LoadTerms
+from skfcprog.base._internal import History, LoadTerms
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction
 
 
-class Case(NamedTuple):
+class ScoringCase(NamedTuple):
     """What the metrics take. `X` is kept for those that need each row's stack and time."""
 
     truth: Any
@@ -31,17 +30,17 @@ class Case(NamedTuple):
         }
 
 
-def point_case(predicted: Any, X: Any, y: Any) -> Case:
+def point_case(predicted: Any, X: Any, y: Any) -> ScoringCase:
     """A point prediction stands for a distribution with no spread."""
-    return Case(y, predicted, np.column_stack([predicted, predicted]), X)
+    return ScoringCase(y, predicted, np.column_stack([predicted, predicted]), X)
 
 
-def indicator_case(forecaster: Any, X: Any, y: Any, coverage: float) -> Case:
+def indicator_case(forecaster: Any, X: Any, y: Any, coverage: float) -> ScoringCase:
     """The forecast of the indicator itself, while the stack runs."""
     paths = forecaster.sample_paths(X, n_samples=500)
     band = np.quantile(paths, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0).T
     stopped = LoadTerms.of(_history(forecaster).row_load).idle(as_floats(X, "X")[:, 1:])
-    return Case(np.where(stopped, np.nan, as_floats(y, "y").ravel()), paths, band)
+    return ScoringCase(np.where(stopped, np.nan, as_floats(y, "y").ravel()), paths, band)
 
 
 def are_fitted_rows(forecaster: Any, X: Any) -> bool:

@@ -9,9 +9,14 @@ import numpy as np
 from skfcprog._utils.table import TableMixin
 from skfcprog._utils.validation import check_number, check_option
 from skfcprog.base import EndOfLife, unwrap
-from skfcprog.base._end_of_life import Direction, Threshold, as_rule
-from skfcprog.base._unwrap import check_keeps_time
-from skfcprog.metrics._cases import Case, are_fitted_rows, indicator_case, point_case, truth_and_rul
+from skfcprog.base._internal import Direction, Threshold, as_rule, check_keeps_time
+from skfcprog.metrics._cases import (
+    ScoringCase,
+    are_fitted_rows,
+    indicator_case,
+    point_case,
+    truth_and_rul,
+)
 from skfcprog.metrics._distribution import (
     alpha_lambda_accuracy,
     crps,
@@ -28,7 +33,7 @@ from skfcprog.metrics._over_life import (
 )
 from skfcprog.metrics._point import accuracy_index, percent_error, phm2014_score
 
-_Scores = dict[str, Callable[[Case, "_Scorer"], float]]
+_Scores = dict[str, Callable[[ScoringCase, "_Scorer"], float]]
 
 _ANY_FORECAST: _Scores = {
     "neg_crps": lambda c, s: -crps(c.truth, c.prediction),
@@ -82,10 +87,12 @@ class _Scorer:
             )
         return self._score(scores[self.name], case)
 
-    def _score(self, score: Callable[[Case, "_Scorer"], float], case: Case | None) -> float:
+    def _score(
+        self, score: Callable[[ScoringCase, "_Scorer"], float], case: ScoringCase | None
+    ) -> float:
         return np.nan if case is None else score(case, self)
 
-    def _predict(self, estimator: Any, X: Any, y: Any) -> tuple[Case | None, _Scores]:
+    def _predict(self, estimator: Any, X: Any, y: Any) -> tuple[ScoringCase | None, _Scores]:
         inner, rows = unwrap(estimator, X)
         if hasattr(inner, "predict_rul"):
             if self.rule is None:
@@ -95,7 +102,7 @@ class _Scorer:
                 return None, _ONE_RUL
             truth, rul = truth_and_rul(inner, rows, y, self.rule, self.horizon)
             scored = rul if self.distribution else rul.median()
-            return Case(truth, scored, rul, [[rul.time]]), _ONE_RUL
+            return ScoringCase(truth, scored, rul, [[rul.time]]), _ONE_RUL
         if _hides_forecaster(inner):
             raise ValueError(
                 f"{type(inner).__name__} hides its forecaster's paths, and predicts the indicator, "
@@ -109,7 +116,7 @@ class _Scorer:
             )
         if self.distribution and hasattr(inner, "predict_distribution"):
             rul = inner.predict_distribution(rows)
-            return Case(y, rul, rul, X), _FLEET
+            return ScoringCase(y, rul, rul, X), _FLEET
         return point_case(inner.predict(rows), X, y), _FLEET
 
 

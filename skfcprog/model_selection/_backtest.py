@@ -16,9 +16,7 @@ from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base import EndOfLife, unwrap
-from skfcprog.base._end_of_life import Direction, Threshold, as_rule
-from skfcprog.base._load_terms import LoadTerms
-from skfcprog.base._unwrap import check_keeps_time
+from skfcprog.base._internal import Direction, LoadTerms, Threshold, as_rule, check_keeps_time
 from skfcprog.metrics import crps
 from skfcprog.trend import LastValueForecaster, LinearTrendForecaster, LogarithmicTrendForecaster
 

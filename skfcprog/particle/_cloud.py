@@ -8,7 +8,7 @@ from sklearn.utils import gen_batches
 
 from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import Scaling
+from skfcprog.base._internal import Scaling
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._fleet_kernels import UnitPaths, forecast_along
 from skfcprog.particle._priors import NAMES, Prior, unit_of, used_names
@@ -16,6 +16,7 @@ from skfcprog.particle._resampling import SYSTEMATIC, optimal_bandwidth, resampl
 from skfcprog.particle._state_model import StateModel
 
 _VALUES_A_BATCH = 400_000  # so that the paths stay in the processor's cache
+_PATHS_FOR_A_MEDIAN = 1000  # in mirrored pairs; a user's model has none, and takes twice as many
 
 
 class Cloud:
@@ -26,17 +27,17 @@ class Cloud:
         priors: Mapping[str, Prior],
         n_particles: int,
         dynamics: kernels.Dynamics,
-        renewal: kernels.Renewal,
+        resampling: kernels.Resampling,
         rng: np.random.Generator,
     ) -> None:
-        self.dynamics, self.renewal, self.rng, self.age = dynamics, renewal, rng, 0.0
+        self.dynamics, self.resampling, self.rng, self.age = dynamics, resampling, rng, 0.0
         self.weights = np.full(n_particles, 1 / n_particles)
         self.rows = np.zeros((kernels.N_ROWS, n_particles))
         for name in used_names(dynamics.model):
             row = NAMES.index(name)
             if dynamics.marginalize and not name.endswith("noise"):
                 self.rows[row], spread = priors[name].moments()
-                self.rows[kernels.XX + row] = spread**2
+                self.rows[kernels.FIRST_VARIANCE + row] = spread**2
             else:
                 self.rows[row] = priors[name].draw(n_particles, rng)
         if not np.isfinite(self.rows).all():
@@ -44,11 +45,11 @@ class Cloud:
 
     def filter(self, ages: FloatArray, values: FloatArray) -> FloatArray:
         """Take in measurements, and return a row of `TRACE_COLUMNS` for each."""
-        renewal, jittered = self._renewal()
+        resampling, jittered = self._resampling()
         steps = np.concatenate(([self.age], ages))
         self.age = steps[-1]
         return kernels.run_filter(
-            self.rows, self.weights, steps, values, self.dynamics, renewal, jittered, self.rng
+            self.rows, self.weights, steps, values, self.dynamics, resampling, jittered, self.rng
         )
 
     def paths(self, ages: FloatArray, n_paths: int, rng: np.random.Generator) -> FloatArray:
@@ -66,12 +67,22 @@ class Cloud:
         seed: int,
     ) -> Iterator[FloatArray]:
         """Filter, and after the first `stop` values draw paths; yield a few stops' at a time."""
-        (picks, unit), renewal = _shared_draws(tuple(leads), n_paths, seed), self._renewal()
+        (state_draws, unit), resampling = (
+            _shared_draws(tuple(leads), n_paths, seed),
+            self._resampling(),
+        )
         steps, start = np.concatenate(([self.age], ages)), 0
         for batch in gen_batches(len(stops), max(_VALUES_A_BATCH // unit.walk.size, 1)):
             rows = steps[start:], values[start:], stops[batch] - start
             yield forecast_along(
-                self.rows, self.weights, *rows, self.dynamics, *renewal, picks, unit, self.rng
+                self.rows,
+                self.weights,
+                *rows,
+                self.dynamics,
+                *resampling,
+                state_draws,
+                unit,
+                self.rng,
             )
             start = stops[batch][-1]
             self.age = steps[start]
@@ -80,9 +91,9 @@ class Cloud:
         """Return the median level at `ages`."""
         skewed = self.dynamics.model == kernels.GAMMA
         if self.dynamics.marginalize and not skewed:  # nearly Gaussian, so the mean will do
-            states = self.rows[: kernels.XX] @ self.weights[:, None]
+            states = self.rows[: kernels.N_STATE_ROWS] @ self.weights[:, None]
         else:
-            states = self._draw_states(1000, rng)
+            states = self._draw_states(_PATHS_FOR_A_MEDIAN, rng)
         if not skewed:  # symmetric noise would only roughen the median
             states[[kernels.PROCESS_NOISE, kernels.RATE_NOISE]] = 0
         paths = kernels.simulate(states, np.concatenate(([self.age], ages)), self.dynamics, rng)
@@ -102,38 +113,44 @@ class Cloud:
         return float(np.sqrt(self.weights @ self.rows[kernels.MEASUREMENT_NOISE] ** 2))
 
     def _draw_states(self, n: int, rng: np.random.Generator) -> FloatArray:
-        picks = _picks(n, rng)
-        return kernels.draw_states(self.rows, self.weights, n, picks, self.dynamics.model, rng)
+        state_draws = _state_draws(n, rng)
+        return kernels.draw_states(
+            self.rows, self.weights, n, state_draws, self.dynamics.model, rng
+        )
 
-    def _renewal(self) -> tuple[kernels.Renewal, np.ndarray]:
+    def _resampling(self) -> tuple[kernels.Resampling, np.ndarray]:
         """Return how to resample, and which rows to regularise."""
-        if not self.renewal.bandwidth:
-            return self.renewal, np.empty(0, dtype=np.int64)
+        if not self.resampling.bandwidth:
+            return self.resampling, np.empty(0, dtype=np.int64)
         jittered = self._sampled_rows()
         scale = optimal_bandwidth(len(self.weights), len(jittered))
-        return self.renewal._replace(bandwidth=self.renewal.bandwidth * scale), jittered
+        return self.resampling._replace(bandwidth=self.resampling.bandwidth * scale), jittered
 
     def _sampled_rows(self) -> np.ndarray:
         """Return the rows to regularise: those that are drawn, unless a prior fixes them."""
         drawn = np.ptp(self.rows, axis=1) > 0
         drawn[kernels.LEVEL] = True
         drawn[: kernels.PROCESS_NOISE] &= not self.dynamics.marginalize
-        drawn[kernels.XX : kernels.N_ROWS] = False
+        drawn[kernels.N_STATE_ROWS : kernels.N_ROWS] = False
         return np.flatnonzero(drawn)
 
 
-def _picks(n: int, rng: np.random.Generator) -> kernels.Picks:
+def _state_draws(n: int, rng: np.random.Generator) -> kernels.StateDraws:
     """Systematic sampling, in a shuffled order so that the first few are a fair sample too."""
     n_pairs = (n + 1) // 2
     positions = (rng.random() + np.arange(n_pairs)) / n_pairs
-    return kernels.Picks(positions, rng.permutation(n_pairs), rng.standard_normal((n_pairs, 3)))
+    return kernels.StateDraws(
+        positions, rng.permutation(n_pairs), rng.standard_normal((n_pairs, 3))
+    )
 
 
 @lru_cache(maxsize=2)
-def _shared_draws(leads: tuple[float, ...], n: int, seed: int) -> tuple[kernels.Picks, UnitPaths]:
+def _shared_draws(
+    leads: tuple[float, ...], n: int, seed: int
+) -> tuple[kernels.StateDraws, UnitPaths]:
     """Every stack of a fleet is forecast with the same draws."""
     rng = stream(seed, "paths")
-    return _picks(n, rng), UnitPaths.draw(np.array(leads), n, rng)
+    return _state_draws(n, rng), UnitPaths.draw(np.array(leads), n, rng)
 
 
 class CustomCloud(Cloud):
@@ -176,7 +193,7 @@ class CustomCloud(Cloud):
             yield self.paths(self.age + leads, n_paths, stream(seed, "paths"))[None]
 
     def median(self, ages: FloatArray, rng: np.random.Generator) -> FloatArray:
-        return np.median(self.paths(ages, 2000, rng), axis=1)
+        return np.median(self.paths(ages, 2 * _PATHS_FOR_A_MEDIAN, rng), axis=1)
 
     def posterior(self, scaling: Scaling, rng: np.random.Generator) -> dict[str, FloatArray]:
         chosen = self._pick(len(self.weights), rng)

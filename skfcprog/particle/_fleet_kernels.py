@@ -12,14 +12,15 @@ from skfcprog._utils.vector_math import exp
 from skfcprog.particle._kernels import (
     EXPONENTIAL,
     GAMMA,
+    LARGEST_EXPONENT,
     LEVEL,
     LOG_RATE,
     PROCESS_NOISE,
     RATE,
     RATE_NOISE,
     Dynamics,
-    Picks,
-    Renewal,
+    Resampling,
+    StateDraws,
     _advance_draws,
     _advance_moments,
     _log_gap,
@@ -43,11 +44,11 @@ class UnitPaths(NamedTuple):
     def draw(cls, leads: FloatArray, n_paths: int, rng: np.random.Generator) -> "UnitPaths":
         """They come in mirrored pairs, which pins the median."""
         gaps = np.diff(leads, prepend=0)[:, None]
-        steps, turns, bridges = np.sqrt(gaps) * rng.standard_normal(
+        steps, drifts, bridges = np.sqrt(gaps) * rng.standard_normal(
             (3, len(leads), -(-n_paths // 2))
         )
         integral = np.cumsum(
-            gaps * (np.cumsum(turns, axis=0) - turns / 2 + bridges / 12**0.5), axis=0
+            gaps * (np.cumsum(drifts, axis=0) - drifts / 2 + bridges / 12**0.5), axis=0
         )
         halves = np.array([np.cumsum(steps, axis=0), integral])
         paired = np.stack([halves, -halves], axis=-1).reshape(2, len(leads), -1)
@@ -62,9 +63,9 @@ def forecast_along(
     values: FloatArray,
     stops: NDArray[np.int64],
     dynamics: Dynamics,
-    renewal: Renewal,
+    resampling: Resampling,
     jittered: NDArray[np.int64],
-    picks: Picks,
+    state_draws: StateDraws,
     unit: UnitPaths,
     rng: np.random.Generator,
 ) -> FloatArray:
@@ -77,8 +78,8 @@ def forecast_along(
     paths = np.empty((len(stops), n_leads, n_paths))
     for update, stop in enumerate(stops):
         steps, known = ages[start : stop + 1], values[start:stop]
-        run_filter(cloud, weights, steps, known, dynamics, renewal, jittered, rng)
-        states = draw_states(cloud, weights, n_paths, picks, dynamics.model, rng)
+        run_filter(cloud, weights, steps, known, dynamics, resampling, jittered, rng)
+        states = draw_states(cloud, weights, n_paths, state_draws, dynamics.model, rng)
         if dynamics.model == GAMMA:  # its steps are no multiples of unit ones
             before = ages[stop]
             for k in range(n_leads):
@@ -119,7 +120,8 @@ def _growing_paths(states: FloatArray, unit: UnitPaths, zero: float, paths: Floa
         out, integral = paths[k], unit.integral[k]
         walk, before = unit.walk[k], unit.walk[max(k - 1, 0)]
         for i in range(len(out)):
-            out[i] = exp(min(max(rate[i] * lead + rate_noise[i] * integral[i], -50.0), 50.0))
+            exponent = rate[i] * lead + rate_noise[i] * integral[i]
+            out[i] = exp(min(max(exponent, -LARGEST_EXPONENT), LARGEST_EXPONENT))
         for i in range(len(out)):
             size[i] += process_noise[i] * (walk[i] - before[i]) / out[i]
             out[i] = zero + size[i] * out[i]

@@ -8,13 +8,17 @@ from scipy.optimize import minimize
 from skfcprog._utils.linear_algebra import one_thread
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import History, Scaling
+from skfcprog.base._internal import History, Scaling
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._fleet_kernels import fleet_log_likelihood
 from skfcprog.particle._priors import NAMES, LogNormal, Normal, from_data
 
-# Standard deviations of that pull, for the three means and the six logarithms of spreads.
-_LOOSENESS = np.repeat([10.0, 1.5], [3, 6])[:, None]
+# The search is over steps from rough values: three means, then the logarithms of three noise levels
+# and of three spreads. A loose pull back to those values has these standard deviations.
+_MEANS, _NOISES, _SPREADS = slice(0, 3), slice(3, 6), slice(6, 9)
+_PULL_SPREADS = np.repeat([10.0, 1.5], [3, 6])[:, None]
+# Shares of a single stack's vague prior spread: a unit step of a mean, and a fleet's usual spread.
+_MEAN_STEP, _FLEET_SPREAD = 0.1, 0.3
 # The rough values only start the search, so a few stacks are enough for them.
 _STACKS_FOR_A_START = 5
 # So many stacks, from short-lived to long-lived, fix the mean rate to a fifth of its spread.
@@ -47,7 +51,9 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
     few = spread_over(informative, _STACKS_FOR_A_START)
     rough = [from_data(history, scaling, dynamics) for history in few]
     centre = np.median([[priors[name].centre for name in NAMES] for priors in rough], axis=0)
-    spread = np.median([[priors[name].spread for name in NAMES[:3]] for priors in rough], axis=0)
+    spread = np.median(
+        [[priors[name].spread for name in NAMES[_MEANS]] for priors in rough], axis=0
+    )
     if model != kernels.LOG_LINEAR:
         spread[kernels.LOG_RATE] = 0
     if model == kernels.GAMMA:
@@ -55,10 +61,10 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
 
     def rows(steps: FloatArray) -> FloatArray:
         """Turn steps from the rough values into a cloud's means, noises and variances."""
-        means = centre[:3, None] + 0.1 * spread[:, None] * steps[:3]
-        variances = (0.3 * spread[:, None] * np.exp(steps[6:])) ** 2
-        noises = centre[3:, None] * np.exp(steps[3:6])
-        unrelated = np.zeros((kernels.N_ROWS - kernels.XR, steps.shape[1]))
+        means = centre[_MEANS, None] + _MEAN_STEP * spread[:, None] * steps[_MEANS]
+        variances = (_FLEET_SPREAD * spread[:, None] * np.exp(steps[_SPREADS])) ** 2
+        noises = centre[_NOISES, None] * np.exp(steps[_NOISES])
+        unrelated = np.zeros((kernels.N_ROWS - kernels.LEVEL_BY_RATE, steps.shape[1]))
         return np.vstack([means, noises, variances, unrelated])
 
     ages = np.concatenate([history.time - history.time[0] for history in informative])
@@ -69,7 +75,7 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
         # Each nudged copy is one particle, so one pass of the filter gives the whole gradient.
         steps = step[:, None] + nudge * np.eye(len(step), len(step) + 1, 1)
         # A loose pull to the rough values settles what a small fleet leaves open.
-        cost = 0.5 * ((steps / _LOOSENESS) ** 2).sum(axis=0)
+        cost = 0.5 * ((steps / _PULL_SPREADS) ** 2).sum(axis=0)
         cost -= fleet_log_likelihood(rows(steps), ages, values, ends, dynamics)
         return cost[0] / n_stacks, (cost[1:] - cost[0]) / nudge / n_stacks
 
@@ -83,7 +89,9 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
         if name.endswith("noise"):
             priors[name] = LogNormal(found[row], _NOISE_SPREAD)
         else:  # widened, since the fleet's mean is an estimate too
-            variance = found[kernels.XX + row] + (0.3 * spread[row] / n_stacks) ** 2
+            variance = (
+                found[kernels.FIRST_VARIANCE + row] + (_FLEET_SPREAD * spread[row] / n_stacks) ** 2
+            )
             priors[name] = Normal(found[row], np.sqrt(variance * (1 + 1 / n_stacks)))
     if model == kernels.GAMMA:
         mean, deviation = priors["rate"].moments()

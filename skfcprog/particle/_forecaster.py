@@ -19,8 +19,7 @@ from skfcprog._utils.validation import (
     check_option,
 )
 from skfcprog.base import BaseForecaster, DivergenceWarning
-from skfcprog.base._history import History, Scaling
-from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._internal import History, LoadPlan, Scaling
 from skfcprog.particle import _fleet_prior, _priors
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._cloud import Cloud, CustomCloud
@@ -30,6 +29,7 @@ from skfcprog.particle._state_model import StateModel
 # A filter has lost the signal when this many measurements in a row lie to one side of its level,
 # by this many standard deviations of the noise.
 _ROWS_TO_BE_LOST, _LOST_NOISES = 10, 5.0
+_PARTICLES_FOR_A_MEAN = 100
 
 
 class ParticleFilterForecaster(BaseForecaster):
@@ -238,8 +238,8 @@ class ParticleFilterForecaster(BaseForecaster):
         else:
             learned = self._prior.priors
         scheme = RESAMPLERS.index(self.resampling)
-        renewal = kernels.Renewal(scheme, share * n_particles, *self._regularisation())
-        parts = (learned | given, n_particles, dynamics, renewal, stream(self._seed, "filter"))
+        resampling = kernels.Resampling(scheme, share * n_particles, *self._regularisation())
+        parts = (learned | given, n_particles, dynamics, resampling, stream(self._seed, "filter"))
         if isinstance(self.model, StateModel):
             custom = CustomCloud(*parts)
             custom.start(self.model, scaling, history.values[0])
@@ -277,7 +277,7 @@ class ParticleFilterForecaster(BaseForecaster):
         model = self
         if self._cloud.dynamics.marginalize:  # only noise levels are sampled, and a mean needs few
             model = copy(self)
-            model.n_particles = min(self.n_particles, 100)
+            model.n_particles = min(self.n_particles, _PARTICLES_FOR_A_MEAN)
         return BaseForecaster._forecast_from(model, past, time, plan)
 
     def _follow(self, time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:

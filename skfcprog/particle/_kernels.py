@@ -18,8 +18,11 @@ from skfcprog._utils.vector_math import exp, log
 from skfcprog.particle._resampling import regularise, resample
 
 LEVEL, RATE, LOG_RATE, PROCESS_NOISE, RATE_NOISE, MEASUREMENT_NOISE = range(6)
-# Covariances, with x for the level, r for the rate and l for the log rate.
-XX, RR, LL, XR, XL, RL = range(6, 12)
+N_STATE_ROWS = FIRST_VARIANCE = 6
+# The Gaussian's covariances. The kernels call these rows xx, rr, ll, xr, xl and rl, with x for the
+# level, r for the rate and l for the log rate.
+LEVEL_VARIANCE, RATE_VARIANCE, LOG_RATE_VARIANCE = range(6, 9)
+LEVEL_BY_RATE, LEVEL_BY_LOG_RATE, RATE_BY_LOG_RATE = range(9, 12)
 # The hours for which a particle has been taking the measurements for outliers.
 OUTLIER_HOURS = 12
 N_ROWS = 13
@@ -39,8 +42,10 @@ _JUMP_SHARE = 0.25
 # standard deviations of the whole signal, which is a dropout, and is believed only when it
 # has repeated and gone on for some hours.
 _LARGEST_RECOVERY, _DROPOUT_HOURS = 2.0, 6.0
-_OUTLIER_WIDTH = 3.0
-_SMALLEST_WEIGHT = 1e-150
+_OUTLIER_WIDTH = 3.0  # the outliers' Cauchy scale, in standard deviations of a regular row
+# These keep weights, growth factors and variances clear of underflow and overflow.
+_SMALLEST_WEIGHT, _LOWEST_LOG_LIKELIHOOD, LARGEST_EXPONENT = 1e-150, -300.0, 50.0
+_TINY, _HUGE = 1e-30, 1e30
 
 
 class Dynamics(NamedTuple):
@@ -53,7 +58,7 @@ class Dynamics(NamedTuple):
     outlier_probability: float
 
 
-class Renewal(NamedTuple):
+class Resampling(NamedTuple):
     """When and how to resample; a bandwidth of 0 means no regularisation."""
 
     scheme: int
@@ -76,7 +81,7 @@ def run_filter(
     ages: FloatArray,
     values: FloatArray,
     dynamics: Dynamics,
-    renewal: Renewal,
+    resampling: Resampling,
     jittered: NDArray[np.int64],
     rng: np.random.Generator,
 ) -> FloatArray:
@@ -91,8 +96,8 @@ def run_filter(
         gap = ages[k + 1] - ages[k]
         trace[k, LOG_LIKELIHOOD] = _measure(cloud, weights, values[k], gap, dynamics)
         _summarise(cloud, weights, trace[k])
-        if trace[k, ESS] < renewal.min_ess:
-            _renew(cloud, weights, renewal, jittered, rng)
+        if trace[k, ESS] < resampling.min_ess:
+            _resample_cloud(cloud, weights, resampling, jittered, rng)
             trace[k, RESAMPLED] = 1.0
     return trace
 
@@ -103,12 +108,19 @@ def _advance_moments(cloud: FloatArray, start: float, stop: float, dynamics: Dyn
     gap, log_gap = stop - start, _log_gap(start, stop, dynamics)
     level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
     process_noise, rate_noise = cloud[PROCESS_NOISE], cloud[RATE_NOISE]
-    xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
+    xx, rr, ll, xr, xl, rl = (
+        cloud[LEVEL_VARIANCE],
+        cloud[RATE_VARIANCE],
+        cloud[LOG_RATE_VARIANCE],
+        cloud[LEVEL_BY_RATE],
+        cloud[LEVEL_BY_LOG_RATE],
+        cloud[RATE_BY_LOG_RATE],
+    )
     # The new level's derivative by the rate.
     by_rate = np.full(len(level), gap)
     if dynamics.model == EXPONENTIAL:
         for i in range(len(level)):
-            growth = exp(min(rate[i] * gap, 50.0))
+            growth = exp(min(rate[i] * gap, LARGEST_EXPONENT))
             size = (level[i] - dynamics.zero) * growth
             by_rate[i] = size * gap
             level[i] = dynamics.zero + size - rate[i] * by_rate[i]
@@ -121,13 +133,14 @@ def _advance_moments(cloud: FloatArray, start: float, stop: float, dynamics: Dyn
             xr[i] += log_gap * rl[i]
             xl[i] += log_gap * ll[i] + gap * rl[i]
     for i in range(len(level)):
-        turn, lever = rate_noise[i] ** 2 * gap, by_rate[i]
+        drift_variance, lever = rate_noise[i] ** 2 * gap, by_rate[i]
         level[i] += rate[i] * lever
         xx[i] += (
-            lever * (2 * xr[i] + lever * (rr[i] + turn * (1 / 3))) + process_noise[i] ** 2 * gap
+            lever * (2 * xr[i] + lever * (rr[i] + drift_variance * (1 / 3)))
+            + process_noise[i] ** 2 * gap
         )
-        xr[i] += lever * (rr[i] + turn * 0.5)
-        rr[i] += turn
+        xr[i] += lever * (rr[i] + drift_variance * 0.5)
+        rr[i] += drift_variance
 
 
 @kernel
@@ -147,17 +160,17 @@ def _advance_draws(
         for i in range(n):
             level[i] += _gamma_draw(rate[i] * gap, process_noise[i] ** 2 * gap, rng)
         return
-    shocks, turns = normals(n, mirrored, rng), normals(n, mirrored, rng)
+    shocks, drifts = normals(n, mirrored, rng), normals(n, mirrored, rng)
     root_gap = math.sqrt(gap)
     for i in range(n):
-        turn = rate_noise[i] * root_gap * turns[i]
-        turns[i] = (rate[i] + turn * 0.5) * gap + log_rate[i] * log_gap
-        rate[i] += turn
-    changes, by_rate = turns, np.full(n, gap)
+        drift = rate_noise[i] * root_gap * drifts[i]
+        drifts[i] = (rate[i] + drift * 0.5) * gap + log_rate[i] * log_gap
+        rate[i] += drift
+    changes, by_rate = drifts, np.full(n, gap)
     if dynamics.model == EXPONENTIAL:
         for i in range(n):
-            size = min(max(level[i] - dynamics.zero, -1e30), 1e30)
-            changes[i], by_rate[i] = size * (exp(min(changes[i], 50.0)) - 1), size * gap
+            size = min(max(level[i] - dynamics.zero, -_HUGE), _HUGE)
+            changes[i], by_rate[i] = size * (exp(min(changes[i], LARGEST_EXPONENT)) - 1), size * gap
     for i in range(n):
         spread = math.sqrt(process_noise[i] ** 2 + (rate_noise[i] * by_rate[i]) ** 2 * (1 / 12))
         level[i] += changes[i] + spread * root_gap * shocks[i]
@@ -175,7 +188,12 @@ def _measure(
     cloud: FloatArray, weights: FloatArray, value: float, gap: float, dynamics: Dynamics
 ) -> float:
     """Update each particle and its weight, and return the measurement's log-likelihood."""
-    level, xx, noise, n = cloud[LEVEL], cloud[XX], cloud[MEASUREMENT_NOISE], len(weights)
+    level, xx, noise, n = (
+        cloud[LEVEL],
+        cloud[LEVEL_VARIANCE],
+        cloud[MEASUREMENT_NOISE],
+        len(weights),
+    )
     # Likelihoods are relative to the closest particle's, so they cannot all underflow. With
     # outliers allowed, their Cauchy tail sees to that.
     closest = 0.0
@@ -183,21 +201,21 @@ def _measure(
         closest = np.inf
         for i in range(n):
             closest = min(closest, (value - level[i]) ** 2 / (xx[i] + noise[i] ** 2))
-    usual = (1 - dynamics.outlier_probability) / math.sqrt(2 * math.pi)
-    unusual = dynamics.outlier_probability * _OUTLIER_WIDTH / math.pi
-    precision, trust, total = np.empty(n), np.empty(n), 0.0
+    gaussian_factor = (1 - dynamics.outlier_probability) / math.sqrt(2 * math.pi)
+    cauchy_factor = dynamics.outlier_probability * _OUTLIER_WIDTH / math.pi
+    precision, inlier_share, total = np.empty(n), np.empty(n), 0.0
     for i in range(n):
         precision[i] = 1 / (xx[i] + noise[i] ** 2)
         distance = (value - level[i]) ** 2 * precision[i]
-        regular = usual * exp(max(0.5 * (closest - distance), -300.0))
-        likelihood = regular + unusual / (_OUTLIER_WIDTH**2 + distance)
-        trust[i] = regular / likelihood
+        regular = gaussian_factor * exp(max(0.5 * (closest - distance), _LOWEST_LOG_LIKELIHOOD))
+        likelihood = regular + cauchy_factor / (_OUTLIER_WIDTH**2 + distance)
+        inlier_share[i] = regular / likelihood
         weights[i] = max(weights[i], _SMALLEST_WEIGHT) * likelihood * math.sqrt(precision[i])
         total += weights[i]
     for i in range(n):
         weights[i] *= 1 / total
     if dynamics.marginalize:
-        _update_moments(cloud, value, gap, precision, trust, dynamics)
+        _update_moments(cloud, value, gap, precision, inlier_share, dynamics)
     return math.log(total) - 0.5 * closest
 
 
@@ -207,26 +225,36 @@ def _update_moments(
     value: float,
     gap: float,
     precision: FloatArray,
-    trust: FloatArray,
+    inlier_share: FloatArray,
     dynamics: Dynamics,
 ) -> None:
     """Apply Kalman's update as far as the measurement is trusted, and allow a jump otherwise."""
     level, rate, log_rate = cloud[LEVEL], cloud[RATE], cloud[LOG_RATE]
-    xx, rr, ll, xr, xl, rl = cloud[XX], cloud[RR], cloud[LL], cloud[XR], cloud[XL], cloud[RL]
+    xx, rr, ll, xr, xl, rl = (
+        cloud[LEVEL_VARIANCE],
+        cloud[RATE_VARIANCE],
+        cloud[LOG_RATE_VARIANCE],
+        cloud[LEVEL_BY_RATE],
+        cloud[LEVEL_BY_LOG_RATE],
+        cloud[RATE_BY_LOG_RATE],
+    )
     # The covariance gains `change` times the outer product of its first column.
-    step, change, alone = precision, trust, np.empty(len(level))
+    step, change, level_jump = precision, inlier_share, np.empty(len(level))
     outlier_hours = cloud[OUTLIER_HOURS]
     # Two loops over few arrays each, as one over many is not put on the SIMD lanes.
     for i in range(len(level)):
         hours = outlier_hours[i]
-        alone[i] = 1.0 if (hours > 0) & (hours + gap > _DROPOUT_HOURS) else 0.0
-        outlier_hours[i] = hours + gap if trust[i] < 0.5 else 0.0
+        level_jump[i] = 1.0 if (hours > 0) & (hours + gap > _DROPOUT_HOURS) else 0.0
+        outlier_hours[i] = hours + gap if inlier_share[i] < 0.5 else 0.0
     for i in range(len(level)):
-        error, gain, variance = value - level[i], trust[i] * precision[i], xx[i]
-        jump, modest = _JUMP_SHARE * ((1 - trust[i]) * error) ** 2, abs(error) < _LARGEST_RECOVERY
-        shared = jump if modest & (variance > 1e-30) else 0.0
-        alone[i] = (jump - shared) * max(alone[i], 1.0 if modest else 0.0)
-        step[i], change[i] = gain * error, shared / max(variance, 1e-30) ** 2 - gain
+        error, gain, variance = value - level[i], inlier_share[i] * precision[i], xx[i]
+        jump, is_recovery = (
+            _JUMP_SHARE * ((1 - inlier_share[i]) * error) ** 2,
+            abs(error) < _LARGEST_RECOVERY,
+        )
+        shared = jump if is_recovery & (variance > _TINY) else 0.0
+        level_jump[i] = (jump - shared) * max(level_jump[i], 1.0 if is_recovery else 0.0)
+        step[i], change[i] = gain * error, shared / max(variance, _TINY) ** 2 - gain
     if dynamics.model == LOG_LINEAR:
         for i in range(len(level)):
             log_rate[i] += step[i] * xl[i]
@@ -238,12 +266,12 @@ def _update_moments(
         rate[i] += step[i] * xr[i]
         rr[i] += change[i] * xr[i] ** 2
         xr[i] += change[i] * xr[i] * xx[i]
-        xx[i] += change[i] * xx[i] ** 2 + alone[i]
+        xx[i] += change[i] * xx[i] ** 2 + level_jump[i]
 
 
 @kernel
 def _summarise(cloud: FloatArray, weights: FloatArray, out: FloatArray) -> None:
-    level, rate, xx, rr = cloud[LEVEL], cloud[RATE], cloud[XX], cloud[RR]
+    level, rate, xx, rr = cloud[LEVEL], cloud[RATE], cloud[LEVEL_VARIANCE], cloud[RATE_VARIANCE]
     level_mean = level_square = rate_mean = rate_square = weight_square = 0.0
     for i in range(len(weights)):
         level_mean += weights[i] * level[i]
@@ -257,15 +285,15 @@ def _summarise(cloud: FloatArray, weights: FloatArray, out: FloatArray) -> None:
 
 
 @kernel
-def _renew(
+def _resample_cloud(
     cloud: FloatArray,
     weights: FloatArray,
-    renewal: Renewal,
+    resampling: Resampling,
     jittered: NDArray[np.int64],
     rng: np.random.Generator,
 ) -> None:
     n = len(weights)
-    chosen = resample(weights, n, renewal.scheme, rng)
+    chosen = resample(weights, n, resampling.scheme, rng)
     moved = np.empty((len(jittered), n))
     for a in range(len(jittered)):
         # Noise levels move in their logarithm, to stay positive.
@@ -273,7 +301,9 @@ def _renew(
         for i in range(n):
             moved[a, i] = log(row[i]) if is_noise else row[i]
     if len(jittered):
-        moved = regularise(moved, weights, chosen, renewal.bandwidth, renewal.keep_variance, rng)
+        moved = regularise(
+            moved, weights, chosen, resampling.bandwidth, resampling.keep_variance, rng
+        )
     for a in range(len(cloud)):
         before = cloud[a].copy()
         for i in range(n):
@@ -286,7 +316,7 @@ def _renew(
         weights[i] = 1 / n
 
 
-class Picks(NamedTuple):
+class StateDraws(NamedTuple):
     """What is random in a draw of states: where in the weights each pair lies, and its normals."""
 
     positions: FloatArray
@@ -299,33 +329,41 @@ def draw_states(
     cloud: FloatArray,
     weights: FloatArray,
     n: int,
-    picks: Picks,
+    state_draws: StateDraws,
     model: int,
     rng: np.random.Generator,
 ) -> FloatArray:
     """Draw `n` states, the cloud's first six rows, in pairs mirrored about their particle."""
-    chosen, particle_index, mass = np.empty(len(picks.order), dtype=np.int64), 0, weights[0]
+    chosen, particle_index, mass = np.empty(len(state_draws.order), dtype=np.int64), 0, weights[0]
     for pair in range(len(chosen)):
-        while mass < picks.positions[pair] and particle_index < len(weights) - 1:
+        while mass < state_draws.positions[pair] and particle_index < len(weights) - 1:
             particle_index += 1
             mass += weights[particle_index]
-        chosen[picks.order[pair]] = particle_index
-    states = np.empty((XX, n))
+        chosen[state_draws.order[pair]] = particle_index
+    states = np.empty((N_STATE_ROWS, n))
     for i in range(n):
-        particle, side, own = cloud[:, chosen[i // 2]], 1.0 - 2.0 * (i % 2), picks.normals[i // 2]
+        particle, side, own = (
+            cloud[:, chosen[i // 2]],
+            1.0 - 2.0 * (i % 2),
+            state_draws.normals[i // 2],
+        )
         first, second, third = side * own[0], side * own[1], side * own[2]
-        xx = math.sqrt(max(particle[XX], 0.0))
-        xr, xl = (particle[XR] / xx, particle[XL] / xx) if xx > 0 else (0.0, 0.0)
-        rr = math.sqrt(max(particle[RR] - xr**2, 0.0))
-        rl = (particle[RL] - xr * xl) / rr if rr > 0 else 0.0
-        ll = math.sqrt(max(particle[LL] - xl**2 - rl**2, 0.0))
-        for a in range(XX):
+        xx = math.sqrt(max(particle[LEVEL_VARIANCE], 0.0))
+        xr, xl = (
+            (particle[LEVEL_BY_RATE] / xx, particle[LEVEL_BY_LOG_RATE] / xx)
+            if xx > 0
+            else (0.0, 0.0)
+        )
+        rr = math.sqrt(max(particle[RATE_VARIANCE] - xr**2, 0.0))
+        rl = (particle[RATE_BY_LOG_RATE] - xr * xl) / rr if rr > 0 else 0.0
+        ll = math.sqrt(max(particle[LOG_RATE_VARIANCE] - xl**2 - rl**2, 0.0))
+        for a in range(N_STATE_ROWS):
             states[a, i] = particle[a]
         states[LEVEL, i] += xx * first
         states[RATE, i] += xr * first + rr * second
         states[LOG_RATE, i] += xl * first + rl * second + ll * third
         if model == GAMMA:
-            states[RATE, i] = _gamma_draw(particle[RATE], particle[RR], rng)
+            states[RATE, i] = _gamma_draw(particle[RATE], particle[RATE_VARIANCE], rng)
     return states
 
 

@@ -9,15 +9,20 @@ from scipy.stats import uniform
 
 from skfcprog._utils.robust import robust_fit, robust_spread, white_noise
 from skfcprog._utils.validation import FloatArray, check_number, check_option
-from skfcprog.base._history import (
-    NOISE_FLOOR,
-    History,
-    Scaling,
-)
+from skfcprog.base._internal import NOISE_FLOOR, History, Scaling
 from skfcprog.particle import _kernels as kernels
 
 # In the order of the cloud's rows.
 NAMES = ("level", "rate", "log_rate", "process_noise", "rate_noise", "measurement_noise")
+# The rate is unsure by its own size and this many scatters over the history, and wanders by this
+# share of that. Wear is at least the third share of a scatter, as a Gamma process cannot stand.
+_RATE_SCATTERS, _RATE_WANDER, _LEAST_WEAR = 3, 0.2, 0.1
+# Run-in is taken to explain some of the loss so far, but hardly all of it.
+_RUN_IN_SHARE = 0.25
+# Spreads of logarithms: a factor of 2 for the process noise, which a record only hints at.
+_PROCESS_LOG_SPREAD, _RATE_LOG_SPREAD, _NOISE_LOG_SPREAD = 0.7, 0.5, 0.2
+# The wander shows over a lag of this power of the rows: past the noise, and short of the trend.
+_LAG_EXPONENT = 0.4
 
 
 class Prior(Protocol):
@@ -56,7 +61,7 @@ class LogNormal:
 
 
 @dataclass(frozen=True)
-class Given:
+class UserPrior:
     """A user's distribution, seen through the scaling."""
 
     distribution: Any
@@ -98,27 +103,26 @@ def from_data(
     floor = NOISE_FLOOR * values.std() or NOISE_FLOOR
     noise = max(min(white_noise(values), residuals.std()) or residuals.std() / 2, floor)
     scatter = max(robust_spread(residuals), noise)
-    lag = max(1, round(len(values) ** 0.4))
+    lag = max(1, round(len(values) ** _LAG_EXPONENT))
     wander = robust_spread(residuals[lag:] - residuals[:-lag]) ** 2 - 2 * noise**2
     process_noise = np.sqrt(max(wander / (lag * span / len(values)), scatter**2 / span))
-    rate_spread = abs(slope) + 3 * scatter / span
+    rate_spread = abs(slope) + _RATE_SCATTERS * scatter / span
     rate: Normal | LogNormal = Normal(slope, rate_spread)
     if dynamics.model == kernels.GAMMA:
-        rate = LogNormal(max(slope, 0.1 * scatter / span), 0.5)
+        rate = LogNormal(max(slope, _LEAST_WEAR * scatter / span), _RATE_LOG_SPREAD)
     if dynamics.model == kernels.EXPONENTIAL:
         sizes = values - dynamics.zero
         size = np.copysign(np.abs(sizes).mean() or 1.0, sizes.mean())
         rate_spread /= abs(size)
         rate = Normal(slope / size, rate_spread)
-    # Run-in is taken to explain some of the loss so far, but hardly all of it.
     run_in = (max(slope, 0) * span + scatter) / np.log1p(span / dynamics.log_offset + 1)
     return {
         "level": Normal(float(np.median(values[:3])), 2 * scatter),
         "rate": rate,
-        "log_rate": Normal(0.25 * run_in, 0.25 * run_in),
-        "process_noise": LogNormal(process_noise, 0.7),
-        "rate_noise": LogNormal(0.2 * rate_spread / np.sqrt(span), 0.5),
-        "measurement_noise": LogNormal(noise, 0.2 + 1.5 / np.sqrt(len(values))),
+        "log_rate": Normal(_RUN_IN_SHARE * run_in, _RUN_IN_SHARE * run_in),
+        "process_noise": LogNormal(process_noise, _PROCESS_LOG_SPREAD),
+        "rate_noise": LogNormal(_RATE_WANDER * rate_spread / np.sqrt(span), _RATE_LOG_SPREAD),
+        "measurement_noise": LogNormal(noise, _NOISE_LOG_SPREAD + 1.5 / np.sqrt(len(values))),
     }
 
 
@@ -138,7 +142,7 @@ def by_hand(priors: Any, scaling: Scaling, model: int) -> dict[str, Prior]:
                 low, check_number(given[1], f"the high end of {label}", above=low) - low
             )
         if hasattr(given, "rvs"):
-            result[name], lowest = Given(given, unit), given.support()[0]
+            result[name], lowest = UserPrior(given, unit), given.support()[0]
         else:
             lowest = check_number(given, f"{label}, if no (low, high) or scipy distribution,")
             result[name] = Normal((lowest - unit.offset) / unit.factor, 0.0)

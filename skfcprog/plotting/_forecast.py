@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from skfcprog.base import EndOfLife, unwrap
-from skfcprog.base._end_of_life import as_rule
-from skfcprog.base._unwrap import check_keeps_time
+from skfcprog.base._internal import as_rule, check_keeps_time
 from skfcprog.plotting._display import BLUE, GREY, INK, RED, Display, percent
 
 

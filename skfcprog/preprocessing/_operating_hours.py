@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from skfcprog._utils.series import usual_step
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import find_stops
-from skfcprog.base._gaps import find_gaps
-from skfcprog.base._history import usual_step
+from skfcprog.base._internal import find_gaps
 from skfcprog.preprocessing._across_gaps import Readings
 from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
 
@@ -97,7 +97,7 @@ class OperatingHoursTransformer(AppendingTransformer):
         hours, self.gaps_ = self._count(table)
         self._so_far = None
         if table.stack_column is None:
-            self._so_far = _SoFar.of(table.time, hours, self.gaps_)
+            self._so_far = _ClockState.of(table.time, hours, self.gaps_)
         if not isinstance(self.gaps, str):
             for hour in np.ravel(self.gaps):
                 if not ((self.gaps_["start"] <= hour) & (hour <= self.gaps_["end"])).any():
@@ -146,7 +146,7 @@ class OperatingHoursTransformer(AppendingTransformer):
         off[gap_rows + 1] = time[gap_rows + 1] - time[gap_rows] - usual * ~stopped[gap_rows]
         hours = np.maximum.accumulate(time - np.cumsum(off))
 
-        evidence = None
+        ageing_test = None
         gaps: list[_Gap] = []
         for row in gap_rows:
             start, end, counted_from = time[row], time[row + 1], row + 1
@@ -158,11 +158,11 @@ class OperatingHoursTransformer(AppendingTransformer):
                 kind, basis = "storage", "default"
                 telling = age >= _FEWEST_HOURS and missed >= _SMALLEST_SHARE * age
                 if voltage is not None and telling and not _routine(end - start, gaps):
-                    evidence = evidence or _Evidence(hours, voltage, current, stopped)
-                    kind, basis, counted_from = evidence.judge(row, missed, self.hindsight)
+                    ageing_test = ageing_test or _AgeingTest(hours, voltage, current, stopped)
+                    kind, basis, counted_from = ageing_test.classify(row, missed, self.hindsight)
             if kind == "outage":
                 hours[counted_from:] += missed
-                evidence = None
+                ageing_test = None
             gaps.append((float(start), float(end), kind, basis))
         return hours, gaps
 
@@ -173,7 +173,7 @@ class OperatingHoursTransformer(AppendingTransformer):
 
 
 @dataclass(frozen=True)
-class _SoFar:
+class _ClockState:
     """Where the clock stood after the fitted rows, and how it had been going."""
 
     time: float
@@ -184,7 +184,7 @@ class _SoFar:
     longest_break: float
 
     @classmethod
-    def of(cls, time: FloatArray, hours: FloatArray, gaps: pd.DataFrame) -> "_SoFar | None":
+    def of(cls, time: FloatArray, hours: FloatArray, gaps: pd.DataFrame) -> "_ClockState | None":
         if not (time[1:] >= time[:-1]).all():
             time, hours = np.sort(time), np.sort(hours)
         if time[-1] == time[0]:
@@ -210,7 +210,7 @@ def _routine(length: float, earlier: list[_Gap]) -> bool:
     )
 
 
-class _Evidence:
+class _AgeingTest:
     """Asks the voltage whether the stack aged through a gap."""
 
     def __init__(
@@ -224,7 +224,7 @@ class _Evidence:
         self.rows = np.flatnonzero(~stopped & (voltage > 0) & (load > 0))
         self.readings = Readings(hours[self.rows], voltage[self.rows], load[self.rows])
 
-    def judge(self, row: int, missed: float, hindsight: bool) -> tuple[str, str, int]:
+    def classify(self, row: int, missed: float, hindsight: bool) -> tuple[str, str, int]:
         """Return the kind of the gap after `row`, its basis, and the row at which that is known."""
         readings, split = self.readings, int(self.rows.searchsorted(row, "right"))
         if not 0 < split < len(self.rows) or readings.hours[split - 1] == readings.hours[0]:

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._utils.series import sample
+from skfcprog._utils.series import fill_gaps, sample
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
-from skfcprog.base._end_of_life import BASELINE_HOURS
-from skfcprog.base._history import fill_gaps
+from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.io import temperature_column
 from skfcprog.preprocessing._base import AppendingTransformer, Columns, check_voltage_and_current
 from skfcprog.preprocessing._reference_kernel import NEAR, at_reference

@@ -1,6 +1,8 @@
 """An analysis as an answer that can be handed on: as text, plain data or a web page."""
 
 from skfcprog.analysis import Settings
+from skfcprog.report._comparison import Comparison
+from skfcprog.report._fleet import FleetPrognosis
 from skfcprog.report._prognosis import Prognosis
 
-__all__ = ["Prognosis", "Settings"]
+__all__ = ["Comparison", "FleetPrognosis", "Prognosis", "Settings"]

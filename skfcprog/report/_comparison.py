@@ -23,18 +23,25 @@ _RUL_COLUMNS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
-    """The answer of `skfcprog backtest`."""
+    """The answer of `skfcprog backtest`, with the methods of `Prognosis`.
+
+    Attributes
+    ----------
+    analysis : ModelComparison
+    warnings : list of (code, message)
+    """
 
     analysis: ModelComparison
-    more_notes: tuple[str, ...] = ()
+    _more_notes: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> list[Notice]:
         return notices(self.analysis.cautions)
 
     def to_text(self) -> str:
+        """Return the scores, the lives, the warnings and what was read, for a terminal."""
         found, lives = self.analysis, self._lives()
         return paragraphs(
             [self._protocol(), f"End of life: {self._end_of_life()}."],
@@ -45,6 +52,7 @@ class Comparison:
         )
 
     def to_html(self, *, title: str | None = None, details: Mapping[str, str] | None = None) -> str:
+        """Return a self-contained web page, with the models beside the baselines."""
         from skfcprog.report import _page as page  # only a page needs matplotlib
         from skfcprog.report._figures import PastForecasts, Scores
 
@@ -74,6 +82,7 @@ class Comparison:
         return page.render(title, self._winner(), self.warnings, facts, sections)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
         found = self.analysis
         return plain(
             {
@@ -130,7 +139,7 @@ class Comparison:
         return rows and [header, *rows]
 
     def _notes(self) -> list[str]:
-        return [*describe_steps(self.analysis.indicator), *self.more_notes]
+        return [*describe_steps(self.analysis.indicator), *self._more_notes]
 
 
 def score_table(result: BacktestResult, unit: str, coverage: float) -> list[list[str]]:

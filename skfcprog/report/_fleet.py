@@ -9,8 +9,7 @@ from typing import Any
 
 from skfcprog._utils.text import counted, listed, printable
 from skfcprog.analysis import FleetAnalysis
-from skfcprog.analysis._fleet_model import uses_similarity
-from skfcprog.base._end_of_life import BASELINE_HOURS
+from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import describe_source
 from skfcprog.report._indicator import findings, rule_in_words, shared_keys, signal_name
@@ -29,19 +28,25 @@ _STACKS_CHARTED = 25
 _PAGE_COLUMNS = (0, 1, 3, 4, 5, 7)  # as many as fit on a phone
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class FleetPrognosis:
-    """The answer of `skfcprog fleet`."""
+    """The answer of `skfcprog fleet`, with the methods of `Prognosis` and `to_csv`.
+
+    Attributes
+    ----------
+    analysis : FleetAnalysis
+    warnings : list of (code, message)
+    """
 
     analysis: FleetAnalysis
-    name: str | None = None
-    notes: tuple[str, ...] = ()
+    _more_notes: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> list[Notice]:
         return notices(self.analysis.cautions)
 
     def to_text(self) -> str:
+        """Return a table of the stacks, the warnings and what was read, for a terminal."""
         return paragraphs(
             [self._heading()],
             aligned(self._table(self._rows())),
@@ -51,6 +56,7 @@ class FleetPrognosis:
         )
 
     def to_html(self, *, title: str | None = None, details: Mapping[str, str] | None = None) -> str:
+        """Return a self-contained web page, with the stacks ranked by urgency."""
         from skfcprog.plotting import ExpectedFailuresDisplay, FleetLivesDisplay
         from skfcprog.report import _page as page  # only a page needs matplotlib
 
@@ -81,6 +87,7 @@ class FleetPrognosis:
         return page.render(title, self._most_urgent(ranked), self.warnings, self._facts(), sections)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
         analysis = self.analysis
         past, present = analysis._past, analysis._present
         sources = {"history": past.log, "current": present.log}
@@ -92,7 +99,7 @@ class FleetPrognosis:
                     "censored": analysis.regressor.censored_stacks_,
                     "corrected": isinstance(analysis.regressor, LocalEnsembleRegressor),
                 },
-                "model": self._name,
+                "model": analysis.name,
                 "horizon": min(rul.horizon for rul in analysis.rul.values()),
                 "time_unit": past.time_unit,
             }
@@ -108,12 +115,6 @@ class FleetPrognosis:
         writer.writerows(row | {"stack": _inert(row["stack"])} for row in rows)
         table = text.getvalue()
         return table if table.isascii() else f"\ufeff{table}"  # the mark tells Excel it is UTF-8
-
-    @property
-    def _name(self) -> str:
-        if self.name is not None:
-            return self.name
-        return "pf + similarity" if uses_similarity(self.analysis.regressor) else "trend-recovery"
 
     def _heading(self) -> str:
         return (
@@ -155,7 +156,7 @@ class FleetPrognosis:
 
     def _notes(self) -> list[str]:
         tables = self.analysis._past.log, self.analysis._present.log
-        return [*(line for table in tables for line in describe_source(table)), *self.notes]
+        return [*(line for table in tables for line in describe_source(table)), *self._more_notes]
 
     def _stacks(self) -> list[dict[str, Any]]:
         analysis, settings = self.analysis, self.analysis.settings
@@ -198,7 +199,7 @@ class FleetPrognosis:
 
     def _model(self) -> str:
         regressor = self.analysis.regressor
-        words = f"{self._name}, learned from {counted(len(self.analysis.history), 'stack')}"
+        words = f"{self.analysis.name}, learned from {counted(len(self.analysis.history), 'stack')}"
         if isinstance(regressor, LocalEnsembleRegressor):
             words += " and corrected by its errors on them"
         if censored := regressor.censored_stacks_:

@@ -5,10 +5,10 @@ from typing import Any
 from skfcprog import __version__
 from skfcprog._utils.text import counted
 from skfcprog.analysis import Indicator, Settings
-from skfcprog.analysis._signals import unit_of
 from skfcprog.base import EndOfLife
-from skfcprog.base._end_of_life import BASELINE_HOURS
+from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.io import describe_source
+from skfcprog.io._internal import unit_of
 from skfcprog.report._warnings import Notice
 from skfcprog.report._wording import amount, quantity
 

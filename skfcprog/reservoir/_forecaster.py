@@ -7,8 +7,11 @@ import numpy as np
 from skfcprog._utils.linear_algebra import solve_ridge
 from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base._free_running import FreeRunningForecaster
+from skfcprog.base._internal import FreeRunningForecaster
 from skfcprog.reservoir import _kernels as kernels
+
+# These find the spectral radius of a reservoir without a dense eigensolver.
+_POWER_STEPS, _ARNOLDI_STEPS = 400, 30
 
 
 class ESNForecaster(FreeRunningForecaster):
@@ -152,7 +155,9 @@ class ESNForecaster(FreeRunningForecaster):
         check_option(self.scale_activation, "scale_activation", (True, False))
         offsets = rng.choice(n_units, n_links, replace=False)
         diagonals = rng.uniform(-0.5, 0.5, (n_links, n_units))
-        block = kernels.leading_block(diagonals, offsets, 400, min(30, n_units))
+        block = kernels.leading_block(
+            diagonals, offsets, _POWER_STEPS, min(_ARNOLDI_STEPS, n_units)
+        )
         diagonals *= radius / np.abs(np.linalg.eigvals(block)).max()
         weights = rng.uniform(-reach, reach, (n_inputs, n_units))
         gain = leak if self.scale_activation else 1.0

@@ -7,10 +7,7 @@ from sklearn.base import clone
 
 from skfcprog._utils.random import RandomStateLike
 from skfcprog._utils.validation import FloatArray, check_option
-from skfcprog.base._free_running import FreeRunningForecaster
-from skfcprog.base._history import History, Scaling
-from skfcprog.base._load_plan import LoadPlan
-from skfcprog.base._passage import even_leads
+from skfcprog.base._internal import FreeRunningForecaster, History, LoadPlan, Scaling, even_leads
 from skfcprog.particle import ParticleFilterForecaster, RegularizedParticleFilterForecaster
 from skfcprog.svm._regressor import LSSVMRegressor
 

@@ -7,7 +7,7 @@ With the age t in lengths of the history, `TrendRecoveryForecaster` takes the in
          + load(t) + noise
 
     trend      one of four shapes: flattening, steady, speeding up, or a change of rate
-    walk       d walk = turn dt + walk_size dW,  d turn = turn_size dW
+    walk       d walk = rate_drift dt + walk_size dW,  d rate_drift = rate_drift_size dW
     wander     Ornstein-Uhlenbeck, of spread wander_size and time constant wander_time
     build_up   offset + (reversible + extra) (1 - exp(-time since a stop / recovery_time)),
                where each run draws its own offset and extra, of spread run_size
@@ -26,8 +26,11 @@ Gaussian, so a Kalman filter integrates out every coefficient. All the rest is a
 its marginal likelihood, with adaptive importance sampling from fixed points.
 """
 
-from skfcprog.trend._linear import LinearTrendForecaster
-from skfcprog.trend._naive import LastValueForecaster, LogarithmicTrendForecaster
+from skfcprog.trend._baselines import (
+    LastValueForecaster,
+    LinearTrendForecaster,
+    LogarithmicTrendForecaster,
+)
 from skfcprog.trend._recovery import TrendRecoveryForecaster
 
 __all__ = [

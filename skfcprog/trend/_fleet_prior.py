@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import History
+from skfcprog.base._internal import History
 from skfcprog.trend._posterior import Posterior
 from skfcprog.trend._prior import Prior, ShapePrior
-from skfcprog.trend._record import Record, Units
+from skfcprog.trend._record import BinnedHistory, Units
 
 # More stacks or rounds than these change the prior too little to pay for their time.
 _STACKS, _ROUNDS = 40, 3
@@ -25,7 +25,9 @@ class FleetPrior:
     def learn(cls, fleet: list[History], stops: str | FloatArray) -> "FleetPrior":
         fleet = fleet[:: -(-len(fleet) // _STACKS)]
         units, fits = Units.of(*fleet)
-        records = [Record(one, units, fit, stops) for one, fit in zip(fleet, fits, strict=True)]
+        records = [
+            BinnedHistory(one, units, fit, stops) for one, fit in zip(fleet, fits, strict=True)
+        ]
         own = [Prior.from_record(record) for record in records]
         by_shape = zip(*(prior.shapes for prior in own), strict=True)
         shapes = [ShapePrior.pooled(list(priors), np.ones(len(own))) for priors in by_shape]
@@ -38,9 +40,8 @@ class FleetPrior:
 def _maximise(posteriors: list[Posterior], vague: Prior) -> Prior:
     shares = np.array([posterior.shape_probabilities for posterior in posteriors])
     counts, shapes = shares.sum(axis=0), list(vague.shapes)
-    for k in np.flatnonzero(
-        counts > 1
-    ).tolist():  # a shape that hardly a stack has keeps its vague prior
+    # A shape that hardly a stack has keeps its vague prior.
+    for k in np.flatnonzero(counts > 1).tolist():
         seen = np.flatnonzero(shares[:, k])
         learned = ShapePrior.pooled([posteriors[i].moments(k) for i in seen], shares[seen, k])
         shapes[k] = learned.widened(vague.shapes[k], share=1 / counts[k] ** 2)

@@ -17,11 +17,11 @@ from skfcprog._utils.vector_math import exp, log
 from skfcprog.base import _shapes
 
 # Settings. Times are in units of the reference span, so a walk is the spread over that span.
-NOISE, WANDER_SIZE, WANDER_TIME, WALK_SIZE, TURN_SIZE, RECOVERY_TIME, RUN_SIZE = range(7)
+NOISE, WANDER_SIZE, WANDER_TIME, WALK_SIZE, RATE_DRIFT_SIZE, RECOVERY_TIME, RUN_SIZE = range(7)
 N_SETTINGS = 7
 # States: five that move, then coefficients, with the load's last. No two runs between stops
 # are alike, so each draws its own offset and its own addition to the reversible loss.
-WALK, TURN, WANDER, RUN_OFFSET, RUN_LOSS, START, REVERSIBLE, FIRST_TERM = range(8)
+WALK, RATE_DRIFT, WANDER, RUN_OFFSET, RUN_LOSS, START, REVERSIBLE, FIRST_TERM = range(8)
 N_CORE_STATES = FIRST_TERM + _shapes.N_TERMS
 TREND, LASTING = slice(FIRST_TERM, N_CORE_STATES), FIRST_TERM + _shapes.LASTING
 
@@ -38,14 +38,15 @@ class Bins(NamedTuple):
     load_terms: FloatArray
 
 
-class Future(NamedTuple):
+class EventsAhead(NamedTuple):
     """What lies ahead of the last bin, which `age` starts with."""
 
     age: FloatArray
     last_known_stop: FloatArray
     random_stops_from: float
     stop_rate: float
-    dips: FloatArray
+    dip_depths: FloatArray
+    dip_lengths: FloatArray
     dip_rate: float
 
 
@@ -107,21 +108,23 @@ def _advance(mean: FloatArray, cov: FloatArray, settings: FloatArray, bins: Bins
     for g in range(n):
         kept[g] = exp(-gap / settings[WANDER_TIME, g])
     for g in range(n):
-        turn = settings[TURN_SIZE, g] ** 2 * gap
-        walk = settings[WALK_SIZE, g] ** 2 * gap + turn * gap**2 / 3
+        drift_variance = settings[RATE_DRIFT_SIZE, g] ** 2 * gap
+        walk = settings[WALK_SIZE, g] ** 2 * gap + drift_variance * gap**2 / 3
         wander = settings[WANDER_SIZE, g] ** 2 * (1 - kept[g] ** 2)
-        mean[WALK, g] += gap * mean[TURN, g]
+        mean[WALK, g] += gap * mean[RATE_DRIFT, g]
         mean[WANDER, g] *= kept[g]
-        cov[WALK, WALK, g] += gap * (2 * cov[TURN, WALK, g] + gap * cov[TURN, TURN, g]) + walk
-        cov[TURN, WALK, g] += gap * (cov[TURN, TURN, g] + turn / 2)
-        cov[TURN, TURN, g] += turn
-        cov[WANDER, WALK, g] = kept[g] * (cov[WANDER, WALK, g] + gap * cov[WANDER, TURN, g])
-        cov[WANDER, TURN, g] *= kept[g]
+        cov[WALK, WALK, g] += (
+            gap * (2 * cov[RATE_DRIFT, WALK, g] + gap * cov[RATE_DRIFT, RATE_DRIFT, g]) + walk
+        )
+        cov[RATE_DRIFT, WALK, g] += gap * (cov[RATE_DRIFT, RATE_DRIFT, g] + drift_variance / 2)
+        cov[RATE_DRIFT, RATE_DRIFT, g] += drift_variance
+        cov[WANDER, WALK, g] = kept[g] * (cov[WANDER, WALK, g] + gap * cov[WANDER, RATE_DRIFT, g])
+        cov[WANDER, RATE_DRIFT, g] *= kept[g]
         cov[WANDER, WANDER, g] = kept[g] ** 2 * cov[WANDER, WANDER, g] + wander
     for a in range(RUN_OFFSET, len(mean)):
-        with_walk, with_turn, with_wander = cov[a, WALK], cov[a, TURN], cov[a, WANDER]
+        with_walk, with_drift, with_wander = cov[a, WALK], cov[a, RATE_DRIFT], cov[a, WANDER]
         for g in range(n):
-            with_walk[g] += gap * with_turn[g]
+            with_walk[g] += gap * with_drift[g]
             with_wander[g] *= kept[g]
 
 
@@ -141,7 +144,7 @@ def _set_loadings(
     """Write how much each state adds to the indicator at bin `k`."""
     since_stop = bins.since_stop[k]
     for g in range(loadings.shape[1]):
-        loadings[TURN, g] = 0.0
+        loadings[RATE_DRIFT, g] = 0.0
         loadings[REVERSIBLE, g] = 1 - exp(-since_stop / settings[RECOVERY_TIME, g])
         loadings[RUN_LOSS, g] = loadings[REVERSIBLE, g]
     for a in range(len(terms)):
@@ -195,12 +198,12 @@ def _measure(
 
 @kernel
 def simulate(
-    states: FloatArray, settings: FloatArray, future: Future, rng: np.random.Generator
+    states: FloatArray, settings: FloatArray, future: EventsAhead, rng: np.random.Generator
 ) -> FloatArray:
     """Return a path for each column at `future.age[1:]`, a row an age, less trend and load."""
     n = states.shape[1]
     paths = np.empty((len(future.age) - 1, n))
-    walk, turn, wander = states[WALK].copy(), states[TURN].copy(), states[WANDER].copy()
+    walk, drift, wander = states[WALK].copy(), states[RATE_DRIFT].copy(), states[WANDER].copy()
     run_offset, run_loss = states[RUN_OFFSET].copy(), states[RUN_LOSS].copy()
     last_stop, next_stop = np.full(n, future.last_known_stop[0]), np.full(n, np.inf)
     dip_end, dip_depth, next_dip = np.full(n, -np.inf), np.zeros(n), np.full(n, np.inf)
@@ -221,10 +224,11 @@ def simulate(
                 run_offset[i] = settings[RUN_SIZE, i] * rng.standard_normal()
                 run_loss[i] = settings[RUN_SIZE, i] * rng.standard_normal()
             while next_dip[i] <= age:
-                dip = int(rng.random() * len(future.dips))
-                dip_depth[i], dip_end[i] = future.dips[dip, 0], next_dip[i] + future.dips[dip, 1]
+                dip = int(rng.random() * len(future.dip_depths))
+                dip_depth[i] = future.dip_depths[dip]
+                dip_end[i] = next_dip[i] + future.dip_lengths[dip]
                 next_dip[i] += rng.standard_exponential() / future.dip_rate
-        for_wander, for_turn = normals(n, True, rng), normals(n, True, rng)
+        for_wander, for_drift = normals(n, True, rng), normals(n, True, rng)
         for_walk = normals(n, True, rng)
         gap, out = age - before, paths[k]
         for i in range(n):
@@ -232,10 +236,10 @@ def simulate(
             kept = exp(-gap / settings[WANDER_TIME, i])
             wander_step = settings[WANDER_SIZE, i] * math.sqrt(1 - kept**2)
             wander[i] = kept * wander[i] + wander_step * for_wander[i]
-            turned = settings[TURN_SIZE, i] * math.sqrt(gap) * for_turn[i]
-            walk_rate = settings[WALK_SIZE, i] ** 2 + (settings[TURN_SIZE, i] * gap) ** 2 / 12
-            walk[i] += (turn[i] + turned / 2) * gap + math.sqrt(walk_rate * gap) * for_walk[i]
-            turn[i] += turned
+            drift_step = settings[RATE_DRIFT_SIZE, i] * math.sqrt(gap) * for_drift[i]
+            walk_rate = settings[WALK_SIZE, i] ** 2 + (settings[RATE_DRIFT_SIZE, i] * gap) ** 2 / 12
+            walk[i] += (drift[i] + drift_step / 2) * gap + math.sqrt(walk_rate * gap) * for_walk[i]
+            drift[i] += drift_step
             out[i] = (
                 states[START, i]
                 + (states[REVERSIBLE, i] + run_loss[i]) * built_up

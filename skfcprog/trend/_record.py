@@ -8,9 +8,7 @@ import numpy as np
 from skfcprog._utils.robust import robust_fit, robust_spread
 from skfcprog._utils.series import runs
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._gaps import find_gaps
-from skfcprog.base._history import NOISE_FLOOR, History, Scaling
-from skfcprog.base._load_terms import LoadTerms
+from skfcprog.base._internal import NOISE_FLOOR, History, LoadTerms, Scaling, find_gaps
 from skfcprog.trend import _events as events
 from skfcprog.trend._kernels import Bins
 
@@ -69,7 +67,7 @@ class Units:
         return np.hstack([self.load.immediate(load), self.load.ageing(age, load, exposure)])
 
 
-class Record:
+class BinnedHistory:
     """One history, prepared. Ages count from its first measurement, in reference spans."""
 
     def __init__(

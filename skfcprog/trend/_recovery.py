@@ -10,16 +10,13 @@ from skfcprog._utils.normals import normals
 from skfcprog._utils.random import RandomStateLike
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import BaseForecaster
-from skfcprog.base._history import History
-from skfcprog.base._load_plan import LoadPlan
-from skfcprog.base._passage import stepped_leads
-from skfcprog.base._shapes import SHAPES, shape_terms, trend
+from skfcprog.base._internal import SHAPES, History, LoadPlan, shape_terms, stepped_leads, trend
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._events import restarts_after_idling
 from skfcprog.trend._fleet_prior import FleetPrior
 from skfcprog.trend._posterior import Posterior
 from skfcprog.trend._prior import Prior
-from skfcprog.trend._record import Record, Units
+from skfcprog.trend._record import BinnedHistory, Units
 from skfcprog.trend._smoother import smooth
 
 _SMOOTHED_POINTS = 12
@@ -117,7 +114,7 @@ class TrendRecoveryForecaster(BaseForecaster):
             units, (rough,) = Units.of(history)
         else:
             units, rough = self._prior.units, self._prior.units.rough_fit(history)
-        self._record = record = Record(history, units, rough, self._given_stops())
+        self._record = record = BinnedHistory(history, units, rough, self._given_stops())
         self._used_prior = Prior.from_record(record) if self._prior is None else self._prior.prior
         self._posterior = posterior = Posterior.infer(record.bins, self._used_prior)
         self._follows_load = bool(units.load.columns) or record.idles
@@ -153,7 +150,7 @@ class TrendRecoveryForecaster(BaseForecaster):
             posterior.linear(present)[0] @ weights / (posterior.linear(earlier)[0] @ weights or 1)
         )
         self.curvature_ = float(1 + np.log(np.maximum(ratio, 1e-3)) / -np.log(np.mean(_EARLIER)))
-        present[kernels.TURN] = 1
+        present[kernels.RATE_DRIFT] = 1
         rates, variances = posterior.linear(present)
         rate, unit = rates @ weights, 1e6 * units.scaling.factor / units.span
         self.irreversible_rate_ = float(rate * unit)
@@ -217,7 +214,7 @@ class TrendRecoveryForecaster(BaseForecaster):
                 mean[kernels.START]
                 + trend(age[:, 0], self._posterior.parameters, mean[kernels.TREND])
                 + mean[kernels.WALK]
-                + mean[kernels.TURN] * lead
+                + mean[kernels.RATE_DRIFT] * lead
                 + mean[kernels.WANDER] * np.exp(-lead / settings[kernels.WANDER_TIME])
                 + mean[kernels.REVERSIBLE] * (1 - recovered)
                 + (mean[kernels.RUN_OFFSET] + run_loss) * same_run
@@ -261,7 +258,7 @@ class TrendRecoveryForecaster(BaseForecaster):
 
     def _ahead(
         self, time: FloatArray, plan: LoadPlan
-    ) -> tuple[kernels.Future, FloatArray, FloatArray]:
+    ) -> tuple[kernels.EventsAhead, FloatArray, FloatArray]:
         """Return the coming stops and dips, the load's regressors and the load at `time`."""
         record, history, units = self._record, self.history_, self._record.units
         load, stops = plan.at(time), np.union1d(record.stops, record.unscheduled)
@@ -288,7 +285,8 @@ class TrendRecoveryForecaster(BaseForecaster):
             # Random stops at this rate keep the mean time since a stop what it has been.
             runs = np.diff(record.age(record.unscheduled), prepend=0, append=known_until)
             stop_rate = 2 * runs.sum() / (runs**2).sum()
-        future = kernels.Future(age, last_stop, known_until, stop_rate, record.dips, dip_rate)
+        dips = *np.ascontiguousarray(record.dips.T), dip_rate
+        future = kernels.EventsAhead(age, last_stop, known_until, stop_rate, *dips)
         return future, units.load_terms(age[1:], load, exposure), load
 
     def _in_user_units(self, scaled: FloatArray, load: FloatArray) -> FloatArray:

@@ -13,20 +13,20 @@ def smooth(
     _, means, covariances = kernels.run_filters(bins, settings, terms, prior, len(bins.age))
     means, covariances = np.moveaxis(means, -1, 1), np.moveaxis(covariances, -1, 1)[:-1]
     gap = np.diff(bins.age)[:, None]
-    kept, turn = (
+    kept, drift_variance = (
         np.exp(-gap / settings[kernels.WANDER_TIME]),
-        settings[kernels.TURN_SIZE] ** 2 * gap,
+        settings[kernels.RATE_DRIFT_SIZE] ** 2 * gap,
     )
     walk, wander = kernels.WALK, kernels.WANDER
     move = np.zeros_like(covariances) + np.eye(prior.shape[1])
-    move[..., walk, kernels.TURN], move[..., wander, wander] = gap, kept
+    move[..., walk, kernels.RATE_DRIFT], move[..., wander, wander] = gap, kept
     restarts = bins.follows_stop[1:]
     move[restarts, :, kernels.RUN_OFFSET : kernels.START] = 0
     ahead = move @ covariances @ move.swapaxes(-1, -2)
-    ahead[..., walk, walk] += settings[kernels.WALK_SIZE] ** 2 * gap + turn * gap**2 / 3
-    ahead[..., walk, kernels.TURN] += turn * gap / 2
-    ahead[..., kernels.TURN, walk] += turn * gap / 2
-    ahead[..., kernels.TURN, kernels.TURN] += turn
+    ahead[..., walk, walk] += settings[kernels.WALK_SIZE] ** 2 * gap + drift_variance * gap**2 / 3
+    ahead[..., walk, kernels.RATE_DRIFT] += drift_variance * gap / 2
+    ahead[..., kernels.RATE_DRIFT, walk] += drift_variance * gap / 2
+    ahead[..., kernels.RATE_DRIFT, kernels.RATE_DRIFT] += drift_variance
     for state in (kernels.RUN_OFFSET, kernels.RUN_LOSS):
         ahead[restarts, :, state, state] = settings[kernels.RUN_SIZE] ** 2
     ahead[..., wander, wander] += settings[kernels.WANDER_SIZE] ** 2 * (1 - kept**2)
@@ -34,6 +34,6 @@ def smooth(
     gains = np.linalg.solve(ahead, move @ covariances)
     smoothed = means.copy()
     for k in range(len(gains) - 1, -1, -1):
-        surprise = smoothed[k + 1] - np.einsum("gab,gb->ga", move[k], means[k])
-        smoothed[k] += np.einsum("gba,gb->ga", gains[k], surprise)
+        innovation = smoothed[k + 1] - np.einsum("gab,gb->ga", move[k], means[k])
+        smoothed[k] += np.einsum("gba,gb->ga", gains[k], innovation)
     return smoothed

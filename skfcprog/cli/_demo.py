@@ -5,9 +5,7 @@ import numpy as np
 from skfcprog.analysis import Settings, analyse_fleet, analyse_stack
 from skfcprog.base import BaseForecaster
 from skfcprog.datasets import make_cells, make_fleet, make_service_stack, make_stack
-from skfcprog.report._fleet import FleetPrognosis
-from skfcprog.report._prognosis import Prognosis
-from skfcprog.report._wording import amount
+from skfcprog.report import FleetPrognosis, Prognosis
 
 
 def simulated_stack(forecaster: BaseForecaster, name: str) -> Prognosis:
@@ -17,7 +15,7 @@ def simulated_stack(forecaster: BaseForecaster, name: str) -> Prognosis:
     truth = analysis.indicator.rule.find(log["time"], log["voltage"]) - until
     notes = (
         f"No file was read: the log is that of a simulated 5-cell stack at 70 A, up to {until} h.",
-        f"Run on, the simulation reaches its end of life {amount(truth)} h later.",
+        f"Run on, the simulation reaches its end of life {truth:,.0f} h later.",
     )
     return Prognosis(analysis, notes, "simulated stack")
 
@@ -48,4 +46,4 @@ def simulated_fleet(seed: int) -> FleetPrognosis:
     running = running.assign(stack="Stack " + (running["stack"] + 1).astype(str))
     settings = Settings(2.384, hold=0)
     analysis = analyse_fleet(history[columns], running[columns], settings, random_state=seed)
-    return FleetPrognosis(analysis, notes=("No file was read: all the stacks are simulated.",))
+    return FleetPrognosis(analysis, ("No file was read: all the stacks are simulated.",))

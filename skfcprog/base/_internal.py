@@ -1,0 +1,81 @@
+"""What `base` offers to the later packages, and not to users.
+
+Forecasters and meta-estimators talk through these private methods of `BaseForecaster`. Their rows
+are a `History` that is already checked, so a stack is validated once however often it is refitted.
+
+`_fit_history(history, prior=None, seed=None)`
+    `fit`, without the validation. A meta-estimator calls it on a clone, and passes its own `seed`
+    so that every refit draws the same numbers. It raises `TooShortError` where a later origin may
+    do; with a `prior`, one measurement is enough.
+`_learn_prior(fleet)`
+    Called once on the unfitted template, with a `History` a training stack. What it returns is
+    opaque to the caller, and comes back as `self._prior` before `_fit`. None means no prior.
+`_paths_along(history, prior, seed, stops, leads, n)`
+    Only the particle filters have it. One pass over a stack yields paths after each of the first
+    `stops` measurements, in the units of `_scaling`, so that `RULRegressor` need not refit.
+`_fitted`, `_median`, `_paths`
+    The subclass's three methods. A wrapper forwards them, and so skips the member's calibration,
+    which it does once itself.
+`_forecast_from(past, time, plan)`
+    The median of a refit on `past` alone. `PastErrors` collects those errors for the calibration.
+`_paths_and_lives(rule, horizon, X)`, `_paths_at(time, n)`
+    The calibrated paths behind `predict_rul`, for a caller that adds to them, as cells do.
+`_warn_if_unsound()`
+    Called before each answer. A wrapper passes it on to its members.
+
+The flags `_follows_load` (the paths depend on the plan) and `_reads_stops` (the model wants the
+readings taken in stops) tell the base class how to prepare the rows and the leads.
+
+Fleet regressors have `_read(X)`, which validates a table, and `_at_last_rows(table)`, which
+predicts only each stack's last row.
+"""
+
+from skfcprog.base._calibration import PastErrors
+from skfcprog.base._end_of_life import BASELINE_HOURS, Direction, Threshold, as_rule, fleet_rule
+from skfcprog.base._forecaster import PathsAndLives, check_forecaster
+from skfcprog.base._free_running import FreeRunningForecaster
+from skfcprog.base._history import NOISE_FLOOR, History, Scaling, TooShortError
+from skfcprog.base._load_plan import LoadPlan
+from skfcprog.base._load_terms import AGEING_PRIOR, BEND_PRIOR, LoadTerms
+from skfcprog.base._passage import (
+    even_leads,
+    growing_leads,
+    hours_beyond,
+    remaining_lives,
+    stepped_leads,
+)
+from skfcprog.base._shapes import HEAD_START, SHAPES, Shape, shape_terms, trend
+from skfcprog.base._stops import find_gaps
+from skfcprog.base._unwrap import check_keeps_time
+
+__all__ = [
+    "AGEING_PRIOR",
+    "BASELINE_HOURS",
+    "BEND_PRIOR",
+    "HEAD_START",
+    "NOISE_FLOOR",
+    "SHAPES",
+    "Direction",
+    "FreeRunningForecaster",
+    "History",
+    "LoadPlan",
+    "LoadTerms",
+    "PastErrors",
+    "PathsAndLives",
+    "Scaling",
+    "Shape",
+    "Threshold",
+    "TooShortError",
+    "as_rule",
+    "check_forecaster",
+    "check_keeps_time",
+    "even_leads",
+    "find_gaps",
+    "fleet_rule",
+    "growing_leads",
+    "hours_beyond",
+    "remaining_lives",
+    "shape_terms",
+    "stepped_leads",
+    "trend",
+]
