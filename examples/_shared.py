@@ -12,8 +12,6 @@ from skfcprog.io import read_log
 DATA = Path(
     os.environ.get("SKFCPROG_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
 )
-plt.rcParams["axes.prop_cycle"] = plt.cycler(color=["#0072B2", "#D55E00", "#009E73", "#222222"])
-plt.rcParams["figure.constrained_layout.use"] = True
 
 
 def options(description: str) -> argparse.Namespace:
@@ -22,7 +20,12 @@ def options(description: str) -> argparse.Namespace:
     parser.add_argument(
         "--out", type=Path, default=Path("build/figures"), help="folder for figures"
     )
-    return parser.parse_args()
+    plt.rcParams["axes.prop_cycle"] = plt.cycler(color=["#0072B2", "#D55E00", "#009E73", "#222222"])
+    plt.rcParams["figure.constrained_layout.use"] = True
+    args = parser.parse_args()
+    if args.quick:
+        print("A quick run, too small to judge by.")
+    return args
 
 
 def fc1():
@@ -30,7 +33,7 @@ def fc1():
     path = DATA / "phm2014" / "FC1_half_hourly.csv"
     if path.exists():
         return "FC1", read_log(path, columns=[])[["time", "voltage"]]
-    print(f"No {path}: set SKFCPROG_DATA. A simulated stack stands in for FC1.")
+    print("FC1 was not found: set SKFCPROG_DATA. A simulated stack stands in for it.")
     return "Simulated stack", make_stack(1154, step=0.5, random_state=0)[["time", "voltage"]]
 
 
@@ -41,5 +44,10 @@ def show(title: str, table, digits: int = 3) -> None:
 def save(figure, folder: Path, name: str) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / f"{name}.png", dpi=110)
-    plt.close(figure)
-    print(f"Wrote {folder / name}.png")
+    print(f"Wrote {name}.png")
+
+
+def save_bars(table, label: str, folder: Path, name: str) -> None:
+    figure, ax = plt.subplots(figsize=(7, 4))
+    table.iloc[::-1].plot.barh(ax=ax, xlabel=label, ylabel="")
+    save(figure, folder, name)

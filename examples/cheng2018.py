@@ -1,4 +1,8 @@
-"""Cheng et al. (2018) on FC1: PF, RPF and LSSVM-RPF, with centred and with causal smoothing.
+"""
+Cheng et al.: filters and the LSSVM
+===================================
+
+Cheng et al. (2018) on FC1: PF, RPF and LSSVM-RPF, with centred and with causal smoothing.
 
 The paper gives neither the smoother's bandwidth nor the LSSVM's constants. They are the
 package's default and the textbook's here, and were not searched.

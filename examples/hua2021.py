@@ -1,4 +1,9 @@
-"""Hua et al. (2021) on simulated stacks: the 27-point grid, its ANOVA, and DI- against SI-ESN."""
+"""
+Hua et al.: echo state networks
+===============================
+
+Hua et al. (2021) on simulated stacks: the 27-point grid, its ANOVA, and DI- against SI-ESN.
+"""
 
 import warnings
 

@@ -1,4 +1,9 @@
-"""Javed et al. on simulated stacks: the SW-ELM ensemble with and without incremental learning."""
+"""
+Javed et al.: the SW-ELM ensemble
+=================================
+
+Javed et al. on simulated stacks: the SW-ELM ensemble with and without incremental learning.
+"""
 
 import warnings
 

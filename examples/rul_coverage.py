@@ -1,4 +1,8 @@
-"""How often the default forecaster's 90% RUL interval holds, on simulators unlike its model.
+"""
+Do the intervals hold?
+======================
+
+How often the default forecaster's 90% RUL interval holds, on simulators unlike its model.
 
 Each simulated stack fails near 1000 h. It is cut at a random 30-80% of its life, and the true
 RUL is read from its noise-free indicator.
@@ -6,7 +10,7 @@ RUL is read from its noise-free indicator.
 
 import numpy as np
 import pandas as pd
-from _shared import options, show
+from _shared import options, save_bars, show
 from _variable_load import simulated_log
 from joblib import Parallel, delayed
 
@@ -72,10 +76,12 @@ def scores(generator, model, rul, true_rul):
 
 
 if __name__ == "__main__":
-    seeds = range(FIRST_SEED, FIRST_SEED + (2 if options(__doc__).quick else 200))
+    args = options(__doc__)
+    seeds = range(FIRST_SEED, FIRST_SEED + (5 if args.quick else 200))
     runs = Parallel(n_jobs=2)(delayed(one_stack)(g, seed) for g in GENERATORS for seed in seeds)
     groups = pd.DataFrame(runs).groupby("generator", sort=False)
     table = groups.mean().assign(
         **groups[["median error", "median width"]].median(), stacks=groups.size()
     )
     show(f"{len(seeds)} simulated stacks a generator", table, 2)
+    save_bars(table["covered"], "Share of the 90% intervals that hold", args.out, "rul_coverage")

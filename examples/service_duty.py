@@ -1,4 +1,8 @@
-"""The life at rated current of simulated stacks in service, from their raw logs.
+"""
+Stacks in service
+=================
+
+The life at rated current of simulated stacks in service, from their raw logs.
 
 Each stack is cut at 55% of its life, which ends at a loss of 10% at 300 A. The true RUL is read
 from the simulator's steady voltage at that current.
@@ -6,7 +10,7 @@ from the simulator's steady voltage at that current.
 
 import numpy as np
 import pandas as pd
-from _shared import options, show
+from _shared import options, save_bars, show
 from joblib import Parallel, delayed
 
 from skfcprog import EndOfLife
@@ -45,8 +49,9 @@ def one_stack(duty, seed):
 
 
 if __name__ == "__main__":
-    seeds = range(FIRST_SEED, FIRST_SEED + (1 if options(__doc__).quick else 50))
-    runs = Parallel(n_jobs=min(len(seeds), 2))(
+    args = options(__doc__)
+    seeds = range(FIRST_SEED, FIRST_SEED + (2 if args.quick else 50))
+    runs = Parallel(n_jobs=2)(
         delayed(one_stack)(duty, seed) for duty in DURATIONS for seed in seeds
     )
     groups = pd.DataFrame([case for run in runs for case in run]).groupby(["duty", "clock"])
@@ -54,3 +59,4 @@ if __name__ == "__main__":
         holds=groups["holds"].mean(), unbounded=groups["unbounded"].mean()
     )
     show(f"{len(seeds)} simulated stacks a duty; 90% intervals", table, 2)
+    save_bars(table["median error"], "Median error of the RUL", args.out, "service_duty")

@@ -1,4 +1,9 @@
-"""Zhang et al. (2019) on simulated fleets: Table 1, the 21 scenarios, and the effect of K and N."""
+"""
+Zhang et al.: the local ensemble
+================================
+
+Zhang et al. (2019) on simulated fleets: Table 1, the 21 scenarios, and the effect of K and N.
+"""
 
 import itertools
 import time

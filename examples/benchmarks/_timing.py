@@ -1,10 +1,12 @@
 """What the benchmarks share. Every figure is a ratio of two timings from the same run."""
 
 import argparse
+import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -31,6 +33,17 @@ def compare(job: str, ours: float, peer: str, theirs: float) -> None:
         f"{job}: {ours:.4g} s; {peer}: {theirs:.4g} s; {theirs / ours:.3g} times as fast",
         flush=True,
     )
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return partial(
+        subprocess.run, command, check=True, capture_output=True, env=os.environ | environment
+    )
+
+
+def report(job, ours, baseline, theirs):
+    print(f"{job}: {ours:.2f} s; {baseline}: {theirs:.2f} s; ratio {ours / theirs:.2f}", flush=True)
 
 
 def have(peer: str) -> bool:

@@ -1,25 +1,16 @@
 """`skfcprog predict` as a whole process: its first run, a small log and a 1 Hz log of 1000 h."""
 
 import os
-import subprocess
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from _timing import QUICK, peak_megabytes, seconds, simulated_voltage
+from _timing import QUICK, peak_megabytes, python, report, seconds, simulated_voltage
 from pyarrow import csv
 
 FC1 = Path(os.environ.get("SKFCPROG_DATA", "../shared/data"), "phm2014", "FC1_half_hourly.csv")
-
-
-def python(*arguments, **environment):
-    command = [sys.executable, *map(str, arguments)]
-    return partial(
-        subprocess.run, command, check=True, capture_output=True, env=os.environ | environment
-    )
 
 
 def write_log(path, n_rows, cycling=False):
@@ -40,10 +31,6 @@ def write_log(path, n_rows, cycling=False):
     return path
 
 
-def report(job, ours, baseline, theirs):
-    print(f"{job}: {ours:.2f} s; {baseline}: {theirs:.2f} s; ratio {ours / theirs:.2f}", flush=True)
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         small = FC1 if FC1.exists() else write_log(Path(folder, "simulated.csv"), 2000)
@@ -58,20 +45,17 @@ if __name__ == "__main__":
 
         large = write_log(Path(folder, "1hz.csv"), 20_000 if QUICK else 3_600_000)
         arguments = ["predict", str(large), "--threshold", "5%"]
-        bare = seconds(
-            python("-c", f"import pandas; pandas.read_csv({str(large)!r})"), 2, warm=False
-        )
-        ours = seconds(python("-m", "skfcprog", *arguments), 2, warm=False)
-        report("Simulated 1 Hz log", ours, "pandas.read_csv", bare)
-        peak = peak_megabytes(f"from skfcprog.cli import main; main({arguments})")
-        print(f"Its peak memory: {peak:.0f} MB")
-        if not QUICK:
-            unscreened = seconds(python("-m", "skfcprog", *arguments, "--no-screen"), 2, warm=False)
-            report("The same", ours, "with --no-screen", unscreened)
+        in_process = f"from skfcprog.cli import main; main({arguments})"
+        print(f"Simulated 1 Hz log, peak memory: {peak_megabytes(in_process):.0f} MB")
+        if QUICK:
+            sys.exit()
+        bare = seconds(python("-c", f"import pandas; pandas.read_csv({str(large)!r})"), 3)
+        ours = seconds(python("-m", "skfcprog", *arguments), 3)
+        report("Its time", ours, "pandas.read_csv", bare)
+        unscreened = seconds(python("-m", "skfcprog", *arguments, "--no-screen"), 3)
+        report("The same", ours, "with --no-screen", unscreened)
 
-        write_log(large, 20_000 if QUICK else 3_600_000, cycling=True)
-        if not QUICK:
-            cycling = seconds(python("-m", "skfcprog", *arguments), 2)
-            report("The same under a cycling load", cycling, "constant", ours)
-        peak = peak_megabytes(f"from skfcprog.cli import main; main({arguments})")
-        print(f"Its peak memory: {peak:.0f} MB")
+        write_log(large, 3_600_000, cycling=True)
+        cycling = seconds(python("-m", "skfcprog", *arguments), 3)
+        report("The same under a cycling load", cycling, "constant", ours)
+        print(f"Its peak memory: {peak_megabytes(in_process):.0f} MB")

@@ -19,6 +19,7 @@ from skfcprog.analysis._steps import LOAD_SWING, load_range, runs_by_its_own_clo
 from skfcprog.base import find_stops
 from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.distribution import RULDistribution
+from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.preprocessing._reference import LOW_REFERENCE
 from skfcprog.trend import TrendRecoveryForecaster
 
@@ -119,7 +120,7 @@ def about_the_reference(indicator: Indicator, settings: Settings) -> Iterator[Ca
     if (reference := indicator.reference) is None:
         return
     table, current = indicator.table, reference["current"]
-    if settings.at_current is None:
+    if indicator.step(ReferenceVoltageTransformer).current is None:
         high = (load_range(logged(table, "current")) or (0, 0))[1]
         if current < LOW_REFERENCE * high:
             yield caution("reference", "low-reference", current=current, high=high)

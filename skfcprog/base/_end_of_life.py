@@ -23,10 +23,13 @@ _FOLLOWS_THE_LOAD, _ROWS_TO_SEE_THE_LOAD = 0.9, 20
 
 @dataclass(frozen=True)
 class EndOfLife:
-    """When a stack's life ends. It is accepted wherever a threshold is.
+    r"""When a stack's life ends. It is accepted wherever a threshold is.
 
     The life ends at the start of the first stretch that stays at or beyond the threshold for
     `hold` hours. What a stack reads during a stop neither ends a life nor breaks a stretch.
+
+    .. math:: t_{\text{end}} = \min\{\, t : y(s) \text{ is beyond for all }
+        s \in [t, t + \text{hold}] \,\}
 
     Parameters
     ----------
@@ -41,6 +44,14 @@ class EndOfLife:
     baseline : float, optional
         The indicator's start-of-life value. By default the median of the first 24 h under load;
         give it for a log that starts late.
+
+    See Also
+    --------
+    skfcprog.base.BaseForecaster.predict_rul : Applies it to forecasts.
+
+    References
+    ----------
+    The manual: :doc:`/models`.
 
     Examples
     --------

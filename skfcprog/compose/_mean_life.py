@@ -14,10 +14,12 @@ from skfcprog.distribution import RULDistribution
 
 
 class MeanLifeRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
-    """Predicts the mean remaining life of the fleet's stacks that reached the same age.
+    r"""Predicts the mean remaining life of the fleet's stacks that reached the same age.
 
     It reads only the `stack` and `time` columns. Stacks that never failed, with NaN in `y`,
     count as having survived to their last row (Kaplan-Meier, with a Weibull tail).
+
+    .. math:: \text{RUL}(t) = E[\,T - t \mid T > t\,] \quad \text{for a life } T
 
     Attributes
     ----------
@@ -26,6 +28,14 @@ class MeanLifeRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         The ids of the training stacks that never failed.
     horizon_ : float
         Three times the longest life, and the cap on `predict`.
+
+    See Also
+    --------
+    SimilarityRegressor, RULRegressor : These read the signals too.
+
+    References
+    ----------
+    The manual: :doc:`/fleets`.
 
     Examples
     --------

@@ -42,12 +42,16 @@ _FEWEST_TO_CALIBRATE, _STACKS_TO_CALIBRATE, _TRIAL_SHARES = 3, 12, np.array([0.1
 
 
 class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
-    """Predicts each row's RUL by running a forecaster on that stack's signal up to that row.
+    r"""Predicts each row's RUL by running a forecaster on that stack's signal up to that row.
 
     `fit` learns the fleet's prior for the particle filters and `TrendRecoveryForecaster`. A
     stack that never failed, with NaN in `y`, adds its signal to the prior and its survival to
     the life table. That table answers for rows before the forecaster has enough to go on.
     Between updates the RUL counts down.
+
+    .. math:: \text{RUL}(t) = \inf\{\, s \ge 0 : x(t + s) \text{ stays past the threshold} \,\},
+
+    for each path x that the forecaster draws from the rows up to t.
 
     Parameters
     ----------
@@ -80,6 +84,17 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     horizon_, update_every_ : float
     censored_stacks_ : list
         The ids of the training stacks that never failed.
+
+    See Also
+    --------
+    SimilarityRegressor : Needs no threshold, and learns a knee.
+    LocalEnsembleRegressor : Corrects regressors by their errors on the fleet.
+
+    References
+    ----------
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/fleets`.
 
     Examples
     --------

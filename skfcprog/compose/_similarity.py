@@ -34,15 +34,15 @@ _ROWS_PER_BATCH = 500
 
 
 class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
-    """Predicts each row's RUL from the stacks whose course up to some age looked most like it.
+    r"""Predicts each row's RUL from the stacks whose course up to some age looked most like it.
 
     It needs no threshold and no model of ageing, and so learns a knee or any other shape that
     the fleet shows. Each row is described by `TrajectoryFeatures`. Extremely randomised trees
     learn which of those tell the RUL, and give training row j the weight
 
-    .. math:: w_j(x) = \\frac{1}{T} \\sum_{t=1}^{T} \\frac{[x_j \\in L_t(x)]}{|L_t(x)|},
+    .. math:: w_j(x) = \frac{1}{T} \sum_{t=1}^{T} \frac{[x_j \in L_t(x)]}{|L_t(x)|},
 
-    where :math:`L_t(x)` is the leaf of tree t that holds x (Meinshausen, 2006). The distribution
+    where :math:`L_t(x)` is the leaf of tree t that holds x: a quantile forest. The distribution
     is that of those rows' RULs, each scaled by the root of the ratio of the ages. A stack that
     never failed, with NaN in `y`, counts as having survived to its last row (Kaplan-Meier).
 
@@ -76,7 +76,7 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
 
     References
     ----------
-    N. Meinshausen, "Quantile regression forests", Journal of Machine Learning Research 7, 2006.
+    The manual: :doc:`/fleets`.
 
     Examples
     --------

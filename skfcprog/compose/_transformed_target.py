@@ -15,9 +15,13 @@ from skfcprog.base._internal import History, LoadPlan, check_forecaster
 
 
 class TransformedTargetForecaster(BaseForecaster):
-    """Transforms the history inside `fit`, so that a search can tune that without the future.
+    r"""Transforms the history inside `fit`, so that a search can tune that without the future.
 
     Forecasts, intervals and thresholds stay in the unit of the raw indicator.
+
+    .. math:: \hat y = T^{-1}\big(\text{forecast of } T(y)\big)
+
+    A smoother or a resampler keeps the unit, and so needs no inverse.
 
     Parameters
     ----------
@@ -34,6 +38,14 @@ class TransformedTargetForecaster(BaseForecaster):
     ----------
     forecaster_ : forecaster
         Fitted on the transformed history.
+
+    See Also
+    --------
+    skfcprog.preprocessing.GaussianSmoother, skfcprog.preprocessing.Resampler : Usual transformers.
+
+    References
+    ----------
+    The manual: :doc:`/pipelines`.
 
     Examples
     --------

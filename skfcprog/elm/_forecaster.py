@@ -19,7 +19,13 @@ from skfcprog.elm._regressor import centre_and_reach, draw_weights
 
 
 class SWELMEnsembleForecaster(FreeRunningForecaster):
-    """Groups of SW-ELM networks on time, load and lags; the median of their medians (Javed et al.).
+    r"""Forecasts patterns around the trend with groups of small random networks (SW-ELM).
+
+    Each network predicts the next departure e from the trend, from the time, the load and the last
+    p departures:
+
+    .. math:: \hat e_k = \operatorname{median}_g \operatorname{median}_m\,
+        f_{gm}(t_k, \text{load}_k, e_{k-p}, \dots, e_{k-1}).
 
     Parameters
     ----------
@@ -46,6 +52,18 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
     n_lags_ : int
     learner_weight_ : float
         The weight at long leads.
+
+    See Also
+    --------
+    SWELMRegressor : One network f.
+    ESNForecaster, LSSVMForecaster : The other learners.
+
+    References
+    ----------
+    K. Javed, R. Gouriveau, N. Zerhouni and D. Hissel, "PEM fuel cell prognostics under variable
+    load: a data-driven ensemble with new incremental learning".
+
+    The manual: :doc:`/methods`.
 
     Examples
     --------

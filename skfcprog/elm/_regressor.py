@@ -30,10 +30,13 @@ def centre_and_reach(columns: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 class SWELMRegressor(RegressorMixin, Estimator):
-    """A summation-wavelet extreme learning machine (Javed et al.).
+    r"""A small network that learns in one step: the summation-wavelet extreme learning machine.
 
     One fixed random layer, whose nodes average an arcsinh and a Morlet wavelet, feeds a ridge
     readout. Inputs are scaled to [-1, 1] by their range in the first batch.
+
+    .. math:: \hat y(x) = b + \sum_j \frac{\beta_j}{2} \left(\operatorname{arcsinh} z_j
+        + \cos(5 u_j)\, e^{-u_j^2 / 2}\right), \qquad z_j = w_j^\top x + b_j,\ u_j = z_j / 0.4
 
     Parameters
     ----------
@@ -51,6 +54,15 @@ class SWELMRegressor(RegressorMixin, Estimator):
     coef_ : ndarray of shape (n_hidden,)
     intercept_ : float
         The mean target of the first batch.
+
+    See Also
+    --------
+    SWELMEnsembleForecaster : Many of these, fed their own output.
+
+    References
+    ----------
+    K. Javed, R. Gouriveau, N. Zerhouni and D. Hissel, "PEM fuel cell prognostics under variable
+    load: a data-driven ensemble with new incremental learning".
 
     Examples
     --------

@@ -14,11 +14,13 @@ from skfcprog.base._internal import History, LoadPlan, PastErrors, check_forecas
 
 
 class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
-    """Weights forecasters by how well each forecast this stack's past, so it needs no fleet.
+    r"""Weights forecasters by how well each forecast this stack's past, so it needs no fleet.
 
     Every member is refitted from six rolling origins, and weighted by the inverse of its mean
     squared error after them. The forecast is the weighted mean. The paths pool the members'
     deviations from their own forecasts.
+
+    .. math:: \hat y = \sum_m w_m\,\hat y_m, \qquad w_m \propto 1 / \text{MSE}_m
 
     Parameters
     ----------
@@ -35,6 +37,15 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
         The members, fitted on the whole history.
     weights_, backtest_rmse_ : dict
         By member. A history too short for any origin gives equal weights and NaN errors.
+
+    See Also
+    --------
+    LocalEnsembleRegressor : Weights by the errors on other stacks.
+    skfcprog.model_selection.backtest : Shows the errors, and leaves the choice to you.
+
+    References
+    ----------
+    The manual: :doc:`/models`.
 
     Examples
     --------

@@ -27,7 +27,7 @@ _ROWS_PER_BATCH = 2000
 
 
 class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMembers):
-    """Weights and corrects regressors by their errors on similar stacks (Zhang et al., 2019).
+    r"""Weights and corrects regressors by their errors on similar stacks (Zhang et al., 2019).
 
     For each row and member, the neighbours are the training stacks, alive at that age, whose
     signal was closest over the last `window` hours. The member's errors on them, from a fit
@@ -36,6 +36,10 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
 
     A training stack that never failed, with NaN in `y`, is a neighbour up to its last row, and
     is given the end of life that the members expect from there.
+
+    .. math:: \text{RUL} = \sum_m w_m\,(\text{RUL}_m + b_m), \qquad w_m \propto 1 / e_m,
+
+    where :math:`b_m` and :math:`e_m` are member m's mean and mean absolute error on the neighbours.
 
     Parameters
     ----------
@@ -75,6 +79,17 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
     window_, horizon_ : float
         The horizon is three times the longest life, and the cap on `predict`.
     censored_stacks_ : list
+
+    See Also
+    --------
+    RULRegressor, SimilarityRegressor : The usual members.
+    BacktestEnsembleForecaster : For one stack, with no fleet.
+
+    References
+    ----------
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/fleets`.
 
     Examples
     --------

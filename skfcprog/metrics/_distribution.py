@@ -10,9 +10,13 @@ from skfcprog.metrics._inputs import Prediction, bounds, draws, raw_bounds
 def alpha_lambda_accuracy(
     y_true: ArrayLike, prediction: Prediction, *, alpha: float = 0.2
 ) -> float:
-    """Return the share of predictions within `alpha` times the true RUL of it. 1 is best.
+    r"""Return the share of predictions within `alpha` times the true RUL of it. 1 is best.
 
     For a distribution it is the probability in that zone; pass its median for the point form.
+
+    With the true value r and its prediction:
+
+    .. math:: \operatorname{mean} P\left(|\hat r - r| \le \alpha\, r\right)
 
     Parameters
     ----------
@@ -20,6 +24,16 @@ def alpha_lambda_accuracy(
         The true RUL in hours. NaN and 0 are left out.
     prediction : array-like of shape (n,), or RULDistribution
     alpha : float, default=0.2
+
+    See Also
+    --------
+    accuracy_index, prognostic_horizon : Related scores.
+
+    References
+    ----------
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -33,9 +47,23 @@ def alpha_lambda_accuracy(
 
 
 def risk_index(y_true: ArrayLike, prediction: Prediction) -> float:
-    """Return the share of predictions, or of a distribution, later than the truth. 0 is safest.
+    r"""Return the share of predictions, or of a distribution, later than the truth. 0 is safest.
 
     The parameters are those of `alpha_lambda_accuracy`.
+
+    With the true value r and its prediction:
+
+    .. math:: \text{Rsk} = \operatorname{mean} P(\hat r > r)
+
+    See Also
+    --------
+    phm2014_score, interval_coverage : Related scores.
+
+    References
+    ----------
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -47,9 +75,13 @@ def risk_index(y_true: ArrayLike, prediction: Prediction) -> float:
 
 
 def crps(y_true: ArrayLike, samples: Prediction) -> float:
-    """Return the mean continuous ranked probability score, in the truth's unit. 0 is best.
+    r"""Return the mean continuous ranked probability score, in the truth's unit. 0 is best.
 
     It is that of the draws' empirical distribution, so for points it is the mean absolute error.
+
+    With the true value r and two independent draws from the prediction:
+
+    .. math:: \operatorname{mean}\left(E|\hat r - r| - \tfrac12 E|\hat r - \hat r'|\right)
 
     Parameters
     ----------
@@ -57,6 +89,14 @@ def crps(y_true: ArrayLike, samples: Prediction) -> float:
         The true RUL or indicator. NaN is left out.
     samples : RULDistribution, or array-like of shape (n_samples, n) or (n,)
         An array of draws is laid out as `sample_paths` returns it.
+
+    See Also
+    --------
+    interval_score, interval_coverage : Related scores.
+
+    References
+    ----------
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -70,7 +110,11 @@ def crps(y_true: ArrayLike, samples: Prediction) -> float:
 
 
 def interval_coverage(y_true: ArrayLike, prediction: Prediction, *, coverage: float = 0.8) -> float:
-    """Return the share of truths inside their interval. It is best when it equals `coverage`.
+    r"""Return the share of truths inside their interval. It is best when it equals `coverage`.
+
+    With the true value r and the bounds l and u:
+
+    .. math:: \text{Cvg} = \operatorname{mean}\,[\,l \le r \le u\,]
 
     Parameters
     ----------
@@ -80,6 +124,16 @@ def interval_coverage(y_true: ArrayLike, prediction: Prediction, *, coverage: fl
         An array holds the bounds, as `predict_interval` returns them.
     coverage : float, default=0.8
         The nominal level of the central interval.
+
+    See Also
+    --------
+    precision_index, interval_score : Related scores.
+
+    References
+    ----------
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -91,9 +145,23 @@ def interval_coverage(y_true: ArrayLike, prediction: Prediction, *, coverage: fl
 
 
 def precision_index(y_true: ArrayLike, prediction: Prediction, *, coverage: float = 0.8) -> float:
-    """Return the mean of the interval's width over the true RUL. Smaller is sharper.
+    r"""Return the mean of the interval's width over the true RUL. Smaller is sharper.
 
     The parameters are those of `interval_coverage`; RUL 0 is left out.
+
+    With the true value r and the bounds l and u:
+
+    .. math:: \text{Prc} = \operatorname{mean}\left((u - l) / r\right)
+
+    See Also
+    --------
+    interval_coverage, interval_score : Related scores.
+
+    References
+    ----------
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -107,10 +175,22 @@ def precision_index(y_true: ArrayLike, prediction: Prediction, *, coverage: floa
 
 
 def interval_score(y_true: ArrayLike, prediction: Prediction, *, coverage: float = 0.8) -> float:
-    """Return the mean width plus `2 / (1 - coverage)` times the miss, in the truth's unit.
+    r"""Return the interval's width plus a penalty for each miss, in the truth's unit.
 
     0 is best. The parameters are those of `interval_coverage`; for an array, `coverage` must be
     the level that it was predicted at.
+
+    With the true value r, the bounds l and u at the coverage c:
+
+    .. math:: \operatorname{mean}\left(u - l + \frac{2}{1 - c} \max(l - r,\ r - u,\ 0)\right)
+
+    See Also
+    --------
+    crps, interval_coverage : Related scores.
+
+    References
+    ----------
+    The manual: :doc:`/metrics`.
 
     Examples
     --------

@@ -9,9 +9,11 @@ from skfcprog._utils.validation import FloatArray
 
 
 def monotonicity(X: Any, signal: str | int) -> float:
-    """Return `|rises - falls| / steps` of a signal, averaged over the stacks: 0 to 1 (best).
+    r"""Return how steadily a signal goes one way, averaged over the stacks: 0 to 1 (best).
 
     Noise lowers it, the more so the more often the signal is measured: resample it first.
+
+    .. math:: |\text{rises} - \text{falls}| \,/\, \text{steps}
 
     Parameters
     ----------
@@ -19,6 +21,14 @@ def monotonicity(X: Any, signal: str | int) -> float:
         A fleet table: `stack`, `time`, signals. A frame without `stack` is one stack.
     signal : str or int
         The column to judge. NaN is skipped, and so is a stack with under two measurements.
+
+    See Also
+    --------
+    trendability, prognosability : The other tests of an indicator.
+
+    References
+    ----------
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -30,10 +40,20 @@ def monotonicity(X: Any, signal: str | int) -> float:
 
 
 def trendability(X: Any, signal: str | int) -> float:
-    """Return the smallest absolute correlation between two stacks' courses: 0 to 1 (best).
+    r"""Return how alike the two least alike stacks' courses are: 0 to 1 (best).
 
     Each course is interpolated at 100 even shares of its own span. A constant one gives 0.
     The parameters are those of `monotonicity`, with two or more stacks that ran to failure.
+
+    .. math:: \min_{a, b} |\operatorname{corr}(y_a, y_b)|
+
+    See Also
+    --------
+    monotonicity, prognosability : The other tests of an indicator.
+
+    References
+    ----------
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -52,10 +72,21 @@ def trendability(X: Any, signal: str | int) -> float:
 
 
 def prognosability(X: Any, signal: str | int) -> float:
-    """Return `exp(-std of the last values / mean |last - first|)`: 0 to 1 (best).
+    r"""Return how well one threshold serves all stacks: 0 to 1 (best).
 
     It is high when stacks end at one level, far from where they began. The parameters are
     those of `monotonicity`, with two or more stacks that ran to failure.
+
+    .. math:: \exp\left(-\operatorname{std}(y_{\text{last}})
+        / \operatorname{mean}|y_{\text{last}} - y_{\text{first}}|\right)
+
+    See Also
+    --------
+    monotonicity, trendability : The other tests of an indicator.
+
+    References
+    ----------
+    The manual: :doc:`/metrics`.
 
     Examples
     --------

@@ -24,9 +24,13 @@ class _Life(NamedTuple):
 def relative_eol_error(
     y_true: ArrayLike, prediction: Prediction, *, time: ArrayLike | None = None
 ) -> float:
-    """Return the mean of `|error| / true end of life`. 0 is best.
+    r"""Return the error as a share of the whole life. 0 is best.
 
     It flatters a prediction, as the age is known: `accuracy_index` is relative to the RUL.
+
+    With the true value r, its prediction and the age t:
+
+    .. math:: \operatorname{mean}\left(|\hat r - r| / (t + r)\right)
 
     Parameters
     ----------
@@ -35,6 +39,14 @@ def relative_eol_error(
     prediction : array-like of shape (n,), or RULDistribution
     time : array-like of shape (n,), optional
         Each row's age in hours. By default the distribution's `time`.
+
+    See Also
+    --------
+    accuracy_index, prognostic_horizon : Related scores.
+
+    References
+    ----------
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -53,10 +65,15 @@ def steadiness_index(
     stack: ArrayLike | None = None,
     window: float | None = None,
 ) -> float:
-    """Return how much the predicted end of life wavers: Std of Zhang et al. (2019). 0 is best.
+    r"""Return how much the predicted end of life wavers: Std of Zhang et al. (2019). 0 is best.
 
     It is the standard deviation of the predicted end of life over the last `window` hours,
     divided by the true one, and averaged over the rows that have an earlier row in that window.
+
+    With the true value r, its prediction and the age t:
+
+    .. math:: \text{Std} = \operatorname{mean}\left(\operatorname{std}_{\text{window}}(t + \hat r)
+        / (t + r)\right)
 
     Parameters
     ----------
@@ -66,6 +83,16 @@ def steadiness_index(
         Each row's stack id. By default, rows that share a true end of life are one stack.
     window : float, optional
         In hours. By default a tenth of the stack's life, and at least back to the previous row.
+
+    See Also
+    --------
+    prognostic_horizon, relative_eol_error : Related scores.
+
+    References
+    ----------
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -97,9 +124,13 @@ def prognostic_horizon(
     stack: ArrayLike | None = None,
     alpha: float = 0.05,
 ) -> float:
-    """Return the hours before failure from which predictions stay accurate. Longer is better.
+    r"""Return the hours before failure from which predictions stay accurate. Longer is better.
 
     It is averaged over the stacks, and is 0 for one whose last prediction is not accurate.
+
+    With the true value r, its prediction and the age t:
+
+    .. math:: \max\{\, r_k : |\hat r_j - r_j| \le \alpha\,(t_j + r_j) \text{ for all } j \ge k \,\}
 
     Parameters
     ----------
@@ -107,6 +138,14 @@ def prognostic_horizon(
         As for `steadiness_index`.
     alpha : float, default=0.05
         The error allowed, as a share of the true end of life.
+
+    See Also
+    --------
+    alpha_lambda_accuracy, steadiness_index : Related scores.
+
+    References
+    ----------
+    The manual: :doc:`/metrics`.
 
     Examples
     --------
@@ -128,10 +167,22 @@ def cumulative_relative_accuracy(
     time: ArrayLike | None = None,
     stack: ArrayLike | None = None,
 ) -> float:
-    """Return `1 - |error| / true RUL`, weighted by age within a stack and averaged over stacks.
+    r"""Return the accuracy, weighted by age within a stack and averaged over the stacks.
 
     Predictions near the end of life count most. 1 is best. The parameters are those of
     `steadiness_index`.
+
+    With the true value r, its prediction and the age t:
+
+    .. math:: \sum_k t_k \left(1 - |\hat r_k - r_k| / r_k\right) \Big/ \sum_k t_k
+
+    See Also
+    --------
+    accuracy_index, prognostic_horizon : Related scores.
+
+    References
+    ----------
+    The manual: :doc:`/metrics`.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Split forward in time, and analyse a finished search."""
+"""Backtest forecasters, split forward in time, and analyse a finished search."""
 
 from skfcprog.model_selection._anova import grid_anova
 from skfcprog.model_selection._backtest import BacktestResult, backtest

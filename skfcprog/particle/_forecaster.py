@@ -33,11 +33,17 @@ _PARTICLES_FOR_A_MEAN = 100
 
 
 class ParticleFilterForecaster(BaseForecaster):
-    """A particle filter that estimates the state, the model's parameters and the noise together.
+    r"""Tracks the level and the rate of ageing with a cloud of guesses, and runs them forward.
 
     Load columns are ignored, but for the stops that they show. `partial_fit` filters only the
     new rows, unless they lie before earlier ones; and each time the history has doubled it starts
     again, to renew the priors.
+
+    Each particle is one guess at the stack's level x and rate of ageing. All move by the model f,
+    and each measurement y weighs them by how well they explain it:
+
+    .. math:: x_k^i = f(x_{k-1}^i) + \text{noise}, \qquad
+        w_k^i \propto w_{k-1}^i\, p(y_k \mid x_k^i).
 
     Parameters
     ----------
@@ -83,6 +89,20 @@ class ParticleFilterForecaster(BaseForecaster):
     log_likelihood_ : float
     posterior_ : DataFrame
         Equally likely draws of the state, the parameters and the noise at the last measurement.
+
+    See Also
+    --------
+    RegularizedParticleFilterForecaster : Keeps the particles distinct.
+    RULRegressor : Gives the filter a fleet's prior.
+
+    References
+    ----------
+    Y. Cheng, N. Zerhouni and C. Lu, Int. J. Hydrogen Energy, 2018,
+    doi:10.1016/j.ijhydene.2018.04.160.
+
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/methods`.
 
     Examples
     --------
@@ -319,11 +339,15 @@ class ParticleFilterForecaster(BaseForecaster):
 
 
 class RegularizedParticleFilterForecaster(ParticleFilterForecaster):
-    """A particle filter that resamples from a smoothed cloud, so its particles stay distinct.
+    r"""A particle filter that resamples from a smoothed cloud, so its particles stay distinct.
 
     After resampling, each particle moves by an Epanechnikov draw in whitened coordinates
     (Cheng et al., 2018). Load columns are ignored. The parameters and attributes are those of
     `ParticleFilterForecaster`, and two more.
+
+    .. math:: x^i \leftarrow x^i + h\,D\,\epsilon^i, \qquad h = A\,N^{-1/(n+4)},
+
+    for N particles of n states, where :math:`D D^\top` is their covariance and A a constant.
 
     Parameters
     ----------
@@ -332,6 +356,18 @@ class RegularizedParticleFilterForecaster(ParticleFilterForecaster):
     keep_variance : bool, default=True
         Pull the particles to their mean by as much as the draws spread them. False, as in the
         paper, widens the cloud at every resampling.
+
+    See Also
+    --------
+    ParticleFilterForecaster : Resamples the particles as they are.
+    LSSVMRPFForecaster : Runs this filter along an LSSVM's forecast.
+
+    References
+    ----------
+    Y. Cheng, N. Zerhouni and C. Lu, Int. J. Hydrogen Energy, 2018,
+    doi:10.1016/j.ijhydene.2018.04.160.
+
+    The manual: :doc:`/methods`.
 
     Examples
     --------

@@ -54,10 +54,12 @@ class _CurveIndicator(AppendingTransformer):
 
 
 class RPLRTransformer(_CurveIndicator):
-    """Append the relative power-loss rate `(P - P0) / P0` of Hua et al. (2021).
+    r"""Append the relative power-loss rate `(P - P0) / P0` of Hua et al. (2021).
 
     P0 is the new stack's power at the same current, so the rate starts at 0 and falls, under any
     load. It is NaN near zero current and outside the currents of the curve.
+
+    .. math:: \text{RPLR} = \frac{U I}{P_0(I)} - 1
 
     Parameters
     ----------
@@ -75,6 +77,17 @@ class RPLRTransformer(_CurveIndicator):
     Attributes
     ----------
     curve_ : PolarizationCurve, or dict of them
+
+    See Also
+    --------
+    ReferenceVoltageTransformer : Needs no polarization curve.
+    SOHTransformer : Another indicator from the same curve.
+
+    References
+    ----------
+    Z. Hua et al., Energy Convers. Manag. 231, 2021, doi:10.1016/j.enconman.2021.113825.
+
+    The manual: :doc:`/indicators`.
 
     Examples
     --------
@@ -104,9 +117,13 @@ class RPLRTransformer(_CurveIndicator):
 
 
 class SOHTransformer(_CurveIndicator):
-    """Append the degradation γ of Zhang et al. (2019) that explains each row's voltage.
+    r"""Append the degradation γ of Zhang et al. (2019) that explains each row's voltage.
 
     It starts at 0 and rises. For γ from whole sweeps, see `skfcprog.physics.soh_from_curves`.
+
+    It solves the cell's equation of `skfcprog.physics.stack_voltage` for γ:
+
+    .. math:: U = E\,(1 - \gamma) - r\,(1 + \gamma)\,j - A \ln(j / j_0) - m_1 e^{m_2 j}.
 
     Parameters
     ----------
@@ -118,6 +135,16 @@ class SOHTransformer(_CurveIndicator):
     Attributes
     ----------
     curve_ : PolarizationCurve, or dict of them
+
+    See Also
+    --------
+    RPLRTransformer : Another indicator from the same curve.
+
+    References
+    ----------
+    D. Zhang et al., Mech. Syst. Signal Process. 124, 2019, doi:10.1016/j.ymssp.2019.01.060.
+
+    The manual: :doc:`/indicators`.
 
     Examples
     --------

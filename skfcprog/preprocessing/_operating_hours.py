@@ -26,13 +26,15 @@ _BY_A_WINDOW, _BY_ONE_ROW = (5, 1 / 3, 3), (10, 0.75, 1.25)
 
 
 class OperatingHoursTransformer(AppendingTransformer):
-    """Append the hours under load: nights, weekends and storage are not ageing time.
+    r"""Append the hours under load: nights, weekends and storage are not ageing time.
 
     The clock starts at the first row's time, and stands still during stops and gaps in the log.
     A gap counts, at the duty so far, only where the logger failed and the stack ran on. That
     shows as a voltage that went on falling through it. Where the voltage cannot tell, the gap is
     taken as storage, which gives the shorter life. Rows of one stack that follow the fitted
     ones carry its clock on.
+
+    .. math:: h(t) = t_0 + \int_{t_0}^t [\text{under load at } s]\, ds
 
     Parameters
     ----------
@@ -59,6 +61,10 @@ class OperatingHoursTransformer(AppendingTransformer):
     See Also
     --------
     skfcprog.base.find_stops : The definition of a stop.
+
+    References
+    ----------
+    The manual: :doc:`/service`.
 
     Examples
     --------

@@ -35,7 +35,7 @@ class _Reference:
 
 
 class ReferenceVoltageTransformer(AppendingTransformer):
-    """Append the voltage that the stack would give at one current and under fixed conditions.
+    r"""Append the voltage that the stack would give at one current and under fixed conditions.
 
     Under a cycling load the voltage mostly shows the load, and ageing costs more at a high
     current. So a stack's life is stated as a loss at one high current. This step learns the
@@ -46,6 +46,9 @@ class ReferenceVoltageTransformer(AppendingTransformer):
     transients and of the conditions. Other rows under load repeat the recent mean of those, for
     under an hour. The result is NaN in stops, for 15 minutes after one, and wherever the log
     does not show the way to the reference to within 0.5% of the voltage.
+
+    .. math:: U_{\text{ref}} = U - \text{curve}(I / I_{\text{ref}}) - \text{transients}
+        - \text{conditions}
 
     Parameters
     ----------
@@ -72,6 +75,15 @@ class ReferenceVoltageTransformer(AppendingTransformer):
     conditions_ : dict
         The reference value of each condition, by column. In a fleet table each stack has its own
         defaults, and these two attributes are dicts by stack id.
+
+    See Also
+    --------
+    OperatingHoursTransformer : The step before it.
+    RPLRTransformer : Compares with a measured polarization curve instead.
+
+    References
+    ----------
+    The manual: :doc:`/service`.
 
     Examples
     --------

@@ -62,7 +62,7 @@ def at_reference(
     lagged, supported = np.zeros(3), np.zeros(_N_CHECKED, dtype=np.bool_)
     shared, result = np.empty(n), np.full(len(time), np.nan)
     scale, usual_error, step, last_load = 0.0, 0.1, -1.0, 0.0
-    kept = np.zeros(3)
+    kept, step_unit = np.zeros(3), 1.0
     unlearned, unchecked, restarted = _LEARN_EVERY, _OBSERVATION_HOURS, False
     recent_sum, recent_count, last_near = 0.0, 0.0, -np.inf
     for k in range(len(time)):
@@ -73,7 +73,9 @@ def at_reference(
                 kept[a] = math.exp(-step / _LAG_HOURS[a])
         for a in range(3):
             lagged[a] = last_load + kept[a] * (lagged[a] - last_load)
-        last_load = min(load[k], _HIGHEST_LOAD) if load[k] >= 0 else last_load
+        last_load = load[k] if load[k] >= 0 else last_load
+        # Far below the top of the load, steps are many references tall, and must count as such.
+        step_unit = max(step_unit, last_load / _HIGHEST_LOAD)
         if not telling[k]:
             restarted = True
             continue
@@ -89,7 +91,7 @@ def at_reference(
         if learns or near:
             _set_curve_terms(terms, u)
             for a in range(3):
-                terms[LAGS + a] = load[k] - lagged[a]
+                terms[LAGS + a] = (load[k] - lagged[a]) / step_unit
             for c in range(conditions.shape[1]):
                 terms[CONDITIONS + 2 * c] = conditions[k, c]
                 terms[CONDITIONS + 2 * c + 1] = conditions[k, c] * u

@@ -16,10 +16,12 @@ _ROUNDING = 1e-7  # in steps: keeps 0.1 + 0.2 h in the bin that ends at 0.3 h
 
 
 class Resampler(TableTransformer):
-    """Bring signals to the times that are multiples of `step`.
+    r"""Bring signals to the times that are multiples of `step`.
 
     `resample` returns the table on that grid. `transform` has to keep every row, so it gives
     each measurement the mean of its bin so far, which at the bin's end is the resampled value.
+
+    .. math:: \bar y(h) = \operatorname{mean}\{\, y_i : h - \text{step} < t_i \le h \,\}
 
     Parameters
     ----------
@@ -34,6 +36,14 @@ class Resampler(TableTransformer):
     layout : {"stack", "fleet"}, optional
         What an array holds: `time, signals` or `stack, time, signals`. By default one stack,
         and an array that looks like a fleet is refused. A frame is read by its column names.
+
+    See Also
+    --------
+    GaussianSmoother : Smooths, and keeps the times.
+
+    References
+    ----------
+    The manual: :doc:`/indicators`.
 
     Examples
     --------

@@ -80,6 +80,10 @@ class LogScreener(TableTransformer):
     --------
     SpikeRemover : For the small spikes that this leaves alone.
 
+    References
+    ----------
+    The manual: :doc:`/faults`.
+
     Examples
     --------
     >>> from skfcprog.datasets import make_stack

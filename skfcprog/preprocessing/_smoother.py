@@ -12,9 +12,12 @@ _N_BOXES = 16  # enough to span twice the reach
 
 
 class GaussianSmoother(TableTransformer):
-    """Replace each measurement by a Gaussian-weighted mean of its stack's measurements.
+    r"""Replace each measurement by a Gaussian-weighted mean of its stack's measurements.
 
     The cost is linear in the rows, whatever the bandwidth. Unmeasured cells stay NaN.
+
+    .. math:: \bar y(t) = \frac{\sum_{t_i \le t} K_i\, y_i}{\sum_{t_i \le t} K_i}, \qquad
+        K_i = \exp\left(-\frac{(t - t_i)^2}{2\,\text{bandwidth}^2}\right)
 
     Parameters
     ----------
@@ -29,6 +32,18 @@ class GaussianSmoother(TableTransformer):
     layout : {"stack", "fleet"}, optional
         What an array holds: `time, signals` or `stack, time, signals`. By default one stack,
         and an array that looks like a fleet is refused. A frame is read by its column names.
+
+    See Also
+    --------
+    SpikeRemover : Leaves all but the outliers as they are.
+    skfcprog.TransformedTargetForecaster : Smooths inside `fit`.
+
+    References
+    ----------
+    Y. Cheng, N. Zerhouni and C. Lu, Int. J. Hydrogen Energy, 2018,
+    doi:10.1016/j.ijhydene.2018.04.160.
+
+    The manual: :doc:`/indicators`.
 
     Examples
     --------

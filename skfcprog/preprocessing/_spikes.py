@@ -9,10 +9,14 @@ from skfcprog.preprocessing._base import Columns, TableTransformer
 
 
 class SpikeRemover(TableTransformer):
-    """Replace measurements that are far from the median of the latest ones (a Hampel filter).
+    r"""Replace measurements that are far from the median of the latest ones (a Hampel filter).
 
     The past alone cannot tell a spike from a lasting step, so a step comes through half a window
     late. A stack's first `window` measurements are never changed. Unmeasured cells stay NaN.
+
+    .. math:: |y_k - m_k| > n_\sigma\, s_k
+
+    marks a spike, where m is the trailing median and s a robust spread of the distances from it.
 
     Parameters
     ----------
@@ -28,6 +32,14 @@ class SpikeRemover(TableTransformer):
     layout : {"stack", "fleet"}, optional
         What an array holds: `time, signals` or `stack, time, signals`. By default one stack,
         and an array that looks like a fleet is refused. A frame is read by its column names.
+
+    See Also
+    --------
+    LogScreener : Finds faulty sensors, and says what it found.
+
+    References
+    ----------
+    The manual: :doc:`/indicators`.
 
     Examples
     --------

@@ -56,6 +56,10 @@ class TrajectoryFeatures(TableTransformer):
     --------
     skfcprog.SimilarityRegressor : A distribution of the RUL from these features.
 
+    References
+    ----------
+    The manual: :doc:`/fleets`.
+
     Examples
     --------
     >>> table = pd.DataFrame({"stack": 1, "time": [0, 10, 20], "voltage": [3.3, 3.2, 3.1]})

@@ -41,7 +41,7 @@ def facts(analysis: StackAnalysis) -> dict[str, str]:
     rul, settings, indicator = analysis.rul, analysis.settings, analysis.indicator
     lines = {"End of life": describe_rule(indicator, settings)}
     if indicator.reference:
-        lines["Reference"] = describe_reference(indicator.reference, settings)
+        lines["Reference"] = describe_reference(indicator)
     if 0 < rul.median() < np.inf:
         lines["Expected at"] = f"{amount(rul.time + rul.median())} h on the log's clock"
         if date := analysis.date(rul.median()):

@@ -9,6 +9,7 @@ from skfcprog.base import EndOfLife
 from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.io import describe_source
 from skfcprog.io._internal import unit_of
+from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.report._warnings import Notice
 from skfcprog.report._wording import amount, quantity
 
@@ -51,11 +52,12 @@ def describe_rule(indicator: Indicator, settings: Settings) -> str:
     return f"{words} ({asked.percentage:g}% {change} {baseline}, {origin})"
 
 
-def describe_reference(reference: dict[str, Any], settings: Settings) -> str:
-    words = f"{reference['current']:g} A"
-    if settings.at_current is None:
+def describe_reference(indicator: Indicator) -> str:
+    step = indicator.step(ReferenceVoltageTransformer)
+    words = f"{step.current_:g} A"
+    if step.current is None:
         words += ", a high current that the stack runs at regularly (--at-current sets another)"
-    conditions = (f"{name} = {value:.4g}" for name, value in reference["conditions"].items())
+    conditions = (f"{name} = {value:.4g}" for name, value in step.conditions_.items())
     return "; ".join([words, *conditions])
 
 

@@ -15,10 +15,18 @@ _POWER_STEPS, _ARNOLDI_STEPS = 400, 30
 
 
 class ESNForecaster(FreeRunningForecaster):
-    """Echo state networks that run free on their own output (Hua et al., 2021).
+    r"""Forecasts patterns around the trend with echo state networks, fed their own output.
 
     With the time alone in `X` this is the single-input ESN, and with a load column that varies,
     the double-input ESN.
+
+    A reservoir is a fixed random network whose state x remembers the recent inputs u. Only the
+    linear readout is learned, by ridge regression. With the leak rate a,
+
+    .. math:: x_k = (1 - a)\,x_{k-1} + a \tanh(W_{\text{in}} u_k + W x_{k-1}), \qquad
+        \hat e_k = W_{\text{out}} [x_k; u_k],
+
+    where e is the departure from the trend.
 
     Parameters
     ----------
@@ -60,6 +68,17 @@ class ESNForecaster(FreeRunningForecaster):
     n_lags_ : int
     learner_weight_ : float
         The weight at long leads.
+
+    See Also
+    --------
+    SWELMEnsembleForecaster, LSSVMForecaster : The other learners.
+    skfcprog.preprocessing.RPLRTransformer : The paper's indicator.
+
+    References
+    ----------
+    Z. Hua et al., Energy Convers. Manag. 231, 2021, doi:10.1016/j.enconman.2021.113825.
+
+    The manual: :doc:`/methods`.
 
     Examples
     --------

@@ -22,10 +22,15 @@ _PAPER: dict[str, Any] = {
 
 
 class LSSVMForecaster(FreeRunningForecaster):
-    """An LSSVM that predicts the next value from a window of past ones (Cheng et al., 2018).
+    r"""Predicts the next value from the last ones with a least-squares support vector machine.
 
     Load columns that vary are further inputs. The forecast is a single path, so without
     `calibrate` its distribution has no spread.
+
+    .. math:: \hat e_k = g(e_{k-p}, \dots, e_{k-1}, \text{load}_k), \qquad
+        \hat y_k = \text{trend}_k + w_k\,\hat e_k,
+
+    where e is the departure from the trend, g the regressor, and w the `learner_weight`.
 
     Parameters
     ----------
@@ -46,6 +51,18 @@ class LSSVMForecaster(FreeRunningForecaster):
     n_lags_ : int
     learner_weight_ : float
         The weight at long leads.
+
+    See Also
+    --------
+    LSSVMRegressor : The regressor g.
+    LSSVMRPFForecaster : Passes the forecast through a filter.
+
+    References
+    ----------
+    Y. Cheng, N. Zerhouni and C. Lu, Int. J. Hydrogen Energy, 2018,
+    doi:10.1016/j.ijhydene.2018.04.160.
+
+    The manual: :doc:`/methods`.
 
     Examples
     --------
@@ -118,11 +135,14 @@ class LSSVMForecaster(FreeRunningForecaster):
 
 
 class LSSVMRPFForecaster(LSSVMForecaster):
-    """A regularised particle filter that takes an LSSVM's forecast for measurements (Cheng et al.).
+    r"""A regularised particle filter that takes an LSSVM's forecast for measurements.
 
     The filter's own spread is far too narrow, since a forecast is no measurement. So by default
     the paths also carry the errors that the pair made on the stack's past. Load columns are
     ignored. The parameters and attributes are those of `LSSVMForecaster`, and one more each.
+
+    .. math:: w_k^i \propto w_{k-1}^i\, p(\hat y_k^{\text{LSSVM}} \mid x_k^i)
+        \quad \text{after the last measurement.}
 
     Parameters
     ----------
@@ -134,6 +154,17 @@ class LSSVMRPFForecaster(LSSVMForecaster):
     ----------
     particle_filter_ : ParticleFilterForecaster
         Fitted on the history.
+
+    See Also
+    --------
+    LSSVMForecaster, RegularizedParticleFilterForecaster : The two parts.
+
+    References
+    ----------
+    Y. Cheng, N. Zerhouni and C. Lu, Int. J. Hydrogen Energy, 2018,
+    doi:10.1016/j.ijhydene.2018.04.160.
+
+    The manual: :doc:`/methods`.
 
     Examples
     --------

@@ -15,10 +15,14 @@ _MAX_ROWS = 20_000
 
 
 class LSSVMRegressor(RegressorMixin, Estimator):
-    """A least-squares support vector machine: kernel ridge regression with a free intercept.
+    r"""A least-squares support vector machine: kernel ridge regression with a free intercept.
 
     It solves Eq. 6 of Cheng et al. (2018), in memory that grows with the square of the rows,
     and takes up to 20,000 of them.
+
+    .. math:: \hat y(x) = \sum_i \alpha_i K(x, x_i) + b, \qquad
+        \begin{pmatrix} 0 & 1^\top \\ 1 & K + I / C \end{pmatrix}
+        \begin{pmatrix} b \\ \alpha \end{pmatrix} = \begin{pmatrix} 0 \\ y \end{pmatrix}
 
     Parameters
     ----------
@@ -37,6 +41,15 @@ class LSSVMRegressor(RegressorMixin, Estimator):
         Every training row.
     dual_coef_ : ndarray of shape (n_samples,)
     intercept_ : float
+
+    See Also
+    --------
+    LSSVMForecaster : Feeds this regressor its own output.
+
+    References
+    ----------
+    Y. Cheng, N. Zerhouni and C. Lu, Int. J. Hydrogen Energy, 2018,
+    doi:10.1016/j.ijhydene.2018.04.160.
 
     Examples
     --------

@@ -9,11 +9,13 @@ from skfcprog.base._internal import HEAD_START, History, LoadPlan
 
 
 class LinearTrendForecaster(BaseForecaster):
-    """The least-squares line through the history: the baseline that every result stands beside.
+    r"""The least-squares line through the history: the baseline that every result stands beside.
 
     Its band is the textbook one, which takes the residuals to be independent. On real stacks
     they are not, and the band is far too narrow. Load columns are ignored, but for the stops
     that they show.
+
+    .. math:: y(t) = a + b\,t + \varepsilon
 
     Parameters
     ----------
@@ -28,6 +30,14 @@ class LinearTrendForecaster(BaseForecaster):
         Change of the indicator per hour.
     intercept_ : float
         The line at time 0.
+
+    See Also
+    --------
+    LogarithmicTrendForecaster, LastValueForecaster : The other baselines.
+
+    References
+    ----------
+    The manual: :doc:`/models`.
 
     Examples
     --------
@@ -73,11 +83,11 @@ class LinearTrendForecaster(BaseForecaster):
 
 
 class LogarithmicTrendForecaster(LinearTrendForecaster):
-    """Least squares on the logarithm of the age: a baseline for stacks that flatten.
+    r"""Least squares on the logarithm of the age: a baseline for stacks that flatten.
 
     With t0 the first time and T the length of the history, it fits
 
-    .. math:: y(t) = a + b \\log(t - t_0 + 0.1\\,T).
+    .. math:: y(t) = a + b \log(t - t_0 + 0.1\,T).
 
     Its band is as narrow as the line's. The parameters are those of `LinearTrendForecaster`.
 
@@ -89,6 +99,10 @@ class LogarithmicTrendForecaster(LinearTrendForecaster):
     See Also
     --------
     LinearTrendForecaster, LastValueForecaster : The other baselines.
+
+    References
+    ----------
+    The manual: :doc:`/models`.
 
     Examples
     --------
@@ -104,9 +118,9 @@ class LogarithmicTrendForecaster(LinearTrendForecaster):
 
 
 class LastValueForecaster(BaseForecaster):
-    """The last measurement, as a random walk with no drift: the baseline that knows no ageing.
+    r"""The last measurement, as a random walk with no drift: the baseline that knows no ageing.
 
-    .. math:: y(t) \\sim N(y_n,\\ \\sigma^2 (t - t_n)),
+    .. math:: y(t) \sim N(y_n,\ \sigma^2 (t - t_n)),
 
     where σ is the spread of the changes from row to row, over the root of the usual step. Load
     columns are ignored, but for the stops that they show.
@@ -124,6 +138,10 @@ class LastValueForecaster(BaseForecaster):
     See Also
     --------
     LinearTrendForecaster, LogarithmicTrendForecaster : The other baselines.
+
+    References
+    ----------
+    The manual: :doc:`/models`.
 
     Examples
     --------

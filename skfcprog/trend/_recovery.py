@@ -32,7 +32,7 @@ _INSTANT = 1e-4  # of the history
 
 
 class TrendRecoveryForecaster(BaseForecaster):
-    """The recommended forecaster: a trend of uncertain shape, drift, reversible loss and noise.
+    r"""The recommended forecaster: a trend of uncertain shape, drift, reversible loss and noise.
 
     The data choose among a trend that flattens, is steady, speeds up or changes its rate, by the
     evidence for each. To that come random walks in level and rate, a reversible loss that builds
@@ -42,6 +42,11 @@ class TrendRecoveryForecaster(BaseForecaster):
 
     The first load column is taken to be the current: near 0 the stack is off, and otherwise it
     shifts the indicator and scales the ageing. Further columns shift it linearly.
+
+    .. math:: y(t) = y_0 + \underbrace{f(t) + w(t)}_{\text{irreversible}}
+        + \underbrace{r(t)}_{\text{reversible}} + \ell(t) + \varepsilon,
+
+    with the trend f, the random walks w, the load's effect ℓ and white noise ε.
 
     Parameters
     ----------
@@ -73,6 +78,15 @@ class TrendRecoveryForecaster(BaseForecaster):
         Of "flattening", "steady", "speeding-up" and "change-of-rate".
     speeding_up_probability_ : float
         That the present rate is over 1.25 times the rate at 20-50% of the history.
+
+    See Also
+    --------
+    ParticleFilterForecaster : For online updates, or a state model of one's own.
+    BacktestEnsembleForecaster : Lets the stack's own past choose among forecasters.
+
+    References
+    ----------
+    The manual: :doc:`/methods`.
 
     Examples
     --------

@@ -193,3 +193,12 @@ def test_timestamps_go_through_the_same_steps(zone):
 )
 def test_the_temperature_is_found_by_name(headings, expected):
     assert temperature_column(headings) == expected
+
+
+def test_a_reference_at_idle_is_not_thrown_by_steps_from_full_load():
+    log = make_service_stack("bench", 100, random_state=0)
+    table = ReferenceVoltageTransformer(15, hindsight=True).fit_transform(log)
+    settled = table[table["current"].between(13, 17) & table["current"].shift().between(13, 17)]
+    assert settled["reference_voltage"].median() == pytest.approx(
+        settled["voltage"].median(), rel=0.005
+    )

@@ -1,17 +1,25 @@
-"""Every forecaster with its defaults on FC1, beside the line and two models of statsmodels.
+"""
+Every forecaster on two measured stacks
+=======================================
 
-Hourly means; fits up to 300, 350, ..., 800 h; scores over the next 300 h. RUL thresholds lie
+All forecasters with their defaults, beside three baselines and two models of statsmodels.
+
+FC1: hourly means; fits up to 300, 350, ..., 800 h; scores over the next 300 h. RUL thresholds lie
 2, 2.25, ..., 5% under the median of the first 24 h, held for 24 h, with 50 h or more to go.
+
+ZSW: fits up to 30, 35, ..., 70% of the record; scores over the next 30%.
 """
 
 import warnings
 from importlib.util import find_spec
 
 import numpy as np
-from _shared import fc1, options, show
+import pandas as pd
+from _shared import DATA, fc1, options, save_bars, show
 
 import skfcprog
 from skfcprog.base import BaseForecaster
+from skfcprog.io import read_log
 from skfcprog.model_selection import backtest
 from skfcprog.preprocessing import Resampler
 
@@ -25,9 +33,8 @@ class Statsmodels(BaseForecaster):
 
     def _fit(self, history):
         import statsmodels.api as sm
-        from pandas import Series
 
-        millivolts = Series(1000 * history.values)  # its optimisers fail on volts
+        millivolts = pd.Series(1000 * history.values)  # its optimisers fail on volts
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if self.kind == "ets":
@@ -35,6 +42,7 @@ class Statsmodels(BaseForecaster):
             else:
                 model = sm.tsa.UnobservedComponents(millivolts, "lldtrend", autoregressive=1)
             self._result = model.fit(disp=False)
+        self._draws = {}
         # Its simulations hold the measurement noise already.
         self.noise_ = 0.0
 
@@ -48,40 +56,61 @@ class Statsmodels(BaseForecaster):
     def _paths(self, time, plan, n_paths, rng):
         hours = (time - self.history_.end).round().astype(int)
         key = hours[-1], n_paths
-        if key not in self._memo:  # one simulation serves every threshold
+        if key not in self._draws:  # one simulation serves every threshold
             simulate = self._result.simulate
             draws = simulate(int(hours[-1]), anchor="end", repetitions=n_paths, rng=rng)
-            self._memo[key] = np.asarray(draws)
-        return self._memo[key][np.maximum(hours - 1, 0)] / 1000
+            self._draws[key] = np.asarray(draws)
+        return self._draws[key][np.maximum(hours - 1, 0)] / 1000
 
 
-if __name__ == "__main__":
-    args, (name, log) = options(__doc__), fc1()
-    log = Resampler(1).resample(log)
+def forecasters():
     names = (
         "TrendRecovery ParticleFilter RegularizedParticleFilter LSSVM LSSVMRPF SWELMEnsemble ESN"
     )
     models = {kind: getattr(skfcprog, f"{kind}Forecaster")() for kind in names.split()}
     models["the learners' trend alone"] = skfcprog.LSSVMForecaster(learner_weight=0)
     members = [(kind, models[kind]) for kind in ("TrendRecovery", "ParticleFilter", "ESN")]
-    models["BacktestEnsemble"] = skfcprog.BacktestEnsembleForecaster(members)
+    return models | {"BacktestEnsemble": skfcprog.BacktestEnsembleForecaster(members)}
+
+
+def in_millivolts(models, log, **protocol):
+    result = backtest(models, log[["time"]], log["voltage"], baselines="all", n_jobs=2, **protocol)
+    result.summary[["rmse", "crps", "width"]] *= 1000
+    return result.summary.dropna(axis=1, how="all")
+
+
+def on_fc1(log, quick):
+    models, log = forecasters(), Resampler(1).resample(log)
     if find_spec("statsmodels"):
         models |= {"statsmodels ETS": Statsmodels("ets"), "statsmodels UC": Statsmodels("uc")}
     else:
         print("statsmodels is left out: install the benchmarks extra.")
-    losses = np.arange(2, 5.1, 2 if args.quick else 0.25) / 100
-    result = backtest(
+    losses = np.arange(2, 5.1, 2 if quick else 0.25) / 100
+    return in_millivolts(
         models,
-        log[["time"]],
-        log["voltage"],
-        origins=[500] if args.quick else range(300, 801, 50),
+        log,
+        origins=[500] if quick else range(300, 801, 50),
         horizon=300,
         thresholds=log["voltage"][log["time"] <= 24].median() * (1 - losses),
         hold=24,
         rul_horizon=2000,
         min_rul=50,
-        baselines="all",
-        n_jobs=2,
     )
-    result.summary[["rmse", "crps", "width"]] *= 1000
-    show(f"{name}: RMSE, CRPS and width in mV", result.summary)
+
+
+def on_zsw(log, quick):
+    start, span = log["time"].min(), np.ptp(log["time"])
+    shares = np.array([0.5]) if quick else np.linspace(0.3, 0.7, 9)
+    return in_millivolts(forecasters(), log, origins=start + span * shares, horizon=0.3 * span)
+
+
+if __name__ == "__main__":
+    args, (name, log) = options(__doc__), fc1()
+    scores = {name: on_fc1(log, args.quick)}
+    if (path := DATA / "zsw" / "voltage_at_221A.csv").exists():
+        scores["ZSW"] = on_zsw(read_log(path), args.quick)
+    for stack, table in scores.items():
+        show(f"{stack}: RMSE, CRPS and width in mV", table)
+    ratios = pd.DataFrame({stack: table["crps_ratio"] for stack, table in scores.items()})
+    ratios = ratios.sort_values(name)
+    save_bars(ratios, "Error (CRPS) over the straight line's", args.out, "measured_stacks")
