@@ -33,7 +33,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "filename_pattern": ".",
-    "ignore_pattern": r"[/\\]_\w+\.py$",
+    "ignore_pattern": r"(^|[/\\])_\w+\.py$",
     "reset_argv": "example_flags.quick",
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
@@ -61,10 +61,10 @@ API = {
 
 def write_api_index():
     """List every public name, so that the reference cannot fall behind the package."""
-    lines = ["API reference", "=" * 13]
+    lines, listed = ["API reference", "=" * 13], set()
     for module, title in API.items():
-        names = import_module(module).__all__
-        names = [name for name in names if module == "skfcprog" or name not in skfcprog.__all__]
+        names = [name for name in import_module(module).__all__ if name not in listed]
+        listed.update(names)
         lines += ["", title, "-" * len(title), "", f".. automodule:: {module}", ""]
         lines += [".. autosummary::", "   :toctree:", "   :nosignatures:", ""]
         lines += [f"   {name}" for name in names]

@@ -1,5 +1,7 @@
 """The chain from a log to an answer, for a stack, a fleet and a comparison of models.
 
+::
+
     read → screen → operating hours → reference conditions → bin → forecast → end of life
 
 Each function only composes public steps, and returns data that holds them all.

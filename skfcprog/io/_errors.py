@@ -13,7 +13,7 @@ class LogError(ValueError):
     message : str
         One line that names the file and the cause.
     option : str, optional
-        The reader's keyword that settles it. The message spells it like `` `dayfirst=` ``.
+        The reader's keyword that settles it. The message has it in backticks, with an `=`.
 
     Attributes
     ----------

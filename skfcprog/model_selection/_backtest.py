@@ -45,7 +45,7 @@ class BacktestResult:
         `model`, `origin`, `rmse`, `crps`, `coverage`, `width`.
     lives : DataFrame
         A row a RUL case: `model`, `origin`, `threshold`, `true_rul`, the predicted `median`,
-        `lower` and `upper`, and the `error` |median - true| / true.
+        `lower` and `upper`, and the absolute `error`, as a share of the truth.
     points : DataFrame
         A row a scored measurement: `model`, `origin`, `time`, `observed`, `predicted`, `lower`,
         `upper`, and `rank`, the share of the paths at or below the measurement.

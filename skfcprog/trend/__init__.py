@@ -1,6 +1,6 @@
 """Trend models: the recommended trend with recovery, and three baselines to hold it against.
 
-With the age t in lengths of the history, `TrendRecoveryForecaster` takes the indicator to be
+With the age t in lengths of the history, `TrendRecoveryForecaster` takes the indicator to be::
 
     y(t) = start + trend(t) + walk(t)           irreversible
          + wander(t) + build_up(t)              reversible
@@ -14,7 +14,7 @@ With the age t in lengths of the history, `TrendRecoveryForecaster` takes the in
     load       linear in each load column, the current squared, the current times the age, and
                the current summed over time
 
-The shapes, with their coefficients a, b and c, of which c is a loss:
+The shapes, with their coefficients a, b and c, of which c is a loss::
 
     flattening       c (t + 0.1)^p                        p from -1 to 1, about 0 (a logarithm)
     steady           a run_in(t) + c t                    run_in(t) = 1 - exp(-t / tau)
