@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from _shared import DATA, options, save, show
 
-from skfcprog.analysis import Settings, health_indicator, loss_by_current
+from skfcprog.analysis import loss_by_current
 from skfcprog.datasets import load_phm2014, make_service_stack
 from skfcprog.plotting import LossByCurrentDisplay
 
@@ -25,7 +25,7 @@ def zsw_curves():
 
 if __name__ == "__main__":
     args, log = options(__doc__), make_service_stack("bench", 1000, random_state=0)
-    sources = {"Simulated cycling log": health_indicator(log, Settings("10%"))}
+    sources = {"Simulated cycling log": log}
     if DATA.is_dir():
         sources["FC1"] = load_phm2014(DATA / "phm2014", return_polarization=True)[1]
         sources["ZSW"] = zsw_curves()

@@ -174,8 +174,16 @@ def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Ca
     from_the_log = settings.rule.percentage is not None and settings.rule.baseline is None
     if from_the_log and (missed := hours[0] - clock.hours[0]) > enough:
         yield caution("unmeasured", "late-baseline", hours=missed, **facts)
+    if from_the_log and starts_late(indicator):
+        yield caution("unmeasured", "late-start", hours=clock.hours[0])
     if (missed := clock.age - hours[-1]) > enough:
         yield caution("unmeasured", "stale", hours=missed, **facts)
+
+
+def starts_late(indicator: Indicator) -> bool:
+    """Whether the log's clock says that the stack had run for long before its first row."""
+    first = indicator.clock.hours[0]
+    return bool(first > max(_FEWEST_HOURS, _UNSEEN_SHARE * indicator.clock.age))
 
 
 def about_the_rate(indicator: Indicator, X: FloatArray, fitted: Any = None) -> Iterator[Caution]:
@@ -203,8 +211,10 @@ def about_the_cells(cells: CellAnalysis | None, limit: CellLimit | None) -> Iter
         worst = cells.table.loc[cells.weak[0]]
         facts = {"offset": worst["offset"], "rate": worst["relative_rate"]}
         yield caution("weak-cell", cells=cells.weak, counted=limit is not None, **facts)
-    if faulty := cells.table.index[cells.table["status"] == "sensor-fault"].tolist():
+    if faulty := cells.table.index[cells.table["voltage"].isna()].tolist():
         yield caution("invalid-readings", "dead-channel", cells=faulty)
+    if limit is not None and len(cells.table) < cells.n_cells:
+        yield caution("unmeasured", "some-cells", logged=len(cells.table), count=cells.n_cells)
 
 
 def about_the_life(

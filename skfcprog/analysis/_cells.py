@@ -8,13 +8,15 @@ import pandas as pd
 from skfcprog._utils.robust import robust_spread, row_medians
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._recent_course import find_break, fit_lines, last_share
 from skfcprog.analysis._signals import floats, logged
 from skfcprog.analysis._steps import load_range
 from skfcprog.base import find_stops
 from skfcprog.io import cell_voltages
 from skfcprog.io._internal import DEAD_SHARE, OVERLOAD_SHARE, frozen_channels
 
-_BLOCKS, _MOST_READINGS = 500, 10_000_000
+# The record is cut into so many blocks, but its last days into hours at most: a cell can fail fast.
+_BLOCKS, _HOURLY_HOURS, _MOST_READINGS = 500, 100, 10_000_000
 # Under a varying load, cells are compared in the rows this near to the reference current: within
 # the first share where those cover the log about as well as the second.
 _NEAR_CURRENTS = (0.1, 0.35)
@@ -25,6 +27,10 @@ _LEVEL_SHARE, _RATE_SHARE = 0.05, 0.25
 # share off since the start; and by so many of the other cells' spreads. End cells commonly run
 # 10-20 mV low, which is some 3%.
 _FAR_OFF, _MOVED_OFF, _SPREADS = 0.05, 0.03, 5.0
+# A step or a knee counts from this share of a cell's voltage, some 10 mV.
+LEAST_BREAK = 0.015
+# A reading under this share of the pack's is believed only if the stack voltage shows it too.
+_SUSPECT_SHARE, _ROWS_COMPARED = 0.5, 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,9 +91,11 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     if not cells.shape[1] or stack is None:
         return None
     hours = floats(table, "operating_hours" if "operating_hours" in table else "time")
-    block = ((hours - hours[0]) / (np.ptp(hours) or 1.0) * _BLOCKS * (1 - 1e-9)).astype(np.intp)
+    back, width = hours[-1] - hours, (np.ptp(hours) or 1.0) / _BLOCKS
+    hourly = np.minimum(back, _HOURLY_HOURS)
+    block = -(hourly / min(width, 1.0) + (back - hourly) / width + 1e-9).astype(np.intp)
     rows, current = _comparable_rows(indicator, stack, block)
-    rows = rows[:: len(rows) * cells.shape[1] // _MOST_READINGS + 1]
+    rows = rows[:: -(len(rows) * cells.shape[1] // _MOST_READINGS + 1)][::-1]
     if not len(rows):
         return None
     readings = _sound_readings(cells.to_numpy()[rows], stack[rows])
@@ -110,17 +118,6 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     return CellAnalysis(summary, voltages, shared["stack"].set_axis(index), current, n_cells)
 
 
-def fit_lines(hours: FloatArray, values: FloatArray, at: float) -> tuple[FloatArray, FloatArray]:
-    """Fit a line to each column's known rows; return its value `at` a time, and its slope."""
-    known = ~np.isnan(values)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        centre = (hours @ known) / known.sum(axis=0)
-        mean = np.nansum(values, axis=0) / known.sum(axis=0)
-        lever = (hours[:, None] - centre) * known
-        slope = np.nansum(lever * (values - mean), axis=0) / (lever**2).sum(axis=0)
-    return mean + np.nan_to_num(slope) * (at - centre), slope
-
-
 def _comparable_rows(
     indicator: Indicator, stack: FloatArray, block: np.ndarray
 ) -> tuple[np.ndarray, float | None]:
@@ -138,27 +135,44 @@ def _sound_readings(readings: FloatArray, stack: FloatArray) -> FloatArray:
     """Return the readings with NaN where a channel is at fault."""
     size, pack = np.abs(readings), np.abs(row_medians(readings))[:, None]
     faulty, zero = ~(size <= OVERLOAD_SHARE * pack), size <= DEAD_SHARE * pack
-    zero &= (size > DEAD_SHARE * pack).any(axis=0) | faulty.all(axis=0)
-    faulty |= (size <= DEAD_SHARE * pack) & ~zero  # a channel that was never wired
-    if zero.any():
-        # Where the stack voltage is short of a cell as well, that cell has really failed.
-        beside = stack - np.where(faulty, pack, readings).sum(axis=1)
-        whole = ~zero.any(axis=1) & ~np.isnan(beside)
-        usual = np.median(beside[whole]) if whole.any() else np.nan
-        faulty |= zero & ~(np.abs(beside - usual)[:, None] < pack / 3)
-    faulty |= frozen_channels(readings) & ~zero
+    unwired = (faulty | zero).all(axis=0)
+    faulty, low = faulty | unwired, (size <= _SUSPECT_SHARE * pack) & ~unwired
+    if low.any():
+        # Counted in cells, so that the ageing of those that are not logged drops out.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            unexplained = (stack - np.where(faulty, pack, readings).sum(axis=1)) / pack[:, 0]
+            missing = (low * (1 - np.where(low, readings, 0) / pack)).sum(axis=1)
+        known = np.isfinite(unexplained)
+        whole = np.flatnonzero(~low.any(axis=1) & known)
+        for cell in np.flatnonzero(low.any(axis=0)):
+            rows = np.flatnonzero(low[:, cell] & known)
+            before = whole[whole < rows[0]][-_ROWS_COMPARED:] if len(rows) else rows
+            if not len(before):  # the stack voltage cannot tell
+                faulty[:, cell] |= zero[:, cell]
+                continue
+            still_there = (unexplained[rows] - np.median(unexplained[before])) / missing[rows]
+            faulty[:, cell] |= low[:, cell] & (np.median(still_there) > 0.5)
+    faulty |= frozen_channels(readings) & ~low
     return np.where(faulty, np.nan, readings) if faulty.any() else readings
 
 
 def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: int) -> pd.DataFrame:
     """`sign` is the way in which a cell fails."""
     values = np.column_stack([offsets.to_numpy(), pack])
-    few, recent = (max(round(share * len(hours)), 3) for share in (_LEVEL_SHARE, _RATE_SHARE))
-    start = fit_lines(hours[:few], values[:few], hours[0])[0][:-1]
-    *now, level = fit_lines(hours[-few:], values[-few:], hours[-1])[0]
-    *relative, rate = 1e6 * fit_lines(hours[-recent:], values[-recent:], hours[-1])[1]
+    latest, recent = last_share(hours, _LEVEL_SHARE), last_share(hours, _RATE_SHARE)
+    first = slice(max(int(hours.searchsorted(hours[0] + _LEVEL_SHARE * np.ptp(hours))), 3))
+    start = fit_lines(hours[first], values[first], hours[0])[0][:-1]
+    *now, level = fit_lines(hours[latest], values[latest], hours[-1])[0]
+    *relative, rate = 1e6 * fit_lines(hours[recent], values[recent], hours[-1])[1]
+    for k in np.flatnonzero(
+        offsets.iloc[recent].max() - offsets.iloc[recent].min() > LEAST_BREAK * level
+    ):
+        since = find_break(hours, values[:, k], sign, LEAST_BREAK * level)
+        if since is not None and since.start > recent.start:
+            (now[k],), (slope,) = fit_lines(hours[since], values[since, k, None], hours[-1])
+            relative[k] = 1e6 * slope
     # A channel that is at fault now is judged by its last sound readings.
-    silent = offsets.iloc[-few:].notna().mean().to_numpy() < 0.5
+    silent = offsets.iloc[latest].notna().mean().to_numpy() < 0.5
     last = np.where(silent, offsets.ffill().iloc[-1], now)
     weak = _stands_out(sign * last, _FAR_OFF * level)
     weak |= _stands_out(sign * (last - start), _MOVED_OFF * level)

@@ -6,13 +6,15 @@ So in one path all cells share the load, the recoveries and the stack's pace of 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray, check_number
-from skfcprog.analysis._cells import CellAnalysis, fit_lines
+from skfcprog.analysis._cells import LEAST_BREAK, CellAnalysis
 from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._recent_course import find_break, fit_lines, last_share
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import PathsAndLives, hours_beyond, remaining_lives
 from skfcprog.distribution import RULDistribution
@@ -23,6 +25,10 @@ from skfcprog.trend import TrendRecoveryForecaster
 _FEWEST_MODELLED, _MOST_MODELLED, _LINE_POINTS = 2, 6, 80
 # A cell's distance wanders, so half of its record holds only so many independent errors.
 _INDEPENDENT_ERRORS = 6
+# The line since a step or a knee overrules the model where its life is under this share of that.
+_OVERRULES = 0.7
+_PACE_SPREAD = 0.2  # no cell goes on exactly as it has
+_HIGHEST_FUEL_CELL = 1.23  # V
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -66,6 +72,11 @@ def check_cell_limit(
             f"`cell_threshold=` is {threshold:g} V, and the cells began at {usual:.3g} V; give one "
             f"cell's limit in volts, {'under' if sign < 0 else 'a little over'} that."
         )
+    if sign < 0 and usual > _HIGHEST_FUEL_CELL and threshold < usual / 2:
+        raise ValueError(
+            f"the channels began at {usual:.3g} V, so each spans several cells; give "
+            "`cell_threshold=` for a whole channel."
+        )
     return cells
 
 
@@ -94,43 +105,61 @@ def _cell_lives(
     share = float((voltages.mean(axis=1) / cells.stack).median())
     distances = voltages.sub(share * cells.stack.fillna(voltages.mean(axis=1) / share), axis=0)
     hours, values = distances.index.to_numpy(), distances.to_numpy()
-    half = slice(-max(len(hours) // 2, 3), None)
-    level, slope = fit_lines(hours[half], values[half], sampled.time)
-    unseen = np.isnan(level + slope)  # a silent channel keeps its last distance
-    level, slope = np.where(unseen, distances.ffill().iloc[-1], level), np.where(unseen, 0, slope)
-    misfit = np.nan_to_num(values[half] - level - slope * (hours[half, None] - sampled.time))
-    blocks = np.array_split(misfit, min(_INDEPENDENT_ERRORS, len(misfit)))
-    wander = np.std([block.mean(axis=0) for block in blocks], axis=0)
-    tilt = np.sqrt(12 / len(blocks)) / np.ptp(hours[half])
+    half = last_share(hours, 0.5)
+    lines = _Lines.fit(hours[half], values[half], sampled.time, distances.ffill().iloc[-1])
 
     weak = distances.columns.isin(cells.weak)
-    ranked = np.lexsort((-rule.sign * (level + slope * np.ptp(hours)), ~weak))
+    ranked = np.lexsort((-rule.sign * (lines.level + lines.slope * np.ptp(hours)), ~weak))
     modelled = ranked[: np.clip(weak.sum(), _FEWEST_MODELLED, _MOST_MODELLED)]
-    n_paths, limit = len(sampled.lives), (rule.level, rule.sign, float(rule.hold))
-    n_leads = len(sampled.leads)
+    (n_leads, n_paths), limit = sampled.paths.shape, (rule.level, rule.sign, float(rule.hold))
     few = np.linspace(0, n_leads - 1, min(n_leads, _LINE_POINTS)).astype(np.intp)
-    shared, rng = share * sampled.paths, stream(seed, "cells")
-    coarse = shared[few]
+    leads, shared, rng = sampled.leads, share * sampled.paths, stream(seed, "cells")
+    coarse, least_break = shared[few], LEAST_BREAK * share * cells.stack.median()
     for k, name in enumerate(distances):
         measured = voltages[name].dropna()
         held, ended = hours_beyond(measured.index.to_numpy(), measured.to_numpy(), *limit)
-        if ended[-1]:
-            yield name, np.zeros(n_paths)
-            continue
-        if not n_leads:  # the plan is never to run
-            yield name, np.full(n_paths, np.inf)
+        if ended[-1] or not n_leads:  # without leads, the plan is never to run
+            yield name, np.full(n_paths, 0.0 if ended[-1] else np.inf)
             continue
         if k in modelled:
             model = TrendRecoveryForecaster(stops=[], random_state=seed + k)
-            model.fit(hours[:, None], values[:, k])
-            leads, paths = (
-                sampled.leads,
-                shared + model._paths_at(sampled.time + sampled.leads, n_paths),
-            )
+            own = model.fit(hours[:, None], values[:, k])._paths_at(sampled.time + leads, n_paths)
+            lives = remaining_lives(leads, shared + own, *limit, held[-1])
         else:
-            start, pace = wander[k] * rng.standard_normal((2, n_paths))
-            leads = sampled.leads[few]
-            paths = np.multiply.outer(leads, slope[k] + tilt * pace)
-            paths += coarse
-            paths += level[k] + start
-        yield name, remaining_lives(leads, paths, *limit, held[-1])
+            own = lines.paths(k, leads[few], n_paths, rng)
+            lives = remaining_lives(leads[few], np.add(own, coarse, out=own), *limit, held[-1])
+        in_doubt = weak[k] or k in modelled
+        if in_doubt and (since := find_break(hours, values[:, k], rule.sign, least_break)):
+            recent = _Lines.fit(hours[since], values[since, k, None], sampled.time, np.nan)
+            own = recent.paths(0, leads, n_paths, rng)
+            sooner = remaining_lives(leads, shared + own, *limit, held[-1])
+            lives = sooner if np.median(sooner) <= _OVERRULES * np.median(lives) else lives
+        yield name, lives
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """By cell: a line's present `level` and its `slope`, with the spread of each."""
+
+    level: FloatArray
+    slope: FloatArray
+    level_spread: FloatArray
+    slope_spread: FloatArray
+
+    @classmethod
+    def fit(cls, hours: FloatArray, values: FloatArray, now: float, last_seen: Any) -> "_Lines":
+        level, slope = fit_lines(hours, values, now)
+        silent = np.isnan(level + slope)
+        level, slope = np.where(silent, last_seen, level), np.where(silent, 0, slope)
+        misfit = np.nan_to_num(values - level - slope * (hours[:, None] - now))
+        blocks = np.array_split(misfit, min(_INDEPENDENT_ERRORS, len(misfit)))
+        wander = np.std([block.mean(axis=0) for block in blocks], axis=0)
+        # The standard error of a slope through that many evenly spaced errors.
+        spread = wander * np.sqrt(12 / len(blocks)) / (np.ptp(hours) or 1.0)
+        return cls(level, slope, wander, np.hypot(spread, _PACE_SPREAD * slope))
+
+    def paths(self, k: int, leads: FloatArray, n: int, rng: np.random.Generator) -> FloatArray:
+        start, pace = rng.standard_normal((2, n))
+        paths = np.multiply.outer(leads, self.slope[k] + self.slope_spread[k] * pace)
+        paths += self.level[k] + self.level_spread[k] * start
+        return paths

@@ -11,6 +11,7 @@ from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._cautions import Caution, caution
 from skfcprog.analysis._fleet_model import (
+    after_a_knee,
     choose_regressor,
     coarsened,
     fit_regressor,
@@ -121,7 +122,7 @@ def analyse_fleet(
     settings : Settings
         A percentage is of each stack's own start.
     forecaster : forecaster, optional
-        To extrapolate each stack with. By default, with five failures or more, a linear filter
+        To extrapolate each stack with. By default, with ten failures or more, a linear filter
         and a `SimilarityRegressor` are combined; with fewer, a `TrendRecoveryForecaster` serves.
     name : str, optional
         What to call the model.
@@ -155,19 +156,26 @@ def analyse_fleet(
         X, labels, running = coarsened(X, labels, running)
     else:
         X, running = (t[["stack", "time", "signal", *filter(None, [load])]] for t in (X, running))
-    rul, operating = {}, {}
+    rul, operating, unlike = {}, {}, []
     with cautions.model_warnings() as warned:
         fit_regressor(model, X, labels, n_jobs, progress)
         lives = lives_now(model, running, n_jobs, progress)
     for stack, indicator in present.indicators.items():
         clock = indicator.clock
         horizon = min(model.horizon_, clock.duty * (settings.horizon or np.inf))
-        own = RULDistribution(lives[stack][0], horizon=horizon, time=clock.age)
+        draws, is_unlike = lives[stack]
+        if (
+            uses_similarity(model)
+            and (own_draws := after_a_knee(indicator, draws, seed)) is not None
+        ):
+            draws, is_unlike = own_draws, True
+        unlike += [stack] * is_unlike
+        own = RULDistribution(draws, horizon=horizon, time=clock.age)
         operating[stack] = unless_collapsed(own, indicator)
         rul[stack] = clock.rul(operating[stack])
     name = name or name_of(model, forecaster)
     analysis = FleetAnalysis(rul, operating, model, name, rule, settings, warned, past, present)
-    warned += _about_the_fleet(analysis, [stack for stack in lives if lives[stack][1]])
+    warned += _about_the_fleet(analysis, unlike)
     return analysis
 
 
@@ -200,15 +208,24 @@ def _about_the_fleet(analysis: FleetAnalysis, unlike: list[Any]) -> Iterator[Cau
         return bool(rule.beyond(indicator.measured[1][-1]))
 
     running, lives = present.indicators.items(), analysis.rul.items()
+    everyone, asked = [*past.indicators.items(), *running], analysis.settings.rule
+    own_baseline = asked.percentage is not None and asked.baseline is None
     groups = {
         "cut-short": [stack for stack in censored if ends_beyond(past.indicators[stack])],
         "no-signal": past.unmeasured + present.unmeasured,
         "short-history": [stack for stack, one in running if len(one.measured[0]) < _FEWEST_POINTS],
         "pause": [stack for stack, one in running if len(one.clock.pauses)],
         "unlike-fleet": unlike,
+        "unmeasured": [s for s, one in everyone if own_baseline and cautions.starts_late(one)],
         "already-passed": [stack for stack, rul in lives if rul.median() == 0],
         "mostly-censored": [stack for stack, rul in lives if rul.censored_fraction >= 0.5],
     }
     for code, stacks in groups.items():
         if stacks:
-            yield caution(code, f"stacks:{code}", stacks=stacks, name=past.first.name)
+            yield caution(
+                code,
+                f"stacks:{code}",
+                stacks=stacks,
+                name=past.first.name,
+                reference=past.first.reference,
+            )

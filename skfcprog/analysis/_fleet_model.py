@@ -8,8 +8,13 @@ from sklearn.utils.parallel import delayed
 
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._cautions import model_warnings
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._models import on_operating_clock
+from skfcprog.analysis._recent_course import find_break
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.compose import RULRegressor, SimilarityRegressor
+from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.particle import ParticleFilterForecaster
 from skfcprog.trend import TrendRecoveryForecaster
@@ -17,11 +22,16 @@ from skfcprog.trend import TrendRecoveryForecaster
 _N_SAMPLES = 1000
 # With this many, the errors on the failed stacks correct the model and set its intervals.
 _FAILURES_TO_CORRECT = 5
+# With fewer, a stack seldom has a like one, and the similarity's intervals are very wide.
+_FAILURES_TO_COMPARE = 10
 # A filter and the similarity learn no more from a finer record than this.
 _ROWS_A_RECORD, _STACKS_A_JOB = 200, 25
 # A stack is unlike the fleet if its own course ends before this quantile of the fleet's answer,
 # even at that second quantile.
 _EARLY, _LATE = 0.1, 0.9
+# The filter is slow to see a knee. So after one of this share of the way to the threshold, the
+# default model is asked too, and believed if its life is under that second share of the fleet's.
+_LEAST_KNEE, _FAR_SOONER = 0.05, 0.6
 
 
 def choose_regressor(
@@ -34,14 +44,13 @@ def choose_regressor(
     seed: int,
 ) -> Any:
     """Where the signal still shows a load that varies, only a model that takes the load will do."""
-    enough = n_failed >= _FAILURES_TO_CORRECT
-    if forecaster is None and enough and not load_varies:
+    if forecaster is None and n_failed >= _FAILURES_TO_COMPARE and not load_varies:
         course = RULRegressor(ParticleFilterForecaster(random_state=seed), "signal", rule)
         similarity = SimilarityRegressor("signal", random_state=seed)
         return LocalEnsembleRegressor([("filter", course), ("similarity", similarity)])
     forecaster = TrendRecoveryForecaster(random_state=seed) if forecaster is None else forecaster
     model = RULRegressor(forecaster, "signal", rule, load)
-    if enough:
+    if n_failed >= _FAILURES_TO_CORRECT:
         return LocalEnsembleRegressor([model])
     return model.set_params(horizon=horizon, n_samples=_N_SAMPLES)
 
@@ -108,3 +117,17 @@ def _predict_batch(regressor: Any, rows: pd.DataFrame) -> dict[Any, tuple[FloatA
         unlike = (own.quantile(_LATE) < rul.quantile(_EARLY)) & ~ended
         draws = np.where((unlike | ended)[:, None], own.samples, draws)
     return dict(zip(table.stacks(), zip(draws, unlike.tolist(), strict=True), strict=True))
+
+
+def after_a_knee(indicator: Indicator, draws: FloatArray, seed: int) -> FloatArray | None:
+    """Return the stack's own lives, if it has a knee that the fleet's `draws` do not allow for."""
+    (hours, values), rule = indicator.measured, indicator.rule
+    least = _LEAST_KNEE * abs(rule.level - (rule.baseline or 0))
+    if not draws.any() or find_break(hours, values, rule.sign, least) is None:
+        return None
+    model = on_operating_clock(TrendRecoveryForecaster(random_state=seed), indicator.clock)
+    with model_warnings():
+        own = model.fit(indicator._X_without_plan, indicator.y).predict_rul(rule)
+    fleet = RULDistribution(draws)
+    sooner = own.median() < min(fleet.quantile(_EARLY), _FAR_SOONER * fleet.median())
+    return own.samples if sooner else None

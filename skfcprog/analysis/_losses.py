@@ -7,21 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.robust import robust_fit
 from skfcprog._utils.series import sample
 from skfcprog._utils.validation import FloatArray, check_number
-from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import floats, logged
 from skfcprog.analysis._steps import load_range
 from skfcprog.base import find_stops
 from skfcprog.base._internal import BASELINE_HOURS
-from skfcprog.physics import fit_polarization
 from skfcprog.physics._polarization import curve_points
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.trend import TrendRecoveryForecaster
 
 _N_CURRENTS, _BINS = 5, 300
-# A curve with fewer currents than this is interpolated, and not fitted.
-_CURRENTS_TO_FIT = 20
+# Shares of the highest current: a curve is too steep to compare under the first, and straight
+# within the second. A line through the points there evens out the noise, if there are enough.
+_NEAR_ZERO, _NEARBY, _POINTS_FOR_A_LINE = 0.1, 0.02, 10
 # A current counts if the log shows it within this share of each of its ends.
 _END_SHARE = 0.15
 
@@ -67,14 +69,14 @@ class LossByCurrent:
 
 
 def loss_by_current(
-    source: Indicator | Mapping[float, Any], ahead: float | None = None, *, coverage: float = 0.9
+    source: Any, ahead: float | None = None, *, coverage: float = 0.9
 ) -> LossByCurrent:
     """Follow the voltage at up to five currents, and forecast each with the default model.
 
     Parameters
     ----------
-    source : Indicator or dict
-        From `health_indicator`, for a log under a varying load. Or a dict from operating hours to
+    source : DataFrame, Indicator or dict
+        A log under a varying load, or its `health_indicator`. Or a dict from operating hours to
         three or more polarization curves, as `skfcprog.physics.fit_polarization` takes them.
     ahead : float, optional
         Operating hours from the last measurement to the forecast. By default half the record.
@@ -93,6 +95,8 @@ def loss_by_current(
     >>> loss_by_current(curves).table["share"].is_monotonic_increasing
     True
     """
+    if not isinstance(source, Indicator | Mapping):
+        source = health_indicator(source, Settings("10%"))  # a percentage asks for a reference
     from_curves = isinstance(source, Mapping)
     found = list(_from_curves(source) if isinstance(source, Mapping) else _from_log(source))
     if len(found) < 3:
@@ -108,7 +112,12 @@ def loss_by_current(
         start = np.median(volts[hours <= hours[0] + (0 if from_curves else BASELINE_HOURS)])
         present, forecast = model.predict([[now], [then]])
         band = model.predict_interval([[then]], coverage)[0]
-        rows[current] = start, volts[-1] if from_curves else present, forecast, *band
+        rows[current] = (
+            start,
+            volts[-1] if from_curves and hours[-1] == now else present,
+            forecast,
+            *band,
+        )
     curves = pd.DataFrame(rows, ["start", "now", "forecast", "lower", "upper"]).T
     return LossByCurrent(curves.rename_axis("current"), float(now), float(then), coverage)
 
@@ -117,18 +126,27 @@ def _from_curves(curves: Mapping[float, Any]) -> Iterator[_Series]:
     if len(curves) < 3:
         raise ValueError(f"A forecast needs 3 or more polarization curves; got {len(curves)}.")
     hours = np.array(sorted(check_number(time, "The time of a curve") for time in curves))
-    tables = []
-    for time in hours:
-        current, voltage = curve_points(curves[time])
-        means = pd.Series(voltage).groupby(current).mean()
-        if len(means) >= _CURRENTS_TO_FIT:  # the fit leaves out what is off the curve
-            fit = fit_polarization(curves[time])
-            grid = np.linspace(*fit.current_range, 200)
-            means = pd.Series(fit.voltage(grid), grid)
-        tables.append(means)
-    low, high = max(t.index.min() for t in tables), min(t.index.max() for t in tables)
+    points = [curve_points(curves[time]) for time in hours]
+    # An aborted sweep must not cut the others short, but the first is needed throughout.
+    lows, highs = np.array([(current.min(), current.max()) for current, _ in points]).T
+    high = min(highs[0], np.median(highs))
+    low = max(lows[0], np.median(lows), _NEAR_ZERO * high)
     for current in np.linspace(low, high, _N_CURRENTS) if low < high else ():
-        yield float(current), hours, np.array([np.interp(current, t.index, t) for t in tables])
+        volts = np.array([_voltage_at(current, i, u, _NEARBY * high) for i, u in points])
+        if np.count_nonzero(seen := ~np.isnan(volts)) >= 3:
+            yield float(current), hours[seen], volts[seen]
+
+
+def _voltage_at(wanted: float, current: FloatArray, voltage: FloatArray, nearby: float) -> float:
+    """Go by the points: a fitted curve would take a new loss at high current for a fault."""
+    if not current.min() - nearby <= wanted <= current.max() + nearby:
+        return np.nan
+    near = np.abs(current - wanted) <= nearby
+    if len(np.unique(current[near])) >= _POINTS_FOR_A_LINE:
+        design = np.column_stack([np.ones(near.sum()), (current[near] - wanted) / nearby])
+        return float(robust_fit(design, voltage[near])[0][0])
+    means = pd.Series(voltage).groupby(current).mean()
+    return float(np.interp(wanted, means.index, means))
 
 
 def _from_log(indicator: Indicator) -> Iterator[_Series]:

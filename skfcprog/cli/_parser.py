@@ -135,7 +135,7 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     _end_of_life(
         parser, "a column (default: the voltage, or the only one)", "3 times the longest life"
     )
-    usual = f"pf with similar stacks; under five failures, {DEFAULT_MODEL}"
+    usual = f"pf with similar stacks; under ten failures, {DEFAULT_MODEL}"
     _jobs(_model(parser, usual, stops=False))
     _replacement(parser)
     _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")

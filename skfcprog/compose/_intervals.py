@@ -13,6 +13,8 @@ N_QUANTILES = 200
 _FITTED_LEVELS = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])
 # A distribution without any spread gets this share of a life, so that there is one to scale.
 _LEAST_SPREAD = 0.005
+# In a small fleet the outermost factors rest on single rows, so they stay near the next ones in.
+_TAIL_EXCESS = 1.25
 
 
 def even_levels(n: int = N_QUANTILES) -> FloatArray:
@@ -54,7 +56,11 @@ class IntervalCalibration:
         # Rows of one stack err together, so the sample is as small as the number of stacks.
         levels = np.minimum(0.5 + np.abs(_FITTED_LEVELS - 0.5) * (1 + 1 / len(lives.ids)), 1)
         found = [np.quantile(column, level) for column, level in zip(needed.T, levels, strict=True)]
-        return cls(np.maximum(found, least_factor), neutral.least_spread, horizon)
+        factors = np.maximum(found, least_factor)
+        factors[[0, -1]] = np.minimum(
+            factors[[0, -1]], _TAIL_EXCESS * np.maximum(factors[[1, -2]], 1)
+        )
+        return cls(factors, neutral.least_spread, horizon)
 
     def apply(self, draws: FloatArray, prediction: FloatArray | None = None) -> FloatArray:
         """Return calibrated draws, by default about their median. What is censored stays so."""

@@ -16,12 +16,13 @@ _CELL, _VOLTAGE = (
     "(?:voltage|volt|spannung|tension|v|u|电压)",
 )
 _NUMBERED = re.compile(
-    rf"((?:cvm)?(?:{_CELL}{_VOLTAGE}|{_VOLTAGE}{_CELL}?|(?!c\d){_CELL})|cvm)(\d{{1,4}})({_VOLTAGE}?)"
+    rf"((?:(?:fc|stack)\d?)*(?:(?:cvm)?(?:{_CELL}{_VOLTAGE}|{_VOLTAGE}(?:{_CELL}|z)?|{_CELL})|cvm))"
+    rf"(\d{{1,4}})({_VOLTAGE}?)"
 )
 # In volts: from a fuel cell at its end to an electrolyser's.
 _CELL_VOLTAGES = (0.1, 2.6)
 # Beside the other cells, a dead channel reads under the first share, an overload over the second.
-DEAD_SHARE, OVERLOAD_SHARE = 0.03, 3.0
+DEAD_SHARE, OVERLOAD_SHARE = 0.1, 3.0
 # A channel is frozen if it has not changed for so many rows in which the others mostly did.
 _FROZEN_ROWS = 30
 
@@ -37,8 +38,11 @@ def cell_columns(headings: Iterable[str]) -> list[str]:
     families = defaultdict(list)
     for heading in headings:
         label = parse_label(str(heading))
+        if (label.unit or "").isdigit():  # cell[1]
+            label = parse_label(f"{label.key}{label.unit}")
         found = _NUMBERED.fullmatch(label.key)
-        if found and (label.unit is None or label.unit_for("voltage")):
+        # A bare C1 may be anything.
+        if found and (label.unit_for("voltage") or (label.unit is None and found[1] != "c")):
             families[found[1], found[3]].append((int(found[2]), heading))
     # Where "Cell 1" stands beside "Cell 1 voltage", the one with the unit or the word is meant.
     largest = max(

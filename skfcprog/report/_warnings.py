@@ -118,7 +118,7 @@ def _weak_cell(facts: Any) -> str:
 
 
 def _stacks(wording: str) -> Callable[[Any], str]:
-    return lambda f: f"{wording.format(name=f.name)}: {listed(map(str, f.stacks))}"
+    return lambda f: f"{wording.format(name=_signal(f))}: {listed(map(str, f.stacks))}"
 
 
 _SENTENCES: dict[str, Callable[[Any], str]] = {
@@ -185,6 +185,16 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
     "late-baseline": lambda f: (
         f"The log shows no {_signal(f)} in its first {amount(f.hours)} h under load, so the loss "
         "counts from a stack that had aged, and the life may be too long. Give --baseline."
+    ),
+    "late-start": lambda f: (
+        f"The log starts at {amount(f.hours)} h. If the stack ran before that, the loss counts "
+        "from a stack that had aged, and the life is too long; give --baseline."
+    ),
+    "some-cells": lambda f: (
+        f"Only {f.logged} of some {f.count} cells are logged, and any other may fail sooner."
+    ),
+    "stacks:unmeasured": _stacks(
+        "Logged only from late in life, so without --baseline the life is too long"
     ),
     "stale": lambda f: (
         f"The log shows no {_signal(f)} in its last {amount(f.hours)} h under load, so the "

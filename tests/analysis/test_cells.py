@@ -31,7 +31,19 @@ def codes(analysis):
     return [caution.code for caution in analysis.cautions]
 
 
-@pytest.mark.parametrize("form", ["U{}", "Cell {}", "CV{:02}", "V_cell_{}", "Cell {} voltage [mV]"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "U{}",
+        "Cell {}",
+        "CV{:02}",
+        "V_cell_{}",
+        "cell[{}]",
+        "FC.CVM.Cell{}",
+        "C{} (V)",
+        "Cell {} voltage [mV]",
+    ],
+)
 def test_cells_are_known_by_their_usual_names_and_add_up_to_the_stack(form, tmp_path):
     names, log = [form.format(k) for k in range(1, 11)], stack()
     table = (log.iloc[:, :10] * (1000 if "mV" in form else 1)).set_axis(names, axis=1)
@@ -84,13 +96,40 @@ def test_twins_share_the_chance_and_many_like_cells_do_not_shorten_the_life():
     assert many.median() == pytest.approx(400, rel=0.08)
 
 
+@pytest.mark.parametrize("hours_ago", [10, 40, 60])
+def test_a_knee_of_the_last_days_is_followed(hours_ago):
+    log, loss = stack(), 2e-3 * np.maximum(TIME - 600 + hours_ago, 0)
+    log = log.assign(U4=log["U4"] - loss, voltage=log["voltage"] - loss)
+    found = analyse_stack(log, Settings("20%", cell_threshold=0.45))
+    assert found.rul.median() == pytest.approx((0.22 - loss[-1]) / 2.05e-3, rel=0.2)
+    assert found.cells.table["rate"]["U4"] == pytest.approx(-2050, rel=0.2)
+
+
+@pytest.mark.parametrize("hours_ago", [4, 30])
+def test_a_cell_that_has_dropped_under_its_limit_ends_a_long_life(hours_ago):
+    log = stack().reindex(np.resize(TIME[:100].astype(int), 6000)).assign(time=np.arange(6000.0))
+    loss = 0.25 * (log["time"] >= 6000 - hours_ago)
+    log = log.assign(U4=log["U4"] - loss, voltage=log["voltage"] - loss).reset_index(drop=True)
+    found = analyse_stack(log, Settings("20%", cell_threshold=0.5))
+    assert found.rul.median() == 0
+    assert found.cells.table["offset"]["U4"] == pytest.approx(-0.25, abs=0.005)
+
+
+def test_a_floating_channel_is_a_sensor_fault_and_unlogged_cells_are_warned_of():
+    log = stack().drop(columns=["U9", "U10"])
+    log.loc[400:, "U3"] = np.random.default_rng(0).normal(0.2, 0.02, 201)
+    found = analyse_stack(log, Settings("10%", cell_threshold=0.45))
+    assert found.rul.median() == pytest.approx(812, rel=0.15)
+    assert {"invalid-readings", "unmeasured"} <= set(codes(found))
+
+
 def test_an_electrolysers_weak_cell_rises():
     found = analyse_stack(stack([200], sign=-1), Settings("+20%", cell_threshold=2.05))
     assert found.cells.weak == ["U1"]
     assert found.rul.median() == pytest.approx(400, rel=0.05)
 
 
-@pytest.mark.parametrize("reading", [0, 9.9e37, np.nan, "frozen"])
+@pytest.mark.parametrize("reading", [0, 0.02, 9.9e37, np.nan, "frozen"])
 @pytest.mark.parametrize("summed", [False, True])
 def test_a_dead_channel_is_a_sensor_fault(reading, summed):
     log = stack()
@@ -134,6 +173,7 @@ def test_fc1s_five_cells_raise_no_warning(data_folder):
         (lambda log: log[["time", "voltage"]], {}, "needs cell voltages"),
         (lambda log: log, {"cell_threshold": 450}, "began at 0.7 V"),
         (lambda log: log, {"cell_threshold": 0.8}, "under that"),
+        (lambda log: log * ([2] * 10 + [1, 2, 1]), {}, "spans several cells"),
         (lambda log: log, {"signal": "U1"}, "serves the signal voltage"),
         (lambda log: log.assign(current=50 + 20 * (TIME % 2)), {"threshold": 6}, "at_current"),
     ],

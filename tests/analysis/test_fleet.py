@@ -40,7 +40,32 @@ def test_by_default_the_knee_of_the_history_is_foreseen(analysis):
 
 def test_a_stack_that_fails_faster_than_any_before_is_not_given_their_life(analysis):
     assert analysis.rul[4].median() < 60  # 15 h are left
-    assert [c.facts["stacks"] for c in analysis.cautions if c.code == "unlike-fleet"] in ([], [[4]])
+
+
+def straight(life, until, start=0.0):
+    time = np.arange(start, until, 10.0)
+    noise = np.random.default_rng(int(life)).normal(0, 5e-4, len(time))
+    return pd.DataFrame({"time": time, "health": 1 - 0.2 * time / life + noise})
+
+
+def warned_of(analysis, code):
+    return [stack for c in analysis.cautions if c.code == code for stack in c.facts["stacks"]]
+
+
+def test_a_knee_that_no_stack_had_before_and_a_late_start_are_warned_of():
+    history = fleet_table([straight(life, 1.1 * life) for life in np.linspace(2400, 3600, 10)])
+    bent = straight(3000, 1510)
+    bent["health"] -= 4e-4 * np.maximum(bent["time"] - 1400, 0)
+    running = fleet_table(
+        {"bent": bent, "usual": straight(3000, 1510), "late": straight(3000, 2500, 2000)}
+    )
+    found = analyse_fleet(history, running, Settings("20%", hold=0, signal="health"))
+    assert found.rul["bent"].median() == pytest.approx(0.06 / (4e-4 + 0.2 / 3000), rel=0.25)
+    assert found.rul["usual"].median() == pytest.approx(1500, rel=0.1)
+    assert (warned_of(found, "unlike-fleet"), warned_of(found, "unmeasured")) == (
+        ["bent"],
+        ["late"],
+    )
 
 
 def test_expected_failures_equal_a_count_over_all_outcomes(analysis):

@@ -38,6 +38,14 @@ def test_a_series_of_curves_shows_it_too():
         loss_by_current({0: curves[0]})
 
 
+def test_a_new_loss_at_the_top_counts_and_an_aborted_sweep_cuts_nothing_short():
+    current = np.linspace(1, 100, 400)
+    starved = 5e-4 * np.clip((current - 80) / 20, 0, 1) ** 2
+    curves = {t: np.c_[current, volts(current, 0) - starved * t] for t in range(0, 1001, 200)}
+    curves[400] = curves[400][:100]
+    assert_allclose(loss_by_current(curves).table["loss"], [0, 0, 0.5], atol=0.005)
+
+
 def test_a_steady_load_shows_no_curve():
     assert analyse_stack(make_stack(random_state=0), Settings("10%")).losses() is None
 
