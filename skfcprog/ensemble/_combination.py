@@ -10,8 +10,8 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.compose._intervals import even_levels, weighted_quantiles
 from skfcprog.ensemble._local_errors import LocalErrors
 
-# The combination is fitted on the errors that it is judged by, so its gain over the best member
-# counts for nothing until it is this many standard errors.
+# The combination is fitted on the errors that it is judged by, so a gain over the best member of
+# this many standard errors earns only half the trust.
 _CREDIBLE_GAIN = 2.0
 # A tilt of 1 must lower the error by this share, over the number of stacks, to be believed. The
 # bounds keep the error's exponent positive, and any one member from vanishing.
@@ -109,7 +109,7 @@ class Combination:
                 part.var() / (len(part) - 1) / max(part.mean(), 1e-100) ** 2
                 for part in (gains, shares)
             )
-            trust = max(1 - _CREDIBLE_GAIN**2 * luck, 0.0)
+            trust = 1 / (1 + _CREDIBLE_GAIN**2 * luck)
             # Nor is a large gain given up for a member that is several times worse.
             trust = max(trust, 1 - (combined.sum() / members[best].sum()) ** _CREDIBLE_GAIN)
         return replace(self, weighting=replace(self.weighting, trust=float(trust), best=best))

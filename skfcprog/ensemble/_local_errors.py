@@ -30,12 +30,15 @@ class TrainingFleet:
     typical_life: float
 
     def importance(self, truth: FloatArray) -> FloatArray:
-        """Weigh errors half as hours and half as shares of the RUL.
+        """Weigh an error by the inverse of the share of its stack's life that is left.
 
-        By shares alone, a fleet's short lives rule, and its long ones are predicted far too short.
+        By the inverse of the RUL, a fleet's short lives rule, and its long ones come out too short.
         """
-        relative = 1 / (truth + _LAST_SHARE * self.typical_life)
-        return 1 + relative * np.nanmean(truth)
+        share_left = np.ones(len(truth))
+        for rows in self.rows:
+            if (life := truth[rows[0]]) > 0:
+                share_left[rows] = truth[rows] / life
+        return 1 / (share_left + _LAST_SHARE)
 
 
 @dataclass(frozen=True)
