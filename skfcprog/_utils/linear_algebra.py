@@ -7,21 +7,29 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, pinvh
+from scipy.linalg.blas import dsyrk
 from scipy.optimize import lsq_linear
 from threadpoolctl import ThreadpoolController
 
 from skfcprog._utils.validation import FloatArray
 
 
+def upper_gram(rows: FloatArray, added_to: FloatArray | None = None) -> FloatArray:
+    """Return the upper triangle of `rows.T @ rows`, added in place to an earlier one if given."""
+    if added_to is None:
+        return dsyrk(1.0, rows.T, lower=True).T
+    return dsyrk(1.0, rows.T, 1.0, added_to.T, lower=True, overwrite_c=True).T
+
+
 def solve_ridge(gram: FloatArray, alpha: float, right: FloatArray) -> FloatArray:
-    """Solve `(gram + alpha I) x = right`, with the smallest x if the matrix is singular."""
+    """Solve `(gram + alpha I) x = right` from the upper triangle; if singular, for the least x."""
     if alpha > 1e-14 * np.trace(gram):
         matrix = gram.copy()
         matrix.flat[:: len(gram) + 1] += alpha
         with suppress(LinAlgError):
             factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
             return cho_solve(factor, right, check_finite=False)
-    return pinvh(gram + alpha * np.eye(len(gram))) @ right
+    return pinvh(gram + alpha * np.eye(len(gram)), lower=False) @ right
 
 
 def solve_non_negative(design: FloatArray, target: FloatArray) -> FloatArray:

@@ -78,30 +78,37 @@ class FreeRunningForecaster(BaseForecaster):
             windows = sliding_window_view(series, self.n_lags_ + 1)
             inputs = self._inputs(grid_load)[self.n_lags_ :]
             lags, targets = windows[:, :-1].copy(), windows[:, -1].copy()
-            fitted = self._learn(lags, inputs, targets)
-            self._weight = self._weigh(series, lags, inputs, targets)
+            fitted, self._weight = self._learn_and_weigh(series, lags, inputs, targets)
         self._series, self._smooth = series, np.append(series[: self.n_lags_], fitted)
         self.learner_weight_ = self._weight.skill[-1]
         self.noise_ = white_noise(residuals) * abs(scaling.factor)
 
-    def _weigh(
+    def _learn_and_weigh(
         self, series: FloatArray, lags: FloatArray, load: FloatArray, targets: FloatArray
-    ) -> LearnerWeight:
+    ) -> tuple[FloatArray, LearnerWeight]:
         if self.learner_weight != "auto":
             name = 'learner_weight, unless it is "auto",'
-            return LearnerWeight.fixed(
-                check_number(self.learner_weight, name, at_least=0, at_most=1)
-            )
-        if self.trend is None:  # the run is the whole forecast
-            return LearnerWeight.fixed(1.0)
-        n_learned = len(targets) - int(TRIAL_SHARE * len(targets))
-        if len(targets) < _FEWEST_FOR_A_TRIAL:
-            return LearnerWeight.from_trial(series, targets[:0])
-        trial = copy(self)
+            share = check_number(self.learner_weight, name, at_least=0, at_most=1)
+            weight = LearnerWeight.fixed(share)
+        elif self.trend is None:  # the run is the whole forecast
+            weight = LearnerWeight.fixed(1.0)
+        elif len(targets) < _FEWEST_FOR_A_TRIAL:
+            weight = LearnerWeight.from_trial(series, targets[:0])
+        else:
+            n_learned = len(targets) - int(TRIAL_SHARE * len(targets))
+            fitted, run = self._learn_with_trial(lags, load, targets, n_learned)
+            return fitted, LearnerWeight.from_trial(series, run)
+        return self._learn(lags, load, targets), weight
+
+    def _learn_with_trial(
+        self, lags: FloatArray, load: FloatArray, targets: FloatArray, n_learned: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """Return the fitted values, and the run of a learner that saw only `n_learned` targets."""
+        fitted, trial = self._learn(lags, load, targets), copy(self)
         trial._thin_out()
         trial._learn(lags[:n_learned], load[:n_learned], targets[:n_learned])
         run = trial._run(lags[n_learned].copy(), load[n_learned:])
-        return LearnerWeight.from_trial(series, run.mean(axis=1))
+        return fitted, run.mean(axis=1)
 
     def _grid_step(self, history: History) -> float:
         if self.step is None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog._utils.linear_algebra import solve_ridge
+from skfcprog._utils.linear_algebra import solve_ridge, upper_gram
 from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._internal import FreeRunningForecaster
@@ -143,22 +143,32 @@ class ESNForecaster(FreeRunningForecaster):
         }
         return cls(**recipe | params)
 
-    def _thin_out(self) -> None:
-        self.n_reservoirs = 1
-
     def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
+        return self._learn_with_trial(lags, load, targets, len(targets))[0]
+
+    def _learn_with_trial(
+        self, lags: FloatArray, load: FloatArray, targets: FloatArray, n_learned: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """The first reservoir makes the trial, from states and products that it needs anyway."""
         alpha = check_number(self.alpha, "alpha", at_least=0)
         washout = min(check_count(self.washout, "washout", at_least=0), len(targets) // 4)
         inputs = np.column_stack([lags, load, np.ones(len(lags))])
-        self._networks, fitted = [], []
+        self._networks, fitted, run = [], [], targets[:0]
         for index in range(check_count(self.n_reservoirs, "n_reservoirs", at_most=10_000)):
             reservoir = self._draw_reservoir(inputs.shape[1], stream(self._seed, "esn", index))
             rows = kernels.collect_states(reservoir, inputs)
-            learned = rows[washout:]
-            readout = solve_ridge(learned.T @ learned, alpha, targets[washout:] @ learned)
+            early, late = rows[washout:n_learned], rows[n_learned:]
+            gram = upper_gram(early)
+            if len(late):
+                if index == 0:
+                    readout = solve_ridge(gram, alpha, targets[washout:n_learned] @ early)
+                    trial = reservoir, readout, early[-1, : self.n_units]
+                    run = kernels.run_free(*trial, lags[n_learned], load[n_learned:], self._bounds)
+                gram = upper_gram(late, added_to=gram)
+            readout = solve_ridge(gram, alpha, targets[washout:] @ rows[washout:])
             self._networks.append((reservoir, readout, rows[-1, : self.n_units].copy()))
             fitted.append(rows @ readout)
-        return np.median(fitted, axis=0)
+        return np.median(fitted, axis=0), run
 
     def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
         return np.column_stack(
