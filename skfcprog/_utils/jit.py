@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -40,6 +41,21 @@ def inline(function: _Function) -> _Function:
     """Mark a scalar helper, which exists only inside kernels and keeps its order of operations."""
     exact_order = _OPTIONS | {"fastmath": {"contract"}}
     return cast(_Function, numba.njit(**exact_order)(function))
+
+
+@intrinsic
+def borrowed(typing_context: Any, array: Any) -> Any:
+    """In a kernel, view an argument without counting references, which short loops spend most on.
+
+    The view does not keep the array alive, so it must not outlast the call.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), generate
 
 
 @cache

@@ -1,6 +1,7 @@
 """The long fleet table: a stack id, a time and signals, from an array or a data frame."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,7 @@ class Table:
                 f"A stack id argument must be a string or a number: {error}."
             ) from error
         order = np.lexsort((self.time, codes))
-        groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+        groups = [order[a:b] for a, b in pairwise([0, *np.cumsum(np.bincount(codes)).tolist()])]
         return dict(zip(ids.tolist(), groups, strict=True))
 
     def last_rows(self) -> NDArray[np.intp]:

@@ -254,7 +254,8 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             latest = made.searchsorted(time[rows], "right") - 1
             early = latest < 0
             lives = np.empty((len(rows), self.n_samples))
-            lives[early] = self._life_table.remaining(time[rows][early], self.n_samples)
+            if early.any():
+                lives[early] = self._life_table.remaining(time[rows][early], self.n_samples)
             if forecasts:
                 elapsed = (time[rows] - made[latest])[~early, None]
                 lives[~early] = np.array(list(forecasts.values()))[latest[~early]] - elapsed

@@ -1,6 +1,7 @@
 """The locally weighted ensemble of fleet regressors."""
 
 import warnings
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -152,13 +153,11 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
 
         points, draws = self._fit_members(templates, table, labels, lives)
         fleet, truth = _complete_lives(lives, table, np.median(points, axis=0))
-        self._records = []
+        self._records, local_errors = [], []
         for member, point in zip(self._fitted_members, points, strict=True):
             distance = WindowDistance(table, member.signal_columns(table), lives.rows, self.window_)
             self._records.append(ErrorRecord(distance, fleet, n_neighbors))
-            self._records[-1].learn(table, point, truth, self.bias)
-        pairs = zip(self._records, points, strict=True)
-        local_errors = [record.local_errors(table, point, training=True) for record, point in pairs]
+            local_errors.append(self._records[-1].learn(table, point, truth, self.bias))
         combination = Combination(points, draws, local_errors, Weighting(np.zeros(1 + len(points))))
         if self.weights == "learned":
             combination = combination.tilted(truth, fleet.importance(truth), len(lives.ids))
@@ -217,7 +216,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
                 "bias": bias,
                 "local_error": local.local_error,
                 "weight": weight,
-                "neighbors": [tuple(self._stack_ids[k] for k in near) for near in local.neighbours],
+                "neighbors": [tuple(compress(self._stack_ids, near)) for near in local.neighbours],
             }
             parts.append(pd.DataFrame(columns))
         return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
@@ -260,7 +259,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
             *(member.predict(table, last_only) for member in self._fitted_members), strict=True
         )
         local_errors = [
-            record.local_errors(table, point, last_only=last_only)
+            record.local_errors(table, point, last_only)
             for record, point in zip(self._records, points, strict=True)
         ]
         return Combination(list(points), list(draws), local_errors, self._weighting)

@@ -43,11 +43,11 @@ class TrainingFleet:
 
 @dataclass(frozen=True)
 class LocalErrors:
-    """By row: a member's bias and local error, and which training stacks they came from."""
+    """By row: a member's bias and local error, and a mask of the training stacks behind them."""
 
     bias: FloatArray
     local_error: FloatArray
-    neighbours: list[np.ndarray]
+    neighbours: np.ndarray
 
 
 class ErrorRecord:
@@ -58,44 +58,47 @@ class ErrorRecord:
 
     def learn(
         self, table: Table, prediction: FloatArray, truth: FloatArray, bias: str | None
-    ) -> None:
-        """`truth` is NaN on the rows that do not count."""
+    ) -> LocalErrors:
+        """Return the training rows' own local errors. `truth` is NaN on rows that do not count."""
         error, counted = truth - prediction, ~np.isnan(truth)
         importance = self._fleet.importance(truth)
         self._errors = self._corrected_errors = Curves(table.time, error, self._fleet.rows)
         self._knots = usual_truth(prediction[counted], truth[counted], importance[counted])
+        near = np.empty((len(truth), len(self._fleet.rows)), dtype=bool)
+        corrections = np.empty((len(truth), len(CORRECTIONS)))
+        for rows, alive, chosen in self._neighbourhoods(table, training=True):
+            near[rows] = chosen
+            corrections[rows] = self._corrections(table.time[rows], prediction[rows], alive, chosen)
+        progress = self._progress(prediction)
         if bias == "shrunk":
-            corrections = np.empty((len(truth), len(CORRECTIONS)))
-            for rows, alive, near in self._neighbourhoods(table, training=True):
-                corrections[rows] = self._corrections(
-                    table.time[rows], prediction[rows], alive, near
-                )
-            parts = self._progress(prediction), corrections, error, importance
+            parts = progress, corrections, error, importance
             self.shares = learn_shares(*(part[counted] for part in parts))
-            error = error - blend(self.shares, self._progress(prediction), corrections)
+            error = error - blend(self.shares, progress, corrections)
             self._corrected_errors = Curves(table.time, error, self._fleet.rows)
         else:
             self.shares = FIXED_SHARES[bias]
         self._usual_error = float(np.abs(error[counted]).mean())
+        local_error = np.empty(len(truth))
+        for rows in self._fleet.rows:
+            local_error[rows] = self._local_error(table.time[rows], near[rows])
+        return LocalErrors(blend(self.shares, progress, corrections), local_error, near)
 
-    def local_errors(
-        self, table: Table, prediction: FloatArray, training: bool = False, last_only: bool = False
-    ) -> LocalErrors:
+    def local_errors(self, table: Table, prediction: FloatArray, last_only: bool) -> LocalErrors:
         """With no neighbour alive, the bias is 0 and the error is the mean over the whole fleet."""
         bias, local_error = np.empty((2, len(prediction)))
-        neighbours = [np.empty(0, dtype=np.intp)] * len(prediction)
-        for stack, (rows, alive, near) in enumerate(self._neighbourhoods(table, training)):
+        neighbours = np.empty((len(prediction), len(self._fleet.rows)), dtype=bool)
+        for stack, (rows, alive, near) in enumerate(self._neighbourhoods(table, training=False)):
             time = table.time[rows]
             if last_only:  # `prediction` has one entry a stack
                 rows, time, alive, near = np.array([stack]), time[-1:], alive[-1:], near[-1:]
             own = prediction[rows]
             corrections = self._corrections(time, own, alive, near)
             bias[rows] = blend(self.shares, self._progress(own), corrections)
-            sizes = np.abs(self._corrected_errors.at(time))
-            local_error[rows] = mean_over(sizes, near, self._usual_error)
-            for row, chosen in zip(rows, near, strict=True):
-                neighbours[row] = chosen.nonzero()[0]
+            local_error[rows], neighbours[rows] = self._local_error(time, near), near
         return LocalErrors(bias, local_error, neighbours)
+
+    def _local_error(self, time: FloatArray, near: np.ndarray) -> FloatArray:
+        return mean_over(np.abs(self._corrected_errors.at(time)), near, self._usual_error)
 
     def _neighbourhoods(self, table: Table, training: bool) -> Iterator[tuple[np.ndarray, ...]]:
         """Yield each stack's rows, and by row which stacks are alive and which are nearest."""

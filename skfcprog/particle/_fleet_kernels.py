@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skfcprog._utils.jit import kernel
+from skfcprog._utils.jit import borrowed, kernel
 from skfcprog._utils.validation import FloatArray
 from skfcprog._utils.vector_math import exp
 from skfcprog.particle._kernels import (
@@ -76,6 +76,7 @@ def forecast_along(
     """
     (n_leads, n_paths), start = unit.walk.shape, 0
     paths = np.empty((len(stops), n_leads, n_paths))
+    unit = UnitPaths(unit.leads, borrowed(unit.walk), borrowed(unit.integral))
     for update, stop in enumerate(stops):
         steps, known = ages[start : stop + 1], values[start:stop]
         run_filter(cloud, weights, steps, known, dynamics, resampling, jittered, rng)
@@ -134,12 +135,19 @@ def fleet_log_likelihood(
     values: FloatArray,
     ends: NDArray[np.int64],
     dynamics: Dynamics,
+    scratch: FloatArray,
 ) -> FloatArray:
-    """Return each column of `start`'s log-likelihood, over stacks that are laid end to end."""
-    n, first = start.shape[1], 0
+    """Return each column of `start`'s log-likelihood, over stacks that are laid end to end.
+
+    `scratch` has the shape of `start`, and is overwritten.
+    """
+    n, first, cloud = start.shape[1], 0, borrowed(scratch)
     total = np.zeros(n)
     for end in ends:
-        cloud, weights = start.copy(), np.full(n, 1 / n)
+        weights = np.full(n, 1 / n)
+        for row in range(len(start)):
+            for i in range(n):
+                cloud[row, i] = start[row, i]
         for k in range(first, end):
             before = ages[max(k - 1, first)]
             if ages[k] > before:

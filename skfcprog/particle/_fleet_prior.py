@@ -76,7 +76,8 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
         steps = step[:, None] + nudge * np.eye(len(step), len(step) + 1, 1)
         # A loose pull to the rough values settles what a small fleet leaves open.
         cost = 0.5 * ((steps / _PULL_SPREADS) ** 2).sum(axis=0)
-        cost -= fleet_log_likelihood(rows(steps), ages, values, ends, dynamics)
+        start = rows(steps)
+        cost -= fleet_log_likelihood(start, ages, values, ends, dynamics, np.empty_like(start))
         return cost[0] / n_stacks, (cost[1:] - cost[0]) / nudge / n_stacks
 
     bounds = [(-50, 50)] * 3 + [(-6, 4)] * 6

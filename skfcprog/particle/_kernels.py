@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from skfcprog._utils.jit import inline, kernel
+from skfcprog._utils.jit import borrowed, inline, kernel
 from skfcprog._utils.normals import normals
 from skfcprog._utils.validation import FloatArray
 from skfcprog._utils.vector_math import exp, log
@@ -341,12 +341,10 @@ def draw_states(
             mass += weights[particle_index]
         chosen[state_draws.order[pair]] = particle_index
     states = np.empty((N_STATE_ROWS, n))
+    particles, pairs_normals = borrowed(cloud), borrowed(state_draws.normals)
     for i in range(n):
-        particle, side, own = (
-            cloud[:, chosen[i // 2]],
-            1.0 - 2.0 * (i % 2),
-            state_draws.normals[i // 2],
-        )
+        particle, own = particles[:, chosen[i // 2]], pairs_normals[i // 2]
+        side = 1.0 - 2.0 * (i % 2)
         first, second, third = side * own[0], side * own[1], side * own[2]
         xx = math.sqrt(max(particle[LEVEL_VARIANCE], 0.0))
         xr, xl = (
