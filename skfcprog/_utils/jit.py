@@ -11,6 +11,8 @@ import numba
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# An intrinsic is called without its first parameter, which its type does not say.
+_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic
 
 _ROOT = Path(__file__).parents[2]
 _OWN_IMPORT = re.compile(rb"^from (skfcprog[\w.]*) import (?:\(\s*)?(\w+)", re.MULTILINE)
@@ -39,11 +41,11 @@ def kernel(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     """Mark a scalar helper, which exists only inside kernels and keeps its order of operations."""
-    exact_order = _OPTIONS | {"fastmath": {"contract"}}
+    exact_order: dict[str, Any] = _OPTIONS | {"fastmath": {"contract"}}
     return cast(_Function, numba.njit(**exact_order)(function))
 
 
-@intrinsic
+@_intrinsic
 def borrowed(typing_context: Any, array: Any) -> Any:
     """In a kernel, view an argument without counting references, which short loops spend most on.
 

@@ -13,14 +13,12 @@ def run_jobs(jobs: Sequence[Any], n_jobs: int | None, label: str | None = None) 
     try:
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # this backend tells only when a job is handed out
-        return Parallel(n_jobs=n_jobs)(counted_off(jobs, label))
-    return list(counted_off(parallel(jobs), label, len(jobs)))
+        return Parallel(n_jobs=n_jobs)(_counted_off(jobs, label))
+    return list(_counted_off(parallel(jobs), label, len(jobs)))
 
 
-def counted_off(items: Iterable[Any], label: str | None, total: int | None = None) -> Iterable[Any]:
-    """Pass the items on. With a `label`, show a bar on standard error."""
-    if label is None:
-        return items
+def _counted_off(items: Iterable[Any], label: str, total: int | None = None) -> Iterable[Any]:
+    """Pass the items on, and show a bar on standard error."""
     from tqdm import tqdm
 
     return tqdm(items, desc=label, total=total, leave=False)

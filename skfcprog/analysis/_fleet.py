@@ -137,7 +137,7 @@ def analyse_fleet(
         raise ValueError("`cell_threshold=` serves one stack's log, not a fleet.")
     history, current = _as_fleet(history), _as_fleet(current)
     settings = with_shared_reference(history, current, settings)
-    past, present = (FleetStacks.of(table, settings, progress) for table in (history, current))
+    past, present = (FleetStacks.of(log, settings, n_jobs, progress) for log in (history, current))
     if past.time_unit != present.time_unit:
         raise LogError(
             f"{path_of(current)}: its time is in {present.time_unit}, but the history's is in "

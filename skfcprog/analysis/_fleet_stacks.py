@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.parallel import delayed
 
-from skfcprog._utils.parallel import counted_off
+from skfcprog._utils.parallel import run_jobs
 from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, only_signal
@@ -31,19 +32,23 @@ class FleetStacks:
     log: pd.DataFrame
 
     @classmethod
-    def of(cls, log: pd.DataFrame, settings: Settings, progress: bool) -> "FleetStacks":
+    def of(
+        cls, log: pd.DataFrame, settings: Settings, n_jobs: int | None, progress: bool
+    ) -> "FleetStacks":
         indicators, unmeasured = {}, []
         faulty = dict(log.attrs.get("source", {}).get("stacks_left_out", {}))
         with naming_the_source(path_of(log)):
             name = find_signal(log, settings.signal or only_signal(log))
-            stacks = list(_by_stack(log))
-            for stack, rows in counted_off(stacks, "preparing" if progress else None):
-                try:
-                    indicators[stack] = run_steps(rows, name, settings)
-                except UnmeasuredError:
+            stacks = dict(_by_stack(log))
+            jobs = [delayed(_indicator_or_error)(rows, name, settings) for rows in stacks.values()]
+            results = run_jobs(jobs, n_jobs, "preparing" if progress else None)
+            for stack, result in zip(stacks, results, strict=True):
+                if isinstance(result, UnmeasuredError):
                     unmeasured.append(stack)
-                except ValueError as error:
-                    faulty[stack] = str(error)
+                elif isinstance(result, ValueError):
+                    faulty[stack] = str(result)
+                else:
+                    indicators[stack] = result
             if not indicators and faulty:
                 raise ValueError("stack {}: {}".format(*list(faulty.items())[-1]))
             if not indicators:
@@ -102,6 +107,13 @@ def naming_the_source(subject: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise LogError(f"{subject}: {error}") from error
+
+
+def _indicator_or_error(log: pd.DataFrame, name: str, settings: Settings) -> Indicator | ValueError:
+    try:
+        return run_steps(log, name, settings)
+    except ValueError as error:  # one bad stack must not stop a fleet
+        return error
 
 
 def _by_stack(log: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:

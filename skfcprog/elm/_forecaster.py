@@ -113,7 +113,8 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         from their own forecast. A ridge term near 0 stands for the pseudo-inverse.
         """
         recipe: dict[str, Any] = {"incremental": True, "C": 0.01, "alpha": 1e-6, "n_lags": 3}
-        return cls(**recipe | {"trend": None, "calibrate": False} | params)
+        recipe.update(trend=None, calibrate=False)
+        return cls(**recipe | params)
 
     def _thin_out(self) -> None:
         self.n_groups, self.incremental = 1, False

@@ -133,7 +133,8 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         whole bias and the plain opinion pool.
         """
         recipe: dict[str, Any] = {"window": 100, "weights": "inverse", "bias": "full"}
-        return cls(estimators, **recipe | {"calibrate": False} | params)
+        recipe.update(calibrate=False)
+        return cls(estimators, **recipe | params)
 
     @all_or_nothing
     def fit(self, X: Any, y: Any) -> "LocalEnsembleRegressor":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.robust import row_medians
+from skfcprog._utils.table import add_column
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._names import UNIT_SIZES, parse_label
 
@@ -108,9 +109,9 @@ def with_summed_voltage(log: pd.DataFrame) -> pd.DataFrame:
     offsets = pd.DataFrame(np.where(sound, values - usual, np.nan)[:, used]).ffill().bfill()
     total = used.sum() * usual[:, 0] + offsets.sum(axis=1).to_numpy() * sound.any(axis=1)
     attrs, log = dict(log.attrs), log.copy()
-    log.insert(min(1, log.shape[1]), "voltage", total)
+    add_column(log, "voltage", total, min(1, log.shape[1]))
     if "current" in log and "power" not in log:
-        log.insert(3, "power", total * log["current"])
+        add_column(log, "power", total * log["current"].to_numpy(), 3)
     log.attrs = attrs
     if "source" in attrs:
         note = f"The stack voltage was taken as the sum of {used.sum()} cell voltages."

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from skfcprog._utils.table import add_column
 from skfcprog.io._channels import join_channels
 from skfcprog.io._clock import Floats, Rows, align
 from skfcprog.io._errors import LogError
@@ -87,7 +88,7 @@ def _complete_power(part: Part) -> None:
         return
     product = frame["voltage"] * frame["current"]
     if "power" not in taken:
-        frame["power"] = product
+        add_column(frame, "power", product.to_numpy())
     elif taken["power"]["assumed"] and 500 < (product / frame["power"]).abs().median() < 2000:
         frame["power"] *= 1000
         taken["power"]["unit"] = "kW"

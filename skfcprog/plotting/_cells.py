@@ -51,7 +51,8 @@ class CellDisplay(Display):
             hours, others.min(axis=1), others.max(axis=1), color=GREY, alpha=0.35, linewidth=0
         )
         for index, name in enumerate(named):
-            style = line_style((0, 2, 3)[index]) | {"linestyle": "-"}
+            style = line_style((0, 2, 3)[index])
+            style.update(linestyle="-")
             (entries[name],) = ax.plot(hours, voltages[name], **style)
         if self.threshold is not None:
             entries["Cell threshold"] = ax.axhline(self.threshold, color=RED, linestyle="--")

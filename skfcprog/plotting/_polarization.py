@@ -61,7 +61,8 @@ class PolarizationDisplay(Display):
             artists = ax.plot(*points, ".", color=colour, markersize=3, alpha=0.6)
             if self.fits:
                 current = np.linspace(*self.fits[key].current_range, 200)
-                style = line_style(index) | {"color": colour, "linewidth": 1}
+                style = line_style(index)
+                style.update(color=colour, linewidth=1)
                 artists += ax.plot(current, self.fits[key].voltage(current), **style)
             entries[f"{float(key):g} h" if isinstance(key, Real) else str(key)] = tuple(artists)
         ax.set(xlabel="Current (A)", ylabel="Stack voltage (V)")

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.layout import key_names, read_table
-from skfcprog._utils.table import Table, TableMixin, as_frame, is_named, own_copy
+from skfcprog._utils.table import Table, TableMixin, add_column, as_frame, is_named, own_copy
 from skfcprog._utils.validation import FloatArray
 
 Columns: TypeAlias = str | int | Sequence[str | int] | None
@@ -142,8 +142,7 @@ class AppendingTransformer(TableTransformer):
 
     def _appended(self, table: Table, column: FloatArray) -> pd.DataFrame:
         output = own_copy(table.frame)
-        series = pd.Series(column, index=output.index, copy=False)
-        output.insert(output.shape[1], self.name, series, allow_duplicates=True)
+        add_column(output, self.name, column)
         return output
 
     def _column(self, table: Table) -> FloatArray:

@@ -154,7 +154,7 @@ class OperatingHoursTransformer(AppendingTransformer):
 
         ageing_test = None
         gaps: list[_Gap] = []
-        for row in gap_rows:
+        for row in gap_rows.tolist():
             start, end, counted_from = time[row], time[row + 1], row + 1
             age = hours[row] - time[0]
             duty = age / (start - time[0]) if start > time[0] else 1.0

@@ -299,8 +299,10 @@ class TrendRecoveryForecaster(BaseForecaster):
             # Random stops at this rate keep the mean time since a stop what it has been.
             runs = np.diff(record.age(record.unscheduled), prepend=0, append=known_until)
             stop_rate = 2 * runs.sum() / (runs**2).sum()
-        dips = *np.ascontiguousarray(record.dips.T), dip_rate
-        future = kernels.EventsAhead(age, last_stop, known_until, stop_rate, *dips)
+        depths, lengths = np.ascontiguousarray(record.dips.T)
+        future = kernels.EventsAhead(
+            age, last_stop, known_until, stop_rate, depths, lengths, dip_rate
+        )
         return future, units.load_terms(age[1:], load, exposure), load
 
     def _in_user_units(self, scaled: FloatArray, load: FloatArray) -> FloatArray:

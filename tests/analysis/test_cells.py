@@ -192,3 +192,13 @@ def test_the_command_line_reads_the_cells_unless_told_not_to(tmp_path, capsys):
         answer = json.loads(capsys.readouterr().out)
         assert len(answer["cells"]) == n_cells
         assert ("weak-cell" in [w["code"] for w in answer["warnings"]]) == bool(n_cells)
+
+
+@pytest.mark.parametrize("dropped", [[], ["voltage"]])
+def test_hundreds_of_cells_go_through_without_a_word_from_pandas(dropped, tmp_path, capsys):
+    log = make_service_stack("bench", 300, random_state=0)[["time", "voltage", "current"]][::7]
+    log = make_cells(log, 150, random_state=0).drop(columns=dropped)
+    log.to_csv(path := tmp_path / "cells.csv", index=False)
+    page = str(tmp_path / "page.html")
+    assert main(["predict", str(path), "--threshold", "10%", "--report", page]) == 0
+    assert "fragmented" not in capsys.readouterr().err
