@@ -78,8 +78,9 @@ if __name__ == "__main__":
         "cv": GroupKFold(2 if QUICK else 6),
         "scoring": prognostic_scorers(),
     }
-    serial, parallel = (
+    serial, starting, started = (
         seconds(partial(cross_validate, ensemble(), X, y, n_jobs=n, **folds), 1, warm=False)
-        for n in (1, 2)
+        for n in (1, 2, 2)
     )
-    compare("Cross-validation, n_jobs=2", parallel, "serial", serial)
+    compare("Cross-validation, n_jobs=2, with the workers' start", starting, "serial", serial)
+    compare("The same once they run", started, "serial", serial)

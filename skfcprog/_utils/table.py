@@ -1,6 +1,5 @@
 """The long fleet table: a stack id, a time and signals, from an array or a data frame."""
 
-import warnings
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -142,22 +141,6 @@ def as_frame(X: Any) -> pd.DataFrame:
     if hasattr(X, "columns") and hasattr(X, "to_pandas"):
         return X.to_pandas()
     return pd.DataFrame(check_array(unmasked(X), dtype=None, ensure_all_finite=False))
-
-
-def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return a frame that can be changed without touching this one; pandas 3 copies on write."""
-    return frame.copy(deep=pd.__version__.startswith("2."))
-
-
-def add_column(frame: pd.DataFrame, name: str, values: Any, position: int | None = None) -> None:
-    """Insert a column, by default as the last, without a copy of it or of the others."""
-    column = pd.Series(values, index=frame.index, copy=False)
-    with warnings.catch_warnings():
-        # A log's columns are kept apart to save memory, which pandas minds from a hundred on.
-        warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
-        frame.insert(
-            frame.shape[1] if position is None else position, name, column, allow_duplicates=True
-        )
 
 
 def _infinite(ids: pd.Series) -> bool:

@@ -1,10 +1,10 @@
 """Which training rows share a forest's leaves with a new row, and what their lives say."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.ensemble import ExtraTreesRegressor
 
 from skfcprog._utils.validation import FloatArray
 
@@ -13,12 +13,12 @@ from skfcprog._utils.validation import FloatArray
 class WeighingForest:
     """Fitted trees, and each training row's share of each leaf, shape (n_leaves, n_rows)."""
 
-    trees: ExtraTreesRegressor
+    trees: Any
     shares: sparse.csr_array
 
     @classmethod
     def grow(
-        cls, trees: ExtraTreesRegressor, features: FloatArray, target: FloatArray, shown: np.ndarray
+        cls, trees: Any, features: FloatArray, target: FloatArray, shown: np.ndarray
     ) -> "WeighingForest":
         """Fit on the `shown` rows; the others get no weight."""
         members = _leaves(trees.fit(features[shown], target[shown]), features[shown]).tocoo()
@@ -60,7 +60,7 @@ def with_survivors(
     return lives + beyond * outlasts, -np.diff(surviving, axis=1, prepend=1)
 
 
-def _leaves(trees: ExtraTreesRegressor, features: FloatArray) -> sparse.csr_array:
+def _leaves(trees: Any, features: FloatArray) -> sparse.csr_array:
     """Mark each row's leaf in each tree, with the trees' nodes numbered end to end."""
     # The forest's own `apply` spends longer in joblib than in the trees.
     rows = np.ascontiguousarray(features, dtype=np.float32)

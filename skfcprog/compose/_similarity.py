@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted
 
@@ -202,6 +201,8 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
 
     def _grow(self, known: FloatArray, lives: Lives, rows: np.ndarray) -> list[np.ndarray]:
         """Grow the forests, and return which of the known rows each was not shown."""
+        from sklearn.ensemble import ExtraTreesRegressor  # slow to load, and only fleets need it
+
         n_trees = check_count(self.n_estimators, "n_estimators")
         leaf = check_count(self.min_samples_leaf, "min_samples_leaf")
         n_forests = min(_N_FORESTS, n_trees, int(lives.failed.sum()))

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.frames import add_column
 from skfcprog._utils.robust import row_medians
-from skfcprog._utils.table import add_column
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._names import UNIT_SIZES, parse_label
 

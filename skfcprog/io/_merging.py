@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from skfcprog._utils.table import add_column
+from skfcprog._utils.frames import add_column
 from skfcprog.io._channels import join_channels
 from skfcprog.io._clock import Floats, Rows, align
 from skfcprog.io._errors import LogError

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skfcprog._utils.table import Table, own_copy
+from skfcprog._utils.frames import own_copy
+from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
 from skfcprog.io import temperature_column
