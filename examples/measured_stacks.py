@@ -79,12 +79,15 @@ def in_millivolts(models, log, **protocol):
     return result.summary.dropna(axis=1, how="all")
 
 
-def on_fc1(log, quick):
-    models, log = forecasters(), Resampler(1).resample(log)
+def peers():
     if find_spec("statsmodels"):
-        models |= {"statsmodels ETS": Statsmodels("ets"), "statsmodels UC": Statsmodels("uc")}
-    else:
-        print("statsmodels is left out: install the benchmarks extra.")
+        return {"statsmodels ETS": Statsmodels("ets"), "statsmodels UC": Statsmodels("uc")}
+    print("statsmodels is left out: install the benchmarks extra.")
+    return {}
+
+
+def on_fc1(models, log, quick=False):
+    log = Resampler(1).resample(log)
     losses = np.arange(2, 5.1, 2 if quick else 0.25) / 100
     return in_millivolts(
         models,
@@ -98,17 +101,17 @@ def on_fc1(log, quick):
     )
 
 
-def on_zsw(log, quick):
+def on_zsw(models, log, quick=False):
     start, span = log["time"].min(), np.ptp(log["time"])
     shares = np.array([0.5]) if quick else np.linspace(0.3, 0.7, 9)
-    return in_millivolts(forecasters(), log, origins=start + span * shares, horizon=0.3 * span)
+    return in_millivolts(models, log, origins=start + span * shares, horizon=0.3 * span)
 
 
 if __name__ == "__main__":
     args, (name, log) = options(__doc__), fc1()
-    scores = {name: on_fc1(log, args.quick)}
+    scores = {name: on_fc1(forecasters() | peers(), log, args.quick)}
     if (path := DATA / "zsw" / "voltage_at_221A.csv").exists():
-        scores["ZSW"] = on_zsw(read_log(path), args.quick)
+        scores["ZSW"] = on_zsw(forecasters(), read_log(path), args.quick)
     for stack, table in scores.items():
         show(f"{stack}: RMSE, CRPS and width in mV", table)
     ratios = pd.DataFrame({stack: table["crps_ratio"] for stack, table in scores.items()})
