@@ -12,6 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from skfcprog import TrendRecoveryForecaster
+from skfcprog.io import read_log
+
 ROOT = Path(__file__).resolve().parents[1]
 MANUAL = runpy.run_path(ROOT / "docs" / "pictures.py")
 BENCHMARKS = sorted((ROOT / "examples" / "benchmarks").glob("[a-z]*.py"))
@@ -37,3 +40,24 @@ def test_benchmarks_run(benchmark_script, tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert done.stdout.strip()
+
+
+@pytest.mark.parametrize("stack", ["FC1", "ZSW"])
+def test_the_readmes_figures_are_what_the_example_measures(stack, data_folder, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    example = runpy.run_path(ROOT / "examples" / "measured_stacks.py")
+    models = {"default": TrendRecoveryForecaster()}
+    if stack == "FC1":
+        scores = example["on_fc1"](models, example["fc1"]()[1])
+    else:
+        scores = example["on_zsw"](models, read_log(data_folder / "zsw" / "voltage_at_221A.csv"))
+    best = scores["crps"].drop("default").idxmin()
+    lines = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
+    rows = [line.split("|") for line in lines if line.startswith(f"| {stack}")]
+    assert best in rows[1][2]
+    for row, model in zip(rows, ["default", best], strict=True):
+        crps, holds, width = (float(cell.strip(" %")) for cell in row[3:6])
+        assert (crps, width) == pytest.approx(
+            scores.loc[model, ["crps", "width"]].tolist(), rel=0.04
+        )
+        assert holds / 100 == pytest.approx(scores.loc[model, "coverage"], abs=0.02)

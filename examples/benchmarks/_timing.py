@@ -28,6 +28,15 @@ def seconds(function: Callable[[], object], repeats: int = 5, warm: bool = True)
     return best
 
 
+def in_turns(*functions: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Return each function's best time. They take turns, so that a slow spell hits all."""
+    rounds = [
+        [seconds(function, 1, warm=turn == 0) for function in functions]
+        for turn in range(1 if QUICK else repeats)
+    ]
+    return np.min(rounds, axis=0).tolist()
+
+
 def compare(job: str, ours: float, peer: str, theirs: float) -> None:
     print(
         f"{job}: {ours:.4g} s; {peer}: {theirs:.4g} s; {theirs / ours:.3g} times as fast",

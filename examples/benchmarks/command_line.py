@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from _timing import QUICK, peak_megabytes, python, report, seconds, simulated_voltage
+from _timing import QUICK, in_turns, peak_megabytes, python, report, seconds, simulated_voltage
 from pyarrow import csv
 
 FC1 = Path(os.environ.get("SKFCPROG_DATA", "../shared/data"), "phm2014", "FC1_half_hourly.csv")
@@ -35,10 +35,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         small = FC1 if FC1.exists() else write_log(Path(folder, "simulated.csv"), 2000)
         predict = "-m", "skfcprog", "predict", small, "--until", 600, "--threshold", 3.232
-        imports = seconds(python("-c", "import sklearn, pandas, numba"))
-        report(
-            small.name, seconds(python(*predict)), "importing scikit-learn, pandas, numba", imports
-        )
+        ours, imports = in_turns(python(*predict), python("-c", "import sklearn, pandas, numba"))
+        report(small.name, ours, "importing scikit-learn, pandas, numba", imports)
         if not QUICK:
             first = seconds(python(*predict, NUMBA_CACHE_DIR=folder), 1, warm=False)
             print(f"First run, which compiles: {first:.1f} s")
@@ -49,13 +47,17 @@ if __name__ == "__main__":
         print(f"Simulated 1 Hz log, peak memory: {peak_megabytes(in_process):.0f} MB")
         if QUICK:
             sys.exit()
-        bare = seconds(python("-c", f"import pandas; pandas.read_csv({str(large)!r})"), 3)
-        ours = seconds(python("-m", "skfcprog", *arguments), 3)
+        cycled = write_log(Path(folder, "cycling.csv"), 3_600_000, cycling=True)
+        of_cycled = ["predict", str(cycled), *arguments[2:]]
+        ours, bare, unscreened, cycling = in_turns(
+            python("-m", "skfcprog", *arguments),
+            python("-c", f"import pandas; pandas.read_csv({str(large)!r})"),
+            python("-m", "skfcprog", *arguments, "--no-screen"),
+            python("-m", "skfcprog", *of_cycled),
+            repeats=4,
+        )
         report("Its time", ours, "pandas.read_csv", bare)
-        unscreened = seconds(python("-m", "skfcprog", *arguments, "--no-screen"), 3)
         report("The same", ours, "with --no-screen", unscreened)
-
-        write_log(large, 3_600_000, cycling=True)
-        cycling = seconds(python("-m", "skfcprog", *arguments), 3)
         report("The same under a cycling load", cycling, "constant", ours)
+        in_process = f"from skfcprog.cli import main; main({of_cycled})"
         print(f"Its peak memory: {peak_megabytes(in_process):.0f} MB")

@@ -2,9 +2,10 @@
 
 import itertools
 import sys
+from functools import partial
 
 import numpy as np
-from _timing import QUICK, compare, have, peak_megabytes, seconds, simulated_voltage
+from _timing import QUICK, compare, have, in_turns, peak_megabytes, seconds, simulated_voltage
 
 from skfcprog import ESNForecaster, SWELMEnsembleForecaster
 
@@ -34,6 +35,10 @@ def their_esn(leak=0.6, radius=0.7, alpha=1.0):
         value = model(value)
 
 
+def grid(esn):
+    return [esn(*point) for point in GRID]
+
+
 def rank_one():
     model = SWELMEnsembleForecaster(N_GROUPS, incremental=True, random_state=0)
     return model.fit(X[:600], Y[:600]).predict(X[600 : 600 + N_STEPS])
@@ -48,10 +53,11 @@ def refit_each_step():
 
 
 if __name__ == "__main__":
-    one, grid = seconds(our_esn, 10), seconds(lambda: [our_esn(*point) for point in GRID], 2)
     if have("reservoirpy"):
-        compare("One ESN", one, "reservoirpy", seconds(their_esn, 10))
-        compare("The grid", grid, "reservoirpy", seconds(lambda: [their_esn(*p) for p in GRID], 2))
+        ours, theirs = in_turns(our_esn, their_esn, repeats=30)
+        compare("One ESN", ours, "reservoirpy", theirs)
+        ours, theirs = in_turns(partial(grid, our_esn), partial(grid, their_esn))
+        compare("The grid", ours, "reservoirpy", theirs)
     compare(
         "SW-ELM, rank-one", seconds(rank_one, 3), "refits", seconds(refit_each_step, 1, warm=False)
     )

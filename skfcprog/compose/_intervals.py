@@ -38,6 +38,7 @@ class IntervalCalibration:
     factors: FloatArray
     least_spread: float
     horizon: float
+    all_failed: bool = False
 
     @classmethod
     def learn(
@@ -60,15 +61,18 @@ class IntervalCalibration:
         factors[[0, -1]] = np.minimum(
             factors[[0, -1]], _TAIL_EXCESS * np.maximum(factors[[1, -2]], 1)
         )
-        return cls(factors, neutral.least_spread, horizon)
+        return cls(factors, neutral.least_spread, horizon, bool(lives.failed.all()))
 
     def apply(self, draws: FloatArray, prediction: FloatArray | None = None) -> FloatArray:
-        """Return calibrated draws, by default about their median. What is censored stays so."""
+        """Return calibrated draws, by default about their median."""
         median = _median_rank(draws)
         centre = np.minimum(draws[:, median], self.horizon) if prediction is None else prediction
         factors = np.interp(even_levels(draws.shape[1]), _FITTED_LEVELS, self.factors)
         scaled = centre[:, None] + factors * self._deviations(draws)
-        scaled[:, median + 1 :][np.isinf(draws[:, median + 1 :])] = np.inf
+        # An endless life stands, unless it is a tail that a failed fleet showed to be too long.
+        too_long = self.all_failed & (factors < 1) & np.isfinite(draws[:, median, None])
+        endless = np.isinf(draws) & ~too_long
+        scaled[:, median + 1 :][endless[:, median + 1 :]] = np.inf
         censored = centre >= self.horizon
         scaled[censored] = np.where(np.isinf(draws[censored]), np.inf, scaled[censored])
         scaled[censored, median:] = np.inf
