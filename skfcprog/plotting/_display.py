@@ -42,9 +42,12 @@ class Display(ABC):
             last = artist[-1] if type(artist) is tuple else artist
             last.set_label(printable(text).replace("$", r"\$"))
         if self._entries:
-            self._legend(ax.legend, loc="best", fontsize="small")
+            self._legend(ax.legend, fontsize="small", **self._legend_place())
         self.ax_, self.figure_ = ax, ax.figure
         return self
+
+    def _legend_place(self) -> dict[str, Any]:
+        return {"loc": "best"}
 
     def _legend(self, make: Callable[..., Legend], **options: Any) -> None:
         # Labels are set afterwards, as matplotlib drops those that start with an underscore.

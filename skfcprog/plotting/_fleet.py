@@ -58,6 +58,10 @@ class FleetLivesDisplay(Display):
         ax.set_xlim(left=0)
         return entries
 
+    def _legend_place(self) -> dict[str, Any]:
+        """Above the axes, as the bars may leave no room within them."""
+        return {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "frameon": False}
+
 
 @dataclass(eq=False, repr=False)
 class ExpectedFailuresDisplay(Display):
