@@ -171,7 +171,7 @@ def as_log(log: Any) -> pd.DataFrame:
     """Return a frame whose `time` is in hours."""
     frame = as_frame(log)
     in_hours = "time" in frame and frame["time"].dtype.kind in "iuf"
-    return with_summed_voltage(frame) if in_hours else read_log(frame)
+    return with_summed_voltage(frame) if in_hours else read_log(frame, sum_cells=True)
 
 
 def run_steps(

@@ -50,7 +50,12 @@ def log(args: Namespace) -> pd.DataFrame:
     columns = _wanted(args, [] if derived else [args.signal], cells)
     try:
         table = read_log(
-            args.logs, stack=args.stack, columns=columns, progress=is_watched(), **_given(args)
+            args.logs,
+            stack=args.stack,
+            columns=columns,
+            sum_cells=True,
+            progress=is_watched(),
+            **_given(args),
         )
     except LogError as error:
         if signal == "rplr" and error.option == "columns":

@@ -78,7 +78,7 @@ def select_columns(table: RawTable, options: Options, record: FileRecord) -> Sel
             name for name in options.column_names if name.lower() not in {*roles, *derived}
         ]
         others = list(dict.fromkeys(_named(labels, name, "columns") for name in names_left))
-    if options.kind == "log" and "voltage" not in roles:  # their sum will be the stack's
+    if options.sum_cells and "voltage" not in roles:
         cells = map(record.headings.index, cell_columns(record.headings))
         others = list(dict.fromkeys([*others, *cells]))
     roles = {role: roles[role] for role in options.names if role in roles}

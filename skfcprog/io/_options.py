@@ -32,6 +32,7 @@ class Options:
     progress: bool = False
     yearfirst: bool | None = None
     only_stack: str | None = None
+    sum_cells: bool = False
 
     @property
     def column_names(self) -> list[str]:

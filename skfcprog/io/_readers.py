@@ -32,6 +32,7 @@ def read_log(
     sheet: str | int | Sequence[str | int] | None = None,
     clock: Literal["continue", "keep"] | None = None,
     columns: Iterable[str] | ColumnChoice | None = None,
+    sum_cells: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Read one stack's log from delimited text, gzip, xlsx or Parquet.
@@ -72,6 +73,9 @@ def read_log(
     columns : iterable of str, or callable, optional
         The other columns to keep; all by default. `[]` is the fastest on a large log. A function
         gets each file's headings, and returns those to keep.
+    sum_cells : bool, default=False
+        Where the log has cell voltages and no stack voltage, keep them whatever `columns` says,
+        and take their sum for `voltage`. The command line and `skfcprog.analysis` always do.
     progress : bool, default=False
         Show a progress bar on standard error.
 
@@ -80,8 +84,7 @@ def read_log(
     pandas.DataFrame
         Sorted by `time` (hours), then `voltage` (V), `current` (A) and `power` (W) where the
         log gives them, then the other columns. Both count positive under load. Power is
-        voltage times current unless it was logged. A log with cell voltages and no stack voltage
-        keeps them, whatever `columns` says, and gets their sum.
+        voltage times current unless it was logged.
         A numeric time keeps its origin; timestamps count from the earliest.
         `attrs["source"]` records what was read, skipped and assumed: see `describe_source`.
 
@@ -116,8 +119,11 @@ def read_log(
         progress,
         yearfirst,
     )
-    options = replace(options, only_stack=None if stack is None else str(stack))
-    return with_summed_voltage(merge_log(read_parts(path_or_paths, options), options))
+    options = replace(
+        options, only_stack=None if stack is None else str(stack), sum_cells=sum_cells
+    )
+    log = merge_log(read_parts(path_or_paths, options), options)
+    return with_summed_voltage(log) if sum_cells else log
 
 
 def read_polarization(

@@ -51,7 +51,9 @@ def test_cells_are_known_by_their_usual_names_and_add_up_to_the_stack(form, tmp_
         path := tmp_path / "a.csv", index=False
     )
     assert cell_columns(["T1", "T2", *names[::-1]]) == names
-    np.testing.assert_allclose(read_log(path, columns=[])["voltage"], log["voltage"])
+    summed = read_log(path, columns=[], sum_cells=True)
+    np.testing.assert_allclose(summed["voltage"], log["voltage"])
+    assert list(read_log(path, columns=[])) == ["time"]
 
 
 def test_levels_and_rates_are_each_cells_own():
