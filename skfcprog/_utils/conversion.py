@@ -42,6 +42,8 @@ def clock_kind(values: Any) -> str:
     """Return "M" if an array or a table holds dates, "m" if durations, and otherwise ""."""
     if hasattr(values, "schema") or hasattr(values, "dtypes"):
         return _clock_kind_of_columns(values)
+    if hasattr(values, "nnz"):  # sparse, so numbers; some kinds refuse to become an array
+        return ""
     array = np.asarray(values)
     if array.dtype.kind == "O" and array.size:
         kinds = set(map(type, array.ravel()[:: array.size // 1000 + 1])) - {type(pd.NaT)}

@@ -93,7 +93,7 @@ class Time(Signal):
             return super().add(cells)
         self.batches.append(seconds)
         if failed.any():
-            texts = cells.filter(failed).drop_null().cast(pa.string()).to_pylist()
+            texts = cells.filter(pa.array(failed)).drop_null().cast(pa.string()).to_pylist()
             self.unreadable.update(t.strip() for t in texts if t.strip().lower() not in MISSING)
 
     def finish(self) -> FloatArray:
