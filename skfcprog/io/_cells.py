@@ -10,6 +10,7 @@ import pandas as pd
 from skfcprog._utils.frames import add_column
 from skfcprog._utils.robust import row_medians
 from skfcprog._utils.validation import FloatArray
+from skfcprog.io._errors import LogError
 from skfcprog.io._names import UNIT_SIZES, parse_label
 
 _CELL, _VOLTAGE = (
@@ -99,6 +100,12 @@ def with_summed_voltage(log: pd.DataFrame) -> pd.DataFrame:
     """
     if "voltage" in log or not (cells := cell_voltages(log)).shape[1]:
         return log
+    for name in cell_columns(log.columns):
+        if name not in cells and len(texts := log[name].dropna()):
+            raise LogError(
+                f"The cells cannot be added up to the stack voltage: column '{name}' holds text, "
+                f"such as '{texts.iloc[0]}'. Make it plain numbers, or remove it if it is no cell."
+            )
     values = cells.to_numpy()
     usual = row_medians(values)[:, None]
     sound = (np.abs(values) >= DEAD_SHARE * usual) & (np.abs(values) <= OVERLOAD_SHARE * usual)

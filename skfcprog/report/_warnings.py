@@ -220,7 +220,7 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         "The threshold is already passed, though not yet for the whole hold."
     ),
     "mostly-censored": lambda f: (
-        f"The result is mostly censored: {f.share:.0%} of the paths do not reach the threshold "
+        f"The result is mostly censored: {f.share:.1%} of the paths do not reach the threshold "
         f"within the horizon of {amount(f.horizon)} h."
     ),
     "far-ahead": lambda f: (

@@ -7,7 +7,7 @@ import pytest
 from skfcprog.analysis import Settings, analyse_cells, analyse_stack, health_indicator
 from skfcprog.cli import main
 from skfcprog.datasets import make_cells, make_service_stack, make_stack
-from skfcprog.io import cell_columns, read_log
+from skfcprog.io import LogError, cell_columns, read_log
 from skfcprog.report import Prognosis
 
 TIME = np.arange(601.0)
@@ -54,6 +54,12 @@ def test_cells_are_known_by_their_usual_names_and_add_up_to_the_stack(form, tmp_
     summed = read_log(path, columns=[], sum_cells=True)
     np.testing.assert_allclose(summed["voltage"], log["voltage"])
     assert list(read_log(path, columns=[])) == ["time"]
+
+
+def test_a_cell_of_text_is_not_left_out_of_the_sum(tmp_path):
+    (path := tmp_path / "a.csv").write_text("time,U1,U2,U3\n0,0.7 V,0.7,0.7\n1,0.6 V,0.7,0.7\n")
+    with pytest.raises(LogError, match="'U1' holds text"):
+        read_log(path, sum_cells=True)
 
 
 def test_levels_and_rates_are_each_cells_own():
