@@ -24,6 +24,7 @@ exclude_patterns = ["templates"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"  # the docstrings give the types, with units
 numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
 
 html_theme, html_title, html_show_sourcelink = "pydata_sphinx_theme", "skfcprog", False
 html_theme_options = {"show_toc_level": 2, "navigation_with_keys": False}
