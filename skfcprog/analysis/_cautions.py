@@ -168,16 +168,23 @@ def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]
 
 
 def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
-    hours, clock = indicator.measured[0], indicator.clock
-    enough = max(BASELINE_HOURS, _UNSEEN_SHARE * (clock.age - clock.hours[0]))
+    (at_first, at_last), clock = unseen_hours(indicator), indicator.clock
     facts = {"name": indicator.name, "reference": indicator.reference}
     from_the_log = settings.rule.percentage is not None and settings.rule.baseline is None
-    if from_the_log and (missed := hours[0] - clock.hours[0]) > enough:
-        yield caution("unmeasured", "late-baseline", hours=missed, **facts)
+    if from_the_log and at_first:
+        yield caution("unmeasured", "late-baseline", hours=at_first, **facts)
     if from_the_log and starts_late(indicator):
         yield caution("unmeasured", "late-start", hours=clock.hours[0])
-    if (missed := clock.age - hours[-1]) > enough:
-        yield caution("unmeasured", "stale", hours=missed, **facts)
+    if at_last:
+        yield caution("unmeasured", "stale", hours=at_last, **facts)
+
+
+def unseen_hours(indicator: Indicator) -> tuple[float, float]:
+    """Return the hours without the indicator at the log's start and end; 0 if too few to count."""
+    hours, clock = indicator.measured[0], indicator.clock
+    enough = max(BASELINE_HOURS, _UNSEEN_SHARE * (clock.age - clock.hours[0]))
+    at_first, at_last = hours[0] - clock.hours[0], clock.age - hours[-1]
+    return at_first * (at_first > enough), at_last * (at_last > enough)
 
 
 def starts_late(indicator: Indicator) -> bool:

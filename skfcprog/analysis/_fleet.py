@@ -217,14 +217,20 @@ def _about_the_fleet(analysis: FleetAnalysis, unlike: list[Any]) -> Iterator[Cau
         "pause": [stack for stack, one in running if len(one.clock.pauses)],
         "unlike-fleet": unlike,
         "unmeasured": [s for s, one in everyone if own_baseline and cautions.starts_late(one)],
+        "late-baseline": [
+            s for s, one in running if own_baseline and cautions.unseen_hours(one)[0]
+        ],
         "already-passed": [stack for stack, rul in lives if rul.median() == 0],
         "mostly-censored": [stack for stack, rul in lives if rul.censored_fraction >= 0.5],
     }
-    for code, stacks in groups.items():
+    groups["late-baselines-learned"] = [
+        s for s, one in past.indicators.items() if own_baseline and cautions.unseen_hours(one)[0]
+    ]
+    for reason, stacks in groups.items():
         if stacks:
             yield caution(
-                code,
-                f"stacks:{code}",
+                "unmeasured" if reason.startswith("late-baseline") else reason,
+                f"stacks:{reason}",
                 stacks=stacks,
                 name=past.first.name,
                 reference=past.first.reference,

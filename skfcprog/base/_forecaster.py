@@ -38,6 +38,7 @@ from skfcprog.base._passage import (
     stepped_leads,
 )
 from skfcprog.base._stops import stop_current
+from skfcprog.base._stray_readings import warn_of_stray_readings
 from skfcprog.base._time_column import check_time_is_first, refuse_dates, refuse_standardised
 from skfcprog.distribution import RULDistribution
 
@@ -234,6 +235,8 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             1% of the lead where the load plays no part.
         """
         rule = as_rule(threshold, hold, direction)
+        check_is_fitted(self)
+        warn_of_stray_readings(self.history_.running)
         return self._paths_and_lives(rule, horizon, X, n_samples, step).rul
 
     def _paths_and_lives(
@@ -298,10 +301,11 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             self._stop_current = stop_current(history.row_load[:, 0])
             history = _without_idle_readings(history)
         if history.n_times < (self._min_times if prior is None else 1):
+            remedy = "give a longer history" if history.n_times else "see why it is all NaN"
             raise TooShortError(
                 f"{type(self).__name__} needs measurements at {self._min_times} or more different "
                 f"times, but y has {len(history.time)} sample(s) that are not NaN, at "
-                f"{history.n_times} time(s); give a longer history."
+                f"{history.n_times} time(s); {remedy}."
             )
         self._seed = self._new_seed() if seed is None else seed
         self._prior, self._parts, self._memo = prior, [history], Memo()

@@ -26,6 +26,7 @@ _LEAP, _ABOVE_THE_HIGHEST, _RESPONSE = 2.5, 1.5, 0.015
 _SENSOR_OFFSET = 1.0  # A; at 0 V, more current than this means that the voltage sensor is dead
 # Any other signal is out of scale at this many times its largest size.
 _OUT_OF_SCALE = 5.0
+_ROWS_OF_GROWTH = 4  # in which a signal that starts from 0 more than doubles
 _CELSIUS, _KELVIN = (-60.0, 200.0), (213.0, 473.0)
 
 
@@ -112,6 +113,10 @@ def invalid_signal(values: FloatArray, hindsight: bool) -> np.ndarray:
     before = np.where(entry > 0, series[entry - 1], np.broadcast_to(high, values.shape)[known])
     leap = np.abs(series[entry]) > _OUT_OF_SCALE * np.abs(before)
     drop = (series[entry] <= 0) & (before > 0.5 * np.broadcast_to(low, values.shape)[known])
+    # A log may also begin at 0 because the signal grows from there.
+    following = series[~flags][:_ROWS_OF_GROWTH]
+    if len(following) and following.min() <= 0.5 * following.max():
+        drop &= entry > 0
     suspect[known] = flags & (leap | drop)
     return suspect
 

@@ -44,7 +44,7 @@ def cell_facts(analysis: StackAnalysis) -> dict[str, str]:
             f"{k} {v:.0%}" for k, v in chances.items() if v >= min(_WORTH_NAMING, chances.max())
         ]
         if chances.max() > 0:
-            lines["First cell"] = ", ".join(named)
+            lines["First of the cells"] = ", ".join(named)
     return lines
 
 

@@ -196,6 +196,13 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
     "stacks:unmeasured": _stacks(
         "Logged only from late in life, so without --baseline the life is too long"
     ),
+    "stacks:late-baseline": _stacks(
+        "With no {name} early in life, so without --baseline the life is too long"
+    ),
+    "stacks:late-baselines-learned": _stacks(
+        "In the history with no {name} early in life, so without --baseline the lives learned "
+        "are too long"
+    ),
     "stale": lambda f: (
         f"The log shows no {_signal(f)} in its last {amount(f.hours)} h under load, so the "
         "stack's present state is itself a forecast."

@@ -88,3 +88,10 @@ def test_jobs_and_other_running_stacks_change_nothing(analysis, capsys):
     found = analyse_fleet(HISTORY, running, SETTINGS, n_jobs=2, progress=True)
     assert_array_equal(found.rul[0].samples, analysis.rul[0].samples)
     assert "predicting" in capsys.readouterr().err
+
+
+def test_a_stack_whose_baseline_is_measured_late_is_named():
+    running = fleet([1000, 1000], 0.6)
+    running.loc[(running["stack"] == 1) & (running["time"] < 300), "health"] = np.nan
+    found = analyse_fleet(HISTORY, running, Settings("20%", hold=0, signal="health"))
+    assert [c.facts["stacks"] for c in found.cautions if c.code == "unmeasured"] == [[1]]

@@ -229,3 +229,12 @@ def test_injected_faults_leave_the_life_within_its_noise(faults, scale):
             column, value = "voltage", clean["voltage"][first] * (value == "frozen")
         log.loc[first : first + length - 1, column] = value
     assert life(log, 3.2 * scale).rul.median() == pytest.approx(200, abs=8)
+
+
+@pytest.mark.parametrize("n_rows", range(5, 12))
+def test_a_signal_that_grows_from_zero_may_start_under_it(n_rows):
+    soh = 0.015 * np.arange(n_rows) - 0.001
+    log = pd.DataFrame({"time": 100.0 * np.arange(n_rows), "soh": soh})
+    assert screened(log, columns=["soh"], hindsight=True)[1] == []
+    log["soh"] = np.append(0, 1 - soh[1:])  # one that is near 1 has a dead first reading
+    assert len(screened(log, columns=["soh"], hindsight=True)[1]) == 1
