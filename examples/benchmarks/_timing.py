@@ -68,6 +68,11 @@ def peak_megabytes(code: str) -> float:
     return int(output.stdout.split()[-1]) / 1024
 
 
+def command_megabytes(arguments: list[str]) -> float:
+    """Return the peak memory of the command line with these arguments."""
+    return peak_megabytes(f"from skfcprog.cli import main; assert main({arguments}) == 0")
+
+
 def simulated_voltage(n_rows: int, step: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
     """Return X and y of a stack that loses 100 µV/h from 3.3 V, with drift and noise."""
     rng, hours = np.random.default_rng(0), step * np.arange(n_rows)

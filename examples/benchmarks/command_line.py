@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from _timing import QUICK, in_turns, peak_megabytes, python, report, seconds, simulated_voltage
+from _timing import QUICK, command_megabytes, in_turns, python, report, seconds, simulated_voltage
 from pyarrow import csv
 
 FC1 = Path(os.environ.get("SKFCPROG_DATA", "../shared/data"), "phm2014", "FC1_half_hourly.csv")
@@ -43,8 +43,7 @@ if __name__ == "__main__":
 
         large = write_log(Path(folder, "1hz.csv"), 20_000 if QUICK else 3_600_000)
         arguments = ["predict", str(large), "--threshold", "5%"]
-        in_process = f"from skfcprog.cli import main; main({arguments})"
-        print(f"Simulated 1 Hz log, peak memory: {peak_megabytes(in_process):.0f} MB")
+        print(f"Simulated 1 Hz log, peak memory: {command_megabytes(arguments):.0f} MB")
         if QUICK:
             sys.exit()
         cycled = write_log(Path(folder, "cycling.csv"), 3_600_000, cycling=True)
@@ -59,5 +58,4 @@ if __name__ == "__main__":
         report("Its time", ours, "pandas.read_csv", bare)
         report("The same", ours, "with --no-screen", unscreened)
         report("The same under a cycling load", cycling, "constant", ours)
-        in_process = f"from skfcprog.cli import main; main({of_cycled})"
-        print(f"Its peak memory: {peak_megabytes(in_process):.0f} MB")
+        print(f"Its peak memory: {command_megabytes(of_cycled):.0f} MB")

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from _timing import QUICK, compare, peak_megabytes, python, seconds
+from _timing import QUICK, command_megabytes, compare, python, seconds
 
 from skfcprog.datasets import make_fleet
 
@@ -31,7 +31,7 @@ def command_line(folder, n_running):
     running = make_fleet(n_running, observed_until=600, random_state=1)[0]
     running[columns].to_csv(files[1], index=False)
     arguments = ["fleet", *files, "--threshold", "2.5", "--hold", "0"]
-    peak = peak_megabytes(f"from skfcprog.cli import main; assert main({arguments}) == 0")
+    peak = command_megabytes(arguments)
     print(f"{n_running:,} running stacks: {peak:.0f} MB")
     for jobs in () if QUICK else (1, 2):
         time = seconds(python("-m", "skfcprog", *arguments, "--jobs", jobs), 2)

@@ -53,6 +53,7 @@ def refit_each_step():
 
 
 if __name__ == "__main__":
+    print(f"One ESN: {seconds(our_esn):.4g} s")
     if have("reservoirpy"):
         ours, theirs = in_turns(our_esn, their_esn, repeats=30)
         compare("One ESN", ours, "reservoirpy", theirs)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from skfcprog._utils.validation import FloatArray
 
@@ -42,7 +43,7 @@ def clock_kind(values: Any) -> str:
     """Return "M" if an array or a table holds dates, "m" if durations, and otherwise ""."""
     if hasattr(values, "schema") or hasattr(values, "dtypes"):
         return _clock_kind_of_columns(values)
-    if hasattr(values, "nnz"):  # sparse, so numbers; some kinds refuse to become an array
+    if issparse(values):  # numbers only, and some kinds refuse to become an array
         return ""
     array = np.asarray(values)
     if array.dtype.kind == "O" and array.size:

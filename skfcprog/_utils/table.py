@@ -1,7 +1,6 @@
 """The long fleet table: a stack id, a time and signals, from an array or a data frame."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -116,7 +115,7 @@ class Table:
                 f"A stack id argument must be a string or a number: {error}."
             ) from error
         order = np.lexsort((self.time, codes))
-        groups = [order[a:b] for a, b in pairwise([0, *np.cumsum(np.bincount(codes)).tolist()])]
+        groups = np.split(order, np.cumsum(np.bincount(codes))[:-1])
         return dict(zip(ids.tolist(), groups, strict=True))
 
     def last_rows(self) -> NDArray[np.intp]:

@@ -210,6 +210,11 @@ def _about_the_fleet(analysis: FleetAnalysis, unlike: list[Any]) -> Iterator[Cau
     running, lives = present.indicators.items(), analysis.rul.items()
     everyone, asked = [*past.indicators.items(), *running], analysis.settings.rule
     own_baseline = asked.percentage is not None and asked.baseline is None
+
+    def with_late_baseline(table: FleetStacks) -> list[Any]:
+        stacks = table.indicators.items() if own_baseline else ()
+        return [stack for stack, one in stacks if cautions.unseen_hours(one)[0]]
+
     groups = {
         "cut-short": [stack for stack in censored if ends_beyond(past.indicators[stack])],
         "no-signal": past.unmeasured + present.unmeasured,
@@ -217,19 +222,16 @@ def _about_the_fleet(analysis: FleetAnalysis, unlike: list[Any]) -> Iterator[Cau
         "pause": [stack for stack, one in running if len(one.clock.pauses)],
         "unlike-fleet": unlike,
         "unmeasured": [s for s, one in everyone if own_baseline and cautions.starts_late(one)],
-        "late-baseline": [
-            s for s, one in running if own_baseline and cautions.unseen_hours(one)[0]
-        ],
+        "late-baseline": with_late_baseline(present),
         "already-passed": [stack for stack, rul in lives if rul.median() == 0],
         "mostly-censored": [stack for stack, rul in lives if rul.censored_fraction >= 0.5],
+        "late-baselines-learned": with_late_baseline(past),
     }
-    groups["late-baselines-learned"] = [
-        s for s, one in past.indicators.items() if own_baseline and cautions.unseen_hours(one)[0]
-    ]
+    codes = {"late-baseline": "unmeasured", "late-baselines-learned": "unmeasured"}
     for reason, stacks in groups.items():
         if stacks:
             yield caution(
-                "unmeasured" if reason.startswith("late-baseline") else reason,
+                codes.get(reason, reason),
                 f"stacks:{reason}",
                 stacks=stacks,
                 name=past.first.name,

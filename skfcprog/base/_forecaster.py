@@ -236,7 +236,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         """
         rule = as_rule(threshold, hold, direction)
         check_is_fitted(self)
-        warn_of_stray_readings(self.history_.running)
+        warn_of_stray_readings(self._running)
         return self._paths_and_lives(rule, horizon, X, n_samples, step).rul
 
     def _paths_and_lives(
@@ -254,7 +254,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         history = self.history_
         refuse_standardised(history.row_time)
         self._warn_if_unsound()
-        running = history.running
+        running = self._running
         rule = rule._resolve(running)
         horizon = check_number(
             10 * history.span if horizon is None else horizon, "horizon", above=0
@@ -288,6 +288,12 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         if "history" not in self._memo:
             self._memo["history"] = History.join(self._parts)
         return self._memo["history"]
+
+    @property
+    def _running(self) -> History:
+        if "running" not in self._memo:
+            self._memo["running"] = self.history_.running
+        return self._memo["running"]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "noise_")

@@ -112,8 +112,14 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         It is 20 groups of 10 networks that learn the levels from three lags, and go on learning
         from their own forecast. A ridge term near 0 stands for the pseudo-inverse.
         """
-        recipe: dict[str, Any] = {"incremental": True, "C": 0.01, "alpha": 1e-6, "n_lags": 3}
-        recipe.update(trend=None, calibrate=False)
+        recipe: dict[str, Any] = {
+            "incremental": True,
+            "C": 0.01,
+            "alpha": 1e-6,
+            "n_lags": 3,
+            "trend": None,
+            "calibrate": False,
+        }
         return cls(**recipe | params)
 
     def _thin_out(self) -> None:

@@ -132,8 +132,12 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         It has five neighbours over a window of 100 h, inverse-error weights, the neighbours'
         whole bias and the plain opinion pool.
         """
-        recipe: dict[str, Any] = {"window": 100, "weights": "inverse", "bias": "full"}
-        recipe.update(calibrate=False)
+        recipe: dict[str, Any] = {
+            "window": 100,
+            "weights": "inverse",
+            "bias": "full",
+            "calibrate": False,
+        }
         return cls(estimators, **recipe | params)
 
     @all_or_nothing
@@ -161,9 +165,10 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
             local_errors.append(self._records[-1].learn(table, point, truth, self.bias))
         combination = Combination(points, draws, local_errors, Weighting(np.zeros(1 + len(points))))
         if self.weights == "learned":
-            combination = combination.tilted(truth, fleet.importance(truth), len(lives.ids))
+            importance = fleet.importance(truth)
+            combination = combination.tilted(truth, importance, len(lives.ids))
             if self.bias == "shrunk":
-                combination = combination.hedged(truth, fleet.importance(truth), lives.rows)
+                combination = combination.hedged(truth, importance, lives.rows)
         self._weighting, self._calibration = combination.weighting, None
         if self.calibrate:
             error, counted = truth - combination.prediction(self.horizon_), ~np.isnan(truth)
