@@ -26,6 +26,7 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
     "clock": {"choices": ("continue", "keep"), "help": "what to do where the clock restarts"},
     "dayfirst": {"action": "store_const", "const": True, "help": "01/02/2024 is 1 February"},
     "yearfirst": {"action": "store_const", "const": True, "help": "25/03/14 is in 2025"},
+    "keep_sign": {"action": "store_const", "const": True, "help": "keep a negative current"},
 }
 
 _EXAMPLES = {
@@ -143,7 +144,7 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
 
 
 def _one_of_several(group: Any) -> None:
-    _flag(group, "--stack", "ID", str, "the stack to take, where the file holds several")
+    _flag(group, "--stack", "ID", str, "the stack to take, where the file holds several; or all")
 
 
 def _one_stack(parser: argparse.ArgumentParser) -> None:

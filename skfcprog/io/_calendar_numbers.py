@@ -10,6 +10,7 @@ _PER_HOUR = {"s": 3600, "ms": 3.6e6, "µs": 3.6e9, "ns": 3.6e12}
 _UNIX_RANGE = 1e9 / 3600, 4e9 / 3600
 SERIAL_1970, _SERIAL_RANGE = 25_569, (36_526, 62_093)  # days since 1900; 2000 to 2070
 _COMPACT_DIGITS = (8, 10, 12, 14)
+_LOGGER_SECONDS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30, 60, 120, 240, 360, 480, 720])
 
 
 def typical(values: FloatArray) -> float:
@@ -32,6 +33,15 @@ def like_serials(values: FloatArray) -> bool:
     """Whether the values lie where a spreadsheet's dates do, and as closely together."""
     low, high = np.nanquantile(values[:: len(values) // 1000 | 1], [0.05, 0.95])
     return bool(_SERIAL_RANGE[0] < low and high < _SERIAL_RANGE[1] and high - low < 0.1 * low)
+
+
+def steps_like_days(values: FloatArray) -> bool:
+    """Whether the usual step is one that a logger is set to if in days, and none if in hours."""
+    step = abs(typical(np.diff(values)))
+    in_days, in_hours = (
+        np.isclose(step * seconds, _LOGGER_SECONDS, rtol=0.01).any() for seconds in (86_400, 3600)
+    )
+    return bool(in_days and not in_hours)
 
 
 def compact_dates(values: FloatArray) -> FloatArray | None:

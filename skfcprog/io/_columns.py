@@ -194,12 +194,12 @@ def _id_column(table: RawTable, free: list[int]) -> int | None:
     ranks = {
         at: rank
         for at, rank in ranks.items()
-        if not table.labels[at].unit and not holds(table, at, _has_decimals)
+        if not table.labels[at].unit and not holds(table, at, has_decimals)
     }
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
-def _has_decimals(cell: str) -> bool:
+def has_decimals(cell: str) -> bool:
     return bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell))
 
 

@@ -1,15 +1,24 @@
-"""Never blend several stacks into one log."""
+"""Never blend several stacks into one log.
+
+A column of ids proves nothing, as "Stack" may hold ON and OFF. The rows have to show it.
+"""
 
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.text import listed
 from skfcprog.io._errors import LogError
 from skfcprog.io._names import parse_label
 
+_ALL_ROWS = "all"
 _REMEDY = "predict them with `skfcprog fleet` or read them with read_fleet"
+_OVERRULE = f"If it is one stack, set `stack=` to '{_ALL_ROWS}'."
 # Rows that share a time are of different stacks if their voltages keep their order this often.
-_IN_ORDER, _FEWEST_PAIRS = 0.95, 20
+_IN_ORDER = 0.95
+_FEWEST_PAIRS = 20
+# Two readings differ if they are this many times their usual scatter apart.
+_SCATTERS = 4
 
 
 def keep_one_stack(
@@ -17,34 +26,56 @@ def keep_one_stack(
 ) -> pd.DataFrame:
     """Return the rows of the `wanted` id, or all rows if they are one stack's."""
     found = [] if ids is None else ids.dropna().unique().tolist()
-    if wanted is not None:
-        if ids is None or wanted not in found:
-            raise LogError(
-                f"`stack=` is {wanted!r}, but the ids are {listed(found) or 'missing'}.", "stack"
-            )
+    if ids is not None and wanted in found:
         return frame[(ids == wanted).to_numpy()].reset_index(drop=True)
-    if ids is not None and 1 < len(found) <= len(frame) / 2:
-        # An "id" or a "name" may be that of a test's step, so its times must overlap as well.
-        certain = parse_label(heading).rank("stack") == 0
-        if certain or frame["time"].duplicated().mean() > 0.25:
-            raise LogError(
-                f"column {heading!r} names several stacks ({listed(found)}); {_REMEDY}, or choose "
-                "one with `stack=`.",
-                "stack",
-            )
-    if "voltage" in frame and _interleaved(frame["time"].to_numpy(), frame["voltage"].to_numpy()):
-        raise LogError(f"each time has the voltages of several stacks; {_REMEDY}.")
+    if wanted == _ALL_ROWS:
+        return frame
+    if wanted is not None:
+        raise LogError(
+            f"`stack=` is {wanted!r}, but the ids are {listed(found) or 'missing'}.", "stack"
+        )
+    if ids is not None and 1 < len(found) <= len(frame) / 2 and _are_stacks(frame, ids, heading):
+        raise LogError(
+            f"column {heading!r} names several stacks ({listed(found)}); {_REMEDY}, or choose "
+            f"one with `stack=`. {_OVERRULE}",
+            "stack",
+        )
+    if "voltage" in frame and _interleaved(frame.iloc[:20_000]):
+        raise LogError(f"each time has the voltages of several stacks; {_REMEDY}. {_OVERRULE}")
     return frame
 
 
-def _interleaved(time: np.ndarray, voltage: np.ndarray) -> bool:
-    time, voltage = time[:20_000], voltage[:20_000]
+def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str) -> bool:
+    """Whether the ids share their times, or the voltage steps with the id and the load does not."""
+    if frame["time"].duplicated().mean() > 0.25:
+        return True
+    if parse_label(heading).rank("stack") != 0:  # an "id" or a "name" may be a test's step
+        return False
+    rows = frame[ids.notna()].sort_values("time", kind="stable")
+    changes = np.diff(pd.factorize(ids[rows.index])[0]) != 0
+    if "voltage" not in rows:
+        return bool(changes.mean() > 0.25)
+    voltage = rows["voltage"].to_numpy()
+    steps = np.abs(np.diff(voltage))
+    usual = rows["voltage"].groupby(ids).diff().dropna().to_numpy()
+    # A stop at least halves the voltage or the current.
+    load = np.abs(rows["current"].to_numpy() if "current" in rows else voltage)
+    running_on = np.abs(np.diff(load)) < np.maximum(load[1:], load[:-1]) / 2
+    return bool(np.mean((running_on & (steps > _SCATTERS * robust_spread(usual)))[changes]) > 0.5)
+
+
+def _interleaved(frame: pd.DataFrame) -> bool:
+    """Whether each time has two voltages that lie apart, and not because a higher load sags."""
+    time = frame["time"].to_numpy()
     first = np.flatnonzero(np.diff(time, prepend=np.nan) != 0)[:-1]
     first = first[time[first + 1] == time[first]]
     if len(first) < max(_FEWEST_PAIRS, 0.9 * len(np.unique(time))):
         return False
-    apart = voltage[first + 1] - voltage[first]
-    ordered = max(np.mean(apart > 0), np.mean(apart < 0)) >= _IN_ORDER
-    return bool(
-        ordered and np.median(np.abs(apart)) > 3 * np.median(np.abs(np.diff(voltage[first])))
-    )
+
+    def lie_apart(column: str) -> bool:
+        values = frame[column].to_numpy()
+        apart = values[first + 1] - values[first]
+        ordered = max(np.mean(apart > 0), np.mean(apart < 0)) >= _IN_ORDER
+        return ordered and np.median(np.abs(apart)) > 3 * np.median(np.abs(np.diff(values[first])))
+
+    return lie_apart("voltage") and not ("current" in frame and lie_apart("current"))

@@ -33,6 +33,7 @@ class Options:
     yearfirst: bool | None = None
     only_stack: str | None = None
     sum_cells: bool = False
+    keep_sign: bool = False
 
     @property
     def column_names(self) -> list[str]:

@@ -74,7 +74,8 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
             timed = None if ids is None else pd.Series(ids.finish()).where(frame["time"].notna())
             frame = keep_one_stack(frame, timed, ids.label.text if ids else "", options.only_stack)
         frame = _complete_rows(frame, options, record)
-        make_load_positive(frame, record)
+        if not options.keep_sign:
+            make_load_positive(frame, record)
     except LogError as error:
         error.args = (printable(f"{path}: {error}"),)
         raise

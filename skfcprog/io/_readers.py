@@ -1,7 +1,6 @@
 """The public readers."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Literal
 
 import pandas as pd
@@ -33,6 +32,7 @@ def read_log(
     clock: Literal["continue", "keep"] | None = None,
     columns: Iterable[str] | ColumnChoice | None = None,
     sum_cells: bool = False,
+    keep_sign: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Read one stack's log from delimited text, gzip, xlsx or Parquet.
@@ -47,6 +47,7 @@ def read_log(
         A frame is read as a file would be, with its index as one more column.
     stack : str or int, optional
         The id of the one to take, where a file holds several stacks. Without it that is an error.
+        "all" says that the rows are one stack's, whatever they look like.
     time, voltage, current, power : str, optional
         The column to take, in any letter case, with or without its unit.
     time_unit : {"h", "min", "s", "ms", "µs", "ns", "d"}, optional
@@ -76,6 +77,8 @@ def read_log(
     sum_cells : bool, default=False
         Where the log has cell voltages and no stack voltage, keep them whatever `columns` says,
         and take their sum for `voltage`. The command line and `skfcprog.analysis` always do.
+    keep_sign : bool, default=False
+        Keep a current or a power that is negative under load as it is written.
     progress : bool, default=False
         Show a progress bar on standard error.
 
@@ -110,17 +113,17 @@ def read_log(
         "log",
         names,
         units,
-        decimal,
-        encoding,
-        sheet,
-        _listed(columns),
-        dayfirst,
-        clock,
-        progress,
-        yearfirst,
-    )
-    options = replace(
-        options, only_stack=None if stack is None else str(stack), sum_cells=sum_cells
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        columns=_listed(columns),
+        dayfirst=dayfirst,
+        yearfirst=yearfirst,
+        clock=clock,
+        progress=progress,
+        only_stack=None if stack is None else str(stack),
+        sum_cells=sum_cells,
+        keep_sign=keep_sign,
     )
     log = merge_log(read_parts(path_or_paths, options), options)
     return with_summed_voltage(log) if sum_cells else log
@@ -137,6 +140,7 @@ def read_polarization(
     encoding: str | None = None,
     sheet: str | int | None = None,
     columns: Iterable[str] | None = (),
+    keep_sign: bool = False,
 ) -> pd.DataFrame:
     """Read a polarization curve, which needs no time column.
 
@@ -144,7 +148,7 @@ def read_polarization(
     ----------
     path : path
         A file in any format that `read_log` reads.
-    voltage, current, voltage_unit, current_unit, decimal, encoding, sheet : optional
+    voltage, current, voltage_unit, current_unit, decimal, encoding, sheet, keep_sign : optional
         As in `read_log`.
     columns : iterable of str or None, default=()
         The other columns to keep; None keeps all.
@@ -162,7 +166,16 @@ def read_polarization(
     """
     names = {"current": current, "voltage": voltage}
     units = {"current": current_unit, "voltage": voltage_unit}
-    options = Options("polarization", names, units, decimal, encoding, sheet, _listed(columns))
+    options = Options(
+        "polarization",
+        names,
+        units,
+        decimal,
+        encoding,
+        sheet,
+        _listed(columns),
+        keep_sign=keep_sign,
+    )
     part = read_part(paths_of([path])[0], options, alone=True)
     part.frame.attrs["source"] = summarise([part.record], [], None)
     return part.frame
@@ -188,6 +201,7 @@ def read_fleet(
     columns: Iterable[str] | ColumnChoice | None = None,
     progress: bool = False,
     skip_faulty: bool = False,
+    keep_sign: bool = False,
 ) -> pd.DataFrame:
     """Read the histories of several stacks as one long table.
 
@@ -200,7 +214,7 @@ def read_fleet(
         The column that identifies the stack.
     time, voltage, current, power, time_unit, voltage_unit, current_unit : str, optional
         As in `read_log`. `time_unit` may also be "cycles".
-    dayfirst, yearfirst, decimal, encoding, sheet, clock, columns, progress : optional
+    dayfirst, yearfirst, decimal, encoding, sheet, clock, columns, progress, keep_sign : optional
         As in `read_log`.
     skip_faulty : bool, default=False
         Leave out a stack whose clock restarts, and list it under `stacks_left_out` in
@@ -225,14 +239,15 @@ def read_fleet(
         "fleet",
         names,
         units,
-        decimal,
-        encoding,
-        sheet,
-        _listed(columns),
-        dayfirst,
-        clock,
-        progress,
-        yearfirst,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        columns=_listed(columns),
+        dayfirst=dayfirst,
+        yearfirst=yearfirst,
+        clock=clock,
+        progress=progress,
+        keep_sign=keep_sign,
     )
     return merge_fleet(read_parts(path_or_paths, options), options, skip_faulty)
 

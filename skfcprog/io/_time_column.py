@@ -154,7 +154,9 @@ class Time(Signal):
                 self.record.note(f"Column '{name}' was taken as a spreadsheet's dates.")
                 return "d"
             if not counts_operation(name) and self.label.rank("time") is not None:
-                raise self._unit_error("may hold hours (h) or a spreadsheet's dates (d)")
+                if calendar.steps_like_days(values):
+                    raise self._unit_error("may hold hours (h) or a spreadsheet's dates (d)")
+                self.record.note(f"If '{name}' holds a spreadsheet's dates, give its unit as d.")
         if as_dates:
             raise self._unit_error("holds numbers, not dates")
         return super()._assume_unit(values)
