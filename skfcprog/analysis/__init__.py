@@ -10,7 +10,6 @@ Each function only composes public steps, and returns data that holds them all.
 
 from skfcprog.analysis._cautions import Caution
 from skfcprog.analysis._cells import CellAnalysis, analyse_cells
-from skfcprog.analysis._clock import OperatingClock
 from skfcprog.analysis._comparison import ModelComparison, compare_models
 from skfcprog.analysis._first_cell import CellLimit
 from skfcprog.analysis._fleet import FleetAnalysis, analyse_fleet
@@ -18,6 +17,7 @@ from skfcprog.analysis._indicator import Indicator, health_indicator
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._stack import StackAnalysis, analyse_stack
+from skfcprog.preprocessing import OperatingClock
 
 __all__ = [
     "Caution",

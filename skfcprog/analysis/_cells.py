@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.cell_faults import sound_readings
+from skfcprog._utils.recent_course import find_break, fit_lines, last_share
 from skfcprog._utils.robust import robust_spread, row_medians
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator
-from skfcprog.analysis._recent_course import find_break, fit_lines, last_share
 from skfcprog.analysis._signals import floats, logged
 from skfcprog.analysis._steps import load_range
 from skfcprog.base import find_stops
 from skfcprog.io import cell_voltages
-from skfcprog.io._internal import DEAD_SHARE, OVERLOAD_SHARE, frozen_channels
 
 # The record is cut into so many blocks, but its last days into hours at most: a cell can fail fast.
 _BLOCKS, _HOURLY_HOURS, _MOST_READINGS = 500, 100, 10_000_000
@@ -29,8 +29,6 @@ _LEVEL_SHARE, _RATE_SHARE = 0.05, 0.25
 _FAR_OFF, _MOVED_OFF, _SPREADS = 0.05, 0.03, 5.0
 # A step or a knee counts from this share of a cell's voltage, some 10 mV.
 LEAST_BREAK = 0.015
-# A reading under this share of the pack's is believed only if the stack voltage shows it too.
-_SUSPECT_SHARE, _ROWS_COMPARED = 0.5, 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -98,7 +96,7 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     rows = rows[:: -(len(rows) * cells.shape[1] // _MOST_READINGS + 1)][::-1]
     if not len(rows):
         return None
-    readings = _sound_readings(cells.to_numpy()[rows], stack[rows])
+    readings = sound_readings(cells.to_numpy()[rows], stack[rows])
     pack = row_medians(readings)
     shared = pd.DataFrame({"hours": hours[rows], "pack": pack, "stack": stack[rows]})
     shared = shared.groupby(block[rows]).median()
@@ -129,31 +127,6 @@ def _comparable_rows(
     close, near = (running & (np.abs(np.abs(load) / current - 1) <= s) for s in _NEAR_CURRENTS)
     enough = len(np.unique(block[close])) >= 0.7 * len(np.unique(block[near]))
     return np.flatnonzero(close if enough else near), float(current)
-
-
-def _sound_readings(readings: FloatArray, stack: FloatArray) -> FloatArray:
-    """Return the readings with NaN where a channel is at fault."""
-    size, pack = np.abs(readings), np.abs(row_medians(readings))[:, None]
-    faulty, zero = ~(size <= OVERLOAD_SHARE * pack), size <= DEAD_SHARE * pack
-    unwired = (faulty | zero).all(axis=0)
-    faulty, low = faulty | unwired, (size <= _SUSPECT_SHARE * pack) & ~unwired
-    if low.any():
-        # Counted in cells, so that the ageing of those that are not logged drops out.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            unexplained = (stack - np.where(faulty, pack, readings).sum(axis=1)) / pack[:, 0]
-            missing = (low * (1 - np.where(low, readings, 0) / pack)).sum(axis=1)
-        known = np.isfinite(unexplained)
-        whole = np.flatnonzero(~low.any(axis=1) & known)
-        for cell in np.flatnonzero(low.any(axis=0)):
-            rows = np.flatnonzero(low[:, cell] & known)
-            before = whole[whole < rows[0]][-_ROWS_COMPARED:] if len(rows) else rows
-            if not len(before):  # the stack voltage cannot tell
-                faulty[:, cell] |= zero[:, cell]
-                continue
-            still_there = (unexplained[rows] - np.median(unexplained[before])) / missing[rows]
-            faulty[:, cell] |= low[:, cell] & (np.median(still_there) > 0.5)
-    faulty |= frozen_channels(readings) & ~low
-    return np.where(faulty, np.nan, readings) if faulty.any() else readings
 
 
 def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: int) -> pd.DataFrame:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from skfcprog._utils.random import stream
+from skfcprog._utils.recent_course import find_break, fit_lines, last_share
 from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.analysis._cells import LEAST_BREAK, CellAnalysis
 from skfcprog.analysis._indicator import Indicator
-from skfcprog.analysis._recent_course import find_break, fit_lines, last_share
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import PathsAndLives, hours_beyond, remaining_lives
 from skfcprog.distribution import RULDistribution

@@ -7,11 +7,11 @@ import pandas as pd
 from sklearn.utils.parallel import delayed
 
 from skfcprog._utils.parallel import run_jobs
+from skfcprog._utils.recent_course import find_break
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cautions import model_warnings
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
-from skfcprog.analysis._recent_course import find_break
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.compose import RULRegressor, SimilarityRegressor
 from skfcprog.distribution import RULDistribution

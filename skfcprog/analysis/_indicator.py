@@ -12,7 +12,6 @@ from skfcprog._utils.series import usual_step
 from skfcprog._utils.table import as_frame
 from skfcprog._utils.text import counted
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._clock import OperatingClock
 from skfcprog.analysis._collapse import find_collapse
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged
@@ -25,6 +24,7 @@ from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
     Finding,
     LogScreener,
+    OperatingClock,
     OperatingHoursTransformer,
     ReferenceVoltageTransformer,
     Resampler,

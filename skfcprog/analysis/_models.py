@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from skfcprog.analysis._clock import OperatingClock
 from skfcprog.model_selection import BacktestResult, backtest
+from skfcprog.preprocessing import OperatingClock
 
 # A shorter stop gives nothing back. Runs that are under this share of the history each are too
 # short for a model to follow one by one, and their recoveries average out.

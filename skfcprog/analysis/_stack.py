@@ -10,7 +10,6 @@ from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._cells import CellAnalysis, analyse_cells
-from skfcprog.analysis._clock import OperatingClock
 from skfcprog.analysis._earlier import earlier_predictions
 from skfcprog.analysis._first_cell import CellLimit, check_cell_limit, with_cell_limit
 from skfcprog.analysis._indicator import Indicator, health_indicator
@@ -23,6 +22,7 @@ from skfcprog.base._internal import LoadPlan
 from skfcprog.distribution import RULDistribution
 from skfcprog.model_selection import BacktestResult
 from skfcprog.physics import PolarizationCurve
+from skfcprog.preprocessing import OperatingClock
 from skfcprog.trend import TrendRecoveryForecaster
 
 # Few, since the check runs with every prediction.

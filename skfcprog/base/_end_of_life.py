@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import theilslopes
 
 from skfcprog._utils.conversion import as_floats
+from skfcprog._utils.scale import UsualRange
 from skfcprog._utils.validation import check_number, check_option
 from skfcprog.base._history import History
 from skfcprog.base._passage import first_passage
@@ -19,7 +20,6 @@ Direction: TypeAlias = Literal["down", "up"] | None
 BASELINE_HOURS = 24.0
 # Above this correlation with the current, a signal shows the load and not the stack's health.
 _FOLLOWS_THE_LOAD, _ROWS_TO_SEE_THE_LOAD = 0.9, 20
-_OUT_OF_SCALE = 100  # times the usual reading
 
 
 @dataclass(frozen=True)
@@ -251,11 +251,10 @@ def _check_baseline(rule: EndOfLife, series: History, day: slice) -> None:
     """Refuse a percentage of a value that does not stand for a new stack."""
     values, baseline = series.values[day], float(rule.baseline or 0)
     if abs(baseline) <= max(values.std(), series.values.std() / 2):
-        sizes = np.abs(series.values)
-        if sizes.max() > _OUT_OF_SCALE * np.median(sizes) > 0:
+        if UsualRange.of(series.values).overloads(series.values).any():
             raise ValueError(
-                f"the signal has a reading of {sizes.max():.4g}, far out of its scale; set it "
-                "aside, as LogScreener does."
+                f"the signal has a reading of {np.abs(series.values).max():.4g}, far out of its "
+                "scale; set it aside, as LogScreener does."
             )
         raise ValueError(
             "the signal starts near 0, so a percentage of it means nothing; give `threshold=` as "

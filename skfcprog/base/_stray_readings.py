@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from skfcprog._utils.scale import UsualRange
 from skfcprog._utils.series import sample
 from skfcprog.base._history import History
 
@@ -12,10 +13,8 @@ _STEADY = 0.1
 # A reading is stray if it leapt this share of the median away, as to open circuit. Where a known
 # load may explain that, it takes a dead sensor or an overload.
 _LEAP, _LEAP_UNDER_LOAD = 0.3, 0.9
-# Of any signal, no reading is this many times its usual size.
-_OVERLOAD = 1e6
-# The models pass over so many stray readings, unless they are this many times the usual size.
-_PASSED_OVER, _OUT_OF_SCALE = 3, 2
+# The models pass over so many stray readings, unless they are overloads.
+_PASSED_OVER = 3
 _FEWEST_READINGS = 20
 
 
@@ -25,16 +24,17 @@ def warn_of_stray_readings(running: History) -> None:
     if len(values) < _FEWEST_READINGS:
         return
     low, median, high = np.quantile(sample(values), [0.25, 0.5, 0.75])
-    size = max(abs(low), abs(high))
     if high - low < _STEADY * abs(median):
         limit = (_LEAP_UNDER_LOAD if running.load.shape[1] else _LEAP) * abs(median)
     else:
-        limit = _OVERLOAD * size or np.inf
-    far = np.abs(values - median) > limit
-    if far.sum() <= _PASSED_OVER and not (np.abs(values[far]) > _OUT_OF_SCALE * size).any():
+        limit = np.inf
+    overloaded = UsualRange.of(values).overloads(values)
+    far = overloaded | (np.abs(values - median) > limit)
+    if far.sum() <= _PASSED_OVER and not overloaded.any():
         return
     # A collapse gets there too, but through the values in between.
-    leaps = np.flatnonzero((far[1:] != far[:-1]) & (np.abs(np.diff(values)) > limit))
+    sudden = (np.abs(np.diff(values)) > limit) | overloaded[1:] | overloaded[:-1]
+    leaps = np.flatnonzero((far[1:] != far[:-1]) & sudden)
     if len(leaps):
         row = leaps[0] + far[leaps[0] + 1]
         warnings.warn(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from skfcprog._utils.validation import FloatArray
+from skfcprog.compose._lives import kaplan_meier
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,7 @@ def with_survivors(
         np.take_along_axis(part, order, axis=1) for part in (lives, weights, failed, beyond)
     )
     outlasts = ~np.logical_or.accumulate((failed & (weights > 0))[:, ::-1], axis=1)[:, ::-1]
-    at_risk = np.cumsum(weights[:, ::-1], axis=1)[:, ::-1]
-    surviving = np.cumprod(1 - weights * (failed | outlasts) / np.maximum(at_risk, 1e-300), axis=1)
-    return lives + beyond * outlasts, -np.diff(surviving, axis=1, prepend=1)
+    return lives + beyond * outlasts, kaplan_meier(failed | outlasts, weights)
 
 
 def _leaves(trees: Any, features: FloatArray) -> sparse.csr_array:

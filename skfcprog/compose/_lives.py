@@ -145,6 +145,16 @@ class Lives:
         return 3 * float(self.length.max()) or 1.0
 
 
+def kaplan_meier(failed: np.ndarray, weights: FloatArray) -> FloatArray:
+    """Return the probability of failing at each of the lives, which rise along the last axis.
+
+    A censored life passes its weight on to the longer ones.
+    """
+    at_risk = np.cumsum(weights[..., ::-1], axis=-1)[..., ::-1]
+    surviving = np.cumprod(1 - weights * failed / np.maximum(at_risk, 1e-300), axis=-1)
+    return -np.diff(surviving, axis=-1, prepend=1)
+
+
 @dataclass(frozen=True)
 class LifeTable:
     """Times of failure and their probabilities (Kaplan-Meier)."""
@@ -157,12 +167,11 @@ class LifeTable:
         """Stacks that outlive the last failure get a Weibull tail, or `inf` if none failed."""
         order = np.lexsort((~lives.failed, lives.end))
         end, failed = lives.end[order], lives.failed[order]
-        surviving = np.cumprod(1 - failed / np.arange(len(end), 0, -1))
-        time, probability = end[failed], -np.diff(surviving, prepend=1)[failed]
-        if surviving[-1] > 0:
+        time, probability = end[failed], kaplan_meier(failed, np.ones(len(end)))[failed]
+        if not failed[-1]:
             tail = _weibull_tail(end, failed) if failed.any() else np.array([np.inf])
-            time = np.append(time, tail)
-            probability = np.append(probability, np.full(len(tail), surviving[-1] / len(tail)))
+            time, each = np.append(time, tail), (1 - probability.sum()) / len(tail)
+            probability = np.append(probability, np.full(len(tail), each))
         return cls(time, probability)
 
     def mean_remaining(self, age: FloatArray) -> FloatArray:

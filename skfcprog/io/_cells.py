@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.cell_faults import sound_readings
 from skfcprog._utils.frames import add_column
 from skfcprog._utils.robust import row_medians
-from skfcprog._utils.validation import FloatArray
 from skfcprog.io._errors import LogError
 from skfcprog.io._names import UNIT_SIZES, parse_label
 
@@ -23,10 +23,6 @@ _NUMBERED = re.compile(
 )
 # In volts: from a fuel cell at its end to an electrolyser's.
 _CELL_VOLTAGES = (0.1, 2.6)
-# Beside the other cells, a dead channel reads under the first share, an overload over the second.
-DEAD_SHARE, OVERLOAD_SHARE = 0.1, 3.0
-# A channel is frozen if it has not changed for so many rows in which the others mostly did.
-_FROZEN_ROWS = 30
 
 
 def cell_columns(headings: Iterable[str]) -> list[str]:
@@ -81,17 +77,6 @@ def cell_voltages(log: pd.DataFrame) -> pd.DataFrame:
     return log[[]]
 
 
-def frozen_channels(readings: FloatArray) -> np.ndarray:
-    """Return which readings, of shape (n_rows, n_cells), stand still while the others move."""
-    same, frozen = readings[1:] == readings[:-1], np.zeros(readings.shape, dtype=bool)
-    lively = same.mean(axis=1) < 0.5
-    for column in np.flatnonzero(same[lively].sum(axis=0) >= _FROZEN_ROWS):
-        run = np.append(0, np.cumsum(~same[:, column]))
-        length, stuck = np.bincount(run), np.bincount(run[1:], lively, run[-1] + 1)
-        frozen[:, column] = ((stuck >= _FROZEN_ROWS) & (stuck > length / 2))[run]
-    return frozen
-
-
 def with_summed_voltage(log: pd.DataFrame) -> pd.DataFrame:
     """Give a log without a stack voltage the sum of its cells.
 
@@ -108,12 +93,10 @@ def with_summed_voltage(log: pd.DataFrame) -> pd.DataFrame:
             )
     values = cells.to_numpy()
     usual = row_medians(values)[:, None]
-    sound = (np.abs(values) >= DEAD_SHARE * usual) & (np.abs(values) <= OVERLOAD_SHARE * usual)
-    sound &= usual > _CELL_VOLTAGES[0]
+    values = np.where(usual > _CELL_VOLTAGES[0], sound_readings(values), np.nan)
+    sound = ~np.isnan(values)
     used = sound.any(axis=0)
-    moving = sound & ~frozen_channels(values)
-    sound = np.where(moving.any(axis=0), moving, sound)
-    offsets = pd.DataFrame(np.where(sound, values - usual, np.nan)[:, used]).ffill().bfill()
+    offsets = pd.DataFrame(values[:, used] - usual).ffill().bfill()
     total = used.sum() * usual[:, 0] + offsets.sum(axis=1).to_numpy() * sound.any(axis=1)
     attrs, log = dict(log.attrs), log.copy()
     add_column(log, "voltage", total, min(1, log.shape[1]))

@@ -175,6 +175,12 @@ def unit_of(column: str) -> str:
     return _UNITS_READ_AS.get(column, parse_label(column).unit or "")
 
 
+def quantity_of(column: str) -> str | None:
+    """Return "voltage" or "power" for a column in such a unit, whatever it is called."""
+    unit = unit_of(column)
+    return next((role for role in ("voltage", "power") if unit and unit_symbol(unit, role)), None)
+
+
 def counts_operation(heading: str) -> bool:
     """Whether a time column is named as one that stands still with the stack."""
     return bool(_OPERATING_CLOCK.search(heading))

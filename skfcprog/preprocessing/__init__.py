@@ -1,5 +1,6 @@
 """Causal transformers for one stack or a fleet table: cleaning, clocks and health indicators."""
 
+from skfcprog.preprocessing._clock import OperatingClock
 from skfcprog.preprocessing._indicators import RPLRTransformer, SOHTransformer
 from skfcprog.preprocessing._operating_hours import OperatingHoursTransformer
 from skfcprog.preprocessing._reference import ReferenceVoltageTransformer
@@ -13,6 +14,7 @@ __all__ = [
     "Finding",
     "GaussianSmoother",
     "LogScreener",
+    "OperatingClock",
     "OperatingHoursTransformer",
     "RPLRTransformer",
     "ReferenceVoltageTransformer",

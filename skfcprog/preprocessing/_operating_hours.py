@@ -1,19 +1,19 @@
 """The clock on which a stack ages."""
 
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skfcprog._utils.series import usual_step
+from skfcprog._utils.series import runs, usual_step
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import find_stops
 from skfcprog.base._internal import find_gaps
 from skfcprog.preprocessing._across_gaps import Readings
 from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
+from skfcprog.preprocessing._clock import OperatingClock, recurs
 
 _Gap: TypeAlias = tuple[float, float, str, str]
 _GAP_COLUMNS = ["stack", "start", "end", "kind", "basis"]
@@ -57,6 +57,10 @@ class OperatingHoursTransformer(AppendingTransformer):
     gaps_ : DataFrame
         A row for each gap: `stack`, `start` and `end` in hours, its `kind`
         ("storage" or "outage") and the `basis` of that ("signal", "default" or "given").
+    running_ : ndarray of bool
+        Which of the fitted rows are under load.
+    clock_ : OperatingClock or None
+        Of a log of one stack: its stops, its pauses and its duty.
 
     See Also
     --------
@@ -100,10 +104,12 @@ class OperatingHoursTransformer(AppendingTransformer):
         return [position for position in self._electrical if position is not None]
 
     def _learn(self, table: Table) -> pd.DataFrame:
-        hours, self.gaps_ = self._count(table)
-        self._so_far = None
+        hours, self.running_, self.gaps_ = self._count(table)
+        self.clock_: OperatingClock | None = None
         if table.stack_column is None:
-            self._so_far = _ClockState.of(table.time, hours, self.gaps_)
+            rows = table.views()[0]
+            self.clock_ = OperatingClock.of(table.time[rows], hours[rows])
+            self._last_step = usual_step(table.time[rows][-100:]), self.running_[rows][-1]
         if not isinstance(self.gaps, str):
             for hour in np.ravel(self.gaps):
                 if not ((self.gaps_["start"] <= hour) & (hour <= self.gaps_["end"])).any():
@@ -112,63 +118,76 @@ class OperatingHoursTransformer(AppendingTransformer):
 
     def _column(self, table: Table) -> FloatArray:
         hours, start = self._count(table)[0], table.time.min()
-        if self._so_far is not None and start > self._so_far.time:  # the same log, going on
-            hours += self._so_far.hours_at(start) - start
+        if self.clock_ is not None and start > self.clock_.now > self.clock_.time[0]:
+            hours += self._hours_when_the_log_goes_on(self.clock_, start) - start
         return hours
 
-    def _count(self, table: Table) -> tuple[FloatArray, pd.DataFrame]:
+    def _hours_when_the_log_goes_on(self, clock: OperatingClock, time: float) -> float:
+        """The last row's state holds for a step. Then comes a break as before, or else the duty."""
+        step, running = self._last_step
+        elapsed, storage = time - clock.now, self.gaps_[self.gaps_["kind"] == "storage"]
+        is_a_break = recurs(np.append(storage["end"] - storage["start"], elapsed))[-1]
+        unlogged = 0.0 if is_a_break else max(elapsed - step, 0)
+        return clock.age + running * min(elapsed, step) + clock.duty * unlogged
+
+    def _count(self, table: Table) -> tuple[FloatArray, np.ndarray, pd.DataFrame]:
         columns = [None if k is None else table.values(k) for k in self._electrical]
-        hours, gaps = np.empty(len(table.time)), []
+        hours, stopped, gaps = np.empty(len(table.time)), np.zeros(len(table.time), dtype=bool), []
         for stack, rows in table.views().items():
             voltage, current = (None if c is None else np.abs(c[rows]) for c in columns)
-            hours[rows], found = self._across_blanks(table.time[rows], voltage, current)
+            if self._positions:
+                stopped[rows] = find_stops(current, voltage, hindsight=self.hindsight)
+            log = _Rows(table.time[rows], voltage, current, stopped[rows])
+            hours[rows], found = self._across_blanks(log)
             gaps += [(stack, *gap) for gap in found]
-        return hours, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
+        return hours, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
 
-    def _across_blanks(
-        self, time: FloatArray, voltage: FloatArray | None, current: FloatArray | None
-    ) -> tuple[FloatArray, list[_Gap]]:
+    def _across_blanks(self, log: "_Rows") -> tuple[FloatArray, list[_Gap]]:
         """Rows with neither reading are as good as not logged, so a stretch of them is a gap."""
-        if voltage is None or current is None:
-            return self._one_stack(time, voltage, current)
-        logged = ~(np.isnan(voltage) & np.isnan(current))
+        if log.voltage is None or log.current is None:
+            return self._one_stack(log)
+        logged = ~(np.isnan(log.voltage) & np.isnan(log.current))
         if logged.all() or not logged.any():
-            return self._one_stack(time, voltage, current)
+            return self._one_stack(log)
         logged[0] = True
-        known, gaps = self._one_stack(time[logged], voltage[logged], current[logged])
+        columns = log.time, log.voltage, log.current, log.stopped
+        known, gaps = self._one_stack(_Rows(*(column[logged] for column in columns)))
         last = np.cumsum(logged) - 1
-        running_on = known[last] + (time - time[logged][last])
+        running_on = known[last] + (log.time - log.time[logged][last])
         return np.minimum(running_on, np.append(known[1:], np.inf)[last]), gaps
 
-    def _one_stack(
-        self, time: FloatArray, voltage: FloatArray | None, current: FloatArray | None
-    ) -> tuple[FloatArray, list[_Gap]]:
-        stopped = np.zeros(len(time), dtype=bool)
-        if voltage is not None or current is not None:
-            stopped = find_stops(current, voltage, hindsight=self.hindsight)
+    def _one_stack(self, log: "_Rows") -> tuple[FloatArray, list[_Gap]]:
+        time, stopped = log.time, log.stopped
         gap_rows, usual = find_gaps(time, self.hindsight)
         # A row's state holds until the next row, or for one usual step into a gap.
         off = np.append(0, np.diff(time) * stopped[:-1])
         off[gap_rows + 1] = time[gap_rows + 1] - time[gap_rows] - usual * ~stopped[gap_rows]
         hours = np.maximum.accumulate(time - np.cumsum(off))
+        corners = np.unique(np.concatenate([[0], *runs(off[1:] > 0), gap_rows, gap_rows + 1]))
 
         ageing_test = None
         gaps: list[_Gap] = []
+        breaks: list[float] = []
         for row in gap_rows.tolist():
             start, end, counted_from = time[row], time[row + 1], row + 1
-            age = hours[row] - time[0]
-            duty = age / (start - time[0]) if start > time[0] else 1.0
-            missed = duty * off[row + 1]
-            kind, basis = self._given_kind(start, end), "given"
+            age, kind, basis = hours[row] - time[0], self._given_kind(start, end), "given"
             if kind == "auto":
-                kind, basis = "storage", "default"
-                telling = age >= _FEWEST_HOURS and missed >= _SMALLEST_SHARE * age
-                if voltage is not None and telling and not _routine(end - start, gaps):
-                    ageing_test = ageing_test or _AgeingTest(hours, voltage, current, stopped)
-                    kind, basis, counted_from = ageing_test.classify(row, missed, self.hindsight)
+                basis = "default"
+                would_show = age >= _FEWEST_HOURS and off[row + 1] >= _SMALLEST_SHARE * age
+                can_ask = log.voltage is not None and would_show
+                if not can_ask or recurs(np.append(breaks, end - start))[-1]:
+                    kind = "storage"
+            if kind != "storage":
+                past = corners[corners <= row]
+                missed = OperatingClock.of(time[past], hours[past]).duty * off[row + 1]
+            if kind == "auto":
+                ageing_test = ageing_test or _AgeingTest(hours, log)
+                kind, basis, counted_from = ageing_test.classify(row, missed, self.hindsight)
             if kind == "outage":
                 hours[counted_from:] += missed
                 ageing_test = None
+            else:
+                breaks.append(end - start)
             gaps.append((float(start), float(end), kind, basis))
         return hours, gaps
 
@@ -178,56 +197,22 @@ class OperatingHoursTransformer(AppendingTransformer):
         return "outage" if any(start <= hour <= end for hour in np.ravel(self.gaps)) else "storage"
 
 
-@dataclass(frozen=True)
-class _ClockState:
-    """Where the clock stood after the fitted rows, and how it had been going."""
+class _Rows(NamedTuple):
+    """One stack's rows in time order."""
 
-    time: float
-    hours: float
-    duty: float
-    last_pace: float
-    step: float
-    longest_break: float
-
-    @classmethod
-    def of(cls, time: FloatArray, hours: FloatArray, gaps: pd.DataFrame) -> "_ClockState | None":
-        if not (time[1:] >= time[:-1]).all():
-            time, hours = np.sort(time), np.sort(hours)
-        if time[-1] == time[0]:
-            return None
-        before = time.searchsorted(time[-1]) - 1
-        pace = (hours[-1] - hours[before]) / (time[-1] - time[before])
-        breaks = (gaps["end"] - gaps["start"])[gaps["kind"] == "storage"].to_numpy(np.float64)
-        duty, step = np.ptp(hours) / np.ptp(time), usual_step(time[-100:])
-        return cls(time[-1], hours[-1], duty, min(pace, 1.0), step, breaks.max(initial=0))
-
-    def hours_at(self, time: float) -> float:
-        """The last state holds for a step. Then comes a break as before, or else the duty."""
-        elapsed = time - self.time
-        unlogged = max(elapsed - self.step, 0) * (elapsed > 1.5 * self.longest_break)
-        return self.hours + self.last_pace * min(elapsed, self.step) + self.duty * unlogged
-
-
-def _routine(length: float, earlier: list[_Gap]) -> bool:
-    """Whether the stack has stood about as long twice before, as over a night or a weekend."""
-    return (
-        sum(kind == "storage" and 2 * (end - start) >= length for start, end, kind, _ in earlier)
-        > 1
-    )
+    time: FloatArray
+    voltage: FloatArray | None
+    current: FloatArray | None
+    stopped: np.ndarray
 
 
 class _AgeingTest:
     """Asks the voltage whether the stack aged through a gap."""
 
-    def __init__(
-        self,
-        hours: FloatArray,
-        voltage: FloatArray,
-        current: FloatArray | None,
-        stopped: np.ndarray,
-    ) -> None:
-        load = np.ones(len(hours)) if current is None else current
-        self.rows = np.flatnonzero(~stopped & (voltage > 0) & (load > 0))
+    def __init__(self, hours: FloatArray, log: _Rows) -> None:
+        voltage = np.asarray(log.voltage)
+        load = np.ones(len(hours)) if log.current is None else log.current
+        self.rows = np.flatnonzero(~log.stopped & (voltage > 0) & (load > 0))
         self.readings = Readings(hours[self.rows], voltage[self.rows], load[self.rows])
 
     def classify(self, row: int, missed: float, hindsight: bool) -> tuple[str, str, int]:

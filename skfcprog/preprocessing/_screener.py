@@ -7,13 +7,15 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.frames import own_copy
+from skfcprog._utils.frozen import frozen_rows
+from skfcprog._utils.scale import LARGEST_READING
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
 from skfcprog.io import temperature_column
+from skfcprog.io._internal import quantity_of
 from skfcprog.preprocessing import _invalid as invalid
 from skfcprog.preprocessing._base import Columns, TableTransformer
-from skfcprog.preprocessing._frozen import frozen_rows
 from skfcprog.preprocessing._jumps import jumps
 
 _CODES = {"frozen": "frozen-signal", "jump": "jump"}
@@ -131,6 +133,7 @@ class LogScreener(TableTransformer):
         self._ranges = {table.position(c): bounds for c, bounds in (self.valid_range or {}).items()}
         by_default = self.columns is None and "voltage" in self._roles
         chosen = [] if by_default or self.columns == [] else super()._select(table)
+        self._voltages = [k for k in chosen if quantity_of(str(names[k])) == "voltage"]
         # The current comes first, as the others are judged by the stops that it shows.
         self._screened = list(dict.fromkeys([*self._roles.values(), *chosen, *self._ranges]))
         return []  # these may hold infinity, which the usual check refuses
@@ -214,12 +217,12 @@ class LogScreener(TableTransformer):
             declared = np.isin(values, self.missing_values) | (values < lowest) | (values > highest)
             yield "declared", np.flatnonzero(declared)
         values = readings[position]
-        implausible = np.abs(values) >= invalid.OVERLOAD
+        implausible = np.abs(values) >= LARGEST_READING
         values = np.where(implausible, np.nan, values) if implausible.any() else values
         dead = np.zeros(len(values), dtype=bool)
         if position in self._ranges:
             implausible = np.isinf(readings[position])
-        elif role == "voltage":
+        elif role == "voltage" or position in self._voltages:
             out_of_range, dead = invalid.invalid_voltage(values, load, stopped, self.hindsight)
             implausible |= out_of_range
         elif role == "current":

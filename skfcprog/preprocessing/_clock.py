@@ -73,6 +73,11 @@ class OperatingClock:
         ahead = self._plan is None or bool(np.allclose(*self._plan))
         return ahead and bool(np.allclose(self.time, self.hours, rtol=0, atol=1e-6))
 
+    def _until(self, time: float) -> "OperatingClock":
+        """Return the clock as it was known at a time."""
+        corners = np.append(self.time[self.time < time], time)
+        return self.of(corners, np.interp(corners, self.time, self.hours))
+
     def with_plan(self, time: FloatArray, running: np.ndarray, step: float) -> "OperatingClock":
         """Follow a repeating plan in place of the duty. A row ran a share of its last `step`."""
         wait = max(time[0] - step - self.now, 0.0)
@@ -122,15 +127,19 @@ class OperatingClock:
         return float(min(ran / window, 1.0)) if ran > 0 and window > 0 else 1.0
 
 
-def _unusual(stops: FloatArray) -> np.ndarray:
-    length = np.diff(stops).ravel()
-    ranked = np.sort(length)
+def recurs(lengths: FloatArray) -> np.ndarray:
+    """Return which stretches of time off have their like among the others, as nights do."""
+    ranked = np.sort(lengths)
 
     def others(at_least: FloatArray) -> np.ndarray:
         return len(ranked) - ranked.searchsorted(at_least) - 1
 
-    recurs = np.where(length <= _LONG_WEEKEND, others(length / 5) >= 1, others(length / 2) >= 2)
-    return (length > _ALWAYS_ROUTINE) & ~recurs
+    return np.where(lengths <= _LONG_WEEKEND, others(lengths / 5) >= 1, others(lengths / 2) >= 2)
+
+
+def _unusual(stops: FloatArray) -> np.ndarray:
+    lengths = np.diff(stops).ravel()
+    return (lengths > _ALWAYS_ROUTINE) & ~recurs(lengths)
 
 
 def _repeating(x: FloatArray, xs: FloatArray, ys: FloatArray) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Stretches in which a sensor repeats its last reading."""
+"""The one definition of a frozen sensor: a stretch in which it repeats its last reading."""
 
 import numpy as np
 
