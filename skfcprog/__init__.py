@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from skfcprog.base import EndOfLife
     from skfcprog.compose import (
+        FirstCellForecaster,
         MeanLifeRegressor,
         RULRegressor,
         SimilarityRegressor,
@@ -30,6 +31,7 @@ __all__ = [
     "BacktestEnsembleForecaster",
     "ESNForecaster",
     "EndOfLife",
+    "FirstCellForecaster",
     "LSSVMForecaster",
     "LSSVMRPFForecaster",
     "LSSVMRegressor",

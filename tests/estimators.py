@@ -3,6 +3,7 @@
 from skfcprog import (
     BacktestEnsembleForecaster,
     ESNForecaster,
+    FirstCellForecaster,
     LastValueForecaster,
     LinearTrendForecaster,
     LocalEnsembleRegressor,
@@ -47,6 +48,7 @@ FORECASTERS = [
     LSSVMForecaster(random_state=0),
     LSSVMRPFForecaster(random_state=0),
     TransformedTargetForecaster(small_filter(), GaussianSmoother(3)),
+    FirstCellForecaster(LinearTrendForecaster(random_state=0)),
     BacktestEnsembleForecaster(
         [("line", LinearTrendForecaster()), ("filter", small_filter())], random_state=0
     ),

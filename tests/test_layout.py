@@ -54,7 +54,7 @@ SHARED = {
     ("ensemble", "compose._lives"),
     ("analysis", "physics._polarization"),
     ("plotting", "physics._polarization"),
-    ("analysis", "preprocessing._reference"),
+    ("analysis", "model_selection._backtest"),
     ("report", "model_selection._backtest"),
     ("report", "plotting._display"),
     ("trend", "base._shapes"),

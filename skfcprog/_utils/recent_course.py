@@ -10,6 +10,8 @@ from skfcprog._utils.validation import FloatArray
 _FEWEST_BEFORE, _FEWEST_AFTER = 8, 3
 # A break counts if it has led this many of the earlier scatters off the earlier line.
 _SCATTERS = 6.0
+# A cell's step or knee counts from this share of its voltage, some 10 mV.
+LEAST_CELL_BREAK = 0.015
 
 
 def last_share(hours: FloatArray, share: float) -> slice:

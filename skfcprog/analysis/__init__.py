@@ -11,12 +11,13 @@ Each function only composes public steps, and returns data that holds them all.
 from skfcprog.analysis._cautions import Caution
 from skfcprog.analysis._cells import CellAnalysis, analyse_cells
 from skfcprog.analysis._comparison import ModelComparison, compare_models
-from skfcprog.analysis._first_cell import CellLimit
 from skfcprog.analysis._fleet import FleetAnalysis, analyse_fleet
 from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._life import StackLife
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._stack import StackAnalysis, analyse_stack
+from skfcprog.compose import CellLimit
 from skfcprog.preprocessing import OperatingClock
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "OperatingClock",
     "Settings",
     "StackAnalysis",
+    "StackLife",
     "analyse_cells",
     "analyse_fleet",
     "analyse_stack",

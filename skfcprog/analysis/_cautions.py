@@ -10,17 +10,15 @@ import pandas as pd
 
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cells import CellAnalysis
-from skfcprog.analysis._first_cell import CellLimit
-from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._indicator import FEWEST_TIMES, Indicator
 from skfcprog.analysis._models import on_operating_clock
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._signals import logged
-from skfcprog.analysis._steps import LOAD_SWING, load_range, runs_by_its_own_clock
-from skfcprog.base import find_stops
+from skfcprog.analysis._steps import LOAD_SWING, runs_by_its_own_clock
 from skfcprog.base._internal import BASELINE_HOURS
+from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
 from skfcprog.preprocessing import ReferenceVoltageTransformer
-from skfcprog.preprocessing._reference import LOW_REFERENCE
+from skfcprog.preprocessing._internal import LOW_REFERENCE
 from skfcprog.trend import TrendRecoveryForecaster
 
 _FEWEST_HOURS, _FEWEST_POINTS, _FARTHEST_REACH = 100, 20, 3
@@ -70,16 +68,27 @@ def model_warnings() -> Iterator[list[Caution]]:
 
 def about_the_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     yield from about_the_source(indicator.table)
-    yield from about_the_readings(indicator)
-    yield from about_the_level(indicator, settings)
-    hours = indicator.measured[0]
-    if np.ptp(hours) < _FEWEST_HOURS or len(hours) < _FEWEST_POINTS:
-        yield caution("short-history", points=len(hours), hours=np.ptp(hours))
+    yield from _about_the_readings(indicator)
+    yield from _about_the_level(indicator, settings)
     yield from _about_pauses(indicator, settings)
-    yield from about_the_reference(indicator, settings)
-    yield from about_the_load(indicator)
+    yield from _about_the_reference(indicator, settings)
+    if indicator.shows_the_load:
+        low, high = indicator.load_range or (0, 0)
+        yield caution("varying-load", name=indicator.name, low=low, high=high)
     yield from _about_unseen_hours(indicator, settings)
-    yield from about_the_side(indicator, settings)
+    yield from _about_the_side(indicator, settings)
+
+
+def about_the_length(
+    indicator: Indicator, longest_known: Indicator | None = None
+) -> Iterator[Caution]:
+    hours, known = indicator.measured[0], _longest_record(indicator, longest_known)
+    if len(hours) < FEWEST_TIMES or np.ptp(known) < _FEWEST_HOURS or len(known) < _FEWEST_POINTS:
+        yield caution("short-history", points=len(hours), hours=np.ptp(hours))
+
+
+def _longest_record(indicator: Indicator, longest_known: Indicator | None) -> FloatArray:
+    return max((one.measured[0] for one in (indicator, longest_known) if one), key=np.ptp)
 
 
 def about_the_source(log: pd.DataFrame) -> Iterator[Caution]:
@@ -95,39 +104,32 @@ def about_the_source(log: pd.DataFrame) -> Iterator[Caution]:
             yield caution("rows-skipped", path=file["path"], skipped=skipped, newest=newest)
 
 
-def about_the_readings(indicator: Indicator, stack: Any = None) -> Iterator[Caution]:
+def _about_the_readings(indicator: Indicator) -> Iterator[Caution]:
     for finding in indicator.findings:
-        facts = finding._replace(stack=stack)._asdict()
-        yield Caution(finding.code, f"finding:{finding.reason}", facts)
+        yield Caution(finding.code, f"finding:{finding.reason}", finding._asdict())
 
 
-def about_the_level(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+def _about_the_level(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     level, baseline = indicator.rule.level, abs(indicator.rule.baseline or 0)
-    electrical = indicator.name == "power" or indicator.unit in ("V", "mV")
+    electrical = indicator.kind in ("voltage", "power")
     plausible = baseline / _LEVEL_FACTOR < abs(level) < baseline * _LEVEL_FACTOR
     if electrical and settings.rule.percentage is None and not plausible and baseline:
         facts: Any = {"name": indicator.name, "unit": indicator.unit, "baseline": baseline}
         yield caution("implausible-threshold", level=level, **facts)
 
 
-def about_the_load(indicator: Indicator) -> Iterator[Caution]:
-    raw = indicator.name in ("voltage", "power") and indicator.reference is None
-    if raw and (currents := load_range(logged(indicator.table, "current"))):
-        yield caution("varying-load", name=indicator.name, low=currents[0], high=currents[1])
-
-
-def about_the_reference(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+def _about_the_reference(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     if (reference := indicator.reference) is None:
         return
     table, current = indicator.table, reference["current"]
     if indicator.step(ReferenceVoltageTransformer).current is None:
-        high = (load_range(logged(table, "current")) or (0, 0))[1]
+        high = (indicator.load_range or (0, 0))[1]
         if current < LOW_REFERENCE * high:
             yield caution("reference", "low-reference", current=current, high=high)
         if settings.rule.baseline is not None:
             yield caution("reference", "baseline-current", current=current)
-    rows = table.iloc[:: len(table) // _ROWS_SAMPLED + 1]
-    rows = rows[~find_stops(logged(rows, "current"))]
+    under_load = np.flatnonzero(indicator.running)
+    rows = table.iloc[under_load[:: len(under_load) // _ROWS_SAMPLED + 1]]
     for name, value in reference["conditions"].items():
         days = rows[name].groupby(rows.get("operating_hours", rows["time"]) // BASELINE_HOURS)
         drift = float(np.ptp(days.median().dropna())) if days.count().any() else 0.0
@@ -135,16 +137,16 @@ def about_the_reference(indicator: Indicator, settings: Settings) -> Iterator[Ca
             yield caution("reference", "drifting-condition", name=name, drift=drift)
 
 
-def about_the_side(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
+def _about_the_side(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     rule, asked, (hours, values) = indicator.rule, settings.rule, indicator.measured
     baseline = float(rule.baseline or 0)
     latest = np.median(values[hours >= hours[-1] - BASELINE_HOURS])
     progress = (latest - baseline) / ((rule.level - baseline) or np.inf)
-    electrical = indicator.name in ("voltage", "power", "rplr")
+    electrical = indicator.kind is not None
     # A fuel cell's voltage falls. One that must rise is in doubt unless it does, or was said to.
     said = asked.direction is not None or asked.percentage is not None
     unlikely = electrical and rule.sign > 0 and not said and progress <= 0
-    away = electrical and progress < -_MOVED_AWAY and not any(about_the_load(indicator))
+    away = electrical and progress < -_MOVED_AWAY and not indicator.shows_the_load
     if rule.beyond(baseline) or unlikely or away:
         facts = {"name": indicator.name, "unit": indicator.unit, "latest": latest}
         yield caution("wrong-side", rule=rule, **facts)
@@ -168,35 +170,25 @@ def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]
 
 
 def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
-    (at_first, at_last), clock = unseen_hours(indicator), indicator.clock
-    facts = {"name": indicator.name, "reference": indicator.reference}
-    from_the_log = settings.rule.percentage is not None and settings.rule.baseline is None
-    if from_the_log and at_first:
-        yield caution("unmeasured", "late-baseline", hours=at_first, **facts)
-    if from_the_log and starts_late(indicator):
-        yield caution("unmeasured", "late-start", hours=clock.hours[0])
-    if at_last:
-        yield caution("unmeasured", "stale", hours=at_last, **facts)
-
-
-def unseen_hours(indicator: Indicator) -> tuple[float, float]:
-    """Return the hours without the indicator at the log's start and end; 0 if too few to count."""
     hours, clock = indicator.measured[0], indicator.clock
-    enough = max(BASELINE_HOURS, _UNSEEN_SHARE * (clock.age - clock.hours[0]))
-    at_first, at_last = hours[0] - clock.hours[0], clock.age - hours[-1]
-    return at_first * (at_first > enough), at_last * (at_last > enough)
+    first, facts = clock.hours[0], {"name": indicator.name, "reference": indicator.reference}
+    enough = max(BASELINE_HOURS, _UNSEEN_SHARE * (clock.age - first))
+    if settings.rule.percentage is not None and settings.rule.baseline is None:
+        if hours[0] - first > enough:
+            yield caution("unmeasured", "late-baseline", hours=hours[0] - first, **facts)
+        if first > max(_FEWEST_HOURS, _UNSEEN_SHARE * clock.age):
+            yield caution("unmeasured", "late-start", hours=first)
+    if clock.age - hours[-1] > enough:
+        yield caution("unmeasured", "stale", hours=clock.age - hours[-1], **facts)
 
 
-def starts_late(indicator: Indicator) -> bool:
-    """Whether the log's clock says that the stack had run for long before its first row."""
-    first = indicator.clock.hours[0]
-    return bool(first > max(_FEWEST_HOURS, _UNSEEN_SHARE * indicator.clock.age))
-
-
-def about_the_rate(indicator: Indicator, X: FloatArray, fitted: Any = None) -> Iterator[Caution]:
+def about_the_rate(indicator: Indicator, fitted: Any = None) -> Iterator[Caution]:
     """The default model is asked, whichever one forecasts."""
     if not isinstance(fitted, TrendRecoveryForecaster):
-        fitted = on_operating_clock(TrendRecoveryForecaster(), indicator.clock).fit(X, indicator.y)
+        if len(np.unique(indicator.measured[0])) < FEWEST_TIMES:
+            return
+        fitted = on_operating_clock(TrendRecoveryForecaster(), indicator.clock)
+        fitted.fit(indicator._X_without_plan, indicator.y)
     towards = fitted.irreversible_rate_ * indicator.rule.sign > 0
     if towards and fitted.speeding_up_probability_ > _CREDIBLE:
         yield caution("speeding-up", probability=fitted.speeding_up_probability_)
@@ -225,10 +217,13 @@ def about_the_cells(cells: CellAnalysis | None, limit: CellLimit | None) -> Iter
 
 
 def about_the_life(
-    rul: RULDistribution, indicator: Indicator, cell_limit: CellLimit | None
+    rul: RULDistribution,
+    indicator: Indicator,
+    cell_limit: CellLimit | None,
+    longest_known: Indicator | None,
 ) -> Iterator[Caution]:
     """`rul` is on the log's clock."""
-    hours, values = indicator.measured
+    values = indicator.measured[1]
     if indicator.collapse is not None:
         yield caution(
             "already-passed", "collapse", time=indicator.clock.to_clock(indicator.collapse)
@@ -239,7 +234,8 @@ def about_the_life(
         yield caution("already-passed", "cell-passed", threshold=cell_limit.threshold)
     elif rul.median() == 0:
         yield caution("already-passed", "within-the-hold")
-    reach = rul.median() * indicator.clock.duty / np.ptp(hours)
+    known = np.ptp(_longest_record(indicator, longest_known))
+    reach = rul.median() * indicator.clock.duty / known if known else 0.0
     if rul.censored_fraction >= 0.5:
         yield caution("mostly-censored", share=rul.censored_fraction, horizon=rul.horizon)
     elif reach > _FARTHEST_REACH:

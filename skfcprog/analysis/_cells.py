@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.cell_faults import sound_readings
-from skfcprog._utils.recent_course import find_break, fit_lines, last_share
+from skfcprog._utils.recent_course import LEAST_CELL_BREAK, find_break, fit_lines, last_share
 from skfcprog._utils.robust import robust_spread, row_medians
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._signals import floats, logged
-from skfcprog.analysis._steps import load_range
-from skfcprog.base import find_stops
 from skfcprog.io import cell_voltages
 
 # The record is cut into so many blocks, but its last days into hours at most: a cell can fail fast.
@@ -27,8 +25,6 @@ _LEVEL_SHARE, _RATE_SHARE = 0.05, 0.25
 # share off since the start; and by so many of the other cells' spreads. End cells commonly run
 # 10-20 mV low, which is some 3%.
 _FAR_OFF, _MOVED_OFF, _SPREADS = 0.05, 0.03, 5.0
-# A step or a knee counts from this share of a cell's voltage, some 10 mV.
-LEAST_BREAK = 0.015
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,11 +84,11 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     cells, stack = cell_voltages(table), logged(table, "voltage")
     if not cells.shape[1] or stack is None:
         return None
-    hours = floats(table, "operating_hours" if "operating_hours" in table else "time")
+    hours = indicator._row_hours
     back, width = hours[-1] - hours, (np.ptp(hours) or 1.0) / _BLOCKS
     hourly = np.minimum(back, _HOURLY_HOURS)
     block = -(hourly / min(width, 1.0) + (back - hourly) / width + 1e-9).astype(np.intp)
-    rows, current = _comparable_rows(indicator, stack, block)
+    rows, current = _comparable_rows(indicator, block)
     rows = rows[:: -(len(rows) * cells.shape[1] // _MOST_READINGS + 1)][::-1]
     if not len(rows):
         return None
@@ -107,7 +103,7 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
         return None
     index = pd.Index(shared["hours"], name="operating_hours")
     voltages = offsets.add(shared["pack"], axis=0).set_axis(index)
-    rises = indicator.rule.sign > 0 and indicator.name in ("voltage", "power")
+    rises = indicator.rule.sign > 0 and indicator.kind in ("voltage", "power")
     summary = _summary(index.to_numpy(), offsets, shared["pack"].to_numpy(), 1 if rises else -1)
     ratio = (shared["stack"].to_numpy() / voltages.mean(axis=1)).median()
     n_logged = int(voltages.notna().any().sum())
@@ -116,13 +112,33 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     return CellAnalysis(summary, voltages, shared["stack"].set_axis(index), current, n_cells)
 
 
-def _comparable_rows(
-    indicator: Indicator, stack: FloatArray, block: np.ndarray
-) -> tuple[np.ndarray, float | None]:
-    load = logged(indicator.table, "current")
-    running = ~find_stops(load, stack)
-    if load is None or (swing := load_range(load)) is None:
+def cells_beside(cells: CellAnalysis | None, indicator: Indicator) -> pd.DataFrame:
+    """Return the cells' voltages at the indicator's rows, and at its reference conditions."""
+    if cells is None:
+        raise ValueError(
+            "`cell_threshold=` needs cell voltages under load, in columns such as U1, 'Cell 17', "
+            "CV01 or V_cell_3; the log has none."
+        )
+    if indicator.name != "voltage":
+        raise ValueError(f"`cell_threshold=` serves the signal voltage, not {indicator.name!r}.")
+    if cells.current is not None and indicator.reference is None:
+        raise ValueError(
+            "the load varies, so `cell_threshold=` needs the current at which it holds; give it "
+            "with `at_current=`."
+        )
+    measured = np.flatnonzero(~np.isnan(indicator.y))
+    places = indicator.X[measured, 0].searchsorted(cells.voltages.index)
+    rows = measured[np.minimum(places, len(measured) - 1)]
+    correction = ((indicator.y[rows] - cells.stack) / cells.n_cells).fillna(0)
+    corrected = cells.voltages.add(correction, axis=0)
+    return corrected.groupby(rows).mean().reindex(range(len(indicator.y)))
+
+
+def _comparable_rows(indicator: Indicator, block: np.ndarray) -> tuple[np.ndarray, float | None]:
+    running, swing = indicator.running, indicator.load_range
+    if swing is None:
         return np.flatnonzero(running), None
+    load = floats(indicator.table, "current")
     current = swing[1] if indicator.reference is None else indicator.reference["current"]
     close, near = (running & (np.abs(np.abs(load) / current - 1) <= s) for s in _NEAR_CURRENTS)
     enough = len(np.unique(block[close])) >= 0.7 * len(np.unique(block[near]))
@@ -138,9 +154,9 @@ def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: i
     *now, level = fit_lines(hours[latest], values[latest], hours[-1])[0]
     *relative, rate = 1e6 * fit_lines(hours[recent], values[recent], hours[-1])[1]
     for k in np.flatnonzero(
-        offsets.iloc[recent].max() - offsets.iloc[recent].min() > LEAST_BREAK * level
+        offsets.iloc[recent].max() - offsets.iloc[recent].min() > LEAST_CELL_BREAK * level
     ):
-        since = find_break(hours, values[:, k], sign, LEAST_BREAK * level)
+        since = find_break(hours, values[:, k], sign, LEAST_CELL_BREAK * level)
         if since is not None and since.start > recent.start:
             (now[k],), (slope,) = fit_lines(hours[since], values[since, k, None], hours[-1])
             relative[k] = 1e6 * slope

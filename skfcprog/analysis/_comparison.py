@@ -1,20 +1,22 @@
 """How forecasters would have done on a stack's past, beside the straight line."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import _cautions as cautions
-from skfcprog.analysis._indicator import Indicator, as_log, health_indicator
-from skfcprog.analysis._models import backtest_on_log_clock, on_operating_clock
+from skfcprog.analysis._indicator import Indicator, indicator_of
+from skfcprog.analysis._models import backtest_on_log_clock
 from skfcprog.analysis._settings import Settings
+from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster
 from skfcprog.model_selection import BacktestResult
+from skfcprog.model_selection._backtest import FIRST_ORIGIN
 from skfcprog.physics import PolarizationCurve
+from skfcprog.preprocessing import OperatingClock
 
 _BEFORE_ANY_ORIGIN = 0.25  # of the record
 
@@ -41,20 +43,24 @@ class ModelComparison:
     cautions: list[cautions.Caution]
 
 
-def _with_early_reference(
-    log: pd.DataFrame, settings: Settings, chain: dict[str, Any], options: dict[str, Any]
-) -> Settings:
-    """Choose the reference current by all rows before the first origin, not by the first day."""
-    if settings.at_current is not None or any(step is not None for step in chain.values()):
-        return settings
-    start, end = log["time"].min(), min(log["time"].max(), settings.until or np.inf)
-    origins = options.get("origins", 0)
-    until = np.min(origins) if np.ndim(origins) else start + _BEFORE_ANY_ORIGIN * (end - start)
-    try:
-        reference = health_indicator(log, replace(settings, until=until)).reference
-    except ValueError:  # too few rows so early; the whole log will say if more is wrong
-        return settings
-    return settings if reference is None else replace(settings, at_current=reference["current"])
+def causal_indicator(log: Any, settings: Settings, chain: Chain, origins: Any) -> Indicator:
+    """Take a log through steps that no row after the first origin has a say in."""
+
+    def up_to(known_until: Callable[[OperatingClock], float]) -> Indicator:
+        return indicator_of(log, settings, replace(chain, hindsight=False, known_until=known_until))
+
+    def usual_start(clock: OperatingClock) -> float:
+        return clock.hours[0] + _BEFORE_ANY_ORIGIN * (clock.age - clock.hours[0])
+
+    if np.ndim(origins):
+        return up_to(lambda clock: float(clock.to_operating(np.min(origins))))
+    indicator = up_to(usual_start)
+    hours = indicator.measured[0]
+    first_origin = hours[0] + FIRST_ORIGIN * np.ptp(hours)
+    # The origins are spread over the measurements, which may end long before the log does.
+    if first_origin < usual_start(indicator.clock):
+        return up_to(lambda _: first_origin)
+    return indicator
 
 
 def compare_models(
@@ -80,11 +86,8 @@ def compare_models(
     **options
         For `skfcprog.model_selection.backtest`, such as a number of `origins` or `n_jobs`.
     """
-    chain: dict[str, Any] = {"polarization": polarization, "steps": steps}
-    log = as_log(log)
-    indicator = health_indicator(
-        log, _with_early_reference(log, settings, chain, options), **chain, hindsight=False
-    )
+    chain = Chain(polarization, steps)
+    indicator = causal_indicator(log, settings, chain, options.get("origins", 0))
     clock = indicator.clock
     span = float(np.ptp(indicator.measured[0])) / clock.duty
     window, horizon = window or span / 4, settings.horizon or 10 * span
@@ -92,7 +95,7 @@ def compare_models(
         options["origins"] = clock.to_operating(options["origins"])
     with cautions.model_warnings() as warned:
         result = backtest_on_log_clock(
-            {name: on_operating_clock(model, clock) for name, model in models.items()},
+            models,
             indicator._X_without_plan,
             indicator.y,
             clock,
@@ -103,6 +106,7 @@ def compare_models(
             **options,
         )
     warned += cautions.about_the_log(indicator, settings)
+    warned += cautions.about_the_length(indicator)
     for name in models:
         warned += cautions.about_the_backtest(name, result.summary.loc[name], settings.coverage)
     return ModelComparison(result, indicator, settings, window, horizon, warned)

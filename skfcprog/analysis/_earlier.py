@@ -1,22 +1,22 @@
 """What the chain would have answered, had the log ended sooner."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skfcprog.analysis._cautions import model_warnings
-from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._indicator import Indicator, indicator_of
 from skfcprog.analysis._models import on_operating_clock
 from skfcprog.analysis._settings import Settings
+from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster
 
 _SHARES_OF_THE_RECORD = np.linspace(0.3, 0.9, 7)
 
 
 def earlier_predictions(
-    whole: Indicator, settings: Settings, template: BaseForecaster, chain: dict[str, Any]
+    whole: Indicator, settings: Settings, template: BaseForecaster, chain: Chain
 ) -> pd.DataFrame:
     clock, rows = whole.clock, []
     if whole.reference:  # the question stays the same
@@ -25,7 +25,7 @@ def earlier_predictions(
     times = clock.to_clock(clock.hours[0] + span * _SHARES_OF_THE_RECORD)
     for time in (*times, clock.now):
         try:
-            part = health_indicator(whole.log, replace(settings, until=time), **chain)
+            part = indicator_of(whole.log, replace(settings, until=time), chain)
             with model_warnings():
                 model = on_operating_clock(template, part.clock).fit(part._X_without_plan, part.y)
                 rul = model.predict_rul(part.rule, horizon=10 * span)

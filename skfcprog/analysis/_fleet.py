@@ -1,19 +1,23 @@
 """The remaining life of running stacks, learned from stacks that ran before."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.parallel import delayed
 
+from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
+from skfcprog._utils.table import as_frame
 from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._cautions import Caution, caution
 from skfcprog.analysis._fleet_model import (
     after_a_knee,
     choose_regressor,
-    coarsened,
     fit_regressor,
     lives_now,
     name_of,
@@ -21,15 +25,16 @@ from skfcprog.analysis._fleet_model import (
 )
 from skfcprog.analysis._fleet_stacks import FleetStacks, path_of, with_shared_reference
 from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._life import StackLife, stack_life
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._stack import replacement, unless_collapsed
-from skfcprog.base import BaseForecaster, EndOfLife
+from skfcprog.analysis._steps import Chain
+from skfcprog.base import BaseForecaster, EndOfLife, unwrap
 from skfcprog.base._internal import fleet_rule
-from skfcprog.datasets import rul_labels
 from skfcprog.distribution import RULDistribution
+from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import LogError, read_fleet
 
-_FEWEST_FAILURES, _FEWEST_POINTS = 3, 3
+_FEWEST_FAILURES = 3
 _FAILURE_TIMES = 200
 
 
@@ -50,6 +55,11 @@ class FleetAnalysis:
         For a percentage, at the history's median level.
     settings : Settings
     cautions : list of Caution
+        The stacks' own, with like ones as one that lists its `stacks`; and the fleet's.
+    stacks : dict
+        Each running stack's `StackLife`, with its dates and its own cautions.
+    table : DataFrame
+        The running stacks as the regressor saw them: `stack`, `time` and the signal.
     """
 
     rul: dict[Any, RULDistribution]
@@ -61,6 +71,8 @@ class FleetAnalysis:
     cautions: list[Caution]
     _past: FleetStacks
     _present: FleetStacks
+    stacks: dict[Any, StackLife] = field(default_factory=dict)
+    table: Any = None
 
     @property
     def history(self) -> dict[Any, Indicator]:
@@ -74,7 +86,7 @@ class FleetAnalysis:
 
     def replacement(self, stack: Any) -> dict[str, float]:
         """Return one stack's waits, as `StackAnalysis.replacement` does."""
-        return replacement(self.operating_rul[stack], self.running[stack].clock, self.settings)
+        return replace(self.stacks[stack], settings=self.settings).replacement()
 
     def expected_failures(self) -> pd.DataFrame:
         """Return how many running stacks will have failed, by the time from each one's last row.
@@ -108,6 +120,8 @@ def analyse_fleet(
     settings: Settings,
     forecaster: BaseForecaster | None = None,
     *,
+    steps: Pipeline | None = None,
+    regressor: Any = None,
     name: str | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -124,6 +138,12 @@ def analyse_fleet(
     forecaster : forecaster, optional
         To extrapolate each stack with. By default, with ten failures or more, a linear filter
         and a `SimilarityRegressor` are combined; with fewer, a `TrendRecoveryForecaster` serves.
+    steps : Pipeline, optional
+        Transformers for each stack, as for `health_indicator`.
+    regressor : fleet regressor, optional
+        In place of the default. A clone is fitted on `stack`, `time` in operating hours and the
+        signal under its own name, with the RUL by the settings. One that has no distribution is
+        given one by a `LocalEnsembleRegressor`.
     name : str, optional
         What to call the model.
     n_jobs : int, optional
@@ -135,9 +155,12 @@ def analyse_fleet(
     """
     if settings.cell_threshold is not None:
         raise ValueError("`cell_threshold=` serves one stack's log, not a fleet.")
-    history, current = _as_fleet(history), _as_fleet(current)
-    settings = with_shared_reference(history, current, settings)
-    past, present = (FleetStacks.of(log, settings, n_jobs, progress) for log in (history, current))
+    if forecaster is not None and regressor is not None:
+        raise ValueError("Give a forecaster or a regressor, not both.")
+    history, current, chain = _as_fleet(history), _as_fleet(current), Chain(steps=steps)
+    settings = with_shared_reference(history, current, settings, chain)
+    past = FleetStacks.of(history, settings, chain, n_jobs, progress)
+    present = FleetStacks.of(current, settings, chain, n_jobs, progress)
     if past.time_unit != present.time_unit:
         raise LogError(
             f"{path_of(current)}: its time is in {present.time_unit}, but the history's is in "
@@ -145,95 +168,92 @@ def analyse_fleet(
         )
     rule, level = fleet_rule(settings.rule, [one.rule for one in past.indicators.values()])
     rule = replace(rule, threshold=level, baseline=None)
-    X, running = past.table(level), present.table(level)
-    varies = any(any(cautions.about_the_load(one)) for one in present.indicators.values())
-    load = "current" if "current" in X and "current" in running else None
-    labels = rul_labels(X, "signal", rule)
-    n_failed = X["stack"][~np.isnan(labels)].nunique()
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
-    model = choose_regressor(forecaster, rule, load, varies, n_failed, settings.horizon, seed)
-    if uses_similarity(model):
-        X, labels, running = coarsened(X, labels, running)
+    X, running = (one.table(level if regressor is None else None) for one in (past, present))
+    load = "current" if "current" in X and "current" in running else None
+    if regressor is None:
+        varies = any(one.shows_the_load for one in present.indicators.values())
+        n_failed = len(past.indicators) - len(past.censored)
+        model = choose_regressor(forecaster, rule, load, varies, n_failed, settings.horizon, seed)
+        name, heading = name or name_of(model, forecaster), "signal"
     else:
-        X, running = (t[["stack", "time", "signal", *filter(None, [load])]] for t in (X, running))
-    rul, operating, unlike = {}, {}, []
+        name, model = name or type(regressor).__name__, clone(regressor)
+        if not hasattr(unwrap(getattr(model, "estimator", model))[0], "predict_distribution"):
+            model = LocalEnsembleRegressor([model])
+        named = [value for value in model.get_params().values() if isinstance(value, str)]
+        heading = "signal" if "signal" in named else past.first.name
+    overrule = regressor is None and uses_similarity(model)
+    columns = ["stack", "time", "signal", *([load] if load and not overrule else [])]
+    X, running = (table[columns].rename(columns={"signal": heading}) for table in (X, running))
     with cautions.model_warnings() as warned:
-        fit_regressor(model, X, labels, n_jobs, progress)
-        lives = lives_now(model, running, n_jobs, progress)
+        fit_regressor(model, X, past.labels(), n_jobs, progress)
+        lives = lives_now(model, running, overrule, n_jobs, progress)
+
+    longest = max(past.indicators.values(), key=lambda one: np.ptp(one.measured[0]))
+    jobs, unlike = [], []
     for stack, indicator in present.indicators.items():
-        clock = indicator.clock
-        horizon = min(model.horizon_, clock.duty * (settings.horizon or np.inf))
-        draws, is_unlike = lives[stack]
-        if (
-            uses_similarity(model)
-            and (own_draws := after_a_knee(indicator, draws, seed)) is not None
-        ):
+        (found, is_unlike), clock = lives[stack], indicator.clock
+        draws = found.samples
+        if overrule and (own_draws := after_a_knee(indicator, draws, seed)) is not None:
             draws, is_unlike = own_draws, True
         unlike += [stack] * is_unlike
-        own = RULDistribution(draws, horizon=horizon, time=clock.age)
-        operating[stack] = unless_collapsed(own, indicator)
-        rul[stack] = clock.rul(operating[stack])
-    name = name or name_of(model, forecaster)
-    analysis = FleetAnalysis(rul, operating, model, name, rule, settings, warned, past, present)
-    warned += _about_the_fleet(analysis, unlike)
-    return analysis
+        horizon = min(found.horizon, clock.duty * (settings.horizon or np.inf))
+        operating = RULDistribution(draws, horizon=horizon, time=clock.age)
+        jobs.append(delayed(stack_life)(operating, indicator, settings, longest_known=longest))
+    stacks = dict(zip(present.indicators, run_jobs(jobs, n_jobs), strict=True))
+    warned += _about_the_fleet(past, present, unlike)
+    warned += _grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
+    learned = {k: cautions.about_the_log(one, settings) for k, one in past.indicators.items()}
+    warned += _grouped(learned, history=True)
+    return FleetAnalysis(
+        rul={stack: life.rul for stack, life in stacks.items()},
+        operating_rul={stack: life.operating_rul for stack, life in stacks.items()},
+        regressor=model,
+        name=name,
+        rule=rule,
+        settings=settings,
+        cautions=warned,
+        _past=past,
+        _present=present,
+        stacks=stacks,
+        table=running,
+    )
 
 
-def _as_fleet(table: pd.DataFrame) -> pd.DataFrame:
+def _as_fleet(given: Any) -> pd.DataFrame:
+    table = as_frame(given)
     ready = {"stack", "time"} <= set(table) and table["time"].dtype.kind in "iuf"
     return table if ready else read_fleet(table)
 
 
-def _about_the_fleet(analysis: FleetAnalysis, unlike: list[Any]) -> Iterator[Caution]:
-    past, present, censored = analysis._past, analysis._present, analysis.regressor.censored_stacks_
+def _grouped(by_stack: dict[Any, Any], history: bool) -> list[Caution]:
+    """Make one of like cautions. It has the first stack's facts, and lists all the `stacks`."""
+    groups: dict[Any, Caution] = {}
+    for stack, found in by_stack.items():
+        for code, reason, facts in found:
+            if code != "rows-skipped":  # that is a file's, and said once for it
+                shared = facts | {"stack": stack, "stacks": [], "history": history}
+                key = reason, facts.get("column"), stack if code == "jump" else None
+                stacks = groups.setdefault(key, Caution(code, reason, shared)).facts["stacks"]
+                stacks += [] if stacks[-1:] == [stack] else [stack]
+    return list(groups.values())
+
+
+def _about_the_fleet(
+    past: FleetStacks, present: FleetStacks, unlike: list[Any]
+) -> Iterator[Caution]:
     for table in past, present:
         yield from cautions.about_the_source(table.log)
         yield from (caution("faulty-stack", stack=k, cause=v) for k, v in table.faulty.items())
-        for stack, indicator in table.indicators.items():
-            yield from cautions.about_the_readings(indicator, stack)
-    yield from cautions.about_the_level(past.first, analysis.settings)
-    if (n_failed := len(past.indicators) - len(censored)) < _FEWEST_FAILURES:
+    if (n_failed := len(past.indicators) - len(past.censored)) < _FEWEST_FAILURES:
         yield caution("few-failures", count=n_failed)
-    sides = [
-        list(cautions.about_the_side(one, analysis.settings)) for one in past.indicators.values()
-    ]
-    if sum(map(bool, sides)) > len(sides) / 2:
-        yield next(filter(None, sides))[0]
-    loads = (found for one in present.indicators.values() for found in cautions.about_the_load(one))
-    if varying := next(loads, None):
-        yield varying
-
-    def ends_beyond(indicator: Indicator) -> bool:
-        rule = replace(analysis.rule, threshold=indicator.rule.level)
-        return bool(rule.beyond(indicator.measured[1][-1]))
-
-    running, lives = present.indicators.items(), analysis.rul.items()
-    everyone, asked = [*past.indicators.items(), *running], analysis.settings.rule
-    own_baseline = asked.percentage is not None and asked.baseline is None
-
-    def with_late_baseline(table: FleetStacks) -> list[Any]:
-        stacks = table.indicators.items() if own_baseline else ()
-        return [stack for stack, one in stacks if cautions.unseen_hours(one)[0]]
-
+    censored = {stack: past.indicators[stack] for stack in past.censored}
     groups = {
-        "cut-short": [stack for stack in censored if ends_beyond(past.indicators[stack])],
+        "cut-short": [k for k, one in censored.items() if one.rule.beyond(one.measured[1][-1])],
         "no-signal": past.unmeasured + present.unmeasured,
-        "short-history": [stack for stack, one in running if len(one.measured[0]) < _FEWEST_POINTS],
-        "pause": [stack for stack, one in running if len(one.clock.pauses)],
         "unlike-fleet": unlike,
-        "unmeasured": [s for s, one in everyone if own_baseline and cautions.starts_late(one)],
-        "late-baseline": with_late_baseline(present),
-        "already-passed": [stack for stack, rul in lives if rul.median() == 0],
-        "mostly-censored": [stack for stack, rul in lives if rul.censored_fraction >= 0.5],
-        "late-baselines-learned": with_late_baseline(past),
     }
-    codes = {"late-baseline": "unmeasured", "late-baselines-learned": "unmeasured"}
-    for reason, stacks in groups.items():
+    signal = {"name": past.first.name, "reference": past.first.reference}
+    for code, stacks in groups.items():
         if stacks:
-            yield caution(
-                codes.get(reason, reason),
-                f"stacks:{reason}",
-                stacks=stacks,
-                name=past.first.name,
-                reference=past.first.reference,
-            )
+            yield caution(code, f"stacks:{code}", stacks=stacks, **signal)

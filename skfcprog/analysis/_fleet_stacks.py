@@ -1,22 +1,24 @@
 """Take each stack of a fleet table through the chain."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import config_context
 from sklearn.utils.parallel import delayed
 
 from skfcprog._utils.parallel import run_jobs
-from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps
+from skfcprog._utils.series import spread_over
+from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps, without_results
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, only_signal
-from skfcprog.analysis._steps import needs_reference, screener
+from skfcprog.analysis._steps import Chain, reference_step, screened_and_counted
 from skfcprog.datasets import fleet_table
 from skfcprog.io import LogError
-from skfcprog.preprocessing import ReferenceVoltageTransformer
 
 _STACKS_FOR_A_REFERENCE = 30
 
@@ -33,14 +35,17 @@ class FleetStacks:
 
     @classmethod
     def of(
-        cls, log: pd.DataFrame, settings: Settings, n_jobs: int | None, progress: bool
+        cls, log: pd.DataFrame, settings: Settings, chain: Chain, n_jobs: int | None, progress: bool
     ) -> "FleetStacks":
         indicators, unmeasured = {}, []
         faulty = dict(log.attrs.get("source", {}).get("stacks_left_out", {}))
         with naming_the_source(path_of(log)):
             name = find_signal(log, settings.signal or only_signal(log))
             stacks = dict(_by_stack(log))
-            jobs = [delayed(_indicator_or_error)(rows, name, settings) for rows in stacks.values()]
+            jobs = [
+                delayed(_indicator_or_error)(rows, name, settings, chain)
+                for rows in stacks.values()
+            ]
             results = run_jobs(jobs, n_jobs, "preparing" if progress else None)
             for stack, result in zip(stacks, results, strict=True):
                 if isinstance(result, UnmeasuredError):
@@ -59,40 +64,56 @@ class FleetStacks:
         cycles = files and files[0]["columns"]["time"]["unit"] == "cycles"
         return cls(indicators, unmeasured, faulty, "cycles" if cycles else "h", log)
 
+    def labels(self) -> FloatArray:
+        """Return the true RUL of each row of `table`, and NaN for a stack that has not failed."""
+        lives = [np.maximum(one._last_hour - one.X[:, 0], 0) for one in self.indicators.values()]
+        return np.where(np.isinf(labels := np.concatenate(lives)), np.nan, labels)
+
+    @property
+    def censored(self) -> list[Any]:
+        return [stack for stack, one in self.indicators.items() if np.isinf(one._last_hour)]
+
     @property
     def first(self) -> Indicator:
         return next(iter(self.indicators.values()))
 
-    def table(self, level: float) -> pd.DataFrame:
-        """Return a fleet table, with each stack shifted so that its own limit is at `level`."""
+    def table(self, level: float | None) -> pd.DataFrame:
+        """Return a fleet table. With a `level`, each stack is shifted to have its limit there."""
         frames = {}
         for stack, indicator in self.indicators.items():
             X = indicator._X_without_plan
             frame = pd.DataFrame(X, columns=["time", "current"][: X.shape[1]])
-            frames[stack] = frame.assign(signal=indicator.y + (level - indicator.rule.level))
+            frame.insert(1, "signal", indicator.y)
+            if level is not None:
+                frame["signal"] += level - indicator.rule.level
+            frames[stack] = frame
         return fleet_table(frames)
 
 
+@config_context(transform_output="default")
 def with_shared_reference(
-    history: pd.DataFrame, current: pd.DataFrame, settings: Settings
+    history: pd.DataFrame, current: pd.DataFrame, settings: Settings, chain: Chain
 ) -> Settings:
     """Settle the signal, and one reference current for all stacks if their load calls for one."""
     with naming_the_source(path_of(history)):
         name = find_signal(history, settings.signal or only_signal(history))
     settings = replace(settings, signal=name)
-    if settings.at_current is not None or not all("current" in t for t in (history, current)):
+    if settings.at_current is not None or chain.steps is not None:
         return settings
-    stacks = [
-        rows.drop(columns="stack") for log in (history, current) for _, rows in _by_stack(log)
-    ]
-    stacks = stacks[:: len(stacks) // _STACKS_FOR_A_REFERENCE + 1]
-    if settings.screen:
-        stacks = [screener(rows, name, settings, True).fit_transform(rows) for rows in stacks]
-    if not any(needs_reference(rows, name, settings) for rows in stacks):
+    if not all("current" in log for log in (history, current)):
         return settings
-    columns = "voltage" if name == "power" else name, "current"
-    step = ReferenceVoltageTransformer(temperature=None, hindsight=True, columns=columns)
-    currents = [step.fit(rows).current_ for rows in stacks]
+    stacks = [rows for log in (history, current) for _, rows in _by_stack(log)]
+    tables, steps = [], []
+    for rows in spread_over(stacks, _STACKS_FOR_A_REFERENCE):
+        with suppress(ValueError):  # that stack is left out later, with the cause
+            rows = without_results(rows, name, chain)
+            _, table, counter = screened_and_counted(rows, name, settings, hindsight=True)
+            steps.append(reference_step(table, counter.running_, name, settings, hindsight=True))
+            tables.append(table)
+    if not any(steps):
+        return settings
+    step = next(filter(None, steps)).set_params(temperature=None, conditions=None)
+    currents = [step.fit(table).current_ for table in tables]
     return replace(settings, at_current=float(np.nanquantile(currents, 0.5, method="lower")))
 
 
@@ -109,13 +130,25 @@ def naming_the_source(subject: str) -> Iterator[None]:
         raise LogError(f"{subject}: {error}") from error
 
 
-def _indicator_or_error(log: pd.DataFrame, name: str, settings: Settings) -> Indicator | ValueError:
+def _indicator_or_error(
+    log: pd.DataFrame, name: str, settings: Settings, chain: Chain
+) -> Indicator | ValueError:
     try:
-        return run_steps(log, name, settings)
+        return run_steps(log, name, settings, chain)
     except ValueError as error:  # one bad stack must not stop a fleet
         return error
 
 
 def _by_stack(log: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Yield each stack's rows in time order, with the little of the record that concerns them."""
+    source = log.attrs.get("source", {})
+    # One file stands for those that were read alike, and what they lost is the whole fleet's.
+    files = list({str(file["columns"]): file for file in source.get("files", [])}.values())
+    log = log.copy(deep=False)
+    log.attrs = {}  # pandas copies these whole for each group
     for stack, rows in log.groupby("stack", sort=False):
-        yield stack, rows if rows["time"].is_monotonic_increasing else rows.sort_values("time")
+        rows = rows if rows["time"].is_monotonic_increasing else rows.sort_values("time")
+        if source:
+            start = source.get("starts", {}).get(str(stack))
+            rows.attrs = {"source": source | {"files": files, "starts": None, "start": start}}
+        yield stack, rows

@@ -1,23 +1,22 @@
 """From a log's rows to the series that a forecaster is fitted on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import Pipeline
 
-from skfcprog._utils.series import usual_step
 from skfcprog._utils.table import as_frame
 from skfcprog._utils.text import counted
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._collapse import find_collapse
+from skfcprog.analysis._series import as_history, bin_means, keeping_a_collapse, settled_rule
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged
-from skfcprog.analysis._steps import later_steps, load_range, screener
-from skfcprog.base import EndOfLife, find_stops
-from skfcprog.base._internal import BASELINE_HOURS
+from skfcprog.analysis._steps import Chain, fit_steps, kind_of, load_range, step_of
+from skfcprog.base import EndOfLife
+from skfcprog.base._internal import History
 from skfcprog.io import read_log
 from skfcprog.io._internal import unit_of, with_summed_voltage
 from skfcprog.physics import PolarizationCurve
@@ -27,11 +26,9 @@ from skfcprog.preprocessing import (
     OperatingClock,
     OperatingHoursTransformer,
     ReferenceVoltageTransformer,
-    Resampler,
 )
 
-_BIN_SECONDS = (3600, 1800, 900, 300, 60, 10, 1)
-_FEWEST_BINS, _FEWEST_TIMES = 150, 3
+FEWEST_TIMES = 3
 _APPENDED = ["operating_hours", "reference_voltage"]
 
 
@@ -63,6 +60,12 @@ class Indicator:
         The width of the bins, or 0 if the rows were kept.
     collapse : float or None
         The operating hour from which the log ends in a collapse, if it does.
+    kind : {"voltage", "power", "rplr"} or None
+        What the signal is, by its unit.
+    running : ndarray of bool
+        Which rows of the table are under load.
+    load_range : (float, float) or None
+        The low and the high current, if the load varies.
     """
 
     name: str
@@ -78,6 +81,9 @@ class Indicator:
     n_unmeasured: int
     bin_seconds: int
     collapse: float | None
+    kind: str | None = None
+    running: Any = None
+    load_range: tuple[float, float] | None = None
 
     @property
     def measured(self) -> tuple[FloatArray, FloatArray]:
@@ -100,10 +106,17 @@ class Indicator:
     @property
     def end_of_life(self) -> float:
         """When the measurements first met the rule, on the log's clock; or `inf`."""
-        end = min(
-            self.rule.find(*self.measured), np.inf if self.collapse is None else self.collapse
-        )
-        return float(self.clock.to_clock(end))
+        return float(self.clock.to_clock(self._last_hour))
+
+    @cached_property
+    def _last_hour(self) -> float:
+        """The end of life in operating hours."""
+        return self.rule._find(History(self.X[:, 0], self.y, self.X[:, 1:]))
+
+    @property
+    def shows_the_load(self) -> bool:
+        """Whether the signal is a voltage or a power as logged, under a load that varies."""
+        return bool(self.kind in ("voltage", "power") and self.load_range and not self.reference)
 
     @property
     def findings(self) -> list[Finding]:
@@ -116,9 +129,25 @@ class Indicator:
         """At a reference point the load has left the signal, and serves only to follow a plan."""
         return self.X[:, :1] if self.reference else self.X
 
+    @property
+    def _row_hours(self) -> FloatArray:
+        return _operating_hours(self.table)
+
+    def _on_log_clock(self) -> tuple[FloatArray, FloatArray]:
+        """Return X and y of the signal as it was logged, with a current of 0 in the stops."""
+        time, values = floats(self.table, "time"), _signal(self.table, self.name)
+        rows = pd.DataFrame({"time": time, "y": values})
+        if self.X.shape[1] > 1:
+            rows["current"] = np.abs(floats(self.table, "current"))
+        rows.loc[~self.running, rows.columns[1:]] = np.nan
+        bins = bin_means(rows.assign(running=1.0 * self.running), self.clock.now)[0]
+        X = bins.drop(columns=["y", "running"])
+        X.loc[bins["running"] == 0, X.columns[1:]] = 0.0
+        return X.to_numpy(), bins["y"].to_numpy()
+
     def step(self, kind: type) -> Any:
         """Return the fitted step of this class, or None."""
-        return _step(self.steps, kind)
+        return step_of(self.steps, kind)
 
 
 def health_indicator(
@@ -152,17 +181,22 @@ def health_indicator(
     >>> round(indicator.clock.age), indicator.reference["current"]
     (312, 300.0)
     """
+    return indicator_of(log, settings, Chain(polarization, steps, hindsight))
+
+
+def indicator_of(log: Any, settings: Settings, chain: Chain) -> Indicator:
+    """Run the steps on the rows up to `settings.until`, and refuse too few to forecast from."""
     log = _known_rows(as_log(log), settings.until)
     signal = settings.signal
-    if polarization is not None and (signal or "rplr").lower() != "rplr":
+    if chain.curve is not None and (signal or "rplr").lower() != "rplr":
         raise ValueError(f"`polarization=` serves only the signal rplr, not {signal!r}.")
-    name = find_signal(log, signal or "voltage") if polarization is None else "rplr"
-    indicator = run_steps(log, name, settings, polarization, steps, hindsight)
-    if (n_times := len(np.unique(indicator.measured[0]))) < _FEWEST_TIMES:
+    name = find_signal(log, signal or "voltage") if chain.curve is None else "rplr"
+    indicator = run_steps(log, name, settings, chain)
+    if (n_times := len(np.unique(indicator.measured[0]))) < FEWEST_TIMES:
         remedy = "give a longer log" if settings.until is None else "set a later `until=`"
         raise ValueError(
             f"{name!r} is measured at {counted(n_times, 'time')}, and a forecast needs "
-            f"{_FEWEST_TIMES} or more; {remedy}."
+            f"{FEWEST_TIMES} or more; {remedy}."
         )
     return indicator
 
@@ -174,58 +208,56 @@ def as_log(log: Any) -> pd.DataFrame:
     return with_summed_voltage(frame) if in_hours else read_log(frame, sum_cells=True)
 
 
-def run_steps(
-    log: pd.DataFrame,
-    name: str,
-    settings: Settings,
-    curve: PolarizationCurve | None = None,
-    steps: Pipeline | None = None,
-    hindsight: bool = True,
-) -> Indicator:
+def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) -> Indicator:
     """Run the steps on rows in time order, and bin the signal `name` by operating hour."""
-    stale = [c for c in (*_APPENDED, "stack", "rplr" if curve else "") if c in log and c != name]
-    log = log.drop(columns=stale) if stale else log
-    if steps is None:  # whether the load varies is judged once its faults are gone
-        first = [screener(log, name, settings, hindsight)] if settings.screen else []
-        table = first[0].fit_transform(log) if first else log
-        later = later_steps(table, name, settings, curve, hindsight)
-        steps, table = make_pipeline(*first, *later), make_pipeline(*later).fit_transform(table)
-    else:
-        steps = clone(steps)
-        table = steps.fit_transform(log)
+    log = without_results(log, name, chain)
+    steps, table, counter = fit_steps(log, name, settings, chain)
     table.attrs = log.attrs
-    time, current = floats(table, "time"), logged(table, "current")
-    hours = floats(table, "operating_hours") if "operating_hours" in table else time
-    voltage, stopped = logged(table, "voltage"), np.zeros(len(time), dtype=bool)
-    if current is not None or voltage is not None:
-        current = None if current is None else np.abs(current)
-        stopped = find_stops(current, voltage, hindsight=hindsight)
-    values = _signal(table, name, _step(steps, ReferenceVoltageTransformer), curve)
-    rows: Any = ~stopped if stopped.any() else slice(None)
-    series = {"time": hours[rows], "y": values[rows]}
-    if current is not None and name != "current":
-        series["current"] = current[rows]
-    n_unmeasured = int(np.isnan(series["y"]).sum())
-    if n_unmeasured == len(series["y"]):
+    running, hours, kind = counter.running_, _operating_hours(table), kind_of(table, name)
+    values = _signal(table, name, step_of(steps, ReferenceVoltageTransformer), chain.curve)
+    under_load: Any = slice(None) if running.all() else running
+    rows = pd.DataFrame({"time": hours[under_load], "y": values[under_load]}, copy=False)
+    if name != "current" and (current := logged(table, "current")) is not None:
+        rows["current"] = np.abs(current[under_load])
+    if rows["y"].isna().all():
         raise UnmeasuredError(f"no row has a value of {name!r} while the stack is under load.")
-    binned, seconds = _binned(pd.DataFrame(series, copy=False), hours[-1])
-    X, y = binned.drop(columns="y").to_numpy(), binned["y"].to_numpy()
-    rule = _resolve(settings.rule, name, series["time"], series["y"], (X[:, 0], y))
-    collapse = None
-    steady = (
-        _step(steps, ReferenceVoltageTransformer) is not None
-        or curve is not None
-        or not load_range(current)
+    bins, bin_seconds = bin_means(rows, hours[-1])
+    rule = settled_rule(settings.rule, kind, rows, bins)
+    if bin_seconds:
+        bins = keeping_a_collapse(bins, rows, rule)
+    collapse = rule._collapse(as_history(bins))
+    clock = counter.clock_
+    if chain.steps is not None:  # the user's steps may count the hours in a way of their own
+        clock = OperatingClock.of(floats(table, "time"), hours)
+    return Indicator(
+        name=name,
+        unit=unit_of(name),
+        steps=steps,
+        log=log,
+        table=table,
+        clock=clock,
+        X=bins.drop(columns="y").to_numpy(),
+        y=bins["y"].to_numpy(),
+        rule=rule,
+        n_stopped=int(np.sum(~running)),
+        n_unmeasured=int(rows["y"].isna().sum()),
+        bin_seconds=bin_seconds,
+        collapse=collapse if np.isfinite(collapse) else None,
+        kind=kind,
+        running=running,
+        load_range=load_range(table, running),
     )
-    if steady and name in ("voltage", "power", "rplr"):
-        sure = current is not None or not stopped[-1]
-        collapse = find_collapse(series["time"], series["y"], rule, float(name == "rplr"), sure)
-    clock, counts = OperatingClock.of(time, hours), (int(stopped.sum()), n_unmeasured, seconds)
-    return Indicator(name, unit_of(name), steps, log, table, clock, X, y, rule, *counts, collapse)
 
 
-def _step(steps: Pipeline, kind: type) -> Any:
-    return next((step for _, step in steps.steps if isinstance(step, kind)), None)
+def without_results(log: pd.DataFrame, name: str, chain: Chain) -> pd.DataFrame:
+    """Drop the stack's id, and the columns that an earlier run of the steps appended."""
+    appended = [*_APPENDED, "stack", *(["rplr"] if chain.curve else [])]
+    stale = [column for column in appended if column in log and column != name]
+    return log.drop(columns=stale) if stale else log
+
+
+def _operating_hours(table: pd.DataFrame) -> FloatArray:
+    return floats(table, "operating_hours" if "operating_hours" in table else "time")
 
 
 def _known_rows(log: pd.DataFrame, until: float | None) -> pd.DataFrame:
@@ -239,7 +271,7 @@ def _known_rows(log: pd.DataFrame, until: float | None) -> pd.DataFrame:
 
 
 def _signal(
-    table: pd.DataFrame, name: str, reference: Any, curve: PolarizationCurve | None
+    table: pd.DataFrame, name: str, reference: Any = None, curve: PolarizationCurve | None = None
 ) -> FloatArray:
     values = floats(table, name if reference is None else reference.name)
     if np.isnan(values).all() and curve is not None:
@@ -254,37 +286,3 @@ def _signal(
     if name == "power":  # delivered, whichever way the current is counted
         values = np.abs(values) if reference is None else values * reference.current_
     return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values
-
-
-def _binned(series: pd.DataFrame, age: float) -> tuple[pd.DataFrame, int]:
-    """Take the widest bins that leave enough to fit on, if the rows are denser than those."""
-    hours = series["time"].to_numpy()
-    span, step = 3600 * (hours[-1] - hours[0]), 3600 * usual_step(hours[:1_000_000])
-    seconds = next((width for width in _BIN_SECONDS if span >= _FEWEST_BINS * width), 0)
-    seconds = seconds if step < 0.75 * seconds else 0
-    if seconds:
-        series = Resampler(seconds / 3600).resample(series)
-        series = series[series.drop(columns="time").notna().any(axis=1)]
-        series = series.assign(time=series["time"].clip(upper=age))  # the last bin is unfinished
-    if series["time"].iloc[-1] < age:  # the life counts from the log's last row
-        series = pd.concat([series, pd.DataFrame({"time": [age]})], ignore_index=True)
-    return series, seconds
-
-
-def _resolve(
-    rule: EndOfLife,
-    name: str,
-    hours: FloatArray,
-    values: FloatArray,
-    binned: tuple[FloatArray, FloatArray],
-) -> EndOfLife:
-    """Settle the rule by the single readings of the first day, and the bins after it."""
-    first_day_ends = hours[np.argmax(~np.isnan(values))] + BASELINE_HOURS
-    day, later = slice(hours.searchsorted(first_day_ends, "right")), binned[0] > first_day_ends
-    time, series = np.append(hours[day], binned[0][later]), np.append(values[day], binned[1][later])
-    if name != "rplr" or rule.percentage is None:
-        return rule.resolve(time, series)
-    # RPLR is P / P0 - 1, so a share of the power is a share of RPLR + 1.
-    given = None if rule.baseline is None else rule.baseline + 1
-    power = replace(rule, baseline=given).resolve(time, series + 1)
-    return replace(power, threshold=power.level - 1, baseline=float(power.baseline or 0) - 1)

@@ -13,8 +13,6 @@ from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.analysis._indicator import Indicator, health_indicator
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import floats, logged
-from skfcprog.analysis._steps import load_range
-from skfcprog.base import find_stops
 from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.physics._polarization import curve_points
 from skfcprog.preprocessing import ReferenceVoltageTransformer
@@ -151,17 +149,15 @@ def _voltage_at(wanted: float, current: FloatArray, voltage: FloatArray, nearby:
 
 def _from_log(indicator: Indicator) -> Iterator[_Series]:
     table, reference = indicator.table, indicator.reference or {}
-    load = logged(table, "current")
-    if load is None or logged(table, "voltage") is None or (swing := load_range(load)) is None:
+    if logged(table, "voltage") is None or (swing := indicator.load_range) is None:
         return
-    seen = np.abs(sample(load))
-    seen = seen[~find_stops(seen)]
+    seen = np.abs(sample(floats(table, "current")[indicator.running]))
     wanted = np.linspace(swing[0], reference.get("current", swing[1]), _N_CURRENTS)
     nearest = seen[np.abs(seen[:, None] - wanted).argmin(axis=0)]
     # The median of the rows around it is the set point under the noise.
     currents = {float(f"{np.median(seen[np.abs(seen / c - 1) < 0.05]):.3g}") for c in nearest}
     conditions = {k: v for k, v in reference.get("conditions", {}).items() if np.isfinite(v)}
-    hours = floats(table, "operating_hours" if "operating_hours" in table else "time")
+    hours = indicator._row_hours
     bins, margin = (hours - hours[0]) // (np.ptp(hours) / _BINS), _END_SHARE * np.ptp(hours)
     for current in sorted(currents):
         step = ReferenceVoltageTransformer(current, conditions=conditions, hindsight=True, name="v")

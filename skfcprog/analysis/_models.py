@@ -1,12 +1,14 @@
 """Put forecasters and their backtests on a stack's operating clock."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
+from skfcprog._utils.validation import FloatArray
 from skfcprog.model_selection import BacktestResult, backtest
 from skfcprog.preprocessing import OperatingClock
 
@@ -32,11 +34,26 @@ def on_operating_clock(model: Any, clock: OperatingClock, planned: ArrayLike = (
     return clone(model).set_params(**changed)
 
 
+class _AsAtTheOrigin(BaseEstimator):
+    """Tells a model of the restarts up to the last row that it is fitted on, and of none after."""
+
+    def __init__(self, model: Any, clock: OperatingClock) -> None:
+        self.model = model
+        self.clock = clock
+
+    def fit(self, X: FloatArray, y: FloatArray) -> "_AsAtTheOrigin":
+        known = self.clock._until(float(self.clock.to_clock(X[-1, 0])))
+        # By this name, `unwrap` finds it.
+        self.best_estimator_ = on_operating_clock(self.model, known).fit(X, y)
+        return self
+
+
 def backtest_on_log_clock(
-    models: dict[str, Any], X: Any, y: Any, clock: OperatingClock, **options: Any
+    models: Mapping[str, Any], X: Any, y: Any, clock: OperatingClock, **options: Any
 ) -> BacktestResult:
     """Backtest by operating hour, and give the tables' times on the log's clock."""
-    result = backtest(models, X, y, **options)
+    causal = {name: _AsAtTheOrigin(model, clock) for name, model in models.items()}
+    result = backtest(causal, X, y, **options)
     if clock.runs_throughout:
         return result
     by_origin, lives, points = (t.copy() for t in (result.by_origin, result.lives, result.points))

@@ -6,7 +6,12 @@ from dataclasses import KW_ONLY, dataclass
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import Direction, Threshold, as_rule
 
-_USUAL_HOLD = 24.0
+
+class _DefaultHours(float):
+    """Hours that nobody asked for, and that therefore yield to a whole rule's own."""
+
+
+_USUAL_HOLD = _DefaultHours(24)
 
 
 @dataclass(frozen=True)
@@ -17,8 +22,8 @@ class Settings:
     ----------
     threshold : float, str or EndOfLife
         A level in the signal's unit, a loss such as "4.5%", a rise such as "+5%", or a whole
-        rule, which brings its own hold. Under a varying load, a percentage of the voltage or
-        the power is one at the reference current.
+        rule, which brings its own hold unless one is given. Under a varying load, a percentage
+        of the voltage or the power is one at the reference current.
     signal : str, optional
         The health indicator: a column, or "rplr". By default the voltage, or RPLR if there is
         a polarization curve.
@@ -81,5 +86,7 @@ class Settings:
     @property
     def rule(self) -> EndOfLife:
         """The threshold, the hold, the direction and the baseline, as one rule."""
-        own_hold = isinstance(self.threshold, EndOfLife) and self.hold == _USUAL_HOLD
-        return as_rule(self.threshold, 0 if own_hold else self.hold, self.direction, self.baseline)
+        own_hold = isinstance(self.threshold, EndOfLife) and isinstance(self.hold, _DefaultHours)
+        return as_rule(
+            self.threshold, 0 if own_hold else float(self.hold), self.direction, self.baseline
+        )

@@ -1,24 +1,27 @@
 """One stack's remaining life, with what is needed to judge it."""
 
-from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import _cautions as cautions
-from skfcprog.analysis._cells import CellAnalysis, analyse_cells
+from skfcprog.analysis._cells import CellAnalysis, analyse_cells, cells_beside
+from skfcprog.analysis._comparison import causal_indicator
 from skfcprog.analysis._earlier import earlier_predictions
-from skfcprog.analysis._first_cell import CellLimit, check_cell_limit, with_cell_limit
-from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._indicator import Indicator, indicator_of
+from skfcprog.analysis._life import Answer, stack_life
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
 from skfcprog.analysis._models import backtest_on_log_clock, on_operating_clock
 from skfcprog.analysis._plan import Plan, planned_load
 from skfcprog.analysis._settings import Settings
+from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster
 from skfcprog.base._internal import LoadPlan
+from skfcprog.compose import CellLimit, FirstCellForecaster
 from skfcprog.distribution import RULDistribution
 from skfcprog.model_selection import BacktestResult
 from skfcprog.physics import PolarizationCurve
@@ -31,7 +34,7 @@ _FORECAST_POINTS = 500
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class StackAnalysis:
+class StackAnalysis(Answer):
     """What `analyse_stack` found.
 
     Attributes
@@ -48,7 +51,7 @@ class StackAnalysis:
         The model's.
     settings : Settings
     backtest : BacktestResult or None
-        From three origins; None if the history is too short for that.
+        From three origins, as `compare_models` makes it; None if the history is too short.
     cautions : list of Caution
     cells : CellAnalysis or None
         If the log has cell voltages.
@@ -68,28 +71,13 @@ class StackAnalysis:
     cell_limit: CellLimit | None
     _plan: Plan | None
     _template: BaseForecaster
-    _chain: dict[str, Any]
+    _chain: Chain
+    _backtested: Indicator | None = None
 
     @property
     def clock(self) -> OperatingClock:
         """The indicator's clock, which ahead follows the planned load if there is one."""
         return self.indicator.clock if self._plan is None else self._plan.clock
-
-    def replacement(self) -> dict[str, float]:
-        """Return the `latest` and `cheapest` wait on the log's clock; `inf` past the horizon."""
-        return replacement(self.operating_rul, self.clock, self.settings)
-
-    def date(self, wait: float = 0.0) -> datetime | None:
-        """Return the date these hours after the last row, if the log has timestamps."""
-        start = self.indicator.table.attrs.get("source", {}).get("start")
-        if not start:
-            return None
-        first = datetime.fromisoformat(start.removesuffix(" UTC"))
-        first = first.replace(tzinfo=timezone.utc if start.endswith("UTC") else None)
-        try:
-            return first + timedelta(seconds=round(3600 * (self.rul.time + wait)))
-        except OverflowError:  # censored, or past the year 9999
-            return None
 
     def forecast(self) -> pd.DataFrame:
         """Return the forecast up to a little past the likely end of life.
@@ -139,6 +127,13 @@ class StackAnalysis:
         """
         return earlier_predictions(self.indicator, self.settings, self._template, self._chain)
 
+    def _forecaster_on_log_clock(self) -> BaseForecaster:
+        """Return the model as fitted on the log's own time, current and signal."""
+        if self.indicator.clock.runs_throughout and not self.indicator.reference:
+            return self.forecaster
+        with cautions.model_warnings():  # they are among the cautions already
+            return clone(self._template).fit(*self.indicator._on_log_clock())
+
 
 def analyse_stack(
     log: Any,
@@ -175,66 +170,68 @@ def analyse_stack(
     """
     template = TrendRecoveryForecaster(random_state=0) if forecaster is None else forecaster
     name = name or type(template).__name__
-    chain: dict[str, Any] = {"polarization": polarization, "steps": steps}
-    indicator = health_indicator(log, settings, **chain)
+    chain = Chain(polarization, steps)
+    indicator = indicator_of(log, settings, chain)
     cells, cell_limit = analyse_cells(indicator), None
     plan = None if load is None else planned_load(load, indicator, from_now=load_from_now)
     clock = indicator.clock if plan is None else plan.clock
     model = on_operating_clock(template, clock, () if plan is None else plan.restarts)
     X = indicator._X_without_plan if plan is None else indicator.X
-    horizon = settings.horizon and float(
-        clock.to_operating(clock.now + settings.horizon) - clock.age
-    )
-    runs = plan is None or len(plan.X) > 0
+    planned = plan.X if plan is not None and len(plan.X) else None
+    horizon = None
+    if settings.horizon:
+        horizon = float(clock.to_operating(clock.now + settings.horizon) - clock.age) or None
     with cautions.model_warnings() as warned:
-        model.fit(X, indicator.y)
-        ahead: dict[str, Any] = {"horizon": horizon or None, "X": plan.X if plan and runs else None}
-        if (cell_threshold := settings.cell_threshold) is None:
-            operating = model.predict_rul(indicator.rule, **ahead)
+        if settings.cell_threshold is None:
+            model.fit(X, indicator.y)
+            operating = model.predict_rul(indicator.rule, horizon=horizon, X=planned)
         else:
-            cells = check_cell_limit(cells, indicator, cell_threshold)
-            sampled = model._paths_and_lives(indicator.rule, **ahead, past_the_end=True)
-            operating, cells, cell_limit = with_cell_limit(
-                cells, sampled, indicator.rule, cell_threshold, model._seed
-            )
-        check = _check(name, model, X, indicator, settings.coverage)
-    operating = unless_collapsed(operating, indicator)
-    rul = clock.rul(operating, settings.horizon or (None if runs else operating.horizon))
-    warned += cautions.about_the_log(indicator, settings)
+            voltages = cells_beside(cells, indicator)
+            first_cell = FirstCellForecaster(model, settings.cell_threshold, cells=list(voltages))
+            table = pd.DataFrame(X, columns=["time", "current"][: X.shape[1]])
+            first_cell.fit(pd.concat([table, voltages], axis=1), indicator.y)
+            if planned is not None:
+                planned = pd.DataFrame(planned, columns=table.columns)
+                planned = planned.reindex(columns=first_cell.feature_names_in_)
+            cell_limit = first_cell.predict_limits(indicator.rule, horizon=horizon, X=planned)
+            model, operating = first_cell.forecaster_, cell_limit.rul
+            cells = cells and replace(cells, table=cells.table.assign(first=cell_limit.first))
+        check, backtested = _check({name: template}, indicator.log, settings, chain)
+    life = stack_life(
+        operating, indicator, settings, clock=clock, forecaster=model, cell_limit=cell_limit
+    )
+    warned += life.cautions
     warned += cautions.about_the_cells(cells, cell_limit)
-    warned += cautions.about_the_life(rul, indicator, cell_limit)
-    warned += cautions.about_the_rate(indicator, X, model)
     if plan is not None:
         warned += cautions.about_the_plan(plan.X, indicator, model._follows_load)
     if check is not None:
         warned += cautions.about_the_backtest(name, check.summary.iloc[0], settings.coverage)
-    found = rul, operating, indicator, model, name, settings, check, warned, cells, cell_limit
-    return StackAnalysis(*found, plan, template, chain)
-
-
-def unless_collapsed(rul: RULDistribution, indicator: Indicator) -> RULDistribution:
-    if indicator.collapse is None:
-        return rul
-    return RULDistribution(np.zeros_like(rul.samples), horizon=rul.horizon, time=rul.time)
-
-
-def replacement(
-    rul: RULDistribution, clock: OperatingClock, settings: Settings
-) -> dict[str, float]:
-    """Decide by operating hour, which is the service that a stack gives."""
-    waits = {"latest": rul.latest_replacement(settings.risk), "cheapest": np.inf}
-    if settings.costs:
-        waits["cheapest"] = rul.cheapest_replacement(*settings.costs, age=max(clock.age, 0.0))
-    return {k: float(clock.wait(v)) if v < rul.horizon else np.inf for k, v in waits.items()}
+    return StackAnalysis(
+        rul=life.rul,
+        operating_rul=operating,
+        indicator=indicator,
+        forecaster=model,
+        name=name,
+        settings=settings,
+        backtest=check,
+        cautions=warned,
+        cells=cells,
+        cell_limit=cell_limit,
+        _plan=plan,
+        _template=template,
+        _chain=chain,
+        _backtested=backtested,
+    )
 
 
 def _check(
-    name: str, model: BaseForecaster, X: np.ndarray, indicator: Indicator, coverage: float
-) -> BacktestResult | None:
+    models: dict[str, BaseForecaster], log: pd.DataFrame, settings: Settings, chain: Chain
+) -> tuple[BacktestResult | None, Indicator | None]:
+    """Return a short backtest, and the causal indicator that it was made on."""
     options: dict[str, Any] = {"origins": _CHECK_ORIGINS, "n_samples": _CHECK_PATHS}
     try:
-        return backtest_on_log_clock(
-            {name: model}, X, indicator.y, indicator.clock, coverage=coverage, **options
-        )
+        past = causal_indicator(log, settings, chain, _CHECK_ORIGINS)
+        series = past._X_without_plan, past.y, past.clock
+        return backtest_on_log_clock(models, *series, coverage=settings.coverage, **options), past
     except ValueError:  # the model fitted the whole history, so a part of it was too short
-        return None
+        return None, None

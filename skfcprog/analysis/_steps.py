@@ -1,30 +1,137 @@
 """Choose the transformers that a log and a question call for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline
 
 from skfcprog._utils.series import sample
-from skfcprog._utils.validation import FloatArray
+from skfcprog._utils.table import as_frame
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._signals import find_signal, logged
-from skfcprog.base import find_stops
-from skfcprog.io._internal import counts_operation, unit_of
+from skfcprog.analysis._signals import find_signal, floats, logged
+from skfcprog.io._internal import counts_operation
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
     LogScreener,
+    OperatingClock,
     OperatingHoursTransformer,
     ReferenceVoltageTransformer,
     RPLRTransformer,
 )
+from skfcprog.preprocessing._internal import signal_kind
 
 # A load varies if its 2nd and 98th percentiles lie further apart than this share of the latter.
 LOAD_SWING = 0.05
 
 
-def screener(log: pd.DataFrame, name: str, settings: Settings, hindsight: bool) -> LogScreener:
+@dataclass(frozen=True)
+class Chain:
+    """How a log is to be prepared, besides the settings.
+
+    Without hindsight, `known_until` gives the last operating hour that may decide on the steps.
+    """
+
+    curve: PolarizationCurve | None = None
+    steps: Pipeline | None = None
+    hindsight: bool = True
+    known_until: Callable[[OperatingClock], float] | None = None
+
+
+@config_context(transform_output="default")
+def fit_steps(
+    log: pd.DataFrame, name: str, settings: Settings, chain: Chain
+) -> tuple[Pipeline, pd.DataFrame, OperatingHoursTransformer]:
+    """Return the fitted steps, their table, and the step that decided which rows are running."""
+    if chain.steps is not None:
+        steps = clone(chain.steps)
+        table = as_frame(steps.fit_transform(log))
+        counter = step_of(steps, OperatingHoursTransformer)
+        if counter is None or len(counter.running_) != len(table):
+            counter = _hour_counter(table, name, settings, chain.hindsight)
+            counter.fit(table.drop(columns=counter.name, errors="ignore"))
+        return steps, table, counter
+    steps, table, counter = screened_and_counted(log, name, settings, chain.hindsight)
+    if chain.curve is not None:
+        if settings.at_current or settings.conditions:
+            raise ValueError("`polarization=` and a reference point are two indicators; give one.")
+        _need_voltage_and_current(table, "RPLR")
+        last_step: Any = RPLRTransformer(chain.curve)
+    elif chain.known_until is None:
+        last_step = reference_step(table, counter.running_, name, settings, chain.hindsight)
+    else:
+        known = table[table[counter.name] <= chain.known_until(counter.clock_)]
+        last_step = reference_step(known, counter.running_[: len(known)], name, settings, True)
+        if last_step is not None:
+            current = settings.at_current or last_step.fit(known).current_
+            last_step.set_params(current=current if np.isfinite(current) else None, hindsight=False)
+    if last_step is not None:
+        table = last_step.fit_transform(table)
+        steps = make_pipeline(*steps, last_step)
+    return steps, table, counter
+
+
+@config_context(transform_output="default")
+def screened_and_counted(
+    log: pd.DataFrame, name: str, settings: Settings, hindsight: bool
+) -> tuple[Pipeline, pd.DataFrame, OperatingHoursTransformer]:
+    """Run the steps that every log gets."""
+    counter = _hour_counter(log, name, settings, hindsight)
+    screening = [_screener(log, name, settings, hindsight)] if settings.screen else []
+    steps = make_pipeline(*screening, counter)
+    return steps, steps.fit_transform(log), counter
+
+
+def reference_step(
+    table: pd.DataFrame, running: np.ndarray, name: str, settings: Settings, hindsight: bool
+) -> ReferenceVoltageTransformer | None:
+    """A percentage of a voltage or a power means nothing until the load is fixed."""
+    voltage = "voltage" if name == "power" else name
+    if settings.at_current is None and not settings.conditions:
+        electrical = kind_of(table, name) in ("voltage", "power") and voltage in table
+        if not (electrical and settings.rule.percentage and load_range(table, running)):
+            return None
+    _need_voltage_and_current(table, "a reference point", voltage)
+    return ReferenceVoltageTransformer(
+        settings.at_current,
+        conditions=_condition_columns(table, settings.conditions),
+        hindsight=hindsight,
+        columns=(voltage, "current"),
+    )
+
+
+def load_range(table: pd.DataFrame, running: np.ndarray) -> tuple[float, float] | None:
+    """Return the low and the high current of a load that varies, and None for a steady one."""
+    current = logged(table, "current")
+    if current is None or not len(load := np.abs(sample(current[running]))):
+        return None
+    low, high = np.quantile(load, [0.02, 0.98], method="nearest")
+    return (float(low), float(high)) if high - low > LOAD_SWING * high else None
+
+
+def kind_of(table: pd.DataFrame, name: str) -> str | None:
+    return signal_kind(name, floats(table, name) if name in table else np.empty(0))
+
+
+def step_of(steps: Pipeline, kind: type) -> Any:
+    return next((step for _, step in steps.steps if isinstance(step, kind)), None)
+
+
+def _hour_counter(
+    log: pd.DataFrame, name: str, settings: Settings, hindsight: bool
+) -> OperatingHoursTransformer:
+    gaps = "outage" if settings.gaps == "auto" and runs_by_its_own_clock(log) else settings.gaps
+    columns = None
+    if "voltage" not in log and kind_of(log, name) == "voltage":
+        columns = name, "current" if "current" in log else None
+    return OperatingHoursTransformer(gaps, hindsight=hindsight, columns=columns)
+
+
+def _screener(log: pd.DataFrame, name: str, settings: Settings, hindsight: bool) -> LogScreener:
     """Return the first step, for the columns that the others will use."""
     signal = "voltage" if name == "rplr" else name
     ranges = {
@@ -38,60 +145,6 @@ def screener(log: pd.DataFrame, name: str, settings: Settings, hindsight: bool) 
     ]
     missing = settings.missing_values or ()
     return LogScreener(used, valid_range=ranges, missing_values=missing, hindsight=hindsight)
-
-
-def later_steps(
-    log: pd.DataFrame,
-    name: str,
-    settings: Settings,
-    curve: PolarizationCurve | None,
-    hindsight: bool,
-) -> list[Any]:
-    """Return the steps from a screened log to the signal `name`."""
-    gaps = "outage" if settings.gaps == "auto" and runs_by_its_own_clock(log) else settings.gaps
-    steps: list[Any] = [OperatingHoursTransformer(gaps, hindsight=hindsight)]
-    if curve is not None:
-        if settings.at_current or settings.conditions:
-            raise ValueError("`polarization=` and a reference point are two indicators; give one.")
-        _need_voltage_and_current(log, "RPLR")
-        steps.append(RPLRTransformer(curve))
-    elif needs_reference(log, name, settings):
-        voltage = "voltage" if name == "power" else name
-        _need_voltage_and_current(log, "a reference point", voltage)
-        reference = ReferenceVoltageTransformer(
-            settings.at_current,
-            conditions=_condition_columns(log, settings.conditions),
-            hindsight=hindsight,
-            columns=(voltage, "current"),
-        )
-        steps.append(reference)
-    return steps
-
-
-def needs_reference(log: pd.DataFrame, name: str, settings: Settings) -> bool:
-    """A percentage of a voltage or a power means nothing until the load is fixed."""
-    if settings.at_current is not None or settings.conditions:
-        return True
-    electrical = name == "power" or unit_of(name) in ("V", "mV")
-    if (
-        settings.rule.percentage is None
-        or not electrical
-        or (name == "power" and "voltage" not in log)
-    ):
-        return False
-    return load_range(logged(log, "current")) is not None
-
-
-def load_range(current: FloatArray | None) -> tuple[float, float] | None:
-    """Return the low and the high current of a load that varies, and None for a steady one."""
-    if current is None:
-        return None
-    load = np.abs(sample(current))
-    running = load[~find_stops(load)]
-    if not len(running):
-        return None
-    low, high = np.quantile(running, [0.02, 0.98], method="nearest")
-    return (float(low), float(high)) if high - low > LOAD_SWING * high else None
 
 
 def runs_by_its_own_clock(log: pd.DataFrame) -> bool:

@@ -11,13 +11,12 @@ from scipy.stats import theilslopes
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.scale import UsualRange
 from skfcprog._utils.validation import check_number, check_option
-from skfcprog.base._history import History
-from skfcprog.base._passage import first_passage
+from skfcprog.base._collapse import find_collapse
+from skfcprog.base._history import BASELINE_HOURS, History
+from skfcprog.base._passage import first_passage, hours_beyond
 
 Direction: TypeAlias = Literal["down", "up"] | None
 
-# The start-of-life value is the median over this many hours: a day, past any warm-up.
-BASELINE_HOURS = 24.0
 # Above this correlation with the current, a signal shows the load and not the stack's health.
 _FOLLOWS_THE_LOAD, _ROWS_TO_SEE_THE_LOAD = 0.9, 20
 
@@ -45,6 +44,9 @@ class EndOfLife:
     baseline : float, optional
         The indicator's start-of-life value. By default the median of the first 24 h under load;
         give it for a log that starts late.
+    collapse : bool, default=True
+        Let a stretch that the end of the log cuts short end the life too, if it is a collapse:
+        15% past the day before, and further from that than the indicator had ever ranged.
 
     See Also
     --------
@@ -66,10 +68,12 @@ class EndOfLife:
     hold: float = 0.0
     direction: Direction = None
     baseline: float | None = None
+    collapse: bool = True
 
     def __post_init__(self) -> None:
         check_number(self.hold, "hold", at_least=0)
         check_option(self.direction, "direction", (None, "down", "up"))
+        check_option(self.collapse, "collapse", (True, False))
         if self.baseline is not None:
             check_number(self.baseline, "baseline")
         if self.percentage is None:
@@ -122,8 +126,8 @@ class EndOfLife:
     def find(self, time: ArrayLike, values: ArrayLike, current: ArrayLike | None = None) -> float:
         """Return the time at which a measured series ends its life, or `inf` if it never does.
 
-        A stretch that the end of the series cuts short does not count. The arguments are those
-        of `resolve`.
+        A stretch that the end of the series cuts short counts only if it is a collapse. The
+        arguments are those of `resolve`.
         """
         return self._find(_running_series(time, values, current))
 
@@ -158,7 +162,17 @@ class EndOfLife:
         rule, time = self._resolve(running), running.time
         path = np.ascontiguousarray(running.values[:, None])
         hold = float(rule.hold)
-        return float(first_passage(time, path, rule.level, rule.sign, hold, time[0], False)[0])
+        passage = first_passage(time, path, rule.level, rule.sign, hold, time[0], False)[0]
+        return min(float(passage), rule._collapse(running))
+
+    def _collapse(self, running: History) -> float:
+        return find_collapse(running, self.level, self.sign) if self.collapse else np.inf
+
+    def _progress(self, running: History) -> tuple[float, bool]:
+        """Return for how long a series has now been beyond, and whether that ends the life."""
+        limit = self.level, self.sign, float(self.hold)
+        held, ended = hours_beyond(running.time, running.values, *limit)
+        return float(held[-1]), bool(ended[-1] or self._collapse(running) < np.inf)
 
 
 Threshold: TypeAlias = float | str | EndOfLife

@@ -33,7 +33,6 @@ from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import (
     even_leads,
     growing_leads,
-    hours_beyond,
     remaining_lives,
     stepped_leads,
 )
@@ -125,6 +124,10 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
 
     def _warn_if_unsound(self) -> None:
         """Warn if the fitted model is known to be wrong, before it answers."""
+
+    def _other_end_of_life(self, rule: EndOfLife, X: Any) -> float:
+        """Return when later rows end the life by a limit of this forecaster's own."""
+        return np.inf
 
     def _learn_prior(self, fleet: list[History]) -> Any:
         """Return what a fleet says about a new stack, to come back as `_prior`; or None."""
@@ -265,14 +268,14 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         if self._follows_load:  # a path counts only while the stack is to run
             leads = leads[~LoadTerms.of(history.row_load).idle(plan.at(history.end + leads))]
         limit = rule.level, rule.sign, float(rule.hold)
-        held, ended = hours_beyond(running.time, running.values, *limit)
-        if not len(leads) or (ended[-1] and not past_the_end):
-            lives = np.full(n_samples, 0.0 if ended[-1] else np.inf)
+        held, ended = rule._progress(running)
+        if not len(leads) or (ended and not past_the_end):
+            lives = np.full(n_samples, 0.0 if ended else np.inf)
             return PathsAndLives(leads[:0], np.empty((0, n_samples)), lives, horizon, history.end)
         paths, n_sound = self._draw(history.end + leads, plan, n_samples, self._seed, True)
-        if ended[-1]:
+        if ended:
             return PathsAndLives(leads, paths, np.zeros(n_samples), horizon, history.end)
-        lives = remaining_lives(leads, paths, *limit, held[-1])
+        lives = remaining_lives(leads, paths, *limit, held)
         lost = (n_sound < len(leads)) & ((n_sound == 0) | (lives > leads[n_sound - 1]))
         if lost.any():
             self._after_divergence(f"{lost.mean():.0%} of the paths")
@@ -340,7 +343,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             check_time_is_first(X, rows)
         values = column_or_1d(values, warn=True)
         check_consistent_length(rows, values)
-        time, load = _split_columns(rows)
+        time, load = self._split_columns(rows)
         return History(time, values, load)
 
     def _read_rows(self, X: ArrayLike) -> tuple[FloatArray, FloatArray]:
@@ -348,7 +351,14 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         refuse_dates(X, "X")
         self._warn_if_unsound()
         numbers = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
-        return _split_columns(validate_data(self, unmasked(X), reset=False, **numbers))
+        return self._split_columns(validate_data(self, unmasked(X), reset=False, **numbers))
+
+    def _split_columns(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
+        if np.isnan(rows[:, 0]).any():
+            raise ValueError(
+                "The time, column 0 of X, contains NaN; drop the rows that have no time."
+            )
+        return rows[:, 0], rows[:, 1:]
 
     def _predict_rows(self, time: FloatArray, load: FloatArray) -> FloatArray:
         def forecast(times: FloatArray, plan: LoadPlan) -> FloatArray:
@@ -481,12 +491,6 @@ def _without_idle_readings(history: History) -> History:
     idle = idle[~np.isnan(idle)]
     unlike = len(idle) and not running.values.min() <= np.median(idle) <= running.values.max()
     return running if unlike and running.n_times >= 3 else history
-
-
-def _split_columns(rows: FloatArray) -> tuple[FloatArray, FloatArray]:
-    if np.isnan(rows[:, 0]).any():
-        raise ValueError("The time, column 0 of X, contains NaN; drop the rows that have no time.")
-    return rows[:, 0], rows[:, 1:]
 
 
 def _check_size(n_samples: int, n_times: int) -> None:

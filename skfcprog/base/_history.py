@@ -10,6 +10,8 @@ from skfcprog.base._stops import find_stops
 
 # Noise is never taken to be smaller than this share of the indicator's spread.
 NOISE_FLOOR = 1e-4
+# The start-of-life value is the median over this many hours: a day, past any warm-up.
+BASELINE_HOURS = 24.0
 
 
 class TooShortError(ValueError):

@@ -20,21 +20,23 @@ are a `History` that is already checked, so a stack is validated once however of
     The median of a refit on `past` alone. `PastErrors` collects those errors for the calibration.
 `_paths_and_lives(rule, horizon, X)`, `_paths_at(time, n)`
     The calibrated paths behind `predict_rul`, for a caller that adds to them, as cells do.
+`_other_end_of_life(rule, X)`
+    When held-out rows end the life by a limit of the forecaster's own, for the scorers' truth.
 `_warn_if_unsound()`
     Called before each answer. A wrapper passes it on to its members.
 
 The flags `_follows_load` (the paths depend on the plan) and `_reads_stops` (the model wants the
 readings taken in stops) tell the base class how to prepare the rows and the leads.
 
-Fleet regressors have `_read(X)`, which validates a table, and `_at_last_rows(table)`, which
-predicts only each stack's last row.
+Fleet regressors have `_read(X)`, which validates a table, and `_at_rows(table, rows)`, which
+predicts only the rows at these positions.
 """
 
 from skfcprog.base._calibration import PastErrors
-from skfcprog.base._end_of_life import BASELINE_HOURS, Direction, Threshold, as_rule, fleet_rule
+from skfcprog.base._end_of_life import Direction, Threshold, as_rule, fleet_rule
 from skfcprog.base._forecaster import PathsAndLives, check_forecaster
 from skfcprog.base._free_running import FreeRunningForecaster
-from skfcprog.base._history import NOISE_FLOOR, History, Scaling, TooShortError
+from skfcprog.base._history import BASELINE_HOURS, NOISE_FLOOR, History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import AGEING_PRIOR, BEND_PRIOR, LoadTerms
 from skfcprog.base._passage import (

@@ -130,6 +130,13 @@ class Lives:
             held_out = [dealt[first::n_folds] for first in range(n_folds)]
         return [np.concatenate([self.rows[k] for k in fold]) for fold in held_out]
 
+    def spread_rows(self, most: int) -> np.ndarray:
+        """Return up to `most` evenly spread rows of each stack, with its first and its last."""
+        places = (np.linspace(0, len(rows) - 1, min(len(rows), most)) for rows in self.rows)
+        return np.concatenate(
+            [rows[at.round().astype(np.intp)] for rows, at in zip(self.rows, places, strict=True)]
+        )
+
     @property
     def censored_ids(self) -> list[Any]:
         return [stack for stack, failed in zip(self.ids, self.failed, strict=True) if not failed]

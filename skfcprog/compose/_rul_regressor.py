@@ -196,29 +196,24 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         """Return each row's median RUL, capped at the horizon."""
         table = self._read(X)
         medians = np.empty(len(table.time))
-        for rows, lives in self._by_stack(table):
+        for rows, lives in self._by_stack(table, np.arange(len(medians))):
             medians[rows] = RULDistribution(lives).median()
         return np.minimum(medians, self.horizon_)
 
     def predict_distribution(self, X: Any) -> RULDistribution:
         """Return the distribution of each row's RUL, as a batch."""
-        return self._distribution(self._read(X), last_only=False)
+        table = self._read(X)
+        return self._at_rows(table, np.arange(len(table.time)))
 
-    def _at_last_rows(self, table: Table) -> RULDistribution:
-        """Forecast once a stack, at its last measurement, for its last row."""
-        return self._distribution(table, last_only=True)
-
-    def _distribution(
-        self, table: Table, last_only: bool, calibrate: bool = True
-    ) -> RULDistribution:
-        rows, lives = map(np.concatenate, zip(*self._by_stack(table, last_only), strict=True))
-        order: Any = slice(None) if last_only else np.argsort(rows)
-        draws = lives[order]
+    def _at_rows(self, table: Table, asked: np.ndarray, calibrate: bool = True) -> RULDistribution:
+        rows, lives = map(np.concatenate, zip(*self._by_stack(table, asked), strict=True))
+        order = np.argsort(rows)
+        draws = lives[order[rows[order].searchsorted(asked)]]
         if calibrate and "calibration" not in self._memo:
             self._memo["calibration"] = self._calibration()
         if calibrate and self._memo["calibration"] is not None:
             draws = self._memo["calibration"].apply(np.sort(draws))
-        return RULDistribution(draws, horizon=self.horizon_, time=table.time[rows[order]])
+        return RULDistribution(draws, horizon=self.horizon_, time=table.time[asked])
 
     def _read(self, X: Any) -> Table:
         check_is_fitted(self, "censored_stacks_")
@@ -240,17 +235,19 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         current = loads[0] if loads else table.current()
         return table.time, signal_readings(table, self._signal_column(table), current), load
 
-    def _by_stack(
-        self, table: Table, last_only: bool = False
-    ) -> Iterator[tuple[np.ndarray, FloatArray]]:
-        """Yield each stack's rows and their draws. Every stack starts the same random stream."""
+    def _by_stack(self, table: Table, asked: np.ndarray) -> Iterator[tuple[np.ndarray, FloatArray]]:
+        """Yield each stack's asked rows and their draws. All start the same random stream."""
         time, values, load = self._columns(table)
-        for rows in table.stacks().values():
-            measured = np.unique(time[rows][~np.isnan(values[rows])])
-            updates = measured[-1:] if last_only else self._updates(measured)
-            columns = updates, time[rows], values[rows], load[rows]
+        is_asked = np.zeros(len(time), dtype=bool)
+        is_asked[asked] = True
+        for all_rows in table.stacks().values():
+            rows = all_rows[is_asked[all_rows]]
+            measured = np.unique(time[all_rows][~np.isnan(values[all_rows])])
+            known = np.unique(measured.searchsorted(time[rows], "right"))
+            updates = self._updates(measured[known[known > 0] - 1])
+            columns = updates, time[all_rows], values[all_rows], load[all_rows]
             forecasts = dict(self._filter(*columns) if self._filters else self._refit(*columns))
-            made, rows = np.array(list(forecasts)), rows[-1:] if last_only else rows
+            made = np.array(list(forecasts))
             latest = made.searchsorted(time[rows], "right") - 1
             early = latest < 0
             lives = np.empty((len(rows), self.n_samples))
@@ -299,7 +296,8 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
                 limit = scaling.apply(rule.level), rule.sign * np.sign(scaling.factor), hold
                 settled = rule is self._rule or update >= history.time[0] + BASELINE_HOURS
             lives = remaining_lives(leads, paths, *limit, held[last])
-            yield update, np.zeros_like(lives) if ended[last] else lives
+            over = ended[last] or (held[last] > 0 and rule._progress(history.until(update))[1])
+            yield update, np.zeros_like(lives) if over else lives
 
     def _refit(
         self, updates: FloatArray, time: FloatArray, values: FloatArray, load: FloatArray

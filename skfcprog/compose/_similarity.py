@@ -137,7 +137,7 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     def predict_distribution(self, X: Any) -> RULDistribution:
         """Return the distribution of each row's RUL, as a batch."""
         table = self._read(X)
-        return self._distribution_at(table, np.arange(len(table.time)))
+        return self._at_rows(table, np.arange(len(table.time)))
 
     def explain(self, X: Any, n_neighbors: int = 5) -> pd.DataFrame:
         """Return the training stacks that each row of `X` leaned on most.
@@ -164,10 +164,7 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         kept = ranked.groupby("row").head(check_count(n_neighbors, "n_neighbors"))
         return kept.reset_index(drop=True)
 
-    def _at_last_rows(self, table: Table) -> RULDistribution:
-        return self._distribution_at(table, table.last_rows())
-
-    def _distribution_at(self, table: Table, rows: np.ndarray) -> RULDistribution:
+    def _at_rows(self, table: Table, rows: np.ndarray) -> RULDistribution:
         draws = np.vstack(list(self._draws(table, rows)))
         if self._calibration is not None:
             draws = self._calibration.apply(draws)

@@ -66,6 +66,9 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
     cv : int or splitter, default=5
         Folds that give the errors on the training stacks. A splitter is given one row a stack,
         and must hold each out once.
+    max_rows : int, optional
+        Learn the errors at no more than these evenly spread rows of each stack, which saves time
+        on dense tables. The members still see every row.
     n_jobs : int, optional
         The results do not depend on it.
     progress : bool, default=False
@@ -112,6 +115,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         bias: str | None = "shrunk",
         calibrate: bool = True,
         cv: Any = 5,
+        max_rows: int | None = None,
         n_jobs: int | None = None,
         progress: bool = False,
     ) -> None:
@@ -122,6 +126,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         self.bias = bias
         self.calibrate = calibrate
         self.cv = cv
+        self.max_rows = max_rows
         self.n_jobs = n_jobs
         self.progress = progress
 
@@ -156,7 +161,12 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         self.window_ = check_number(window, "window", at_least=0)
         self.horizon_, self._stack_ids = lives.horizon, lives.ids
 
-        points, draws = self._fit_members(templates, table, labels, lives)
+        asked = np.arange(len(labels))
+        if self.max_rows is not None:
+            asked = lives.spread_rows(check_count(self.max_rows, "max_rows", at_least=2))
+        points, draws = self._fit_members(templates, table, labels, lives, asked)
+        table = table.take(asked)
+        lives = Lives.read(table, labels[asked])
         fleet, truth = _complete_lives(lives, table, np.median(points, axis=0))
         self._records, local_errors = [], []
         for member, point in zip(self._fitted_members, points, strict=True):
@@ -227,18 +237,23 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
             parts.append(pd.DataFrame(columns))
         return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
 
-    def _at_last_rows(self, table: Table) -> RULDistribution:
-        draws, time = self._draw_batch(table, last_only=True), table.time[table.last_rows()]
-        return RULDistribution(draws, horizon=self.horizon_, time=time)
+    def _at_rows(self, table: Table, rows: np.ndarray) -> RULDistribution:
+        draws = self._draw_batch(table, rows)
+        return RULDistribution(draws, horizon=self.horizon_, time=table.time[rows])
 
     def _fit_members(
-        self, templates: dict[str, Any], table: Table, labels: FloatArray, lives: Lives
+        self,
+        templates: dict[str, Any],
+        table: Table,
+        labels: FloatArray,
+        lives: Lives,
+        asked: np.ndarray,
     ) -> tuple[list[FloatArray], list[FloatArray | None]]:
-        """Fit on the whole fleet and on each fold; return the out-of-fold points and draws."""
+        """Fit on the whole fleet and on each fold; return out-of-fold points and draws."""
         folds = lives.folds(self.cv)
         n_folds = len(folds)
         jobs = [
-            delayed(_fit_without)(template, table, labels, held_out)
+            delayed(_fit_without)(template, table, labels, held_out, asked)
             for template in templates.values()
             for held_out in (None, *folds)
         ]
@@ -246,7 +261,9 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         self._fitted_members: list[Member] = results[:: n_folds + 1]
         estimators = [member.estimator for member in self._fitted_members]
         self.named_estimators_ = dict(zip(templates, estimators, strict=True))
-        order = np.argsort(np.concatenate(folds))
+        held_out = np.concatenate(folds)
+        order = np.argsort(np.argsort(asked))
+        order = np.argsort(held_out[np.isin(held_out, asked)])[order]
         points, draws = [], []
         for first in range(1, len(results), n_folds + 1):
             fold_points, fold_draws = zip(*results[first : first + n_folds], strict=True)
@@ -260,12 +277,13 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         check_is_fitted(self, "censored_stacks_")
         return validate_table(self, X, reset=False)
 
-    def _combination(self, table: Table, last_only: bool = False) -> Combination:
+    def _combination(self, table: Table, rows: np.ndarray | None = None) -> Combination:
+        rows = np.arange(len(table.time)) if rows is None else rows
         points, draws = zip(
-            *(member.predict(table, last_only) for member in self._fitted_members), strict=True
+            *(member.predict(table, rows) for member in self._fitted_members), strict=True
         )
         local_errors = [
-            record.local_errors(table, point, last_only)
+            record.local_errors(table, rows, point)
             for record, point in zip(self._records, points, strict=True)
         ]
         return Combination(list(points), list(draws), local_errors, self._weighting)
@@ -273,8 +291,8 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
     def _predict_batch(self, table: Table) -> FloatArray:
         return self._combination(table).prediction(self.horizon_)
 
-    def _draw_batch(self, table: Table, last_only: bool = False) -> FloatArray:
-        combination = self._combination(table, last_only)
+    def _draw_batch(self, table: Table, rows: np.ndarray | None = None) -> FloatArray:
+        combination = self._combination(table, rows)
         draws = combination.quantiles()
         if self._calibration is not None:
             draws = self._calibration.apply(draws, combination.prediction(self.horizon_))
@@ -309,13 +327,14 @@ def _check_lives(lives: Lives, templates: dict[str, Any]) -> None:
 
 
 def _fit_without(
-    template: Any, table: Table, labels: FloatArray, held_out: np.ndarray | None
+    template: Any, table: Table, labels: FloatArray, held_out: np.ndarray | None, asked: np.ndarray
 ) -> Any:
     """Return the member fitted on all rows, or its predictions for rows that it has not seen."""
     if held_out is None:
         return Member.fit(template, table, labels)
     kept = np.setdiff1d(np.arange(len(labels)), held_out)
-    return Member.fit(template, table.take(kept), labels[kept]).predict(table.take(held_out))
+    member = Member.fit(template, table.take(kept), labels[kept])
+    return member.predict(table.take(held_out), np.flatnonzero(np.isin(held_out, asked)))
 
 
 def _complete_lives(

@@ -66,7 +66,7 @@ class ErrorRecord:
         self._knots = usual_truth(prediction[counted], truth[counted], importance[counted])
         near = np.empty((len(truth), len(self._fleet.rows)), dtype=bool)
         corrections = np.empty((len(truth), len(CORRECTIONS)))
-        for rows, alive, chosen in self._neighbourhoods(table, training=True):
+        for rows, alive, chosen in self._neighbourhoods(table, np.arange(len(truth)), True):
             near[rows] = chosen
             corrections[rows] = self._corrections(table.time[rows], prediction[rows], alive, chosen)
         progress = self._progress(prediction)
@@ -83,15 +83,12 @@ class ErrorRecord:
             local_error[rows] = self._local_error(table.time[rows], near[rows])
         return LocalErrors(blend(self.shares, progress, corrections), local_error, near)
 
-    def local_errors(self, table: Table, prediction: FloatArray, last_only: bool) -> LocalErrors:
+    def local_errors(self, table: Table, asked: np.ndarray, prediction: FloatArray) -> LocalErrors:
         """With no neighbour alive, the bias is 0 and the error is the mean over the whole fleet."""
         bias, local_error = np.empty((2, len(prediction)))
         neighbours = np.empty((len(prediction), len(self._fleet.rows)), dtype=bool)
-        for stack, (rows, alive, near) in enumerate(self._neighbourhoods(table, training=False)):
-            time = table.time[rows]
-            if last_only:  # `prediction` has one entry a stack
-                rows, time, alive, near = np.array([stack]), time[-1:], alive[-1:], near[-1:]
-            own = prediction[rows]
+        for rows, alive, near in self._neighbourhoods(table, asked, training=False):
+            time, own = table.time[asked[rows]], prediction[rows]
             corrections = self._corrections(time, own, alive, near)
             bias[rows] = blend(self.shares, self._progress(own), corrections)
             local_error[rows], neighbours[rows] = self._local_error(time, near), near
@@ -100,16 +97,21 @@ class ErrorRecord:
     def _local_error(self, time: FloatArray, near: np.ndarray) -> FloatArray:
         return mean_over(np.abs(self._corrected_errors.at(time)), near, self._usual_error)
 
-    def _neighbourhoods(self, table: Table, training: bool) -> Iterator[tuple[np.ndarray, ...]]:
-        """Yield each stack's rows, and by row which stacks are alive and which are nearest."""
+    def _neighbourhoods(
+        self, table: Table, asked: np.ndarray, training: bool
+    ) -> Iterator[tuple[np.ndarray, ...]]:
+        """Yield each stack's places in `asked`, and which stacks are alive and nearest at each."""
         signals = {column: table.values(column) for column in self._distance.columns}
+        place = np.full(len(table.time), -1)
+        place[asked] = np.arange(len(asked))
         for index, rows in enumerate(table.stacks().values()):
-            time = table.time[rows]
-            alive = time[:, None] < self._fleet.alive_until
+            at = rows[place[rows] >= 0]
+            alive = table.time[at, None] < self._fleet.alive_until
             if training:
                 alive[:, index] = False
-            distances = self._distance.distances(time, {c: v[rows] for c, v in signals.items()})
-            yield rows, alive, nearest(distances, alive, self._n_neighbors)
+            own = {column: values[rows] for column, values in signals.items()}
+            distances = self._distance.distances(table.time[rows], own, table.time[at])
+            yield place[at], alive, nearest(distances, alive, self._n_neighbors)
 
     def _corrections(
         self, time: FloatArray, prediction: FloatArray, alive: np.ndarray, near: np.ndarray

@@ -12,6 +12,7 @@ from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import unwrap
 from skfcprog.compose import RULRegressor
+from skfcprog.distribution import RULDistribution
 
 
 def reads_table(estimator: Any) -> bool:
@@ -25,6 +26,14 @@ def takes_censored(estimator: Any) -> bool:
     while hasattr(estimator, "steps") or hasattr(estimator, "estimator"):
         estimator = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator.estimator
     return isinstance(estimator, TableMixin)
+
+
+def distribution_at(regressor: Any, X: Any, rows: np.ndarray, **options: Any) -> RULDistribution:
+    """Return a fitted fleet regressor's distributions, for the rows at these positions only."""
+    inner, X = unwrap(regressor, X)
+    if hasattr(inner, "_at_rows"):
+        return inner._at_rows(inner._read(X), rows, **options)
+    return inner.predict_distribution(X)[rows]
 
 
 class PlainTable(TransformerMixin, BaseEstimator):
@@ -70,24 +79,13 @@ class Member:
         estimator.fit(member._view(table), labels)
         return member
 
-    def predict(
-        self, table: Table, last_only: bool = False
-    ) -> tuple[FloatArray, FloatArray | None]:
-        """Return each row's point prediction, and its sorted draws if the member has them.
-
-        With `last_only`, it is for each stack's last row alone.
-        """
-        X, rows = self._view(table), table.last_rows() if last_only else slice(None)
-        inner = unwrap(self.estimator)[0]
+    def predict(self, table: Table, rows: np.ndarray) -> tuple[FloatArray, FloatArray | None]:
+        """Return the point predictions for these rows, and sorted draws if the member has them."""
+        X, inner = self._view(table), unwrap(self.estimator)[0]
         if hasattr(inner, "predict_distribution"):
-            X = unwrap(self.estimator, X)[1]
-            if isinstance(inner, RULRegressor):  # the ensemble has errors of its own to go by
-                rul = inner._distribution(inner._read(X), last_only, calibrate=False)
-            elif last_only and hasattr(inner, "_at_last_rows"):
-                rul = inner._at_last_rows(inner._read(X))
-            else:
-                rul = inner.predict_distribution(X)
-                rul = rul[rows] if last_only else rul
+            # The ensemble has errors of its own to calibrate by.
+            options = {"calibrate": False} if isinstance(inner, RULRegressor) else {}
+            rul = distribution_at(self.estimator, X, rows, **options)
             return np.minimum(rul.median(), rul.horizon), rul.samples
         point = np.ravel(self.estimator.predict(X)).astype(np.float64)[rows]
         if not np.isfinite(point).all():

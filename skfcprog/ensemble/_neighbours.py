@@ -49,20 +49,24 @@ class WindowDistance:
     def columns(self) -> list[int]:
         return list(self._signals)
 
-    def distances(self, time: FloatArray, signals: dict[int, FloatArray]) -> FloatArray:
+    def distances(
+        self, time: FloatArray, signals: dict[int, FloatArray], at: FloatArray
+    ) -> FloatArray:
         """Compare at the stack's own times of measurement; an empty window takes the last one."""
-        total = np.zeros((len(time), self._n_stacks))
+        total = np.zeros((len(at), self._n_stacks))
         for column, (curves, spread) in self._signals.items():
             measured = ~np.isnan(signals[column])
             when, values = time[measured], signals[column][measured]
-            squares = ((curves.at(when) - values[:, None]) / spread) ** 2
+            stop = when.searchsorted(at, "right")
+            start = when.searchsorted(at - self.window * (1 + 1e-9))
+            start = np.minimum(start, np.maximum(stop - 1, 0))
+            first = start.min(initial=len(when))
+            squares = ((curves.at(when[first:]) - values[first:, None]) / spread) ** 2
             squares = np.nan_to_num(squares, nan=_UNMEASURED_DISTANCE)
             sums = np.vstack([np.zeros(self._n_stacks), np.cumsum(squares, axis=0)])
-            stop = when.searchsorted(time, "right")
-            start = np.minimum(
-                when.searchsorted(time - self.window * (1 + 1e-9)), np.maximum(stop - 1, 0)
-            )
-            total += (sums[stop] - sums[start]) / np.maximum(stop - start, 1)[:, None]
+            total += (sums[stop - first] - sums[start - first]) / np.maximum(stop - start, 1)[
+                :, None
+            ]
         return total
 
 

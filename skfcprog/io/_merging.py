@@ -58,6 +58,7 @@ def merge_fleet(parts: list[Part], options: Options, skip_faulty: bool) -> pd.Da
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     kept, times = [], []
     left_out: dict[str, str] = {}
+    starts = {}
     for stack, rows in zip(ids, groups, strict=True):
         pieces = [(rows[files[rows] == at], parts[at].record) for at in np.unique(files[rows])]
         path, named = pieces[0][1].path, "stack" in pieces[0][1].columns
@@ -71,13 +72,18 @@ def merge_fleet(parts: list[Part], options: Options, skip_faulty: bool) -> pd.Da
             left_out[str(stack)] = str(error)
             continue
         kept.append(rows)
+        if on_calendar:
+            starts[str(stack)] = _date((hours[0], parts[0].clock == "UTC"))
+        elif (part := parts[files[rows[0]]]).start and len(part.frame) <= len(rows):
+            starts[str(stack)] = _date(part.start)  # a second clock dates a file of one stack
         times.append(_since_first(hours) if on_calendar else hours)
     frame = _in_order(frame, np.concatenate(kept), np.concatenate(times))
     if {"voltage", "current"} <= set(frame) and frame["voltage"].hasnans:
         stacks = [join_channels(rows, notes) for _, rows in frame.groupby("stack", sort=False)]
         frame = pd.concat(stacks, ignore_index=True)
     source = summarise([part.record for part in parts], notes, None)
-    frame.attrs["source"] = source | ({"stacks_left_out": left_out} if left_out else {})
+    by_stack = {"stacks_left_out": left_out, "starts": starts}
+    frame.attrs["source"] = source | {key: found for key, found in by_stack.items() if found}
     return frame
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.table import Table
-from skfcprog.base import EndOfLife
+from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.base._internal import History, LoadTerms
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction
@@ -55,10 +55,13 @@ def truth_and_rul(
     load = rows[:, 1 : 1 + history.load.shape[1]]
     held_out = History(rows[:, 0], as_floats(y, "y").ravel(), load)
     rule = rule._resolve(history.running)
-    plan = X if rows.shape[1] > 1 else None
-    rul = forecaster.predict_rul(
-        rule.level, hold=rule.hold, horizon=horizon, direction=rule.direction, X=plan
-    )
+    ahead: dict[str, Any] = {"horizon": horizon, "X": X if rows.shape[1] > 1 else None}
+    if isinstance(forecaster, BaseForecaster):
+        rul = forecaster.predict_rul(rule, **ahead)
+        other_end = forecaster._other_end_of_life(rule, X)
+    else:
+        rul = forecaster.predict_rul(rule.level, hold=rule.hold, direction=rule.direction, **ahead)
+        other_end = np.inf
     if not len(held_out.time) or held_out.time[0] < rul.time or held_out.time[-1] == rul.time:
         raise ValueError(
             "A RUL scorer needs held-out measurements that all follow the fitted ones: split "
@@ -69,6 +72,7 @@ def truth_and_rul(
     since = _last_stretch(rule.beyond(record.values[record.time <= rul.time]))
     time, values = record.time[since:], record.values[since:]
     end, samples = rule.find(time, values) if len(time) else np.inf, rul.samples
+    end = min(end, rule._collapse(record), other_end)
     if np.isinf(end):
         # Only "not before this time" is known, so later predictions are all equally right.
         end = record.time[min(_last_stretch(rule.beyond(record.values)), len(record.time) - 1)]

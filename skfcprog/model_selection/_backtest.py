@@ -15,7 +15,7 @@ from skfcprog._utils.named import named
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base import EndOfLife, unwrap
+from skfcprog.base import BaseForecaster, EndOfLife, unwrap
 from skfcprog.base._internal import Direction, LoadTerms, Threshold, as_rule, check_keeps_time
 from skfcprog.metrics import crps
 from skfcprog.trend import LastValueForecaster, LinearTrendForecaster, LogarithmicTrendForecaster
@@ -26,6 +26,7 @@ BASELINES = {
     "last-value": LastValueForecaster,
     "logarithm": LogarithmicTrendForecaster,
 }
+FIRST_ORIGIN = 0.3  # of the record
 _MAX_SCORED_ROWS = 2000
 _LIFE_COLUMNS = ["model", "origin", "threshold", "true_rul", "median", "lower", "upper", "error"]
 
@@ -176,7 +177,8 @@ def _origins(origins: Any, time: FloatArray, horizon: float) -> FloatArray:
     """Return the origins. Chosen ones skip gaps in the record; given ones must all be usable."""
     chosen = isinstance(origins, int | np.integer) and not isinstance(origins, np.timedelta64)
     if chosen:
-        origins = time[0] + np.ptp(time) * np.linspace(0.3, 0.8, check_count(origins, "origins"))
+        shares = np.linspace(FIRST_ORIGIN, 0.8, check_count(origins, "origins"))
+        origins = time[0] + np.ptp(time) * shares
         origins = time[time.searchsorted(origins, "right") - 1]
     origins = np.unique(as_floats(origins, "origins"))
     known = time.searchsorted(origins, "right")
@@ -240,6 +242,8 @@ def _score_origin(
     points |= {"lower": lower, "upper": upper, "rank": (paths <= observed).mean(axis=0)}
     cases = []
     for rule, end in protocol.ends.items():
+        if isinstance(forecaster, BaseForecaster):
+            end = min(end, forecaster._other_end_of_life(rule, plan))
         truth = end - time[past].max()
         if origin < end < np.inf and truth >= protocol.min_rul:
             rul = forecaster.predict_rul(rule, X=plan, horizon=protocol.rul_horizon)

@@ -20,6 +20,9 @@ class Readings:
     voltage: FloatArray
     current: FloatArray
 
+    def reversed(self) -> "Readings":
+        return Readings(-self.hours[::-1], self.voltage[::-1], self.current[::-1])
+
     def window(self, split: int) -> float:
         """Return the hours to compare on each side of a gap that follows `split` readings."""
         age = self.hours[split - 1] - self.hours[0]

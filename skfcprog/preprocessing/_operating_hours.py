@@ -173,7 +173,8 @@ class OperatingHoursTransformer(AppendingTransformer):
             age, kind, basis = hours[row] - time[0], self._given_kind(start, end), "given"
             if kind == "auto":
                 basis = "default"
-                would_show = age >= _FEWEST_HOURS and off[row + 1] >= _SMALLEST_SHARE * age
+                known = hours[-1] - time[0] if self.hindsight else age
+                would_show = known >= _FEWEST_HOURS and off[row + 1] >= _SMALLEST_SHARE * age
                 can_ask = log.voltage is not None and would_show
                 if not can_ask or recurs(np.append(breaks, end - start))[-1]:
                     kind = "storage"
@@ -218,7 +219,12 @@ class _AgeingTest:
     def classify(self, row: int, missed: float, hindsight: bool) -> tuple[str, str, int]:
         """Return the kind of the gap after `row`, its basis, and the row at which that is known."""
         readings, split = self.readings, int(self.rows.searchsorted(row, "right"))
-        if not 0 < split < len(self.rows) or readings.hours[split - 1] == readings.hours[0]:
+        if not 0 < split < len(self.rows):
+            return "storage", "default", row + 1
+        if hindsight and readings.hours[split - 1] - readings.hours[0] < _FEWEST_HOURS:
+            # Too little came before the gap to show the pace, so time is run backwards.
+            readings, split = readings.reversed(), len(self.rows) - split
+        if readings.hours[split - 1] == readings.hours[0]:
             return "storage", "default", row + 1
         rate, scatter = readings.ageing(split)
         width = readings.window(split)

@@ -13,10 +13,10 @@ from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
 from skfcprog.io import temperature_column
-from skfcprog.io._internal import quantity_of
 from skfcprog.preprocessing import _invalid as invalid
 from skfcprog.preprocessing._base import Columns, TableTransformer
 from skfcprog.preprocessing._jumps import jumps
+from skfcprog.preprocessing._signal_kind import signal_kind
 
 _CODES = {"frozen": "frozen-signal", "jump": "jump"}
 
@@ -133,7 +133,10 @@ class LogScreener(TableTransformer):
         self._ranges = {table.position(c): bounds for c, bounds in (self.valid_range or {}).items()}
         by_default = self.columns is None and "voltage" in self._roles
         chosen = [] if by_default or self.columns == [] else super()._select(table)
-        self._voltages = [k for k in chosen if quantity_of(str(names[k])) == "voltage"]
+        kinds = {k: signal_kind(str(names[k]), table.values(k, infinite=True)) for k in chosen}
+        self._voltages = [k for k in chosen if kinds[k] == "voltage"]
+        if self._voltages:
+            self._roles.setdefault("voltage", self._voltages[0])
         # The current comes first, as the others are judged by the stops that it shows.
         self._screened = list(dict.fromkeys([*self._roles.values(), *chosen, *self._ranges]))
         return []  # these may hold infinity, which the usual check refuses

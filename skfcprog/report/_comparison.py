@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Comparison:
     analysis: ModelComparison
     _more_notes: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def warnings(self) -> list[Notice]:
         return notices(self.analysis.cautions)
 

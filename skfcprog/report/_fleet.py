@@ -4,7 +4,8 @@ import csv
 import io
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from skfcprog._utils.text import counted, listed, printable
@@ -12,7 +13,7 @@ from skfcprog.analysis import FleetAnalysis
 from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import describe_source
-from skfcprog.report._indicator import findings, rule_in_words, shared_keys, signal_name
+from skfcprog.report._indicator import life_keys, rule_in_words, shared_keys, signal_name
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import (
     aligned,
@@ -21,7 +22,6 @@ from skfcprog.report._wording import (
     paragraphs,
     plain,
     quantity,
-    summarise_rul,
 )
 
 _STACKS_CHARTED = 25
@@ -41,7 +41,7 @@ class FleetPrognosis:
     analysis: FleetAnalysis
     _more_notes: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def warnings(self) -> list[Notice]:
         return notices(self.analysis.cautions)
 
@@ -96,7 +96,7 @@ class FleetPrognosis:
                 "stacks": self._stacks(),
                 "history": {
                     "n_stacks": len(analysis.history),
-                    "censored": analysis.regressor.censored_stacks_,
+                    "censored": analysis._past.censored,
                     "corrected": isinstance(analysis.regressor, LocalEnsembleRegressor),
                 },
                 "model": analysis.name,
@@ -159,26 +159,11 @@ class FleetPrognosis:
         return [*(line for table in tables for line in describe_source(table)), *self._more_notes]
 
     def _stacks(self) -> list[dict[str, Any]]:
-        analysis, settings = self.analysis, self.analysis.settings
+        settings = self.analysis.settings
         return [
-            {
-                "stack": stack,
-                "threshold": indicator.rule.level,
-                "time": indicator.clock.now,
-                "rul": summarise_rul(analysis.rul[stack], settings.coverage),
-                "replacement": {
-                    "risk": settings.risk,
-                    "latest": analysis.replacement(stack)["latest"],
-                },
-                "operating": {
-                    "age": indicator.clock.age,
-                    "rul": summarise_rul(analysis.operating_rul[stack], settings.coverage),
-                    "duty": indicator.clock.duty,
-                },
-                "reference": indicator.reference,
-                "findings": findings(indicator),
-            }
-            for stack, indicator in analysis.running.items()
+            {"stack": stack, "threshold": answer.indicator.rule.level}
+            | life_keys(replace(answer, settings=settings))
+            for stack, answer in self.analysis.stacks.items()
         ]
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -202,7 +187,7 @@ class FleetPrognosis:
         words = f"{self.analysis.name}, learned from {counted(len(self.analysis.history), 'stack')}"
         if isinstance(regressor, LocalEnsembleRegressor):
             words += " and corrected by its errors on them"
-        if censored := regressor.censored_stacks_:
+        if censored := self.analysis._past.censored:
             words += (
                 f"; {len(censored)} never failed, kept as censored: {listed(map(str, censored))}"
             )

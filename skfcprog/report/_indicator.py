@@ -4,14 +4,14 @@ from typing import Any
 
 from skfcprog import __version__
 from skfcprog._utils.text import counted
-from skfcprog.analysis import Indicator, Settings
+from skfcprog.analysis import Indicator, Settings, StackAnalysis, StackLife
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.io import describe_source
 from skfcprog.io._internal import unit_of
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.report._warnings import Notice
-from skfcprog.report._wording import amount, quantity
+from skfcprog.report._wording import amount, quantity, summarise_rul
 
 
 def signal_name(indicator: Indicator) -> str:
@@ -88,6 +88,27 @@ def findings(indicator: Indicator) -> list[dict[str, Any]]:
     return [
         {k: v for k, v in found._asdict().items() if k != "stack"} for found in indicator.findings
     ]
+
+
+def life_keys(answer: StackAnalysis | StackLife) -> dict[str, Any]:
+    """Return the keys of one stack's answer, alone or in a fleet."""
+    coverage = answer.settings.coverage
+    rul = summarise_rul(answer.rul, coverage)
+    waits = {"now": 0.0} | {key: rul[key] for key in ("median", "lower", "upper")}
+    dates = {key: answer.date(wait) for key, wait in waits.items()}
+    return {
+        "rul": rul,
+        "time": answer.rul.time,
+        "replacement": {"risk": answer.settings.risk} | answer.replacement(),
+        "operating": {
+            "age": answer.clock.age,
+            "rul": summarise_rul(answer.operating_rul, coverage),
+            "duty": answer.clock.duty,
+        },
+        "date": dates["now"] and {key: date and date.isoformat() for key, date in dates.items()},
+        "reference": answer.indicator.reference,
+        "findings": findings(answer.indicator),
+    }
 
 
 def shared_keys(indicator: Indicator, rule: EndOfLife, warnings: list[Notice]) -> dict[str, Any]:

@@ -1,18 +1,49 @@
 """One stack's analysis as text, plain data or a web page."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from operator import attrgetter
 from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import Settings, StackAnalysis, analyse_stack
 from skfcprog.base import BaseForecaster
 from skfcprog.distribution import RULDistribution
-from skfcprog.model_selection import BacktestResult
+from skfcprog.physics import PolarizationCurve
 from skfcprog.report import _answer as answer
 from skfcprog.report._cells import cell_keys
-from skfcprog.report._indicator import findings, shared_keys
-from skfcprog.report._warnings import Notice, notices
-from skfcprog.report._wording import paragraphs, plain, summarise_rul
+from skfcprog.report._indicator import life_keys, shared_keys
+from skfcprog.report._warnings import notices
+from skfcprog.report._wording import paragraphs, plain
+
+
+class _FromAnalysis:
+    """A field that is taken from the analysis when it is first read, unless it was given.
+
+    `dataclasses.replace` hands every field on, so one that came from another analysis is dropped.
+    """
+
+    def __init__(self, take: Callable[[StackAnalysis], Any]) -> None:
+        self._take = take
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, prognosis: Any, owner: type | None = None) -> Any:
+        if prognosis is None:
+            return self
+        if self._name not in vars(prognosis):
+            vars(prognosis)[self._name] = value = self._take(prognosis.analysis)
+            taken = prognosis._taken | {self._name: (prognosis.analysis, value)}
+            vars(prognosis)["_taken"] = taken
+        return vars(prognosis)[self._name]
+
+    def __set__(self, prognosis: Any, value: Any) -> None:
+        source, taken = prognosis._taken.get(self._name, (None, self))
+        if value is not self and (value is not taken or source is prognosis.analysis):
+            vars(prognosis)[self._name] = value
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,8 +53,12 @@ class Prognosis:
     Attributes
     ----------
     analysis : StackAnalysis
-        Everything that was found. Its `rul`, `forecaster`, `name`, `settings` and `backtest`
-        are attributes here too.
+        Everything that was found.
+    rul, name, settings, backtest
+        Those of the analysis. `dataclasses.replace` changes them in what is written.
+    forecaster : forecaster
+        Fitted on the log's own clock, with the current if the log has one. The life comes from
+        `analysis.forecaster`, which goes by operating hour and at the reference point.
     warnings : list of (code, message)
 
     Examples
@@ -37,77 +72,65 @@ class Prognosis:
     analysis: StackAnalysis
     _more_notes: tuple[str, ...] = ()
     _subject: str = "stack"
+    _: KW_ONLY
+    _taken: dict[str, Any] = field(default_factory=dict)
+    rul: Any = _FromAnalysis(attrgetter("rul"))
+    forecaster: Any = _FromAnalysis(StackAnalysis._forecaster_on_log_clock)
+    name: Any = _FromAnalysis(attrgetter("name"))
+    settings: Any = _FromAnalysis(attrgetter("settings"))
+    backtest: Any = _FromAnalysis(attrgetter("backtest"))
+    warnings: Any = _FromAnalysis(lambda analysis: notices(analysis.cautions))
 
     @classmethod
     def from_log(
-        cls, log: Any, settings: Settings, forecaster: BaseForecaster | None = None, **options: Any
+        cls,
+        log: Any,
+        settings: Settings,
+        forecaster: BaseForecaster | None = None,
+        *,
+        name: str | None = None,
+        polarization: PolarizationCurve | None = None,
+        load: Any = None,
+        load_from_now: bool = False,
+        steps: Pipeline | None = None,
     ) -> "Prognosis":
         """Analyse a log. The arguments are those of `skfcprog.analysis.analyse_stack`."""
-        return cls(analyse_stack(log, settings, forecaster, **options))
-
-    @property
-    def rul(self) -> RULDistribution:
-        return self.analysis.rul
-
-    @property
-    def forecaster(self) -> BaseForecaster:
-        return self.analysis.forecaster
-
-    @property
-    def name(self) -> str:
-        return self.analysis.name
-
-    @property
-    def settings(self) -> Settings:
-        return self.analysis.settings
-
-    @property
-    def backtest(self) -> BacktestResult | None:
-        return self.analysis.backtest
-
-    @property
-    def warnings(self) -> list[Notice]:
-        return notices(self.analysis.cautions)
+        analysis = analyse_stack(
+            log,
+            settings,
+            forecaster,
+            name=name,
+            polarization=polarization,
+            load=load,
+            load_from_now=load_from_now,
+            steps=steps,
+        )
+        return cls(analysis)
 
     def to_text(self) -> str:
         """Return the answer, the warnings, the details and what was read, for a terminal."""
-        facts = (f"{label + ':':<19}{text}" for label, text in answer.facts(self.analysis).items())
-        sentence = answer.headline(self.analysis, self._subject)
+        shown = self._shown
+        facts = (f"{label + ':':<19}{text}" for label, text in answer.facts(shown).items())
+        sentence = answer.headline(shown, self._subject)
         return paragraphs([sentence], map(str, self.warnings), facts, self._notes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints: plain data, with None for a time past the horizon."""
-        analysis, indicator = self.analysis, self.analysis.indicator
+        shown, indicator = self._shown, self.analysis.indicator
         scores = None if self.backtest is None else self.backtest.summary.iloc[0]
         keys = ["rmse", "crps", "coverage", "crps_ratio"]
-        rul = summarise_rul(self.rul, self.settings.coverage)
-        waits = {"now": 0.0} | {key: rul[key] for key in ("median", "lower", "upper")}
-        dates = {key: analysis.date(wait) for key, wait in waits.items()}
         return plain(
-            {
-                "rul": rul,
-                "time": self.rul.time,
+            life_keys(shown)
+            | {
                 "model": self.name,
                 "horizon": self.rul.horizon,
                 "baseline": indicator.rule.baseline,
-                "irreversible_rate": answer.rate(analysis),
-                "replacement": {"risk": self.settings.risk} | analysis.replacement(),
+                "irreversible_rate": answer.rate(shown),
                 "backtest": None if scores is None else scores[keys].to_dict(),
             }
             | shared_keys(indicator, indicator.rule, self.warnings)
-            | {
-                "source": indicator.table.attrs.get("source"),
-                "operating": {
-                    "age": analysis.clock.age,
-                    "rul": summarise_rul(analysis.operating_rul, self.settings.coverage),
-                    "duty": analysis.clock.duty,
-                },
-                "date": dates["now"]
-                and {k: date and date.isoformat() for k, date in dates.items()},
-                "reference": indicator.reference,
-                "findings": findings(indicator),
-            }
-            | cell_keys(analysis)
+            | {"source": indicator.table.attrs.get("source")}
+            | cell_keys(shown)
         )
 
     def to_html(self, *, title: str | None = None, details: Mapping[str, str] | None = None) -> str:
@@ -122,8 +145,24 @@ class Prognosis:
         """
         from skfcprog.report._stack_page import stack_page  # only a page needs matplotlib
 
-        return stack_page(self.analysis, self._subject, self._notes, title, details or {})
+        return stack_page(
+            self._shown, self._subject, self.warnings, self._notes, title, details or {}
+        )
 
     @property
     def _notes(self) -> list[str]:
         return [*answer.notes(self.analysis), *self._more_notes]
+
+    @property
+    def _shown(self) -> StackAnalysis:
+        """The analysis, with the fields that were replaced here."""
+        shown = replace(
+            self.analysis, name=self.name, settings=self.settings, backtest=self.backtest
+        )
+        if self.rul is shown.rul:
+            return shown
+        clock = shown.clock
+        lives = np.append(self.rul.samples, self.rul.horizon)
+        hours = np.maximum(clock.to_operating(clock.now + lives) - clock.age, 0)
+        operating = RULDistribution(hours[:-1], horizon=hours[-1], time=clock.age)
+        return replace(shown, rul=self.rul, operating_rul=operating)

@@ -25,7 +25,7 @@ from skfcprog.report._page import (
     titled,
     what_was_read,
 )
-from skfcprog.report._warnings import notices
+from skfcprog.report._warnings import Notice
 from skfcprog.report._wording import amount, quantity
 from skfcprog.trend import TrendRecoveryForecaster
 
@@ -33,6 +33,7 @@ from skfcprog.trend import TrendRecoveryForecaster
 def stack_page(
     analysis: StackAnalysis,
     subject: str,
+    warnings: list[Notice],
     notes: list[str],
     title: str | None,
     details: Mapping[str, str],
@@ -52,7 +53,7 @@ def stack_page(
     return render(
         titled("Remaining useful life", title, indicator.table),
         answer.headline(analysis, subject),
-        notices(analysis.cautions),
+        warnings,
         answer.facts(analysis),
         [section for section in sections if section.parts],
     )
@@ -130,7 +131,8 @@ def _earlier(analysis: StackAnalysis) -> Iterator[Part]:
 
 
 def _past(analysis: StackAnalysis) -> Iterator[Part]:
-    result, indicator, coverage = analysis.backtest, analysis.indicator, analysis.settings.coverage
+    result, coverage = analysis.backtest, analysis.settings.coverage
+    indicator = analysis._backtested or analysis.indicator
     if result is None:
         yield "The history is too short to test the model on it."
         return

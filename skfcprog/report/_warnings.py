@@ -20,7 +20,20 @@ class Notice(NamedTuple):
 
 
 def notices(cautions: list[Caution]) -> list[Notice]:
-    return [Notice(c.code, _SENTENCES[c.reason](SimpleNamespace(**c.facts))) for c in cautions]
+    return [Notice(found.code, _sentence(found)) for found in cautions]
+
+
+def _sentence(found: Caution) -> str:
+    """Word a caution. One that a fleet has grouped is told of its first stack, and names all."""
+    facts = SimpleNamespace(**found.facts)
+    sentence = _SENTENCES[found.reason](facts)
+    if "history" not in found.facts:
+        return sentence
+    names, where = listed(map(str, facts.stacks)), " of the history" * facts.history
+    if len(facts.stacks) == 1:
+        return f"{sentence} Stack{where}: {names}"
+    first = listed([str(facts.stack)])
+    return f"{sentence} That is {first}, and the like holds for these stacks{where}: {names}"
 
 
 def _between(facts: Any) -> str:
@@ -79,9 +92,8 @@ def _poor_backtest(facts: Any) -> str:
 
 def _finding(what: str) -> Callable[[Any], str]:
     def sentence(f: Any) -> str:
-        whose = "" if f.stack is None else f" of stack {f.stack!r}"
         when = f"at {amount(f.start)} h" if f.start == f.end else _between(f)
-        words = {"column": f"{f.column}{whose}", "rows": counted(f.n_rows, "reading"), "when": when}
+        words = {"column": f.column, "rows": counted(f.n_rows, "reading"), "when": when}
         return what.format(**words, value=f.value, start=amount(f.start))
 
     return sentence
@@ -193,16 +205,6 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
     "some-cells": lambda f: (
         f"Only {f.logged} of some {f.count} cells are logged, and any other may fail sooner."
     ),
-    "stacks:unmeasured": _stacks(
-        "Logged only from late in life, so without --baseline the life is too long"
-    ),
-    "stacks:late-baseline": _stacks(
-        "With no {name} early in life, so without --baseline the life is too long"
-    ),
-    "stacks:late-baselines-learned": _stacks(
-        "In the history with no {name} early in life, so without --baseline the lives learned "
-        "are too long"
-    ),
     "stale": lambda f: (
         f"The log shows no {_signal(f)} in its last {amount(f.hours)} h under load, so the "
         "stack's present state is itself a forecast."
@@ -239,11 +241,7 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         "Censored, though past the threshold at the end; a hold of 0 would count them"
     ),
     "stacks:no-signal": _stacks("Left out, with no value of {name}"),
-    "stacks:short-history": _stacks("Too short a history to tell the stack from the fleet"),
-    "stacks:pause": _stacks("With a pause that counts neither as ageing nor towards the duty"),
     "stacks:unlike-fleet": _stacks(
         "Failing faster than the history can explain, so predicted from their own course alone"
     ),
-    "stacks:already-passed": _stacks("Already past the threshold"),
-    "stacks:mostly-censored": _stacks("Mostly censored at the horizon"),
 }

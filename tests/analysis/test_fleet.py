@@ -95,3 +95,9 @@ def test_a_stack_whose_baseline_is_measured_late_is_named():
     running.loc[(running["stack"] == 1) & (running["time"] < 300), "health"] = np.nan
     found = analyse_fleet(HISTORY, running, Settings("20%", hold=0, signal="health"))
     assert [c.facts["stacks"] for c in found.cautions if c.code == "unmeasured"] == [[1]]
+
+
+def test_a_stack_that_ages_far_faster_throughout_gets_its_own_life():
+    history = fleet_table([straight(life, 1.1 * life) for life in np.linspace(2400, 3600, 10)])
+    found = analyse_fleet(history, fleet_table([straight(500, 200)]), SETTINGS)
+    assert found.rul[0].median() == pytest.approx(310, rel=0.25)

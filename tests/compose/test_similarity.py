@@ -115,3 +115,11 @@ def test_a_filters_calibration_widens_intervals_that_fail_and_keeps_the_median()
     ]
     assert held[0] < 0.5 < held[1]
     assert_allclose(calibrated.predict(NEW), plain.predict(NEW))
+
+
+def test_a_stack_that_took_longer_to_get_there_is_given_longer():
+    time = np.arange(0, 1000, 10.0)
+    X = pd.DataFrame({"stack": 0, "time": time, "wear": time / 1000})
+    model = SimilarityRegressor(min_samples_leaf=1000).fit(X, 1000 - time)  # one leaf for all
+    young, old = model.predict(X.iloc[[0, 60]])
+    assert old / young == pytest.approx(np.sqrt((600 + 200) / 200))

@@ -246,3 +246,14 @@ def test_a_plain_regressor_after_a_table_transformer_sees_no_ids_and_no_gaps():
     smooth = smoother.fit_transform(X)
     by_hand = LocalEnsembleRegressor([Ridge()], bias=None).fit(smooth, y)
     assert_allclose(piped.predict(X), by_hand.predict(smooth))
+
+
+def test_errors_at_fewer_rows_predict_about_as_well():
+    (X, y), (new, truth) = make_fleet(12, random_state=0), make_fleet(6, random_state=1)
+    members = [("soh", RULRegressor(small_filter(), "soh", 0.15)), ("age", MeanLifeRegressor())]
+    whole, all_rows, few = (
+        LocalEnsembleRegressor(members, max_rows=most).fit(X, y).predict(new)
+        for most in (None, 10_000, 30)
+    )
+    assert_allclose(all_rows, whole)
+    assert np.abs(few - truth).mean() == pytest.approx(np.abs(whole - truth).mean(), rel=0.1)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from skfcprog import LinearTrendForecaster
@@ -220,6 +220,8 @@ FAULTS = st.tuples(
 
 
 @settings(max_examples=40)
+@example([("voltage", 13, 24, 9.9e37), ("current", 12, 25, 9.9e37)], 1)
+@example([("voltage", 167, 18, -9999), ("current", 172, 17, 99999.9)], 1)
 @given(st.lists(FAULTS, min_size=1, max_size=3), st.sampled_from([0.2, 1, 100]))
 def test_injected_faults_leave_the_life_within_its_noise(faults, scale):
     clean = steady(scale=scale)
@@ -228,7 +230,20 @@ def test_injected_faults_leave_the_life_within_its_noise(faults, scale):
         if isinstance(value, str):
             column, value = "voltage", clean["voltage"][first] * (value == "frozen")
         log.loc[first : first + length - 1, column] = value
-    assert life(log, 3.2 * scale).rul.median() == pytest.approx(200, abs=8)
+    found = life(log, 3.2 * scale)
+    # Hours with neither reading count only if the voltage shows them.
+    neither = found.indicator.table[["voltage", "current"]].isna().all(axis=1).sum()
+    uncounted = 300 - found.clock.age
+    assert -1e-9 <= uncounted <= neither
+    assert found.rul.median() == pytest.approx(200, abs=8 + 1.5 * uncounted)
+
+
+@pytest.mark.parametrize("first", [6, 13, 20])
+def test_hours_without_either_reading_count_on_the_first_day_too(first):
+    log = steady()
+    log.loc[first : first + 23, "voltage"] = log.loc[first - 1 : first + 23, "current"] = 9.9e37
+    found = life(log)
+    assert (found.clock.age, found.rul.median()) == (300, pytest.approx(200, abs=3))
 
 
 @pytest.mark.parametrize("n_rows", range(5, 12))

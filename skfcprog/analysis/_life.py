@@ -1,0 +1,99 @@
+"""One stack's answer on both clocks, with its dates and cautions, whichever model gave it."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+import numpy as np
+
+from skfcprog.analysis import _cautions as cautions
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._settings import Settings
+from skfcprog.compose import CellLimit
+from skfcprog.distribution import RULDistribution
+from skfcprog.preprocessing import OperatingClock
+
+
+class Answer:
+    """What follows from a stack's remaining life, alone or in a fleet."""
+
+    rul: RULDistribution
+    operating_rul: RULDistribution
+    indicator: Indicator
+    settings: Settings
+
+    @property
+    def clock(self) -> OperatingClock:
+        """The stack's operating hours against the log's clock."""
+        return self.indicator.clock
+
+    def replacement(self) -> dict[str, float]:
+        """Return the `latest` and `cheapest` wait on the log's clock; `inf` past the horizon."""
+        # It is decided by operating hour, which is the service that a stack gives.
+        rul, clock, costs = self.operating_rul, self.clock, self.settings.costs
+        waits = {"latest": rul.latest_replacement(self.settings.risk), "cheapest": np.inf}
+        if costs:
+            waits["cheapest"] = rul.cheapest_replacement(*costs, age=max(clock.age, 0.0))
+        return {k: float(clock.wait(v)) if v < rul.horizon else np.inf for k, v in waits.items()}
+
+    def date(self, wait: float = 0.0) -> datetime | None:
+        """Return the date these hours after the last row, if the log has timestamps."""
+        start = self.indicator.table.attrs.get("source", {}).get("start")
+        if not start:
+            return None
+        first = datetime.fromisoformat(start.removesuffix(" UTC"))
+        first = first.replace(tzinfo=timezone.utc if start.endswith("UTC") else None)
+        try:
+            return first + timedelta(seconds=round(3600 * (self.rul.time + wait)))
+        except OverflowError:  # censored, or past the year 9999
+            return None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StackLife(Answer):
+    """The answer for one stack of a fleet. Its attributes are those of `StackAnalysis`.
+
+    Attributes
+    ----------
+    rul, operating_rul : RULDistribution
+    indicator : Indicator
+    settings : Settings
+    cautions : list of Caution
+    """
+
+    rul: RULDistribution
+    operating_rul: RULDistribution
+    indicator: Indicator
+    settings: Settings
+    cautions: list[cautions.Caution]
+
+
+def stack_life(
+    operating: RULDistribution,
+    indicator: Indicator,
+    settings: Settings,
+    *,
+    clock: OperatingClock | None = None,
+    forecaster: Any = None,
+    cell_limit: CellLimit | None = None,
+    longest_known: Indicator | None = None,
+) -> StackLife:
+    """Put a life in operating hours on the log's clock, and gather the reasons to doubt it.
+
+    `clock` may follow a plan. `longest_known` is the longest record of a fleet that taught the
+    model, which vouches for a stack with a short one.
+    """
+    clock = clock or indicator.clock
+    horizon = float(clock.wait(operating.horizon))
+    if np.isinf(horizon):  # the plan is never to run
+        horizon = settings.horizon or operating.horizon
+    elif settings.horizon and (horizon > settings.horizon or np.isclose(horizon, settings.horizon)):
+        horizon = settings.horizon
+    rul = clock.rul(operating, horizon)
+    found = [
+        *cautions.about_the_log(indicator, settings),
+        *cautions.about_the_length(indicator, longest_known),
+        *cautions.about_the_life(rul, indicator, cell_limit, longest_known),
+        *cautions.about_the_rate(indicator, forecaster),
+    ]
+    return StackLife(rul, operating, indicator, settings, found)

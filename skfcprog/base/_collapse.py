@@ -1,0 +1,43 @@
+"""A collapse ends a life at once: no test is run on for the rule's hold to confirm it."""
+
+import numpy as np
+
+from skfcprog.base._history import BASELINE_HOURS, History
+from skfcprog.base._stops import find_stops
+
+# A share of the signal. A dip that a stack recovers from by itself is a few percent deep.
+_DEPTH = 0.15
+_FEWEST_READINGS = 2
+# Without a current, a shutdown looks the same, but is over within these hours.
+_SHUTDOWN_HOURS = 0.25
+
+
+def find_collapse(running: History, level: float, sign: float) -> float:
+    """Return when the closing stretch past the level began if it is a collapse, and else `inf`.
+
+    It is one if it ends further from the day before than the signal had ranged in all its life,
+    which neither a cycling load nor the noise of a signal near 0 does.
+    """
+    time, excess = running.time, sign * (running.values - level)
+    if not len(time) or excess[-1] < 0:
+        return np.inf
+    may_be_a_shutdown = False
+    if not running.load.shape[1]:
+        near_zero = find_stops(voltage=np.append(running.values, level))
+        stopped = near_zero[:-1] & ~near_zero[-1]  # a signal that fails near 0 is no voltage
+        may_be_a_shutdown = stopped[-1] or np.isnan(running.row_values[-1])
+        time, excess = time[~stopped], excess[~stopped]
+    first = np.flatnonzero(excess < 0).max(initial=-1) + 1
+    if not 0 < first <= len(time) - _FEWEST_READINGS:
+        return np.inf
+    if may_be_a_shutdown and time[-1] - time[first] <= _SHUTDOWN_HOURS:
+        return np.inf
+    day_before = time.searchsorted(time[first - 1] - BASELINE_HOURS)
+    # The fall itself begins within that day, so only the day's bulk counts towards the range.
+    low, before, high = np.quantile(excess[day_before:first], [0.1, 0.5, 0.75])
+    earlier_range = np.ptp(np.append(excess[:day_before], [low, high]))
+    least_depth = _DEPTH * abs(level + sign * before)
+    if earlier_range > least_depth and time[first] - time[0] < 2 * BASELINE_HOURS:
+        return np.inf  # a restless signal has yet to show its range
+    depth = excess[-_FEWEST_READINGS:].max() - before
+    return float(time[first]) if depth > max(least_depth, earlier_range) else np.inf
