@@ -278,3 +278,16 @@ def test_scorers_backtest_and_labels_agree_on_the_truth_with_stops(model):
     median = model.predict_rul(3.2499, X=log[181:]).median()
     score = get_scorer("neg_percent_bias", threshold=3.2499)(model, log[181:], volts[181:])
     assert score == pytest.approx(-100 * abs(median - truth) / truth)
+
+
+@pytest.mark.parametrize("bend", [0, -0.012, 0.012])
+@pytest.mark.parametrize("threshold", [THRESHOLD, 3.15])
+def test_the_median_path_crosses_near_the_median_life(model, bend, threshold):
+    wander = np.cumsum(np.random.default_rng(3).normal(0, 3e-4, len(TIME)))
+    life = lives(model.fit(X, Y + wander + bend * (TIME / 300) ** 4), threshold, horizon=3000)
+    hours = np.arange(0, 3000.0, 2)
+    beyond = model.predict(299 + hours[:, None]) <= threshold
+    crossing = hours[beyond.argmax()] if beyond.any() else np.inf
+    # In terms of the distribution, as a flat forecast makes hours a poor measure.
+    assert life.cdf(crossing - 5) < 0.7
+    assert life.cdf(crossing + 5) > 0.35 or crossing == np.inf

@@ -12,6 +12,7 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cells import CellAnalysis
 from skfcprog.analysis._indicator import FEWEST_TIMES, Indicator
 from skfcprog.analysis._models import on_operating_clock
+from skfcprog.analysis._seasons import confounding_columns, drifting_conditions, unexplained_season
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import LOAD_SWING, runs_by_its_own_clock
 from skfcprog.base._internal import BASELINE_HOURS
@@ -28,16 +29,15 @@ _NO_LOSS = ("empty", "of totals", "cut off")
 # No stack is run until its voltage has halved or doubled.
 _LEVEL_FACTOR = 2.0
 _CREDIBLE = 0.9
-_COVERAGE_SHORTFALL, _CRPS_RATIO = 0.7, 2.0
+_COVERAGE_SHORTFALL, _ERROR_RATIO = 0.7, 2.0
 # A signal that went this share of its way to the threshold backwards may be heading elsewhere.
 _MOVED_AWAY = 0.25
 # Hours without the indicator, at either end of the log, count from this share of the history.
 _UNSEEN_SHARE = 0.05
 # Loggers do not fail this often; nights do.
 _MANY_GAPS = 10
-# A condition's effect is learned from its changes within hours. A drift of this many times those
-# passes for ageing, unless it is under this share of the condition's value.
-_SLOW_DRIFT, _SMALL_DRIFT, _ROWS_SAMPLED = 10.0, 0.03, 50_000
+# A season is warned of from this share of the change so far.
+_SEASON_SHARE = 0.1
 
 
 class Caution(NamedTuple):
@@ -72,6 +72,7 @@ def about_the_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]
     yield from _about_the_level(indicator, settings)
     yield from _about_pauses(indicator, settings)
     yield from _about_the_reference(indicator, settings)
+    yield from _about_the_conditions(indicator)
     if indicator.shows_the_load:
         low, high = indicator.load_range or (0, 0)
         yield caution("varying-load", name=indicator.name, low=low, high=high)
@@ -121,20 +122,26 @@ def _about_the_level(indicator: Indicator, settings: Settings) -> Iterator[Cauti
 def _about_the_reference(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     if (reference := indicator.reference) is None:
         return
-    table, current = indicator.table, reference["current"]
+    current = reference["current"]
     if indicator.step(ReferenceVoltageTransformer).current is None:
         high = (indicator.load_range or (0, 0))[1]
         if current < LOW_REFERENCE * high:
             yield caution("reference", "low-reference", current=current, high=high)
-        if settings.rule.baseline is not None:
+        if settings.rule.baseline is not None and indicator.load_range:
             yield caution("reference", "baseline-current", current=current)
-    under_load = np.flatnonzero(indicator.running)
-    rows = table.iloc[under_load[:: len(under_load) // _ROWS_SAMPLED + 1]]
-    for name, value in reference["conditions"].items():
-        days = rows[name].groupby(rows.get("operating_hours", rows["time"]) // BASELINE_HOURS)
-        drift = float(np.ptp(days.median().dropna())) if days.count().any() else 0.0
-        if drift > max(_SLOW_DRIFT * days.std().median(), _SMALL_DRIFT * abs(value)):
-            yield caution("reference", "drifting-condition", name=name, drift=drift)
+
+
+def _about_the_conditions(indicator: Indicator) -> Iterator[Caution]:
+    drifting = list(drifting_conditions(indicator))
+    confounding = list(confounding_columns(indicator))
+    for name, drift in drifting:
+        yield caution("reference", "drifting-condition", name=name, drift=drift)
+    for name, share in confounding[:1]:
+        yield caution("conditions", "confounder", name=name, share=share)
+    if not drifting and not confounding:
+        amplitude = unexplained_season(indicator)
+        if amplitude > _SEASON_SHARE * np.ptp(indicator.measured[1]):
+            yield caution("conditions", "season", amplitude=amplitude, unit=indicator.unit)
 
 
 def _about_the_side(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
@@ -242,8 +249,11 @@ def about_the_life(
         yield caution("far-ahead", reach=reach)
 
 
-def about_the_backtest(name: str, scores: pd.Series, coverage: float) -> Iterator[Caution]:
+def about_the_backtest(name: str, summary: pd.DataFrame, coverage: float) -> Iterator[Caution]:
+    scores = summary.loc[name]
     held = scores["coverage"] if scores["coverage"] < _COVERAGE_SHORTFALL * coverage else None
-    ratio = scores["crps_ratio"] if scores["crps_ratio"] > _CRPS_RATIO else None
+    # A band that allows for a change of rate loses to the line's on a straight record, and rightly.
+    errors = scores[["crps", "rmse"]] > _ERROR_RATIO * summary.loc["line", ["crps", "rmse"]]
+    ratio = scores["crps_ratio"] if errors.all() else None
     if held is not None or ratio is not None:
         yield caution("poor-backtest", name=name, coverage=coverage, held=held, ratio=ratio)

@@ -16,7 +16,7 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps, without_results
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, only_signal
-from skfcprog.analysis._steps import Chain, reference_step, screened_and_counted
+from skfcprog.analysis._steps import Chain, load_range, reference_step, screened_and_counted
 from skfcprog.datasets import fleet_table
 from skfcprog.io import LogError
 
@@ -108,7 +108,8 @@ def with_shared_reference(
         with suppress(ValueError):  # that stack is left out later, with the cause
             rows = without_results(rows, name, chain)
             _, table, counter = screened_and_counted(rows, name, settings, hindsight=True)
-            steps.append(reference_step(table, counter.running_, name, settings, hindsight=True))
+            if load_range(table, counter.running_) or settings.conditions:
+                steps.append(reference_step(table, counter.running_, name, settings, True))
             tables.append(table)
     if not any(steps):
         return settings

@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
 from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._seasons import unexplained_season
 from skfcprog.model_selection import BacktestResult, backtest
 from skfcprog.preprocessing import OperatingClock
 
 # A shorter stop gives nothing back. Runs that are under this share of the history each are too
 # short for a model to follow one by one, and their recoveries average out.
 _RECOVERY_HOURS, _SHORTEST_RUN = 0.25, 0.01
+_YEAR = 8766.0
 
 
 def on_operating_clock(model: Any, clock: OperatingClock, planned: ArrayLike = ()) -> Any:
@@ -32,6 +35,15 @@ def on_operating_clock(model: Any, clock: OperatingClock, planned: ArrayLike = (
             elif given == "auto":
                 changed[key] = np.unique(restarts).tolist()
     return clone(model).set_params(**changed)
+
+
+def allowing_for_seasons(model: Any, indicator: Indicator) -> Any:
+    """Set the model's `season` parameters that are unset, if the log leaves a season open."""
+    given = model.get_params()
+    unset = [key for key in given if key.split("__")[-1] == "season" and given[key] is None]
+    if not unset or not (amplitude := unexplained_season(indicator)):
+        return model
+    return model.set_params(**dict.fromkeys(unset, (amplitude, _YEAR * indicator.clock.duty)))
 
 
 class _AsAtTheOrigin(BaseEstimator):

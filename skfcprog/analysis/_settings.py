@@ -47,7 +47,8 @@ class Settings:
     at_current : float, optional
         The reference current, in A. With it, a level too is one at that current.
     conditions : list or dict, optional
-        Further columns to correct for, as for `ReferenceVoltageTransformer`.
+        Further columns to correct for, as for `ReferenceVoltageTransformer`. A log with no
+        stack temperature is corrected for its ambient one, unless this is empty.
     gaps : "auto", "storage", "outage" or list of float, default="auto"
         What the gaps in the log are, as for `OperatingHoursTransformer`.
     screen : bool, default=True

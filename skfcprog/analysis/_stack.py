@@ -15,7 +15,11 @@ from skfcprog.analysis._earlier import earlier_predictions
 from skfcprog.analysis._indicator import Indicator, indicator_of
 from skfcprog.analysis._life import Answer, stack_life
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
-from skfcprog.analysis._models import backtest_on_log_clock, on_operating_clock
+from skfcprog.analysis._models import (
+    allowing_for_seasons,
+    backtest_on_log_clock,
+    on_operating_clock,
+)
 from skfcprog.analysis._plan import Plan, planned_load
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import Chain
@@ -176,6 +180,7 @@ def analyse_stack(
     plan = None if load is None else planned_load(load, indicator, from_now=load_from_now)
     clock = indicator.clock if plan is None else plan.clock
     model = on_operating_clock(template, clock, () if plan is None else plan.restarts)
+    model = allowing_for_seasons(model, indicator)
     X = indicator._X_without_plan if plan is None else indicator.X
     planned = plan.X if plan is not None and len(plan.X) else None
     horizon = None
@@ -205,7 +210,7 @@ def analyse_stack(
     if plan is not None:
         warned += cautions.about_the_plan(plan.X, indicator, model._follows_load)
     if check is not None:
-        warned += cautions.about_the_backtest(name, check.summary.iloc[0], settings.coverage)
+        warned += cautions.about_the_backtest(name, check.summary, settings.coverage)
     return StackAnalysis(
         rul=life.rul,
         operating_rul=operating,

@@ -14,6 +14,7 @@ from skfcprog._utils.series import sample
 from skfcprog._utils.table import as_frame
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged
+from skfcprog.io import temperature_column
 from skfcprog.io._internal import counts_operation
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
@@ -89,16 +90,25 @@ def screened_and_counted(
 def reference_step(
     table: pd.DataFrame, running: np.ndarray, name: str, settings: Settings, hindsight: bool
 ) -> ReferenceVoltageTransformer | None:
-    """A percentage of a voltage or a power means nothing until the load is fixed."""
+    """Return the step that brings the signal to a reference point, if it needs one."""
     voltage = "voltage" if name == "power" else name
+    own_temperature = temperature_column(table.columns)
+    declined = settings.conditions is not None and not len(settings.conditions)
+    ambient = None if own_temperature or declined else _ambient_column(table)
     if settings.at_current is None and not settings.conditions:
-        electrical = kind_of(table, name) in ("voltage", "power") and voltage in table
-        if not (electrical and settings.rule.percentage and load_range(table, running)):
+        if kind_of(table, name) not in ("voltage", "power") or voltage not in table:
+            return None
+        if load_range(table, running):
+            needed = settings.rule.percentage is not None  # which means nothing at a varying load
+        else:
+            needed = ambient is not None and logged(table, "current") is not None
+        if not needed:
             return None
     _need_voltage_and_current(table, "a reference point", voltage)
     return ReferenceVoltageTransformer(
         settings.at_current,
         conditions=_condition_columns(table, settings.conditions),
+        temperature="auto" if own_temperature or ambient else None,
         hindsight=hindsight,
         columns=(voltage, "current"),
     )
@@ -119,6 +129,14 @@ def kind_of(table: pd.DataFrame, name: str) -> str | None:
 
 def step_of(steps: Pipeline, kind: type) -> Any:
     return next((step for _, step in steps.steps if isinstance(step, kind)), None)
+
+
+def _ambient_column(table: pd.DataFrame) -> str | None:
+    """Rows without the ambient temperature get no value, so most hours must have it."""
+    name = temperature_column(table.select_dtypes("number"), ambient=True)
+    if name is None:
+        return None
+    return name if table[name].notna().groupby(table["time"] // 1).any().mean() > 0.5 else None
 
 
 def _hour_counter(

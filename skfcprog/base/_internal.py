@@ -46,7 +46,16 @@ from skfcprog.base._passage import (
     remaining_lives,
     stepped_leads,
 )
-from skfcprog.base._shapes import HEAD_START, SHAPES, Shape, shape_terms, trend
+from skfcprog.base._shapes import (
+    CHANGE_FACTOR,
+    CHANGE_LOG_SPREAD,
+    HEAD_START,
+    RATE_CHANGES,
+    SHAPES,
+    Shape,
+    shape_terms,
+    trend,
+)
 from skfcprog.base._stops import find_gaps
 from skfcprog.base._unwrap import check_keeps_time
 
@@ -54,8 +63,11 @@ __all__ = [
     "AGEING_PRIOR",
     "BASELINE_HOURS",
     "BEND_PRIOR",
+    "CHANGE_FACTOR",
+    "CHANGE_LOG_SPREAD",
     "HEAD_START",
     "NOISE_FLOOR",
+    "RATE_CHANGES",
     "SHAPES",
     "Direction",
     "FreeRunningForecaster",

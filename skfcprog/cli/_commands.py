@@ -91,7 +91,7 @@ def _backtest(args: Namespace) -> Any:
 
 
 def _fleet(args: Namespace) -> Any:
-    name = args.model or (DEFAULT_MODEL if args.smooth else None)
+    name = args.model or (DEFAULT_MODEL if args.smooth or args.steady else None)
     analysis = skfcprog.analysis.analyse_fleet(
         inputs.fleet(args, args.history),
         inputs.fleet(args, args.running),
@@ -126,14 +126,19 @@ def _settings(args: Namespace, **more: Any) -> Any:
     from skfcprog.report import Settings
 
     names = [field.name for field in fields(Settings) if field.name in args]
-    return Settings(**{name: getattr(args, name) for name in names}, **more)
+    given = {name: getattr(args, name) for name in names}
+    if args.conditions == ["none"]:
+        given["conditions"] = []
+    return Settings(**given, **more)
 
 
 def _models(args: Namespace, names: list[str]) -> dict[str, Any]:
     stops = getattr(args, "stops", None)
     if stops is not None and not set(names) & set(TAKE_STOPS):
         raise UsageError(f"--stops serves only --model {' and '.join(TAKE_STOPS)}.")
-    return {name: make_model(name, args.seed, stops, args.smooth) for name in names}
+    if args.steady and not set(names) & set(TAKE_STOPS):
+        raise UsageError(f"--steady serves only --model {' and '.join(TAKE_STOPS)}.")
+    return {name: make_model(name, args.seed, stops, args.smooth, args.steady) for name in names}
 
 
 def _page(prognosis: Any, args: Namespace) -> str:

@@ -6,6 +6,7 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -25,6 +26,8 @@ from skfcprog.io._internal import parse_label
 
 # Past this much text, the cell voltages would take gigabytes of memory.
 _BYTES_WITH_CELLS, _PACKING = 500_000_000, 4
+# Up to this much, every column is read, as any of them may explain the trend.
+_BYTES_READ_WHOLE = 50_000_000
 
 
 def expanded(patterns: list[str]) -> list[str]:
@@ -41,22 +44,20 @@ def _natural_order(path: str) -> list[Any]:
 
 
 def log(args: Namespace) -> pd.DataFrame:
-    """Read the stack's log, and no column that is not needed."""
+    """Read the stack's log, and of a large one no column that is not needed."""
     signal = (args.signal or "voltage").lower()
     derived = signal in ("voltage", "power") or args.polarization is not None
     asked = getattr(args, "cell_threshold", None) is not None
     wanted = getattr(args, "cells", False)
     cells = asked or (wanted and _bytes_of_text(args.logs) <= _BYTES_WITH_CELLS)
     columns = _wanted(args, [] if derived else [args.signal], cells)
+    options = {"stack": args.stack, "sum_cells": True, "progress": is_watched(), **_given(args)}
+    if derived and _bytes_of_text(args.logs) <= _BYTES_READ_WHOLE:
+        with suppress(LogError):  # a column that is not needed must not stop the answer
+            table = read_log(args.logs, **options)
+            return table if cells else table.drop(columns=cell_columns(table))
     try:
-        table = read_log(
-            args.logs,
-            stack=args.stack,
-            columns=columns,
-            sum_cells=True,
-            progress=is_watched(),
-            **_given(args),
-        )
+        table = read_log(args.logs, columns=columns, **options)
     except LogError as error:
         if signal == "rplr" and error.option == "columns":
             message = "RPLR needs the new stack's curve; give it with `polarization=`."
@@ -117,7 +118,7 @@ def _wanted(
         named = [*(args.conditions or []), *filter(None, dict(args.valid_range or {}))]
         keys = {parse_label(name).key for name in named}
         conditions = [heading for heading in headings if parse_label(heading).key in keys]
-        temperature = filter(None, [temperature_column(headings)])
+        temperature = filter(None, [temperature_column(headings, ambient=True)])
         return [*signals, *conditions, *temperature, *cell_columns(headings if cells else [])]
 
     return choose

@@ -29,13 +29,17 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
 TAKE_STOPS = (DEFAULT_MODEL, "ensemble")
 
 
-def make_model(name: str, seed: int, stops: Any = None, smooth: float | None = None) -> Any:
+def make_model(
+    name: str, seed: int, stops: Any = None, smooth: float | None = None, steady: bool = False
+) -> Any:
     """Return the seeded forecaster, inside a Gaussian smoother if `smooth` is its bandwidth."""
     class_name, parameters = MODELS[name]
     if name == "ensemble":
-        parameters = {"estimators": [(each, make_model(each, seed, stops)) for each in _MEMBERS]}
-    elif name == DEFAULT_MODEL and stops is not None:
-        parameters = {"stops": stops}
+        members = [(each, make_model(each, seed, stops, steady=steady)) for each in _MEMBERS]
+        parameters = {"estimators": members}
+    elif name == DEFAULT_MODEL:
+        parameters = {"stops": "auto" if stops is None else stops}
+        parameters |= {"rate_changes": 0} if steady else {}
     model = getattr(skfcprog, class_name)(random_state=seed, **parameters)
     if smooth is None:
         return model

@@ -191,7 +191,8 @@ def _service(parser: argparse.ArgumentParser) -> None:
         "--conditions",
         metavar="COLUMN",
         action="append",
-        help="a column to correct the voltage for, besides the temperature; may be repeated",
+        help="a column to correct the voltage for, besides the temperature; may be repeated. "
+        "With none, an ambient temperature is not corrected for",
     )
     wording = "what gaps in the log are: auto, storage, outage, or an hour in each outage (80,950)"
     _flag(group, "--gaps", "KIND", values.gaps, wording, "auto")
@@ -230,6 +231,9 @@ def _model(
     wording += "; repeat it to compare several" if "action" in options else ""
     group.add_argument("--model", metavar="NAME", choices=MODELS, help=wording, **options)
     _flag(group, "--smooth", "HOURS", values.period, "fit on a Gaussian mean of this width")
+    group.add_argument(
+        "--steady", action="store_true", help="the rate of ageing is known not to change"
+    )
     if stops:
         wording = (
             "restarts after stops, past and planned (48,185,900), auto (default) or recoveries"

@@ -43,6 +43,9 @@ def cell_lives(
     few = np.linspace(0, n_leads - 1, min(n_leads, _LINE_POINTS)).astype(np.intp)
     shared, rng = share * sampled.paths - usual, stream(seed, "cells")
     coarse, no_load = shared[few], np.empty((len(hours), 0))
+    # A season is the stack's, and drops out of a cell's distance from it.
+    seasons = [key for key in template.get_params() if key.split("__")[-1] == "season"]
+    template = clone(template).set_params(**dict.fromkeys(seasons))
     by_cell = {}
     for k, name in enumerate(distances):
         held, ended = rule._progress(History(hours, voltages[name].to_numpy(), no_load))

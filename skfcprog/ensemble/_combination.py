@@ -55,6 +55,12 @@ class Combination:
             weights[:, best] += 1 - trust
         return weights, biases
 
+    @property
+    def ended(self) -> np.ndarray:
+        """The rows at which every draw of every member is 0."""
+        longest = [np.ones(len(self.points[0])) if d is None else d[:, -1] for d in self.draws]
+        return np.max(longest, axis=0) == 0
+
     def prediction(self, horizon: float) -> FloatArray:
         """Eq. 13, with the bias added: it is the truth minus the prediction."""
         weights, biases = self.weights_and_biases()

@@ -296,7 +296,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         draws = combination.quantiles()
         if self._calibration is not None:
             draws = self._calibration.apply(draws, combination.prediction(self.horizon_))
-        return np.maximum(draws, 0)
+        return np.where(combination.ended[:, None], 0.0, np.maximum(draws, 0))
 
     def _in_batches(self, function: Any, table: Table) -> FloatArray:
         """Apply `function` to a few whole stacks at a time, which keeps the memory flat."""

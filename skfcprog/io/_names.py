@@ -78,7 +78,7 @@ _RANKS = {
 }
 # Groups of names for the stack's temperature, the most telling first. Coolant at the outlet is
 # nearest to the cells.
-_TEMPERATURE = r"temperature|temperatur|temp|^t(?=stack|cell|fc|cool|wat|in|out)"
+_TEMPERATURE = r"temperature|temperatur|temp|^t(?=stack|cell|fc|cool|wat|in|out|amb|ext)"
 _TEMPERATURE_PLACES = [
     r"stack|fc|fuelcell|cell",
     r"(stack|fc)?((coolant|cooling|cool|water|wat|kühlmittel)+(out|outlet)"
@@ -86,6 +86,10 @@ _TEMPERATURE_PLACES = [
     r"(stack|fc)?(in|inlet)?(coolant|cooling|cool|water|wat|kühlmittel)+(in|inlet)?",
     r"",
 ]
+_SURROUNDINGS = (
+    r"(ambient|amb|outside|outdoor|environment|ext|extérieure|ambiante|aussen|umgebungs?)(air)?"
+    r"|环境温度"
+)
 # The electrode that a potential is measured against is no part of its unit.
 _AGAINST = re.compile(r"(?<=V) vs\.? ?[^()\[\]]*")
 _OPERATING_CLOCK = re.compile("operat|betrieb|run.?h", re.IGNORECASE)
@@ -147,8 +151,10 @@ def parse_label(heading: str) -> Label:
     return Label(text, squeeze(name), unit)
 
 
-def temperature_column(headings: Iterable[str]) -> str | None:
+def temperature_column(headings: Iterable[str], *, ambient: bool = False) -> str | None:
     """Return the heading of the stack's or its coolant's temperature, if there is one.
+
+    With `ambient`, that of the surroundings is returned where there is no other.
 
     Examples
     --------
@@ -163,7 +169,9 @@ def temperature_column(headings: Iterable[str]) -> str | None:
         place, found = re.subn(_TEMPERATURE, "", key, count=1)
         if found or (key == "t" and "C" in (label.unit or "")):
             places[heading] = place if found else ""
-    for pattern in _TEMPERATURE_PLACES:
+        elif re.fullmatch(_SURROUNDINGS, key) and not re.search("%|a$|bar", label.unit or ""):
+            places[heading] = key
+    for pattern in _TEMPERATURE_PLACES + [_SURROUNDINGS] * ambient:
         for heading, place in places.items():
             if re.fullmatch(pattern, place):
                 return heading

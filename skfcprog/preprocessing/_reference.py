@@ -59,7 +59,8 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         Further columns that move the voltage, such as pressures. A dict gives their reference
         values; otherwise those are the medians of the first 24 h.
     temperature : "auto", str, int or None, default="auto"
-        The stack's or the coolant's temperature, as one more condition. "auto" finds it by name.
+        The stack's or the coolant's temperature, as one more condition. "auto" finds it by name,
+        and takes the ambient one where there is neither.
     hindsight : bool, default=False
         Choose the default current, and find the stops, from the whole table.
     columns : pair of str or int, default=("voltage", "current")
@@ -146,9 +147,12 @@ class ReferenceVoltageTransformer(AppendingTransformer):
             given = {c: check_number(v, f"conditions[{c!r}]") for c, v in chosen.items()}
         names = list(chosen) if given or np.ndim(chosen) else [chosen] * (chosen != {})
         temperature = self.temperature
-        if temperature == "auto":
-            temperature = temperature_column(table.frame.columns[table.numeric_signals])
         self._has_temperature = temperature is not None
+        if temperature == "auto":
+            numeric = table.frame.columns[table.numeric_signals]
+            self._has_temperature = temperature_column(numeric) is not None
+            temperature = temperature_column(numeric, ambient=True)
+        self._ambient = temperature is not None and not self._has_temperature
         conditions = {} if temperature is None else {table.position(temperature): np.nan}
         conditions |= {table.position(name): given.get(name, np.nan) for name in names}
         if conditions.keys() - (set(table.signal_columns) - set(self._positions)):
@@ -170,6 +174,8 @@ class ReferenceVoltageTransformer(AppendingTransformer):
             telling = settled = _settled(time, stopped, _WARM_UP_HOURS)
             if self._has_temperature:  # a warm coolant varies too little to show its effect
                 telling = _settled(time, stopped, _START_UP_HOURS)
+            if self._ambient:  # unlike a coolant's, it does not stay where it was last seen
+                telling = settled = settled & ~_outdated(time, logged[0][rows])
             reference = self._reference or self._choose(time, load, conditions, settled)
             references[stack] = reference
             if self.current is None and not self.hindsight and settled.any():
@@ -226,6 +232,11 @@ def _settled(time: FloatArray, stopped: np.ndarray, hours: float) -> np.ndarray:
     for start, warm in zip(starts, time.searchsorted(time[starts] + warm_up), strict=True):
         settled[start:warm] = False
     return settled
+
+
+def _outdated(time: FloatArray, readings: FloatArray) -> np.ndarray:
+    """Return the rows that come over an hour after the last reading."""
+    return time - np.maximum.accumulate(np.where(np.isnan(readings), -np.inf, time)) > 1
 
 
 def _regular_high_current(load: FloatArray, day: FloatArray) -> float:

@@ -128,7 +128,7 @@ class LogScreener(TableTransformer):
         self._roles = {
             role: names.index(role) for role in ("current", "voltage", "power") if role in numeric
         }
-        if temperature := temperature_column(numeric):
+        if temperature := temperature_column(numeric, ambient=True):
             self._roles["temperature"] = names.index(temperature)
         self._ranges = {table.position(c): bounds for c, bounds in (self.valid_range or {}).items()}
         by_default = self.columns is None and "voltage" in self._roles

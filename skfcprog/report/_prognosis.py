@@ -119,17 +119,20 @@ class Prognosis:
         shown, indicator = self._shown, self.analysis.indicator
         scores = None if self.backtest is None else self.backtest.summary.iloc[0]
         keys = ["rmse", "crps", "coverage", "crps_ratio"]
+        life = life_keys(shown)
         return plain(
-            life_keys(shown)
+            {"rul": life["rul"], "time": life["time"]}
             | {
                 "model": self.name,
                 "horizon": self.rul.horizon,
                 "baseline": indicator.rule.baseline,
                 "irreversible_rate": answer.rate(shown),
+                "replacement": life["replacement"],
                 "backtest": None if scores is None else scores[keys].to_dict(),
             }
             | shared_keys(indicator, indicator.rule, self.warnings)
             | {"source": indicator.table.attrs.get("source")}
+            | life
             | cell_keys(shown)
         )
 

@@ -1,5 +1,6 @@
 """The sentence for each caution of an analysis."""
 
+import shlex
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -192,6 +193,17 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         f"{f.name} drifts by {f.drift:.3g} over the log and hardly changes within a day, so its "
         "effect cannot be told from ageing. It is not corrected, and the life may be wrong "
         "either way."
+    ),
+    "confounder": lambda f: (
+        f"{listed([str(f.name)])} moves the signal from hour to hour, and its drift "
+        f"{'explains' if f.share > 0 else 'hides'} a change of {abs(f.share):.0%} of the trend, "
+        f"so the life may be too {'short' if f.share > 0 else 'long'}. Correct for it with "
+        f"--conditions {shlex.quote(str(f.name))}."
+    ),
+    "season": lambda f: (
+        "The signal follows the time of day, so the seasons may move it by some "
+        f"{quantity(f.amplitude, f.unit, 2)} either way, which cannot be told from ageing. Plan by "
+        "the lower end, and log the stack's or the ambient temperature."
     ),
     "wrong-side": _wrong_side,
     "late-baseline": lambda f: (

@@ -20,6 +20,11 @@ _SETTLING_SHARE, _SETTLING_SIZE = 0.01, 3.0
 _DIP_NOISE = 5.0
 # A stop that is found within this many bins of a known one is the same stop.
 _SAME_STOP = 3
+# Successive second differences of measurements are opposed: their correlation is -2/3 for noise,
+# -1/2 for a random walk and -1/3 for its means. A smoothed series' is 0 or more.
+_SMOOTH_CORRELATION = -1 / 6
+_FEWEST_THINNED_BINS = 10
+_BENDS_OF_ONE_EVENT = 3
 
 
 class RoughFit(NamedTuple):
@@ -89,8 +94,12 @@ class BinnedHistory:
 
         self.step = rows.step * max(np.ceil(rows.span / _MAX_BINS / rows.step - 1e-9), 1)
         position = np.floor((rows.time[-1] - rows.time) / self.step + 1e-6)
-        starts = np.flatnonzero(np.diff(position, prepend=np.inf))
-        counts = np.diff(starts, append=len(position))
+        if (stride := _stride_of_a_smooth_series(residuals, position)) > 1:
+            kept = position % stride == 0
+            rows = History(rows.time[kept], rows.values[kept], rows.load[kept])
+            values, residuals, position = values[kept], residuals[kept], position[kept]
+            self.step *= stride
+        starts, counts = _bins_of(position)
 
         def binned(columns: FloatArray) -> FloatArray:
             return (np.add.reduceat(columns, starts).T / counts).T
@@ -164,6 +173,30 @@ class BinnedHistory:
         dips = [(depth[start:stop].mean(), (stop - start) * length) for start, stop in stretches]
         self.dips = np.array(dips).reshape(-1, 2)
         return (_DIP_NOISE * depth) ** 2
+
+
+def _bins_of(position: FloatArray) -> tuple[np.ndarray, np.ndarray]:
+    starts = np.flatnonzero(np.diff(position, prepend=np.inf))
+    return starts, np.diff(starts, append=len(position))
+
+
+def _stride_of_a_smooth_series(residuals: FloatArray, position: FloatArray) -> int:
+    """Return how many bins apart a series begins to zigzag, as measurements do.
+
+    Closer than that, the model would take its smooth turns for a rate that drifts.
+    """
+    starts, counts = _bins_of(position)
+    means, stride = np.add.reduceat(residuals, starts) / counts, 1
+    while len(means) >= stride * _FEWEST_THINNED_BINS:
+        bends = means[2 * stride :] - 2 * means[stride:-stride] + means[: -2 * stride]
+        bends -= np.median(bends)
+        # No one knee, step or dip is to decide.
+        sizes = np.sqrt(np.abs(bends))
+        bends = np.sign(bends) * np.minimum(sizes, np.sort(sizes)[-_BENDS_OF_ONE_EVENT - 1])
+        if bends[stride:] @ bends[:-stride] <= _SMOOTH_CORRELATION * (bends @ bends):
+            break
+        stride += max(stride // 2, 1)
+    return stride
 
 
 def _running_rows(history: History, load: LoadTerms) -> History:

@@ -1,19 +1,29 @@
 """The recommended forecaster: a trend of uncertain shape, drift and reversible loss."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._utils.normals import normals
-from skfcprog._utils.random import RandomStateLike
-from skfcprog._utils.validation import FloatArray, check_option
+from skfcprog._utils.random import RandomStateLike, stream
+from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import BaseForecaster
-from skfcprog.base._internal import SHAPES, History, LoadPlan, shape_terms, stepped_leads, trend
+from skfcprog.base._internal import (
+    RATE_CHANGES,
+    SHAPES,
+    History,
+    LoadPlan,
+    shape_terms,
+    stepped_leads,
+    trend,
+)
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._events import restarts_after_idling
 from skfcprog.trend._fleet_prior import FleetPrior
+from skfcprog.trend._future import Paces, season_errors
 from skfcprog.trend._posterior import Posterior
 from skfcprog.trend._prior import Prior
 from skfcprog.trend._record import BinnedHistory, Units
@@ -25,9 +35,7 @@ _USUAL_DIP_HOURS = 24.0
 # The earlier rate is that between these shares of the history, which is past any run-in. The
 # ageing has sped up if the present rate is this many times as high.
 _EARLIER, _FASTER = (0.2, 0.5), 1.25
-# No shape is exact, and no future is run quite as the past was. So however clean the record, the
-# trend's further course is known only to within this share.
-_PACE_SPREAD = 0.1
+_MEDIAN_PATHS = 1000
 _INSTANT = 1e-4  # of the history
 
 
@@ -58,6 +66,12 @@ class TrendRecoveryForecaster(BaseForecaster):
         Stretches without load always count as stops.
     repeat_stops : bool, default=True
         After the last known stop, expect more at random, as often as so far.
+    rate_changes : float, default=1/3
+        How often the rate of ageing is expected to change in a time as long as the history, at
+        first. It then triples, give or take a factor of two. Give 0 for ageing known to be steady.
+    season : (float, float), optional
+        The likely amplitude, in the indicator's unit, and the period of a season whose phase is
+        unknown. The paths then allow that a part of the trend was that season.
     random_state : int, RandomState, Generator or None
         Seeds the paths. The fit and `predict` involve no chance.
 
@@ -71,6 +85,9 @@ class TrendRecoveryForecaster(BaseForecaster):
         that add up with it to the fitted value.
     stops_ : ndarray
         The past stops that were given or found.
+    resolution_ : float
+        The hours between the points that were fitted. A smoothed or an interpolated series is
+        thinned until its points say something of their own.
     curvature_ : float
         The power of the age that would change the rate as the trend has: under 1 the loss slows
         down, over 1 it speeds up.
@@ -104,10 +121,14 @@ class TrendRecoveryForecaster(BaseForecaster):
         *,
         stops: str | ArrayLike = "auto",
         repeat_stops: bool = True,
+        rate_changes: float = RATE_CHANGES,
+        season: tuple[float, float] | None = None,
         random_state: RandomStateLike = None,
     ) -> None:
         self.stops = stops
         self.repeat_stops = repeat_stops
+        self.rate_changes = rate_changes
+        self.season = season
         self.random_state = random_state
 
     @property
@@ -124,6 +145,11 @@ class TrendRecoveryForecaster(BaseForecaster):
 
     def _fit(self, history: History) -> None:
         check_option(self.repeat_stops, "repeat_stops", (True, False))
+        check_number(self.rate_changes, "rate_changes", at_least=0)
+        if self.season is not None:
+            if np.shape(self.season) != (2,):
+                raise ValueError(f"season must be an amplitude and a period; got {self.season!r}.")
+            check_number(self.season[1], "The period of the season", above=0)
         if self._prior is None:
             units, (rough,) = Units.of(history)
         else:
@@ -132,7 +158,7 @@ class TrendRecoveryForecaster(BaseForecaster):
         self._used_prior = Prior.from_record(record) if self._prior is None else self._prior.prior
         self._posterior = posterior = Posterior.infer(record.bins, self._used_prior)
         self._follows_load = bool(units.load.columns) or record.idles
-        self.stops_ = record.stops
+        self.stops_, self.resolution_ = record.stops, record.step
         probabilities = posterior.shape_probabilities.tolist()
         self.shape_probabilities_ = {s.name: p for s, p in zip(SHAPES, probabilities, strict=True)}
         self._set_rates()
@@ -211,7 +237,7 @@ class TrendRecoveryForecaster(BaseForecaster):
         return parts / len(points.weights)
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
-        """The mean without dips, which for these nearly symmetric paths is the median."""
+        """All but the trend is nearly symmetric, and has its mean in closed form, without dips."""
         future, terms, load = self._ahead(time, plan)
         settings, mean = self._posterior.settings, self._posterior.mean
         result = terms @ (mean[kernels.N_CORE_STATES :] @ self._posterior.weights)
@@ -226,26 +252,52 @@ class TrendRecoveryForecaster(BaseForecaster):
             run_loss = mean[kernels.RUN_LOSS] * -np.expm1(-decay * since_known)
             result[rows] += (
                 mean[kernels.START]
-                + trend(age[:, 0], self._posterior.parameters, mean[kernels.TREND])
                 + mean[kernels.WALK]
                 + mean[kernels.RATE_DRIFT] * lead
                 + mean[kernels.WANDER] * np.exp(-lead / settings[kernels.WANDER_TIME])
                 + mean[kernels.REVERSIBLE] * (1 - recovered)
                 + (mean[kernels.RUN_OFFSET] + run_loss) * same_run
             ) @ self._posterior.weights
-        return self._in_user_units(result + self._present_dip(time, np.array([0.5]))[:, 0], load)
+        result += self._median_trend(time) + self._present_dip(time, np.array([0.5]))[:, 0]
+        return self._in_user_units(result, load)
+
+    def _median_trend(self, time: FloatArray) -> FloatArray:
+        """Return how far the paths' median is from the mean of all but their trend.
+
+        A few paths that speed up draw the trend's mean far from that. The paths are fixed ones.
+        """
+        knots = self.history_.time[-1] + self._smooth_leads(time[-1])
+        age = np.append(self._record.bins.age[-1], self._record.age(knots))
+        none = np.empty(0)
+        calm = kernels.EventsAhead(age, np.full(len(age), np.inf), 0.0, 0.0, none, none, 0.0)
+        _, ageing, rest = self._simulate(calm, _MEDIAN_PATHS, stream(0, "median"))
+        return np.interp(time, knots, np.median(ageing + rest, axis=1) - rest.mean(axis=1))
+
+    def _simulate(
+        self, future: kernels.EventsAhead, n_paths: int, rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return each path's states, its trend, and all else but the load's effect."""
+        states, points = self._posterior.draw(n_paths, rng)
+        settings = np.ascontiguousarray(self._posterior.settings[:, points])
+        # With a fleet's prior, the unit of age is the length of the fleet's records.
+        paces = Paces(n_paths, self.rate_changes, max(future.age[0], 1.0), rng)
+        seasons: Any = 0.0
+        if self.season is not None:
+            units = self._record.units
+            amplitude, period = self.season[0] / units.scaling.factor, self.season[1] / units.span
+            seasons = abs(amplitude) * season_errors(future.age, period, n_paths, rng)
+        rest = kernels.simulate(states, settings, future, rng)  # its draws go on with the horizon
+        rest += seasons
+        trends = trend(future.age, self._posterior.parameters, states[kernels.TREND], points)
+        return states, paces.applied(future.age, trends)[1:], rest
 
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
         future, terms, load = self._ahead(time, plan)
-        states, points = self._posterior.draw(n_paths, rng)
-        settings = np.ascontiguousarray(self._posterior.settings[:, points])
-        pace, dip_ranks = np.exp(_PACE_SPREAD * normals(n_paths, True, rng)), rng.random(n_paths)
-        paths = kernels.simulate(states, settings, future, rng)  # its draws go on with the horizon
-        ageing = trend(future.age, self._posterior.parameters, pace * states[kernels.TREND], points)
-        paths += ageing[1:]
-        paths -= ageing[0] * (1 - 1 / pace)
+        dip_ranks = rng.random(n_paths)
+        states, ageing, paths = self._simulate(future, n_paths, rng)
+        paths += ageing
         if terms.shape[1]:
             paths += terms @ states[kernels.N_CORE_STATES :]
         if self._record.hours_in_dip:

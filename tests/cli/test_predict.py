@@ -65,6 +65,7 @@ def test_the_models_are_all_of_the_forecasters():
     classes = (getattr(skfcprog, name) for name in skfcprog.__all__)
     smoothed = make_model("trend-recovery", 0, stops=[5.0], smooth=3)
     offered = {type(make_model(name, 0)) for name in MODELS} | {type(smoothed)}
+    offered.add(skfcprog.FirstCellForecaster)  # by --cell-threshold
     assert offered == {kind for kind in classes if issubclass(kind, BaseForecaster)}
     assert (smoothed.forecaster.stops, smoothed.transformer.bandwidth) == ([5.0], 3)
     assert make_model("rpf-gamma", 0).model == "gamma"
@@ -181,3 +182,9 @@ def test_a_stack_in_service(cli):
     assert re.match("At .* life at 300 A is about .* operating hours", cli.text(command))
     assert "another with --conditions" in cli.error(f"{command} --conditions water")
     assert "with --at-current" in cli.error(f"{command} --at-current 900")
+
+
+def test_steady_ageing_can_be_declared(cli, log):
+    usual, steady = (cli.json(f"{PREDICT}{flag}")["rul"]["lower"] for flag in ("", " --steady"))
+    assert steady > 1.1 * usual
+    assert "--steady serves only" in cli.error(f"{PREDICT} --steady --model esn")

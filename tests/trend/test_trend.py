@@ -108,7 +108,7 @@ def test_given_and_planned_stops_split_the_loss_and_shape_the_forecast():
 
 @pytest.mark.parametrize("stops", [STOPS[:5], STOPS[:6]])
 def test_predict_is_the_mean_of_the_paths_under_random_stops(stops):
-    model, later = fit(LINE + SAWTOOTH, n=580, stops=stops), TIME[580::20, None]
+    model, later = fit(LINE + SAWTOOTH, n=580, stops=stops, rate_changes=0), TIME[580::20, None]
     assert_allclose(model.sample_paths(later, 20_000).mean(axis=0), model.predict(later), atol=3e-4)
     never = fit(LINE + SAWTOOTH, n=580, stops=stops, repeat_stops=False)
     assert never.predict([[799]])[0] == pytest.approx(LINE[799] - 0.02, abs=0.003)

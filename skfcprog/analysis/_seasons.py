@@ -1,0 +1,103 @@
+"""Slow changes of the conditions, such as a season, that can pass for ageing or hide it.
+
+What a condition does within a day is no ageing, so that shows what it does over months.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.io import cell_columns, temperature_column
+from skfcprog.io._internal import quantity_of
+
+_DAY = 24
+_FEWEST_DAYS = 7
+_ROWS_SAMPLED = 50_000
+# An effect is believed if the days agree on it to within so many standard errors.
+_STANDARD_ERRORS = 5.0
+# In a temperate climate the year's swing of temperature is some three times the day's.
+_YEAR_TO_DAY = 3.0
+# A condition counts from this share of the trend, and a drift from this share of its value.
+_SHARE_OF_THE_TREND = 0.25
+_SMALL_DRIFT = 0.03
+
+
+def drifting_conditions(indicator: Indicator) -> Iterator[tuple[str, float]]:
+    """Yield each condition that changes too little within a day to be corrected, and its drift."""
+    conditions = (indicator.reference or {}).get("conditions", {})
+    for name, hourly in _by_hour(indicator, list(conditions)).items():
+        days = hourly.dropna().groupby(lambda hour: hour // _DAY)
+        drift = float(np.ptp(days.median())) if days.ngroups else 0.0
+        # Past this, the error of the learned effect, over the drift, exceeds the signal's scatter.
+        reach = days.std().median() * np.sqrt(hourly.count())
+        if drift > max(reach, _SMALL_DRIFT * abs(conditions[name])):
+            yield name, drift
+
+
+def confounding_columns(indicator: Indicator) -> Iterator[tuple[str, float]]:
+    """Yield each uncorrected column that explains much of the trend, and its share of that."""
+    table, corrected = indicator.table, (indicator.reference or {}).get("conditions", {})
+    known = {"time", "current", "operating_hours", "reference_voltage", indicator.name, *corrected}
+    known |= set(cell_columns(table.columns))
+    numbers = table.select_dtypes("number").columns
+    names = [name for name in numbers if name not in known and not quantity_of(str(name))]
+    if not names or indicator.kind is None or indicator.shows_the_load:
+        return
+    signal = _signal_by_hour(indicator)
+    columns = _by_hour(indicator, [indicator.name, *names]).reindex(signal.index)
+    as_logged = columns.pop(indicator.name)
+    shares, of_the_logged = (
+        _daily_effects(one, columns) * _slopes(columns) / _slopes(one.to_frame()).item()
+        for one in (signal, as_logged)
+    )
+    # A column that explains the whole trend, such as an efficiency, is the signal in another form.
+    restates = np.fmin(abs(shares - 1), abs(of_the_logged - 1)) < _SHARE_OF_THE_TREND / 2
+    counts = (shares.abs() > _SHARE_OF_THE_TREND) & ~restates
+    yield from shares[counts].sort_values(key=abs, ascending=False).items()
+
+
+def unexplained_season(indicator: Indicator) -> float:
+    """Return the likely amplitude of a season that no logged temperature takes out, or 0."""
+    if indicator.kind is None or (indicator.load_range and not indicator.reference):
+        return 0.0
+    if any(drifting_conditions(indicator)):
+        return float(np.ptp(_signal_by_hour(indicator).rolling(_DAY, 1).median()) / 2)
+    if temperature_column(indicator.table.columns) or (indicator.reference or {}).get("conditions"):
+        return 0.0
+    signal = _signal_by_hour(indicator)
+    angle = 2 * np.pi * indicator.clock.to_clock(signal.index) / _DAY
+    waves = pd.DataFrame({"sin": np.sin(angle), "cos": np.cos(angle)}, signal.index)
+    return _YEAR_TO_DAY * float(np.hypot(*_daily_effects(signal, waves)))
+
+
+def _daily_effects(signal: pd.Series, columns: pd.DataFrame) -> pd.Series:
+    """Regress the signal's changes within days on each column's; 0 where the days disagree."""
+    day = signal.index // _DAY
+    if day.nunique() < _FEWEST_DAYS:
+        return pd.Series(0.0, columns.columns)
+    own, theirs = (part - part.rolling(_DAY + 1, center=True).mean() for part in (signal, columns))
+    products = theirs.mul(own, axis=0).groupby(day).sum()
+    agreed = products.mean().abs() > _STANDARD_ERRORS * products.sem()
+    return (products.sum() / (theirs**2).sum()).where(agreed, 0.0)
+
+
+def _slopes(columns: pd.DataFrame) -> pd.Series:
+    lever: FloatArray = columns.index.to_numpy() - columns.index.to_numpy().mean()
+    return (columns - columns.mean()).mul(lever, axis=0).sum() / (lever @ lever or 1.0)
+
+
+def _signal_by_hour(indicator: Indicator) -> pd.Series:
+    hours, values = indicator.measured
+    return pd.Series(values).groupby(np.ceil(hours)).mean()
+
+
+def _by_hour(indicator: Indicator, names: list[str]) -> pd.DataFrame:
+    if not names:
+        return pd.DataFrame()
+    rows = np.flatnonzero(indicator.running)
+    rows = rows[:: len(rows) // _ROWS_SAMPLED | 1]
+    columns = indicator.table[names].iloc[rows].astype(np.float64)
+    return columns.where(np.isfinite(columns)).groupby(np.ceil(indicator._row_hours[rows])).mean()
