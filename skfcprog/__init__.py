@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from skfcprog.elm import SWELMEnsembleForecaster, SWELMRegressor
     from skfcprog.ensemble import BacktestEnsembleForecaster, LocalEnsembleRegressor
     from skfcprog.particle import ParticleFilterForecaster, RegularizedParticleFilterForecaster
+    from skfcprog.population import PopulationRegressor
     from skfcprog.reservoir import ESNForecaster
     from skfcprog.svm import LSSVMForecaster, LSSVMRegressor, LSSVMRPFForecaster
     from skfcprog.trend import (
@@ -41,6 +42,7 @@ __all__ = [
     "LogarithmicTrendForecaster",
     "MeanLifeRegressor",
     "ParticleFilterForecaster",
+    "PopulationRegressor",
     "RULDistribution",
     "RULRegressor",
     "RegularizedParticleFilterForecaster",
@@ -60,6 +62,7 @@ _ESTIMATOR_HOMES = (
     "reservoir",
     "svm",
     "compose",
+    "population",
     "ensemble",
 )
 _TOOL_PACKAGES = (

@@ -11,7 +11,7 @@ LAYERS = [
     {"datasets", "preprocessing"},
     {"particle", "elm", "reservoir", "trend"},
     {"svm"},
-    {"compose", "model_selection"},
+    {"compose", "population", "model_selection"},
     {"ensemble"},
     {"analysis"},
     {"plotting"},
@@ -51,7 +51,6 @@ def test_nothing_private_is_imported_from_scikit_learn():
 # Besides `_utils`, and the `_internal` modules in which a package lists what it offers.
 SHARED = {
     ("ensemble", "compose._intervals"),
-    ("ensemble", "compose._lives"),
     ("analysis", "physics._polarization"),
     ("plotting", "physics._polarization"),
     ("analysis", "model_selection._backtest"),

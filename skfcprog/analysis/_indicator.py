@@ -127,7 +127,10 @@ class Indicator:
     @property
     def _X_without_plan(self) -> FloatArray:
         """At a reference point the load has left the signal, and serves only to follow a plan."""
-        return self.X[:, :1] if self.reference else self.X
+        step = self.step(ReferenceVoltageTransformer)
+        # A steady load stays, where the step is there only for the ambient temperature.
+        took_the_load_out = step and (self.load_range or step.current or step.conditions)
+        return self.X[:, :1] if took_the_load_out else self.X
 
     @property
     def _row_hours(self) -> FloatArray:

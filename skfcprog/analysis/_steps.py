@@ -132,11 +132,11 @@ def step_of(steps: Pipeline, kind: type) -> Any:
 
 
 def _ambient_column(table: pd.DataFrame) -> str | None:
-    """Rows without the ambient temperature get no value, so most hours must have it."""
+    """A correction that nobody asked for needs a reading in nearly every hour."""
     name = temperature_column(table.select_dtypes("number"), ambient=True)
     if name is None:
         return None
-    return name if table[name].notna().groupby(table["time"] // 1).any().mean() > 0.5 else None
+    return name if table[name].notna().groupby(table["time"] // 1).any().mean() > 0.95 else None
 
 
 def _hour_counter(

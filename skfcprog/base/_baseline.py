@@ -1,16 +1,15 @@
 """The smooth trend around which the free-running learners learn."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri, softmax
+from scipy.special import log_ndtr, softmax
 
 from skfcprog._utils.robust import clip_spikes, robust_fit
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._load_terms import AGEING_PRIOR, BEND_PRIOR
-from skfcprog.base._shapes import LASTING, SHAPES, shape_terms, trend
+from skfcprog.base._shapes import LASTING, shape_members, shape_terms, trend
 
 # The shapes are weighed on the means of this many blocks of rows. Those err together from one
 # block to the next, by one of these correlations.
@@ -48,7 +47,7 @@ class Curve:
         age, values = (np.add.reduceat(column, starts) / counts for column in (age, values))
         slope, intercept = np.polyfit(age, values, 1)
         change = np.copysign(abs(slope) + np.std(values - slope * age - intercept) + 1e-9, slope)
-        parameters, sizes, log_prior = _members()
+        parameters, sizes, log_prior = shape_members(_MEMBERS_A_SHAPE)
         terms = np.moveaxis(shape_terms(age, parameters) * sizes, -1, 0)
         log_evidence, coefficients = _regress(terms, values / change)
         weights = softmax(log_evidence + log_prior)
@@ -104,16 +103,6 @@ class Baseline:
         age = np.maximum(terms.age, 0)
         ageing = self.slope * age if self.curve is None else self.curve(age)
         return ageing * ~terms.idle + terms.design() @ self.coefficients
-
-
-@cache
-def _members() -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Return equally likely members of each shape: their parameters, sizes and log-probability."""
-    normals = ndtri((np.arange(_MEMBERS_A_SHAPE) + 0.5) / _MEMBERS_A_SHAPE)
-    parameters = [shape.parameters(np.outer([1, not shape.uses[0]], normals)) for shape in SHAPES]
-    sizes = np.repeat([shape.sizes for shape in SHAPES], _MEMBERS_A_SHAPE, axis=0).T
-    probability = np.repeat([shape.probability for shape in SHAPES], _MEMBERS_A_SHAPE)
-    return np.hstack(parameters), sizes, np.log(probability)
 
 
 def _regress(terms: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -8,6 +8,8 @@ from skfcprog.base._stops import find_stops
 # A share of the signal. A dip that a stack recovers from by itself is a few percent deep.
 _DEPTH = 0.15
 _FEWEST_READINGS = 2
+_BY_THE_LOAD = 1.1
+_RANGE = 0.01, 0.99  # the quantiles that bound it, which leave out a brief earlier dip
 # Without a current, a shutdown looks the same, but is over within these hours.
 _SHUTDOWN_HOURS = 0.25
 
@@ -15,8 +17,8 @@ _SHUTDOWN_HOURS = 0.25
 def find_collapse(running: History, level: float, sign: float) -> float:
     """Return when the closing stretch past the level began if it is a collapse, and else `inf`.
 
-    It is one if it ends further from the day before than the signal had ranged in all its life,
-    which neither a cycling load nor the noise of a signal near 0 does.
+    It is one if it ends further from the day before than the signal had ranged before, which
+    neither a cycling load nor the noise of a signal near 0 does, and not by a rise of the load.
     """
     time, excess = running.time, sign * (running.values - level)
     if not len(time) or excess[-1] < 0:
@@ -35,9 +37,16 @@ def find_collapse(running: History, level: float, sign: float) -> float:
     day_before = time.searchsorted(time[first - 1] - BASELINE_HOURS)
     # The fall itself begins within that day, so only the day's bulk counts towards the range.
     low, before, high = np.quantile(excess[day_before:first], [0.1, 0.5, 0.75])
-    earlier_range = np.ptp(np.append(excess[:day_before], [low, high]))
+    earlier = np.quantile(excess[:day_before], _RANGE) if day_before else []
+    earlier_range = np.ptp(np.append(earlier, [low, high]))
     least_depth = _DEPTH * abs(level + sign * before)
     if earlier_range > least_depth and time[first] - time[0] < 2 * BASELINE_HOURS:
         return np.inf  # a restless signal has yet to show its range
     depth = excess[-_FEWEST_READINGS:].max() - before
+    if running.load.shape[1]:
+        current = np.abs(running.load[:, 0])
+        rise = current[-_FEWEST_READINGS:].max() / (current[day_before:first].max() or np.inf) - 1
+        # A voltage follows the load by a smaller share, and at constant power by the same one.
+        if rise * abs(abs(level + sign * before) - depth) > _BY_THE_LOAD * depth:
+            return np.inf
     return float(time[first]) if depth > max(least_depth, earlier_range) else np.inf

@@ -46,7 +46,7 @@ class EndOfLife:
         give it for a log that starts late.
     collapse : bool, default=True
         Let a stretch that the end of the log cuts short end the life too, if it is a collapse:
-        15% past the day before, and further from that than the indicator had ever ranged.
+        15% past the day before, and further from that than the indicator had ranged before.
 
     See Also
     --------

@@ -37,6 +37,16 @@ from skfcprog.base._end_of_life import Direction, Threshold, as_rule, fleet_rule
 from skfcprog.base._forecaster import PathsAndLives, check_forecaster
 from skfcprog.base._free_running import FreeRunningForecaster
 from skfcprog.base._history import BASELINE_HOURS, NOISE_FLOOR, History, Scaling, TooShortError
+from skfcprog.base._lives import (
+    LifeTable,
+    Lives,
+    kaplan_meier,
+    read_labels,
+    refuse_a_share_of_the_load,
+    signal_column,
+    signal_readings,
+    starts_late,
+)
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import AGEING_PRIOR, BEND_PRIOR, LoadTerms
 from skfcprog.base._passage import (
@@ -49,10 +59,12 @@ from skfcprog.base._passage import (
 from skfcprog.base._shapes import (
     CHANGE_FACTOR,
     CHANGE_LOG_SPREAD,
+    FLATTENS_UNTIL,
     HEAD_START,
     RATE_CHANGES,
     SHAPES,
     Shape,
+    shape_members,
     shape_terms,
     trend,
 )
@@ -65,6 +77,7 @@ __all__ = [
     "BEND_PRIOR",
     "CHANGE_FACTOR",
     "CHANGE_LOG_SPREAD",
+    "FLATTENS_UNTIL",
     "HEAD_START",
     "NOISE_FLOOR",
     "RATE_CHANGES",
@@ -72,6 +85,8 @@ __all__ = [
     "Direction",
     "FreeRunningForecaster",
     "History",
+    "LifeTable",
+    "Lives",
     "LoadPlan",
     "LoadTerms",
     "PastErrors",
@@ -88,8 +103,15 @@ __all__ = [
     "fleet_rule",
     "growing_leads",
     "hours_beyond",
+    "kaplan_meier",
+    "read_labels",
+    "refuse_a_share_of_the_load",
     "remaining_lives",
+    "shape_members",
     "shape_terms",
+    "signal_column",
+    "signal_readings",
+    "starts_late",
     "stepped_leads",
     "trend",
 ]

@@ -10,11 +10,12 @@ The lasting term is the one that decides the far future, and its coefficient is 
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, ndtr
+from scipy.special import expit, ndtr, ndtri
 
 from skfcprog._utils.jit import kernel
 from skfcprog._utils.validation import FloatArray
@@ -26,7 +27,7 @@ POWER, KNEE, RUN_IN_TIME, N_PARAMETERS = 0, 1, 2, 3
 # decide the whole curve.
 HEAD_START = 0.1
 # No stack stops ageing. Past this age a trend that flattens goes on at the rate that it has then.
-_FLATTENS_UNTIL = 2.0
+FLATTENS_UNTIL = 2.0
 # A run-in is mostly over within the history; a slower one is the flattening shape.
 _RUN_IN_MEDIAN, _RUN_IN_LOG_SPREAD = 0.15, 0.7
 
@@ -78,6 +79,16 @@ SHAPES = (
     Shape("speeding-up", _CHANGED / 2, powers=(1, 5), knees=(0, 0), sizes=(2, 1, 1)),
     Shape("change-of-rate", _CHANGED / 2, powers=(1, 1), knees=_KNEES, sizes=(2, 1, CHANGE_FACTOR)),
 )
+
+
+@cache
+def shape_members(n_a_shape: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return equally likely members of each shape: their parameters, sizes and log-probability."""
+    normals = ndtri((np.arange(n_a_shape) + 0.5) / n_a_shape)
+    parameters = [shape.parameters(np.outer([1, not shape.uses[0]], normals)) for shape in SHAPES]
+    sizes = np.repeat([shape.sizes for shape in SHAPES], n_a_shape, axis=0).T
+    probability = np.repeat([shape.probability for shape in SHAPES], n_a_shape)
+    return np.hstack(parameters), sizes, np.log(probability)
 
 
 def shape_terms(age: FloatArray, parameters: FloatArray) -> FloatArray:
@@ -145,9 +156,9 @@ def _write_terms(terms: FloatArray, t: float, parameters: FloatArray, ends: Floa
     for g in range(len(power)):
         earlier[g] = min(t, knee[g]) if knee[g] > 0 else t
     for g in range(len(power)):
-        curved = min(t, _FLATTENS_UNTIL) if power[g] < 1 else t
+        curved = min(t, FLATTENS_UNTIL) if power[g] < 1 else t
         lasting[g] = power[g] * log(max(curved - knee[g], 0.0) + HEAD_START)
-    straight = max(t - _FLATTENS_UNTIL, 0.0) / (_FLATTENS_UNTIL + HEAD_START)
+    straight = max(t - FLATTENS_UNTIL, 0.0) / (FLATTENS_UNTIL + HEAD_START)
     for g in range(len(power)):
         onwards = 1 + power[g] * straight if power[g] < 1 else 1.0
         lasting[g] = (exp(lasting[g]) * onwards - start[g]) * scale[g]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from skfcprog._utils.validation import FloatArray
-from skfcprog.compose._lives import kaplan_meier
+from skfcprog.base._internal import kaplan_meier
 
 
 @dataclass(frozen=True)

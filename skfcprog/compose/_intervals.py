@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skfcprog._utils.validation import FloatArray
-from skfcprog.compose._lives import Lives
+from skfcprog.base._internal import Lives
 
 N_QUANTILES = 200
 # The levels at which a factor is fitted; the others are interpolated.

@@ -9,7 +9,7 @@ from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.table import TableMixin
 from skfcprog._utils.validation import FloatArray
-from skfcprog.compose._lives import LifeTable, Lives, read_labels
+from skfcprog.base._internal import LifeTable, Lives, read_labels
 from skfcprog.distribution import RULDistribution
 
 

@@ -19,6 +19,8 @@ from skfcprog.base._internal import (
     BASELINE_HOURS,
     Direction,
     History,
+    LifeTable,
+    Lives,
     Threshold,
     TooShortError,
     as_rule,
@@ -26,10 +28,13 @@ from skfcprog.base._internal import (
     fleet_rule,
     growing_leads,
     hours_beyond,
+    read_labels,
+    refuse_a_share_of_the_load,
     remaining_lives,
+    signal_column,
+    signal_readings,
 )
 from skfcprog.compose._intervals import IntervalCalibration
-from skfcprog.compose._lives import LifeTable, Lives, read_labels, signal_readings
 from skfcprog.distribution import RULDistribution
 from skfcprog.particle import ParticleFilterForecaster
 
@@ -150,9 +155,7 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         threshold = np.median(last_values) if self.threshold is None else self.threshold
         rule = as_rule(threshold, self.hold, self.direction)
         if rule.percentage is not None and (current := table.current()) is not None:
-            for rows in lives.rows:  # this refuses a percentage of what mostly shows the load
-                if not np.isnan(values[rows]).all():
-                    rule.resolve(time[rows], values[rows], current[rows])
+            refuse_a_share_of_the_load(rule, table, values, current)
         asked = fleet if rule.percentage else spread_over(fleet, _STACKS_FOR_A_DIRECTION)
         self._rule, self.threshold_ = fleet_rule(rule, [rule._resolve(stack) for stack in asked])
         horizon = lives.horizon if self.horizon is None else self.horizon
@@ -220,13 +223,7 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         return validate_table(self, X, reset=False)
 
     def _signal_column(self, table: Table) -> int:
-        if self.signal is not None:
-            return table.position(self.signal)
-        if not table.signal_columns:
-            raise ValueError(
-                f"X has {table.frame.shape[1]} feature(s), and no signal after its stack and time."
-            )
-        return table.signal_columns[0]
+        return signal_column(table, self.signal)
 
     def _columns(self, table: Table) -> tuple[FloatArray, FloatArray, FloatArray]:
         chosen: Any = [] if self.load is None else self.load

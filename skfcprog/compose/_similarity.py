@@ -14,9 +14,9 @@ from skfcprog._utils.layout import validate_table
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_option
+from skfcprog.base._internal import LifeTable, Lives, read_labels, signal_readings
 from skfcprog.compose._forest_weights import WeighingForest, forest_weights, padded, with_survivors
 from skfcprog.compose._intervals import IntervalCalibration, weighted_quantiles
-from skfcprog.compose._lives import LifeTable, Lives, read_labels, signal_readings
 from skfcprog.distribution import RULDistribution
 from skfcprog.preprocessing import TrajectoryFeatures
 

@@ -15,8 +15,8 @@ from skfcprog._utils.named import NamedMembers
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
+from skfcprog.base._internal import Lives, read_labels
 from skfcprog.compose._intervals import IntervalCalibration
-from skfcprog.compose._lives import Lives, read_labels
 from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble._combination import Combination, Weighting
 from skfcprog.ensemble._correction import CORRECTIONS

@@ -33,23 +33,28 @@ def widened(table: RawTable, options: Options, record: FileRecord) -> RawTable:
     if not names or value is None or {keys[names[0]], keys[value]} & asked_for:
         return table
     lacking = asked_for - set(keys) - set(options.names)
-    has_voltage = options.names["voltage"] or any("voltage" in x.roles() for x in table.labels)
-    if has_voltage and not lacking:
+    signals = {
+        at: label.roles() - {"time", "stack"}
+        for at, label in enumerate(table.labels)
+        if holds(table, at, is_number)
+    }
+    if (options.names["voltage"] or "voltage" in set().union(*signals.values())) and not lacking:
         return table
     whole = _whole_columns(table)
     channels, channel = distinct(whole[names[0]].cast(pa.string()))
-    lacking |= {name for name in channels if parse_label(name).roles() - {"time", "stack"}}
-    if not lacking and _reads_plainly(table, names[0], value, options):
+    named = {role for name in channels for role in parse_label(name).roles()} - {"time", "stack"}
+    if not lacking and not named and _reads_plainly(table, names[0], value, options):
         return _from_columns(table.labels, whole, table.sample)
 
     unit = next((at for at, key in enumerate(keys) if key in _UNIT_KEYS), None)
     kept = [
         at
         for at, label in enumerate(table.labels)
-        if at not in (names[0], value, unit) and (label.roles() or label.key in asked_for)
+        if at not in (names[0], value, unit)
+        and (label.roles() & {"time", "stack"} or label.key in asked_for)
     ]
-    row_keys = [whole[at] for at in kept if table.labels[at].roles() & {"time", "stack"}]
-    row_keys += [whole[at] for at in kept if not table.labels[at].roles()]
+    row_keys = [whole[at] for at in kept]
+    kept += [at for at, roles in signals.items() if roles - named and at not in kept]
     values = whole[value]
     # Values of one time make a row. A name that comes again at that time starts another.
     codes = pd.DataFrame({k: distinct(c.cast(pa.string()))[1] for k, c in enumerate(row_keys)})

@@ -1,7 +1,9 @@
 """Never blend several stacks into one log.
 
-A column of ids proves nothing, as "Stack" may hold ON and OFF. The rows have to show it.
+A column named "Stack" proves nothing, as it may hold ON and OFF. Its rows have to show it.
 """
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -46,11 +48,14 @@ def keep_one_stack(
 
 
 def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str) -> bool:
-    """Whether the ids share their times, or the voltage steps with the id and the load does not."""
+    """Whether the ids share their times, are numbered, or have a voltage each."""
     if frame["time"].duplicated().mean() > 0.25:
         return True
     if parse_label(heading).rank("stack") != 0:  # an "id" or a "name" may be a test's step
         return False
+    names = ids.dropna().unique()
+    if "0" not in names and all(re.fullmatch(r".*\d.*|\w", name) for name in names):
+        return True  # a state is a word, or a code that has a 0 for off
     rows = frame[ids.notna()].sort_values("time", kind="stable")
     changes = np.diff(pd.factorize(ids[rows.index])[0]) != 0
     if "voltage" not in rows:
@@ -61,21 +66,27 @@ def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str) -> bool:
     # A stop at least halves the voltage or the current.
     load = np.abs(rows["current"].to_numpy() if "current" in rows else voltage)
     running_on = np.abs(np.diff(load)) < np.maximum(load[1:], load[:-1]) / 2
-    return bool(np.mean((running_on & (steps > _SCATTERS * robust_spread(usual)))[changes]) > 0.5)
+    take_turns = np.mean(changes & running_on) > 0.25
+    stepped = running_on & (steps > _SCATTERS * robust_spread(usual))
+    return bool(take_turns or np.mean(stepped[changes]) > 0.5)
 
 
 def _interleaved(frame: pd.DataFrame) -> bool:
-    """Whether each time has two voltages that lie apart, and not because a higher load sags."""
+    """Whether each time has two voltages that lie apart, and not by the load."""
     time = frame["time"].to_numpy()
     first = np.flatnonzero(np.diff(time, prepend=np.nan) != 0)[:-1]
     first = first[time[first + 1] == time[first]]
     if len(first) < max(_FEWEST_PAIRS, 0.9 * len(np.unique(time))):
         return False
 
-    def lie_apart(column: str) -> bool:
+    def share_apart(column: str) -> float:
+        """Return how far a pair's values lie apart, or 0 if that is within their scatter."""
         values = frame[column].to_numpy()
         apart = values[first + 1] - values[first]
         ordered = max(np.mean(apart > 0), np.mean(apart < 0)) >= _IN_ORDER
-        return ordered and np.median(np.abs(apart)) > 3 * np.median(np.abs(np.diff(values[first])))
+        clear = np.median(np.abs(apart)) > 3 * np.median(np.abs(np.diff(values[first])))
+        size = np.maximum(np.abs(values[first]), np.abs(values[first + 1]))
+        return float(np.median(np.abs(apart)) / np.median(size)) if ordered and clear else 0.0
 
-    return lie_apart("voltage") and not ("current" in frame and lie_apart("current"))
+    # A stack's voltage changes by a smaller share than its current does.
+    return share_apart("voltage") > (share_apart("current") if "current" in frame else 0)

@@ -169,13 +169,13 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         for stack, rows in table.views().items():
             time, load = table.time[rows], np.abs(current[rows])
             conditions = np.column_stack([np.empty((len(time), 0)), *(c[rows] for c in logged)])
+            if self._ambient:
+                conditions[:, 0] = _bridged(time, conditions[:, 0])
             conditions = fill_gaps(conditions, backwards=False)
             stopped = find_stops(load, voltage[rows], hindsight=self.hindsight)
             telling = settled = _settled(time, stopped, _WARM_UP_HOURS)
             if self._has_temperature:  # a warm coolant varies too little to show its effect
                 telling = _settled(time, stopped, _START_UP_HOURS)
-            if self._ambient:  # unlike a coolant's, it does not stay where it was last seen
-                telling = settled = settled & ~_outdated(time, logged[0][rows])
             reference = self._reference or self._choose(time, load, conditions, settled)
             references[stack] = reference
             if self.current is None and not self.hindsight and settled.any():
@@ -234,9 +234,17 @@ def _settled(time: FloatArray, stopped: np.ndarray, hours: float) -> np.ndarray:
     return settled
 
 
-def _outdated(time: FloatArray, readings: FloatArray) -> np.ndarray:
-    """Return the rows that come over an hour after the last reading."""
-    return time - np.maximum.accumulate(np.where(np.isnan(readings), -np.inf, time)) > 1
+def _bridged(time: FloatArray, ambient: FloatArray) -> FloatArray:
+    """Give rows over an hour after the last reading the mean of the day before that one."""
+    known = ~np.isnan(ambient)
+    if known.all() or not known.any():
+        return ambient
+    times, sums = time[known], np.append(0, np.cumsum(ambient[known]))
+    last = np.maximum(np.cumsum(known) - 1, 0)
+    first = times.searchsorted(times[last] - BASELINE_HOURS, "right")
+    return np.where(
+        time - times[last] > 1, (sums[last + 1] - sums[first]) / (last + 1 - first), ambient
+    )
 
 
 def _regular_high_current(load: FloatArray, day: FloatArray) -> float:

@@ -42,7 +42,9 @@ def dips(residuals: FloatArray, step: float, floor: float) -> FloatArray:
     excess = residuals - running_median(residuals, half_width)
     spread = max(robust_spread(excess), robust_spread(np.diff(residuals)) / np.sqrt(2), floor)
     for start, stop in runs(excess > _DIP_EDGE * spread):
-        if excess[start:stop].max() > _DIP_PEAK * spread:
+        # In a sparse series the window is wider, and would take a knee at the end for a dip.
+        lasts_on = stop == len(excess) and (stop - start) * step > _DIP_WINDOW_HOURS / 2
+        if excess[start:stop].max() > _DIP_PEAK * spread and not lasts_on:
             depth[start:stop] = excess[start:stop]
     return depth
 

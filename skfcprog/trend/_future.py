@@ -19,12 +19,16 @@ class Paces:
         self, n_paths: int, rate_changes: float, length: float, rng: np.random.Generator
     ) -> None:
         self.before = np.exp(_PACE_SPREAD * normals(n_paths, True, rng))
-        factor = CHANGE_FACTOR * np.exp(CHANGE_LOG_SPREAD * normals(n_paths, False, rng))
-        self.after = self.before * factor
+        self.factor = CHANGE_FACTOR * np.exp(CHANGE_LOG_SPREAD * normals(n_paths, False, rng))
+        self.after = self.before * self.factor
         # One wait from each equally likely stretch, so that few paths show the rare early ones.
         levels = (rng.permutation(n_paths) + rng.random(n_paths)) / n_paths
         with np.errstate(divide="ignore", over="ignore"):
             self.wait = length * np.expm1(-np.log1p(-levels) / rate_changes)
+
+    def added(self, leads: FloatArray) -> FloatArray:
+        """Return what the change of rate adds to leads of shape (n_leads, n_paths)."""
+        return (self.factor - 1) * np.maximum(leads - self.wait, 0)
 
     def applied(self, age: FloatArray, trends: FloatArray) -> FloatArray:
         """Return the trends (n_ages, n_paths) as they go on from their first row at these paces."""

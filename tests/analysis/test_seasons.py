@@ -89,3 +89,12 @@ def test_an_ambient_sensor_that_died_early_costs_no_rows():
     log = outdoors(0.25, 2000)
     log.loc[500:, "ambient"] = np.nan
     assert health_indicator(log, Settings("10%")).measured[0][-1] == 1999
+
+
+def test_a_gap_in_the_ambient_temperature_hides_no_collapse():
+    log = outdoors(0.25, 2000)
+    log.loc[1985:, "ambient"] = np.nan
+    log.loc[1995:, "voltage"] *= np.linspace(0.95, 0.6, 5)
+    found = analyse_stack(log, Settings("10%"))
+    assert found.rul.quantile(1) == 0
+    assert found.forecaster.predict(found.indicator.X).shape == found.indicator.y.shape

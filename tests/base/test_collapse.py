@@ -84,3 +84,17 @@ def test_a_fleet_counts_collapsed_stacks_as_failed():
     assert found.regressor.censored_stacks_ == []
     assert 50 < found.rul["young"].median() < 250  # its own line would last 2,550 h
     assert found.rul["collapsed"].quantile(1) == 0
+
+
+def test_a_brief_earlier_dip_does_not_hide_it():
+    log = stack()
+    log.loc[300:301, "voltage"] = 1.5
+    assert RULE.find(*log.to_numpy().T) == 592
+
+
+def test_a_higher_load_is_none_but_a_current_that_keeps_the_power_up_is():
+    log = stack().assign(current=lambda rows: 230 / rows["voltage"])
+    assert RULE.find(*log.to_numpy().T) == 592
+    log = stack(fall=0).assign(current=50.0)
+    log.loc[597:, ["voltage", "current"]] = 2.6, 100
+    assert RULE.find(*log.to_numpy().T) == np.inf

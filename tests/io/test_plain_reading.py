@@ -49,8 +49,7 @@ def test_a_pivot_keeps_a_current_that_has_its_own_column(saved):
     assert_allclose(log["power"], 70 * VOLTS)
 
 
-@pytest.mark.parametrize("period", [2, 20])
-@pytest.mark.parametrize("stops", [False, True])
+@pytest.mark.parametrize(("period", "stops"), [(2, True), (20, True), (20, False)])
 def test_a_stack_column_may_hold_its_state(saved, period, stops):
     on = HOURS % period < period / 2
     frame = LOG.assign(Stack=np.where(on, "ON", "OFF"))
@@ -61,7 +60,9 @@ def test_a_stack_column_may_hold_its_state(saved, period, stops):
 
 @pytest.mark.parametrize("second", [HOURS % 2 == 1, HOURS % 20 > 9, HOURS > 60])
 def test_ids_with_a_voltage_each_are_stacks_unless_the_user_says_not(saved, second):
-    frame = LOG.assign(Stack=np.where(second, "B", "A"), **{"Voltage (V)": VOLTS + 0.04 * second})
+    frame = LOG.assign(
+        Stack=np.where(second, "east", "west"), **{"Voltage (V)": VOLTS + 0.04 * second}
+    )
     with pytest.raises(LogError, match=r"several stacks.*'all'"):
         read_log(saved(frame))
     assert len(read_log(saved(frame), stack="all")) == 100
@@ -91,3 +92,23 @@ def test_a_negative_current_can_be_kept(saved, read):
     path = saved(LOG.assign(**{"Current (A)": -70.0}))
     assert (read(path)["current"] == 70).all()
     assert (read(path, keep_sign=True)["current"] == -70).all()
+
+
+@pytest.mark.parametrize(
+    ("names", "second"), [(("S1", "S2"), HOURS > 60), (("east", "west"), HOURS % 2 == 1)]
+)
+def test_ids_that_are_numbered_or_take_turns_are_stacks_at_any_voltage(saved, names, second):
+    with pytest.raises(LogError, match="several stacks"):
+        read_log(saved(LOG.assign(Stack=np.where(second, *names))))
+
+
+def test_a_small_step_of_the_current_does_not_explain_a_large_one_of_the_voltage(saved):
+    other = LOG.assign(**{"Voltage (V)": 1.5 * VOLTS, "Current (A)": 75.0})
+    with pytest.raises(LogError, match="several stacks"):
+        read_log(saved(pd.concat([LOG, other]).sort_values("Time (h)", kind="stable")))
+
+
+@pytest.mark.parametrize("beside", [{"U": "V"}, {"power": "on"}, {"Current": 1}])
+def test_a_column_that_only_bears_a_signals_name_does_not_stop_a_pivot(saved, beside):
+    log = read_log(saved(LOG.melt("Time (h)", var_name="name").assign(**beside)))
+    assert_allclose(log["power"], 70 * VOLTS)

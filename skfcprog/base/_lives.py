@@ -13,7 +13,9 @@ from skfcprog._utils.layout import refuse_merged_stacks
 from skfcprog._utils.series import fill_gaps
 from skfcprog._utils.table import Table, is_named
 from skfcprog._utils.validation import FloatArray, check_count
-from skfcprog.base import find_stops
+from skfcprog.base._end_of_life import EndOfLife
+from skfcprog.base._history import BASELINE_HOURS
+from skfcprog.base._stops import find_stops
 
 _TAIL_POINTS = 100
 # So many steps do not follow one rule by chance.
@@ -72,6 +74,31 @@ def _check_counts_down(table: Table, labels: FloatArray) -> None:
                 f"y falls by {usual:.4g} for each unit of X's time, and a RUL falls by 1. Give "
                 f"both in one unit. {remedy}"
             )
+
+
+def starts_late(time: FloatArray, origin: float) -> bool:
+    """Whether a stack's readings begin after the first day, which counts from the `origin`."""
+    return bool(time[0] - origin > BASELINE_HOURS)
+
+
+def signal_column(table: Table, signal: str | int | None) -> int:
+    """Return the position of the signal; by default, of the first."""
+    if signal is not None:
+        return table.position(signal)
+    if not table.signal_columns:
+        raise ValueError(
+            f"X has {table.frame.shape[1]} feature(s), and no signal after its stack and time."
+        )
+    return table.signal_columns[0]
+
+
+def refuse_a_share_of_the_load(
+    rule: EndOfLife, table: Table, values: FloatArray, current: FloatArray
+) -> None:
+    """Settle a percentage on each stack, which refuses one of a signal that shows the load."""
+    for rows in table.stacks().values():
+        if not np.isnan(values[rows]).all():
+            rule.resolve(table.time[rows], values[rows], current[rows])
 
 
 def signal_readings(table: Table, column: int, current: FloatArray | None) -> FloatArray:

@@ -1,0 +1,92 @@
+"""Stacks' records as a few bins each, and how those bins vary together about the shared shape."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from skfcprog._utils.robust import white_noise
+from skfcprog._utils.validation import FloatArray
+from skfcprog.trend._internal import spikes
+
+N_BINS = 30
+# The bins are narrow at both ends, for the run-in and for the present rate.
+_EDGES = (1 - np.cos(np.linspace(0, np.pi, N_BINS + 1))) / 2
+# Time constants, in lengths of the fleet's usual record.
+RUN_IN_TIMES = np.array([0.04, 0.2])
+WANDER_TIMES = (0.005, 0.05)
+# The parts that are a stack's own, besides its noise.
+FAST_WANDER, SLOW_WANDER, WALK, OWN_RUN_IN, N_PARTS = range(5)
+_READINGS_FOR_A_NOISE = 8
+
+
+@dataclass(frozen=True)
+class Courses:
+    """A row a stack, and a column a bin. The last column is the present, and holds no reading.
+
+    Losses are shares of the way to the end of life, and ages lengths of the usual record.
+    """
+
+    age: FloatArray
+    loss: FloatArray
+    count: FloatArray
+    width: FloatArray
+    noise: FloatArray  # a stack's, and NaN where it has too few readings to show it
+    start_variance: FloatArray
+
+    @classmethod
+    def of(cls, age: FloatArray, loss: FloatArray, now: float, start_variance: float) -> "Courses":
+        """Bin one stack's readings, which are in time order."""
+        noise = np.nan
+        if len(age) >= _READINGS_FOR_A_NOISE:
+            sound = ~spikes(loss)
+            age, loss = age[sound], loss[sound]
+            noise = white_noise(loss)
+        first, span = (age[0], age[-1] - age[0]) if len(age) else (now, 0.0)
+        place = np.minimum(
+            _EDGES.searchsorted((age - first) / (span or 1.0) + 1e-9) - 1, N_BINS - 1
+        )
+        count = np.bincount(place, minlength=N_BINS + 1).astype(np.float64)
+        mean_age, mean_loss = (
+            np.bincount(place, values, N_BINS + 1) / np.maximum(count, 1) for values in (age, loss)
+        )
+        width = np.append(span * np.diff(_EDGES), 0) * (count > 1)
+        row = np.where(count > 0, mean_age, now), mean_loss, count, width, noise, start_variance
+        return cls(*(np.array([part]) for part in row))
+
+    @classmethod
+    def join(cls, parts: list["Courses"]) -> "Courses":
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    @property
+    def seen(self) -> np.ndarray:
+        return self.count > 0
+
+    @property
+    def run_in(self) -> FloatArray:
+        """The run-in's terms, of shape (n_stacks, n_bins, n_terms)."""
+        return run_in_terms(self.age)
+
+    def parts(self) -> FloatArray:
+        """Return the covariance of each part at unit size: (N_PARTS, n_stacks, n_bins, n_bins)."""
+        one, other = self.age[:, :, None], self.age[:, None, :]
+        wanders = []
+        for time in WANDER_TIMES:
+            kept = 1 / np.sqrt(1 + self.width / (2 * time))  # a wide bin averages it out
+            wanders.append(np.exp(-np.abs(one - other) / time) * kept[:, :, None] * kept[:, None])
+        walk = np.minimum(one, other)
+        return np.array([*wanders, walk, self.run_in @ self.run_in.swapaxes(1, 2)])
+
+    def noise_covariance(self, usual_noise: float, floor: float) -> FloatArray:
+        noise = np.maximum(np.where(np.isnan(self.noise), usual_noise, self.noise), floor)
+        variance = noise[:, None] ** 2 * self.seen / np.maximum(self.count, 1)
+        return variance[:, :, None] * np.eye(N_BINS + 1)
+
+    def precision(self, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return a covariance's inverse over the bins with readings, and its log-determinant."""
+        both = self.seen[:, :, None] & self.seen[:, None]
+        padded = np.where(both, covariance, np.eye(N_BINS + 1))
+        return np.linalg.inv(padded) * both, np.linalg.slogdet(padded)[1]
+
+
+def run_in_terms(age: FloatArray) -> FloatArray:
+    return -np.expm1(-age[..., None] / RUN_IN_TIMES)

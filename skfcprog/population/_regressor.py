@@ -1,0 +1,292 @@
+"""The fleet's model as a regressor on a fleet table."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags, gen_batches
+from sklearn.utils.validation import check_is_fitted
+
+from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
+from skfcprog._utils.layout import validate_table
+from skfcprog._utils.random import RandomStateLike, draw_seed, stream
+from skfcprog._utils.series import spread_over
+from skfcprog._utils.table import Table, TableMixin
+from skfcprog._utils.validation import FloatArray, check_count, check_number
+from skfcprog.base._internal import (
+    RATE_CHANGES,
+    Direction,
+    History,
+    Lives,
+    Threshold,
+    as_rule,
+    read_labels,
+    refuse_a_share_of_the_load,
+    signal_column,
+    signal_readings,
+)
+from skfcprog.distribution import RULDistribution
+from skfcprog.population._fleet import Fleet, Forecast
+from skfcprog.population._life_distribution import LifeDistribution
+from skfcprog.population._shape import OWN_DEPTH, STEADY_PACE
+
+# A stack is forecast anew each time that its age has grown by this share.
+_UPDATE_GROWTH = 0.01
+_FORECASTS_A_BATCH = 100
+_STACKS_FOR_A_LIFE = 100
+
+
+class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
+    r"""Predicts each row's RUL from one model of the whole fleet's ageing. It needs no failure.
+
+    The stacks share a shape, and each has its own start and pace, so older stacks show younger
+    ones the way. A stack that leaves the shape is predicted from its own course, by
+    `TrendRecoveryForecaster`, and so is a fleet of one. `skfcprog.population` has the equations.
+
+    .. math:: y_i(t) = a_i + g\Big(\int_0^t p_i(s)\,ds\Big) + r_i(t) + w_i(t) + \varepsilon,
+
+    with the shared shape g, and a stack's own start a, pace p, run-in r and wander w.
+
+    The time must be each stack's age. A stack whose log begins late gets its start from its
+    sisters. One that was in the fit is known by its first readings, and does not count twice.
+
+    Parameters
+    ----------
+    signal : str or int, optional
+        The health indicator's column. By default the first signal. Readings in stops, which a
+        column named `current` shows, are left out.
+    threshold : float, str or EndOfLife, optional
+        The end-of-life level, or a loss from each stack's own start such as "10%". By default
+        the failed stacks' median last value, which needs `y`.
+    hold : float, default=0
+        Hours that the signal must stay at or beyond the threshold.
+    direction : {"down", "up"}, optional
+        By default, away from where the fleet's signals begin.
+    horizon : float, optional
+        Hours to look ahead, and the cap on `predict`. By default ten times the longest record,
+        or five times the life that the fleet's pace points to if that is more.
+    rate_changes : float, default=1/3
+        As for `TrendRecoveryForecaster`, past the most worn stack. 0 is for steady ageing.
+    n_samples : int, default=500
+        Draws in each row's distribution.
+    random_state : int, RandomState, Generator or None, default=0
+
+    Attributes
+    ----------
+    threshold_ : float
+        The level; for a percentage, the training stacks' median level.
+    horizon_ : float
+    pace_spread_ : float
+        The standard deviation of the logarithm of the stacks' paces.
+    censored_stacks_ : list
+        The ids of the training stacks that have not reached the threshold.
+
+    See Also
+    --------
+    LocalEnsembleRegressor : Joins it with a `SimilarityRegressor`, where many stacks have failed.
+
+    References
+    ----------
+    C. J. Lu and W. Q. Meeker, Technometrics 35, 1993.
+
+    The manual: :doc:`/fleets`.
+
+    Examples
+    --------
+    >>> from skfcprog.datasets import make_fleet
+    >>> X, _ = make_fleet(20, observed_until=500, random_state=0)
+    >>> model = PopulationRegressor("soh", 0.15).fit(X)
+    >>> 800 < model.life_distribution().median() < 1200
+    True
+    """
+
+    def __init__(
+        self,
+        signal: str | int | None = None,
+        threshold: Threshold | None = None,
+        *,
+        hold: float = 0.0,
+        direction: Direction = None,
+        horizon: float | None = None,
+        rate_changes: float = RATE_CHANGES,
+        n_samples: int = 500,
+        random_state: RandomStateLike = 0,
+    ) -> None:
+        self.signal = signal
+        self.threshold = threshold
+        self.hold = hold
+        self.direction = direction
+        self.horizon = horizon
+        self.rate_changes = rate_changes
+        self.n_samples = n_samples
+        self.random_state = random_state
+
+    @all_or_nothing
+    def fit(self, X: Any, y: Any = None) -> "PopulationRegressor":
+        """Learn from every stack's course. Each row's RUL is needed only to find a threshold."""
+        check_count(self.n_samples, "n_samples", at_most=100_000)
+        check_number(self.rate_changes, "rate_changes", at_least=0)
+        if self.horizon is not None:
+            check_number(self.horizon, "horizon", above=0)
+        table = validate_table(self, X, reset=True)
+        lives = None if y is None else Lives.read(table, read_labels(self, table, y))
+        histories = {stack: history for stack, _, history in self._histories(table)}
+        measured = {stack: one for stack, one in histories.items() if len(one.time)}
+        if not measured:
+            raise ValueError(f"signal={self.signal!r} is NaN on every row; choose another.")
+        threshold = (
+            _level_at_failure(lives, histories) if self.threshold is None else self.threshold
+        )
+        rule = as_rule(threshold, self.hold, self.direction)
+        if rule.percentage is not None and (current := table.current()) is not None:
+            refuse_a_share_of_the_load(rule, table, self._readings(table), current)
+        seed = draw_seed(self.random_state)
+        self._fleet = fleet = Fleet(
+            list(measured.values()), rule, self.horizon, self.rate_changes, seed
+        )
+        self._examples = spread_over(
+            list(zip(measured.values(), fleet.ends, strict=True)), _STACKS_FOR_A_LIFE
+        )
+        self.threshold_, self.horizon_ = fleet.scale.level, fleet.horizon
+        self.pace_spread_ = float(
+            np.sqrt(fleet.population.sizes.traits[[STEADY_PACE, OWN_DEPTH]].sum())
+        )
+        failed = {stack for stack, end in zip(measured, fleet.ends, strict=True) if end < np.inf}
+        self.censored_stacks_ = [stack for stack in histories if stack not in failed]
+        return self
+
+    def predict(self, X: Any) -> FloatArray:
+        """Return each row's median RUL, capped at the horizon."""
+        table = self._read(X)
+        medians = np.empty(len(table.time))
+        for rows, lives, _ in self._by_stack(table, np.arange(len(medians))):
+            medians[rows] = RULDistribution(lives).median()
+        return np.minimum(medians, self.horizon_)
+
+    def predict_distribution(self, X: Any) -> RULDistribution:
+        """Return the distribution of each row's RUL, as a batch."""
+        table = self._read(X)
+        return self._at_rows(table, np.arange(len(table.time)))
+
+    def sample_lives(self, X: Any) -> pd.DataFrame:
+        """Draw the RULs of all stacks together, at their last rows.
+
+        Within a draw the stacks share the error of the fleet's shape, as a count of failures must.
+
+        Returns
+        -------
+        DataFrame
+            A row a draw, and a column a stack; `inf` is past the horizon.
+        """
+        table = self._read(X)
+        found = self._by_stack(table, table.last_rows(), jointly=True)
+        draws = np.column_stack([lives[0] for _, lives, _ in found])
+        return pd.DataFrame(
+            np.where(draws > self.horizon_, np.inf, draws), columns=list(table.stacks())
+        )
+
+    def life_distribution(self) -> LifeDistribution:
+        """Return a new stack's whole life, with B10 and the median life and their intervals."""
+        check_is_fitted(self, "censored_stacks_")
+        lives = np.empty((self.n_samples, len(self._examples)))
+        for k, (history, end) in enumerate(self._examples):
+            if np.isinf(end):
+                (forecast,) = self._fleet.forecast(
+                    history, history.time[-1:], self.n_samples, k + 1
+                )
+                end = history.time[-1] + forecast.lives
+            lives[:, k] = end
+        return LifeDistribution(lives, self.horizon_, stream(self._fleet.seed, "life"))
+
+    def explain(self, X: Any) -> pd.DataFrame:
+        """Return a row for each stack of `X`, as at its last row.
+
+        Returns
+        -------
+        DataFrame
+            By stack: the probability that it `follows` the shared shape, and if so its `pace`
+            over a usual stack's.
+        """
+        table = self._read(X)
+        found = [forecasts[0] for _, _, forecasts in self._by_stack(table, table.last_rows())]
+        columns = {"follows": [one.follows for one in found], "pace": [one.pace for one in found]}
+        return pd.DataFrame(columns, index=pd.Index(list(table.stacks()), name="stack"))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = self.threshold is None
+        return tags
+
+    def _at_rows(self, table: Table, asked: np.ndarray) -> RULDistribution:
+        return self._with_departures(table, asked)[0]
+
+    def _with_departures(
+        self, table: Table, asked: np.ndarray
+    ) -> tuple[RULDistribution, np.ndarray]:
+        """Return the rows' distributions, and at which of them the stack has left the shape."""
+        draws, left = np.empty((len(asked), self.n_samples)), np.empty(len(asked), dtype=bool)
+        place = np.empty(len(table.time), dtype=np.intp)
+        place[asked] = np.arange(len(asked))
+        for rows, lives, forecasts in self._by_stack(table, asked):
+            draws[place[rows]], left[place[rows]] = lives, [one.follows < 0.5 for one in forecasts]
+        return RULDistribution(draws, horizon=self.horizon_, time=table.time[asked]), left
+
+    def _read(self, X: Any) -> Table:
+        check_is_fitted(self, "censored_stacks_")
+        return validate_table(self, X, reset=False)
+
+    def _signal_column(self, table: Table) -> int:
+        return signal_column(table, self.signal)
+
+    def _readings(self, table: Table) -> FloatArray:
+        return signal_readings(table, self._signal_column(table), table.current())
+
+    def _histories(self, table: Table) -> Iterator[tuple[Any, np.ndarray, History]]:
+        values = self._readings(table)
+        for stack, rows in table.stacks().items():
+            yield stack, rows, History(table.time[rows], values[rows], np.empty((len(rows), 0)))
+
+    def _by_stack(
+        self, table: Table, asked: np.ndarray, jointly: bool = False
+    ) -> Iterator[tuple[np.ndarray, FloatArray, list[Forecast]]]:
+        """Yield each stack's asked rows, their draws, and the forecasts behind them."""
+        is_asked = np.zeros(len(table.time), dtype=bool)
+        is_asked[asked] = True
+        for index, (_, rows, history) in enumerate(self._histories(table)):
+            rows = rows[is_asked[rows]]
+            time = table.time[rows]
+            made, latest = np.unique(_last_updates(history, time), return_inverse=True)
+            forecasts: list[Forecast] = []
+            for batch in gen_batches(len(made), _FORECASTS_A_BATCH) if len(made) else ():
+                own_stream = (index + 1) * jointly
+                forecasts += self._fleet.forecast(history, made[batch], self.n_samples, own_stream)
+            lives = np.array([one.lives for one in forecasts]).reshape(-1, self.n_samples)[latest]
+            lives = np.maximum(lives - (time - made[latest])[:, None], 0)
+            lives[self._fleet.has_ended(history, time)] = 0
+            yield rows, lives, [forecasts[k] for k in latest]
+
+
+def _last_updates(history: History, time: FloatArray) -> FloatArray:
+    """Return for each time that of the forecast to count down from. No later row has a say."""
+    if not len(history.time):
+        return time
+    span = history.time - history.time[0]
+    with np.errstate(divide="ignore"):
+        stage = np.floor(np.log(span) / _UPDATE_GROWTH)
+    updates = history.time[np.append(True, stage[1:] != stage[:-1])]
+    latest = updates.searchsorted(time, "right") - 1
+    return np.where(latest < 0, time, updates[latest])
+
+
+def _level_at_failure(lives: Lives | None, histories: dict[Any, History]) -> float:
+    if lives is None:
+        raise ValueError(
+            "Without a threshold, PopulationRegressor requires y to be passed, but the target y "
+            "is None. Give the threshold."
+        )
+    stacks = zip(histories.values(), lives.end, lives.failed, strict=True)
+    records = [one.until(max(end, one.row_time[0])).values for one, end, failed in stacks if failed]
+    if not (last_values := [values[-1] for values in records if len(values)]):
+        raise ValueError("No stack with a reading has failed, so y shows no threshold; give one.")
+    return float(np.median(last_values))

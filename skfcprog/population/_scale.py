@@ -1,0 +1,71 @@
+"""The fleet's units of age and loss, and each stack's start in them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skfcprog._utils.validation import FloatArray
+from skfcprog.base import EndOfLife
+from skfcprog.base._internal import History, fleet_rule, starts_late
+
+# A measured start may be off by about the whole way to the end of life, which leaves it free.
+_FREE_START = 1.0
+# With one sister, stacks are taken to start within this share of that way from each other.
+_START_SPREAD = 0.1
+
+
+class Start(NamedTuple):
+    """One stack's settled rule, and how it turns readings into losses."""
+
+    rule: EndOfLife
+    way: float
+    variance: float
+    from_sisters: bool
+
+    def loss(self, values: FloatArray | float) -> FloatArray:
+        return np.asarray((values - float(self.rule.baseline or 0)) / self.way)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Ages count from the fleet's earliest reading, in lengths of its usual record."""
+
+    rule: EndOfLife
+    level: float
+    origin: float
+    length: float
+    baseline: float
+    way: float
+    start_variance: float
+
+    @classmethod
+    def of(cls, histories: list[History], rule: EndOfLife) -> "Scale":
+        origin = min(history.time[0] for history in histories)
+        from_new = [history for history in histories if not starts_late(history.time, origin)]
+        rule, level = fleet_rule(rule, [rule._resolve(history) for history in from_new])
+        # Settled as a level, a first day gives its median whatever the signal is like.
+        measured = EndOfLife(level, direction=rule.direction)
+        starts = np.array([measured._resolve(history).baseline for history in from_new], float)
+        baseline, n = float(np.median(starts)), len(starts)
+        way = rule.sign * (abs(level - baseline) or np.ptp(histories[0].values) or 1.0)
+        variance = (n * np.var(starts / way) + _START_SPREAD**2) / n * (1 + 1 / n)
+        lengths = [history.time[-1] - origin for history in histories]
+        length = float(np.median(lengths) or max(lengths) or 1.0)
+        return cls(rule, level, origin, length, baseline, way, float(variance))
+
+    def age(self, time: FloatArray | float) -> FloatArray:
+        return np.asarray(np.maximum(time - self.origin, 0) / self.length)
+
+    def start(self, history: History) -> Start:
+        rule, late = self.rule, not len(history.time) or starts_late(history.time, self.origin)
+        if rule.baseline is None:
+            own = self.baseline
+            if not late:
+                own = float(EndOfLife(0, direction="up")._resolve(history).baseline or 0)
+            rule = replace(rule, baseline=own)
+        way = self.way
+        if rule.percentage is not None and rule.baseline:  # so that stacks of any size compare
+            way = rule.level - rule.baseline
+        variance = self.start_variance if late else _FREE_START
+        return Start(rule, way, variance, late and self.rule.baseline is None)

@@ -1,0 +1,102 @@
+"""The fleet's shape as a function of wear, and a stack's wear from its paces.
+
+The shared coefficients are the logarithms of the rate at each of `KNOTS`, and then the sizes of
+the run-in. A wear of 1 is about that of the most worn stack.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skfcprog._utils.validation import FloatArray
+from skfcprog.base._internal import FLATTENS_UNTIL, HEAD_START
+from skfcprog.population._courses import RUN_IN_TIMES, Courses
+
+KNOTS = np.concatenate([[0, 0.04], np.arange(1, 12) / 10, [1.25, 1.5, FLATTENS_UNTIL]])
+RATES, RUN_IN = slice(len(KNOTS)), slice(len(KNOTS), None)
+N_COEFFICIENTS = len(KNOTS) + len(RUN_IN_TIMES)
+# The rate is constant within each cell, and stays that of the last one past it.
+_CELL = 0.02
+_CENTRES = _CELL * (np.arange(round(KNOTS[-1] / _CELL)) + 0.5)
+_KNOT_SHARES = np.array([np.interp(_CENTRES, KNOTS, knot) for knot in np.eye(len(KNOTS))])
+_LOG_RATE_LIMIT = 12.0
+
+# A stack's traits are logarithms: of its pace in each of so many stretches of its record, and of
+# the depth of its loss.
+_STRETCHES = 8
+PACES, DEPTH, N_TRAITS = slice(_STRETCHES), _STRETCHES, _STRETCHES + 1
+_MIDDLES = (np.arange(_STRETCHES) + 0.5) / _STRETCHES
+# Their covariance at unit size: of a steady pace, of a pace that walks, and of the depth.
+STEADY_PACE, PACE_WALK, OWN_DEPTH = range(3)
+TRAIT_PARTS = np.zeros((3, N_TRAITS, N_TRAITS))
+TRAIT_PARTS[STEADY_PACE, PACES, PACES] = 1
+TRAIT_PARTS[PACE_WALK, PACES, PACES] = np.minimum.outer(_MIDDLES, _MIDDLES)
+TRAIT_PARTS[OWN_DEPTH, DEPTH, DEPTH] = 1
+
+# Prior spreads of the log rate, of its slope in log(wear), which is 0 for steady ageing and -1 for
+# a logarithm, and of its slope in the wear itself, as where damage breeds damage.
+_LOG_RATE_SPREAD = 2.0
+_SLOPE_SPREAD = 0.7
+_GROWTH_SPREAD = 1.0
+_RUN_IN_SPREAD = 0.5  # of the fleet's loss so far
+
+
+class Linearised(NamedTuple):
+    """The modelled loss in each bin, and its derivatives."""
+
+    loss: FloatArray
+    by_coefficient: FloatArray
+    by_trait: FloatArray
+
+
+def prior_of(usual_loss: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Return the coefficients' mean and covariance, and what each unit of bending adds."""
+    mean, fixed = np.zeros(N_COEFFICIENTS), np.zeros((N_COEFFICIENTS, N_COEFFICIENTS))
+    bending = np.zeros((2, *fixed.shape))
+    x = np.log((KNOTS + HEAD_START) / (0.5 + HEAD_START))
+    mean[RATES] = np.log(usual_loss)
+    fixed[RATES, RATES] = _LOG_RATE_SPREAD**2 + _SLOPE_SPREAD**2 * np.outer(x, x)
+    fixed[RATES, RATES] += _GROWTH_SPREAD**2 * np.outer(KNOTS - 0.5, KNOTS - 0.5)
+    fixed[RUN_IN, RUN_IN] = (_RUN_IN_SPREAD * usual_loss) ** 2 * np.eye(len(RUN_IN_TIMES))
+    # The slope takes a random walk from the middle of the record out, and a bump may come and go.
+    near, far = np.minimum.outer(abs(x), abs(x)), np.maximum.outer(abs(x), abs(x))
+    bending[0, RATES, RATES] = near**2 * (3 * far - near) / 6 * (np.outer(x, x) > 0)
+    bending[1, RATES, RATES] = np.eye(len(KNOTS))
+    return mean, fixed + 1e-6 * np.diag(np.diag(fixed)), bending
+
+
+def shape_at(coefficients: FloatArray, wear: FloatArray) -> FloatArray:
+    """Return the loss at each wear. A row of `coefficients` goes with a row of `wear`."""
+    rate, (cell, into_cell) = _rates(coefficients), _cells(wear)
+    before, rows = _CELL * (np.cumsum(rate, axis=1) - rate), np.arange(len(rate))[:, None]
+    return before[rows, cell] + rate[rows, cell] * into_cell
+
+
+def linearise(courses: Courses, coefficients: FloatArray, traits: FloatArray) -> Linearised:
+    """`coefficients` has a row for each stack, or one for all."""
+    length = courses.age[:, -1, None, None] / _STRETCHES
+    spent = np.clip(courses.age[..., None] - length * np.arange(_STRETCHES), 0, length)
+    wear_by_stretch = spent * np.exp(traits[:, None, PACES])
+    rate, (cell, into_cell) = _rates(coefficients), _cells(wear_by_stretch.sum(axis=2))
+    rows, depth = np.arange(len(rate))[:, None], np.exp(traits[:, DEPTH, None, None])
+    by_knot = rate[..., None] * _KNOT_SHARES.T
+    before = _CELL * (np.cumsum(by_knot, axis=1) - by_knot)
+    by_knot = depth * (before[rows, cell] + by_knot[rows, cell] * into_cell[..., None])
+    by_pace = depth * rate[rows, cell][..., None] * wear_by_stretch
+    # The knots' shares add up to 1, so their derivatives add up to the shape itself.
+    ageing, run_in = by_knot.sum(axis=2, keepdims=True), courses.run_in
+    return Linearised(
+        loss=ageing[..., 0] + (run_in * coefficients[:, None, RUN_IN]).sum(axis=2),
+        by_coefficient=np.concatenate([by_knot, run_in], axis=2),
+        by_trait=np.concatenate([by_pace, ageing], axis=2),
+    )
+
+
+def _rates(coefficients: FloatArray) -> FloatArray:
+    log_rates = coefficients[:, RATES] @ _KNOT_SHARES
+    return np.exp(np.clip(log_rates, -_LOG_RATE_LIMIT, _LOG_RATE_LIMIT))
+
+
+def _cells(wear: FloatArray) -> tuple[np.ndarray, FloatArray]:
+    cell = np.minimum(wear / _CELL, len(_CENTRES) - 1).astype(np.intp)
+    return cell, wear - _CELL * cell
