@@ -180,7 +180,10 @@ def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Ca
     hours, clock = indicator.measured[0], indicator.clock
     first, facts = clock.hours[0], {"name": indicator.name, "reference": indicator.reference}
     enough = max(BASELINE_HOURS, _UNSEEN_SHARE * (clock.age - first))
-    if settings.rule.percentage is not None and settings.rule.baseline is None:
+    if indicator.known_from is not None and indicator.known_from <= _FEWEST_HOURS:
+        if hours[0] - indicator.known_from > enough:
+            yield caution("unmeasured", "start-from-sisters", hours=hours[0], **facts)
+    elif settings.rule.percentage is not None and settings.rule.baseline is None:
         if hours[0] - first > enough:
             yield caution("unmeasured", "late-baseline", hours=hours[0] - first, **facts)
         if first > max(_FEWEST_HOURS, _UNSEEN_SHARE * clock.age):

@@ -1,41 +1,39 @@
-"""The remaining life of running stacks, learned from stacks that ran before."""
+"""The remaining life of running stacks, learned from a fleet."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import delayed
 
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog._utils.table import as_frame
-from skfcprog.analysis import _cautions as cautions
-from skfcprog.analysis._cautions import Caution, caution
+from skfcprog.analysis._cautions import Caution, about_the_log, model_warnings
+from skfcprog.analysis._failures import expected_failures
+from skfcprog.analysis._fleet_cautions import about_the_fleet, grouped
 from skfcprog.analysis._fleet_model import (
-    after_a_knee,
-    choose_regressor,
+    default_regressor,
+    extrapolating_regressor,
     fit_regressor,
     lives_now,
-    name_of,
-    uses_similarity,
+    population_of,
+    with_a_distribution,
 )
 from skfcprog.analysis._fleet_stacks import FleetStacks, path_of, with_shared_reference
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import StackLife, stack_life
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import Chain
-from skfcprog.base import BaseForecaster, EndOfLife, unwrap
-from skfcprog.base._internal import fleet_rule
+from skfcprog.base import BaseForecaster, EndOfLife
+from skfcprog.base._internal import RATE_CHANGES, Sisters, fleet_rule
 from skfcprog.distribution import RULDistribution
-from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import LogError, read_fleet
-
-_FEWEST_FAILURES = 3
-_FAILURE_TIMES = 200
+from skfcprog.population import LifeDistribution
+from skfcprog.trend import TrendRecoveryForecaster
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,7 +45,7 @@ class FleetAnalysis:
     rul, operating_rul : dict
         Each running stack's `RULDistribution` at its last row, on its log's clock and in hours
         under load.
-    regressor : RULRegressor or LocalEnsembleRegressor
+    regressor : fleet regressor
         Fitted on the history, by operating hour.
     name : str
         The model's.
@@ -56,8 +54,6 @@ class FleetAnalysis:
     settings : Settings
     cautions : list of Caution
         The stacks' own, with like ones as one that lists its `stacks`; and the fleet's.
-    stacks : dict
-        Each running stack's `StackLife`, with its dates and its own cautions.
     table : DataFrame
         The running stacks as the regressor saw them: `stack`, `time` and the signal.
     """
@@ -71,8 +67,28 @@ class FleetAnalysis:
     cautions: list[Caution]
     _past: FleetStacks
     _present: FleetStacks
-    stacks: dict[Any, StackLife] = field(default_factory=dict)
     table: Any = None
+    _own_cautions: dict[Any, list[Caution]] = field(default_factory=dict)
+
+    @cached_property
+    def stacks(self) -> dict[Any, StackLife]:
+        """Each running stack's `StackLife`, with its dates and its own cautions."""
+        return {
+            stack: StackLife(
+                rul,
+                self.operating_rul[stack],
+                self.running[stack],
+                self.settings,
+                self._own_cautions.get(stack, []),
+            )
+            for stack, rul in self.rul.items()
+        }
+
+    @cached_property
+    def life(self) -> LifeDistribution | None:
+        """A new stack's life in operating hours, if the model holds a `PopulationRegressor`."""
+        found = population_of(self.regressor, self.table)
+        return found[0].life_distribution() if found else None
 
     @property
     def history(self) -> dict[Any, Indicator]:
@@ -86,64 +102,58 @@ class FleetAnalysis:
 
     def replacement(self, stack: Any) -> dict[str, float]:
         """Return one stack's waits, as `StackAnalysis.replacement` does."""
-        return replace(self.stacks[stack], settings=self.settings).replacement()
+        return self.stacks[stack].replacement()
 
     def expected_failures(self) -> pd.DataFrame:
         """Return how many running stacks will have failed, by the time from each one's last row.
 
-        The band takes the stacks as independent. An error that they share, as from a history that
-        is unlike them, comes on top.
+        The band includes the error that the stacks share through the fleet's shape. A model
+        without a `PopulationRegressor` has none, and its band takes them as independent.
 
         Returns
         -------
         DataFrame
             By `wait`: the `expected` count, and the `lower` and `upper` ends of its band.
         """
-        lives, tail = self.rul.values(), (1 - self.settings.coverage) / 2
-        reach = min(max(rul.quantile(1 - tail) for rul in lives), min(r.horizon for r in lives))
-        waits = pd.Index(np.linspace(0, reach or 1.0, _FAILURE_TIMES), name="wait")
-        chances = np.array([rul.cdf(waits.to_numpy()) for rul in lives])
-        by_count = np.zeros((len(chances) + 1, len(waits)))
-        by_count[0] = 1
-        for chance in chances:  # the Poisson-binomial distribution, a stack at a time
-            by_count = by_count * (1 - chance) + np.roll(by_count, 1, axis=0) * chance
-        at_most = by_count.cumsum(axis=0)
-        lower, upper = ((at_most < level).sum(axis=0) for level in (tail, 1 - tail))
-        return pd.DataFrame(
-            {"expected": chances.sum(axis=0), "lower": lower, "upper": upper}, waits
-        )
+        found = population_of(self.regressor, self.table)
+        joint = found[0].sample_lives(found[1])[list(self.rul)].to_numpy() if found else None
+        return expected_failures(list(self.rul.values()), self.settings.coverage, joint)
 
 
 def analyse_fleet(
     history: pd.DataFrame,
-    current: pd.DataFrame,
+    current: pd.DataFrame | None,
     settings: Settings,
     forecaster: BaseForecaster | None = None,
     *,
     steps: Pipeline | None = None,
     regressor: Any = None,
+    rate_changes: float = RATE_CHANGES,
     name: str | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
     random_state: RandomStateLike = 0,
 ) -> FleetAnalysis:
-    """Learn from stacks that ran before, and predict each running stack at its last row.
+    """Learn from a fleet, failed or not, and predict each running stack at its last row.
 
     Parameters
     ----------
     history, current : DataFrame
         Fleet tables, as `skfcprog.io.read_fleet` returns them, or any frames that it reads.
+        If `current` is None, the stacks of `history` both teach and are predicted.
     settings : Settings
-        A percentage is of each stack's own start.
+        A percentage is of each stack's own start. One whose log begins late takes its sisters'.
     forecaster : forecaster, optional
-        To extrapolate each stack with. By default, with ten failures or more, a linear filter
-        and a `SimilarityRegressor` are combined; with fewer, a `TrendRecoveryForecaster` serves.
+        To extrapolate each stack with, in place of the default: a `PopulationRegressor`, joined by
+        a `SimilarityRegressor` where enough stacks have failed.
     steps : Pipeline, optional
         Transformers for each stack, as for `health_indicator`.
     regressor : fleet regressor, optional
         In place of the default. A clone is fitted on `stack`, `time` in operating hours and the
         signal under its own name, with the RUL by the settings. One that has no distribution is
         given one by a `LocalEnsembleRegressor`.
+    rate_changes : float, default=1/3
+        For the default model, as for `PopulationRegressor`.
     name : str, optional
         What to call the model.
     n_jobs : int, optional
@@ -157,103 +167,86 @@ def analyse_fleet(
         raise ValueError("`cell_threshold=` serves one stack's log, not a fleet.")
     if forecaster is not None and regressor is not None:
         raise ValueError("Give a forecaster or a regressor, not both.")
-    history, current, chain = _as_fleet(history), _as_fleet(current), Chain(steps=steps)
-    settings = with_shared_reference(history, current, settings, chain)
-    past = FleetStacks.of(history, settings, chain, n_jobs, progress)
-    present = FleetStacks.of(current, settings, chain, n_jobs, progress)
-    if past.time_unit != present.time_unit:
-        raise LogError(
-            f"{path_of(current)}: its time is in {present.time_unit}, but the history's is in "
-            f"{past.time_unit}; settle it with `time_unit=`."
-        )
+    chain = Chain(steps=steps)
+    settings, past, present = _prepared(history, current, settings, chain, n_jobs, progress)
     rule, level = fleet_rule(settings.rule, [one.rule for one in past.indicators.values()])
-    rule = replace(rule, threshold=level, baseline=None)
+    shared_rule = replace(rule, threshold=level, baseline=None)
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
-    X, running = (one.table(level if regressor is None else None) for one in (past, present))
-    load = "current" if "current" in X and "current" in running else None
-    if regressor is None:
-        varies = any(one.shows_the_load for one in present.indicators.values())
-        n_failed = len(past.indicators) - len(past.censored)
-        model = choose_regressor(forecaster, rule, load, varies, n_failed, settings.horizon, seed)
-        name, heading = name or name_of(model, forecaster), "signal"
-    else:
-        name, model = name or type(regressor).__name__, clone(regressor)
-        if not hasattr(unwrap(getattr(model, "estimator", model))[0], "predict_distribution"):
-            model = LocalEnsembleRegressor([model])
+    longest = max(past.indicators.values(), key=lambda one: np.ptp(one.measured[0]))
+    load = "current" if past.has_a_load and present.has_a_load else None
+    shift_to, heading = None, "signal"
+    if regressor is not None:
+        model, usual_name = with_a_distribution(regressor), type(regressor).__name__
         named = [value for value in model.get_params().values() if isinstance(value, str)]
         heading = "signal" if "signal" in named else past.first.name
-    overrule = regressor is None and uses_similarity(model)
-    columns = ["stack", "time", "signal", *([load] if load and not overrule else [])]
-    X, running = (table[columns].rename(columns={"signal": heading}) for table in (X, running))
-    with cautions.model_warnings() as warned:
+    elif forecaster is not None or any(one.shows_the_load for one in present.indicators.values()):
+        # Where the signal still shows a load that varies, only a model that takes the load will do.
+        usual_name = "trend-recovery" if forecaster is None else type(forecaster).__name__
+        if forecaster is None:
+            forecaster = TrendRecoveryForecaster(rate_changes=rate_changes, random_state=seed)
+        record, shift_to = float(np.ptp(longest.measured[0])), level
+        model = extrapolating_regressor(
+            forecaster, shared_rule, load, past.n_failed, settings.horizon, record
+        )
+    else:
+        if past.first.kind == "rplr":  # a percentage is one of the power, and not of this signal
+            rule, shift_to = shared_rule, level
+        load = None
+        model, usual_name = default_regressor(
+            rule, past.n_failed, settings.horizon, rate_changes, seed
+        )
+    X = past.table(heading, load, shift_to)
+    running = X if present is past else present.table(heading, load, shift_to)
+    with model_warnings() as warned:
         fit_regressor(model, X, past.labels(), n_jobs, progress)
-        lives = lives_now(model, running, overrule, n_jobs, progress)
+        lives = lives_now(model, running, n_jobs, progress)
 
-    longest = max(past.indicators.values(), key=lambda one: np.ptp(one.measured[0]))
-    jobs, unlike = [], []
+    jobs = []
     for stack, indicator in present.indicators.items():
-        (found, is_unlike), clock = lives[stack], indicator.clock
-        draws = found.samples
-        if overrule and (own_draws := after_a_knee(indicator, draws, seed)) is not None:
-            draws, is_unlike = own_draws, True
-        unlike += [stack] * is_unlike
+        found, clock = lives[stack][0], indicator.clock
         horizon = min(found.horizon, clock.duty * (settings.horizon or np.inf))
-        operating = RULDistribution(draws, horizon=horizon, time=clock.age)
+        operating = RULDistribution(found.samples, horizon=horizon, time=clock.age)
         jobs.append(delayed(stack_life)(operating, indicator, settings, longest_known=longest))
     stacks = dict(zip(present.indicators, run_jobs(jobs, n_jobs), strict=True))
-    warned += _about_the_fleet(past, present, unlike)
-    warned += _grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
-    learned = {k: cautions.about_the_log(one, settings) for k, one in past.indicators.items()}
-    warned += _grouped(learned, history=True)
+    warned += about_the_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
+    warned += grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
+    if present is not past:
+        learned = {stack: about_the_log(one, settings) for stack, one in past.indicators.items()}
+        warned += grouped(learned, history=True)
     return FleetAnalysis(
         rul={stack: life.rul for stack, life in stacks.items()},
         operating_rul={stack: life.operating_rul for stack, life in stacks.items()},
         regressor=model,
-        name=name,
-        rule=rule,
+        name=name or usual_name,
+        rule=shared_rule,
         settings=settings,
         cautions=warned,
         _past=past,
         _present=present,
-        stacks=stacks,
         table=running,
+        _own_cautions={stack: life.cautions for stack, life in stacks.items()},
     )
+
+
+def _prepared(
+    history: Any, current: Any, settings: Settings, chain: Chain, n_jobs: int | None, progress: bool
+) -> tuple[Settings, FleetStacks, FleetStacks]:
+    """Take both tables through the chain alike. Without a second, the first stands for both."""
+    logs = [_as_fleet(log) for log in (history, current) if log is not None]
+    settings = with_shared_reference(logs, settings, chain)
+    tables = [FleetStacks.of(log, settings, chain, n_jobs, progress) for log in logs]
+    if tables[0].time_unit != tables[-1].time_unit:
+        raise LogError(
+            f"{path_of(logs[-1])}: its time is in {tables[-1].time_unit}, but the history's is in "
+            f"{tables[0].time_unit}; settle it with `time_unit=`."
+        )
+    if settings.rule.percentage is not None and settings.rule.baseline is None:
+        sisters = Sisters.of([one._history for one in tables[0].indicators.values()])
+        tables = [table.started_like(sisters, settings.rule) for table in tables]
+    return settings, tables[0], tables[-1]
 
 
 def _as_fleet(given: Any) -> pd.DataFrame:
     table = as_frame(given)
     ready = {"stack", "time"} <= set(table) and table["time"].dtype.kind in "iuf"
     return table if ready else read_fleet(table)
-
-
-def _grouped(by_stack: dict[Any, Any], history: bool) -> list[Caution]:
-    """Make one of like cautions. It has the first stack's facts, and lists all the `stacks`."""
-    groups: dict[Any, Caution] = {}
-    for stack, found in by_stack.items():
-        for code, reason, facts in found:
-            if code != "rows-skipped":  # that is a file's, and said once for it
-                shared = facts | {"stack": stack, "stacks": [], "history": history}
-                key = reason, facts.get("column"), stack if code == "jump" else None
-                stacks = groups.setdefault(key, Caution(code, reason, shared)).facts["stacks"]
-                stacks += [] if stacks[-1:] == [stack] else [stack]
-    return list(groups.values())
-
-
-def _about_the_fleet(
-    past: FleetStacks, present: FleetStacks, unlike: list[Any]
-) -> Iterator[Caution]:
-    for table in past, present:
-        yield from cautions.about_the_source(table.log)
-        yield from (caution("faulty-stack", stack=k, cause=v) for k, v in table.faulty.items())
-    if (n_failed := len(past.indicators) - len(past.censored)) < _FEWEST_FAILURES:
-        yield caution("few-failures", count=n_failed)
-    censored = {stack: past.indicators[stack] for stack in past.censored}
-    groups = {
-        "cut-short": [k for k, one in censored.items() if one.rule.beyond(one.measured[1][-1])],
-        "no-signal": past.unmeasured + present.unmeasured,
-        "unlike-fleet": unlike,
-    }
-    signal = {"name": past.first.name, "reference": past.first.reference}
-    for code, stacks in groups.items():
-        if stacks:
-            yield caution(code, f"stacks:{code}", stacks=stacks, **signal)

@@ -2,71 +2,72 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.utils.parallel import delayed
 
 from skfcprog._utils.parallel import run_jobs
-from skfcprog._utils.recent_course import find_break
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._cautions import model_warnings
-from skfcprog.analysis._indicator import Indicator
-from skfcprog.analysis._models import on_operating_clock
-from skfcprog.base import BaseForecaster, EndOfLife
+from skfcprog.base import BaseForecaster, EndOfLife, unwrap
 from skfcprog.compose import RULRegressor, SimilarityRegressor
 from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.ensemble._internal import distribution_at
-from skfcprog.particle import ParticleFilterForecaster
-from skfcprog.trend import TrendRecoveryForecaster
+from skfcprog.population import PopulationRegressor
 
 _N_SAMPLES = 1000
-# With this many, the errors on the failed stacks correct the model and set its intervals.
+# With this many, the errors on the failed stacks are worth learning from.
 _FAILURES_TO_CORRECT = 5
-# With fewer, a stack seldom has a like one, and the similarity's intervals are very wide.
-_FAILURES_TO_COMPARE = 10
 # The ensemble learns no more from its errors at more rows than these.
-_ROWS_A_RECORD, _STACKS_A_JOB = 200, 25
-# A stack is unlike the fleet if its own course ends before this quantile of the fleet's answer,
-# even at that second quantile.
-_EARLY, _LATE = 0.1, 0.9
-# The filter is slow to see a knee. So after one of this share of the way to the threshold, the
-# default model is asked too, and believed if its life is under that second share of the fleet's.
-_LEAST_KNEE, _FAR_SOONER = 0.05, 0.6
+_ROWS_A_RECORD, _STACKS_A_JOB = 20, 25
+_RECORDS_AHEAD = 10
 
 
-def choose_regressor(
-    forecaster: BaseForecaster | None,
+def default_regressor(
+    rule: EndOfLife, n_failed: int, horizon: float | None, rate_changes: float, seed: int
+) -> tuple[Any, str]:
+    """Return the fleet's model, joined by the similarity if enough have failed; and its name."""
+    population = PopulationRegressor(
+        "signal", rule, horizon=horizon, rate_changes=rate_changes, random_state=seed
+    )
+    if n_failed < _FAILURES_TO_CORRECT:
+        return population, "population"
+    similarity = SimilarityRegressor("signal", random_state=seed)
+    members = [("population", population), ("similarity", similarity)]
+    return LocalEnsembleRegressor(members, max_rows=_ROWS_A_RECORD), "population + similarity"
+
+
+def extrapolating_regressor(
+    forecaster: BaseForecaster,
     rule: EndOfLife,
     load: str | None,
-    load_varies: bool,
     n_failed: int,
     horizon: float | None,
-    seed: int,
+    longest_record: float,
 ) -> Any:
-    """Where the signal still shows a load that varies, only a model that takes the load will do."""
-    if forecaster is None and n_failed >= _FAILURES_TO_COMPARE and not load_varies:
-        course = RULRegressor(ParticleFilterForecaster(random_state=seed), "signal", rule)
-        similarity = SimilarityRegressor("signal", random_state=seed)
-        return LocalEnsembleRegressor(
-            [("filter", course), ("similarity", similarity)], max_rows=_ROWS_A_RECORD
-        )
-    forecaster = TrendRecoveryForecaster(random_state=seed) if forecaster is None else forecaster
-    model = RULRegressor(forecaster, "signal", rule, load)
-    if n_failed >= _FAILURES_TO_CORRECT:
-        return LocalEnsembleRegressor([model], max_rows=_ROWS_A_RECORD)
-    return model.set_params(horizon=horizon, n_samples=_N_SAMPLES)
+    """Return the forecaster as a regressor, corrected by its errors if enough have failed."""
+    horizon = horizon or _RECORDS_AHEAD * longest_record or None
+    model = RULRegressor(forecaster, "signal", rule, load, horizon=horizon)
+    if n_failed < _FAILURES_TO_CORRECT:
+        return model.set_params(n_samples=_N_SAMPLES)
+    return LocalEnsembleRegressor([model], max_rows=10 * _ROWS_A_RECORD)
 
 
-def uses_similarity(regressor: Any) -> bool:
-    return "similarity" in regressor.get_params()
+def with_a_distribution(regressor: Any) -> Any:
+    model = clone(regressor)
+    if hasattr(unwrap(getattr(model, "estimator", model))[0], "predict_distribution"):
+        return model
+    return LocalEnsembleRegressor([model])
 
 
-def name_of(regressor: Any, forecaster: BaseForecaster | None) -> str:
-    if forecaster is not None:
-        return type(forecaster).__name__
-    return "pf + similarity" if uses_similarity(regressor) else "trend-recovery"
+def population_of(regressor: Any, X: Any) -> tuple[PopulationRegressor, Any] | None:
+    """Return the `PopulationRegressor` in a fitted regressor, and `X` as that one sees it."""
+    inner, X = unwrap(regressor, X)
+    if isinstance(inner, PopulationRegressor):
+        return inner, X
+    members = getattr(inner, "named_estimators_", {}).values()
+    return next(filter(None, (population_of(member, X) for member in members)), None)
 
 
 def fit_regressor(
@@ -80,42 +81,17 @@ def fit_regressor(
 
 
 def lives_now(
-    regressor: Any, running: pd.DataFrame, overrule: bool, n_jobs: int | None, progress: bool
+    regressor: Any, running: pd.DataFrame, n_jobs: int | None, progress: bool
 ) -> dict[Any, tuple[RULDistribution, bool]]:
     """Return each stack's draws at its last row, and whether it ages unlike the fleet."""
     batch = pd.factorize(running["stack"])[0] // _STACKS_A_JOB
-    jobs = [
-        delayed(_predict_batch)(regressor, rows, overrule) for _, rows in running.groupby(batch)
-    ]
+    jobs = [delayed(_predict_batch)(regressor, rows) for _, rows in running.groupby(batch)]
     found = run_jobs(jobs, n_jobs if len(jobs) > 1 else 1, "predicting" if progress else None)
     return {stack: answer for part in found for stack, answer in part.items()}
 
 
-def _predict_batch(
-    regressor: Any, rows: pd.DataFrame, overrule: bool
-) -> dict[Any, tuple[RULDistribution, bool]]:
+def _predict_batch(regressor: Any, rows: pd.DataFrame) -> dict[Any, tuple[RULDistribution, bool]]:
     table = Table.parse(rows)
-    rul = distribution_at(regressor, rows, table.last_rows())
-    draws, unlike = rul.samples, np.zeros(len(rul), dtype=bool)
-    if overrule:
-        # The fleet cannot vouch for a stack that is failing faster than any in it did.
-        own = distribution_at(regressor.named_estimators_["filter"], rows, table.last_rows())
-        ended = own.quantile(_LATE) == 0
-        unlike = (own.quantile(_LATE) < rul.quantile(_EARLY)) & ~ended
-        draws = np.where((unlike | ended)[:, None], own.samples, draws)
-    lives = [RULDistribution(own, horizon=rul.horizon) for own in draws]
+    rul, unlike = distribution_at(regressor, rows, table.last_rows())
+    lives = [RULDistribution(own, horizon=rul.horizon) for own in rul.samples]
     return dict(zip(table.stacks(), zip(lives, unlike.tolist(), strict=True), strict=True))
-
-
-def after_a_knee(indicator: Indicator, draws: FloatArray, seed: int) -> FloatArray | None:
-    """Return the stack's own lives, if it has a knee that the fleet's `draws` do not allow for."""
-    (hours, values), rule = indicator.measured, indicator.rule
-    least = _LEAST_KNEE * abs(rule.level - (rule.baseline or 0))
-    if not draws.any() or find_break(hours, values, rule.sign, least) is None:
-        return None
-    model = on_operating_clock(TrendRecoveryForecaster(random_state=seed), indicator.clock)
-    with model_warnings():
-        own = model.fit(indicator._X_without_plan, indicator.y).predict_rul(rule)
-    fleet = RULDistribution(draws)
-    sooner = own.median() < min(fleet.quantile(_EARLY), _FAR_SOONER * fleet.median())
-    return own.samples if sooner else None

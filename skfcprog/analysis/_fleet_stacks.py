@@ -14,13 +14,18 @@ from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps, without_results
+from skfcprog.analysis._series import resolved
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, only_signal
 from skfcprog.analysis._steps import Chain, load_range, reference_step, screened_and_counted
+from skfcprog.base import EndOfLife
+from skfcprog.base._internal import Sisters
 from skfcprog.datasets import fleet_table
 from skfcprog.io import LogError
 
 _STACKS_FOR_A_REFERENCE = 30
+# A worn start matters from this share of the way to the threshold.
+_WORN_SHARE = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,6 +37,7 @@ class FleetStacks:
     faulty: dict[Any, str]
     time_unit: str
     log: pd.DataFrame
+    worn_at_the_start: tuple[Any, ...] = ()
 
     @classmethod
     def of(
@@ -74,35 +80,60 @@ class FleetStacks:
         return [stack for stack, one in self.indicators.items() if np.isinf(one._last_hour)]
 
     @property
+    def n_failed(self) -> int:
+        return len(self.indicators) - len(self.censored)
+
+    @property
+    def has_a_load(self) -> bool:
+        return any(one._X_without_plan.shape[1] > 1 for one in self.indicators.values())
+
+    @property
     def first(self) -> Indicator:
         return next(iter(self.indicators.values()))
 
-    def table(self, level: float | None) -> pd.DataFrame:
+    def started_like(self, sisters: Sisters, asked: EndOfLife) -> "FleetStacks":
+        """Count a late log's percentage from its sisters' start, and name those that start worn."""
+        indicators, worn = dict(self.indicators), []
+        usual, by_chance = np.median(sisters.starts), sisters.least_worn_start()
+        for stack, one in self.indicators.items():
+            history, rule = one._history, one.rule
+            if sisters.is_late(history):
+                from_new = replace(asked, baseline=sisters.baseline(history, rule.sign))
+                rule = resolved(from_new, one.kind, history.time, history.values)
+                indicators[stack] = replace(one, rule=rule, known_from=sisters.origin)
+            else:
+                matters = _WORN_SHARE * abs(rule.level - history.baseline)
+                worn += [stack] * bool(
+                    rule.sign * (history.baseline - usual) > max(by_chance, matters)
+                )
+        return replace(self, indicators=indicators, worn_at_the_start=tuple(worn))
+
+    def table(self, heading: str, load: str | None, level: float | None) -> pd.DataFrame:
         """Return a fleet table. With a `level`, each stack is shifted to have its limit there."""
         frames = {}
         for stack, indicator in self.indicators.items():
-            X = indicator._X_without_plan
-            frame = pd.DataFrame(X, columns=["time", "current"][: X.shape[1]])
-            frame.insert(1, "signal", indicator.y)
-            if level is not None:
-                frame["signal"] += level - indicator.rule.level
-            frames[stack] = frame
+            X, shift = (
+                indicator._X_without_plan,
+                0 if level is None else level - indicator.rule.level,
+            )
+            columns = {"time": X[:, 0], heading: indicator.y + shift}
+            if load and X.shape[1] > 1:
+                columns[load] = X[:, 1]
+            frames[stack] = pd.DataFrame(columns)
         return fleet_table(frames)
 
 
 @config_context(transform_output="default")
-def with_shared_reference(
-    history: pd.DataFrame, current: pd.DataFrame, settings: Settings, chain: Chain
-) -> Settings:
+def with_shared_reference(logs: list[pd.DataFrame], settings: Settings, chain: Chain) -> Settings:
     """Settle the signal, and one reference current for all stacks if their load calls for one."""
-    with naming_the_source(path_of(history)):
-        name = find_signal(history, settings.signal or only_signal(history))
+    with naming_the_source(path_of(logs[0])):
+        name = find_signal(logs[0], settings.signal or only_signal(logs[0]))
     settings = replace(settings, signal=name)
     if settings.at_current is not None or chain.steps is not None:
         return settings
-    if not all("current" in log for log in (history, current)):
+    if not all("current" in log for log in logs):
         return settings
-    stacks = [rows for log in (history, current) for _, rows in _by_stack(log)]
+    stacks = [rows for log in logs for _, rows in _by_stack(log)]
     tables, steps = [], []
     for rows in spread_over(stacks, _STACKS_FOR_A_REFERENCE):
         with suppress(ValueError):  # that stack is left out later, with the cause

@@ -66,6 +66,8 @@ class Indicator:
         Which rows of the table are under load.
     load_range : (float, float) or None
         The low and the high current, if the load varies.
+    known_from : float or None
+        For a fleet's stack that was logged late, the age at which its sisters gave its baseline.
     """
 
     name: str
@@ -84,6 +86,7 @@ class Indicator:
     kind: str | None = None
     running: Any = None
     load_range: tuple[float, float] | None = None
+    known_from: float | None = None
 
     @property
     def measured(self) -> tuple[FloatArray, FloatArray]:
@@ -111,7 +114,11 @@ class Indicator:
     @cached_property
     def _last_hour(self) -> float:
         """The end of life in operating hours."""
-        return self.rule._find(History(self.X[:, 0], self.y, self.X[:, 1:]))
+        return self.rule._find(self._history)
+
+    @property
+    def _history(self) -> History:
+        return History(self.X[:, 0], self.y, self.X[:, 1:])
 
     @property
     def shows_the_load(self) -> bool:

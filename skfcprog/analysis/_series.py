@@ -61,6 +61,10 @@ def settled_rule(
     later = bins[bins["time"] > first_day_ends]
     time: FloatArray = np.append(hours[day], later["time"])
     series: FloatArray = np.append(values[day], later["y"])
+    return resolved(rule, kind, time, series)
+
+
+def resolved(rule: EndOfLife, kind: str | None, time: FloatArray, series: FloatArray) -> EndOfLife:
     if kind != "rplr" or rule.percentage is None:
         return rule.resolve(time, series)
     # RPLR is P / P0 - 1, so a share of the power is a share of RPLR + 1.

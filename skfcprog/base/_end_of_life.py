@@ -149,8 +149,8 @@ class EndOfLife:
     def _resolve(self, running: History) -> "EndOfLife":
         rule = self
         if self.baseline is None:
-            day = slice(running.time.searchsorted(running.time[0] + BASELINE_HOURS, "right"))
-            rule = replace(self, baseline=float(np.median(running.values[day])))
+            day = running.first_day
+            rule = replace(self, baseline=running.baseline)
             if self.percentage is not None:
                 _check_baseline(rule, running, day)
             elif self.direction is None:

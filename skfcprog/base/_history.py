@@ -62,6 +62,15 @@ class History:
         return History(self.row_time, np.where(rows, np.nan, self.row_values), self.row_load)
 
     @property
+    def first_day(self) -> slice:
+        return slice(self.time.searchsorted(self.time[0] + BASELINE_HOURS, "right"))
+
+    @property
+    def baseline(self) -> float:
+        """The value at the start of the record."""
+        return float(np.median(self.values[self.first_day]))
+
+    @property
     def stopped(self) -> np.ndarray:
         """Which of the rows are stops, by the first load column. None is, if all would be."""
         if self.load.shape[1]:

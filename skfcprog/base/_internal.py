@@ -29,7 +29,8 @@ The flags `_follows_load` (the paths depend on the plan) and `_reads_stops` (the
 readings taken in stops) tell the base class how to prepare the rows and the leads.
 
 Fleet regressors have `_read(X)`, which validates a table, and `_at_rows(table, rows)`, which
-predicts only the rows at these positions.
+predicts only the rows at these positions. `_with_departures(table, rows)` does that too, and says
+at which of them the stack is unlike the fleet.
 """
 
 from skfcprog.base._calibration import PastErrors
@@ -45,7 +46,6 @@ from skfcprog.base._lives import (
     refuse_a_share_of_the_load,
     signal_column,
     signal_readings,
-    starts_late,
 )
 from skfcprog.base._load_plan import LoadPlan
 from skfcprog.base._load_terms import AGEING_PRIOR, BEND_PRIOR, LoadTerms
@@ -68,6 +68,7 @@ from skfcprog.base._shapes import (
     shape_terms,
     trend,
 )
+from skfcprog.base._sisters import Sisters
 from skfcprog.base._stops import find_gaps
 from skfcprog.base._unwrap import check_keeps_time
 
@@ -93,6 +94,7 @@ __all__ = [
     "PathsAndLives",
     "Scaling",
     "Shape",
+    "Sisters",
     "Threshold",
     "TooShortError",
     "as_rule",
@@ -111,7 +113,6 @@ __all__ = [
     "shape_terms",
     "signal_column",
     "signal_readings",
-    "starts_late",
     "stepped_leads",
     "trend",
 ]

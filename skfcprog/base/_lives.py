@@ -14,7 +14,7 @@ from skfcprog._utils.series import fill_gaps
 from skfcprog._utils.table import Table, is_named
 from skfcprog._utils.validation import FloatArray, check_count
 from skfcprog.base._end_of_life import EndOfLife
-from skfcprog.base._history import BASELINE_HOURS
+from skfcprog.base._sisters import starts_late
 from skfcprog.base._stops import find_stops
 
 _TAIL_POINTS = 100
@@ -76,11 +76,6 @@ def _check_counts_down(table: Table, labels: FloatArray) -> None:
             )
 
 
-def starts_late(time: FloatArray, origin: float) -> bool:
-    """Whether a stack's readings begin after the first day, which counts from the `origin`."""
-    return bool(time[0] - origin > BASELINE_HOURS)
-
-
 def signal_column(table: Table, signal: str | int | None) -> int:
     """Return the position of the signal; by default, of the first."""
     if signal is not None:
@@ -114,13 +109,17 @@ def signal_readings(table: Table, column: int, current: FloatArray | None) -> Fl
 
 @dataclass(frozen=True)
 class Lives:
-    """Each stack's id, rows, and time of failure or, if it is censored, of its last row."""
+    """Each stack's id, rows, and time of failure or, if it is censored, of its last row.
+
+    `entry` is the age at which a late log begins, and `-inf` for a stack that was logged from new.
+    """
 
     ids: list[Any]
     rows: list[np.ndarray]
     end: FloatArray
     failed: np.ndarray
     length: FloatArray
+    entry: FloatArray
 
     @classmethod
     def read(cls, table: Table, labels: FloatArray) -> "Lives":
@@ -136,7 +135,10 @@ class Lives:
             else:
                 end[k] = time[known][0] if failed[k] else time[-1]
         first = np.array([table.time[rows[0]] for rows in stacks.values()])
-        return cls(list(stacks), list(stacks.values()), end, failed, np.abs(end - first))
+        # A single row sums a life up, at whatever age, and is no log.
+        is_a_log = np.array([len(rows) > 1 for rows in stacks.values()])
+        entry = np.where(is_a_log & starts_late(first, first.min()), first, -np.inf)
+        return cls(list(stacks), list(stacks.values()), end, failed, np.abs(end - first), entry)
 
     def require_a_failure(self) -> None:
         if not self.failed.any():
@@ -179,19 +181,22 @@ class Lives:
         return 3 * float(self.length.max()) or 1.0
 
 
-def kaplan_meier(failed: np.ndarray, weights: FloatArray) -> FloatArray:
+def kaplan_meier(failed: np.ndarray, weights: FloatArray, not_entered: Any = 0) -> FloatArray:
     """Return the probability of failing at each of the lives, which rise along the last axis.
 
-    A censored life passes its weight on to the longer ones.
+    A censored life passes its weight on to the longer ones. At each life, `not_entered` of those
+    were not yet watched, and so not at risk.
     """
-    at_risk = np.cumsum(weights[..., ::-1], axis=-1)[..., ::-1]
+    at_risk = np.cumsum(weights[..., ::-1], axis=-1)[..., ::-1] - not_entered
+    # Stacks that enter later show that one failure, with no other at risk, was not the end of all.
+    at_risk = np.where(not_entered, np.maximum(at_risk, 2 * weights), at_risk)
     surviving = np.cumprod(1 - weights * failed / np.maximum(at_risk, 1e-300), axis=-1)
     return -np.diff(surviving, axis=-1, prepend=1)
 
 
 @dataclass(frozen=True)
 class LifeTable:
-    """Times of failure and their probabilities (Kaplan-Meier)."""
+    """Times of failure and their probabilities (Kaplan-Meier, with late entry)."""
 
     time: FloatArray
     probability: FloatArray
@@ -201,9 +206,12 @@ class LifeTable:
         """Stacks that outlive the last failure get a Weibull tail, or `inf` if none failed."""
         order = np.lexsort((~lives.failed, lives.end))
         end, failed = lives.end[order], lives.failed[order]
-        time, probability = end[failed], kaplan_meier(failed, np.ones(len(end)))[failed]
+        entry = np.minimum(lives.entry[order], np.nextafter(end, -np.inf))
+        not_entered = len(entry) - np.sort(entry).searchsorted(end)
+        time = end[failed]
+        probability = kaplan_meier(failed, np.ones(len(end)), not_entered)[failed]
         if not failed[-1]:
-            tail = _weibull_tail(end, failed) if failed.any() else np.array([np.inf])
+            tail = _weibull_tail(entry, end, failed) if failed.any() else np.array([np.inf])
             time, each = np.append(time, tail), (1 - probability.sum()) / len(tail)
             probability = np.append(probability, np.full(len(tail), each))
         return cls(time, probability)
@@ -229,15 +237,19 @@ def _median(values: FloatArray) -> float:
     return float(values[0] if (values == values[0]).all() else np.median(values))
 
 
-def _weibull_tail(end: FloatArray, failed: np.ndarray) -> FloatArray:
+def _weibull_tail(entry: FloatArray, end: FloatArray, failed: np.ndarray) -> FloatArray:
     """Return equally likely lives past the longest one seen, from a censored Weibull fit."""
     longest = max(end[-1], 1e-12)
     relative = np.maximum(end / longest, 1e-12)
+    entered = np.maximum(entry / longest, 0)
+
+    def exposure(shape: float) -> float:
+        return max(float((relative**shape - entered**shape).sum()), 1e-12)
 
     def cost(shape: float) -> float:
         mean_log = np.log(relative[failed]).mean()
-        return np.log((relative**shape).sum() / shape) - (shape - 1) * mean_log
+        return np.log(exposure(shape) / shape) - (shape - 1) * mean_log
 
     shape = minimize_scalar(cost, bounds=(1, 10), method="bounded").x  # wear does not get safer
     excess = -np.log1p(-(np.arange(_TAIL_POINTS) + 0.5) / _TAIL_POINTS)
-    return longest * (1 + excess * (relative**shape).sum() / failed.sum()) ** (1 / shape)
+    return longest * (1 + excess * exposure(shape) / failed.sum()) ** (1 / shape)

@@ -22,7 +22,7 @@ def run(args: Namespace) -> str:
     """Run the command, write its files, and return what it prints."""
     given = vars(args)
     main_files = []
-    for key in filter(given.__contains__, ("logs", "history", "running")):
+    for key in (key for key in ("logs", "history", "running") if given.get(key) is not None):
         given[key] = inputs.expanded(given[key] if key == "logs" else [given[key]])
         main_files += given[key]
     files = main_files + [given[key] for key in ("polarization", "load") if given.get(key)]
@@ -91,16 +91,18 @@ def _backtest(args: Namespace) -> Any:
 
 
 def _fleet(args: Namespace) -> Any:
-    name = args.model or (DEFAULT_MODEL if args.smooth or args.steady else None)
+    name = args.model or (DEFAULT_MODEL if args.smooth else None)
+    steady: dict[str, Any] = {"rate_changes": 0.0} if args.steady else {}
     analysis = skfcprog.analysis.analyse_fleet(
         inputs.fleet(args, args.history),
-        inputs.fleet(args, args.running),
+        inputs.fleet(args, args.running) if args.running else None,
         _settings(args),
         _models(args, [name])[name] if name else None,
         name=name,
         n_jobs=args.jobs,
         progress=is_watched(),
         random_state=args.seed,
+        **steady,
     )
     return skfcprog.report.FleetPrognosis(analysis)
 

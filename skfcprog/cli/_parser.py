@@ -37,7 +37,10 @@ _EXAMPLES = {
         "log.csv --signal rplr --polarization new.csv --threshold 10% --load plan.csv",
     ],
     "backtest": ["log.csv --threshold 3.232 --model trend-recovery --model rpf --model esn"],
-    "fleet": ["finished.csv running.csv --signal voltage --threshold 10% --report fleet.html"],
+    "fleet": [
+        "depot.csv --threshold 10%",
+        "finished.csv running.csv --signal voltage --threshold 10% --report fleet.html",
+    ],
     "demo": ["--report demo.html", "cells", "fleet"],
 }
 
@@ -74,7 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     _predict(command("predict", "predict one stack's RUL from its log"))
     _backtest(command("backtest", "test models on a stack's own past, beside simple baselines"))
-    _fleet(command("fleet", "predict running stacks from stacks that ran to failure"))
+    _fleet(command("fleet", "predict each stack of a fleet, whether or not any has failed"))
     demo = command("demo", "predict simulated stacks and write their report")
     demo.add_argument(
         "kind",
@@ -131,12 +134,14 @@ def _backtest(parser: argparse.ArgumentParser) -> None:
 
 
 def _fleet(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("history", metavar="HISTORY", help="stack, time and signals of past stacks")
-    parser.add_argument("running", metavar="CURRENT", help="the same for the stacks to predict")
-    _end_of_life(
-        parser, "a column (default: the voltage, or the only one)", "3 times the longest life"
-    )
-    usual = f"pf with similar stacks; under ten failures, {DEFAULT_MODEL}"
+    wording = "stack, time and signals of the stacks to learn from: a table, folder or wildcard"
+    parser.add_argument("history", metavar="LOGS", help=wording)
+    wording = "optional: the stacks to predict, if they are not those of LOGS"
+    # With nargs="?", argparse would refuse it after an option.
+    parser.add_argument("running", metavar="CURRENT", help=wording).required = False
+    signals = "a column (default: the voltage, or the only one)"
+    _end_of_life(parser, signals, "10 times the longest record, or more")
+    usual = "one model of the whole fleet"
     _jobs(_model(parser, usual, stops=False))
     _replacement(parser)
     _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")

@@ -15,6 +15,8 @@ _FITTED_LEVELS = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])
 _LEAST_SPREAD = 0.005
 # In a small fleet the outermost factors rest on single rows, so they stay near the next ones in.
 _TAIL_EXCESS = 1.25
+# Ratios count from this many least spreads under 0, so that a life near its end can reach 0.
+_ROOM_UNDER_ZERO = 10
 
 
 def even_levels(n: int = N_QUANTILES) -> FloatArray:
@@ -44,15 +46,17 @@ class IntervalCalibration:
     def learn(
         cls,
         draws: FloatArray,
-        error: FloatArray,
+        prediction: FloatArray,
+        truth: FloatArray,
         lives: Lives,
         horizon: float,
         least_factor: float,
     ) -> "IntervalCalibration":
-        """`error` is the truth minus the prediction, for each row of `draws`."""
+        """Learn from the prediction and the true RUL at each row of `draws`."""
         neutral = cls(np.ones(len(_FITTED_LEVELS)), _LEAST_SPREAD * lives.typical, horizon)
         ranks = np.ceil(_FITTED_LEVELS * draws.shape[1] - 1e-9).astype(np.intp) - 1
         deviations = neutral._deviations(draws)[:, ranks]
+        error = neutral._as_deviation(truth, prediction)
         needed = error[:, None] / np.where(deviations == 0, np.inf, deviations)
         # Rows of one stack err together, so the sample is as small as the number of stacks.
         levels = np.minimum(0.5 + np.abs(_FITTED_LEVELS - 0.5) * (1 + 1 / len(lives.ids)), 1)
@@ -68,7 +72,7 @@ class IntervalCalibration:
         median = _median_rank(draws)
         centre = np.minimum(draws[:, median], self.horizon) if prediction is None else prediction
         factors = np.interp(even_levels(draws.shape[1]), _FITTED_LEVELS, self.factors)
-        scaled = centre[:, None] + factors * self._deviations(draws)
+        scaled = self._as_life(factors * self._deviations(draws), centre[:, None])
         # An endless life stands, unless it is a tail that a failed fleet showed to be too long.
         too_long = self.all_failed & (factors < 1) & np.isfinite(draws[:, median, None])
         endless = np.isinf(draws) & ~too_long
@@ -80,9 +84,19 @@ class IntervalCalibration:
         return np.maximum(scaled, 0)
 
     def _deviations(self, draws: FloatArray) -> FloatArray:
-        widened = np.minimum(draws, self.horizon)
-        widened += self.least_spread * ndtri(even_levels(draws.shape[1]))
-        return widened - widened[:, _median_rank(draws), None]
+        draws = np.clip(draws, 0, self.horizon)
+        deviations = self._as_deviation(draws, draws[:, _median_rank(draws), None])
+        normal = ndtri(even_levels(draws.shape[1]))
+        return deviations + self.least_spread * (normal - normal[_median_rank(draws)])
+
+    def _as_deviation(self, life: FloatArray, centre: FloatArray) -> FloatArray:
+        """Under the centre a deviation is a ratio, so no stretch takes a young stack's to 0."""
+        room = centre + _ROOM_UNDER_ZERO * self.least_spread
+        return np.where(life < centre, room * np.log1p((life - centre) / room), life - centre)
+
+    def _as_life(self, deviation: FloatArray, centre: FloatArray) -> FloatArray:
+        room = centre + _ROOM_UNDER_ZERO * self.least_spread
+        return centre + np.maximum(deviation, 0) + room * np.expm1(np.minimum(deviation, 0) / room)
 
 
 def _median_rank(draws: FloatArray) -> int:

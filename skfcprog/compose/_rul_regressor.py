@@ -192,8 +192,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             return None
         sorted_draws = np.vstack(draws)
         median = np.minimum(RULDistribution(sorted_draws).median(), self._reach)
-        error = np.concatenate(truth) - median
-        return IntervalCalibration.learn(sorted_draws, error, self._lives, self._reach, 1.0)
+        return IntervalCalibration.learn(
+            sorted_draws, median, np.concatenate(truth), self._lives, self._reach, 1.0
+        )
 
     def predict(self, X: Any) -> FloatArray:
         """Return each row's median RUL, capped at the horizon."""

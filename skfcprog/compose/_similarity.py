@@ -240,10 +240,12 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         if not draws:
             return None
         quantiles = np.vstack(draws)
-        error = np.concatenate(truth) - RULDistribution(quantiles).median()
+        median = np.minimum(RULDistribution(quantiles).median(), self.horizon_)
         # With censored stacks the failed ones are the short-lived, and no ground to narrow on.
         least = 1.0 if self.censored_stacks_ else _NARROWEST
-        return IntervalCalibration.learn(quantiles, error, lives, self.horizon_, least)
+        return IntervalCalibration.learn(
+            quantiles, median, np.concatenate(truth), lives, self.horizon_, least
+        )
 
     def _draws(self, table: Table, rows: Any = slice(None)) -> Iterator[FloatArray]:
         return self._in_batches(self._forests, self._features(table)[rows])

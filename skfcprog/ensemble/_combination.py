@@ -33,12 +33,16 @@ class Weighting:
 
 @dataclass(frozen=True)
 class Combination:
-    """The members' predictions and local errors, one list entry a member."""
+    """The members' predictions and local errors, one list entry a member.
+
+    `alone` says, by row and member, where some members answer without the rest, and uncorrected.
+    """
 
     points: list[FloatArray]
     draws: list[FloatArray | None]
     local_errors: list[LocalErrors]
     weighting: Weighting
+    alone: np.ndarray
 
     def weights_and_biases(self) -> tuple[FloatArray, FloatArray]:
         """Return both by row and member. Members whose local error is 0 share all the weight."""
@@ -53,6 +57,9 @@ class Combination:
         if trust < 1:
             biases[:, best] *= weights[:, best] / (weights[:, best] + 1 - trust)
             weights[:, best] += 1 - trust
+        if (rows := self.alone.any(axis=1)).any():
+            weights[rows] = self.alone[rows] / self.alone[rows].sum(axis=1, keepdims=True)
+            biases[rows] = 0
         return weights, biases
 
     @property

@@ -21,8 +21,9 @@ from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble._combination import Combination, Weighting
 from skfcprog.ensemble._correction import CORRECTIONS
 from skfcprog.ensemble._local_errors import ErrorRecord, TrainingFleet
-from skfcprog.ensemble._members import Member, takes_censored
+from skfcprog.ensemble._members import Member, Say, takes_censored
 from skfcprog.ensemble._neighbours import WindowDistance
+from skfcprog.ensemble._novelty import KnownLives
 
 _ROWS_PER_BATCH = 2000
 
@@ -37,6 +38,11 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
 
     A training stack that never failed, with NaN in `y`, is a neighbour up to its last row, and
     is given the end of life that the members expect from there.
+
+    Errors on the fleet say nothing of a stack that is unlike it. So with shrunk biases, a
+    `PopulationRegressor` or `RULRegressor` answers alone and uncorrected where it predicts a life
+    far from all that it gave the training stacks at that age. The former also does for a stack
+    that has left its shape, has reached the threshold, or was not logged from new.
 
     .. math:: \text{RUL} = \sum_m w_m\,(\text{RUL}_m + b_m), \qquad w_m \propto 1 / e_m,
 
@@ -81,7 +87,8 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
     bias_shares_ : DataFrame
         By member, the share of each correction at the start and at the end of a life.
     window_, horizon_ : float
-        The horizon is three times the longest life, and the cap on `predict`.
+        The horizon is three times the longest life, or a member's if that is longer. It is the
+        cap on `predict`.
     censored_stacks_ : list
 
     See Also
@@ -159,21 +166,29 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         _check_lives(lives, templates)
         window = lives.typical / 10 if self.window is None else self.window
         self.window_ = check_number(window, "window", at_least=0)
-        self.horizon_, self._stack_ids = lives.horizon, lives.ids
+        self._stack_ids = lives.ids
 
         asked = np.arange(len(labels))
         if self.max_rows is not None:
             asked = lives.spread_rows(check_count(self.max_rows, "max_rows", at_least=2))
         points, draws = self._fit_members(templates, table, labels, lives, asked)
+        members = self._fitted_members
+        self.horizon_ = max([lives.horizon, *(one.horizon for one in members if one.extrapolates)])
         table = table.take(asked)
         lives = Lives.read(table, labels[asked])
         fleet, truth = _complete_lives(lives, table, np.median(points, axis=0))
+        self._known_lives = {
+            k: KnownLives(table, points[k], lives.rows)
+            for k, member in enumerate(members)
+            if member.extrapolates and self.bias == "shrunk"
+        }
         self._records, local_errors = [], []
         for member, point in zip(self._fitted_members, points, strict=True):
             distance = WindowDistance(table, member.signal_columns(table), lives.rows, self.window_)
             self._records.append(ErrorRecord(distance, fleet, n_neighbors))
             local_errors.append(self._records[-1].learn(table, point, truth, self.bias))
-        combination = Combination(points, draws, local_errors, Weighting(np.zeros(1 + len(points))))
+        untilted, nowhere = Weighting(np.zeros(1 + len(points))), np.zeros((len(truth), 1), bool)
+        combination = Combination(points, draws, local_errors, untilted, nowhere)
         if self.weights == "learned":
             importance = fleet.importance(truth)
             combination = combination.tilted(truth, importance, len(lives.ids))
@@ -181,13 +196,15 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
                 combination = combination.hedged(truth, importance, lives.rows)
         self._weighting, self._calibration = combination.weighting, None
         if self.calibrate:
-            error, counted = truth - combination.prediction(self.horizon_), ~np.isnan(truth)
+            counted = ~np.isnan(truth)
             self._calibration = IntervalCalibration.learn(
                 combination.quantiles()[counted],
-                error[counted],
+                combination.prediction(self.horizon_)[counted],
+                truth[counted],
                 lives,
                 self.horizon_,
-                least_factor=0.1,
+                # A censored stack's end is the members' own guess, and no ground to narrow on.
+                least_factor=0.1 if lives.failed.all() else 1.0,
             )
         stages = pd.MultiIndex.from_product([templates, ["start", "end"]], names=["member", "life"])
         shares = np.vstack([record.shares for record in self._records])
@@ -215,7 +232,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
             `local_error` and `weight`, and the ids of its `neighbors`.
         """
         table = self._read(X)
-        combination, parts = self._combination(table), []
+        combination, parts = self._combination(table)[0], []
         by_member = (
             self.named_estimators_,
             combination.points,
@@ -237,9 +254,12 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
             parts.append(pd.DataFrame(columns))
         return pd.concat(parts).sort_values("row", kind="stable", ignore_index=True)
 
-    def _at_rows(self, table: Table, rows: np.ndarray) -> RULDistribution:
-        draws = self._draw_batch(table, rows)
-        return RULDistribution(draws, horizon=self.horizon_, time=table.time[rows])
+    def _with_departures(
+        self, table: Table, rows: np.ndarray
+    ) -> tuple[RULDistribution, np.ndarray]:
+        combination, unlike = self._combination(table, rows)
+        draws = self._draws(combination)
+        return RULDistribution(draws, horizon=self.horizon_, time=table.time[rows]), unlike
 
     def _fit_members(
         self,
@@ -266,7 +286,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         order = np.argsort(held_out[np.isin(held_out, asked)])[order]
         points, draws = [], []
         for first in range(1, len(results), n_folds + 1):
-            fold_points, fold_draws = zip(*results[first : first + n_folds], strict=True)
+            fold_points, fold_draws, *_ = zip(*results[first : first + n_folds], strict=True)
             points.append(np.concatenate(fold_points)[order])
             sizes = {None if part is None else part.shape[1] for part in fold_draws}
             alike = len(sizes) == 1 and None not in sizes
@@ -277,25 +297,35 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         check_is_fitted(self, "censored_stacks_")
         return validate_table(self, X, reset=False)
 
-    def _combination(self, table: Table, rows: np.ndarray | None = None) -> Combination:
+    def _combination(
+        self, table: Table, rows: np.ndarray | None = None
+    ) -> tuple[Combination, np.ndarray]:
+        """Also return at which of the rows the stack is unlike the fleet."""
         rows = np.arange(len(table.time)) if rows is None else rows
-        points, draws = zip(
-            *(member.predict(table, rows) for member in self._fitted_members), strict=True
-        )
+        says: list[Say] = [member.predict(table, rows) for member in self._fitted_members]
         local_errors = [
-            record.local_errors(table, rows, point)
-            for record, point in zip(self._records, points, strict=True)
+            record.local_errors(table, rows, say.point)
+            for record, say in zip(self._records, says, strict=True)
         ]
-        return Combination(list(points), list(draws), local_errors, self._weighting)
+        alone, unlike = np.zeros((2, len(rows), len(says)), dtype=bool)
+        for k, known in self._known_lives.items():
+            say = says[k]
+            unlike[:, k] = (say.unlike | known.exclude(table.time[rows], say)) & (say.point > 0)
+            alone[:, k] = unlike[:, k] | say.sure
+        points, draws = [say.point for say in says], [say.draws for say in says]
+        return Combination(points, draws, local_errors, self._weighting, alone), unlike.any(axis=1)
 
     def _predict_batch(self, table: Table) -> FloatArray:
-        return self._combination(table).prediction(self.horizon_)
+        return self._combination(table)[0].prediction(self.horizon_)
 
-    def _draw_batch(self, table: Table, rows: np.ndarray | None = None) -> FloatArray:
-        combination = self._combination(table, rows)
+    def _draw_batch(self, table: Table) -> FloatArray:
+        return self._draws(self._combination(table)[0])
+
+    def _draws(self, combination: Combination) -> FloatArray:
         draws = combination.quantiles()
         if self._calibration is not None:
-            draws = self._calibration.apply(draws, combination.prediction(self.horizon_))
+            calibrated = self._calibration.apply(draws, combination.prediction(self.horizon_))
+            draws = np.where(combination.alone.any(axis=1, keepdims=True), draws, calibrated)
         return np.where(combination.ended[:, None], 0.0, np.maximum(draws, 0))
 
     def _in_batches(self, function: Any, table: Table) -> FloatArray:

@@ -1,7 +1,7 @@
 """One member of a local ensemble: any regressor, fed the table in the form it can read."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.base import unwrap
 from skfcprog.compose import RULRegressor
 from skfcprog.distribution import RULDistribution
+from skfcprog.population import PopulationRegressor
 
 
 def reads_table(estimator: Any) -> bool:
@@ -28,12 +29,32 @@ def takes_censored(estimator: Any) -> bool:
     return isinstance(estimator, TableMixin)
 
 
-def distribution_at(regressor: Any, X: Any, rows: np.ndarray, **options: Any) -> RULDistribution:
-    """Return a fitted fleet regressor's distributions, for the rows at these positions only."""
+def distribution_at(
+    regressor: Any, X: Any, rows: np.ndarray, **options: Any
+) -> tuple[RULDistribution, np.ndarray]:
+    """Return a fitted fleet regressor's distributions, for the rows at these positions only.
+
+    Also return at which of them it finds the stack unlike those that it learned from.
+    """
     inner, X = unwrap(regressor, X)
+    if hasattr(inner, "_with_departures"):
+        return inner._with_departures(inner._read(X), rows)
+    none = np.zeros(len(rows), dtype=bool)
     if hasattr(inner, "_at_rows"):
-        return inner._at_rows(inner._read(X), rows, **options)
-    return inner.predict_distribution(X)[rows]
+        return inner._at_rows(inner._read(X), rows, **options), none
+    return inner.predict_distribution(X)[rows], none
+
+
+class Say(NamedTuple):
+    """A member's predictions by row, and sorted draws if it has them.
+
+    It may find a stack `unlike` the fleet, or be `sure` that no other member can judge it.
+    """
+
+    point: FloatArray
+    draws: FloatArray | None
+    unlike: np.ndarray
+    sure: np.ndarray
 
 
 class PlainTable(TransformerMixin, BaseEstimator):
@@ -79,25 +100,37 @@ class Member:
         estimator.fit(member._view(table), labels)
         return member
 
-    def predict(self, table: Table, rows: np.ndarray) -> tuple[FloatArray, FloatArray | None]:
-        """Return the point predictions for these rows, and sorted draws if the member has them."""
+    @property
+    def extrapolates(self) -> bool:
+        """Whether it follows a signal to a threshold, and so can foresee a life unlike any seen."""
+        return isinstance(unwrap(self.estimator)[0], RULRegressor | PopulationRegressor)
+
+    @property
+    def horizon(self) -> float:
+        return float(unwrap(self.estimator)[0].horizon_)
+
+    def predict(self, table: Table, rows: np.ndarray) -> Say:
         X, inner = self._view(table), unwrap(self.estimator)[0]
+        none = np.zeros(len(rows), dtype=bool)
         if hasattr(inner, "predict_distribution"):
             # The ensemble has errors of its own to calibrate by.
             options = {"calibrate": False} if isinstance(inner, RULRegressor) else {}
-            rul = distribution_at(self.estimator, X, rows, **options)
-            return np.minimum(rul.median(), rul.horizon), rul.samples
+            rul, unlike = distribution_at(self.estimator, X, rows, **options)
+            draws, sure = rul.samples, none
+            if isinstance(inner, PopulationRegressor):
+                # The other members take a log's first rows for those of a new stack.
+                late = inner._starts_late(inner._read(unwrap(self.estimator, X)[1]))
+                sure = late[rows] | (draws[:, -1] == 0)
+            return Say(np.minimum(rul.median(), rul.horizon), draws, unlike, sure)
         point = np.ravel(self.estimator.predict(X)).astype(np.float64)[rows]
         if not np.isfinite(point).all():
             raise ValueError(f"The member {self.estimator!r} predicted NaN or infinity.")
-        return point, None
+        return Say(point, None, none, none)
 
     def signal_columns(self, table: Table) -> list[int]:
         """Return the columns by which this member's neighbours are found."""
         inner = unwrap(self.estimator)[0]
-        if isinstance(inner, RULRegressor) and (
-            inner is self.estimator or inner.signal in table.frame
-        ):
+        if self.extrapolates and (inner is self.estimator or inner.signal in table.frame):
             return [inner._signal_column(table)]
         return table.numeric_signals
 

@@ -74,6 +74,17 @@ class StackStates:
     def in_the_bins(self, trait_covariance: FloatArray) -> FloatArray:
         return self.model.by_trait @ trait_covariance @ self.model.by_trait.swapaxes(1, 2)
 
+    def cost_of_spread(self, precision: FloatArray) -> FloatArray:
+        """Return how half the covariance's log-determinant grows with each coefficient.
+
+        Without it, a steep shape less a run-in would pass for a straight one, since that lets
+        paces that hardly differ explain losses that do.
+        """
+        weights = precision @ self.model.by_trait @ self.trait_covariance
+        directly, by_trait = self.model.second_slopes(weights)
+        # The traits move too, to keep the stack's curve on its readings.
+        return directly - times(self.model.by_coefficient.swapaxes(1, 2), times(weights, by_trait))
+
     def step(self, pull: FloatArray, precision: FloatArray, share: float) -> None:
         """Move the traits and the factors, given the residuals times their `precision`."""
         best = times(self.trait_covariance @ self.model.by_trait.swapaxes(1, 2), pull)
@@ -117,7 +128,8 @@ class Population:
             design, precision = states.model.by_coefficient, courses.precision(states.covariance)[0]
             weighted = design.swapaxes(1, 2) @ precision
             informations = follows[:, None, None] * (weighted @ design)
-            evidences = follows[:, None] * times(weighted, states.target)
+            evidences = times(weighted, states.target) - states.cost_of_spread(precision)
+            evidences *= follows[:, None]
             prior_information = np.linalg.inv(fixed + np.tensordot(bend, bending, 1))
             information = prior_information + informations.sum(axis=0)
             evidence = prior_information @ prior_mean + evidences.sum(axis=0)
@@ -184,14 +196,15 @@ class StackPosterior:
             self.covariance = states.covariance + design @ self.with_coefficients
             self.precision = courses.precision(self.covariance)[0]
             residual = states.target - design @ mean
-            self.pull = times(self.precision, residual)
+            shift = states.cost_of_spread(self.precision) @ self.prior_covariance
+            self.pull = times(self.precision, residual + times(design, shift))
             if round_ < _STACK_ROUNDS:
                 share = 1.0 if round_ < _STACK_ROUNDS / 2 else 0.5
-                best = mean + times(self.with_coefficients, self.pull)
+                best = mean - shift + times(self.with_coefficients, self.pull)
                 self.coefficients += share * _shortened(best - self.coefficients)
                 states.step(self.pull, self.precision, share)
         # What the model would say of the present before this stack's readings.
-        self.prior_loss = (courses.loss - residual)[:, -1]
+        self.prior_loss = (courses.loss - residual - times(design, shift))[:, -1]
         self.follows = states.follows(residual, self.covariance, population.share_following)
 
 

@@ -197,7 +197,9 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
                 )
                 end = history.time[-1] + forecast.lives
             lives[:, k] = end
-        return LifeDistribution(lives, self.horizon_, stream(self._fleet.seed, "life"))
+        is_late = self._fleet.scale.sisters.is_late
+        entry = np.array([history.time[0] * is_late(history) for history, _ in self._examples])
+        return LifeDistribution(lives, self.horizon_, stream(self._fleet.seed, "life"), entry)
 
     def explain(self, X: Any) -> pd.DataFrame:
         """Return a row for each stack of `X`, as at its last row.
@@ -230,7 +232,14 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         place[asked] = np.arange(len(asked))
         for rows, lives, forecasts in self._by_stack(table, asked):
             draws[place[rows]], left[place[rows]] = lives, [one.follows < 0.5 for one in forecasts]
+        left &= draws.any(axis=1) & (len(self._fleet.ends) > 1)
         return RULDistribution(draws, horizon=self.horizon_, time=table.time[asked]), left
+
+    def _starts_late(self, table: Table) -> np.ndarray:
+        late = np.empty(len(table.time), dtype=bool)
+        for _, rows, history in self._histories(table):
+            late[rows] = self._fleet.scale.sisters.is_late(history)
+        return late
 
     def _read(self, X: Any) -> Table:
         check_is_fitted(self, "censored_stacks_")

@@ -7,7 +7,7 @@ import numpy as np
 
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import EndOfLife
-from skfcprog.base._internal import History, fleet_rule, starts_late
+from skfcprog.base._internal import History, Sisters, fleet_rule
 
 # A measured start may be off by about the whole way to the end of life, which leaves it free.
 _FREE_START = 1.0
@@ -33,37 +33,31 @@ class Scale:
 
     rule: EndOfLife
     level: float
-    origin: float
+    sisters: Sisters
     length: float
-    baseline: float
     way: float
     start_variance: float
 
     @classmethod
     def of(cls, histories: list[History], rule: EndOfLife) -> "Scale":
-        origin = min(history.time[0] for history in histories)
-        from_new = [history for history in histories if not starts_late(history.time, origin)]
+        sisters = Sisters.of(histories)
+        from_new = [history for history in histories if not sisters.is_late(history)]
         rule, level = fleet_rule(rule, [rule._resolve(history) for history in from_new])
-        # Settled as a level, a first day gives its median whatever the signal is like.
-        measured = EndOfLife(level, direction=rule.direction)
-        starts = np.array([measured._resolve(history).baseline for history in from_new], float)
+        origin, starts = sisters.origin, sisters.starts
         baseline, n = float(np.median(starts)), len(starts)
         way = rule.sign * (abs(level - baseline) or np.ptp(histories[0].values) or 1.0)
         variance = (n * np.var(starts / way) + _START_SPREAD**2) / n * (1 + 1 / n)
         lengths = [history.time[-1] - origin for history in histories]
         length = float(np.median(lengths) or max(lengths) or 1.0)
-        return cls(rule, level, origin, length, baseline, way, float(variance))
+        return cls(rule, level, sisters, length, way, float(variance))
 
     def age(self, time: FloatArray | float) -> FloatArray:
-        return np.asarray(np.maximum(time - self.origin, 0) / self.length)
+        return np.asarray(np.maximum(time - self.sisters.origin, 0) / self.length)
 
     def start(self, history: History) -> Start:
-        rule, late = self.rule, not len(history.time) or starts_late(history.time, self.origin)
+        rule, late = self.rule, self.sisters.is_late(history)
         if rule.baseline is None:
-            own = self.baseline
-            if not late:
-                own = float(EndOfLife(0, direction="up")._resolve(history).baseline or 0)
-            rule = replace(rule, baseline=own)
+            rule = replace(rule, baseline=self.sisters.baseline(history, rule.sign))
         way = self.way
         if rule.percentage is not None and rule.baseline:  # so that stacks of any size compare
             way = rule.level - rule.baseline

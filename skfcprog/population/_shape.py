@@ -42,11 +42,28 @@ _RUN_IN_SPREAD = 0.5  # of the fleet's loss so far
 
 
 class Linearised(NamedTuple):
-    """The modelled loss in each bin, and its derivatives."""
+    """The modelled loss in each bin, and its derivatives.
+
+    The last two are the derivatives of the logarithm of each bin's rate.
+    """
 
     loss: FloatArray
     by_coefficient: FloatArray
     by_trait: FloatArray
+    rate_by_knot: FloatArray
+    rate_by_pace: FloatArray
+
+    def second_slopes(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the derivatives of `sum(weights * by_trait)`, by coefficient and by trait."""
+        weighted, of_depth = weights * self.by_trait, weights[..., DEPTH, None]
+        of_paces = weighted[..., PACES].sum(axis=2, keepdims=True)
+        by_knot = of_paces * self.rate_by_knot + of_depth * self.by_coefficient[..., RATES]
+        by_pace = weighted[..., PACES] + of_paces * self.rate_by_pace
+        by_pace += of_depth * self.by_trait[..., PACES]
+        return (
+            np.pad(by_knot.sum(axis=1), [(0, 0), (0, len(RUN_IN_TIMES))]),
+            np.column_stack([by_pace.sum(axis=1), weighted.sum(axis=(1, 2))]),
+        )
 
 
 def prior_of(usual_loss: float) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -89,6 +106,8 @@ def linearise(courses: Courses, coefficients: FloatArray, traits: FloatArray) ->
         loss=ageing[..., 0] + (run_in * coefficients[:, None, RUN_IN]).sum(axis=2),
         by_coefficient=np.concatenate([by_knot, run_in], axis=2),
         by_trait=np.concatenate([by_pace, ageing], axis=2),
+        rate_by_knot=_KNOT_SHARES.T[cell],
+        rate_by_pace=np.gradient(np.log(rate), _CELL, axis=1)[rows, cell, None] * wear_by_stretch,
     )
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from skfcprog.analysis import FleetAnalysis
 from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import describe_source
+from skfcprog.population import LifeEstimate
 from skfcprog.report._indicator import life_keys, rule_in_words, shared_keys, signal_name
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import (
@@ -70,10 +71,12 @@ class FleetPrognosis:
             f"The {which}, by how soon each should be replaced.",
             height=0.4 + len(urgent) / 20,
         )
+        shared = "includes the error that the stacks share"
+        if analysis.life is None:
+            shared = "takes the stacks as independent, so an error that they share comes on top"
         failures = page.Figure(
             ExpectedFailuresDisplay(analysis.expected_failures(), **scale),
-            "With no replacements, and counted from each stack's last row. The band takes the "
-            "stacks as independent, so an error that they share comes on top.",
+            f"With no replacements, and counted from each stack's last row. The band {shared}.",
         )
         table = [[row[k] for k in _PAGE_COLUMNS] for row in self._table(ranked)]
         sections = [
@@ -99,6 +102,7 @@ class FleetPrognosis:
                     "censored": analysis._past.censored,
                     "corrected": isinstance(analysis.regressor, LocalEnsembleRegressor),
                 },
+                "life": {key: one._asdict() for key, one in self._new_life().items()} or None,
                 "model": analysis.name,
                 "horizon": min(rul.horizon for rul in analysis.rul.values()),
                 "time_unit": past.time_unit,
@@ -148,21 +152,34 @@ class FleetPrognosis:
 
     def _facts(self) -> dict[str, str]:
         risk = f"{100 * self.analysis.settings.risk:g}%"
-        return {
+        facts = {
             "End of life": f"{self._rule()}.",
             "Replace in": f"the longest wait at a {risk} risk of failing.",
-            "Model": self._model(),
         }
+        if (new := self.analysis.life) is not None:
+            b10, median = (
+                "{} ({} to {})".format(*(life(age, new.horizon) for age in estimate))
+                for estimate in self._new_life().values()
+            )
+            unit = self.analysis._past.time_unit
+            facts["New stack"] = (
+                f"a tenth fail by {b10} and half by {median} {unit}{' under load' * (unit == 'h')}."
+            )
+        return facts | {"Model": self._model()}
+
+    def _new_life(self) -> dict[str, LifeEstimate]:
+        new, coverage = self.analysis.life, self.analysis.settings.coverage
+        if new is None:
+            return {}
+        return {"b10": new.b10(coverage), "median": new.life_quantile(0.5, coverage)}
 
     def _notes(self) -> list[str]:
-        tables = self.analysis._past.log, self.analysis._present.log
-        return [*(line for table in tables for line in describe_source(table)), *self._more_notes]
+        tables = dict.fromkeys([self.analysis._past, self.analysis._present])
+        return [*(line for one in tables for line in describe_source(one.log)), *self._more_notes]
 
     def _stacks(self) -> list[dict[str, Any]]:
-        settings = self.analysis.settings
         return [
-            {"stack": stack, "threshold": answer.indicator.rule.level}
-            | life_keys(replace(answer, settings=settings))
+            {"stack": stack, "threshold": answer.indicator.rule.level} | life_keys(answer)
             for stack, answer in self.analysis.stacks.items()
         ]
 
@@ -187,7 +204,10 @@ class FleetPrognosis:
         words = f"{self.analysis.name}, learned from {counted(len(self.analysis.history), 'stack')}"
         if isinstance(regressor, LocalEnsembleRegressor):
             words += " and corrected by its errors on them"
-        if censored := self.analysis._past.censored:
+        censored = self.analysis._past.censored
+        if not self.analysis._past.n_failed:
+            words += "; none has failed"
+        elif censored:
             words += (
                 f"; {len(censored)} never failed, kept as censored: {listed(map(str, censored))}"
             )

@@ -214,6 +214,10 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         f"The log starts at {amount(f.hours)} h. If the stack ran before that, the loss counts "
         "from a stack that had aged, and the life is too long; give --baseline."
     ),
+    "start-from-sisters": lambda f: (
+        f"The log shows no {_signal(f)} before {amount(f.hours)} h, so its value when new is taken "
+        "from the stacks that were logged from the start."
+    ),
     "some-cells": lambda f: (
         f"Only {f.logged} of some {f.count} cells are logged, and any other may fail sooner."
     ),
@@ -248,12 +252,23 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         f"The history is short for this answer, which lies {f.reach:.0f} times its length ahead."
     ),
     "poor-backtest": _poor_backtest,
-    "few-failures": lambda f: f"The history has only {counted(f.count, 'failure')}.",
+    "few-failures": lambda f: (
+        (
+            f"The history has only {counted(f.count, 'failure')}"
+            if f.count
+            else "No stack has failed"
+        )
+        + ", so past the most worn stacks the lives rest on how they have aged so far."
+    ),
+    "stacks:worn-start": _stacks(
+        "Far more worn at the start than the other stacks. If it ran before its log began, the "
+        "life is too long; give an hour meter as --time, or --baseline"
+    ),
     "stacks:cut-short": _stacks(
         "Censored, though past the threshold at the end; a hold of 0 would count them"
     ),
     "stacks:no-signal": _stacks("Left out, with no value of {name}"),
     "stacks:unlike-fleet": _stacks(
-        "Failing faster than the history can explain, so predicted from their own course alone"
+        "Ageing unlike the stacks that were learned from, so predicted from their own course"
     ),
 }
