@@ -126,9 +126,12 @@ class Fleet:
         streams: Streams,
     ) -> Forecast:
         follows = float(posterior.follows[k]) if len(posterior.population.follows) else 0.0
+        stays = 0.0
         if past.n_times < TrendRecoveryForecaster._min_times:
-            follows = 1.0
-        n_own = round(n * (1 - follows)) if 1 - follows > _LEAST_OWN_SHARE else 0
+            follows = stays = 1.0
+        elif follows:  # one that has kept to the shape so far may yet leave it, as others have
+            stays = follows * posterior.population.follows.mean()
+        n_own = round(n * (1 - stays)) if 1 - stays > _LEAST_OWN_SHARE else 0
         lives = np.empty(n)
         if n_own < n:
             lives = self._along_the_shape(posterior, k, past, start, n, streams)
