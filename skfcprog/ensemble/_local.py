@@ -1,6 +1,7 @@
 """The locally weighted ensemble of fleet regressors."""
 
 import warnings
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -42,7 +43,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
     Errors on the fleet say nothing of a stack that is unlike it. So with shrunk biases, a
     `PopulationRegressor` or `RULRegressor` answers alone and uncorrected where it predicts a life
     far from all that it gave the training stacks at that age. The former also does for a stack
-    that has left its shape, has reached the threshold, or was not logged from new.
+    that has left its shape for a shorter life, has reached the threshold, or was logged late.
 
     .. math:: \text{RUL} = \sum_m w_m\,(\text{RUL}_m + b_m), \qquad w_m \propto 1 / e_m,
 
@@ -307,13 +308,14 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
             record.local_errors(table, rows, say.point)
             for record, say in zip(self._records, says, strict=True)
         ]
-        alone, unlike = np.zeros((2, len(rows), len(says)), dtype=bool)
-        for k, known in self._known_lives.items():
-            say = says[k]
-            unlike[:, k] = (say.unlike | known.exclude(table.time[rows], say)) & (say.point > 0)
-            alone[:, k] = unlike[:, k] | say.sure
         points, draws = [say.point for say in says], [say.draws for say in says]
-        return Combination(points, draws, local_errors, self._weighting, alone), unlike.any(axis=1)
+        alone, unlike = np.zeros((2, len(rows), len(says)), dtype=bool)
+        together = Combination(points, draws, local_errors, self._weighting, alone.copy())
+        prediction = together.prediction(self.horizon_)
+        for k, known in self._known_lives.items():
+            unlike[:, k] = known.exclude(table.time[rows], says[k], prediction)
+            alone[:, k] = unlike[:, k] | says[k].sure
+        return replace(together, alone=alone), unlike.any(axis=1)
 
     def _predict_batch(self, table: Table) -> FloatArray:
         return self._combination(table)[0].prediction(self.horizon_)

@@ -23,7 +23,10 @@ class KnownLives:
         self._origin = table.time.min()
         self._lives = Curves(table.time, table.time - self._origin + points, stacks)
 
-    def exclude(self, time: FloatArray, say: Say) -> np.ndarray:
-        known = self._lives.at(time)
-        lower, upper = RULDistribution(say.draws).interval(_COVERAGE).T + (time - self._origin)
-        return (lower > _MARGIN * known.max(axis=1)) | (_MARGIN * upper < known.min(axis=1))
+    def exclude(self, time: FloatArray, say: Say, combined: FloatArray) -> np.ndarray:
+        """Return the rows with such a life, or with a course of their own that ends too soon."""
+        known, age = self._lives.at(time), time - self._origin
+        lower, upper = RULDistribution(say.draws).interval(_COVERAGE).T
+        longer = age + lower > _MARGIN * known.max(axis=1)
+        shorter = _MARGIN * (age + upper) < known.min(axis=1)
+        return (longer | shorter | (say.unlike & (upper < combined))) & (say.point > 0)
