@@ -13,6 +13,7 @@ from skfcprog import (
     LSSVMRPFForecaster,
     MeanLifeRegressor,
     ParticleFilterForecaster,
+    PopulationRegressor,
     RegularizedParticleFilterForecaster,
     RULRegressor,
     SimilarityRegressor,
@@ -61,6 +62,7 @@ FLEET_REGRESSORS = [
     MeanLifeRegressor(),
     SimilarityRegressor(n_estimators=5),
     RULRegressor(small_filter(), signal=-1, n_samples=20),
+    PopulationRegressor(-1, n_samples=10),
     LocalEnsembleRegressor([("age", MeanLifeRegressor()), ("kernel", LSSVMRegressor())], cv=2),
 ]
 # The checks draw values near 1, and one column serves as voltage and current.

@@ -16,6 +16,7 @@ from skfcprog import (
     ESNForecaster,
     LocalEnsembleRegressor,
     MeanLifeRegressor,
+    PopulationRegressor,
     RULRegressor,
     SimilarityRegressor,
     TrendRecoveryForecaster,
@@ -41,6 +42,10 @@ MODELS = {
     ),
     "ensemble": LocalEnsembleRegressor(
         [("soh", SOH), ("voltage", VOLTAGE), ("ridge", Ridge())], 3, cv=2
+    ),
+    "population": PopulationRegressor(3, "10%", hold=20, n_samples=20),
+    "population in an ensemble": LocalEnsembleRegressor(
+        [PopulationRegressor(2, 0.15, n_samples=20), MeanLifeRegressor()], cv=2, max_rows=5
     ),
     "pipeline": make_pipeline(GaussianSmoother(50, columns=3, layout="fleet"), VOLTAGE),
 }

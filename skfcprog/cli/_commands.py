@@ -24,6 +24,8 @@ def run(args: Namespace) -> str:
     main_files = []
     for key in (key for key in ("logs", "history", "running") if given.get(key) is not None):
         given[key] = inputs.expanded(given[key] if key == "logs" else [given[key]])
+        if key != "logs":
+            given[key] = inputs.with_folders_opened(given[key])
         main_files += given[key]
     files = main_files + [given[key] for key in ("polarization", "load") if given.get(key)]
     outputs = {kind: given[kind] for kind in ("csv", "report") if given.get(kind) is not None}

@@ -39,6 +39,15 @@ def expanded(patterns: list[str]) -> list[str]:
     return paths
 
 
+def with_folders_opened(paths: list[str]) -> list[str]:
+    """Put a folder's files in its place, but for the hidden ones."""
+    found = []
+    for path in paths:
+        inside = glob.glob(os.path.join(glob.escape(path), "*"))
+        found += sorted(inside, key=_natural_order) or [path]
+    return found
+
+
 def _natural_order(path: str) -> list[Any]:
     return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d+)", path))]
 

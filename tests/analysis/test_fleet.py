@@ -1,11 +1,12 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skfcprog import RULRegressor
+from skfcprog import PopulationRegressor, TrendRecoveryForecaster
 from skfcprog.analysis import Settings, analyse_fleet
 from skfcprog.datasets import fleet_table
 
@@ -61,6 +62,10 @@ def test_a_knee_that_no_stack_had_before_and_a_late_start_are_warned_of():
     )
     found = analyse_fleet(history, running, Settings("20%", hold=0, signal="health"))
     assert found.rul["bent"].median() == pytest.approx(0.06 / (4e-4 + 0.2 / 3000), rel=0.25)
+    assert found.rul["late"].median() == pytest.approx(510, rel=0.15)
+    assert found.running["late"].rule.level == pytest.approx(0.8, abs=0.002)
+    own = found.regressor.predict(found.table)[found.table.groupby("stack").tail(1).index]
+    assert_allclose(own, [rul.median() for rul in found.rul.values()], rtol=0.02)
     assert found.rul["usual"].median() == pytest.approx(1500, rel=0.1)
     assert (warned_of(found, "unlike-fleet"), warned_of(found, "unmeasured")) == (
         ["bent"],
@@ -68,7 +73,10 @@ def test_a_knee_that_no_stack_had_before_and_a_late_start_are_warned_of():
     )
 
 
-def test_expected_failures_equal_a_count_over_all_outcomes(analysis):
+def test_failures_of_independent_stacks_equal_a_count_over_all_outcomes():
+    running = fleet([900, 1100, 1300, 1000, 950], [0.5, 0.7, 0.6, 1.02, 0.9])
+    analysis = analyse_fleet(running, None, SETTINGS, TrendRecoveryForecaster(random_state=0))
+    assert analysis.life is None
     failures = analysis.expected_failures()
     for wait, row in failures.iloc[::25].iterrows():
         chances, by_count = np.array([rul.cdf(wait) for rul in analysis.rul.values()]), np.zeros(6)
@@ -78,9 +86,9 @@ def test_expected_failures_equal_a_count_over_all_outcomes(analysis):
         assert [row["lower"], row["upper"]] == by_count.cumsum().searchsorted([0.05, 0.95]).tolist()
 
 
-def test_with_few_failures_each_stack_is_extrapolated():
+def test_with_few_failures_the_fleets_model_serves_alone():
     found = analyse_fleet(HISTORY[HISTORY["stack"] < 3], fleet([900], 0.9), SETTINGS)
-    assert isinstance(found.regressor, RULRegressor)
+    assert isinstance(found.regressor, PopulationRegressor)
 
 
 def test_jobs_and_other_running_stacks_change_nothing(analysis, capsys):
@@ -101,3 +109,47 @@ def test_a_stack_that_ages_far_faster_throughout_gets_its_own_life():
     history = fleet_table([straight(life, 1.1 * life) for life in np.linspace(2400, 3600, 10)])
     found = analyse_fleet(history, fleet_table([straight(500, 200)]), SETTINGS)
     assert found.rul[0].median() == pytest.approx(310, rel=0.25)
+
+
+@pytest.mark.parametrize("forecaster", [None, TrendRecoveryForecaster(rate_changes=0)])
+def test_a_stack_that_outlasts_the_history_by_far_is_not_given_the_horizon(forecaster):
+    history = fleet_table([straight(life, 1.1 * life) for life in np.linspace(600, 2000, 6)])
+    running = fleet_table([straight(17000, 2000)])
+    found = analyse_fleet(history, running, SETTINGS, forecaster, rate_changes=0)
+    assert found.rul[0].median() == pytest.approx(15000, rel=0.2)
+    assert warned_of(found, "unlike-fleet") == [0]
+
+
+def test_young_stacks_with_a_noisy_signal_are_not_to_be_replaced_at_once():
+    rng = np.random.default_rng(0)
+    history = fleet_table([straight(life, 1.2 * life) for life in np.geomspace(2000, 5000, 12)])
+    running = fleet_table([straight(3000 + k, 100 * k) for k in range(1, 7)])
+    for table in history, running:
+        table["health"] += rng.normal(0, 0.015, len(table))
+    found = analyse_fleet(history, running, Settings(0.8, signal="health"))
+    assert min(found.replacement(stack)["latest"] for stack in found.rul) > 500
+
+
+@pytest.fixture(scope="module")
+def depot():
+    logs = {k: straight(4000 + 40 * k, 600 + 50 * k) for k in range(20)}
+    logs["worn"] = straight(4000, 2000, 1400).eval("time = time - 1400")
+    return analyse_fleet(fleet_table(logs), None, Settings("20%", signal="health"))
+
+
+def test_one_table_teaches_and_is_predicted_with_each_caution_once(depot):
+    assert depot.rul[10].median() == pytest.approx(4400 - 1090, rel=0.15)
+    assert warned_of(depot, "unmeasured") == ["worn"]
+    assert not any(caution.facts.get("history") for caution in depot.cautions)
+
+
+def test_the_count_of_failures_includes_the_error_that_the_stacks_share(depot):
+    failures = depot.expected_failures()
+    middle = failures.iloc[(failures["expected"] - 10).abs().argmin()]
+    widest_if_independent = 2 * 1.645 * np.sqrt(21 / 4)
+    assert middle["upper"] - middle["lower"] > 1.5 * widest_if_independent
+
+
+def test_a_copy_with_other_lives_answers_by_them(depot):
+    swapped = replace(depot, rul={0: depot.rul[19]}, operating_rul={0: depot.operating_rul[19]})
+    assert swapped.replacement(0) == pytest.approx(depot.replacement(19))

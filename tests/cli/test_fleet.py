@@ -96,3 +96,20 @@ def test_a_knee_that_the_history_shows_is_corrected_for(cli):
     # It fails at 545 h; its own trend would last to 2000 h.
     assert result["history"]["corrected"]
     assert medians(result) == pytest.approx([245], abs=40)
+
+
+def test_one_folder_with_no_failure_gives_lives_and_b10(cli, tmp_path):
+    (folder := tmp_path / "depot").mkdir()
+    time = np.arange(0, 1500, 10.0)
+    for k, life in enumerate((3000, 4000, 5000)):
+        health = 1 - 0.2 * time / life + np.random.default_rng(k).normal(0, 1e-3, len(time))
+        pd.DataFrame({"time": time, "health": health}).to_csv(folder / f"B{k}.csv", index=False)
+    (folder / ".hidden").write_text("no table")
+    result = cli.json(f"fleet {folder} --threshold 0.8 --steady")
+    assert medians(result) == pytest.approx([1510, 2510, 3510], rel=0.1)
+    b10, median = result["life"]["b10"], result["life"]["median"]
+    assert b10["lower"] < b10["value"] < median["value"] < median["upper"]
+    assert median["value"] == pytest.approx(3900, rel=0.1)
+    usual = cli.json(f"fleet {folder} --threshold 0.8 {folder}/B2.csv")["stacks"]
+    assert len(usual) == 1
+    assert usual[0]["rul"]["lower"] < result["stacks"][2]["rul"]["lower"]

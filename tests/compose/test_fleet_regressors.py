@@ -131,3 +131,29 @@ def test_measured_lasers_that_mostly_survive(data_folder):
 def test_bad_parameters_are_refused_in_fit(params, message):
     with pytest.raises(ValueError, match=message):
         RULRegressor(small_filter(), "soh", 0.15).set_params(**params).fit(X, Y)
+
+
+def logs_from(entry, end, failed):
+    stacks = np.repeat(np.arange(len(end)), 2)
+    time = np.column_stack([entry, end]).ravel()
+    rul = np.where(np.repeat(failed, 2), np.repeat(end, 2) - time, np.nan)
+    return np.column_stack([stacks, time]), rul
+
+
+def test_a_stack_is_at_risk_only_once_its_log_has_begun():
+    # At 100 h two are watched, and at 300 h another two.
+    model = MeanLifeRegressor().fit(*logs_from([0, 0, 200], [100, 300, 400], [True] * 3))
+    assert model.mean_life_ == pytest.approx(100 / 2 + 300 / 4 + 400 / 4)
+
+
+def test_the_failure_of_the_only_watched_stack_does_not_end_the_table():
+    model = MeanLifeRegressor().fit(*logs_from([0, 200], [100, 400], [True] * 2))
+    assert model.mean_life_ == pytest.approx(250)
+
+
+def test_survivors_that_were_logged_late_give_the_populations_life():
+    rng = np.random.default_rng(0)
+    lives, entry = 1000 * rng.weibull(2, 6000), rng.uniform(-200, 700, 6000).clip(0)
+    lives, entry = lives[lives > entry], entry[lives > entry]
+    model = MeanLifeRegressor().fit(*logs_from(entry, lives.clip(max=800), lives < 800))
+    assert model.mean_life_ == pytest.approx(1000 * np.sqrt(np.pi) / 2, rel=0.03)
