@@ -19,6 +19,7 @@ from skfcprog import (
     LocalEnsembleRegressor,
     MeanLifeRegressor,
     ParticleFilterForecaster,
+    PopulationRegressor,
     RULRegressor,
     SimilarityRegressor,
     TrendRecoveryForecaster,
@@ -75,7 +76,11 @@ def regressors(threshold):
         RULRegressor(ParticleFilterForecaster(model, random_state=0), "capacity", threshold)
         for model in ("linear", "exponential")
     )
+    population = PopulationRegressor("capacity", threshold)
     return {
+        "population and similarity": LocalEnsembleRegressor(
+            [population, SimilarityRegressor()], max_rows=20
+        ),
         "linear filter and similarity": LocalEnsembleRegressor([linear, SimilarityRegressor()]),
         "similarity": SimilarityRegressor(),
         "two filters": LocalEnsembleRegressor([linear, exponential]),

@@ -179,7 +179,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         lives = Lives.read(table, labels[asked])
         fleet, truth = _complete_lives(lives, table, np.median(points, axis=0))
         self._known_lives = {
-            k: KnownLives(table, points[k], lives.rows)
+            k: KnownLives(table, member.signal_columns(table)[0], points[k], lives.rows)
             for k, member in enumerate(members)
             if member.extrapolates and self.bias == "shrunk"
         }
@@ -313,7 +313,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         together = Combination(points, draws, local_errors, self._weighting, alone.copy())
         prediction = together.prediction(self.horizon_)
         for k, known in self._known_lives.items():
-            unlike[:, k] = known.exclude(table.time[rows], says[k], prediction)
+            unlike[:, k] = known.exclude(table, rows, says[k], prediction)
             alone[:, k] = unlike[:, k] | says[k].sure
         return replace(together, alone=alone), unlike.any(axis=1)
 

@@ -9,8 +9,8 @@ from skfcprog.ensemble._members import Say
 from skfcprog.ensemble._neighbours import Curves
 
 # The member's interval at this level must lie wholly outside of what it said of the training
-# stacks, and by this factor, since a new stack often is a little past a few others.
-_COVERAGE, _MARGIN = 0.8, 1.25
+# stacks, since a new stack often is a little past a few others. A longer life needs more ground.
+_COVERAGE, _SHORTER_BY, _LONGER_BY = 0.8, 1.25, 2.0
 
 
 class KnownLives:
@@ -19,14 +19,21 @@ class KnownLives:
     Its errors on them say nothing of a stack for which it predicts quite another life.
     """
 
-    def __init__(self, table: Table, points: FloatArray, stacks: list[np.ndarray]) -> None:
-        self._origin = table.time.min()
+    def __init__(
+        self, table: Table, column: int, points: FloatArray, stacks: list[np.ndarray]
+    ) -> None:
+        self._origin, self._column = table.time.min(), column
         self._lives = Curves(table.time, table.time - self._origin + points, stacks)
+        self._signals = Curves(table.time, table.values(column), stacks)
 
-    def exclude(self, time: FloatArray, say: Say, combined: FloatArray) -> np.ndarray:
+    def exclude(self, table: Table, rows: np.ndarray, say: Say, combined: FloatArray) -> np.ndarray:
         """Return the rows with such a life, or with a course of their own that ends too soon."""
+        time, signal = table.time[rows], table.values(self._column)[rows, None]
         known, age = self._lives.at(time), time - self._origin
         lower, upper = RULDistribution(say.draws).interval(_COVERAGE).T
-        longer = age + lower > _MARGIN * known.max(axis=1)
-        shorter = _MARGIN * (age + upper) < known.min(axis=1)
+        longer = age + lower > _LONGER_BY * known.max(axis=1)
+        # One glitch can hide a trend, so no end at all counts only if the signal is novel as well.
+        others = self._signals.at(time)
+        longer &= np.isfinite(lower) | ~((others < signal).any(1) & (others > signal).any(1))
+        shorter = _SHORTER_BY * (age + upper) < known.min(axis=1)
         return (longer | shorter | (say.unlike & (upper < combined))) & (say.point > 0)

@@ -69,6 +69,7 @@ _NAMES = {
     "stack": [
         "stack stackid stackname stackno stacknumber",
         "unit unitid unitnumber cell cellid device deviceid serial serialnumber asset assetid",
+        "vehicle vehicleid bus busid truck truckid vin",
         "id name sample specimen",
     ],
 }

@@ -25,6 +25,7 @@ _SAME_STOP = 3
 _SMOOTH_CORRELATION = -1 / 6
 _FEWEST_THINNED_BINS = 10
 _BENDS_OF_ONE_EVENT = 3
+_NEW_COURSE = 3.0  # in spreads of the earlier steps
 
 
 class RoughFit(NamedTuple):
@@ -94,7 +95,8 @@ class BinnedHistory:
 
         self.step = rows.step * max(np.ceil(rows.span / _MAX_BINS / rows.step - 1e-9), 1)
         position = np.floor((rows.time[-1] - rows.time) / self.step + 1e-6)
-        if (stride := _stride_of_a_smooth_series(residuals, position)) > 1:
+        ageing = float(np.sign(values[-1] - np.median(values)))
+        if (stride := _stride_of_a_smooth_series(residuals, position, ageing)) > 1:
             kept = position % stride == 0
             rows = History(rows.time[kept], rows.values[kept], rows.load[kept])
             values, residuals, position = values[kept], residuals[kept], position[kept]
@@ -180,10 +182,11 @@ def _bins_of(position: FloatArray) -> tuple[np.ndarray, np.ndarray]:
     return starts, np.diff(starts, append=len(position))
 
 
-def _stride_of_a_smooth_series(residuals: FloatArray, position: FloatArray) -> int:
+def _stride_of_a_smooth_series(residuals: FloatArray, position: FloatArray, ageing: float) -> int:
     """Return how many bins apart a series begins to zigzag, as measurements do.
 
-    Closer than that, the model would take its smooth turns for a rate that drifts.
+    Closer than that, the model would take its smooth turns for a rate that drifts. `ageing` is the
+    sign of the series' change.
     """
     starts, counts = _bins_of(position)
     means, stride = np.add.reduceat(residuals, starts) / counts, 1
@@ -196,7 +199,17 @@ def _stride_of_a_smooth_series(residuals: FloatArray, position: FloatArray) -> i
         if bends[stride:] @ bends[:-stride] <= _SMOOTH_CORRELATION * (bends @ bends):
             break
         stride += max(stride // 2, 1)
-    return stride
+    return 1 if _ends_in_a_new_course(ageing * means[::-stride][::-1]) else stride
+
+
+def _ends_in_a_new_course(values: FloatArray) -> bool:
+    """A knee in the newest few values is no smooth turn, and takes every reading to follow."""
+    steps = np.diff(values)
+    earlier, newest = steps[:-2], steps[-2:]
+    if len(earlier) < _FEWEST_THINNED_BINS // 2:
+        return False
+    usual = np.median(earlier)
+    return bool(newest.mean() - usual > _NEW_COURSE * robust_spread(earlier - usual))
 
 
 def _running_rows(history: History, load: LoadTerms) -> History:

@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 
 from skfcprog import LinearTrendForecaster, LocalEnsembleRegressor, MeanLifeRegressor, RULRegressor
 from skfcprog.compose._intervals import even_levels, weighted_quantiles
-from skfcprog.datasets import make_fleet, rul_labels
+from skfcprog.datasets import fleet_table, make_fleet, rul_labels
 from skfcprog.io import read_fleet
 from skfcprog.metrics import accuracy_index, interval_coverage, prognostic_scorers
 from skfcprog.preprocessing import GaussianSmoother, SpikeRemover
@@ -257,3 +257,26 @@ def test_errors_at_fewer_rows_predict_about_as_well():
     )
     assert_allclose(all_rows, whole)
     assert np.abs(few - truth).mean() == pytest.approx(np.abs(whole - truth).mean(), rel=0.1)
+
+
+def straight_lives(lives, until=None):
+    frames = []
+    for life in lives:
+        time = np.arange(0, until or life + 1, 20.0)
+        noise = np.random.default_rng(int(life)).normal(0, 0.002, len(time))
+        frames.append(pd.DataFrame({"time": time, "soh": time / life + noise, "rul": life - time}))
+    table = fleet_table(frames)
+    return table.drop(columns="rul"), table["rul"]
+
+
+def test_a_member_that_foresees_a_life_unlike_the_fleets_answers_alone():
+    own = RULRegressor(small_filter(), "soh", 1.0)
+    model = LocalEnsembleRegressor([own, MeanLifeRegressor()], max_rows=20)
+    model.fit(*straight_lives(np.linspace(1000, 2000, 6)))
+    fast, slow, endless = (straight_lives([life], 301)[0] for life in (400, 5000, 30000))
+    assert model.predict(fast)[-1] == pytest.approx(100, rel=0.1)
+    assert model.predict(slow)[-1] == pytest.approx(4700, rel=0.15)
+    assert model.predict_distribution(endless).median()[-1] == np.inf
+    assert model.explain(slow)[["weight", "bias"]].tail(2).to_numpy().tolist() == [[1, 0], [0, 0]]
+    level = straight_lives([1500], 301)[0].assign(soh=0.2)  # like the others, but with no trend
+    assert model.explain(level)["weight"].iloc[-1] > 0

@@ -106,3 +106,13 @@ def test_a_knee_at_the_end_of_a_smooth_or_sparse_series_is_no_dip(every):
     volts += np.random.default_rng(0).normal(0, 1e-3, 2001) - 6e-4 * np.maximum(time - 1850, 0)
     model = fit(volts[::-every], time[::-every])
     assert model.predict_rul(2.98).median() == pytest.approx(200, rel=0.5)
+
+
+def test_a_fresh_knee_in_a_smooth_series_is_not_thinned_away():
+    hours = np.arange(2000.0)
+    calm = 100 - 0.001 * hours + 0.3 * np.sin(2 * np.pi * hours / 168)
+    calm += np.random.default_rng(0).normal(0, 0.01, len(hours))
+    bent = calm - 8 / 350 * np.maximum(hours - 1850, 0)  # it reaches 90 in another 190 h
+    models = [TrendRecoveryForecaster(random_state=0).fit(hours[:, None], y) for y in (calm, bent)]
+    assert models[0].resolution_ > 2 * models[1].resolution_
+    assert models[1].predict_rul(90).quantile(0.05) < 170
