@@ -5,11 +5,13 @@ The models weigh a whole history, so they are slow to believe a knee of the last
 
 import numpy as np
 
+from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
 
 _FEWEST_BEFORE, _FEWEST_AFTER = 8, 3
 # A break counts if it has led this many of the earlier scatters off the earlier line.
 _SCATTERS = 6.0
+_RECENT_SHARES = 0.05, 0.15, 0.4
 # A cell's step or knee counts from this share of its voltage, some 10 mV.
 LEAST_CELL_BREAK = 0.015
 
@@ -48,6 +50,21 @@ def find_break(hours: FloatArray, values: FloatArray, sign: float, least: float)
     scatter = np.sqrt(misfit[best] / (splits[best] - 2))
     broke = sign * (now[best] - expected[best]) > max(_SCATTERS * scatter, least)
     return slice(int(rows[splits[best]]), None) if broke else None
+
+
+def may_speed_up(hours: FloatArray, values: FloatArray, sign: float) -> bool:
+    """Whether any of some recent stretches moves towards `sign` faster than the first half did."""
+    if (n_times := len(np.unique(hours))) < _FEWEST_BEFORE:
+        return n_times >= _FEWEST_AFTER
+    first_half = slice(max(last_share(hours, 0.5).start, _FEWEST_AFTER))
+    earlier = sign * fit_lines(hours[first_half], values[first_half, None], 0)[1]
+    noise = white_noise(values)
+    for rows in (last_share(hours, share) for share in _RECENT_SHARES):
+        rate = sign * fit_lines(hours[rows], values[rows, None], 0)[1]
+        error = noise / (hours[rows].std() * np.sqrt(len(hours[rows])) or np.inf)
+        if rate - error > earlier:
+            return True
+    return False
 
 
 def _line_ends(sums: FloatArray) -> tuple[FloatArray, FloatArray]:

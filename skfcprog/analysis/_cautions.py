@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.recent_course import may_speed_up
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cells import CellAnalysis
 from skfcprog.analysis._indicator import FEWEST_TIMES, Indicator
@@ -195,7 +196,8 @@ def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Ca
 def about_the_rate(indicator: Indicator, fitted: Any = None) -> Iterator[Caution]:
     """The default model is asked, whichever one forecasts."""
     if not isinstance(fitted, TrendRecoveryForecaster):
-        if len(np.unique(indicator.measured[0])) < FEWEST_TIMES:
+        # This spares much of a fleet the fit.
+        if not may_speed_up(*indicator.measured, indicator.rule.sign):
             return
         fitted = on_operating_clock(TrendRecoveryForecaster(), indicator.clock)
         fitted.fit(indicator._X_without_plan, indicator.y)

@@ -33,6 +33,7 @@ from skfcprog.preprocessing import OperatingClock
 from skfcprog.trend import TrendRecoveryForecaster
 
 # Few, since the check runs with every prediction.
+_CHECK_ROWS = 500_000
 _CHECK_ORIGINS, _CHECK_PATHS = 3, 100
 _FORECAST_POINTS = 500
 
@@ -234,6 +235,7 @@ def _check(
 ) -> tuple[BacktestResult | None, Indicator | None]:
     """Return a short backtest, and the causal indicator that it was made on."""
     options: dict[str, Any] = {"origins": _CHECK_ORIGINS, "n_samples": _CHECK_PATHS}
+    log = log.iloc[:: len(log) // _CHECK_ROWS | 1]  # an odd step falls in time with few cycles
     try:
         past = causal_indicator(log, settings, chain, _CHECK_ORIGINS)
         series = past._X_without_plan, past.y, past.clock
