@@ -40,13 +40,14 @@ def ours(table, threshold):
 
 
 def surpyval(table, threshold):
-    """It gets the loss as a share of the way to the threshold, from times above 0."""
+    """It gets the share of the way to the threshold, kept above 0 so that its power path fits."""
     from surpyval.degradation import DegradationAnalysis
 
     start = table[table["time"] <= table["time"].min() + 24].groupby("stack")["health"].median()
     start = table["stack"].map(start) if threshold == "10%" else start.median()
     level = 0.9 * start if threshold == "10%" else threshold
-    rows = table.assign(loss=(start - table["health"]) / (start - level)).query("time > 0")
+    loss = (start - table["health"]) / (start - level)
+    rows = table.assign(loss=loss.clip(lower=1e-3)).query("time > 0")
     model = DegradationAnalysis.fit(rows["time"], rows["loss"], rows["stack"], 1.0, path="best")
     found = [
         model.predict_rul(one["time"], one["loss"], alpha_ci=0.1, random_state=0)
@@ -61,7 +62,9 @@ def judge(method, fleets, threshold):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                quantiles += list(np.nan_to_num(method(table, threshold), nan=np.inf))
+                quantiles += list(
+                    np.nan_to_num(method(table, threshold), nan=np.inf, posinf=np.inf)
+                )
             truths += truth
         except (ValueError, RuntimeError):
             refused += 1

@@ -1,6 +1,6 @@
 """Reasons not to trust a fleet's answer."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from skfcprog.analysis._cautions import Caution, about_the_source, caution
@@ -9,13 +9,13 @@ from skfcprog.analysis._fleet_stacks import FleetStacks
 _FEWEST_FAILURES = 3
 
 
-def grouped(by_stack: dict[Any, Iterable[Caution]], history: bool) -> list[Caution]:
+def grouped(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> list[Caution]:
     """Make one of like cautions. It has the first stack's facts, and lists all the `stacks`."""
     groups: dict[Any, Caution] = {}
     for stack, found in by_stack.items():
         for code, reason, facts in found:
             if code != "rows-skipped":  # that is a file's, and said once for it
-                shared = facts | {"stack": stack, "stacks": [], "history": history}
+                shared: dict[str, Any] = facts | {"stack": stack, "stacks": [], "history": history}
                 key = reason, facts.get("column"), stack if code == "jump" else None
                 stacks = groups.setdefault(key, Caution(code, reason, shared)).facts["stacks"]
                 stacks += [] if stacks[-1:] == [stack] else [stack]

@@ -37,7 +37,7 @@ def find_collapse(running: History, level: float, sign: float) -> float:
     day_before = time.searchsorted(time[first - 1] - BASELINE_HOURS)
     # The fall itself begins within that day, so only the day's bulk counts towards the range.
     low, before, high = np.quantile(excess[day_before:first], [0.1, 0.5, 0.75])
-    earlier = np.quantile(excess[:day_before], _RANGE) if day_before else []
+    earlier = np.quantile(excess[:day_before], _RANGE) if day_before else np.empty(0)
     earlier_range = np.ptp(np.append(earlier, [low, high]))
     least_depth = _DEPTH * abs(level + sign * before)
     if earlier_range > least_depth and time[first] - time[0] < 2 * BASELINE_HOURS:

@@ -315,7 +315,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         for k, known in self._known_lives.items():
             unlike[:, k] = known.exclude(table, rows, says[k], prediction)
             alone[:, k] = unlike[:, k] | says[k].sure
-        return replace(together, alone=alone), unlike.any(axis=1)
+        return replace(together, alone=alone), np.asarray(unlike.any(axis=1))
 
     def _predict_batch(self, table: Table) -> FloatArray:
         return self._combination(table)[0].prediction(self.horizon_)

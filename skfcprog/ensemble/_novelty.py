@@ -30,7 +30,7 @@ class KnownLives:
         """Return the rows with such a life, or with a course of their own that ends too soon."""
         time, signal = table.time[rows], table.values(self._column)[rows, None]
         known, age = self._lives.at(time), time - self._origin
-        lower, upper = RULDistribution(say.draws).interval(_COVERAGE).T
+        lower, upper = RULDistribution(np.asarray(say.draws)).interval(_COVERAGE).T
         longer = age + lower > _LONGER_BY * known.max(axis=1)
         # One glitch can hide a trend, so no end at all counts only if the signal is novel as well.
         others = self._signals.at(time)

@@ -9,7 +9,7 @@ from skfcprog.population._courses import Courses
 
 # A stack's factor on its own variances has a scaled inverse chi-squared prior of these degrees.
 FACTOR_DEGREES = 4.0
-_FACTORS = 2.0 ** np.arange(-3, 11)
+_FACTORS: FloatArray = np.exp2(np.arange(-3.0, 11))
 _MEMBERS_A_SHAPE = 12
 
 
