@@ -35,6 +35,8 @@ from skfcprog.io import LogError, read_fleet
 from skfcprog.population import LifeDistribution
 from skfcprog.trend import TrendRecoveryForecaster
 
+_RECORDS_AHEAD = 10
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FleetAnalysis:
@@ -174,6 +176,9 @@ def analyse_fleet(
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
     longest = max(past.indicators.values(), key=lambda one: np.ptp(one.measured[0]))
     load = "current" if past.has_a_load and present.has_a_load else None
+    # A model learns from whole lives, so a shorter horizon only cuts its answers.
+    usual_reach = _RECORDS_AHEAD * float(np.ptp(longest.measured[0]))
+    reach = settings.horizon if (settings.horizon or 0) > usual_reach else None
     shift_to, heading = None, "signal"
     if regressor is not None:
         model, usual_name = with_a_distribution(regressor), type(regressor).__name__
@@ -184,17 +189,13 @@ def analyse_fleet(
         usual_name = "trend-recovery" if forecaster is None else type(forecaster).__name__
         if forecaster is None:
             forecaster = TrendRecoveryForecaster(rate_changes=rate_changes, random_state=seed)
-        record, shift_to = float(np.ptp(longest.measured[0])), level
-        model = extrapolating_regressor(
-            forecaster, shared_rule, load, past.n_failed, settings.horizon, record
-        )
+        shift_to, reach = level, reach or usual_reach or None
+        model = extrapolating_regressor(forecaster, shared_rule, load, past.n_failed, reach)
     else:
         if past.first.kind == "rplr":  # a percentage is one of the power, and not of this signal
             rule, shift_to = shared_rule, level
         load = None
-        model, usual_name = default_regressor(
-            rule, past.n_failed, settings.horizon, rate_changes, seed
-        )
+        model, usual_name = default_regressor(rule, past.n_failed, reach, rate_changes, seed)
     X = past.table(heading, load, shift_to)
     running = X if present is past else present.table(heading, load, shift_to)
     with model_warnings() as warned:

@@ -21,7 +21,6 @@ _N_SAMPLES = 1000
 _FAILURES_TO_CORRECT = 5
 # The ensemble learns no more from its errors at more rows than these.
 _ROWS_A_RECORD, _STACKS_A_JOB = 20, 25
-_RECORDS_AHEAD = 10
 
 
 def default_regressor(
@@ -44,10 +43,8 @@ def extrapolating_regressor(
     load: str | None,
     n_failed: int,
     horizon: float | None,
-    longest_record: float,
 ) -> Any:
     """Return the forecaster as a regressor, corrected by its errors if enough have failed."""
-    horizon = horizon or _RECORDS_AHEAD * longest_record or None
     model = RULRegressor(forecaster, "signal", rule, load, horizon=horizon)
     if n_failed < _FAILURES_TO_CORRECT:
         return model.set_params(n_samples=_N_SAMPLES)

@@ -52,10 +52,13 @@ class Sisters:
         if not self.is_late(history):
             return history.baseline
         change = self.rate * (history.time[0] - self.origin)
+        if sign * (history.baseline - usual) < 0:
+            # No stack gets younger, so it began better than its sisters, as a larger one does.
+            size = history.baseline / usual if abs(usual) > abs(change) else 1.0
+            return history.baseline - sign * max(sign * change * size, 0)
         scatter = float(np.var(self.starts)) + (_START_SPREAD * usual) ** 2 / len(self.starts)
         own_share = scatter / (scatter + change**2) if change else 1.0
-        blend = usual + own_share * (history.baseline - change - usual)
-        return float(sign * min(sign * blend, sign * history.baseline))  # no stack gets younger
+        return usual + own_share * (history.baseline - change - usual)
 
     def least_worn_start(self) -> float:
         """Return how far from the sisters' median start a stack's must lie, to be no chance."""

@@ -243,7 +243,7 @@ def _first_sizes(courses: Courses) -> tuple[Sizes, float]:
         parts=np.full(N_PARTS, scatter**2),
         traits=_TRAIT_SPREADS**2,
         usual_noise=float(np.median(noises)) if len(noises) else scatter / 5,
-        noise_floor=10 * NOISE_FLOOR * usual_loss,
+        noise_floor=NOISE_FLOOR * max(10 * usual_loss, 1),
         log_pace=0.0,
     )
     return sizes, usual_loss

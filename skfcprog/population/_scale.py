@@ -42,7 +42,10 @@ class Scale:
     def of(cls, histories: list[History], rule: EndOfLife) -> "Scale":
         sisters = Sisters.of(histories)
         from_new = [history for history in histories if not sisters.is_late(history)]
-        rule, level = fleet_rule(rule, [rule._resolve(history) for history in from_new])
+        by_stack = [rule._resolve(history) for history in from_new]
+        rule, level = fleet_rule(rule, by_stack)
+        if len({one.sign for one in by_stack}) > 1 and sisters.rate:  # some began past the limit
+            rule = replace(rule, direction="up" if sisters.rate > 0 else "down")
         origin, starts = sisters.origin, sisters.starts
         baseline, n = float(np.median(starts)), len(starts)
         way = rule.sign * (abs(level - baseline) or np.ptp(histories[0].values) or 1.0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,7 +36,7 @@ class Comparison:
     analysis: ModelComparison
     _more_notes: tuple[str, ...] = ()
 
-    @cached_property
+    @property
     def warnings(self) -> list[Notice]:
         return notices(self.analysis.cautions)
 

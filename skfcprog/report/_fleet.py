@@ -5,7 +5,6 @@ import io
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from skfcprog._utils.text import counted, listed, printable
@@ -42,7 +41,7 @@ class FleetPrognosis:
     analysis: FleetAnalysis
     _more_notes: tuple[str, ...] = ()
 
-    @cached_property
+    @property
     def warnings(self) -> list[Notice]:
         return notices(self.analysis.cautions)
 

@@ -6,7 +6,6 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import Settings, StackAnalysis, analyse_stack
 from skfcprog.base import BaseForecaster
@@ -92,7 +91,7 @@ class Prognosis:
         polarization: PolarizationCurve | None = None,
         load: Any = None,
         load_from_now: bool = False,
-        steps: Pipeline | None = None,
+        **options: Any,
     ) -> "Prognosis":
         """Analyse a log. The arguments are those of `skfcprog.analysis.analyse_stack`."""
         analysis = analyse_stack(
@@ -103,7 +102,7 @@ class Prognosis:
             polarization=polarization,
             load=load,
             load_from_now=load_from_now,
-            steps=steps,
+            **options,
         )
         return cls(analysis)
 

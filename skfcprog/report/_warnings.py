@@ -216,7 +216,8 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
     ),
     "start-from-sisters": lambda f: (
         f"The log shows no {_signal(f)} before {amount(f.hours)} h, so its value when new is taken "
-        "from the stacks that were logged from the start."
+        "from the stacks that were logged from the start. If it is of another design, run it "
+        "apart with --baseline."
     ),
     "some-cells": lambda f: (
         f"Only {f.logged} of some {f.count} cells are logged, and any other may fail sooner."

@@ -153,3 +153,9 @@ def test_the_count_of_failures_includes_the_error_that_the_stacks_share(depot):
 def test_a_copy_with_other_lives_answers_by_them(depot):
     swapped = replace(depot, rul={0: depot.rul[19]}, operating_rul={0: depot.operating_rul[19]})
     assert swapped.replacement(0) == pytest.approx(depot.replacement(19))
+
+
+def test_a_short_horizon_cuts_the_answers_and_changes_none_within_it(analysis):
+    short = analyse_fleet(HISTORY, fleet([900], 0.5), replace(SETTINGS, horizon=100))
+    assert (short.rul[0].horizon, short.replacement(0)["latest"]) == (100, np.inf)
+    assert short.life.b10() == analysis.life.b10()

@@ -137,3 +137,21 @@ def test_no_threshold_and_no_failure_is_refused():
         PopulationRegressor().fit(table)
     with pytest.raises(ValueError, match="y shows no threshold"):
         PopulationRegressor().fit(table, np.full(len(table), np.nan))
+
+
+def test_a_late_stack_that_is_larger_than_all_its_sisters_counts_from_its_own_size():
+    sisters = fleet_table([log(5000 + 50 * k, 2500) for k in range(6)])
+    model = PopulationRegressor("health", "20%").fit(sisters)
+    rul = now(model, fleet_table([log(5000, 4001, start=3000, new=2.0)]))
+    assert rul.median()[0] == pytest.approx(1000, rel=0.35)
+
+
+def test_stacks_that_began_past_the_limit_do_not_turn_the_direction():
+    table = fleet_table([log(5000, 2500), log(5000, 1000, new=0.75), log(5000, 900, new=0.75)])
+    medians = now(PopulationRegressor("health", 0.8).fit(table), table).median()
+    assert medians == pytest.approx([2500, 0, 0], rel=0.2)
+
+
+def test_constant_signals_never_fail():
+    table = fleet_table([log(5000, 1000).assign(health=0.7)] * 3)
+    assert np.isinf(now(PopulationRegressor("health", "10%").fit(table), table).median()).all()
