@@ -36,7 +36,8 @@ def jumps(time: FloatArray, voltage: FloatArray, load: FloatArray) -> Iterator[t
     limit = max(_RISE_PAST_THE_BEST, _SCATTERS * robust_spread(np.diff(level)) / np.sqrt(2))
     readings_apart = np.diff(np.unique(voltage[rows]))
     digit = readings_apart.min(initial=np.inf) / np.median(voltage[rows])
-    limit = max(limit, 1.5 * digit * (digit < _COARSEST))  # one digit of a coarse sensor is no jump
+    if digit < _COARSEST:  # one digit of a coarse sensor is no jump
+        limit = max(limit, 1.5 * digit)
     first = np.append(rows[block.searchsorted(np.arange(len(level)))], len(time))
 
     def readings(start: int, stop: int) -> slice:

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skfcprog import PopulationRegressor, TrendRecoveryForecaster
-from skfcprog.analysis import Settings, analyse_fleet
+from skfcprog.analysis import Caution, Settings, analyse_fleet
+from skfcprog.analysis._fleet_cautions import grouped
 from skfcprog.datasets import fleet_table
 
 SETTINGS = Settings(0.8, hold=0, signal="health")
@@ -158,4 +159,40 @@ def test_a_copy_with_other_lives_answers_by_them(depot):
 def test_a_short_horizon_cuts_the_answers_and_changes_none_within_it(analysis):
     short = analyse_fleet(HISTORY, fleet([900], 0.5), replace(SETTINGS, horizon=100))
     assert (short.rul[0].horizon, short.replacement(0)["latest"]) == (100, np.inf)
+    assert short.operating_rul[0].horizon == 100
     assert short.life.b10() == analysis.life.b10()
+
+
+@pytest.fixture(scope="module")
+def wide_history():
+    return fleet_table([straight(life, 1.1 * life) for life in np.geomspace(1000, 5000, 8)])
+
+
+def test_the_population_answers_alone_where_the_similarity_cannot_judge(wide_history):
+    bent = straight(4000, 1510)
+    bent["health"] -= 4e-4 * np.maximum(bent["time"] - 1400, 0)
+    logs = {"bent": bent, "late": straight(3000, 2500, 2000), "ended": straight(2000, 2060)}
+    found = analyse_fleet(wide_history, fleet_table(logs), Settings("20%", hold=0, signal="health"))
+    last = found.regressor.explain(found.table).groupby(["stack", "member"])["weight"].last()
+    assert last.xs("population", level="member").tolist() == [1, 1, 1]
+    assert found.rul["ended"].quantile(0.99) == 0
+
+
+@pytest.mark.parametrize(("spread", "offset"), [(0.02, 0.04), (0.0, 0.01)])
+def test_a_start_is_worn_only_past_the_sisters_scatter_and_if_it_matters(spread, offset):
+    offsets = [*np.linspace(-spread, spread, 7), -offset]
+    logs = [straight(4000 + k, 600).eval(f"health = health + {x}") for k, x in enumerate(offsets)]
+    found = analyse_fleet(fleet_table(logs), None, Settings("20%", signal="health"))
+    assert not warned_of(found, "unmeasured")
+
+
+def test_a_percentage_of_rplr_is_one_of_the_power():
+    logs = fleet_table([straight(4000 + 100 * k, 2010) for k in range(4)])
+    logs = logs.assign(rplr=logs.pop("health") - 1)
+    found = analyse_fleet(logs, None, Settings("20%", signal="rplr"), rate_changes=0)
+    assert found.rul[0].median() == pytest.approx(2000, rel=0.1)
+
+
+def test_each_stacks_jump_is_warned_of_with_its_own_time():
+    jumps = {k: [Caution("jump", "finding:jump", {"start": 100 * k})] for k in (1, 2)}
+    assert [one.facts["start"] for one in grouped(jumps, history=False)] == [100, 200]

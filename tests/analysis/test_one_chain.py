@@ -211,3 +211,11 @@ def test_a_loss_in_volts_has_no_stops():
     loss = pd.DataFrame({"time": log["time"], "loss (mV)": 1e3 * (3.3 - log["voltage"])})
     indicator = health_indicator(loss, Settings(100, signal="loss"))
     assert (indicator.kind, indicator.n_stopped, indicator.findings) == (None, 0, [])
+
+
+def test_a_collapse_in_the_last_minutes_of_a_dense_log_survives_the_bins():
+    time = np.arange(0, 200, 1 / 60)
+    voltage = 100 - 0.001 * time + np.random.default_rng(0).normal(0, 0.02, len(time))
+    voltage[-6:] -= 20
+    log = pd.DataFrame({"time": time, "voltage": voltage, "current": 50.0})
+    assert analyse_stack(log, Settings("5%")).rul.median() == 0

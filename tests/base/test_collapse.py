@@ -98,3 +98,11 @@ def test_a_higher_load_is_none_but_a_current_that_keeps_the_power_up_is():
     log = stack(fall=0).assign(current=50.0)
     log.loc[597:, ["voltage", "current"]] = 2.6, 100
     assert RULE.find(*log.to_numpy().T) == np.inf
+
+
+@pytest.mark.parametrize(("minutes", "ends"), [(5, False), (40, True)])
+def test_without_a_current_a_brief_fall_to_zero_may_be_a_shutdown(minutes, ends):
+    time = np.arange(0, 100, 1 / 60)
+    voltage = np.full(len(time), 100.0)
+    voltage[-minutes - 2 :], voltage[-2:] = 50, 0
+    assert np.isfinite(EndOfLife(90, hold=24).find(time, voltage)) == ends

@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from estimators import FORECASTERS, name_of, small_filter
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 from skfcprog import LinearTrendForecaster, MeanLifeRegressor, RULRegressor, TrendRecoveryForecaster
+from skfcprog.compose._intervals import IntervalCalibration, even_levels
 from skfcprog.datasets import make_fleet, rul_labels
 from skfcprog.metrics import accuracy_index
 
@@ -157,3 +159,9 @@ def test_survivors_that_were_logged_late_give_the_populations_life():
     lives, entry = lives[lives > entry], entry[lives > entry]
     model = MeanLifeRegressor().fit(*logs_from(entry, lives.clip(max=800), lives < 800))
     assert model.mean_life_ == pytest.approx(1000 * np.sqrt(np.pi) / 2, rel=0.03)
+
+
+def test_a_stretch_of_the_lower_side_acts_on_the_ratio():
+    draws = 1000 * np.exp(0.3 * norm.ppf(even_levels()))[None]
+    stretched = IntervalCalibration(np.full(6, 3.0), 1e-6, 1e6).apply(draws)
+    assert_allclose(stretched[0, :99], draws[0, 99] * (draws[0, :99] / draws[0, 99]) ** 3, 1e-4)

@@ -11,9 +11,16 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, cross_validate
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 
-from skfcprog import LinearTrendForecaster, LocalEnsembleRegressor, MeanLifeRegressor, RULRegressor
+from skfcprog import (
+    LinearTrendForecaster,
+    LocalEnsembleRegressor,
+    MeanLifeRegressor,
+    RULRegressor,
+    SimilarityRegressor,
+)
 from skfcprog.compose._intervals import even_levels, weighted_quantiles
 from skfcprog.datasets import fleet_table, make_fleet, rul_labels
+from skfcprog.ensemble._internal import distribution_at
 from skfcprog.io import read_fleet
 from skfcprog.metrics import accuracy_index, interval_coverage, prognostic_scorers
 from skfcprog.preprocessing import GaussianSmoother, SpikeRemover
@@ -279,4 +286,12 @@ def test_a_member_that_foresees_a_life_unlike_the_fleets_answers_alone():
     assert model.predict_distribution(endless).median()[-1] == np.inf
     assert model.explain(slow)[["weight", "bias"]].tail(2).to_numpy().tolist() == [[1, 0], [0, 0]]
     level = straight_lives([1500], 301)[0].assign(soh=0.2)  # like the others, but with no trend
-    assert model.explain(level)["weight"].iloc[-1] > 0
+    unlike = [distribution_at(model, X, np.array([15]))[1][0] for X in (fast, slow, endless, level)]
+    assert unlike == [True, True, True, False]
+
+
+def test_intervals_are_not_narrowed_by_the_guessed_ends_of_censored_stacks():
+    X, y = straight_lives(np.linspace(1000, 2000, 8))
+    model = LocalEnsembleRegressor([MeanLifeRegressor(), SimilarityRegressor(n_estimators=20)])
+    assert model.fit(X, y)._calibration.factors.min() < 1
+    assert model.fit(X, y.where(X["stack"] > 0))._calibration.factors.min() >= 1

@@ -155,3 +155,35 @@ def test_stacks_that_began_past_the_limit_do_not_turn_the_direction():
 def test_constant_signals_never_fail():
     table = fleet_table([log(5000, 1000).assign(health=0.7)] * 3)
     assert np.isinf(now(PopulationRegressor("health", "10%").fit(table), table).median()).all()
+
+
+def test_past_the_most_worn_stack_all_may_change_their_rate_together():
+    table = depot(oldest=0.3, n=30)[0]
+    usual, steady = (
+        PopulationRegressor("health", 0.8, rate_changes=rate).fit(table).sample_lives(table)
+        for rate in (1, 0)
+    )
+    assert usual.median(axis=1).quantile(0.1) < 0.8 * steady.median(axis=1).quantile(0.1)
+
+
+def test_a_stack_may_yet_leave_the_shape_as_others_have():
+    table = depot()[0]
+    model, oldest = (
+        PopulationRegressor("health", 0.8, rate_changes=0).fit(table),
+        table[table["stack"] == 11],
+    )
+    before = now(model, oldest.reset_index(drop=True)).samples
+    model._fleet.population.follows[:6] = 0
+    after = now(model, oldest.reset_index(drop=True)).samples
+    assert np.isin(after, before).mean() == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_late_stacks_percentage_moves_with_the_start_that_its_course_shows():
+    starts = 1 + 0.01 * np.linspace(-1.5, 1.5, 10)
+    sisters = fleet_table([log(5000 + k, 4500, new=new) for k, new in enumerate(starts)])
+    model = PopulationRegressor("health", "20%", rate_changes=0).fit(sisters)
+    high, low = (
+        now(model, fleet_table([log(5000, 4001, start=3000, new=new)])).median()[0]
+        for new in (1.015, 0.985)
+    )
+    assert abs(high - low) < 300  # at a fixed limit, they would lie 600 h apart

@@ -99,13 +99,14 @@ def test_interpolated_check_ups_keep_the_sign_of_their_rate():
         assert abs(model.irreversible_rate_ - 20) < 3 * model.irreversible_rate_std_
 
 
-@pytest.mark.parametrize("every", [1, 60])
-def test_a_knee_at_the_end_of_a_smooth_or_sparse_series_is_no_dip(every):
+@pytest.mark.parametrize(("every", "longest"), [(1, 300), (60, 600)])
+def test_a_knee_at_the_end_of_a_smooth_or_sparse_series_is_no_dip(every, longest):
+    """200 h are left. Three readings show that only roughly, but as a dip they give 2,800."""
     time = np.arange(2001.0)
     volts = 3.3 - 5e-5 * time + 0.01 * np.sin(2 * np.pi * time / 168)
     volts += np.random.default_rng(0).normal(0, 1e-3, 2001) - 6e-4 * np.maximum(time - 1850, 0)
     model = fit(volts[::-every], time[::-every])
-    assert model.predict_rul(2.98).median() == pytest.approx(200, rel=0.5)
+    assert 100 < model.predict_rul(2.98).median() < longest
 
 
 def test_a_fresh_knee_in_a_smooth_series_is_not_thinned_away():
