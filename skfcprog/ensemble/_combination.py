@@ -75,15 +75,20 @@ class Combination:
         combined = np.clip((weights * corrected).sum(axis=1), 0, horizon)
         return combined * (np.max(self.points, axis=0) > 0)  # no correction revives a failed stack
 
-    def quantiles(self) -> FloatArray:
-        """Pool the members (Eq. 14). One without draws is a normal as wide as its local error."""
+    def quantiles(self, as_ratio: bool = False) -> FloatArray:
+        """Pool the members (Eq. 14). One without draws is a normal as wide as its local error.
+
+        With `as_ratio`, a negative bias shrinks the lower draws, which a shift would take under 0.
+        """
         (weights, biases), shifted = self.weights_and_biases(), []
         members = self.points, self.draws, self.local_errors, biases.T
         for point, draws, local, bias in zip(*members, strict=True):
             if draws is None:
                 spread = np.sqrt(np.pi / 2) * local.local_error
                 draws = point[:, None] + spread[:, None] * ndtri(even_levels())
-            shifted.append(draws + bias[:, None])
+            room = np.maximum(point, 1e-12)[:, None]
+            share = np.clip(draws, 0, room) / room if as_ratio else 1.0
+            shifted.append(draws + np.maximum(bias[:, None], share * bias[:, None]))
         sizes = [draws.shape[1] for draws in shifted]
         return weighted_quantiles(np.hstack(shifted), np.repeat(weights / sizes, sizes, axis=1))
 

@@ -199,7 +199,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         if self.calibrate:
             counted = ~np.isnan(truth)
             self._calibration = IntervalCalibration.learn(
-                combination.quantiles()[counted],
+                combination.quantiles(as_ratio=True)[counted],
                 combination.prediction(self.horizon_)[counted],
                 truth[counted],
                 lives,
@@ -324,7 +324,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         return self._draws(self._combination(table)[0])
 
     def _draws(self, combination: Combination) -> FloatArray:
-        draws = combination.quantiles()
+        draws = combination.quantiles(as_ratio=self._calibration is not None)
         if self._calibration is not None:
             calibrated = self._calibration.apply(draws, combination.prediction(self.horizon_))
             draws = np.where(combination.alone.any(axis=1, keepdims=True), draws, calibrated)

@@ -14,6 +14,7 @@ from skfcprog.base._internal import (
     hours_beyond,
     remaining_lives,
 )
+from skfcprog.population._collapses import Collapses
 from skfcprog.population._courses import Courses
 from skfcprog.population._inference import Population, StackPosterior
 from skfcprog.population._paths import Streams, draw_paths, draw_present
@@ -53,19 +54,19 @@ class Fleet:
     ) -> None:
         self.scale, self.rate_changes, self.seed = Scale.of(histories, rule), rate_changes, seed
         self._first_readings = np.array([_first_readings(history) for history in histories])
-        courses, self.ends, n_collapses, exposure = [], [], 0, 0.0
+        courses, self.ends, collapsed = [], [], []
         for history in histories:
             start = self.scale.start(history)
             self.ends.append(end := start.rule._find(history))
-            if end < np.inf and end == start.rule._collapse(history):
-                n_collapses += 1
+            collapsed.append(end < np.inf and end == start.rule._collapse(history))
             history = history.until(end)
-            exposure += history.span
             courses.append(self._course(history, start, history.time[-1]))
         joined = Courses.join(courses)
         self.population = Population.fit(joined)
-        # No course announces a collapse, so those that the fleet has seen come at random.
-        self._collapse_rate = n_collapses / (exposure or 1.0)
+        first, last = np.array([history.time[[0, -1]] for history in histories]).T
+        self._collapses = None
+        if any(collapsed):
+            self._collapses = Collapses(first, np.minimum(last, self.ends), np.array(collapsed))
         self.horizon = horizon or self._default_horizon(joined)
 
     def forecast(
@@ -140,8 +141,8 @@ class Fleet:
             model._fit_history(past, seed=self.seed)
             own = model._paths_and_lives(start.rule, self.horizon, None, n_own).lives
             lives[streams.own.permutation(n)[:n_own]] = own
-        if self._collapse_rate:
-            lives = np.minimum(lives, streams.own.exponential(1 / self._collapse_rate, n))
+        if self._collapses and len(past.time):
+            lives = np.minimum(lives, self._collapses.waits(past.row_time[-1], n, streams.own))
         traits = posterior.states.traits[k]
         return Forecast(lives, follows, float(np.exp(traits[PACES].mean() + traits[DEPTH])))
 

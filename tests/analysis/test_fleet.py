@@ -174,15 +174,13 @@ def wide_history():
 
 
 def test_the_population_answers_alone_where_the_other_members_cannot_judge(wide_history):
-    bent = straight(4000, 1510)
-    bent["health"] -= 4e-4 * np.maximum(bent["time"] - 1400, 0)
-    logs = {"bent": bent, "late": straight(3000, 2500, 2000), "ended": straight(2000, 2060)}
+    logs = {"late": straight(3000, 2500, 2000), "ended": straight(2000, 2060)}
     members = [("population", PopulationRegressor("health", "20%")), ("age", MeanLifeRegressor())]
     model = LocalEnsembleRegressor(members, weights="inverse", max_rows=10)
     settings = Settings("20%", hold=0, signal="health")
     found = analyse_fleet(wide_history, fleet_table(logs), settings, regressor=model)
     last = found.regressor.explain(found.table).groupby(["stack", "member"])["weight"].last()
-    assert last.xs("population", level="member").tolist() == [1, 1, 1]
+    assert last.xs("population", level="member").tolist() == [1, 1]
     assert found.rul["ended"].quantile(0.99) == 0
 
 

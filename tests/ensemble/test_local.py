@@ -18,9 +18,14 @@ from skfcprog import (
     RULRegressor,
     SimilarityRegressor,
 )
+from skfcprog._utils.table import Table
 from skfcprog.compose._intervals import even_levels, weighted_quantiles
 from skfcprog.datasets import fleet_table, make_fleet, rul_labels
+from skfcprog.ensemble._combination import Combination, Weighting
 from skfcprog.ensemble._internal import distribution_at
+from skfcprog.ensemble._local_errors import LocalErrors
+from skfcprog.ensemble._members import Say
+from skfcprog.ensemble._novelty import KnownLives
 from skfcprog.io import read_fleet
 from skfcprog.metrics import accuracy_index, interval_coverage, prognostic_scorers
 from skfcprog.preprocessing import GaussianSmoother, SpikeRemover
@@ -295,3 +300,20 @@ def test_intervals_are_not_narrowed_by_the_guessed_ends_of_censored_stacks():
     model = LocalEnsembleRegressor([MeanLifeRegressor(), SimilarityRegressor(n_estimators=20)])
     assert model.fit(X, y)._calibration.factors.min() < 1
     assert model.fit(X, y.where(X["stack"] > 0))._calibration.factors.min() >= 1
+
+
+def test_a_stack_that_left_the_shape_is_excluded_only_for_a_shorter_life():
+    X, y = straight_lives([500, 2000])
+    known = KnownLives(table := Table.parse(X), 2, y.to_numpy(), list(table.stacks().values()))
+    left = np.array([True, True, False])
+    say = Say(np.full(3, 700.0), np.tile([600.0, 700, 800], (3, 1)), left, ~left)
+    combined = np.array([1500.0, 650, 1500])
+    assert known.exclude(table, np.full(3, 5), say, combined).tolist() == [True, False, False]
+
+
+def test_a_large_negative_bias_takes_no_draw_under_zero():
+    errors = LocalErrors(np.array([-600.0]), np.ones(1), np.ones((1, 1), bool))
+    draws, nowhere = np.array([[200.0, 800, 1000]]), np.zeros((1, 1), bool)
+    pool = Combination([draws[:, 1]], [draws], [errors], Weighting(np.zeros(2)), nowhere)
+    assert np.unique(pool.quantiles(as_ratio=True)).tolist() == [50, 200, 400]
+    assert pool.quantiles().min() == -400

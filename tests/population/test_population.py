@@ -187,3 +187,11 @@ def test_a_late_stacks_percentage_moves_with_the_start_that_its_course_shows():
         for new in (1.015, 0.985)
     )
     assert abs(high - low) < 300  # at a fixed limit, they would lie 600 h apart
+
+
+def test_collapses_that_come_at_one_age_are_expected_at_that_age():
+    logs = [log(20000, 2000 + 20 * k) for k in range(10)]
+    for one in logs:
+        one.loc[one.index[-2:], "health"] = 0.3
+    model = PopulationRegressor("health", 0.8, hold=24).fit(fleet_table(logs))
+    assert now(model, fleet_table([log(20000, 1801)])).median()[0] == pytest.approx(250, abs=60)
