@@ -174,6 +174,10 @@ class Population:
         return _share_of(self.follows)
 
     @property
+    def usual_wear(self) -> float:
+        return float(np.median(self.wear)) if len(self.wear) else 0.0
+
+    @property
     def most_wear(self) -> float:
         """How far the stacks that have the shape have shown it."""
         return float(self.wear[self.follows > 0.5].max(initial=0))

@@ -93,7 +93,12 @@ def draw_paths(
     wear = np.cumsum(gaps * paces[:, -1] * np.exp(np.cumsum(walked * for_pace, axis=0)), axis=0)
     wear += own_change.added(wear)
     wear += shared_change.added(wear - np.maximum(most_wear - wear_now, 0))
-    ageing = shape.shape_at(present.coefficients, (wear_now + wear).T).T
+    coefficients = present.coefficients.copy()
+    # As in the default forecaster, a rate that has fallen is as likely to stay as to fall on.
+    steady = streams.shared.random(n) < 0.5
+    well_shown = max(population.usual_wear, float(np.median(wear_now)))
+    coefficients[steady] = shape.held_from(coefficients[steady], well_shown)
+    ageing = shape.shape_at(coefficients, (wear_now + wear).T).T
     ageing *= np.exp(present.traits[:, shape.DEPTH])
     ageing += run_in_terms(age + leads) @ present.coefficients[:, shape.RUN_IN].T
 

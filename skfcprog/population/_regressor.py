@@ -97,7 +97,8 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     >>> from skfcprog.datasets import make_fleet
     >>> X, _ = make_fleet(20, observed_until=500, random_state=0)
     >>> model = PopulationRegressor("soh", 0.15).fit(X)
-    >>> 800 < model.life_distribution().median() < 1200
+    >>> median = model.life_distribution().life_quantile(0.5)
+    >>> median.lower < 1038 < median.upper  # the true one
     True
     """
 

@@ -89,6 +89,14 @@ def shape_at(coefficients: FloatArray, wear: FloatArray) -> FloatArray:
     return before[rows, cell] + rate[rows, cell] * into_cell
 
 
+def held_from(coefficients: FloatArray, wear: float) -> FloatArray:
+    """Return the coefficients with a rate that falls no further past this wear."""
+    last = int(KNOTS.searchsorted(min(wear, KNOTS[-1])))
+    held = coefficients.copy()
+    held[:, last : len(KNOTS)] = np.maximum(held[:, last : len(KNOTS)], held[:, last, None])
+    return held
+
+
 def linearise(courses: Courses, coefficients: FloatArray, traits: FloatArray) -> Linearised:
     """`coefficients` has a row for each stack, or one for all."""
     length = courses.age[:, -1, None, None] / _STRETCHES

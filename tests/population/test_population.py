@@ -195,3 +195,12 @@ def test_collapses_that_come_at_one_age_are_expected_at_that_age():
         one.loc[one.index[-2:], "health"] = 0.3
     model = PopulationRegressor("health", 0.8, hold=24).fit(fleet_table(logs))
     assert now(model, fleet_table([log(20000, 1801)])).median()[0] == pytest.approx(250, abs=60)
+
+
+def test_a_rate_that_has_fallen_may_stay_as_it_is():
+    table, lives = depot("concave", 0.25)
+    model = PopulationRegressor("health", 0.8, rate_changes=0).fit(table)
+    oldest = table[table["stack"] == 11].reset_index(drop=True)
+    share = oldest["time"].iloc[-1] / lives[11]
+    at_the_present_rate = lives[11] * (1 - share**0.6) / (0.6 * share**-0.4)
+    assert now(model, oldest).quantile(0.4)[0] < 1.15 * at_the_present_rate

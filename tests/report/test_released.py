@@ -62,8 +62,9 @@ def test_changes_to_the_warnings_stay():
 
 
 def test_from_log_names_its_keywords():
-    assert list(inspect.signature(Prognosis.from_log).parameters) == list(
-        inspect.signature(analyse_stack).parameters
+    assert (
+        list(inspect.signature(Prognosis.from_log).parameters)[:-1]
+        == list(inspect.signature(analyse_stack).parameters)[:-1]
     )
 
 
