@@ -32,6 +32,7 @@ from skfcprog.preprocessing import (
     SOHTransformer,
     SpikeRemover,
     TrajectoryFeatures,
+    UsageTransformer,
 )
 
 
@@ -75,6 +76,7 @@ TRANSFORMERS = [
     LogScreener(),
     OperatingHoursTransformer(columns=(-1, -1)),
     ReferenceVoltageTransformer(1, columns=(-1, -1)),
+    UsageTransformer(1, columns=(-1, -1)),
     RPLRTransformer(SMALL_CURVE, columns=(-1, -1)),
     SOHTransformer(SMALL_CURVE, columns=(-1, -1)),
 ]

@@ -22,12 +22,16 @@ import skfcprog
 
 ESTIMATORS = FORECASTERS + BASELINES + ROW_REGRESSORS + FLEET_REGRESSORS + TRANSFORMERS
 
+# The checks' rows are an hour apart.
+pytestmark = pytest.mark.filterwarnings("ignore:Rows .* too coarse")
+
 
 def expected_failures(estimator):
     failures = {}
     if estimator not in ROW_REGRESSORS:
         failures["check_estimators_pickle"] = "It puts NaN in the time column, which is refused."
     causal = "GaussianSmoother", "Resampler", "OperatingHoursTransformer", "TrajectoryFeatures"
+    causal += ("UsageTransformer",)
     if name_of(estimator) in causal:
         failures["check_methods_subset_invariance"] = "A row's value depends on earlier rows."
     return failures

@@ -16,6 +16,9 @@ _ONE_END = 0.05
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Table:
     """Parse a fleet regressor's `X`, and record (`reset`) or check its width and column names."""
     frame = as_frame(X)
+    optional = () if reset else getattr(estimator, "_optional_columns", ())
+    if optional and {*frame, *optional} == set(estimator.feature_names_in_):
+        frame = frame.reindex(columns=estimator.feature_names_in_)
     validate_data(estimator, frame, reset=reset, skip_check_array=True)
     table = Table.parse(frame)
     refuse_merged_stacks(table, "Name the columns 'stack' and 'time'.")

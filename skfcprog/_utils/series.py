@@ -60,3 +60,10 @@ def fill_gaps(load: FloatArray, backwards: bool = True) -> FloatArray:
         return load
     source = np.where(known, np.arange(len(load))[:, None], known.argmax(axis=0) * backwards)
     return np.take_along_axis(load, np.maximum.accumulate(source, axis=0), axis=0)
+
+
+def read_only(values: np.ndarray) -> np.ndarray:
+    """numba would compile once for a frame's own columns and once more for copies."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view

@@ -17,6 +17,7 @@ from skfcprog.analysis._life import StackLife
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._stack import StackAnalysis, analyse_stack
+from skfcprog.analysis._usage import Usage
 from skfcprog.compose import CellLimit
 from skfcprog.preprocessing import OperatingClock
 
@@ -32,6 +33,7 @@ __all__ = [
     "Settings",
     "StackAnalysis",
     "StackLife",
+    "Usage",
     "analyse_cells",
     "analyse_fleet",
     "analyse_stack",

@@ -19,6 +19,7 @@ from skfcprog.analysis._steps import LOAD_SWING, runs_by_its_own_clock
 from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
+from skfcprog.population import OutsideTheFleetWarning
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.preprocessing._internal import LOW_REFERENCE
 from skfcprog.trend import TrendRecoveryForecaster
@@ -62,7 +63,8 @@ def model_warnings() -> Iterator[list[Caution]]:
         yield cautions
     for kind, first in {warning.category: warning for warning in reversed(caught)}.items():
         if issubclass(kind, UserWarning):
-            cautions.append(caution("model", message=str(first.message)))
+            code = "outside-fleet" if kind is OutsideTheFleetWarning else "model"
+            cautions.append(caution(code, "model", message=str(first.message)))
         else:
             warnings.warn_explicit(first.message, kind, first.filename, first.lineno)
 
@@ -204,6 +206,12 @@ def about_the_rate(indicator: Indicator, fitted: Any = None) -> Iterator[Caution
     towards = fitted.irreversible_rate_ * indicator.rule.sign > 0
     if towards and fitted.speeding_up_probability_ > _CREDIBLE:
         yield caution("speeding-up", probability=fitted.speeding_up_probability_)
+
+
+def about_the_use(indicator: Indicator) -> Iterator[Caution]:
+    """For a model that takes no usage, and so rests on the whole record's."""
+    if indicator.usage is not None and (changes := list(indicator.usage._changes())):
+        yield caution("duty-change", changes=changes)
 
 
 def about_the_plan(plan: FloatArray, indicator: Indicator, followed: bool) -> Iterator[Caution]:

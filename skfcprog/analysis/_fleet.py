@@ -12,16 +12,15 @@ from sklearn.utils.parallel import delayed
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog._utils.table import as_frame
-from skfcprog.analysis._cautions import Caution, about_the_log, model_warnings
+from skfcprog.analysis._cautions import Caution, about_the_log, about_the_use, model_warnings
 from skfcprog.analysis._failures import expected_failures
 from skfcprog.analysis._fleet_cautions import about_the_fleet, grouped
+from skfcprog.analysis._fleet_effects import group_table, named_as_in, supposed_lives
 from skfcprog.analysis._fleet_model import (
-    default_regressor,
-    extrapolating_regressor,
+    choose_model,
     fit_regressor,
     lives_now,
     population_of,
-    with_a_distribution,
 )
 from skfcprog.analysis._fleet_stacks import FleetStacks, path_of, with_shared_reference
 from skfcprog.analysis._indicator import Indicator
@@ -29,13 +28,10 @@ from skfcprog.analysis._life import StackLife, stack_life
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster, EndOfLife
-from skfcprog.base._internal import RATE_CHANGES, Sisters, fleet_rule
+from skfcprog.base._internal import RATE_CHANGES, Sisters
 from skfcprog.distribution import RULDistribution
 from skfcprog.io import LogError, read_fleet
-from skfcprog.population import LifeDistribution
-from skfcprog.trend import TrendRecoveryForecaster
-
-_RECORDS_AHEAD = 10
+from skfcprog.population import LifeDistribution, PopulationRegressor
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,7 +53,10 @@ class FleetAnalysis:
     cautions : list of Caution
         The stacks' own, with like ones as one that lists its `stacks`; and the fleet's.
     table : DataFrame
-        The running stacks as the regressor saw them: `stack`, `time` and the signal.
+        The running stacks as the regressor saw them: `stack`, `time`, the signal, and any usage
+        and factors.
+    what_if : dict or None
+        Each running stack's `RULDistribution` in hours under load, under the settings' `what_if`.
     """
 
     rul: dict[Any, RULDistribution]
@@ -71,6 +70,7 @@ class FleetAnalysis:
     _present: FleetStacks
     table: Any = None
     _own_cautions: dict[Any, list[Caution]] = field(default_factory=dict)
+    what_if: dict[Any, RULDistribution] | None = None
 
     @cached_property
     def stacks(self) -> dict[Any, StackLife]:
@@ -89,8 +89,41 @@ class FleetAnalysis:
     @cached_property
     def life(self) -> LifeDistribution | None:
         """A new stack's life in operating hours, if the model holds a `PopulationRegressor`."""
-        found = population_of(self.regressor, self.table)
-        return found[0].life_distribution() if found else None
+        return self._population and self._population.life_distribution()
+
+    @cached_property
+    def what_if_life(self) -> LifeDistribution | None:
+        """A new stack's life under the settings' `what_if`."""
+        if not (self._population and self.settings.what_if):
+            return None
+        with model_warnings():  # they are among the cautions already
+            return self._population.life_distribution(self.settings.what_if)
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """What costs life, as `PopulationRegressor.effects_`; empty for a model without one."""
+        return self._population.effects_ if self._population else pd.DataFrame()
+
+    @property
+    def unresolved(self) -> list[str]:
+        """The effects that the logs cannot tell from the others, or from age."""
+        return self._population.unresolved_ if self._population else []
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """Each group's median `life` at the fleet's mean use, and its `rate` in µV/h a cell.
+
+        The rate is the mean over that life. Both have `_lower` and `_upper` ends.
+        """
+        if not (self._population and self.settings.factors):
+            return pd.DataFrame()
+        settings = self.settings
+        return group_table(self._population, self._past, settings.n_cells, settings.coverage)
+
+    @property
+    def _population(self) -> PopulationRegressor | None:
+        found = population_of(self.regressor, None)
+        return found[0] if found else None
 
     @property
     def history(self) -> dict[Any, Indicator]:
@@ -152,7 +185,8 @@ def analyse_fleet(
         Transformers for each stack, as for `health_indicator`.
     regressor : fleet regressor, optional
         In place of the default. A clone is fitted on `stack`, `time` in operating hours and the
-        signal under its own name, with the RUL by the settings. One that has no distribution is
+        signal under its own name, with the RUL by the settings. The table also has the settings'
+        factors, and the usage that its parameters name. One that has no distribution is
         given one by a `LocalEnsembleRegressor`.
     rate_changes : float, default=1/3
         For the default model, as for `PopulationRegressor`.
@@ -171,37 +205,16 @@ def analyse_fleet(
         raise ValueError("Give a forecaster or a regressor, not both.")
     chain = Chain(steps=steps)
     settings, past, present = _prepared(history, current, settings, chain, n_jobs, progress)
-    rule, level = fleet_rule(settings.rule, [one.rule for one in past.indicators.values()])
-    shared_rule = replace(rule, threshold=level, baseline=None)
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
-    longest = max(past.indicators.values(), key=lambda one: np.ptp(one.measured[0]))
-    load = "current" if past.has_a_load and present.has_a_load else None
-    # A model learns from whole lives, so a shorter horizon only cuts its answers.
-    usual_reach = _RECORDS_AHEAD * float(np.ptp(longest.measured[0]))
-    reach = settings.horizon if (settings.horizon or 0) > usual_reach else None
-    shift_to, heading = None, "signal"
-    if regressor is not None:
-        model, usual_name = with_a_distribution(regressor), type(regressor).__name__
-        named = [value for value in model.get_params().values() if isinstance(value, str)]
-        heading = "signal" if "signal" in named else past.first.name
-    elif forecaster is not None or any(one.shows_the_load for one in present.indicators.values()):
-        # Where the signal still shows a load that varies, only a model that takes the load will do.
-        usual_name = "trend-recovery" if forecaster is None else type(forecaster).__name__
-        if forecaster is None:
-            forecaster = TrendRecoveryForecaster(rate_changes=rate_changes, random_state=seed)
-        shift_to, reach = level, reach or usual_reach or None
-        model = extrapolating_regressor(forecaster, shared_rule, load, past.n_failed, reach)
-    else:
-        if past.first.kind == "rplr":  # a percentage is one of the power, and not of this signal
-            rule, shift_to = shared_rule, level
-        load = None
-        model, usual_name = default_regressor(rule, past.n_failed, reach, rate_changes, seed)
-    X = past.table(heading, load, shift_to)
-    running = X if present is past else present.table(heading, load, shift_to)
+    choice = choose_model(past, present, settings, forecaster, regressor, rate_changes, seed)
+    model, X = choice.model, past.table(*choice.columns)
+    running = X if present is past else present.table(*choice.columns)
     with model_warnings() as warned:
         fit_regressor(model, X, past.labels(), n_jobs, progress)
+        model._optional_columns = choice.usage  # without them, a stack is at the fleet's mean use
         lives = lives_now(model, running, n_jobs, progress)
 
+    longest = past.longest
     jobs = []
     for stack, indicator in present.indicators.items():
         found, clock = lives[stack][0], indicator.clock
@@ -209,6 +222,18 @@ def analyse_fleet(
         operating = RULDistribution(found.samples, horizon=horizon, time=clock.age)
         jobs.append(delayed(stack_life)(operating, indicator, settings, longest_known=longest))
     stacks = dict(zip(present.indicators, run_jobs(jobs, n_jobs), strict=True))
+    supposed = None
+    if settings.what_if:
+        if not (population := population_of(model, running)):
+            raise ValueError("`what_if=` needs a PopulationRegressor in the model.")
+        settings = replace(settings, what_if=(what_if := named_as_in(running, settings.what_if)))
+        operating_lives = {stack: life.operating_rul for stack, life in stacks.items()}
+        with model_warnings() as outside:
+            supposed = supposed_lives(*population, operating_lives, what_if, population[0] is model)
+        warned += [one for one in outside if one not in warned]
+    if not choice.usage:
+        for life in stacks.values():
+            life.cautions.extend(about_the_use(life.indicator))
     warned += about_the_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
     warned += grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
     if present is not past:
@@ -218,14 +243,15 @@ def analyse_fleet(
         rul={stack: life.rul for stack, life in stacks.items()},
         operating_rul={stack: life.operating_rul for stack, life in stacks.items()},
         regressor=model,
-        name=name or usual_name,
-        rule=shared_rule,
+        name=name or choice.name,
+        rule=choice.shared_rule,
         settings=settings,
         cautions=warned,
         _past=past,
         _present=present,
         table=running,
         _own_cautions={stack: life.cautions for stack, life in stacks.items()},
+        what_if=supposed,
     )
 
 

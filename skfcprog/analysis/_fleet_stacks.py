@@ -1,6 +1,6 @@
 """Take each stack of a fleet table through the chain."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,14 +16,18 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps, without_results
 from skfcprog.analysis._series import resolved
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._signals import find_signal, only_signal
+from skfcprog.analysis._signals import find_signal, floats, only_signal
 from skfcprog.analysis._steps import Chain, load_range, reference_step, screened_and_counted
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import Sisters
 from skfcprog.datasets import fleet_table
 from skfcprog.io import LogError
+from skfcprog.preprocessing._internal import top_current
 
 _STACKS_FOR_A_REFERENCE = 30
+_ROWS_FOR_A_REFERENCE = 200_000
+# Counts that are too low still compare between logs whose steps differ by less than this factor.
+_LIKE_STEPS = 1.5
 # A worn start matters from this share of the way to the threshold.
 _WORN_SHARE = 0.1
 
@@ -46,7 +50,7 @@ class FleetStacks:
         indicators, unmeasured = {}, []
         faulty = dict(log.attrs.get("source", {}).get("stacks_left_out", {}))
         with naming_the_source(path_of(log)):
-            name = find_signal(log, settings.signal or only_signal(log))
+            name = find_signal(log, settings.signal or only_signal(log, settings))
             stacks = dict(_by_stack(log))
             jobs = [
                 delayed(_indicator_or_error)(rows, name, settings, chain)
@@ -91,6 +95,10 @@ class FleetStacks:
     def first(self) -> Indicator:
         return next(iter(self.indicators.values()))
 
+    @property
+    def longest(self) -> Indicator:
+        return max(self.indicators.values(), key=lambda one: np.ptp(one.measured[0]))
+
     def started_like(self, sisters: Sisters, asked: EndOfLife) -> "FleetStacks":
         """Count a late log's percentage from its sisters' start, and name those that start worn."""
         indicators, worn = dict(self.indicators), []
@@ -108,40 +116,67 @@ class FleetStacks:
                 )
         return replace(self, indicators=indicators, worn_at_the_start=tuple(worn))
 
-    def table(self, heading: str, load: str | None, level: float | None) -> pd.DataFrame:
+    def kinds_of_use(self) -> list[str]:
+        """Return those that occur, and that the stacks' sampling counts alike."""
+        usages = [one.usage for one in self.indicators.values() if one.usage is not None]
+        steps = [usage.step for usage in usages]
+        unlike = {
+            k for usage in usages for k in usage.too_coarse if max(steps) > _LIKE_STEPS * min(steps)
+        }
+        occur = [name for usage in usages for name in usage.totals if usage.totals[name].max() > 0]
+        order = dict.fromkeys(name for usage in usages for name in usage.totals)
+        return [name for name in order if name in set(occur) - unlike]
+
+    def groups(self) -> dict[str, pd.Series]:
+        """Return each stack's latest group, for each factor of text."""
+        latest = {stack: one.factors.ffill().iloc[-1] for stack, one in self.indicators.items()}
+        by_stack = pd.DataFrame(latest).T.infer_objects()
+        return {name: column for name, column in by_stack.items() if column.dtype.kind not in "iuf"}
+
+    def table(
+        self, heading: str, load: str | None, level: float | None, drivers: Sequence[str] = ()
+    ) -> pd.DataFrame:
         """Return a fleet table. With a `level`, each stack is shifted to have its limit there."""
         frames = {}
         for stack, indicator in self.indicators.items():
-            X, shift = (
-                indicator._X_without_plan,
-                0 if level is None else level - indicator.rule.level,
-            )
-            columns = {"time": X[:, 0], heading: indicator.y + shift}
+            X = indicator._X_without_plan
+            shift = 0 if level is None else level - indicator.rule.level
+            columns: dict[str, Any] = {"time": X[:, 0], heading: indicator.y + shift}
             if load and X.shape[1] > 1:
                 columns[load] = X[:, 1]
+            totals = {} if indicator.usage is None else indicator.usage.totals
+            for name in drivers:
+                found = indicator.factors.get(name, totals.get(name))
+                columns[name] = np.nan if found is None else found.array
             frames[stack] = pd.DataFrame(columns)
         return fleet_table(frames)
 
 
 @config_context(transform_output="default")
 def with_shared_reference(logs: list[pd.DataFrame], settings: Settings, chain: Chain) -> Settings:
-    """Settle the signal, and one reference current for all stacks if their load calls for one."""
+    """Settle for all stacks the signal, the rated current, and a reference if the load varies."""
     with naming_the_source(path_of(logs[0])):
-        name = find_signal(logs[0], settings.signal or only_signal(logs[0]))
+        name = find_signal(logs[0], settings.signal or only_signal(logs[0], settings))
     settings = replace(settings, signal=name)
-    if settings.at_current is not None or chain.steps is not None:
-        return settings
     if not all("current" in log for log in logs):
         return settings
+    choose = settings.at_current is None and chain.steps is None
     stacks = [rows for log in logs for _, rows in _by_stack(log)]
-    tables, steps = [], []
+    tables, steps, tops = [], [], []
     for rows in spread_over(stacks, _STACKS_FOR_A_REFERENCE):
         with suppress(ValueError):  # that stack is left out later, with the cause
-            rows = without_results(rows, name, chain)
+            rows = without_results(
+                rows.iloc[:: len(rows) // _ROWS_FOR_A_REFERENCE | 1], name, chain
+            )
             _, table, counter = screened_and_counted(rows, name, settings, hindsight=True)
-            if load_range(table, counter.running_) or settings.conditions:
+            tops.append(top_current(floats(table, "current"), counter.running_))
+            if choose and (load_range(table, counter.running_) or settings.conditions):
                 steps.append(reference_step(table, counter.running_, name, settings, True))
             tables.append(table)
+    if settings.rated_current is None and any(tops):
+        settings = replace(
+            settings, rated_current=float(np.quantile(tops, 0.9, method="nearest")) or None
+        )
     if not any(steps):
         return settings
     step = next(filter(None, steps)).set_params(temperature=None, conditions=None)

@@ -15,6 +15,7 @@ from skfcprog.analysis._series import as_history, bin_means, keeping_a_collapse,
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged
 from skfcprog.analysis._steps import Chain, fit_steps, kind_of, load_range, step_of
+from skfcprog.analysis._usage import Usage, factors_at, usage_at
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import History
 from skfcprog.io import read_log
@@ -68,6 +69,10 @@ class Indicator:
         The low and the high current, if the load varies.
     known_from : float or None
         For a fleet's stack that was logged late, the age at which its sisters gave its baseline.
+    usage : Usage or None
+        The stack's use up to each row of `X`, if the log shows any.
+    factors : DataFrame
+        The settings' factors at each row of `X`.
     """
 
     name: str
@@ -87,6 +92,8 @@ class Indicator:
     running: Any = None
     load_range: tuple[float, float] | None = None
     known_from: float | None = None
+    usage: Usage | None = None
+    factors: Any = None
 
     @property
     def measured(self) -> tuple[FloatArray, FloatArray]:
@@ -239,6 +246,7 @@ def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) ->
     clock = counter.clock_
     if chain.steps is not None:  # the user's steps may count the hours in a way of their own
         clock = OperatingClock.of(floats(table, "time"), hours)
+    by_bin = bins["time"].to_numpy(), table, hours, running, settings
     return Indicator(
         name=name,
         unit=unit_of(name),
@@ -256,6 +264,8 @@ def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) ->
         kind=kind,
         running=running,
         load_range=load_range(table, running),
+        usage=usage_at(*by_bin) if chain.hindsight else None,
+        factors=factors_at(*by_bin),
     )
 
 

@@ -36,6 +36,12 @@ class Answer:
             waits["cheapest"] = rul.cheapest_replacement(*costs, age=max(clock.age, 0.0))
         return {k: float(clock.wait(v)) if v < rul.horizon else np.inf for k, v in waits.items()}
 
+    def chance_of_target(self) -> float | None:
+        """Return the chance of reaching the settings' target age; None if none is set."""
+        return chance_of_reaching(
+            self.settings.target, self.operating_rul, self.indicator._last_hour
+        )
+
     def date(self, wait: float = 0.0) -> datetime | None:
         """Return the date these hours after the last row, if the log has timestamps."""
         start = self.indicator.table.attrs.get("source", {}).get("start")
@@ -66,6 +72,17 @@ class StackLife(Answer):
     indicator: Indicator
     settings: Settings
     cautions: list[cautions.Caution]
+
+
+def chance_of_reaching(
+    age: float | None, rul: RULDistribution, ended_at: float = np.inf
+) -> float | None:
+    """It is NaN where the horizon ends before that age, and some lives outlast it."""
+    if age is None:
+        return None
+    if (hours := age - rul.time) <= 0:
+        return float(ended_at >= age)
+    return np.nan if hours > rul.horizon and rul.censored_fraction else float(rul.sf(hours))
 
 
 def stack_life(

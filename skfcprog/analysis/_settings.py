@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
+from skfcprog._utils.validation import check_number
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import Direction, Threshold, as_rule
 
@@ -58,6 +60,19 @@ class Settings:
     cell_threshold : float, optional
         One cell's limit in V, at the reference current if there is one. The life then ends with
         the stack's limit or the first cell's, whichever is sooner.
+    rated_current : float, optional
+        In A, to tell idling and high load by. By default the highest that the stacks run at.
+    usage : list of str, optional
+        Columns of running totals, such as an odometer, to count besides the use that the current
+        shows. An empty list leaves all use out.
+    factors : list of str, optional
+        For a fleet, columns that may speed the wear up, as for `PopulationRegressor`.
+    what_if : dict, optional
+        For a fleet, another use or factor to predict under as well, as for `PopulationRegressor`.
+    target : float, optional
+        A required age in operating hours, for the chance of reaching it.
+    n_cells : int, optional
+        The cells of a fleet's stack, for its rate a cell. By default one for each 0.7 V.
 
     Examples
     --------
@@ -83,6 +98,20 @@ class Settings:
     valid_range: Mapping[str | None, tuple[float, float]] | None = None
     missing_values: Sequence[float] | None = None
     cell_threshold: float | None = None
+    rated_current: float | None = None
+    usage: Sequence[str] | None = None
+    factors: Sequence[str] | None = None
+    what_if: Mapping[str, Any] | None = None
+    target: float | None = None
+    n_cells: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("rated_current", "target", "n_cells"):
+            if getattr(self, name) is not None:
+                check_number(getattr(self, name), name, above=0)
+        for name in ("usage", "factors"):
+            if isinstance(getattr(self, name), str):
+                object.__setattr__(self, name, [getattr(self, name)])
 
     @property
     def rule(self) -> EndOfLife:

@@ -5,10 +5,19 @@ import pandas as pd
 
 from skfcprog._utils.text import listed
 from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._settings import Settings
 from skfcprog.io._internal import headings_found, parse_label
 
 
 def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str:
+    """Return the column of numbers that `wanted` names."""
+    name = find_column(table, wanted, option)
+    if not pd.api.types.is_numeric_dtype(table[name]):
+        raise ValueError(f"column {name!r} holds no numbers; choose another with `{option}=`.")
+    return name
+
+
+def find_column(table: pd.DataFrame, wanted: str, option: str) -> str:
     """Return the column that `wanted` names, by its heading here or in the file."""
     names = [name for name in table.columns if name not in ("stack", "time")]
     headings = {name: name for name in names}
@@ -17,10 +26,6 @@ def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str
     for spelling in (str, _letters, lambda text: parse_label(text).key):
         for heading, name in headings.items():
             if spelling(str(heading)) == spelling(wanted):
-                if not pd.api.types.is_numeric_dtype(table[name]):
-                    raise ValueError(
-                        f"column {name!r} holds no numbers; choose another with `{option}=`."
-                    )
                 return name
     remedy = f"name it with `{wanted}=`, or choose" if wanted in ("voltage", "power") else "choose"
     files = table.attrs.get("source", {}).get("files")
@@ -29,9 +34,11 @@ def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str
     raise ValueError(f"no {wanted!r} column{found}; {remedy} another with `{option}=`.")
 
 
-def only_signal(table: pd.DataFrame) -> str:
-    """Return a fleet table's voltage, or its one signal."""
-    numbers = table.drop(columns=["stack", "time"]).select_dtypes("number")
+def only_signal(table: pd.DataFrame, settings: Settings) -> str:
+    """Return a fleet table's voltage, or its one signal besides the usage and the factors."""
+    drivers = [find_column(table, name, "factor") for name in settings.factors or ()]
+    drivers += [name for name in settings.usage or () if name in table]
+    numbers = table.drop(columns=["stack", "time", *drivers]).select_dtypes("number")
     names = list(numbers.dropna(axis=1, how="all"))
     if "voltage" in names or not names:
         return "voltage"

@@ -24,7 +24,7 @@ from skfcprog.analysis._plan import Plan, planned_load
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster
-from skfcprog.base._internal import LoadPlan
+from skfcprog.base._internal import RECORDS_AHEAD, LoadPlan
 from skfcprog.compose import CellLimit, FirstCellForecaster
 from skfcprog.distribution import RULDistribution
 from skfcprog.model_selection import BacktestResult
@@ -175,6 +175,8 @@ def analyse_stack(
     """
     template = TrendRecoveryForecaster(random_state=0) if forecaster is None else forecaster
     name = name or type(template).__name__
+    if settings.factors or settings.what_if:
+        raise ValueError("`factors=` and `what_if=` need a fleet to learn their effects from.")
     chain = Chain(polarization, steps)
     indicator = indicator_of(log, settings, chain)
     cells, cell_limit = analyse_cells(indicator), None
@@ -187,6 +189,8 @@ def analyse_stack(
     horizon = None
     if settings.horizon:
         horizon = float(clock.to_operating(clock.now + settings.horizon) - clock.age) or None
+    elif settings.target and settings.target - clock.age > RECORDS_AHEAD * np.ptp(X[:, 0]):
+        horizon = settings.target - clock.age
     with cautions.model_warnings() as warned:
         if settings.cell_threshold is None:
             model.fit(X, indicator.y)
@@ -207,6 +211,7 @@ def analyse_stack(
         operating, indicator, settings, clock=clock, forecaster=model, cell_limit=cell_limit
     )
     warned += life.cautions
+    warned += cautions.about_the_use(indicator) if plan is None else []
     warned += cautions.about_the_cells(cells, cell_limit)
     if plan is not None:
         warned += cautions.about_the_plan(plan.X, indicator, model._follows_load)

@@ -14,11 +14,12 @@ _RANGE = 0.01, 0.99  # the quantiles that bound it, which leave out a brief earl
 _SHUTDOWN_HOURS = 0.25
 
 
-def find_collapse(running: History, level: float, sign: float) -> float:
+def find_collapse(running: History, level: float, sign: float, hold: float) -> float:
     """Return when the closing stretch past the level began if it is a collapse, and else `inf`.
 
     It is one if it ends further from the day before than the signal had ranged before, which
     neither a cycling load nor the noise of a signal near 0 does, and not by a rise of the load.
+    Only the stretch's start is judged, since steady ageing too gets far if the test runs on.
     """
     time, excess = running.time, sign * (running.values - level)
     if not len(time) or excess[-1] < 0:
@@ -42,10 +43,12 @@ def find_collapse(running: History, level: float, sign: float) -> float:
     least_depth = _DEPTH * abs(level + sign * before)
     if earlier_range > least_depth and time[first] - time[0] < 2 * BASELINE_HOURS:
         return np.inf  # a restless signal has yet to show its range
-    depth = excess[-_FEWEST_READINGS:].max() - before
+    stop = time.searchsorted(time[first] + max(hold, BASELINE_HOURS), "right")
+    judged = slice(max(stop - _FEWEST_READINGS, first), max(stop, first + _FEWEST_READINGS))
+    depth = excess[judged].max() - before
     if running.load.shape[1]:
         current = np.abs(running.load[:, 0])
-        rise = current[-_FEWEST_READINGS:].max() / (current[day_before:first].max() or np.inf) - 1
+        rise = current[judged].max() / (current[day_before:first].max() or np.inf) - 1
         # A voltage follows the load by a smaller share, and at constant power by the same one.
         if rise * abs(abs(level + sign * before) - depth) > _BY_THE_LOAD * depth:
             return np.inf

@@ -166,7 +166,7 @@ class EndOfLife:
         return min(float(passage), rule._collapse(running))
 
     def _collapse(self, running: History) -> float:
-        return find_collapse(running, self.level, self.sign) if self.collapse else np.inf
+        return find_collapse(running, self.level, self.sign, self.hold) if self.collapse else np.inf
 
     def _progress(self, running: History) -> tuple[float, bool]:
         """Return for how long a series has now been beyond, and whether that ends the life."""

@@ -27,7 +27,7 @@ from skfcprog._utils.validation import (
 )
 from skfcprog.base._calibration import PATHS_FOR_A_VARIANCE, ErrorProcess, PastErrors
 from skfcprog.base._end_of_life import Direction, EndOfLife, Threshold, as_rule
-from skfcprog.base._history import History, Scaling, TooShortError
+from skfcprog.base._history import RECORDS_AHEAD, History, Scaling, TooShortError
 from skfcprog.base._load_plan import LoadPlan, load_layers
 from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import (
@@ -260,7 +260,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         running = self._running
         rule = rule._resolve(running)
         horizon = check_number(
-            10 * history.span if horizon is None else horizon, "horizon", above=0
+            RECORDS_AHEAD * history.span if horizon is None else horizon, "horizon", above=0
         )
         plan = LoadPlan(history) if X is None else LoadPlan(history, *self._read_rows(X))
         leads = self._rul_leads(horizon + rule.hold, step)

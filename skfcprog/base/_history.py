@@ -12,6 +12,10 @@ from skfcprog.base._stops import find_stops
 NOISE_FLOOR = 1e-4
 # The start-of-life value is the median over this many hours: a day, past any warm-up.
 BASELINE_HOURS = 24.0
+# By default a forecast looks so many lengths of the record ahead.
+RECORDS_AHEAD = 10
+# A stack's recent use is that of its last so many operating hours: a few weeks of a vehicle's.
+RECENT_HOURS = 200.0
 
 
 class TooShortError(ValueError):

@@ -37,7 +37,15 @@ from skfcprog.base._calibration import PastErrors
 from skfcprog.base._end_of_life import Direction, Threshold, as_rule, fleet_rule
 from skfcprog.base._forecaster import PathsAndLives, check_forecaster
 from skfcprog.base._free_running import FreeRunningForecaster
-from skfcprog.base._history import BASELINE_HOURS, NOISE_FLOOR, History, Scaling, TooShortError
+from skfcprog.base._history import (
+    BASELINE_HOURS,
+    NOISE_FLOOR,
+    RECENT_HOURS,
+    RECORDS_AHEAD,
+    History,
+    Scaling,
+    TooShortError,
+)
 from skfcprog.base._lives import (
     LifeTable,
     Lives,
@@ -82,6 +90,8 @@ __all__ = [
     "HEAD_START",
     "NOISE_FLOOR",
     "RATE_CHANGES",
+    "RECENT_HOURS",
+    "RECORDS_AHEAD",
     "SHAPES",
     "Direction",
     "FreeRunningForecaster",

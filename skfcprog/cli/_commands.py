@@ -114,6 +114,8 @@ def _demo(args: Namespace) -> Any:
 
     if args.kind == "fleet":
         return demo.simulated_fleet(args.seed)
+    if args.kind == "depot":
+        return demo.simulated_depot(args.seed)
     simulated = demo.simulated_stack if args.kind == "stack" else demo.simulated_weak_cell
     return simulated(make_model(DEFAULT_MODEL, args.seed), DEFAULT_MODEL)
 
@@ -131,8 +133,9 @@ def _settings(args: Namespace, **more: Any) -> Any:
 
     names = [field.name for field in fields(Settings) if field.name in args]
     given = {name: getattr(args, name) for name in names}
-    if args.conditions == ["none"]:
-        given["conditions"] = []
+    given |= {name: [] for name in ("conditions", "usage") if given.get(name) == ["none"]}
+    if given.get("what_if"):
+        given["what_if"] = dict(given["what_if"])
     return Settings(**given, **more)
 
 
@@ -149,5 +152,5 @@ def _page(prognosis: Any, args: Namespace) -> str:
     details = {"Command": shlex.join(["skfcprog", *args.argv]), "Seed": str(args.seed)}
     title = None
     if args.command == "demo":
-        title = "simulated stacks" if args.kind == "fleet" else "a simulated stack"
+        title = "simulated stacks" if args.kind in ("fleet", "depot") else "a simulated stack"
     return prognosis.to_html(title=title, details=details)

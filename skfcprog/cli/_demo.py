@@ -4,7 +4,7 @@ import numpy as np
 
 from skfcprog.analysis import Settings, analyse_fleet, analyse_stack
 from skfcprog.base import BaseForecaster
-from skfcprog.datasets import make_cells, make_fleet, make_service_stack, make_stack
+from skfcprog.datasets import make_cells, make_depot, make_fleet, make_service_stack, make_stack
 from skfcprog.report import FleetPrognosis, Prognosis
 
 
@@ -47,3 +47,19 @@ def simulated_fleet(seed: int) -> FleetPrognosis:
     settings = Settings(2.384, hold=0)
     analysis = analyse_fleet(history[columns], running[columns], settings, random_state=seed)
     return FleetPrognosis(analysis, ("No file was read: all the stacks are simulated.",))
+
+
+def simulated_depot(seed: int) -> FleetPrognosis:
+    """Learn what costs life from young buses, and ask what fewer starts would give."""
+    depot = make_depot(12, random_state=0)
+    settings = Settings(
+        "10%", factors=["design"], what_if={"starts": 0.1}, target=8000, n_cells=300
+    )
+    analysis = analyse_fleet(depot.log, None, settings, random_state=seed)
+    shares = ", ".join(f"{name} {share:.0%}" for name, share in depot.effects.iloc[:-1].items())
+    notes = (
+        "No file was read: all the stacks are simulated.",
+        f"The true shares of the wear are {shares}. Design B truly lasts "
+        f"{depot.effects['design=B']:g} times as long as A.",
+    )
+    return FleetPrognosis(analysis, notes)

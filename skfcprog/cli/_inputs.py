@@ -125,6 +125,7 @@ def _wanted(
     def choose(headings: list[str]) -> list[str]:
         # One that the file lacks is refused later, under the name of its own flag.
         named = [*(args.conditions or []), *filter(None, dict(args.valid_range or {}))]
+        named += [*(getattr(args, "usage", None) or []), *(getattr(args, "factors", None) or [])]
         keys = {parse_label(name).key for name in named}
         conditions = [heading for heading in headings if parse_label(heading).key in keys]
         temperature = filter(None, [temperature_column(headings, ambient=True)])

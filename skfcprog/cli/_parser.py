@@ -39,9 +39,10 @@ _EXAMPLES = {
     "backtest": ["log.csv --threshold 3.232 --model trend-recovery --model rpf --model esn"],
     "fleet": [
         "depot.csv --threshold 10%",
+        "depot.csv --threshold 10% --factor design --what-if starts=0.2 --target 25000",
         "finished.csv running.csv --signal voltage --threshold 10% --report fleet.html",
     ],
-    "demo": ["--report demo.html", "cells", "fleet"],
+    "demo": ["--report demo.html", "cells", "depot"],
 }
 
 
@@ -82,9 +83,10 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "kind",
         nargs="?",
-        choices=("stack", "cells", "fleet"),
+        choices=("stack", "cells", "fleet", "depot"),
         default="stack",
-        help="a steady stack (default), a cycling one with a weak cell, or a fleet",
+        help="a steady stack (default), a cycling one with a weak cell, a fleet with failures, "
+        "or a depot of young buses",
     )
     _output(demo, report="skfcprog-demo.html")
     _seed(demo)
@@ -112,6 +114,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     group = _replacement(parser)
     _flag(group, "--planned-cost", "COST", values.positive, "of a replacement before a failure")
     _flag(group, "--unplanned-cost", "COST", values.positive, "of a replacement after a failure")
+    _use(parser)
     _output(parser)
     _one_of_several(_reader(parser))
 
@@ -144,6 +147,24 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     usual = "one model of the whole fleet"
     _jobs(_model(parser, usual, stops=False))
     _replacement(parser)
+    group = _use(parser)
+    group.add_argument(
+        "--factor",
+        dest="factors",
+        metavar="COLUMN",
+        action="append",
+        help="a group such as a design, a temperature, or another stress; may be repeated",
+    )
+    group.add_argument(
+        "--what-if",
+        metavar="NAME=VALUE",
+        type=values.supposition,
+        action="append",
+        help="also predict with this use an operating hour (starts=0.2, idle_hours=0.1, "
+        "high_load_hours, load_swings) or this value of a factor; may be repeated",
+    )
+    wording = "in a stack, for each group's rate a cell (default: one for each 0.7 V)"
+    _flag(group, "--n-cells", "N", values.count, wording)
     _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")
     _flag(_reader(parser), "--stack", "COLUMN", str, "the column that names the stack")
 
@@ -259,6 +280,21 @@ def _seed(group: Any) -> None:
 def _replacement(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("replacement")
     _flag(group, "--risk", "SHARE", values.share, "accepted chance of failing first", 0.05)
+    _flag(group, "--target", "HOURS", values.period, "give the chance of this many operating hours")
+    return group
+
+
+def _use(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("use")
+    wording = "to tell idling and high load by (default: the highest current that is run at)"
+    _flag(group, "--rated-current", "A", values.positive, wording)
+    group.add_argument(
+        "--usage",
+        metavar="COLUMN",
+        action="append",
+        help="a running total of your own, such as kilometres; may be repeated. With none, no use "
+        "is counted",
+    )
     return group
 
 

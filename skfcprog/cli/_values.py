@@ -63,3 +63,10 @@ def valid_range(text: str) -> tuple[str | None, tuple[float, float]]:
     if not colon or not (low or high):
         raise ArgumentTypeError(f"expected a range such as 2:5 or current=0:300, got {text!r}")
     return column or None, (number(low) if low else -math.inf, number(high) if high else math.inf)
+
+
+def supposition(text: str) -> tuple[str, str]:
+    name, _, value = text.rpartition("=")
+    if not name or not value:
+        raise ArgumentTypeError(f"expected a name and a value, such as starts=0.2, got {text!r}")
+    return name, value

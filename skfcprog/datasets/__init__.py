@@ -1,6 +1,7 @@
 """Simulated stacks and fleets, fleet-table helpers, and a loader for the PHM 2014 data."""
 
 from skfcprog.datasets._cells import make_cells
+from skfcprog.datasets._depot import make_depot
 from skfcprog.datasets._fleet import make_fleet
 from skfcprog.datasets._phm2014 import load_phm2014
 from skfcprog.datasets._service import make_service_stack
@@ -12,6 +13,7 @@ __all__ = [
     "fleet_table",
     "load_phm2014",
     "make_cells",
+    "make_depot",
     "make_fleet",
     "make_service_stack",
     "make_stack",

@@ -8,8 +8,8 @@ from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.datasets._clock import gamma_wear, sampling_times
 from skfcprog.physics import stack_voltage
 
-_CELLS, _AREA, _RATED_CURRENT, _RATED_TEMPERATURE = 300, 250.0, 300.0, 70.0
-_MINUTE = 1 / 60  # the load and the wear have their own grid, whatever the sampling step
+CELLS, _AREA, RATED_CURRENT, _RATED_TEMPERATURE = 300, 250.0, 300.0, 70.0
+MINUTE = 1 / 60  # the load and the wear have their own grid, whatever the sampling step
 _YEAR, _WEEK, _DAY = 8766.0, 168.0, 24.0
 # Each minute of the bench's cycle, as a share of the rated current.
 _BENCH_CYCLE = np.repeat(
@@ -22,7 +22,7 @@ def make_service_stack(
     duty: str = "bench",
     duration: float = 2000,
     *,
-    step: float = _MINUTE,
+    step: float = MINUTE,
     random_state: RandomStateLike = None,
 ) -> pd.DataFrame:
     """Simulate the log of a 300-cell stack, rated at 300 A, under a cycling load with stops.
@@ -59,10 +59,10 @@ def make_service_stack(
     check_option(duty, "duty", ("bench", "vehicle"))
     time, seed = sampling_times(duration, step), draw_seed(random_state)
     traits = stream(seed, "traits")
-    minutes = _MINUTE * np.arange(int(time[-1] / _MINUTE) + 2, dtype=np.float64)
+    minutes = MINUTE * np.arange(int(time[-1] / MINUTE) + 2, dtype=np.float64)
     load = _bench_load(minutes) if duty == "bench" else _vehicle_load(minutes, seed)
     running = load > 0
-    hours = np.cumsum(_MINUTE * running) - _MINUTE * running
+    hours = np.cumsum(MINUTE * running) - MINUTE * running
     since_start = minutes - np.maximum.accumulate(np.where(running, 0, minutes))
     wear = _wear(load, hours, since_start, traits, stream(seed, "wear"))
     ambient = np.full(len(minutes), 20.0)
@@ -72,13 +72,13 @@ def make_service_stack(
     warm = _RATED_TEMPERATURE + 8 * (_lagged(load, 4) - 0.5) + 0.2 * (ambient - 20)
     coolant = ambient + (warm - ambient) * -np.expm1(-since_start / 0.1)
 
-    tick = (time / _MINUTE + 1e-6).astype(np.intp)
+    tick = (time / MINUTE + 1e-6).astype(np.intp)
     if duty == "vehicle":
         time, tick = time[running[tick]], tick[running[tick]]
     into_minute = time - minutes[tick]
     resistance, overshoot = traits.normal(0.12, 0.005), traits.uniform(0.01, 0.04)
     share, before = load[tick], load[np.maximum(tick - 1, 0)]
-    voltage = _steady_voltage(share, wear[tick], resistance)
+    voltage = steady_voltage(share, wear[tick], resistance)
     voltage *= 1 + traits.uniform(0.001, 0.003) * (0.3 + share) * (
         coolant[tick] - _RATED_TEMPERATURE
     )
@@ -88,10 +88,10 @@ def make_service_stack(
         {
             "time": time,
             "voltage": (voltage + 0.4 * noise[0]) * running[tick],
-            "current": (_RATED_CURRENT * share + 0.5 * noise[1]) * running[tick],
+            "current": (RATED_CURRENT * share + 0.5 * noise[1]) * running[tick],
             "coolant_temperature": coolant[tick] + 0.3 * noise[2],
             "true_operating_hours": hours[tick] + into_minute * running[tick],
-            "true_voltage": _steady_voltage(np.ones(1), wear[tick], resistance),
+            "true_voltage": steady_voltage(np.ones(1), wear[tick], resistance),
         }
     )
 
@@ -124,7 +124,7 @@ def _wear(
     pace, run_in = 18e-6 * traits.lognormal(0, 0.2), traits.uniform(0, 0.005)
     reversible, build_up = traits.uniform(0.001, 0.004), traits.uniform(10, 60)
     running = load > 0
-    mean = pace * np.cumsum((0.6 + 1.5 * load**2) * running) * _MINUTE
+    mean = pace * np.cumsum((0.6 + 1.5 * load**2) * running) * MINUTE
     on_the_hour = gamma_wear(rng, np.append(mean[::60], mean[-1]), 1.0)
     steady = np.interp(np.arange(len(load)) / 60, np.arange(len(on_the_hour)), on_the_hour)
     starts = 25e-6 * np.cumsum(np.diff(running.astype(int), prepend=1) > 0)
@@ -132,11 +132,11 @@ def _wear(
     return lasting - reversible * np.expm1(-since_start / build_up)
 
 
-def _steady_voltage(share: FloatArray, wear: FloatArray, resistance: float) -> FloatArray:
+def steady_voltage(share: FloatArray, wear: FloatArray, resistance: float) -> FloatArray:
     constants = {"open_circuit_voltage": 1.0, "resistance": resistance, "m1": 1e-4, "m2": 4.0}
-    new = stack_voltage(_RATED_CURRENT * share, n_cells=_CELLS, area=_AREA, **constants)
+    new = stack_voltage(RATED_CURRENT * share, n_cells=CELLS, area=_AREA, **constants)
     # Catalyst loss costs the same at any load, and the rest grows with the current.
-    return new - _CELLS * wear * (0.3 + 0.5 * share + 0.2 * share**2)
+    return new - CELLS * wear * (0.3 + 0.5 * share + 0.2 * share**2)
 
 
 def _lagged(values: FloatArray, n_steps: float) -> FloatArray:

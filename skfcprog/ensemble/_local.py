@@ -183,9 +183,12 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
             for k, member in enumerate(members)
             if member.extrapolates and self.bias == "shrunk"
         }
+        drivers = {column for member in members for column in member.driver_columns}
         self._records, local_errors = [], []
         for member, point in zip(self._fitted_members, points, strict=True):
-            distance = WindowDistance(table, member.signal_columns(table), lives.rows, self.window_)
+            distance = WindowDistance(
+                table, member.signal_columns(table, drivers), lives.rows, self.window_
+            )
             self._records.append(ErrorRecord(distance, fleet, n_neighbors))
             local_errors.append(self._records[-1].learn(table, point, truth, self.bias))
         untilted, nowhere = Weighting(np.zeros(1 + len(points))), np.zeros((len(truth), 1), bool)

@@ -1,5 +1,6 @@
 """One member of a local ensemble: any regressor, fed the table in the form it can read."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -127,12 +128,17 @@ class Member:
             raise ValueError(f"The member {self.estimator!r} predicted NaN or infinity.")
         return Say(point, None, none, none)
 
-    def signal_columns(self, table: Table) -> list[int]:
+    @property
+    def driver_columns(self) -> list[int]:
+        """The columns that it takes for usage and factors, which say nothing of a stack's state."""
+        return list(getattr(self.estimator, "_driver_columns", []))
+
+    def signal_columns(self, table: Table, drivers: Collection[int] = ()) -> list[int]:
         """Return the columns by which this member's neighbours are found."""
         inner = unwrap(self.estimator)[0]
         if self.extrapolates and (inner is self.estimator or inner.signal in table.frame):
             return [inner._signal_column(table)]
-        return table.numeric_signals
+        return [column for column in table.numeric_signals if column not in drivers]
 
     def _view(self, table: Table) -> Any:
         return _as_given(table.frame) if self.plain is None else self.plain.transform(table.frame)

@@ -7,6 +7,7 @@ again elsewhere; `ax_` and `figure_` are the axes and the figure last drawn on.
 from skfcprog.plotting._calibration import CalibrationDisplay
 from skfcprog.plotting._cells import CellDisplay
 from skfcprog.plotting._distribution import RULDistributionDisplay
+from skfcprog.plotting._effects import EffectsDisplay, WhatIfDisplay
 from skfcprog.plotting._fleet import ExpectedFailuresDisplay, FleetLivesDisplay
 from skfcprog.plotting._forecast import ForecastDisplay
 from skfcprog.plotting._influence import ParameterInfluenceDisplay
@@ -19,6 +20,7 @@ __all__ = [
     "CalibrationDisplay",
     "CellDisplay",
     "DecompositionDisplay",
+    "EffectsDisplay",
     "EnsembleWeightsDisplay",
     "ExpectedFailuresDisplay",
     "FleetLivesDisplay",
@@ -28,4 +30,5 @@ __all__ = [
     "PolarizationDisplay",
     "RULDistributionDisplay",
     "RULOverTimeDisplay",
+    "WhatIfDisplay",
 ]

@@ -1,7 +1,7 @@
 """What the displays share: the axes, the palette, and text that is drawn as written."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +19,9 @@ BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 GREY, INK = "#8C8C8C", "#222222"
 _COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", INK)
 _DASHES = ("-", "--", "-.", ":")
+# A legend's place over the axes, for bars that may leave no room within them.
+ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "frameon": False}
+_LONGEST_NAME = 14
 
 
 class Display(ABC):
@@ -75,6 +78,16 @@ def draw_shares(ax: Axes, percents: pd.Series, label: str) -> None:
     ax.bar_label(bars, fmt="%.1f%%", padding=3)
     ax.set_yticks(positions, [printable(str(name)) for name in percents.index], parse_math=False)
     ax.set(xlabel=label, xlim=(0, 1.15 * percents.max()), ylim=(len(percents) - 0.5, -0.5))
+
+
+def name_rows(ax: Axes, stacks: Collection[Any]) -> None:
+    """Label a row for each stack, from the top down."""
+    names = [printable(str(stack)) for stack in stacks]
+    names = [
+        name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}" for name in names
+    ]
+    ax.set_yticks(range(len(names)), names, parse_math=False)
+    ax.set_ylim(len(names) - 0.5, -0.5)
 
 
 def one_stack(X: Any, stack: Any) -> tuple[Table, np.ndarray]:

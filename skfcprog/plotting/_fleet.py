@@ -9,11 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from skfcprog._utils.text import printable
 from skfcprog.distribution import RULDistribution
-from skfcprog.plotting._display import BLUE, INK, Display, percent
-
-_LONGEST_NAME = 14
+from skfcprog.plotting._display import ABOVE, BLUE, INK, Display, name_rows, percent
 
 
 @dataclass(eq=False, repr=False)
@@ -51,16 +48,13 @@ class FleetLivesDisplay(Display):
             (entries["Past the horizon"],) = ax.plot(
                 horizon[open_ended], rows[open_ended], ">", color=BLUE
             )
-        names = [printable(str(stack)) for stack in self.lives]
-        names = [n if len(n) <= _LONGEST_NAME else f"…{n[1 - _LONGEST_NAME :]}" for n in names]
-        ax.set_yticks(rows, names, parse_math=False)
-        ax.set(xlabel=f"Remaining useful life ({self.time_unit})", ylim=(len(rows) - 0.5, -0.5))
+        name_rows(ax, self.lives)
+        ax.set_xlabel(f"Remaining useful life ({self.time_unit})")
         ax.set_xlim(left=0)
         return entries
 
     def _legend_place(self) -> dict[str, Any]:
-        """Above the axes, as the bars may leave no room within them."""
-        return {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "frameon": False}
+        return ABOVE
 
 
 @dataclass(eq=False, repr=False)

@@ -5,7 +5,8 @@ as a share of the way to the end of life, is::
 
     loss_i(t) = start_i + shape(wear_i(t)) + run_in_i(t) + walk_i(t) + wander_i(t) + noise
 
-    wear_i    the integral of the stack's own pace over time
+    wear_i    the integral of the stack's own pace times its stress
+    stress    from its use and its factors, and 1 at the fleet's mean
     pace      log-normal from stack to stack, and a random walk in its logarithm within a life
     shape     the fleet's: the integral of a rate, whose logarithm is a smooth curve in log(wear)
     run_in    the fleet's, as a sum of two 1 - exp(-t / tau), and a part of the stack's own
@@ -24,7 +25,8 @@ weighed against the default forecaster's shapes, and that share of its draws com
 default forecaster on its own course alone.
 """
 
+from skfcprog.population._drivers import OutsideTheFleetWarning
 from skfcprog.population._life_distribution import LifeDistribution, LifeEstimate
 from skfcprog.population._regressor import PopulationRegressor
 
-__all__ = ["LifeDistribution", "LifeEstimate", "PopulationRegressor"]
+__all__ = ["LifeDistribution", "LifeEstimate", "OutsideTheFleetWarning", "PopulationRegressor"]

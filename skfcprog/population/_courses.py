@@ -6,6 +6,7 @@ import numpy as np
 
 from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
+from skfcprog.population._stress import Conditions
 from skfcprog.trend._internal import spikes
 
 N_BINS = 30
@@ -17,6 +18,9 @@ WANDER_TIMES = (0.005, 0.05)
 # The parts that are a stack's own, besides its noise.
 FAST_WANDER, SLOW_WANDER, WALK, OWN_RUN_IN, N_PARTS = range(5)
 _READINGS_FOR_A_NOISE = 8
+# A record has so many stretches with a pace each, and each of those so many slots with a stress.
+N_STRETCHES, SLOTS_A_STRETCH = 8, 6
+_NO_DRIVERS = Conditions(np.empty((N_STRETCHES, 0)), np.empty((N_STRETCHES, 0)))
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,19 @@ class Courses:
     width: FloatArray
     noise: FloatArray  # a stack's, and NaN where it has too few readings to show it
     start_variance: FloatArray
+    # The stack's `Conditions` in equal slots of its age up to the present.
+    usage: FloatArray
+    factors: FloatArray
 
     @classmethod
-    def of(cls, age: FloatArray, loss: FloatArray, now: float, start_variance: float) -> "Courses":
+    def of(
+        cls,
+        age: FloatArray,
+        loss: FloatArray,
+        now: float,
+        start_variance: float,
+        conditions: Conditions = _NO_DRIVERS,
+    ) -> "Courses":
         """Bin one stack's readings, which are in time order."""
         noise = np.nan
         if len(age) >= _READINGS_FOR_A_NOISE:
@@ -51,7 +65,7 @@ class Courses:
         )
         width = np.append(span * np.diff(_EDGES), 0) * (count > 1)
         row = np.where(count > 0, mean_age, now), mean_loss, count, width, noise, start_variance
-        return cls(*(np.array([part]) for part in row))
+        return cls(*(np.array([part]) for part in (*row, *conditions)))
 
     @classmethod
     def join(cls, parts: list["Courses"]) -> "Courses":
@@ -60,6 +74,10 @@ class Courses:
     @property
     def seen(self) -> np.ndarray:
         return self.count > 0
+
+    @property
+    def conditions(self) -> Conditions:
+        return Conditions(self.usage, self.factors)
 
     @property
     def run_in(self) -> FloatArray:

@@ -9,23 +9,27 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import (
     BASELINE_HOURS,
+    RECORDS_AHEAD,
     History,
     growing_leads,
     hours_beyond,
     remaining_lives,
 )
 from skfcprog.population._collapses import Collapses
-from skfcprog.population._courses import Courses
+from skfcprog.population._courses import N_STRETCHES, SLOTS_A_STRETCH, Courses
+from skfcprog.population._drivers import Drivers, Exposure
 from skfcprog.population._inference import Population, StackPosterior
-from skfcprog.population._paths import Streams, draw_paths, draw_present
+from skfcprog.population._paths import Present, Streams, draw_paths, draw_present
 from skfcprog.population._scale import Scale, Start
-from skfcprog.population._shape import DEPTH, PACES
+from skfcprog.population._shape import DEPTH, PACES, STRESS
+from skfcprog.population._stress import StressPrior
 from skfcprog.trend import TrendRecoveryForecaster
 
 # A stack that was in the fit is known by so many of its first readings.
 _READINGS_COMPARED = 16
-# The default horizon: in longest records, and in usual lives, but no more than the last.
-_RECORDS_AHEAD, _LIVES_AHEAD, _MOST_RECORDS_AHEAD = 10, 5, 200
+# The default horizon: in usual lives, and at most in longest records.
+_LIVES_AHEAD = 5
+_MOST_RECORDS_AHEAD = 200
 # A path's steps start at this share of the usual record, and grow to this share of the lead.
 _FIRST_STEP = 0.01
 _GROWTH = 0.1
@@ -33,12 +37,41 @@ _GROWTH = 0.1
 _LEAST_OWN_SHARE = 0.03
 
 
+class Stack(NamedTuple):
+    """One stack's readings, and what it has been exposed to."""
+
+    history: History
+    exposure: Exposure
+
+
+class Question(NamedTuple):
+    """How many draws, how far ahead, and under which drivers; NaN leaves one as it is of late."""
+
+    n: int
+    horizon: float
+    drivers: FloatArray
+
+
 class Forecast(NamedTuple):
-    """Draws of the RUL, the probability of the shared shape, and the pace along that."""
+    """Draws of the RUL, the probability of the shared shape, and the pace along that.
+
+    `speed_up` has draws of the stress ahead over the mean stress so far.
+    """
 
     lives: FloatArray
     follows: float
     pace: float
+    speed_up: FloatArray
+
+
+class _Case(NamedTuple):
+    """One stack as it was known at one time, and its place in a posterior."""
+
+    posterior: StackPosterior
+    place: int
+    past: History
+    start: Start
+    streams: Streams
 
 
 class Fleet:
@@ -46,23 +79,27 @@ class Fleet:
 
     def __init__(
         self,
-        histories: list[History],
+        stacks: list[Stack],
+        drivers: Drivers,
         rule: EndOfLife,
         horizon: float | None,
         rate_changes: float,
         seed: int,
     ) -> None:
+        histories = [stack.history for stack in stacks]
         self.scale, self.rate_changes, self.seed = Scale.of(histories, rule), rate_changes, seed
+        self.drivers = drivers
         self._first_readings = np.array([_first_readings(history) for history in histories])
         courses, self.ends, collapsed = [], [], []
-        for history in histories:
+        for history, exposure in stacks:
             start = self.scale.start(history)
             self.ends.append(end := start.rule._find(history))
             collapsed.append(end < np.inf and end == start.rule._collapse(history))
             history = history.until(end)
-            courses.append(self._course(history, start, history.time[-1]))
+            courses.append(self._course(Stack(history, exposure), start, history.time[-1]))
         joined = Courses.join(courses)
-        self.population = Population.fit(joined)
+        stress_prior = StressPrior.of(len(drivers.usage), drivers.effect_spreads)
+        self.population = Population.fit(joined, stress_prior)
         first, last = np.array([history.time[[0, -1]] for history in histories]).T
         self._collapses = None
         if any(collapsed):
@@ -70,22 +107,33 @@ class Fleet:
         self.horizon = horizon or self._default_horizon(joined)
 
     def forecast(
-        self, history: History, times: FloatArray, n: int, own_stream: int = 0
+        self, stack: Stack, times: FloatArray, question: Question, own_stream: int = 0
     ) -> list[Forecast]:
         """Forecast at each of the rising times, from the readings up to it alone."""
-        pasts = [history.until(time) for time in times]
+        pasts = [stack.history.until(time) for time in times]
         starts = [self.scale.start(past) for past in pasts]
         twins = np.array([self._twin(past) for past in pasts])
         forecasts = {}
         for twin in np.unique(twins).tolist():
             chosen = np.flatnonzero(twins == twin).tolist()
-            courses = Courses.join([self._course(pasts[k], starts[k], times[k]) for k in chosen])
+            courses = [
+                self._course(Stack(pasts[k], stack.exposure), starts[k], times[k]) for k in chosen
+            ]
             sisters = self.population if twin < 0 else self.population.without(twin)
-            posterior = StackPosterior(courses, sisters)
+            posterior = StackPosterior(Courses.join(courses), sisters)
             for place, k in enumerate(chosen):
                 streams = Streams(stream(self.seed, "shared"), stream(self.seed, "own", own_stream))
-                forecasts[k] = self._forecast(posterior, place, pasts[k], starts[k], n, streams)
+                recent = stack.exposure.recent(times[k], self.drivers.recent)
+                ahead = np.where(np.isnan(question.drivers), recent, question.drivers)
+                case = _Case(posterior, place, pasts[k], starts[k], streams)
+                forecasts[k] = self._forecast(case, question._replace(drivers=ahead))
         return [forecasts[k] for k in range(len(times))]
+
+    def gentler_by(self, drivers: FloatArray) -> float:
+        """Return how many times longer than the fleet's a life may be under these drivers."""
+        covariance = np.linalg.inv(self.population.information)
+        mean, conditions = covariance @ self.population.evidence, self.drivers.conditions(drivers)
+        return max(1 / float(conditions.stress(mean[STRESS])), 1.0)
 
     def has_ended(self, history: History, times: FloatArray) -> np.ndarray:
         """Return at which of the times the readings so far have ended the life."""
@@ -102,9 +150,12 @@ class Fleet:
             ended[k] = self.scale.start(past).rule._progress(past)[1]
         return ended
 
-    def _course(self, history: History, start: Start, now: float) -> Courses:
-        age, loss = self.scale.age(history.time), start.loss(history.values)
-        return Courses.of(age, loss, float(self.scale.age(now)), start.variance)
+    def _course(self, stack: Stack, start: Start, now: float) -> Courses:
+        age, loss = self.scale.age(stack.history.time), start.loss(stack.history.values)
+        n_slots = N_STRETCHES * (SLOTS_A_STRETCH if self.drivers.names else 1)
+        edges = np.linspace(min(self.scale.sisters.origin, now), now, n_slots + 1)
+        conditions = self.drivers.conditions(stack.exposure.rates(edges))
+        return Courses.of(age, loss, float(self.scale.age(now)), start.variance, conditions)
 
     def _twin(self, history: History) -> int:
         """Return which of the fitted stacks this one is, or -1."""
@@ -117,15 +168,9 @@ class Fleet:
             found = found[(self._first_readings[found] == own).all(axis=1)[:, -1]]
         return int(found[0]) if len(found) else -1
 
-    def _forecast(
-        self,
-        posterior: StackPosterior,
-        k: int,
-        past: History,
-        start: Start,
-        n: int,
-        streams: Streams,
-    ) -> Forecast:
+    def _forecast(self, case: _Case, question: Question) -> Forecast:
+        """Draw the lives at the stack's mean stress so far, and then run their clocks faster."""
+        (posterior, k, past, _, streams), n = case, question.n
         follows = float(posterior.follows[k]) if len(posterior.population.follows) else 0.0
         stays = 0.0
         if past.n_times < TrendRecoveryForecaster._min_times:
@@ -133,31 +178,42 @@ class Fleet:
         elif follows:  # one that has kept to the shape so far may yet leave it, as others have
             stays = follows * posterior.population.follows.mean()
         n_own = round(n * (1 - stays)) if 1 - stays > _LEAST_OWN_SHARE else 0
-        lives = np.empty(n)
+        lives, speed_up = np.empty(n), np.ones(n)
+        if n_own < n or self.drivers.names:
+            present = draw_present(posterior, k, n, streams)
+            stress = self.drivers.conditions(question.drivers).stress(
+                present.coefficients[:, STRESS]
+            )
+            speed_up = stress / present.stress
+        reach = question.horizon * float(speed_up.max())
         if n_own < n:
-            lives = self._along_the_shape(posterior, k, past, start, n, streams)
+            lives = self._along_the_shape(case, present, reach)
         if n_own:
-            model = TrendRecoveryForecaster(rate_changes=self.rate_changes)
-            model._fit_history(past, seed=self.seed)
-            own = model._paths_and_lives(start.rule, self.horizon, None, n_own).lives
-            lives[streams.own.permutation(n)[:n_own]] = own
+            lives[streams.own.permutation(n)[:n_own]] = self._on_its_own(case, n_own, reach)
         if self._collapses and len(past.time):
             lives = np.minimum(lives, self._collapses.waits(past.row_time[-1], n, streams.own))
         traits = posterior.states.traits[k]
-        return Forecast(lives, follows, float(np.exp(traits[PACES].mean() + traits[DEPTH])))
+        pace = float(np.exp(traits[PACES].mean() + traits[DEPTH]))
+        return Forecast(lives / speed_up, follows, pace, speed_up)
 
-    def _along_the_shape(
-        self,
-        posterior: StackPosterior,
-        k: int,
-        past: History,
-        start: Start,
-        n: int,
-        streams: Streams,
-    ) -> FloatArray:
+    def _on_its_own(self, case: _Case, n: int, reach: float) -> FloatArray:
+        """Ask the default forecaster, on a clock that runs faster where the stress was higher."""
+        past, states = case.past, case.posterior.states
+        if self.drivers.names:
+            conditions = states.courses.conditions.of_stack(case.place)
+            stress = conditions.stress(case.posterior.coefficients[case.place, STRESS])
+            edges = np.linspace(self.scale.sisters.origin, past.end, len(stress) + 1)
+            evened = edges[0] + np.ptp(edges) * np.append(0, np.cumsum(stress)) / stress.sum()
+            time = past.row_time + np.interp(past.row_time, edges, evened - edges)
+            past = History(time, past.row_values, past.row_load)
+        model = TrendRecoveryForecaster(rate_changes=self.rate_changes)
+        model._fit_history(past, seed=self.seed)
+        return model._paths_and_lives(case.start.rule, reach, None, n).lives
+
+    def _along_the_shape(self, case: _Case, present: Present, reach: float) -> FloatArray:
+        posterior, k, past, start, streams = case
         rule, length = start.rule, self.scale.length
-        leads = growing_leads(self.horizon + rule.hold, _FIRST_STEP * length, _GROWTH)
-        present = draw_present(posterior, k, n, streams)
+        leads = growing_leads(reach + rule.hold, _FIRST_STEP * length, _GROWTH)
         paths = draw_paths(posterior, k, present, leads / length, self.rate_changes, streams)
         if start.from_sisters and rule.percentage is not None:  # the limit moves with the start
             paths -= present.start
@@ -170,7 +226,7 @@ class Fleet:
         longest = float(age.max()) or 1.0
         loss = np.where(courses.seen, courses.loss, -np.inf).max(axis=1)
         usual_life = float(np.median(age / np.maximum(loss, 1e-9)))
-        lengths = np.clip(_LIVES_AHEAD * usual_life / longest, _RECORDS_AHEAD, _MOST_RECORDS_AHEAD)
+        lengths = np.clip(_LIVES_AHEAD * usual_life / longest, RECORDS_AHEAD, _MOST_RECORDS_AHEAD)
         return float(lengths * longest * self.scale.length)
 
 

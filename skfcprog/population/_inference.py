@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import expit, logit
 
 from skfcprog._utils.validation import FloatArray
@@ -11,6 +12,7 @@ from skfcprog.base._internal import NOISE_FLOOR
 from skfcprog.population import _shape as shape
 from skfcprog.population._courses import N_PARTS, Courses
 from skfcprog.population._own_course import FACTOR_DEGREES, log_prior_of_factor, own_evidence
+from skfcprog.population._stress import StressPrior
 
 _FLEET_ROUNDS = 40
 _STACK_ROUNDS = 10
@@ -52,15 +54,16 @@ class StackStates:
         self.noise = courses.noise_covariance(sizes.usual_noise, sizes.noise_floor)
         self.traits = np.zeros((len(courses.age), shape.N_TRAITS))
         self.factor = np.ones(len(courses.age))
+        self.stressed_age = courses.age
 
     def wear(self, sizes: Sizes) -> FloatArray:
-        return self.courses.age[:, -1] * np.exp(self.traits + sizes.usual_traits)[
-            :, shape.PACES
-        ].mean(axis=1)
+        paces = np.exp(self.traits + sizes.usual_traits)[:, shape.PACES]
+        return self.stressed_age[:, -1] * paces.mean(axis=1)
 
     def linearise(self, coefficients: FloatArray, sizes: Sizes) -> None:
         """Set the model's derivatives and covariances, and the `target` of a linear regression."""
         self.model = shape.linearise(self.courses, coefficients, self.traits + sizes.usual_traits)
+        self.stressed_age = self.model.stressed_age
         self.own = self.noise + np.tensordot(sizes.parts, self.parts, 1)
         self.trait_parts = np.repeat(shape.TRAIT_PARTS[:, None], len(self.traits), axis=1)
         self.trait_parts[shape.PACE_WALK] *= np.minimum(self.wear(sizes), 1)[:, None, None]
@@ -83,7 +86,9 @@ class StackStates:
         weights = precision @ self.model.by_trait @ self.trait_covariance
         directly, by_trait = self.model.second_slopes(weights)
         # The traits move too, to keep the stack's curve on its readings.
-        return directly - times(self.model.by_coefficient.swapaxes(1, 2), times(weights, by_trait))
+        cost = directly - times(self.model.by_coefficient.swapaxes(1, 2), times(weights, by_trait))
+        cost[:, shape.STRESS] = 0  # a pace makes up for a stress, and the curve stays as it is
+        return cost
 
     def step(self, pull: FloatArray, precision: FloatArray, share: float) -> None:
         """Move the traits and the factors, given the residuals times their `precision`."""
@@ -97,7 +102,9 @@ class StackStates:
         precision, log_determinant = self.courses.precision(covariance)
         shared = -((residual * times(precision, residual)).sum(axis=1) + log_determinant) / 2
         shared += log_prior_of_factor(self.factor)
-        return expit(shared - own_evidence(self.courses, self.own) + logit(prior))
+        return expit(
+            shared - own_evidence(self.courses, self.stressed_age, self.own) + logit(prior)
+        )
 
 
 @dataclass(frozen=True)
@@ -111,13 +118,18 @@ class Population:
     evidence_by_stack: FloatArray
     follows: FloatArray
     wear: FloatArray
+    stress_prior: StressPrior
 
     @classmethod
-    def fit(cls, courses: Courses) -> "Population":
+    def fit(cls, courses: Courses, stress_prior: StressPrior) -> "Population":
         sizes, usual_loss = _first_sizes(courses)
         states, follows = StackStates(courses, sizes), np.ones(len(courses.age))
         prior_mean, fixed, bending = shape.prior_of(usual_loss)
-        coefficients, bend = prior_mean.copy(), _BENDING**2
+        coefficients, bend = (
+            np.append(prior_mean, np.zeros(len(stress_prior.evidence))),
+            _BENDING**2,
+        )
+        of_shape = slice(shape.N_OF_THE_SHAPE)
         for round_ in range(_FLEET_ROUNDS):
             if round_ < _SETTLING_ROUNDS:
                 most = float(states.wear(sizes).max()) or 1.0
@@ -131,9 +143,14 @@ class Population:
             evidences = times(weighted, states.target) - states.cost_of_spread(precision)
             evidences *= follows[:, None]
             prior_information = np.linalg.inv(fixed + np.tensordot(bend, bending, 1))
-            information = prior_information + informations.sum(axis=0)
-            evidence = prior_information @ prior_mean + evidences.sum(axis=0)
+            information = block_diag(prior_information, stress_prior.information)
+            information += informations.sum(axis=0)
+            evidence = np.append(prior_information @ prior_mean, stress_prior.evidence)
+            evidence += evidences.sum(axis=0)
             covariance = np.linalg.inv(information)
+            stress_prior = stress_prior.refined(
+                (covariance @ evidence)[shape.STRESS], covariance[shape.STRESS, shape.STRESS]
+            )
 
             share = 1.0 if round_ < _SETTLING_ROUNDS else 0.5  # so that it settles
             coefficients += share * _shortened(covariance @ evidence - coefficients)
@@ -146,12 +163,20 @@ class Population:
                 follows = states.follows(residual, states.covariance, _share_of(follows))
             sizes = _better_sizes(sizes, states, pull, restricted, follows)
             states.step(pull, restricted, share)
-            shape_pull = prior_information @ (coefficients - prior_mean)
-            unexplained = prior_information - prior_information @ covariance @ prior_information
+            shape_pull = prior_information @ (coefficients[of_shape] - prior_mean)
+            explained = prior_information @ covariance[of_shape, of_shape] @ prior_information
+            unexplained = prior_information - explained
             fitted, free = _fitted_and_free(bend[:, None, None] * bending, shape_pull, unexplained)
             bend = (PRIOR_STACKS * _BENDING**2 + bend * fitted) / (PRIOR_STACKS + free)
         return cls(
-            sizes, information, evidence, informations, evidences, follows, states.wear(sizes)
+            sizes=sizes,
+            information=information,
+            evidence=evidence,
+            information_by_stack=informations,
+            evidence_by_stack=evidences,
+            follows=follows,
+            wear=states.wear(sizes),
+            stress_prior=stress_prior,
         )
 
     def without(self, stack: int) -> "Population":
@@ -276,7 +301,8 @@ def _better_sizes(
 def _best_steady_paces(states: StackStates, coefficients: FloatArray, sizes: Sizes) -> FloatArray:
     """Try paces one by one, as Gauss-Newton steps do not find a knee from afar."""
     courses, trials = states.courses, np.sqrt(sizes.traits[shape.STEADY_PACE]) * _TRIAL_PACES
-    wear = np.exp(trials + sizes.log_pace)[:, None] * courses.age[:, None]
+    stressed_age = shape.linearise(courses, coefficients[None], states.traits).stressed_age
+    wear = np.exp(trials + sizes.log_pace)[:, None] * stressed_age[:, None]
     modelled = shape.shape_at(coefficients[None], wear.reshape(1, -1)).reshape(wear.shape)
     residuals = (courses.loss - courses.run_in @ coefficients[shape.RUN_IN])[:, None] - modelled
     own = states.noise + np.tensordot(sizes.parts, states.parts, 1)

@@ -17,12 +17,12 @@ def log_prior_of_factor(factor: FloatArray) -> FloatArray:
     return -FACTOR_DEGREES / 2 * (np.log(factor) + 1 / factor)
 
 
-def own_evidence(courses: Courses, covariance: FloatArray) -> FloatArray:
+def own_evidence(courses: Courses, age: FloatArray, covariance: FloatArray) -> FloatArray:
     """Return each stack's log-evidence at its best factor on `covariance`, less a constant."""
     parameters, sizes, log_prior = shape_members(_MEMBERS_A_SHAPE)
     seen, n_seen = courses.seen, courses.seen.sum(axis=1)
-    first = np.where(seen, courses.age, courses.age[:, -1:]).min(axis=1, keepdims=True)
-    age = (courses.age - first) / np.maximum(courses.age[:, -1:] - first, 1e-12)
+    first = np.where(seen, age, age[:, -1:]).min(axis=1, keepdims=True)
+    age = (age - first) / np.maximum(age[:, -1:] - first, 1e-12)
     mean = (courses.loss * seen).sum(axis=1, keepdims=True) / np.maximum(n_seen, 1)[:, None]
     change = np.ptp(np.where(seen, courses.loss, mean), axis=1)
     terms = shape_terms(age.ravel(), parameters).reshape(*age.shape, *sizes.shape) * sizes

@@ -29,6 +29,7 @@ class Present(NamedTuple):
     loss: FloatArray
     wander: FloatArray
     start: FloatArray
+    stress: FloatArray  # the mean over the stack's life so far
 
 
 def draw_present(posterior: StackPosterior, k: int, n: int, streams: Streams) -> Present:
@@ -50,7 +51,7 @@ def draw_present(posterior: StackPosterior, k: int, n: int, streams: Streams) ->
     prior[-1] = prior[:, -1] = with_bins[:, -1]
     covariance = prior - with_bins @ posterior.precision[k] @ with_bins.T
     mean = with_bins @ posterior.pull[k]
-    n_shared = shape.N_COEFFICIENTS
+    n_shared = posterior.coefficients.shape[1]
     mean[:n_shared], mean[-1] = posterior.coefficients[k], mean[-1] + posterior.prior_loss[k]
     mean[n_shared:-3] = states.traits[k]
 
@@ -59,7 +60,10 @@ def draw_present(posterior: StackPosterior, k: int, n: int, streams: Streams) ->
     standard += [normals(n, True, streams.own) for _ in range(len(mean) - n_shared)]
     draws = mean + np.transpose(standard) @ _triangular_root(covariance).T
     wanders, starts, losses = draws[:, -3:].T
-    return Present(draws[:, :n_shared], draws[:, n_shared:-3], losses, wanders, starts)
+    coefficients, conditions = draws[:, :n_shared], states.courses.conditions.of_stack(k)
+    coefficients[:, shape.STRESS] = conditions.possible(coefficients[:, shape.STRESS])
+    stress = conditions.stress(coefficients[:, None, shape.STRESS]).mean(axis=1)
+    return Present(coefficients, draws[:, n_shared:-3], losses, wanders, starts, stress)
 
 
 def draw_paths(
@@ -70,10 +74,11 @@ def draw_paths(
     rate_changes: float,
     streams: Streams,
 ) -> FloatArray:
-    """Return the loss at each lead, of shape (n_leads, n_draws)."""
+    """Return the loss at each lead, (n_leads, n_draws), if the stress stays at its mean so far."""
     population, states, n = posterior.population, posterior.states, len(present.loss)
     sizes, age = population.sizes, states.courses.age[k, -1]
     paces = np.exp(present.traits[:, shape.PACES] + sizes.log_pace)
+    paces *= present.stress[:, None]
     wear_now = age * paces.mean(axis=1)
     most_wear = max(population.most_wear, float(np.median(wear_now)))
     # Past the wear that the fleet has shown, its stacks may all change their rate together.

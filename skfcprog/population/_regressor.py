@@ -1,6 +1,6 @@
 """The fleet's model as a regressor on a fleet table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.base._internal import (
     RATE_CHANGES,
+    RECENT_HOURS,
     Direction,
     History,
     Lives,
@@ -27,7 +28,9 @@ from skfcprog.base._internal import (
     signal_readings,
 )
 from skfcprog.distribution import RULDistribution
-from skfcprog.population._fleet import Fleet, Forecast
+from skfcprog.population._drivers import Drivers
+from skfcprog.population._effects import effects_of
+from skfcprog.population._fleet import Fleet, Forecast, Question, Stack
 from skfcprog.population._life_distribution import LifeDistribution
 from skfcprog.population._shape import OWN_DEPTH, STEADY_PACE
 
@@ -35,6 +38,8 @@ from skfcprog.population._shape import OWN_DEPTH, STEADY_PACE
 _UPDATE_GROWTH = 0.01
 _FORECASTS_A_BATCH = 100
 _STACKS_FOR_A_LIFE = 100
+
+WhatIf = Mapping[Any, Any] | None
 
 
 class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
@@ -44,9 +49,11 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     ones the way. A stack that leaves the shape is predicted from its own course, by
     `TrendRecoveryForecaster`, and so is a fleet of one. `skfcprog.population` has the equations.
 
-    .. math:: y_i(t) = a_i + g\Big(\int_0^t p_i(s)\,ds\Big) + r_i(t) + w_i(t) + \varepsilon,
+    .. math:: y_i(t) = a_i + g\Big(\int_0^t p_i(u)\,s_i(u)\,du\Big) + r_i(t) + w_i(t) + \varepsilon,
 
-    with the shared shape g, and a stack's own start a, pace p, run-in r and wander w.
+    with the shared shape g, and a stack's own start a, pace p, run-in r and wander w. Its
+    stress s follows from its use and its factors, whose effects are learned from the differences
+    between the stacks and within them. In field data those are associations, not proven causes.
 
     The time must be each stack's age. A stack whose log begins late gets its start from its
     sisters. One that was in the fit is known by its first readings, and does not count twice.
@@ -63,9 +70,19 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         Hours that the signal must stay at or beyond the threshold.
     direction : {"down", "up"}, optional
         By default, away from where the fleet's signals begin.
+    usage : list of str or int, optional
+        Columns of running totals, such as those of `UsageTransformer` or an odometer. A total
+        may start anywhere, and may be reset.
+    factors : list of str or int, optional
+        Columns that may speed the wear up. One of text or of categories makes groups. One that
+        is named as a temperature acts by Arrhenius' law; it is in °C unless its heading says
+        otherwise or it is always over 250. Any other number acts log-linearly.
+    recent : float, default=200
+        A stack is predicted under its mean use and factors over so many of its last hours.
     horizon : float, optional
         Hours to look ahead, and the cap on `predict`. By default ten times the longest record,
-        or five times the life that the fleet's pace points to if that is more.
+        or five times the life that the fleet's pace points to if that is more. A `what_if` that
+        is gentler than the fleet's use stretches that default in proportion.
     rate_changes : float, default=1/3
         As for `TrendRecoveryForecaster`, past the most worn stack. 0 is for steady ageing.
     n_samples : int, default=500
@@ -79,6 +96,13 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     horizon_ : float
     pace_spread_ : float
         The standard deviation of the logarithm of the stacks' paces.
+    effects_ : DataFrame
+        A row an effect: `name`, `kind`, `value`, and the `lower` and `upper` end of its 90%
+        interval. The value of a "usage" is its share of the fleet's wear; of a "group", its life
+        over the first group's; of a "temperature", the activation energy in eV; and of a "slope",
+        the change in the logarithm of the life per unit.
+    unresolved_ : list of str
+        The effects that the data cannot tell from the others, or from age.
     censored_stacks_ : list
         The ids of the training stacks that have not reached the threshold.
 
@@ -109,6 +133,9 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         *,
         hold: float = 0.0,
         direction: Direction = None,
+        usage: Sequence[str | int] | None = None,
+        factors: Sequence[str | int] | None = None,
+        recent: float = RECENT_HOURS,
         horizon: float | None = None,
         rate_changes: float = RATE_CHANGES,
         n_samples: int = 500,
@@ -118,6 +145,9 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         self.threshold = threshold
         self.hold = hold
         self.direction = direction
+        self.usage = usage
+        self.factors = factors
+        self.recent = recent
         self.horizon = horizon
         self.rate_changes = rate_changes
         self.n_samples = n_samples
@@ -132,8 +162,14 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             check_number(self.horizon, "horizon", above=0)
         table = validate_table(self, X, reset=True)
         lives = None if y is None else Lives.read(table, read_labels(self, table, y))
-        histories = {stack: history for stack, _, history in self._histories(table)}
-        measured = {stack: one for stack, one in histories.items() if len(one.time)}
+        drivers = Drivers(
+            table, self.usage, self.factors, check_number(self.recent, "recent", above=0)
+        )
+        if self._signal_column(table) in drivers.columns:
+            raise ValueError("The signal cannot be a usage or a factor too; name it with signal.")
+        stacks = {name: stack for name, _, stack in self._stacks(table, drivers)}
+        histories = {name: stack.history for name, stack in stacks.items()}
+        measured = {name: stack for name, stack in stacks.items() if len(stack.history.time)}
         if not measured:
             raise ValueError(f"signal={self.signal!r} is NaN on every row; choose another.")
         threshold = (
@@ -144,7 +180,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             refuse_a_share_of_the_load(rule, table, self._readings(table), current)
         seed = draw_seed(self.random_state)
         self._fleet = fleet = Fleet(
-            list(measured.values()), rule, self.horizon, self.rate_changes, seed
+            list(measured.values()), drivers, rule, self.horizon, self.rate_changes, seed
         )
         self._examples = spread_over(
             list(zip(measured.values(), fleet.ends, strict=True)), _STACKS_FOR_A_LIFE
@@ -153,24 +189,33 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         self.pace_spread_ = float(
             np.sqrt(fleet.population.sizes.traits[[STEADY_PACE, OWN_DEPTH]].sum())
         )
+        self.effects_, self.unresolved_ = effects_of(drivers, fleet.population)
         failed = {stack for stack, end in zip(measured, fleet.ends, strict=True) if end < np.inf}
         self.censored_stacks_ = [stack for stack in histories if stack not in failed]
         return self
 
-    def predict(self, X: Any) -> FloatArray:
-        """Return each row's median RUL, capped at the horizon."""
-        table = self._read(X)
+    def predict(self, X: Any, what_if: WhatIf = None) -> FloatArray:
+        """Return each row's median RUL, capped at the horizon; see `predict_distribution`."""
+        table, question = self._read(X), self._question(what_if)
         medians = np.empty(len(table.time))
-        for rows, lives, _ in self._by_stack(table, np.arange(len(medians))):
+        for rows, lives, _ in self._by_stack(table, np.arange(len(medians)), question):
             medians[rows] = RULDistribution(lives).median()
-        return np.minimum(medians, self.horizon_)
+        return np.minimum(medians, question.horizon)
 
-    def predict_distribution(self, X: Any) -> RULDistribution:
-        """Return the distribution of each row's RUL, as a batch."""
+    def predict_distribution(self, X: Any, what_if: WhatIf = None) -> RULDistribution:
+        """Return the distribution of each row's RUL, as a batch.
+
+        Parameters
+        ----------
+        X : table
+        what_if : dict, optional
+            What holds from each row on, by column: a usage per hour, or a factor's value. The
+            others stay as they were of late. It warns of a value that the fleet has not seen.
+        """
         table = self._read(X)
-        return self._at_rows(table, np.arange(len(table.time)))
+        return self._with_departures(table, np.arange(len(table.time)), what_if)[0]
 
-    def sample_lives(self, X: Any) -> pd.DataFrame:
+    def sample_lives(self, X: Any, what_if: WhatIf = None) -> pd.DataFrame:
         """Draw the RULs of all stacks together, at their last rows.
 
         Within a draw the stacks share the error of the fleet's shape, as a count of failures must.
@@ -180,27 +225,35 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         DataFrame
             A row a draw, and a column a stack; `inf` is past the horizon.
         """
-        table = self._read(X)
-        found = self._by_stack(table, table.last_rows(), jointly=True)
+        table, question = self._read(X), self._question(what_if)
+        found = self._by_stack(table, table.last_rows(), question, jointly=True)
         draws = np.column_stack([lives[0] for _, lives, _ in found])
         return pd.DataFrame(
-            np.where(draws > self.horizon_, np.inf, draws), columns=list(table.stacks())
+            np.where(draws > question.horizon, np.inf, draws), columns=list(table.stacks())
         )
 
-    def life_distribution(self) -> LifeDistribution:
-        """Return a new stack's whole life, with B10 and the median life and their intervals."""
-        check_is_fitted(self, "censored_stacks_")
-        lives = np.empty((self.n_samples, len(self._examples)))
-        for k, (history, end) in enumerate(self._examples):
-            if np.isinf(end):
-                (forecast,) = self._fleet.forecast(
-                    history, history.time[-1:], self.n_samples, k + 1
+    def life_distribution(self, what_if: WhatIf = None) -> LifeDistribution:
+        """Return a new stack's whole life, with B10 and the median life and their intervals.
+
+        It is at the fleet's mean use and with its mix of groups, unless `what_if` says otherwise.
+        """
+        asked, fleet = self._question(what_if), self._fleet
+        lives, entry = np.empty((asked.n, len(self._examples))), np.zeros(len(self._examples))
+        for k, (stack, end) in enumerate(self._examples):
+            history, origin = stack.history, fleet.scale.sisters.origin
+            now = min(end, history.time[-1])
+            lives[:, k], entry[k] = end, history.time[0] * fleet.scale.sisters.is_late(history)
+            if np.isinf(end) or fleet.drivers.names:
+                usual = fleet.drivers.at_mean_use(stack.exposure.recent(now, self.recent))
+                question = asked._replace(
+                    drivers=np.where(np.isnan(asked.drivers), usual, asked.drivers)
                 )
-                end = history.time[-1] + forecast.lives
-            lives[:, k] = end
-        is_late = self._fleet.scale.sisters.is_late
-        entry = np.array([history.time[0] * is_late(history) for history, _ in self._examples])
-        return LifeDistribution(lives, self.horizon_, stream(self._fleet.seed, "life"), entry)
+                (forecast,) = fleet.forecast(stack, np.array([now]), question, k + 1)
+                # The hours so far are restated as those that would have worn the stack as much.
+                lives[:, k] = origin + (now - origin) / forecast.speed_up
+                lives[:, k] += forecast.lives if np.isinf(end) else 0
+                entry[k] /= np.median(forecast.speed_up)
+        return LifeDistribution(lives, asked.horizon, stream(fleet.seed, "life"), entry)
 
     def explain(self, X: Any) -> pd.DataFrame:
         """Return a row for each stack of `X`, as at its last row.
@@ -209,11 +262,15 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         -------
         DataFrame
             By stack: the probability that it `follows` the shared shape, and if so its `pace`
-            over a usual stack's.
+            over that of a usual stack under the same use. With usage or factors, `speed_up` is
+            how fast its recent use wears it, over its mean use so far.
         """
         table = self._read(X)
-        found = [forecasts[0] for _, _, forecasts in self._by_stack(table, table.last_rows())]
+        stacks = self._by_stack(table, table.last_rows(), self._question(None))
+        found = [forecasts[0] for _, _, forecasts in stacks]
         columns = {"follows": [one.follows for one in found], "pace": [one.pace for one in found]}
+        if self._driver_columns:
+            columns["speed_up"] = [float(np.median(one.speed_up)) for one in found]
         return pd.DataFrame(columns, index=pd.Index(list(table.stacks()), name="stack"))
 
     def __sklearn_tags__(self) -> Tags:
@@ -221,25 +278,33 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         tags.target_tags.required = self.threshold is None
         return tags
 
-    def _at_rows(self, table: Table, asked: np.ndarray) -> RULDistribution:
-        return self._with_departures(table, asked)[0]
+    @property
+    def _driver_columns(self) -> list[int]:
+        return self._fleet.drivers.columns
+
+    def _question(self, what_if: WhatIf) -> Question:
+        check_is_fitted(self, "censored_stacks_")
+        drivers = self._fleet.drivers.supposed(what_if)
+        horizon = self.horizon or self.horizon_ * self._fleet.gentler_by(drivers)
+        return Question(self.n_samples, horizon, drivers)
 
     def _with_departures(
-        self, table: Table, asked: np.ndarray
+        self, table: Table, asked: np.ndarray, what_if: WhatIf = None
     ) -> tuple[RULDistribution, np.ndarray]:
         """Return the rows' distributions, and at which of them the stack has left the shape."""
+        question = self._question(what_if)
         draws, left = np.empty((len(asked), self.n_samples)), np.empty(len(asked), dtype=bool)
         place = np.empty(len(table.time), dtype=np.intp)
         place[asked] = np.arange(len(asked))
-        for rows, lives, forecasts in self._by_stack(table, asked):
+        for rows, lives, forecasts in self._by_stack(table, asked, question):
             draws[place[rows]], left[place[rows]] = lives, [one.follows < 0.5 for one in forecasts]
         left &= draws.any(axis=1) & (len(self._fleet.ends) > 1)
-        return RULDistribution(draws, horizon=self.horizon_, time=table.time[asked]), left
+        return RULDistribution(draws, horizon=question.horizon, time=table.time[asked]), left
 
     def _starts_late(self, table: Table) -> np.ndarray:
         late = np.empty(len(table.time), dtype=bool)
-        for _, rows, history in self._histories(table):
-            late[rows] = self._fleet.scale.sisters.is_late(history)
+        for _, rows, stack in self._stacks(table, self._fleet.drivers):
+            late[rows] = self._fleet.scale.sisters.is_late(stack.history)
         return late
 
     def _read(self, X: Any) -> Table:
@@ -252,25 +317,26 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     def _readings(self, table: Table) -> FloatArray:
         return signal_readings(table, self._signal_column(table), table.current())
 
-    def _histories(self, table: Table) -> Iterator[tuple[Any, np.ndarray, History]]:
-        values = self._readings(table)
-        for stack, rows in table.stacks().items():
-            yield stack, rows, History(table.time[rows], values[rows], np.empty((len(rows), 0)))
+    def _stacks(self, table: Table, drivers: Drivers) -> Iterator[tuple[Any, np.ndarray, Stack]]:
+        values, exposures = self._readings(table), drivers.exposures(table)
+        for (name, rows), exposure in zip(table.stacks().items(), exposures, strict=True):
+            history = History(table.time[rows], values[rows], np.empty((len(rows), 0)))
+            yield name, rows, Stack(history, exposure)
 
     def _by_stack(
-        self, table: Table, asked: np.ndarray, jointly: bool = False
+        self, table: Table, asked: np.ndarray, question: Question, jointly: bool = False
     ) -> Iterator[tuple[np.ndarray, FloatArray, list[Forecast]]]:
         """Yield each stack's asked rows, their draws, and the forecasts behind them."""
         is_asked = np.zeros(len(table.time), dtype=bool)
         is_asked[asked] = True
-        for index, (_, rows, history) in enumerate(self._histories(table)):
-            rows = rows[is_asked[rows]]
+        for index, (_, rows, stack) in enumerate(self._stacks(table, self._fleet.drivers)):
+            rows, history = rows[is_asked[rows]], stack.history
             time = table.time[rows]
             made, latest = np.unique(_last_updates(history, time), return_inverse=True)
             forecasts: list[Forecast] = []
             for batch in gen_batches(len(made), _FORECASTS_A_BATCH) if len(made) else ():
                 own_stream = (index + 1) * jointly
-                forecasts += self._fleet.forecast(history, made[batch], self.n_samples, own_stream)
+                forecasts += self._fleet.forecast(stack, made[batch], question, own_stream)
             lives = np.array([one.lives for one in forecasts]).reshape(-1, self.n_samples)[latest]
             lives = np.maximum(lives - (time - made[latest])[:, None], 0)
             lives[self._fleet.has_ended(history, time)] = 0

@@ -1,7 +1,7 @@
 """The fleet's shape as a function of wear, and a stack's wear from its paces.
 
-The shared coefficients are the logarithms of the rate at each of `KNOTS`, and then the sizes of
-the run-in. A wear of 1 is about that of the most worn stack.
+The shared coefficients are the logarithms of the rate at each of `KNOTS`, then the sizes of the
+run-in, and then those of the stress. A wear of 1 is about that of the most worn stack.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,13 @@ import numpy as np
 
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._internal import FLATTENS_UNTIL, HEAD_START
-from skfcprog.population._courses import RUN_IN_TIMES, Courses
+from skfcprog.population._courses import N_STRETCHES, RUN_IN_TIMES, Courses
 
 KNOTS = np.concatenate([[0, 0.04], np.arange(1, 12) / 10, [1.25, 1.5, FLATTENS_UNTIL]])
-RATES, RUN_IN = slice(len(KNOTS)), slice(len(KNOTS), None)
-N_COEFFICIENTS = len(KNOTS) + len(RUN_IN_TIMES)
+N_OF_THE_SHAPE = len(KNOTS) + len(RUN_IN_TIMES)
+RATES = slice(len(KNOTS))
+RUN_IN = slice(len(KNOTS), N_OF_THE_SHAPE)
+STRESS = slice(N_OF_THE_SHAPE, None)
 # The rate is constant within each cell, and stays that of the last one past it.
 _CELL = 0.02
 _CENTRES = _CELL * (np.arange(round(KNOTS[-1] / _CELL)) + 0.5)
@@ -23,9 +25,8 @@ _LOG_RATE_LIMIT = 12.0
 
 # A stack's traits are logarithms: of its pace in each of so many stretches of its record, and of
 # the depth of its loss.
-_STRETCHES = 8
-PACES, DEPTH, N_TRAITS = slice(_STRETCHES), _STRETCHES, _STRETCHES + 1
-_MIDDLES = (np.arange(_STRETCHES) + 0.5) / _STRETCHES
+PACES, DEPTH, N_TRAITS = slice(N_STRETCHES), N_STRETCHES, N_STRETCHES + 1
+_MIDDLES = (np.arange(N_STRETCHES) + 0.5) / N_STRETCHES
 # Their covariance at unit size: of a steady pace, of a pace that walks, and of the depth.
 STEADY_PACE, PACE_WALK, OWN_DEPTH = range(3)
 TRAIT_PARTS = np.zeros((3, N_TRAITS, N_TRAITS))
@@ -44,7 +45,8 @@ _RUN_IN_SPREAD = 0.5  # of the fleet's loss so far
 class Linearised(NamedTuple):
     """The modelled loss in each bin, and its derivatives.
 
-    The last two are the derivatives of the logarithm of each bin's rate.
+    `rate_by_knot` and `rate_by_pace` are those of the logarithm of each bin's rate.
+    `stressed_age` is the age at which a stack at the fleet's mean stress would have as much wear.
     """
 
     loss: FloatArray
@@ -52,6 +54,7 @@ class Linearised(NamedTuple):
     by_trait: FloatArray
     rate_by_knot: FloatArray
     rate_by_pace: FloatArray
+    stressed_age: FloatArray
 
     def second_slopes(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the derivatives of `sum(weights * by_trait)`, by coefficient and by trait."""
@@ -60,15 +63,16 @@ class Linearised(NamedTuple):
         by_knot = of_paces * self.rate_by_knot + of_depth * self.by_coefficient[..., RATES]
         by_pace = weighted[..., PACES] + of_paces * self.rate_by_pace
         by_pace += of_depth * self.by_trait[..., PACES]
+        n_others = self.by_coefficient.shape[2] - len(KNOTS)
         return (
-            np.pad(by_knot.sum(axis=1), [(0, 0), (0, len(RUN_IN_TIMES))]),
+            np.pad(by_knot.sum(axis=1), [(0, 0), (0, n_others)]),
             np.column_stack([by_pace.sum(axis=1), weighted.sum(axis=(1, 2))]),
         )
 
 
 def prior_of(usual_loss: float) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Return the coefficients' mean and covariance, and what each unit of bending adds."""
-    mean, fixed = np.zeros(N_COEFFICIENTS), np.zeros((N_COEFFICIENTS, N_COEFFICIENTS))
+    """Return the shape's mean and covariance, and what each unit of bending adds."""
+    mean, fixed = np.zeros(N_OF_THE_SHAPE), np.zeros((N_OF_THE_SHAPE, N_OF_THE_SHAPE))
     bending = np.zeros((2, *fixed.shape))
     x = np.log((KNOTS + HEAD_START) / (0.5 + HEAD_START))
     mean[RATES] = np.log(usual_loss)
@@ -99,23 +103,29 @@ def held_from(coefficients: FloatArray, wear: float) -> FloatArray:
 
 def linearise(courses: Courses, coefficients: FloatArray, traits: FloatArray) -> Linearised:
     """`coefficients` has a row for each stack, or one for all."""
-    length = courses.age[:, -1, None, None] / _STRETCHES
-    spent = np.clip(courses.age[..., None] - length * np.arange(_STRETCHES), 0, length)
-    wear_by_stretch = spent * np.exp(traits[:, None, PACES])
+    n_slots = courses.usage.shape[1]
+    length = courses.age[:, -1, None, None] / n_slots
+    spent = np.clip(courses.age[..., None] - length * np.arange(n_slots), 0, length)
+    spent *= courses.conditions.stress(coefficients[:, None, STRESS])[:, None]
+    slots_a_stretch = n_slots // N_STRETCHES
+    wear_by_slot = spent * np.repeat(np.exp(traits[:, None, PACES]), slots_a_stretch, axis=2)
+    wear_by_stretch = wear_by_slot @ np.repeat(np.eye(N_STRETCHES), slots_a_stretch, axis=0)
+    wear_by_stress = wear_by_slot @ courses.conditions.log_slopes(coefficients[:, None, STRESS])
     rate, (cell, into_cell) = _rates(coefficients), _cells(wear_by_stretch.sum(axis=2))
     rows, depth = np.arange(len(rate))[:, None], np.exp(traits[:, DEPTH, None, None])
     by_knot = rate[..., None] * _KNOT_SHARES.T
     before = _CELL * (np.cumsum(by_knot, axis=1) - by_knot)
     by_knot = depth * (before[rows, cell] + by_knot[rows, cell] * into_cell[..., None])
-    by_pace = depth * rate[rows, cell][..., None] * wear_by_stretch
+    by_wear = depth * rate[rows, cell][..., None]
     # The knots' shares add up to 1, so their derivatives add up to the shape itself.
     ageing, run_in = by_knot.sum(axis=2, keepdims=True), courses.run_in
     return Linearised(
         loss=ageing[..., 0] + (run_in * coefficients[:, None, RUN_IN]).sum(axis=2),
-        by_coefficient=np.concatenate([by_knot, run_in], axis=2),
-        by_trait=np.concatenate([by_pace, ageing], axis=2),
+        by_coefficient=np.concatenate([by_knot, run_in, by_wear * wear_by_stress], axis=2),
+        by_trait=np.concatenate([by_wear * wear_by_stretch, ageing], axis=2),
         rate_by_knot=_KNOT_SHARES.T[cell],
         rate_by_pace=np.gradient(np.log(rate), _CELL, axis=1)[rows, cell, None] * wear_by_stretch,
+        stressed_age=spent.sum(axis=2),
     )
 
 

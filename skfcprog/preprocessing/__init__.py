@@ -9,6 +9,7 @@ from skfcprog.preprocessing._screener import Finding, LogScreener
 from skfcprog.preprocessing._smoother import GaussianSmoother
 from skfcprog.preprocessing._spikes import SpikeRemover
 from skfcprog.preprocessing._trajectory import TrajectoryFeatures
+from skfcprog.preprocessing._usage import UsageTransformer
 
 __all__ = [
     "Finding",
@@ -22,4 +23,5 @@ __all__ = [
     "SOHTransformer",
     "SpikeRemover",
     "TrajectoryFeatures",
+    "UsageTransformer",
 ]

@@ -2,5 +2,7 @@
 
 from skfcprog.preprocessing._reference import LOW_REFERENCE
 from skfcprog.preprocessing._signal_kind import signal_kind
+from skfcprog.preprocessing._usage import sampling_step, too_coarse, top_current
+from skfcprog.preprocessing._usage_kernel import KINDS
 
-__all__ = ["LOW_REFERENCE", "signal_kind"]
+__all__ = ["KINDS", "LOW_REFERENCE", "sampling_step", "signal_kind", "too_coarse", "top_current"]

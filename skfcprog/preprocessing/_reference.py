@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._utils.series import fill_gaps, sample
+from skfcprog._utils.series import fill_gaps, read_only, sample
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
@@ -184,9 +184,9 @@ class ReferenceVoltageTransformer(AppendingTransformer):
                 load /= reference.current
                 size = np.where(reference.conditions == 0, 1, np.abs(reference.conditions))
                 distances = np.nan_to_num((conditions - reference.conditions) / size, copy=False)
-                volts = _read_only(voltage[rows])
+                volts = read_only(voltage[rows])
                 column[rows] = at_reference(
-                    _read_only(time), volts, load, distances, telling, settled
+                    read_only(time), volts, load, distances, telling, settled
                 )
         return column, references
 
@@ -285,10 +285,3 @@ def _check_within(values: FloatArray, reference: float, name: Any) -> None:
             f"{name!r} runs from {low:g} to {high:g}, which does not show the voltage at "
             f"{reference:g}; give another value in `conditions=`."
         )
-
-
-def _read_only(values: FloatArray) -> FloatArray:
-    """numba would compile once for a frame's own columns and once more for copies."""
-    view = np.ascontiguousarray(values).view()
-    view.flags.writeable = False
-    return view

@@ -8,8 +8,9 @@ from skfcprog.analysis import StackAnalysis
 from skfcprog.distribution import RULDistribution
 from skfcprog.io import describe_source
 from skfcprog.report._cells import cell_facts, what_ends_it
+from skfcprog.report._effects import usage_facts
 from skfcprog.report._indicator import describe_reference, describe_rule, describe_steps
-from skfcprog.report._wording import amount, life
+from skfcprog.report._wording import amount, chance, life
 from skfcprog.trend import TrendRecoveryForecaster
 
 _RATE_UNITS = {"V": (1, "µV/h"), "W": (1e-3, "mW/h"), "": (1, "ppm/h")}
@@ -52,6 +53,13 @@ def facts(analysis: StackAnalysis) -> dict[str, str]:
             f"{_estimate(analysis.operating_rul, settings.coverage)} to go"
         )
         lines["Recent duty"] = f"under load {analysis.clock.duty:.0%} of the time"
+    if settings.target:
+        reached = chance(analysis.chance_of_target())
+        lines["Target"] = (
+            f"{amount(settings.target)} operating hours; the chance of that is {reached}"
+        )
+    if indicator.usage and (indicator.load_range or not analysis.clock.runs_throughout):
+        lines |= usage_facts(indicator.usage)
     if rul.censored_fraction:
         lines["Censored"] = (
             f"{rul.censored_fraction:.1%} of the paths outlast the horizon, {amount(rul.horizon)} h"

@@ -3,29 +3,44 @@
 import csv
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from skfcprog._utils.text import counted, listed, printable
 from skfcprog.analysis import FleetAnalysis
+from skfcprog.analysis._internal import chance_of_reaching
 from skfcprog.base._internal import BASELINE_HOURS
+from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.io import describe_source
-from skfcprog.population import LifeEstimate
-from skfcprog.report._indicator import life_keys, rule_in_words, shared_keys, signal_name
+from skfcprog.population import LifeDistribution
+from skfcprog.report._effects import ASSOCIATIONS, effect_lines, rate_of_use
+from skfcprog.report._indicator import (
+    life_keys,
+    rule_in_words,
+    shared_keys,
+    signal_name,
+    target_keys,
+)
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import (
     aligned,
     amount,
+    chance,
     life,
     paragraphs,
     plain,
     quantity,
+    summarise_rul,
 )
 
 _STACKS_CHARTED = 25
-_PAGE_COLUMNS = (0, 1, 3, 4, 5, 7)  # as many as fit on a phone
+_CAPTIONS = {
+    "usage": "The share of the wear that goes with each kind of use. The rest goes with the hours.",
+    "group": "How long each group lasts under the same use, against the first.",
+}
+_NOT_ON_A_PAGE = ("Threshold", "Censored")  # for the width of a phone
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +66,7 @@ class FleetPrognosis:
             [self._heading()],
             aligned(self._table(self._rows())),
             map(str, self.warnings),
+            self._what_costs_life(),
             [f"{label}: {text}" for label, text in self._facts().items()],
             self._notes(),
         )
@@ -77,10 +93,13 @@ class FleetPrognosis:
             ExpectedFailuresDisplay(analysis.expected_failures(), **scale),
             f"With no replacements, and counted from each stack's last row. The band {shared}.",
         )
-        table = [[row[k] for k in _PAGE_COLUMNS] for row in self._table(ranked)]
+        full = self._table(ranked)
+        shown = [k for k, name in enumerate(full[0]) if name not in _NOT_ON_A_PAGE]
+        table = [[row[k] for k in shown] for row in full]
         sections = [
             page.Section("Stacks by urgency", [lives]),
             page.Section("Failures to expect", [failures]),
+            *self._effect_sections(list(urgent)),
             page.Section("All stacks", [self._heading(), table], len(urgent) == len(ranked)),
             page.what_was_read(self._notes()),
             page.settings_used(details or {}, analysis.regressor),
@@ -101,7 +120,12 @@ class FleetPrognosis:
                     "censored": analysis._past.censored,
                     "corrected": isinstance(analysis.regressor, LocalEnsembleRegressor),
                 },
-                "life": {key: one._asdict() for key, one in self._new_life().items()} or None,
+                "life": self._life_keys(analysis.life),
+                "effects": analysis.effects.to_dict("records"),
+                "unresolved": analysis.unresolved,
+                "groups": analysis.groups.to_dict("records"),
+                "target": self._new_target(analysis.life),
+                "what_if": self._what_if_keys(),
                 "model": analysis.name,
                 "horizon": min(rul.horizon for rul in analysis.rul.values()),
                 "time_unit": past.time_unit,
@@ -118,6 +142,56 @@ class FleetPrognosis:
         writer.writerows(row | {"stack": _inert(row["stack"])} for row in rows)
         table = text.getvalue()
         return table if table.isascii() else f"\ufeff{table}"  # the mark tells Excel it is UTF-8
+
+    def _what_costs_life(self) -> list[str]:
+        lines = effect_lines(self.analysis)
+        return (
+            [f"What costs life. {ASSOCIATIONS}", *(f"  {line}" for line in lines)] if lines else []
+        )
+
+    def _effect_sections(self, urgent: list[Any]) -> Iterator[Any]:
+        from skfcprog.plotting import EffectsDisplay, WhatIfDisplay
+        from skfcprog.report import _page as page
+
+        analysis = self.analysis
+        if lines := effect_lines(analysis):
+            figures = [
+                page.Figure(
+                    EffectsDisplay(analysis.effects, kind), _CAPTIONS[kind], 0.4 + count / 15
+                )
+                for kind, count in analysis.effects["kind"].value_counts(sort=False).items()
+                if kind in _CAPTIONS
+            ]
+            yield page.Section("What costs life", [ASSOCIATIONS, *figures, lines])
+        if analysis.what_if:
+            present = {stack: analysis.operating_rul[stack] for stack in urgent}
+            scale: Any = {
+                "coverage": analysis.settings.coverage,
+                "time_unit": analysis._past.time_unit,
+            }
+            caption = f"The life under load that is left, with {self._supposition()} from now on."
+            display = WhatIfDisplay(present, analysis.what_if, **scale)
+            yield page.Section("What if", [page.Figure(display, caption, 0.4 + len(urgent) / 14)])
+
+    def _supposition(self) -> str:
+        return " and ".join(
+            rate_of_use(name, value)
+            if name in set(self.analysis.effects.query("kind == 'usage'")["name"])
+            else f"{name} = {value:g}"
+            if isinstance(value, float)
+            else f"{name} = {value}"
+            for name, value in (self.analysis.settings.what_if or {}).items()
+        )
+
+    def _what_if_keys(self) -> dict[str, Any] | None:
+        if (supposed := self.analysis.settings.what_if) is None or not self.analysis.what_if:
+            return None
+        new = self.analysis.what_if_life
+        return {"values": supposed, "life": self._life_keys(new), "target": self._new_target(new)}
+
+    def _new_target(self, new: LifeDistribution | None) -> dict[str, Any] | None:
+        age = self.analysis.settings.target
+        return target_keys(age, None if new is None else chance_of_reaching(age, new))
 
     def _heading(self) -> str:
         return (
@@ -141,11 +215,17 @@ class FleetPrognosis:
 
     def _table(self, rows: list[dict[str, Any]]) -> list[list[str]]:
         table = [["Stack", "Time", "Threshold", "RUL", "Lower", "Upper", "Censored", "Replace in"]]
+        table[0] += ["What if"] * bool(self.analysis.what_if)
+        table[0] += ["Reaches target"] * bool(self.analysis.settings.target)
         for row in rows:
             horizon = self.analysis.rul[row["stack"]].horizon
             lives = [life(row[key], horizon) for key in ("median", "lower", "upper")]
             cells = [str(row["stack"]), f"{row['time']:,.6g}", f"{row['threshold']:.5g}", *lives]
             last = [f"{row['censored_fraction']:.0%}", life(row["latest_replacement"], horizon)]
+            if self.analysis.what_if:
+                last.append(life(row["what_if_median"], self._supposed(row["stack"]).horizon))
+            if self.analysis.settings.target:
+                last.append(chance(row["target_probability"]))
             table.append(cells + last)
         return table
 
@@ -156,21 +236,51 @@ class FleetPrognosis:
             "Replace in": f"the longest wait at a {risk} risk of failing.",
         }
         if (new := self.analysis.life) is not None:
-            b10, median = (
-                "{} ({} to {})".format(*(life(age, new.horizon) for age in estimate))
-                for estimate in self._new_life().values()
-            )
-            unit = self.analysis._past.time_unit
-            facts["New stack"] = (
-                f"a tenth fail by {b10} and half by {median} {unit}{' under load' * (unit == 'h')}."
+            facts["New stack"] = self._new_life_in_words(new)
+        if (new := self.analysis.what_if_life) is not None:
+            facts["What if"] = (
+                f"with {self._supposition()}, of new stacks {self._new_life_in_words(new)}"
             )
         return facts | {"Model": self._model()}
 
-    def _new_life(self) -> dict[str, LifeEstimate]:
-        new, coverage = self.analysis.life, self.analysis.settings.coverage
+    def _new_life_in_words(self, new: LifeDistribution) -> str:
+        b10, median = (
+            "{} ({} to {})".format(*(life(age, new.horizon) for age in estimate.values()))
+            for estimate in (self._life_keys(new) or {}).values()
+        )
+        unit, target = self.analysis._past.time_unit, self.analysis.settings.target
+        words = f"a tenth fail by {b10} and half by {median} {unit}{' under load' * (unit == 'h')}."
+        if target:
+            reached = chance(chance_of_reaching(target, new))
+            words += f" The chance of reaching {amount(target)} {unit} is {reached}."
+        return words
+
+    def _life_keys(self, new: LifeDistribution | None) -> dict[str, dict[str, float]] | None:
         if new is None:
-            return {}
-        return {"b10": new.b10(coverage), "median": new.life_quantile(0.5, coverage)}
+            return None
+        coverage = self.analysis.settings.coverage
+        return {
+            "b10": new.b10(coverage)._asdict(),
+            "median": new.life_quantile(0.5, coverage)._asdict(),
+        }
+
+    def _supposed(self, stack: Any) -> RULDistribution:
+        """Return a stack's RUL under the what-if, on its log's clock."""
+        operating, clock = (self.analysis.what_if or {})[stack], self.analysis.stacks[stack].clock
+        return clock.rul(operating, float(clock.wait(operating.horizon)))
+
+    def _stack_what_if(self, stack: Any) -> dict[str, Any] | None:
+        if not self.analysis.what_if:
+            return None
+        operating, settings = self.analysis.what_if[stack], self.analysis.settings
+        ended_at = self.analysis.running[stack]._last_hour
+        return {
+            "rul": summarise_rul(self._supposed(stack), settings.coverage),
+            "operating": {"rul": summarise_rul(operating, settings.coverage)},
+            "target": target_keys(
+                settings.target, chance_of_reaching(settings.target, operating, ended_at)
+            ),
+        }
 
     def _notes(self) -> list[str]:
         tables = dict.fromkeys([self.analysis._past, self.analysis._present])
@@ -178,7 +288,9 @@ class FleetPrognosis:
 
     def _stacks(self) -> list[dict[str, Any]]:
         return [
-            {"stack": stack, "threshold": answer.indicator.rule.level} | life_keys(answer)
+            {"stack": stack, "threshold": answer.indicator.rule.level}
+            | life_keys(answer)
+            | {"what_if": self._stack_what_if(stack)}
             for stack, answer in self.analysis.stacks.items()
         ]
 
@@ -187,6 +299,12 @@ class FleetPrognosis:
             {key: stack[key] for key in ("stack", "time", "threshold")}
             | stack["rul"]
             | {"latest_replacement": stack["replacement"]["latest"]}
+            | ({"target_probability": stack["target"]["probability"]} if stack["target"] else {})
+            | {
+                f"what_if_{key}": stack["what_if"]["rul"][key]
+                for key in ("median", "lower", "upper")
+                if stack["what_if"]
+            }
             for stack in self._stacks()
         ]
 

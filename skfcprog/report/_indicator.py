@@ -10,6 +10,7 @@ from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.io import describe_source
 from skfcprog.io._internal import unit_of
 from skfcprog.preprocessing import ReferenceVoltageTransformer
+from skfcprog.report._effects import usage_keys
 from skfcprog.report._warnings import Notice
 from skfcprog.report._wording import amount, quantity, summarise_rul
 
@@ -108,7 +109,13 @@ def life_keys(answer: StackAnalysis | StackLife) -> dict[str, Any]:
         "date": dates["now"] and {key: date and date.isoformat() for key, date in dates.items()},
         "reference": answer.indicator.reference,
         "findings": findings(answer.indicator),
+        "usage": usage_keys(answer.indicator.usage),
+        "target": target_keys(answer.settings.target, answer.chance_of_target()),
     }
+
+
+def target_keys(age: float | None, chance: float | None) -> dict[str, Any] | None:
+    return None if age is None else {"hours": age, "probability": chance}
 
 
 def shared_keys(indicator: Indicator, rule: EndOfLife, warnings: list[Notice]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from skfcprog._utils.text import as_flags, counted, listed
 from skfcprog.analysis import Caution
+from skfcprog.report._effects import rate_of_use
 from skfcprog.report._wording import amount, quantity
 
 
@@ -130,6 +131,19 @@ def _weak_cell(facts: Any) -> str:
     return words + ("" if facts.counted else remedy)
 
 
+def _duty_change(facts: Any) -> str:
+    changes = "; ".join(
+        f"{rate_of_use(name, recent)}, against {rate_of_use(name, usual)} before"
+        for name, usual, recent in facts.changes
+    )
+    harder = any(recent > usual for _, usual, recent in facts.changes)
+    return (
+        f"The use has changed of late: {changes}. The forecast rests on the whole record, so the "
+        f"life may be too {'long' if harder else 'short'}. With sister stacks, skfcprog fleet "
+        "allows for the use."
+    )
+
+
 def _stacks(wording: str) -> Callable[[Any], str]:
     return lambda f: f"{wording.format(name=_signal(f))}: {listed(map(str, f.stacks))}"
 
@@ -152,6 +166,7 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         "sensor or the stack was changed."
     ),
     "weak-cell": _weak_cell,
+    "duty-change": _duty_change,
     "dead-channel": lambda f: (
         f"No sound reading of late from {listed(f.cells)}. That was taken as a fault of the "
         "sensor and not of the cell, whose state is now unknown."

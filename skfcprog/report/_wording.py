@@ -24,6 +24,13 @@ def life(value: float, horizon: float) -> str:
     return amount(value) if math.isfinite(value) else f"over {amount(horizon)}"
 
 
+def chance(share: float | None) -> str:
+    """Write a probability from draws, which never shows a certainty."""
+    if share is None or math.isnan(share):
+        return "past the horizon"
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Lay out a table with its first column to the left and the others to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]

@@ -4,10 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 
-from skfcprog import PopulationRegressor, TrendRecoveryForecaster
+from skfcprog import EndOfLife, PopulationRegressor, TrendRecoveryForecaster
+from skfcprog.analysis import Settings, analyse_stack
 from skfcprog.datasets import fleet_table
 from skfcprog.population import LifeDistribution, _shape
 from skfcprog.population._courses import Courses
+from skfcprog.population._stress import Conditions
 
 SHAPES = {
     "straight": lambda share: share,
@@ -32,7 +34,7 @@ def depot(shape="straight", oldest=0.6, n=12):
 
 def now(model, table):
     last_rows = table.groupby("stack").tail(1).index
-    return model._at_rows(model._read(table), last_rows.to_numpy())
+    return model._with_departures(model._read(table), last_rows.to_numpy())[0]
 
 
 @pytest.mark.parametrize(("shape", "oldest"), [("straight", 0.6), ("concave", 0.6), ("knee", 0.9)])
@@ -99,7 +101,7 @@ def test_the_shapes_derivatives_equal_differences():
     point = np.concatenate([0.5 * _shape.KNOTS, [0.1, 0.1], rng.normal(0, 0.1, _shape.N_TRAITS)])
 
     def at(values):
-        return _shape.linearise(courses, *np.split(values[None], [_shape.N_COEFFICIENTS], axis=1))
+        return _shape.linearise(courses, *np.split(values[None], [_shape.N_OF_THE_SHAPE], axis=1))
 
     model, moved = at(point), [at(point + step) for step in 1e-7 * np.eye(len(point))]
     first = np.stack([(one.loss - model.loss) / 1e-7 for one in moved], axis=2)
@@ -108,6 +110,19 @@ def test_the_shapes_derivatives_equal_differences():
     weights, steps = rng.random(model.by_trait.shape), 0.2 * np.eye(len(point))
     second = [(weights * (at(point + d).by_trait - at(point - d).by_trait)).sum() for d in steps]
     assert_allclose(np.hstack(model.second_slopes(weights))[0], np.divide(second, 0.4), rtol=0.1)
+
+
+def test_the_derivatives_by_the_stress_equal_differences():
+    rng, age = np.random.default_rng(0), np.linspace(0, 0.9, 100)
+    courses = Courses.of(age, age, 0.9, 1.0, Conditions(*rng.uniform(-1, 1, (2, 48, 2))))
+    point = np.concatenate([0.5 * _shape.KNOTS, [0.1, 0.1], [0.2, 0.3, -0.2, 0.1]])
+    traits = rng.normal(0, 0.1, (1, _shape.N_TRAITS))
+    model, *moved = (
+        _shape.linearise(courses, point[None] + step, traits)
+        for step in (0, *1e-7 * np.eye(len(point)))
+    )
+    first = np.stack([(one.loss - model.loss) / 1e-7 for one in moved], axis=2)
+    assert_allclose(model.by_coefficient, first, atol=1e-5)
 
 
 def test_b10_of_known_lives_is_the_log_normals_with_late_entry_too():
@@ -204,3 +219,11 @@ def test_a_rate_that_has_fallen_may_stay_as_it_is():
     share = oldest["time"].iloc[-1] / lives[11]
     at_the_present_rate = lives[11] * (1 - share**0.6) / (0.6 * share**-0.4)
     assert now(model, oldest).quantile(0.4)[0] < 1.15 * at_the_present_rate
+
+
+def test_a_test_that_ran_on_past_the_threshold_is_no_collapse():
+    time = np.arange(0, 2001.0, 125)
+    rule = EndOfLife(-0.5, hold=0).resolve(time, drop := -time / 1500)
+    assert rule.find(time, drop) == pytest.approx(750)
+    found = analyse_stack(pd.DataFrame({"time": time, "drop": drop}), Settings(-0.5, signal="drop"))
+    assert found.indicator.collapse is None

@@ -39,6 +39,9 @@ each_transformer = pytest.mark.parametrize(
     ids=lambda transformer: type(transformer).__name__,
 )
 
+# The checks' rows are an hour apart.
+pytestmark = pytest.mark.filterwarnings("ignore:Rows .* too coarse")
+
 
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 @pytest.mark.parametrize("estimator", TRANSFORMERS, ids=lambda estimator: type(estimator).__name__)

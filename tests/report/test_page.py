@@ -12,10 +12,10 @@ LIFE = ["Distribution of the remaining life", "Where the loss is", "How the pred
 SECTIONS = {
     "odd_names": ["Forecast", *LIFE, "How the model would have done", *LAST],
     "cells": ["Forecast", "Cells", *LIFE, "How the model would have done", *LAST],
-    "fleet": ["Stacks by urgency", "Failures to expect", "All stacks", *LAST],
+    "fleet": ["Stacks by urgency", "Failures to expect", "What costs life", "All stacks", *LAST],
     "backtest": ["Scores", "Forecasts", "Remaining lives", *LAST],
 }
-N_PLOTS = {"odd_names": 5, "fc1": 6, "cells": 8, "fleet": 2, "backtest": 2}
+N_PLOTS = {"odd_names": 5, "fc1": 6, "cells": 8, "fleet": 3, "backtest": 2}
 COLUMN = "</text><script>x=1</script>$a^$電"
 STACK = "<script>$a^$"
 OFFLINE = [

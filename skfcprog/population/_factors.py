@@ -1,0 +1,127 @@
+"""The kinds of factor that speed wear up: groups, a temperature, and any other number."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.text import listed
+from skfcprog._utils.validation import FloatArray, check_number
+from skfcprog.io._internal import parse_label
+
+_BOLTZMANN = 8.617333e-5  # eV/K
+_FREEZING = 273.15
+# No stack, and hardly any oven, is at so many degrees Celsius throughout.
+_LEAST_KELVIN = 250
+# Prior spreads: of a group's log life, of an activation energy in eV, and of the change in log
+# life over one standard deviation of another number.
+_GROUP_SPREAD, _ENERGY_SPREAD, _SLOPE_SPREAD = 0.5, 1.0, 1.0
+
+# An effect's name and kind, and its weights on the factor's coefficients.
+Contrast = tuple[str, str, FloatArray]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """A factor of text, with a coefficient for each of its values."""
+
+    name: Any
+    levels: list[Any]
+
+    @classmethod
+    def of(cls, name: Any, column: pd.Series) -> "Groups":
+        seen = column.dropna().unique().tolist()
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return cls(name, [level for level in column.cat.categories if level in seen])
+        return cls(name, sorted(seen, key=str))
+
+    @property
+    def prior_spreads(self) -> FloatArray:
+        return np.full(len(self.levels), _GROUP_SPREAD)
+
+    def encode(self, column: pd.Series) -> FloatArray:
+        """Return a column a group, with NaN in rows of no group or of one that is not known."""
+        place = pd.Index(self.levels, dtype=object).get_indexer(column.astype(object))
+        return np.where(place[:, None] < 0, np.nan, place[:, None] == np.arange(len(self.levels)))
+
+    def encode_one(self, value: Any) -> FloatArray:
+        chosen = np.array([str(level) == str(value) for level in self.levels], dtype=np.float64)
+        if not chosen.any():
+            known = listed(map(str, self.levels))
+            raise ValueError(f"`what_if=` names {self.name}={value}, but the fleet has {known}.")
+        return chosen
+
+    def contrasts(self) -> Iterator[Contrast]:
+        groups = np.eye(len(self.levels))
+        for level, group in zip(self.levels[1:], groups[1:], strict=True):
+            yield f"{self.name}={level}", "group", groups[0] - group
+
+
+@dataclass(frozen=True)
+class Number:
+    """A factor that acts log-linearly. A temperature does so through -1 / kT, by Arrhenius' law."""
+
+    name: Any
+    to_kelvin: tuple[float, float] | None
+    unit: float = 1.0
+
+    @classmethod
+    def of(cls, name: Any, column: pd.Series) -> "Number":
+        values = column.to_numpy(np.float64, na_value=np.nan)
+        to_kelvin = _way_to_kelvin(str(name), values)
+        spread = float(np.nanstd(cls(name, to_kelvin).encode(column)))
+        if to_kelvin:
+            return cls(name, to_kelvin, max(spread, 1.0))
+        size = float(np.nanmax(np.abs(values)))
+        return cls(name, None, spread if spread > 1e-9 * size else size or 1.0)
+
+    @property
+    def prior_spreads(self) -> FloatArray:
+        return np.array([_ENERGY_SPREAD * self.unit if self.to_kelvin else _SLOPE_SPREAD])
+
+    def encode(self, column: pd.Series) -> FloatArray:
+        values = pd.to_numeric(column).to_numpy(np.float64, na_value=np.nan)
+        if np.isinf(values).any():
+            raise ValueError(f"The factor {self.name!r} is infinite; use NaN for a missing value.")
+        if self.to_kelvin:
+            kelvin = self.to_kelvin[0] * values + self.to_kelvin[1]
+            if (kelvin <= 0).any():
+                raise ValueError(f"{self.name!r} is {np.nanmin(values):g}, under absolute zero.")
+            values = -1 / (_BOLTZMANN * kelvin)
+        return values[:, None] / self.unit
+
+    def encode_one(self, value: Any) -> FloatArray:
+        return self.encode(pd.Series([check_number(value, f"what_if[{self.name!r}]")]))[0]
+
+    def decode(self, encoded: float) -> float:
+        if not self.to_kelvin:
+            return encoded * self.unit
+        return (-1 / (_BOLTZMANN * encoded * self.unit) - self.to_kelvin[1]) / self.to_kelvin[0]
+
+    def contrasts(self) -> Iterator[Contrast]:
+        kind, sign = ("temperature", 1) if self.to_kelvin else ("slope", -1)
+        yield str(self.name), kind, np.array([sign / self.unit])
+
+
+def factor_of(name: Any, column: pd.Series) -> Groups | Number:
+    if column.isna().all():
+        raise ValueError(f"The factor {name!r} has no value on any row; choose another.")
+    column = column.infer_objects()
+    return (Number if column.dtype.kind in "iuf" else Groups).of(name, column)
+
+
+def _way_to_kelvin(heading: str, values: FloatArray) -> tuple[float, float] | None:
+    """Return the slope and the offset, or None if the heading is not that of a temperature."""
+    label = parse_label(heading)
+    unit = re.sub(r"deg|[°º ]", "", (label.unit or "").lower())
+    named = re.search(r"temp(?!o)|温度|^(ambient|coolant)$", label.key)
+    degrees = unit in ("c", "f") and unit != (label.unit or "").lower()
+    if not (named or degrees or (label.key == "t" and unit in ("c", "k"))):
+        return None
+    if unit == "f" or re.search(r"(?i)[ _](deg_?)?f$", heading):
+        return 5 / 9, _FREEZING - 32 * 5 / 9
+    in_kelvin = unit == "k" or (unit != "c" and np.nanmin(values) > _LEAST_KELVIN)
+    return 1.0, 0.0 if in_kelvin else _FREEZING

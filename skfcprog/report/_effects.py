@@ -1,0 +1,88 @@
+"""What costs a fleet life, and a stack's use, in words."""
+
+import math
+from typing import Any
+
+from skfcprog._utils.text import counted
+from skfcprog.analysis import FleetAnalysis, Usage
+from skfcprog.report._wording import amount
+
+ASSOCIATIONS = (
+    "These are associations in this fleet's logs, not proven causes. Each has its 90% interval."
+)
+_USE_IN_WORDS = {
+    "starts": "starts",
+    "idle_hours": "idling",
+    "high_load_hours": "high load",
+    "load_swings": "load swings",
+}
+
+
+def use_in_words(name: str) -> str:
+    return _USE_IN_WORDS.get(name, name)
+
+
+def rate_of_use(name: str, rate: float) -> str:
+    """Write a use per operating hour."""
+    if name in ("idle_hours", "high_load_hours"):
+        return f"{use_in_words(name)} {rate:.0%} of the time"
+    return (
+        f"{rate:.2g} {use_in_words(name)} an hour" if rate < 100 else f"{rate:,.0f} {name} an hour"
+    )
+
+
+def usage_facts(usage: Usage) -> dict[str, str]:
+    summary = usage.summary().drop(index=usage.too_coarse)
+    lines = {
+        label: ", ".join(rate_of_use(str(name), rate) for name, rate in summary[column].items())
+        for label, column in (("Use so far", "overall"), ("Recent use", "recent"))
+    }
+    if usage.rated_current:
+        lines["Use so far"] += f" (rated current: {usage.rated_current:.3g} A)"
+    if usage.too_coarse:
+        missed = " or ".join(map(use_in_words, usage.too_coarse))
+        lines["Use so far"] += (
+            f"; rows {amount(60 * usage.step)} min apart cannot show the {missed}"
+        )
+    return lines
+
+
+def usage_keys(usage: Usage | None) -> dict[str, Any] | None:
+    if usage is None:
+        return None
+    more = {"rated_current": usage.rated_current, "too_coarse": usage.too_coarse}
+    return usage.summary().to_dict("index") | more
+
+
+def effect_lines(analysis: FleetAnalysis) -> list[str]:
+    """Return a sentence for each effect, and for each group's rate."""
+    lines = []
+    for effect in analysis.effects.itertuples():
+        sentence = _effect(analysis, effect)
+        if effect.name in analysis.unresolved:
+            sentence += " The logs cannot tell this from the other effects, or from age."
+        lines.append(sentence)
+    for group in analysis.groups.itertuples():
+        if math.isfinite(group.rate) and group.rate:
+            given = analysis.settings.n_cells is not None
+            cells = "" if given else f", if it has {counted(group.n_cells, 'cell')} (--n-cells)"
+            lines.append(
+                f"{group.name} loses {group.rate:.2g} µV/h a cell ({group.rate_lower:.2g} to "
+                f"{group.rate_upper:.2g}) over its life at the fleet's mean use{cells}."
+            )
+    return lines
+
+
+def _effect(analysis: FleetAnalysis, effect: Any) -> str:
+    def estimate(style: str, unit: str = "") -> str:
+        return f"{effect.value:{style}}{unit} ({effect.lower:{style}} to {effect.upper:{style}})"
+
+    if effect.kind == "usage":
+        return f"{estimate('.0%')} of the wear goes with {use_in_words(effect.name)}."
+    if effect.kind == "group":
+        factor = effect.name.partition("=")[0]
+        first = next(name for name in analysis.groups["name"] if name.startswith(f"{factor}="))
+        return f"{effect.name} lasts {estimate('.2f')} times as long as {first}."
+    if effect.kind == "temperature":
+        return f"{effect.name} acts with an activation energy of {estimate('.2f', ' eV')}."
+    return f"One unit more of {effect.name} changes the life's logarithm by {estimate('+.2g')}."
