@@ -1,5 +1,6 @@
 """Tables whose columns have types: Parquet files and data frames."""
 
+import base64
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, BinaryIO
@@ -35,7 +36,8 @@ def open_parquet(file: BinaryIO, options: Options, record: FileRecord) -> RawTab
     flat = [at for at, field in enumerate(schema) if not pa.types.is_nested(field.type)]
     if not flat or not metadata.num_rows:
         raise LogError("the file is empty.")
-    fields, index = [schema.field(at) for at in flat], _range_index(schema)
+    durations, index = _categorical_durations(metadata.metadata or {}), _range_index(schema)
+    fields = [schema.field(at).with_type(durations.get(at, schema.field(at).type)) for at in flat]
     unique = len(set(schema.names)) == len(schema.names)
 
     def batches(positions: list[int], size: int = 65_536) -> Iterator[list[pa.Array]]:
@@ -46,6 +48,7 @@ def open_parquet(file: BinaryIO, options: Options, record: FileRecord) -> RawTab
             columns = dict(
                 zip(stored if unique else range(len(schema)), batch.columns, strict=True)
             )
+            columns |= {at: columns[at].cast(durations[at]) for at in durations.keys() & columns}
             rows = done + np.arange(len(batch))
             done += len(batch)
             yield [
@@ -57,6 +60,15 @@ def open_parquet(file: BinaryIO, options: Options, record: FileRecord) -> RawTab
 
     fields += [pa.field(index["name"], pa.int64())] if index else []
     return _typed_table(fields, batches)
+
+
+def _categorical_durations(metadata: dict[bytes, bytes]) -> dict[int, pa.DataType]:
+    """Arrow reads these back as bare integers, though the file has their type."""
+    if b"ARROW:schema" not in metadata:
+        return {}
+    written = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(metadata[b"ARROW:schema"])))
+    kinds = {at: k.value_type for at, k in enumerate(written.types) if pa.types.is_dictionary(k)}
+    return {at: kind for at, kind in kinds.items() if pa.types.is_duration(kind)}
 
 
 def _range_index(schema: pa.Schema) -> dict[str, Any]:
@@ -104,7 +116,7 @@ def _typed_table(
     texts = [[_as_text(column, row) for column in first] for row in range(len(first[0]))]
     labels = [parse_label(field.name) for field in fields]
     for at, field in enumerate(fields):
-        if pa.types.is_duration(field.type):
+        if pa.types.is_duration(getattr(field.type, "value_type", field.type)):
             key = "time" if field.name.startswith("__index_level") else labels[at].key
             labels[at] = Label(field.name, key, "s", typed=True)
     return RawTable(labels, texts, batches)
@@ -112,6 +124,7 @@ def _typed_table(
 
 def _simplified(column: pa.Array) -> pa.Array:
     """Reduce Arrow's many types to numbers, timestamps and text."""
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     kind = column.type
     if pa.types.is_duration(kind):
         return pa.array(to_floats(column.cast(pa.int64())) / _PER_SECOND[kind.unit])

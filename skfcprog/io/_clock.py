@@ -22,6 +22,8 @@ NEXT_STEPS = 20
 _SET_BACK = 1.05
 # Up to this share of the rows are strays if they lie this many spans of the rest, and a year, away.
 _FEWEST_ROWS, _STRAY_SHARE, _STRAY_SPANS, _STRAY_HOURS = 10, 0.05, 10, 8766
+# A step that is this many times the usual one has room for a row.
+_HOLE = 1.5
 _SORTED = "Rows that were out of order were sorted by time."
 
 
@@ -43,12 +45,13 @@ def align(
     signals: list[Floats],
     pieces: list[tuple[Rows, FileRecord]],
     clock: str | None,
+    dated: bool,
     stack: str | None = None,
 ) -> tuple[Rows, Floats]:
     """Return the rows to keep, sorted by time, and their times.
 
     `pieces` are the rows that each file gives, in its order. `signals` tell a repeated row
-    from another measurement at the same time.
+    from another measurement at the same time. `dated` says that the times are timestamps.
     """
     runs = [run for rows, record in pieces for run in _runs(time, rows, record)]
     if len(runs) == 1:
@@ -57,7 +60,7 @@ def align(
     step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
     kept_rows, kept_times = [], []
     same_clock: list[_Run] = []
-    offset, end = 0.0, -np.inf
+    offset, end, any_late = 0.0, -np.inf, False
     for run in runs:
         new = np.ones(len(run.rows), dtype=bool)
         for earlier in same_clock:
@@ -68,12 +71,15 @@ def align(
                 if run.record is earlier.record:
                     run.record.note(_SORTED)
             if clash and clock is None:
-                raise _restart_error(run, earlier, stack)
+                if not _came_late(run, earlier, same_clock, repeated, step, dated):
+                    raise _restart_error(run, earlier, stack)
+                run.record.note(_SORTED)
+                any_late = True
             if clash and clock == "continue":
                 run.record.note("A clock that restarts was continued from the row before.")
                 offset, same_clock, new[:] = end + step - run.time[0], [], True
                 break
-            new[repeated] = False
+            new[repeated[:0] if clash else repeated] = False
         same_clock.append(run)
         run.record.overlap_dropped += int((~new).sum())
         kept_rows.append(run.rows[new])
@@ -81,7 +87,35 @@ def align(
         end = max(end, run.time[-1] + offset)
     times = np.concatenate(kept_times)
     order = np.argsort(times, kind="stable")
-    return np.concatenate(kept_rows)[order], times[order]
+    rows, times = np.concatenate(kept_rows)[order], times[order]
+    if any_late:
+        twice = np.diff(times, prepend=np.nan) == 0
+        for signal in signals:
+            twice &= np.isclose(signal[rows], np.roll(signal[rows], 1), _ROUNDING, 0, True)
+        for own, record in pieces:
+            record.overlap_dropped += int(np.isin(rows[twice], own).sum())
+        rows, times = rows[~twice], times[~twice]
+    return rows, times
+
+
+def _came_late(
+    run: _Run, earlier: _Run, before: list[_Run], repeated: Rows, step: float, dated: bool
+) -> bool:
+    """Whether the rows that go back repeat earlier ones or fill their holes, as no restart does."""
+    if run.time[-1] < earlier.time[0]:  # it is judged against the run that it falls into
+        return any(other.time[0] <= run.time[0] <= other.time[-1] for other in before)
+    inside = np.arange(len(run.time))[run.within(earlier, 0)]
+    time = run.time[np.setdiff1d(inside, repeated)]
+    after = np.searchsorted(earlier.time, time).clip(1, len(earlier.time) - 1)
+    previous, following = earlier.time[after - 1], earlier.time[after]
+    fills = (following - previous > _HOLE * step) & (previous < time) & (time < following)
+    if not dated:  # between the bursts of a log there is room for those of a restarted counter
+        merged = np.sort(np.r_[earlier.time, time])
+        bursts = merged[1:][np.diff(merged) > NEXT_STEPS * step]
+        ours, theirs = (np.searchsorted(bursts, t, "right") for t in (time, earlier.time))
+        fills &= np.isin(ours, theirs)
+    fewest = min(len(inside), len(earlier.time[earlier.within(run, 0)]))
+    return bool(np.sum(~fills) <= _STRAY_SHARE * fewest)
 
 
 def _strays(time: Floats) -> NDArray[np.bool_] | None:
@@ -187,9 +221,9 @@ def _compare(
     overlap = min(run.time[-1], earlier.time[-1]) - max(run.time[0], earlier.time[0])
     shortest = min(np.ptp(run.time), np.ptp(earlier.time))
     clash = expected or (fewest >= 2 and overlap > min(shortest / 2, max(_SET_BACK, 2 * step)))
-    if not clash:
+    if not clash and (paired & ~same).any():
         run.record.note("Rows that overlap in time but differ in value were all kept.")
-    return nothing, bool(clash)
+    return positions[same & clash], bool(clash)
 
 
 def _restart_error(run: _Run, earlier: _Run, stack: str | None) -> LogError:

@@ -19,6 +19,7 @@ from skfcprog.io._table import UNCOMPUTED
 
 # Past these, a column without a unit cannot be in hours, volts or amperes.
 IMPLAUSIBLE = {"time": 200_000, "voltage": 1_500, "current": 5_000, "power": np.inf}
+_EXACT_DIGITS = 15
 
 
 class Collector(Protocol):
@@ -48,6 +49,17 @@ class Text:
                 column.add(cells)
                 return column.finish()
         return np.array([text or None for text in texts], dtype=object)[codes]
+
+
+class Serial(Text):
+    """Serial numbers, which are numbers only where that loses none of them."""
+
+    def finish(self) -> NDArray[Any]:
+        written = pa.chunked_array(self.batches, pa.string()).unique().drop_null().to_pylist()
+        filled = (text for text in map(str.strip, written) if text.lower() not in MISSING)
+        if not all(is_number(text) and len(text) <= _EXACT_DIGITS for text in filled):
+            self.numbers = None
+        return super().finish()
 
 
 class Numbers:

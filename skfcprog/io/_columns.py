@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 from skfcprog._utils.text import listed
 from skfcprog.io._cells import cell_columns
 from skfcprog.io._errors import LogError, headings_found
+from skfcprog.io._header import SAMPLE_ROWS
 from skfcprog.io._names import (
     CALENDAR_NAMES,
     CYCLE_NAMES,
+    SYSTEM_NAMES,
     UNIT_SIZES,
     Label,
     parse_label,
+    serial_column,
     squeeze,
     unit_symbol,
 )
@@ -21,8 +24,12 @@ from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
 from skfcprog.io._table import RawTable
 from skfcprog.io._timestamps import is_clock, is_timestamp
+from skfcprog.io._vendors import vendor_of
 
 _RUNNING_TIME = re.compile("elapsed|run|test|total|operat|relative|duration|age")
+_TIME_OF_DAY = re.compile("timeof|clock|uhrzeit|heure|hora|时刻|時刻|時間")
+_DATE_NAME = re.compile("dat[eu]|day|stamp|日期")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?(\.0+)?|12:00(:00)? ?AM)(Z|\+00:00)?$")
 _REQUIRED = {"log": ["time"], "fleet": ["time"], "polarization": ["current", "voltage"]}
 _HINTS = {"time": "time|zeit|temps", "voltage": "volt|spannung", "current": "current|strom"}
 # Set points, statistics, single cells and auxiliaries are not the stack's own measurement.
@@ -40,7 +47,7 @@ class Selection:
     date: int | None  # where the time column holds only the time of day
     others: list[int]
     second_clock: int | None  # dates beside a time that counts from the start
-    ids: int | None  # of a log that may hold several stacks
+    ids: list[int]  # of a log that may hold several stacks
 
 
 def holds(table: RawTable, position: int, test: Callable[[str], bool]) -> bool:
@@ -69,6 +76,8 @@ def select_columns(table: RawTable, options: Options, record: FileRecord) -> Sel
             names = headings_found(record.headings, record.dialect.get("encoding"))
             raise LogError(f"no {role} column among {names}; name it with `{role}=`.", role)
 
+    if "time" in roles and not options.names["time"]:
+        roles["time"] = _with_time_of_day(table, roles["time"])
     date = _date_column(table, roles["time"]) if "time" in roles else None
     if options.columns is None:
         others = list(range(len(labels)))
@@ -81,12 +90,16 @@ def select_columns(table: RawTable, options: Options, record: FileRecord) -> Sel
     if options.sum_cells and "voltage" not in roles:
         cells = map(record.headings.index, cell_columns(record.headings))
         others = list(dict.fromkeys([*others, *cells]))
+    if options.kind == "log" and (serial := serial_column(record.headings)):
+        others = list(dict.fromkeys([*others, record.headings.index(serial)]))
     roles = {role: roles[role] for role in options.names if role in roles}
-    others = [at for at in others if at not in (*roles.values(), date)]
+    # Beside a typed duration, which may turn out to be no time of day, the dates are kept.
+    joined = None if date is None or labels[roles["time"]].typed else date
+    others = [at for at in others if at not in (*roles.values(), joined)]
     free = [at for at in range(len(labels)) if at not in roles.values()]
     if options.kind == "polarization":
-        return Selection(roles, date, others, None, None)
-    ids = _id_column(table, free) if options.kind == "log" else None
+        return Selection(roles, date, others, None, [])
+    ids = _id_columns(table, free) if options.kind == "log" else []
     dated = date is not None or holds(table, roles["time"], is_timestamp)
     return Selection(roles, date, others, None if dated else _second_clock(table, free), ids)
 
@@ -112,6 +125,10 @@ def find_unit(label: Label, role: str, options: Options) -> str | None:
 def _named(labels: list[Label], name: str, option: str) -> int:
     """Find a column by its exact heading, or else regardless of case, punctuation and unit."""
     wanted = parse_label(name)
+    heading, _, number = wanted.text.rpartition(" #")
+    alike = [at for at, label in enumerate(labels) if label.text == heading]
+    if number.isdecimal() and 0 < int(number) <= len(alike) > 1:
+        return alike[int(number) - 1]
     tests: list[Callable[[Label], bool]] = [
         lambda label: label.text == wanted.text,
         lambda label: label.identity == wanted.identity or squeeze(label.text) == squeeze(name),
@@ -124,17 +141,28 @@ def _named(labels: list[Label], name: str, option: str) -> int:
         if len(matches) == 1:
             return matches[0]
         if matches:
-            names = listed(labels[at].text for at in matches)
+            names = _told_apart(labels, matches)
             raise LogError(f"{name!r} fits each of {names}; give one with `{option}=`.", option)
     names = listed(label.text for label in labels)
     raise LogError(f"no column {name!r} for `{option}=`; the columns are {names}.", option)
+
+
+def _told_apart(labels: list[Label], positions: list[int]) -> str:
+    """List headings, with a number after those that several columns share."""
+    texts = [label.text for label in labels]
+    return listed(
+        texts[at] + f" #{texts[: at + 1].count(texts[at])}" * (texts.count(texts[at]) > 1)
+        for at in positions
+    )
 
 
 def _recognise(
     table: RawTable, free: list[int], role: str, options: Options, record: FileRecord
 ) -> int | None:
     labels = table.labels
-    ranks = {at: rank for at in free if (rank := _rank(table, at, role, options)) is not None}
+    ranks = {
+        at: rank for at in free if (rank := _rank(table, at, role, options, record)) is not None
+    }
     best = [at for at, rank in ranks.items() if rank == min(ranks.values())]
     if not best:
         cells = set(cell_columns(record.headings))
@@ -142,15 +170,24 @@ def _recognise(
         best = [at for at in free if _is_plausible(table, at, role, options)]
         if len(best) == 1:
             record.note(f"Column '{labels[best[0]].text}' was taken as the {role}.")
+    if role == "stack" and _name_the_same(table, best):
+        return best[0]
     if len(best) > 1:
-        names = listed(labels[at].text for at in best)
-        alike = len({labels[at].text for at in best}) == 1
-        remedy = "rename all but one, or choose another" if alike else "choose"
-        raise LogError(f"each of {names} could be the {role}; {remedy} with `{role}=`.", role)
+        names = _told_apart(labels, best)
+        raise LogError(f"each of {names} could be the {role}; choose with `{role}=`.", role)
     return best[0] if best else None
 
 
-def _rank(table: RawTable, position: int, role: str, options: Options) -> tuple[int, int] | None:
+def _name_the_same(table: RawTable, columns: list[int]) -> bool:
+    """Whether these columns name vehicles, and the same ones, as a number and a VIN do."""
+    cells = [table.cells(at) for at in columns if table.labels[at].names_vehicle]
+    counts = {len(set(column)) for column in (*cells, zip(*cells, strict=False))}
+    return len(cells) == len(columns) > 0 and len(counts) == 1
+
+
+def _rank(
+    table: RawTable, position: int, role: str, options: Options, record: FileRecord
+) -> tuple[int, int] | None:
     """Order the columns that bear one of the role's names; the lowest is taken."""
     label = table.labels[position]
     rank = label.rank(role)
@@ -160,6 +197,10 @@ def _rank(table: RawTable, position: int, role: str, options: Options) -> tuple[
         return None
     if not label.text:  # an unnamed index yields to any clock that has a name
         return 5, 1
+    if role == "stack" and _only_named_as_ids(table, position):
+        return None
+    if role == "time" and position and record.dialect["format"] in ("mdf", "tdms"):
+        return None  # a recording's own time is finer than any channel that tells the time
     if role != "time":
         # A current in A/cm² is another quantity, not a current in an unknown unit.
         return None if "/" in (label.unit or "") else (rank, not label.unit_for(role))
@@ -168,7 +209,7 @@ def _rank(table: RawTable, position: int, role: str, options: Options) -> tuple[
         # A single letter yields to any other clock: T_min may be a temperature.
         return (0 if certain and len(label.key) > 1 else 3), rank
     if holds(table, position, is_clock):
-        return 2, rank
+        return (0 if label.key == vendor_of(record).clock else 2), rank
     if holds(table, position, is_timestamp):
         return (4 if _holds_bare_dates(table, position) else 1), rank
     return 6, rank
@@ -188,7 +229,8 @@ def _is_plausible(table: RawTable, position: int, role: str, options: Options) -
     )
 
 
-def _id_column(table: RawTable, free: list[int]) -> int | None:
+def _id_columns(table: RawTable, free: list[int]) -> list[int]:
+    """Return the likeliest column of ids, and any that names a vehicle or a serial number."""
     ranks = {at: rank for at in free if (rank := table.labels[at].rank("stack")) is not None}
     # "Stack (V)" is a voltage, and decimals name nothing.
     ranks = {
@@ -196,7 +238,23 @@ def _id_column(table: RawTable, free: list[int]) -> int | None:
         for at, rank in ranks.items()
         if not table.labels[at].unit and not holds(table, at, has_decimals)
     }
-    return min(ranks, key=ranks.__getitem__, default=None)
+    ranked = sorted(ranks, key=ranks.__getitem__)
+    labels = table.labels
+    return ranked[:1] + [
+        at for at in ranked[1:] if labels[at].names_vehicle or labels[at].is_serial
+    ]
+
+
+def _only_named_as_ids(table: RawTable, position: int) -> bool:
+    """A "System" may hold a state, a "Vin" a voltage, a "Fin" a date, and an "SN" count rows."""
+    label, cells = table.labels[position], table.cells(position)
+    if label.is_serial:
+        return len(cells) >= SAMPLE_ROWS and cells == [str(n + 1) for n in range(len(cells))]
+    if label.key in SYSTEM_NAMES and not any(re.fullmatch(r".*[1-9].*|[^\W\d]", c) for c in cells):
+        return True
+    return label.names_vehicle and holds(
+        table, position, lambda cell: has_decimals(cell) or is_timestamp(cell) or is_clock(cell)
+    )
 
 
 def has_decimals(cell: str) -> bool:
@@ -214,9 +272,28 @@ def _second_clock(table: RawTable, free: list[int]) -> int | None:
 
 def _date_column(table: RawTable, time: int) -> int | None:
     """Find the dates that go with a column of times of day."""
-    if not holds(table, time, is_clock) or _RUNNING_TIME.search(table.labels[time].key):
+    clock = table.labels[time]
+    if not (clock.typed or holds(table, time, is_clock)) or _RUNNING_TIME.search(clock.key):
         return None
-    return next((at for at in range(len(table.labels)) if _holds_bare_dates(table, at)), None)
+    for at, label in enumerate(table.labels):
+        named = _DATE_NAME.search(label.key)
+        if at == time or (clock.typed and not named):
+            continue
+        days = [_MIDNIGHT.sub("", cell) for cell in table.cells(at)]
+        if named and holds(table, at, lambda cell: bool(re.fullmatch(r"20\d{6}", cell))):
+            return at
+        if holds(table, at, is_timestamp) and not any(":" in day for day in days):
+            return at
+    return None
+
+
+def _with_time_of_day(table: RawTable, time: int) -> int:
+    """Where the time that was found holds only the days, return the times that go with them."""
+    for at, label in enumerate(table.labels):
+        named = label.rank("time") is not None or _TIME_OF_DAY.search(label.key)
+        if named and _date_column(table, at) == time:
+            return at
+    return time
 
 
 def _holds_bare_dates(table: RawTable, position: int) -> bool:

@@ -45,7 +45,9 @@ def decoded_blocks(file: BinaryIO, encoding: str | None, record: FileRecord) -> 
                 record.note("Text that is not UTF-8 was taken as Latin-1 (Windows-1252).")
                 block = _STRAY_BYTE.sub(_as_windows_latin, text).encode()
         if first and len(_CONTROL_BYTES.findall(block[:4096])) > 0.02 * len(block[:4096]):
-            raise LogError("binary data; only text tables, gzip, xlsx and Parquet can be read.")
+            raise LogError(
+                "binary data; only text tables, gzip, workbooks, Parquet, MDF and TDMS can be read."
+            )
         yield block.replace(b"\0", b"") if b"\0" in block else block
 
 

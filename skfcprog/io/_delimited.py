@@ -12,6 +12,7 @@ import pyarrow.csv
 from skfcprog.io._decoding import decoded_blocks
 from skfcprog.io._errors import LogError
 from skfcprog.io._header import HEAD_ROWS, SAMPLE_ROWS, Header, find_header, is_value
+from skfcprog.io._labview import with_segments_joined
 from skfcprog.io._limits import check_limit
 from skfcprog.io._lines import split_head, trimmed, whole_lines
 from skfcprog.io._options import Options
@@ -24,7 +25,7 @@ _SEPARATORS = "\t;,| "
 
 def open_delimited(file: BinaryIO, options: Options, record: FileRecord) -> RawTable:
     """Read the head of a text file and leave the rest as a stream."""
-    blocks = whole_lines(decoded_blocks(file, options.encoding, record))
+    blocks = with_segments_joined(whole_lines(decoded_blocks(file, options.encoding, record)))
     head = b"".join(islice(blocks, 2))
     if not head.strip():
         raise LogError("the file is empty.")

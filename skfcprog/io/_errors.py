@@ -1,6 +1,10 @@
 """The one error that the readers raise."""
 
+import importlib
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
 
 from skfcprog._utils.text import listed, printable
 
@@ -24,6 +28,25 @@ class LogError(ValueError):
     def __init__(self, message: str, option: str | None = None) -> None:
         super().__init__(printable(message))
         self.option = option
+
+
+@contextmanager
+def failing_as(cause: str) -> Iterator[None]:
+    """The libraries that read binary formats let through whatever their parsers raise."""
+    try:
+        yield
+    except (LogError, MemoryError):
+        raise
+    except Exception as error:
+        raise LogError(cause) from error
+
+
+def optional_module(name: str, needed_by: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        remedy = f"install it with: pip install 'skfcprog[{extra}]'"
+        raise LogError(f"{needed_by}, which needs the package {name}; {remedy}") from error
 
 
 def headings_found(headings: list[str], encoding: str | None) -> str:

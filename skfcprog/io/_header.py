@@ -49,7 +49,7 @@ def find_header(rows: list[list[str]], options: Options) -> Header | None:
     for order, position in enumerate(filled):
         row = rows[position]
         # Names may be numbers (cells 1, 2, 3), but not the first two.
-        if any(map(is_value, row[:2])):
+        if any(map(is_value, row[:2])) or (vendor and row[0] == vendor.units_row):
             continue
         below = filled[order + 1 : order + 1 + _ROWS_UNDER_NAMES]
         data_row = next(filter(has_values, below), None)

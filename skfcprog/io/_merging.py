@@ -26,13 +26,15 @@ _WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.0)?")
 def merge_log(parts: list[Part], options: Options) -> pd.DataFrame:
     """Put the parts of one stack's log on one clock."""
     for part in parts:
+        _refuse_stuck_meter(part, None)
         _complete_power(part)
     frame, notes = _concatenate(parts, options)
     bounds = np.cumsum([0] + [len(part.frame) for part in parts])
     pieces = [(np.arange(*bounds[at : at + 2]), part.record) for at, part in enumerate(parts)]
-    rows, time = align(frame["time"].to_numpy(), _signals(frame), pieces, options.clock)
+    dated = parts[0].clock in _CALENDARS
+    rows, time = align(frame["time"].to_numpy(), _signals(frame), pieces, options.clock, dated)
     origin = min(parts, key=lambda part: part.frame["time"].min()).start
-    if parts[0].clock in _CALENDARS:
+    if dated:
         origin, time = (time[0], parts[0].clock == "UTC"), _since_first(time)
     frame = _joined(_in_order(frame, rows, time), parts, notes)
     frame.attrs["source"] = summarise([part.record for part in parts], notes, _date(origin))
@@ -65,7 +67,9 @@ def merge_fleet(parts: list[Part], options: Options, skip_faulty: bool) -> pd.Da
         if not named and options.clock is None and 2 * len(np.unique(time[rows])) <= len(rows):
             raise LogError(f"{path}: its times repeat; name the id column with `stack=`.", "stack")
         try:
-            rows, hours = align(time, signals, pieces, options.clock, str(stack))
+            for at in np.unique(files[rows]):
+                _refuse_stuck_meter(parts[at], str(stack))
+            rows, hours = align(time, signals, pieces, options.clock, on_calendar, str(stack))
         except LogError as error:
             if not skip_faulty or len(left_out) == len(ids) - 1:
                 raise
@@ -85,6 +89,12 @@ def merge_fleet(parts: list[Part], options: Options, skip_faulty: bool) -> pd.Da
     by_stack = {"stacks_left_out": left_out, "starts": starts}
     frame.attrs["source"] = source | {key: found for key, found in by_stack.items() if found}
     return frame
+
+
+def _refuse_stuck_meter(part: Part, stack: str | None) -> None:
+    for written, refusal in part.stuck.items():
+        if written is None or written in (stack, f"{stack}.0"):
+            raise LogError(refusal, "time")
 
 
 def _complete_power(part: Part) -> None:

@@ -38,6 +38,24 @@ CYCLE_NAMES = "cycle cycles cyclenumber cycleno cycleindex cyclecount ncycles"
 CALENDAR_NAMES = (
     "timestamp datetime dateandtime date datum zeitstempel horodatage datumzeit 数据时间"
 )
+SYSTEM_NAMES = ("system", "système", "systeme", "anlage", "系统")
+_NUMBERED = (
+    "* *id *no *nr *number *name *nummer id* n* no* nde* numéro* numérode* numérodu* *号 *编号 *码"
+)
+_THINGS = (
+    "vehicle bus truck vin fahrzeug wagen lkw fin fahrgestell kennzeichen véhicule vehicule "
+    "autobus camion immatriculation 车 车辆 车牌 车架 公交车 客车 卡车 fcsystem"
+)
+_VEHICLES = [
+    name
+    for thing in (*_THINGS.split(), *SYSTEM_NAMES)
+    for name in _NUMBERED.replace("*", thing).split()
+]
+_SERIAL = (
+    "serial serialnumber serialno serialnr serialnum sn seriennummer seriennr numérodesérie "
+    "numerodeserie ndesérie nodesérie 序列号"
+)
+_SERIALS = [whose + name for whose in ("stack", "fc", "电堆", "") for name in _SERIAL.split()]
 # For each role: groups of names, the most telling group first.
 _NAMES = {
     "time": [
@@ -51,13 +69,13 @@ _NAMES = {
     "voltage": [
         "stackvoltage voltagestack totalvoltage voltagetotal utot utotal vtot vtotal ustack "
         "vstack stacku stackv ust vst ufc vfc fcvoltage fuelcellvoltage stackspannung "
-        "燃料电池电压 电堆电压",
+        "燃料电池电压 电堆电压 电解电压",
         "voltage volt volts outputvoltage tension spannung voltaje 电压",
         "u v",
     ],
     "current": [
         "stackcurrent currentstack totalcurrent itot istack stacki ist ifc fccurrent "
-        "fuelcellcurrent stackstrom 燃料电池电流 电堆电流",
+        "fuelcellcurrent stackstrom 燃料电池电流 电堆电流 电解电流",
         "current amps loadcurrent outputcurrent iload courant strom corriente 电流",
         "i",
     ],
@@ -71,25 +89,30 @@ _NAMES = {
         "unit unitid unitnumber cell cellid device deviceid serial serialnumber asset assetid",
         "vehicle vehicleid bus busid truck truckid vin",
         "id name sample specimen",
+        # A file that has one of the names above goes by that one.
+        "电堆编号 电堆号 stacknr stacknummer",
+        " ".join(_VEHICLES),
+        " ".join(_SERIALS),
     ],
 }
 _RANKS = {
-    role: {name: rank for rank, group in enumerate(groups) for name in group.split()}
+    role: {name: rank for rank, group in [*enumerate(groups)][::-1] for name in group.split()}
     for role, groups in _NAMES.items()
 }
 # Groups of names for the stack's temperature, the most telling first. Coolant at the outlet is
 # nearest to the cells.
-_TEMPERATURE = r"temperature|temperatur|temp|^t(?=stack|cell|fc|cool|wat|in|out|amb|ext)"
+_TEMPERATURE = r"temperature|temperatur|temp|^t(?=stack|cell|fc|cool|wat|in|out|amb|ext)|温度?$"
 _TEMPERATURE_PLACES = [
-    r"stack|fc|fuelcell|cell",
+    r"stack|fc|fuelcell|cell|电堆|燃料电池|(电解|氧|氢)?槽",
     r"(stack|fc)?((coolant|cooling|cool|water|wat|kühlmittel)+(out|outlet)"
-    r"|(out|outlet)(coolant|cool|water|wat))",
+    r"|(out|outlet)(coolant|cool|water|wat))"
+    r"|(电堆)?冷却[液水]出口",
     r"(stack|fc)?(in|inlet)?(coolant|cooling|cool|water|wat|kühlmittel)+(in|inlet)?",
     r"",
 ]
 _SURROUNDINGS = (
     r"(ambient|amb|outside|outdoor|environment|ext|extérieure|ambiante|aussen|umgebungs?)(air)?"
-    r"|环境温度"
+    r"|环境"
 )
 # The electrode that a potential is measured against is no part of its unit.
 _AGAINST = re.compile(r"(?<=V) vs\.? ?[^()\[\]]*")
@@ -111,6 +134,8 @@ class Label:
     def rank(self, role: str) -> int | None:
         """How telling the name is for a role (0 is best), or None if it is not one of its names."""
         rank = _RANKS[role].get(self.key)
+        if role == "stack" and (self.in_degrees or any(map(self.unit_for, _UNITS_READ_AS))):
+            return None  # "Cell (C)" and "Bus (V)" are measurements
         if rank == len(_NAMES[role]) - 1 and role != "stack" and not self.unit_for(role):
             # A bare T or P is as often a temperature or a pressure.
             return rank if self.text in ("t", "U", "u", "V", "v", "I", "i") else None
@@ -124,6 +149,18 @@ class Label:
         """The roles that the name suggests."""
         found = {role for role in _NAMES if self.rank(role) is not None}
         return found | {"time"} if self.key in CYCLE_NAMES.split() else found
+
+    @property
+    def is_serial(self) -> bool:
+        return self.key in _SERIALS
+
+    @property
+    def names_vehicle(self) -> bool:
+        return self.key in _VEHICLES
+
+    @property
+    def in_degrees(self) -> bool:
+        return self.identity[1] in ("c", "degc", "k")
 
     @property
     def identity(self) -> tuple[str, str]:
@@ -170,13 +207,27 @@ def temperature_column(headings: Iterable[str], *, ambient: bool = False) -> str
         place, found = re.subn(_TEMPERATURE, "", key, count=1)
         if found or (key == "t" and "C" in (label.unit or "")):
             places[heading] = place if found else ""
-        elif re.fullmatch(_SURROUNDINGS, key) and not re.search("%|a$|bar", label.unit or ""):
+        elif (key and label.in_degrees) or (
+            re.fullmatch(_SURROUNDINGS, key) and not re.search("%|a$|bar", label.unit or "")
+        ):  # "Cell (C)"
             places[heading] = key
     for pattern in _TEMPERATURE_PLACES + [_SURROUNDINGS] * ambient:
         for heading, place in places.items():
             if re.fullmatch(pattern, place):
                 return heading
     return None
+
+
+def serial_column(headings: Iterable[str]) -> str | None:
+    """Return the heading of the stack's serial number, if there is one.
+
+    Examples
+    --------
+    >>> serial_column(["Time (h)", "Serial no.", "Stack S/N"])
+    'Stack S/N'
+    """
+    found = [heading for heading in headings if parse_label(str(heading)).is_serial]
+    return min(found, key=lambda name: _SERIALS.index(parse_label(name).key), default=None)
 
 
 def unit_of(column: str) -> str:

@@ -11,7 +11,8 @@ import pandas as pd
 from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.text import listed
 from skfcprog.io._errors import LogError
-from skfcprog.io._names import parse_label
+from skfcprog.io._names import SYSTEM_NAMES, parse_label
+from skfcprog.io._numbers import is_number
 
 _ALL_ROWS = "all"
 _REMEDY = "predict them with `skfcprog fleet` or read them with read_fleet"
@@ -24,24 +25,27 @@ _SCATTERS = 4
 
 
 def keep_one_stack(
-    frame: pd.DataFrame, ids: pd.Series | None, heading: str, wanted: str | None
+    frame: pd.DataFrame, columns: dict[str, pd.Series], wanted: str | None
 ) -> pd.DataFrame:
     """Return the rows of the `wanted` id, or all rows if they are one stack's."""
-    found = [] if ids is None else ids.dropna().unique().tolist()
-    if ids is not None and wanted in found:
-        return frame[(ids == wanted).to_numpy()].reset_index(drop=True)
+    names = {heading: ids.dropna().unique().tolist() for heading, ids in columns.items()}
+    for heading, found in names.items():
+        if wanted in found:
+            return frame[(columns[heading] == wanted).to_numpy()]
     if wanted == _ALL_ROWS:
         return frame
     if wanted is not None:
+        found = [name for found in names.values() for name in found]
         raise LogError(
             f"`stack=` is {wanted!r}, but the ids are {listed(found) or 'missing'}.", "stack"
         )
-    if ids is not None and 1 < len(found) <= len(frame) / 2 and _are_stacks(frame, ids, heading):
-        raise LogError(
-            f"column {heading!r} names several stacks ({listed(found)}); {_REMEDY}, or choose "
-            f"one with `stack=`. {_OVERRULE}",
-            "stack",
-        )
+    for heading, found in names.items():
+        if 1 < len(found) <= len(frame) / 2 and _are_stacks(frame, columns[heading], heading):
+            raise LogError(
+                f"column {heading!r} names several stacks ({listed(found)}); {_REMEDY}, or choose "
+                f"one with `stack=`. {_OVERRULE}",
+                "stack",
+            )
     if "voltage" in frame and _interleaved(frame.iloc[:20_000]):
         raise LogError(f"each time has the voltages of several stacks; {_REMEDY}. {_OVERRULE}")
     return frame
@@ -49,15 +53,30 @@ def keep_one_stack(
 
 def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str) -> bool:
     """Whether the ids share their times, are numbered, or have a voltage each."""
-    if frame["time"].duplicated().mean() > 0.25:
-        return True
-    if parse_label(heading).rank("stack") != 0:  # an "id" or a "name" may be a test's step
-        return False
-    names = ids.dropna().unique()
-    if "0" not in names and all(re.fullmatch(r".*\d.*|\w", name) for name in names):
-        return True  # a state is a word, or a code that has a 0 for off
+    label, names = parse_label(heading), ids.dropna().unique()
     rows = frame[ids.notna()].sort_values("time", kind="stable")
     changes = np.diff(pd.factorize(ids[rows.index])[0]) != 0
+    in_succession = changes.sum() < len(names)
+    if label.is_serial and in_succession:  # the stack was swapped
+        return False
+    # A bus or input voltage, or a system's state, keeps coming back to the same numbers.
+    if (
+        label.key in ("bus", "vin", *SYSTEM_NAMES)
+        and not in_succession
+        and all(map(is_number, names))
+    ):
+        repeated = rows[["time"]].assign(id=ids).duplicated().mean()
+        return bool(rows["time"].duplicated().mean() > 0.25 > repeated)
+    if frame["time"].duplicated().mean() > 0.25:
+        return True
+    if label.is_serial:
+        return bool(changes.mean() > 0.25)
+    if label.rank("stack") != 0 and not label.names_vehicle:  # an "id" may be a test's step
+        return False
+    if "0" not in names and all(re.fullmatch(r".*\d.*|\w", name) for name in names):
+        return True  # a state is a word, or a code that has a 0 for off
+    if label.key in SYSTEM_NAMES:  # a system's modes have a voltage each
+        return False
     if "voltage" not in rows:
         return bool(changes.mean() > 0.25)
     voltage = rows["voltage"].to_numpy()

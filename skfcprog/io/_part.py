@@ -2,33 +2,36 @@
 
 import io
 import os
+import re
 import stat
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from skfcprog._utils.text import printable
 from skfcprog.io._arrow import open_frame, open_parquet
 from skfcprog.io._channels import make_load_positive
-from skfcprog.io._collectors import Collector, Numbers, Signal, Text
+from skfcprog.io._collectors import Collector, Numbers, Serial, Signal, Text
 from skfcprog.io._columns import Selection, holds, select_columns
 from skfcprog.io._delimited import open_delimited
 from skfcprog.io._errors import LogError
 from skfcprog.io._limits import check_limit
 from skfcprog.io._long_table import widened
+from skfcprog.io._mdf import open_mdf
 from skfcprog.io._numbers import NumberParser, is_number
 from skfcprog.io._one_stack import keep_one_stack
 from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
+from skfcprog.io._stuck_meter import missed_hours
 from skfcprog.io._table import RawTable
+from skfcprog.io._tdms import open_tdms
 from skfcprog.io._time_column import Time
-from skfcprog.io._workbook import open_workbook
+from skfcprog.io._workbook import OLD_WORKBOOK, WORKBOOKS, open_workbook
 
 _SUMMARIES = [
     spelling
@@ -46,6 +49,7 @@ class Part:
     record: FileRecord
     clock: str | None  # "hours", "cycles", or "local" or "UTC" for hours since 1970
     start: tuple[float, bool] | None  # time 0 in those hours, by a second clock; and if that is UTC
+    stuck: dict[str | None, str]  # the refusal of each id whose meter sticks; None without ids
 
 
 def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
@@ -53,11 +57,12 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
     path = source if isinstance(source, str) else "the data frame"
     record = FileRecord(path)
     try:
-        with _open(os.path.expanduser(path)) if isinstance(source, str) else io.BytesIO() as file:
+        with ExitStack() as closing:
             if isinstance(source, str):
-                table = _open_table(file, options, record)
+                file = closing.enter_context(_open(os.path.expanduser(path)))
+                table = _open_table(file, options, record, closing)
             else:
-                table = open_frame(source, record)
+                file, table = io.BytesIO(), open_frame(source, record)
             table = widened(table, options, record)
             selection = select_columns(table, options, record)
             collectors = _make_collectors(table, selection, options, record, alone)
@@ -65,14 +70,20 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
             feeds: list[tuple[int, Any]] = list(collectors.values())
             if isinstance(time, Time) and time.second and selection.second_clock is not None:
                 feeds.append((selection.second_clock, time.second))
-            ids = None if selection.ids is None else Text(table.labels[selection.ids], None, record)
-            feeds += [] if selection.ids is None else [(selection.ids, ids)]
-            _collect(file, table, selection, feeds, options, record)
+            if isinstance(time, Time) and selection.date is not None:
+                feeds.append((selection.date, time.dates))
+            ids = {at: Text(table.labels[at], None, record) for at in selection.ids}
+            feeds += ids.items()
+            _collect(file, table, feeds, options, record)
         columns = {name: collector.finish() for name, (_, collector) in collectors.items()}
         frame = pd.DataFrame(columns, copy=False)
         if options.kind == "log":
-            timed = None if ids is None else pd.Series(ids.finish()).where(frame["time"].notna())
-            frame = keep_one_stack(frame, timed, ids.label.text if ids else "", options.only_stack)
+            timed = frame["time"].notna()
+            named = {
+                text.label.text: pd.Series(text.finish()).where(timed) for text in ids.values()
+            }
+            frame = keep_one_stack(frame, named, options.only_stack)
+        stuck = _stuck_meters(frame, time, options) if isinstance(time, Time) else {}
         frame = _complete_rows(frame, options, record)
         if not options.keep_sign:
             make_load_positive(frame, record)
@@ -82,9 +93,28 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
     except (OSError, UnicodeError, pa.ArrowException) as error:
         cause = getattr(error, "strerror", None) or f"damaged or not readable ({error})"
         raise LogError(f"{path}: {cause[0].lower()}{cause[1:]}.") from error
-    return Part(
-        frame, record, *((time.clock, time.start) if isinstance(time, Time) else (None, None))
+    clock, start = (time.clock, time.start) if isinstance(time, Time) else (None, None)
+    return Part(frame, record, clock, start, stuck)
+
+
+def _stuck_meters(frame: pd.DataFrame, time: Time, options: Options) -> dict[str | None, str]:
+    """Word the refusal of each stack whose time the second clock contradicts."""
+    if time.second is None or time.clock != "hours" or options.names["time"] or frame.empty:
+        return {}
+    positions, dates = time.second.spread()
+    kept = frame.index.get_indexer(positions)
+    rows, dates = frame.iloc[kept[kept >= 0]], dates[kept >= 0]
+    stacks = (
+        rows.groupby("stack").indices if "stack" in time.record.columns else {None: slice(None)}
     )
+    meter, stamps = time.label.text, time.second.name
+    return {
+        stack: f"{time.record.path}: {meter!r}{f' of stack {stack!r}' if stack else ''} sticks at "
+        f"{found[0]:.6g} h and misses {found[1]:.0f} h in which the stack runs; set `time=` to "
+        f"{stamps!r}, or to {meter!r} if that is right."
+        for stack, own in stacks.items()
+        if (found := missed_hours(rows.iloc[own], dates[own]))
+    }
 
 
 def _open(path: str) -> BinaryIO:
@@ -97,13 +127,18 @@ def _open(path: str) -> BinaryIO:
     return open(path, "rb")
 
 
-def _open_table(file: BinaryIO, options: Options, record: FileRecord) -> RawTable:
-    signature = file.read(4)
+def _open_table(
+    file: BinaryIO, options: Options, record: FileRecord, closing: ExitStack
+) -> RawTable:
+    signature = file.read(12)
     file.seek(0)
-    if signature == b"\xd0\xcf\x11\xe0":
-        raise LogError("an xls or password-protected workbook; save it as xlsx or CSV.")
-    opener = {b"PK\x03\x04": open_workbook, b"PAR1": open_parquet}.get(signature, open_delimited)
-    table = opener(file, options, record)
+    # A recording may have any number of channels, as only those that are kept are loaded.
+    if re.match(rb"(MDF {5}|UnFinMF )\d\.", signature):
+        return open_mdf(file, record, closing)
+    if signature.startswith(b"TDSm"):
+        return open_tdms(file, options, record)
+    openers = {b"PK\x03\x04": open_workbook, OLD_WORKBOOK: open_workbook, b"PAR1": open_parquet}
+    table = openers.get(signature[:4], open_delimited)(file, options, record)
     check_limit(sum(bool(label.text) for label in table.labels), "columns")
     return table
 
@@ -136,7 +171,7 @@ def _make_collectors(
             continue
         name = label.text or f"column {position + 1}"
         repeats[name] += 1
-        kind = Numbers if holds(table, position, is_number) else Text
+        kind = Serial if label.is_serial else Numbers if holds(table, position, is_number) else Text
         name += f" #{repeats[name]}" if repeats[name] > 1 else ""
         collectors[name] = position, kind(label, numbers, record)
     return collectors
@@ -145,13 +180,11 @@ def _make_collectors(
 def _collect(
     file: BinaryIO,
     table: RawTable,
-    selection: Selection,
     feeds: list[tuple[int, Any]],
     options: Options,
     record: FileRecord,
 ) -> None:
     positions = list(dict.fromkeys(position for position, _ in feeds))
-    positions += [] if selection.date is None else [selection.date]
     rows = 0
     with _progress_bar(file, record.path, options.progress) as bar:
         for batch in table.batches(positions):
@@ -161,12 +194,6 @@ def _collect(
             check_limit(rows, "rows")
             check_limit(rows * len(positions), "values to keep")
             cells = dict(zip(positions, batch, strict=True))
-            if selection.date is not None:
-                at = selection.roles["time"]
-                dates = pc.replace_substring(
-                    cells[selection.date].cast(pa.string()), " 00:00:00", ""
-                )
-                cells[at] = pc.binary_join_element_wise(dates, cells[at], " ")
             for position, collector in feeds:
                 collector.add(cells[position])
             if bar is not None:
@@ -187,8 +214,11 @@ def _progress_bar(file: BinaryIO, path: str, shown: bool) -> Iterator[Any]:
 
 def _complete_rows(frame: pd.DataFrame, options: Options, record: FileRecord) -> pd.DataFrame:
     """Drop and count the rows that lack what every row needs."""
+    frame = frame.reset_index(drop=True)
     if "stack" in record.columns:
-        if record.dialect["format"] == "xlsx":  # merged cells hold their id in the first row only
+        if (
+            record.dialect["format"] in WORKBOOKS
+        ):  # merged cells hold their id in the first row only
             frame["stack"] = frame["stack"].fillna(
                 frame["stack"].ffill().where(frame["time"].notna())
             )

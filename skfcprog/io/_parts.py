@@ -14,7 +14,7 @@ from skfcprog.io._clock import NEXT_STEPS
 from skfcprog.io._errors import LogError
 from skfcprog.io._options import Options
 from skfcprog.io._part import Part, read_part
-from skfcprog.io._workbook import SeveralSheetsError
+from skfcprog.io._workbook import WORKBOOKS, SeveralSheetsError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
@@ -46,7 +46,7 @@ def _read_sheets(path: str, options: Options, alone: bool) -> list[Part]:
         return [read_part(path, replace(options, sheet=sheet), alone=False) for sheet in sheets]
 
     if isinstance(options.sheet, list | tuple) and len(options.sheet) > 1:
-        return read(options.sheet if path.lower().endswith((".xlsx", ".xlsm")) else [None])
+        return read(options.sheet if path.lower().endswith((*WORKBOOKS, ".xlsm")) else [None])
     if isinstance(options.sheet, list | tuple):
         options = replace(options, sheet=next(iter(options.sheet), None))
     try:

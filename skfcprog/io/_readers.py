@@ -35,7 +35,7 @@ def read_log(
     keep_sign: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Read one stack's log from delimited text, gzip, xlsx or Parquet.
+    """Read one stack's log from delimited text, gzip, a workbook, Parquet, MDF or TDMS.
 
     The dialect, the header, the columns and their units are found in each file. What can be
     read in more than one way is refused, with the keyword that settles it.
@@ -73,7 +73,7 @@ def read_log(
         written. By default a restart is an error.
     columns : iterable of str, or callable, optional
         The other columns to keep; all by default. `[]` is the fastest on a large log. A function
-        gets each file's headings, and returns those to keep.
+        gets each file's headings, and returns those to keep. A serial number is always kept.
     sum_cells : bool, default=False
         Where the log has cell voltages and no stack voltage, keep them whatever `columns` says,
         and take their sum for `voltage`. The command line and `skfcprog.analysis` always do.
@@ -217,7 +217,7 @@ def read_fleet(
     dayfirst, yearfirst, decimal, encoding, sheet, clock, columns, progress, keep_sign : optional
         As in `read_log`.
     skip_faulty : bool, default=False
-        Leave out a stack whose clock restarts, and list it under `stacks_left_out` in
+        Leave out a stack whose clock restarts or sticks, and list it under `stacks_left_out` in
         `attrs["source"]`. By default that is an error.
 
     Returns

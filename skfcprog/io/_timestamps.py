@@ -14,6 +14,7 @@ from skfcprog.io._errors import LogError
 from skfcprog.io._numbers import distinct, to_floats
 from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
+from skfcprog.io._vendors import vendor_of
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年](\d\d?)[-/.月](\d\d?)日?")
@@ -37,6 +38,18 @@ _SPELLED_DURATION = re.compile(
     re.IGNORECASE,
 )
 _COMPACT_STAMP = r"^(\d{8})[ T_-](\d\d)(\d\d)(\d\d)"
+# Patterns and replacements, in turn, that give Chinese, Japanese and Korean times their usual form.
+_RESPELLINGS = [
+    (_COMPACT_STAMP, r"\1 \2:\3:\4"),
+    (r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일] ?", r"\1-\2-\3 "),
+    (r"(\d) ?[时時点시] ?(\d\d?) ?[分분] ?([\d.]+) ?[秒초]", r"\1:\2:\3"),
+    (r"(\d) ?[时時点시] ?(\d\d?) ?[分분]", r"\1:\2"),
+    (r"(\d) ?[时時点시]$", r"\1:00"),
+    (r":(\d)\b", r":0\1"),
+    (r"(?:上午|午前|오전) ?(.+)", r"\1 AM"),
+    (r"(?:下午|午後|오후) ?(.+)", r"\1 PM"),
+    (" $", ""),
+]
 # The readings of a date, as the columns of what `TimestampParser.parse` returns.
 _DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST_READING = range(3)
 _EPOCH = date(1970, 1, 1)
@@ -44,14 +57,14 @@ _EPOCH = date(1970, 1, 1)
 
 def is_timestamp(cell: str) -> bool:
     """Whether a cell holds a date, with or without a time of day."""
-    cell = re.sub(_COMPACT_STAMP, r"\1 \2:\3:\4", cell.strip())
+    cell = _respelled(cell.strip())
     match = _STAMP.match(cell) if len(cell) < 64 else None
     return match is not None and not cell.strip().isdigit() and not _no_date(match["date"])
 
 
 def is_clock(cell: str) -> bool:
     """Whether a cell holds a time of day or a duration, such as 13:05:00."""
-    text = cell.strip()
+    text = _respelled(cell.strip())
     spelled = re.search("[dD]|[hH].*[mMsS]|^PT", text) and _SPELLED_DURATION.fullmatch(text)
     return bool(re.fullmatch(_CLOCK, text) or _DURATION.fullmatch(text) or spelled)
 
@@ -61,7 +74,8 @@ def parse_durations(cells: pa.Array, unit: str | None, name: str) -> NDArray[np.
     texts, codes = distinct(cells)
     seconds = np.full(len(texts), np.nan)
     for position, text in enumerate(texts):
-        if match := _DURATION.fullmatch(text.strip()) or _SPELLED_DURATION.fullmatch(text.strip()):
+        text = _respelled(text.strip())
+        if match := _DURATION.fullmatch(text) or _SPELLED_DURATION.fullmatch(text):
             days, hour, minute, second = (float(g.replace(",", ".")) for g in match.groups("0"))
             two_parts = match.re is _DURATION and match[1] is None and match[4] is None
             if two_parts and unit not in ("h", "min"):
@@ -91,8 +105,9 @@ class TimestampParser:
                 seconds = _iso_seconds(cells, zone)
                 self.zoned |= zone is not None
                 return np.broadcast_to(seconds[:, None], (len(cells), 3))
-        if re.match(_COMPACT_STAMP, cells[0].as_py() or ""):
-            cells = pc.replace_substring_regex(cells, _COMPACT_STAMP, r"\1 \2:\3:\4")
+        if any(_respelled(cell) != cell for cell in cells.drop_null()[:3].to_pylist()):
+            for pattern, replacement in _RESPELLINGS:
+                cells = pc.replace_substring_regex(cells, pattern, replacement)
         dates, time_of_day = _split_at_space(cells) or self._split(cells)
         texts, codes = distinct(dates)
         self._dates.update(texts)
@@ -119,7 +134,11 @@ class TimestampParser:
             return int(not dayfirst)
         if any(misfits):
             return int(bool(misfits[0]))
-        if all("." in text for text in differing) or (alone and len(days) == 1):
+        dotted = all("." in text for text in differing)
+        if vendor_of(record).month_first and not dotted:
+            record.note(f"The date {differing[0]} was taken as month first.")
+            return _MONTH_FIRST
+        if dotted or (alone and len(days) == 1):
             record.note(f"The date {differing[0]} was taken as day first.")
             return 0
         raise LogError(
@@ -149,6 +168,12 @@ class TimestampParser:
             offset = number("zone_hour") * 60 + number("zone_minute")
             minute -= np.where(starts("sign", "-"), -offset, offset)
         return pc.struct_field(fields, "date"), minute * 60 + number("second")
+
+
+def _respelled(cell: str) -> str:
+    for pattern, replacement in _RESPELLINGS[: 1 if cell.isascii() else None]:
+        cell = re.sub(pattern, replacement, cell)
+    return cell
 
 
 def _iso_seconds(cells: pa.Array, zone: str | None = None) -> NDArray[np.float64]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from skfcprog.io._names import Label, parse_label, squeeze
+from skfcprog.io._source import FileRecord
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,20 @@ class Vendor:
     units_row: str | None = None
     # The sheets of a workbook that hold summaries.
     other_sheets: str | None = None
+    # The name of the test's own clock, which as a duration still comes before the timestamps.
+    clock: str | None = None
+    # How its dates are read where they do not show their order.
+    month_first: bool = False
 
     def translate(self, labels: list[Label], rows: list[list[str]]) -> list[Label]:
         """Give the first column of each of their names its meaning, and keep it as written."""
         units = next((row for row in rows if row and row[0] == self.units_row), [])
-        meanings = {squeeze(name): parse_label(meant) for name, meant in self.headings.items()}
+        keys = {label.key for label in labels}
+        # Of two names with one meaning, the earlier entry has it.
+        names = {
+            meant: name for name, meant in reversed(self.headings.items()) if squeeze(name) in keys
+        }
+        meanings = {squeeze(name): parse_label(meant) for meant, name in names.items()}
         translated = []
         for position, label in enumerate(labels):
             unit = label.unit or (units[position] if 0 < position < len(units) else None)
@@ -50,15 +60,23 @@ VENDORS = (
             "Volts": "Voltage (V)",
             "Amps": "Current (A)",
         },
+        clock="testtime",
+        month_first=True,
     ),
     Vendor("Scribner", r"^FUELCELL DATA|\bE_Stack\b", {"E_Stack": "Stack voltage (V)"}),
     Vendor(
         "BioLogic",
-        r"^(EC|BT)-Lab ASCII FILE|\bE(we|cell)>?/m?V",
-        {"Ecell": "Stack voltage (V)", "Ewe": "Voltage (V)"},
+        r"^(EC|BT)-Lab ASCII FILE|\bE(we|we-Ece|cell)>?/m?V",
+        {"Ecell": "Stack voltage (V)", "Ewe-Ece": "Stack voltage (V)", "Ewe": "Voltage (V)"},
     ),
     Vendor("Arbin", r"\bData[_ ]Point\b", other_sheets=r"(?i)statistic|info|acim"),
 )
+
+
+def vendor_of(record: FileRecord) -> Vendor:
+    """Return the vendor of a file that was opened, or one of which nothing is known."""
+    name = record.dialect.get("vendor")
+    return next((vendor for vendor in VENDORS if vendor.name == name), Vendor("", ""))
 
 
 def recognise_vendor(rows: list[list[str]]) -> Vendor | None:

@@ -70,4 +70,6 @@ def test_measured_fleets(data_folder, name, columns):
 
 def test_measured_curve(data_folder):
     path = data_folder / "phm2014" / "polarization" / "FC1_Pola_T000.xlsx"
-    assert_allclose(read_polarization(path), pd.read_excel(path)[["I (A)", "Ustack (V)"]])
+    assert_allclose(
+        read_polarization(path), pd.read_excel(path, engine="openpyxl")[["I (A)", "Ustack (V)"]]
+    )

@@ -1,0 +1,49 @@
+"""ASAM MDF files, as vehicle loggers write them."""
+
+from contextlib import ExitStack
+from functools import partial
+from typing import BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.validation import FloatArray
+from skfcprog.io._errors import failing_as, optional_module
+from skfcprog.io._limits import check_limit
+from skfcprog.io._recording import Channel, heading_of, recording_table
+from skfcprog.io._source import FileRecord
+from skfcprog.io._table import RawTable
+
+_DAMAGED = "a damaged MDF file."
+_BY_TIME = 1  # a group may also be recorded by angle or by distance
+
+
+def open_mdf(file: BinaryIO, record: FileRecord, closing: ExitStack) -> RawTable:
+    """List the channels, and load none yet."""
+    asammdf = optional_module("asammdf", "an MDF file", "mdf")
+    record.dialect["format"] = "mdf"
+    # asammdf completes a copy of a file that the logger never closed, for which it needs the path.
+    source = file.name if any(file.read(62)[60:]) else file
+    file.seek(0)
+    with failing_as(_DAMAGED):
+        mdf = closing.enter_context(asammdf.MDF(source, process_bus_logging=False))
+
+    def load(group: int, index: int, count: int | None) -> tuple[FloatArray, np.ndarray]:
+        with failing_as(_DAMAGED):
+            signal = mdf.get(group=group, index=index, record_count=count)
+        return np.asarray(signal.timestamps, float), signal.samples
+
+    channels = []
+    for number, group in enumerate(mdf.groups):
+        master, size = mdf.masters_db.get(number), group.channel_group.cycles_nr
+        if master is None or getattr(group.channels[master], "sync_type", _BY_TIME) != _BY_TIME:
+            continue
+        check_limit(size, "rows")
+        name = getattr(group.channel_group, "acq_name", "") or f"group {number + 1}"
+        for index, channel in enumerate(group.channels):
+            if size and index != master:
+                unit = channel.unit or getattr(channel.conversion, "unit", "")
+                channels.append(
+                    Channel(heading_of(channel.name, unit), name, partial(load, number, index))
+                )
+    return recording_table(channels, pd.Timestamp(mdf.header.start_time), record)

@@ -1,0 +1,191 @@
+"""MDF and TDMS files, whose channels have their own units and times."""
+
+import sys
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+import pytest
+from nptdms import ChannelObject, TdmsWriter
+from numpy.testing import assert_allclose
+
+from skfcprog.io import LogError, read_fleet, read_log
+
+asammdf = pytest.importorskip("asammdf")  # this hides the warnings that older ones give on import
+Signal = asammdf.Signal
+
+START = datetime(2025, 3, 14, 8, tzinfo=timezone.utc)
+SECONDS = np.arange(100.0)
+VOLTS = 3.3 - 1e-3 * SECONDS
+# The current is its own time, read each 4 s from 1.5 s on.
+SLOW = np.arange(1.5, 100, 4)
+LAST_SLOW = np.r_[np.nan, np.nan, np.repeat(SLOW, 4)][:100]
+VOLTAGE = Signal(1000 * VOLTS, SECONDS, name="FCU.StackVoltage", unit="mV")
+CURRENT = Signal(SLOW, SLOW, name="StackCurrent", unit="A")
+
+
+@pytest.fixture
+def mdf(tmp_path):
+    def save(*signals, start=START, name="trip.mf4"):
+        with asammdf.MDF(version="4.10") as file:
+            file.header.start_time = start
+            for signal in signals:
+                file.append([signal])
+            return file.save(tmp_path / name, overwrite=True)
+
+    return save
+
+
+@pytest.fixture
+def tdms(tmp_path):
+    def save(*channels):
+        with TdmsWriter(tmp_path / "bench.tdms") as writer:
+            writer.write_segment([ChannelObject(*channel) for channel in channels])
+        return tmp_path / "bench.tdms"
+
+    return save
+
+
+def waveform(unit, step, delay=0.0):
+    start = np.datetime64("2025-03-14T08:00:00") + np.timedelta64(int(1000 * delay), "ms")
+    return {"unit_string": unit, "wf_increment": step, "wf_start_time": start}
+
+
+def assert_joined(log):
+    expected = np.c_[SECONDS / 3600, VOLTS, LAST_SLOW]
+    assert_allclose(log[["time", "voltage", "current"]], expected, atol=1e-8)
+
+
+def test_mdf_channels_are_joined_without_looking_ahead(mdf):
+    clock = Signal(SECONDS % 60, SECONDS, name="Seconds", unit="s")
+    frames = Signal(np.zeros((25, 8), np.uint8), SLOW, name="Frames")
+    assert_joined(log := read_log(mdf(CURRENT, clock, frames, VOLTAGE)))
+    assert log.attrs["source"]["start"] == "2025-03-14 08:00:00 UTC"
+
+
+def test_only_the_channels_that_are_kept_are_loaded(mdf, monkeypatch):
+    path = mdf(CURRENT, Signal(SLOW, SLOW, name="Speed"), VOLTAGE)
+    loaded, get = set(), asammdf.blocks.mdf_v4.MDF4.get
+
+    def spy(self, *args, **options):
+        loaded.add((signal := get(self, *args, **options)).name)
+        return signal
+
+    monkeypatch.setattr(asammdf.blocks.mdf_v4.MDF4, "get", spy)
+    assert_joined(read_log(path, columns=[]))
+    assert loaded == {"StackCurrent", "FCU.StackVoltage"}
+
+
+def test_a_steady_channel_drops_out_but_one_written_on_change_holds(mdf):
+    changes = np.array([0, 1, 3, 4, 9, 10, 20, 21.0])
+    stops = Signal(SECONDS[:20], SECONDS[:20], name="I", unit="A")
+    log = read_log(mdf(VOLTAGE, stops, Signal(changes, changes, name="Mode")))
+    assert log["current"].last_valid_index() == 24
+    assert log["Mode"].iloc[-1] == 21
+
+
+def test_invalid_readings_are_left_out(mdf):
+    marked = Signal(VOLTS, SECONDS, name="U", unit="V", invalidation_bits=SECONDS == 7)
+    assert_allclose(read_log(mdf(marked))["voltage"], np.delete(VOLTS, 7))
+
+
+def test_trips_make_one_log_and_vehicles_a_fleet(mdf):
+    paths = [
+        mdf(
+            Signal(np.array([vin]), [0.0], name="VIN", encoding="utf-8"),
+            VOLTAGE,
+            start=START + timedelta(hours=hours),
+            name=f"{hours}.mf4",
+        )
+        for vin, hours in [(b"W1", 2), (b"W1", 0), (b"W2", 1)]
+    ]
+    assert_allclose(read_log(paths[:2])["time"], np.r_[SECONDS, SECONDS + 7200] / 3600, atol=1e-8)
+    assert read_fleet(paths)["stack"].value_counts().to_dict() == {"W1": 200, "W2": 100}
+
+
+def test_an_hour_meter_can_be_the_time(mdf):
+    meter = Signal(500 + SLOW // 4, SLOW - 1.5, name="Operating hours", unit="h")
+    log = read_log(mdf(meter, VOLTAGE), time="Operating hours")
+    assert_allclose(log[["time", "voltage"]], np.c_[500 + SECONDS // 4, VOLTS])
+
+
+def test_a_clock_that_was_never_set_gives_no_date(mdf):
+    log = read_log(mdf(VOLTAGE, CURRENT, start=START.replace(year=1980)))
+    assert_joined(log)
+    assert log.attrs["source"]["start"] is None
+
+
+def test_tdms_waveforms(tdms):
+    path = tdms(
+        ("Setup", "Cells", np.array([5])),
+        ("Slow", "Current", SLOW, waveform("A", 4.0, 1.0) | {"wf_start_offset": 0.5}),
+        ("Fast", "Voltage", 1000 * VOLTS, waveform("mV", 1.0)),
+    )
+    assert_joined(log := read_log(path))
+    assert log.attrs["source"]["start"] == "2025-03-14 08:00:00 UTC"
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_tdms_groups_with_a_time_channel(tdms, dated):
+    def clock(seconds):
+        dates = np.datetime64("2025-03-14T08:00:00") + (1e6 * seconds).astype("m8[us]")
+        return ("Stamp", dates) if dated else ("Time", seconds / 60, {"unit_string": "min"})
+
+    path = tdms(
+        ("Fast", *clock(SECONDS)),
+        ("Fast", "Voltage", VOLTS, {"wf_increment": 0.001}),
+        ("Slow", *clock(SLOW)),
+        ("Slow", "Current", SLOW),
+    )
+    assert_joined(read_log(path))
+
+
+def test_a_tdms_time_without_a_unit_and_channels_of_one_name(tdms):
+    path = tdms(
+        *[(group, "Time", SECONDS) for group in "AB"],
+        ("A", "Voltage", VOLTS + 1),
+        ("B", "Voltage", VOLTS),
+    )
+    with pytest.raises(LogError, match="'A/Voltage', 'B/Voltage'"):
+        read_log(path, time_unit="s")
+    with pytest.raises(LogError, match="`time_unit=`"):
+        read_log(path, voltage="B/Voltage")
+    log = read_log(path, voltage="B/Voltage", time="Time", time_unit="h")
+    assert_allclose(log[["time", "voltage"]], np.c_[SECONDS, VOLTS])
+
+
+def test_tdms_that_cannot_be_read_whole(tdms, write):
+    whole = tdms(("Fast", "Voltage", VOLTS, waveform("V", 1.0))).read_bytes()
+    log = read_log(write(whole[:-80]))
+    assert_allclose(log["voltage"], VOLTS[:90])
+    assert "cut off" in log.attrs["source"]["notes"][0]
+    with pytest.raises(LogError, match="no channel with readings and their times"):
+        read_log(tdms(("Fast", "Voltage", VOLTS)))
+    with pytest.raises(LogError, match="times go back"):
+        read_log(
+            tdms(
+                ("A", "Time (s)", SECONDS % 50),
+                ("A", "Voltage", VOLTS),
+                ("B", "Current", SLOW, {"wf_increment": 4.0}),
+            )
+        )
+
+
+def test_an_mdf_file_that_the_logger_never_closed(mdf, write):
+    whole = mdf(VOLTAGE, CURRENT).read_bytes()
+    unfinished = b"UnFinMF " + whole[8:60] + b"\x04\0" + whole[62:]
+    assert_joined(read_log(path := write(unfinished, "open.mf4")))
+    assert path.read_bytes() == unfinished
+
+
+def test_a_damaged_mdf_file(mdf, write):
+    with pytest.raises(LogError, match="damaged MDF"):
+        read_log(write(mdf(VOLTAGE).read_bytes()[:100], "cut.mf4"))
+
+
+@pytest.mark.parametrize(
+    ("start", "module", "extra"), [(b"MDF     4.10", "asammdf", "mdf"), (b"TDSm", "nptdms", "tdms")]
+)
+def test_without_the_extra_the_error_says_what_to_install(write, monkeypatch, start, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(LogError, match=rf"pip install 'skfcprog\[{extra}\]'"):
+        read_log(write(start))
