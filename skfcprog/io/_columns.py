@@ -280,11 +280,16 @@ def _date_column(table: RawTable, time: int) -> int | None:
         if at == time or (clock.typed and not named):
             continue
         days = [_MIDNIGHT.sub("", cell) for cell in table.cells(at)]
-        if named and holds(table, at, lambda cell: bool(re.fullmatch(r"20\d{6}", cell))):
+        if named and holds(table, at, _is_day_number):
             return at
         if holds(table, at, is_timestamp) and not any(":" in day for day in days):
             return at
     return None
+
+
+def _is_day_number(cell: str) -> bool:
+    """Whether a cell is a date such as 20250314, or a spreadsheet's 45730."""
+    return bool(re.fullmatch(r"(20\d{6}|[3-5]\d{4})([.,]0+)?", cell))
 
 
 def _with_time_of_day(table: RawTable, time: int) -> int:

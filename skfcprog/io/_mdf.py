@@ -1,8 +1,9 @@
 """ASAM MDF files, as vehicle loggers write them."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
-from typing import BinaryIO
+from traceback import walk_tb
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -22,11 +23,8 @@ def open_mdf(file: BinaryIO, record: FileRecord, closing: ExitStack) -> RawTable
     """List the channels, and load none yet."""
     asammdf = optional_module("asammdf", "an MDF file", "mdf")
     record.dialect["format"] = "mdf"
-    # asammdf completes a copy of a file that the logger never closed, for which it needs the path.
-    source = file.name if any(file.read(62)[60:]) else file
-    file.seek(0)
     with failing_as(_DAMAGED):
-        mdf = closing.enter_context(asammdf.MDF(source, process_bus_logging=False))
+        mdf = closing.enter_context(_opened(asammdf, file.name))
 
     def load(group: int, index: int, count: int | None) -> tuple[FloatArray, np.ndarray]:
         with failing_as(_DAMAGED):
@@ -47,3 +45,14 @@ def open_mdf(file: BinaryIO, record: FileRecord, closing: ExitStack) -> RawTable
                     Channel(heading_of(channel.name, unit), name, partial(load, number, index))
                 )
     return recording_table(channels, pd.Timestamp(mdf.header.start_time), record)
+
+
+def _opened(asammdf: Any, path: str) -> Any:
+    try:
+        return asammdf.MDF(path, process_bus_logging=False)
+    except Exception as error:
+        # Left to close itself, the half-read file would print a traceback after our message.
+        for frame, _ in walk_tb(error.__traceback__):
+            with suppress(Exception):
+                frame.f_locals["self"].close()
+        raise

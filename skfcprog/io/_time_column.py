@@ -76,13 +76,16 @@ class SecondClock:
 class Dates:
     """The days beside a column of times of day."""
 
-    def __init__(self, name: str) -> None:
-        self.name, self.parser = name, TimestampParser()
+    def __init__(self, name: str, numbers: NumberParser | None) -> None:
+        self.name, self.parser, self._numbers = name, TimestampParser(), numbers
         self.batches: list[FloatArray] = []
 
     def add(self, cells: pa.Array) -> None:
-        typed = pa.types.is_timestamp(cells.type)
-        self.batches.append(self.parser.parse(cells if typed else cells.cast(pa.string())))
+        if self._numbers is None:
+            return self.batches.append(self.parser.parse(cells))
+        hours = calendar.calendar_hours(self._numbers.parse(cells, self.name)[0])
+        seconds = np.nan if hours is None else 3600 * hours[:, None]
+        self.batches.append(np.broadcast_to(seconds, (len(cells), 3)))
 
     def date_of(self, seconds: FloatArray) -> bool:
         """Whether these are times of day, and not a clock that counts on through midnight."""
@@ -113,7 +116,10 @@ class Time(Signal):
         if (dated or self.durations) and not label.unit_for("time"):
             label = replace(label, unit=None)  # the brackets hold a format or a zone
         super().__init__(label, numbers, record, "time", options)
-        self.dates = None if selection.date is None else Dates(table.labels[selection.date].text)
+        self.dates: Dates | None = None
+        if (at := selection.date) is not None:
+            in_words = holds(table, at, is_timestamp)
+            self.dates = Dates(table.labels[at].text, None if in_words else numbers)
         self.options, self.alone = options, alone
         self.clock = "cycles" if self.unit == "cycles" else "hours"
         self.second: SecondClock | None = None

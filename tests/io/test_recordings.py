@@ -1,5 +1,6 @@
 """MDF and TDMS files, whose channels have their own units and times."""
 
+import gc
 import sys
 from datetime import datetime, timedelta, timezone
 
@@ -179,7 +180,8 @@ def test_an_mdf_file_that_the_logger_never_closed(mdf, write):
 
 def test_a_damaged_mdf_file(mdf, write):
     with pytest.raises(LogError, match="damaged MDF"):
-        read_log(write(mdf(VOLTAGE).read_bytes()[:100], "cut.mf4"))
+        read_log(write(mdf(VOLTAGE).read_bytes()[:900], "cut.mf4"))
+    gc.collect()  # asammdf must not complain as its remains are cleared
 
 
 @pytest.mark.parametrize(

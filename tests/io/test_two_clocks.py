@@ -24,6 +24,7 @@ DATES = {
     "UTC": DAYS.tz_localize("UTC"),
     "midnight": DAYS.strftime("%m/%d/%Y 12:00:00 AM"),
     "compact": DAYS.strftime("%Y%m%d").astype(int),
+    "serial": 45730 + HOURS // 24,
     "Chinese": [f"{day.year}年{day.month}月{day.day}日" for day in DAYS],
 }
 TIMES = {
@@ -58,6 +59,15 @@ def test_a_duration_that_counts_on_through_midnight_is_no_time_of_day(step, firs
     spans = pd.to_timedelta(first + step * HOURS, "h").round("s")
     dates = (pd.Timestamp("2025-03-14 20:00") + spans).normalize()
     assert_allclose(read_log(log_of(Date=dates, Time=written(spans)))["time"], first + step * HOURS)
+
+
+def test_zones_and_stray_durations_among_times_of_day():
+    times = TIMES["text"].to_numpy() + "-05:00"
+    log = read_log(log_of(Date=DAYS, Time=times))
+    assert_allclose(log["time"], HOURS)
+    assert log.attrs["source"]["start"] == "2025-03-14 05:00:00 UTC"
+    times = np.where(HOURS == 90, "88:00:00", TIMES["text"])
+    assert_allclose(read_log(log_of(Date=DAYS, Time=times))["time"], np.delete(HOURS, 90))
 
 
 def test_a_categorical_duration_in_parquet(tmp_path):
