@@ -78,6 +78,8 @@ def test_maccors_own_clock_and_dates(write):
     assert log.attrs["source"]["files"][0]["columns"]["time"]["name"] == "TestTime"
     assert log.attrs["source"]["start"] == "2025-03-04 08:00:00"
     assert_whole(read_log(write(text), time="DPt Time"))
+    german = text.replace("03/04/", "04.03.").replace("03/05/", "05.03.")
+    assert_whole(read_log(write(german), time="DPt Time"))
 
 
 @pytest.mark.parametrize("cell", [{"Ewe-Ece/V": VOLTS}, {"Ewe-Ece/V": 1.0, "Ecell/V": VOLTS}])

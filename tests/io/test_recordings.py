@@ -191,3 +191,30 @@ def test_without_the_extra_the_error_says_what_to_install(write, monkeypatch, st
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(LogError, match=rf"pip install 'skfcprog\[{extra}\]'"):
         read_log(write(start))
+
+
+def test_a_group_that_is_not_recorded_by_time_is_left_out(mdf):
+    by_angle = Signal(SLOW, SLOW, name="Current", unit="A", master_metadata=("Angle", 2))
+    assert list(read_log(mdf(VOLTAGE, by_angle))) == ["time", "voltage"]
+
+
+def test_tdms_channels_beside_an_hour_meter_with_times_equal_but_for_rounding(tdms):
+    relative = {"wf_start_time": np.datetime64("1904-01-01T00:00:00")}
+    path = tdms(
+        ("A", "Operating hours", 500 + 0 * SECONDS, waveform("h", 0.3)),
+        ("A", "Voltage", VOLTS, waveform("V", 0.3)),
+        ("B", "Current", np.arange(300.0), waveform("A", 0.1) | relative),
+    )
+    log = read_log(path)
+    assert_allclose(log[["time", "current"]], np.c_[0.3 * SECONDS / 3600, 3 * SECONDS], atol=1e-8)
+    assert log.attrs["source"]["start"] == "2025-03-14 08:00:00 UTC"
+
+
+def test_a_tdms_time_channel_with_a_hole_and_a_channel_of_another_length(tdms):
+    dates = np.where(SECONDS == 7, np.nan, SECONDS)
+    path = tdms(
+        ("A", "Time (s)", dates),
+        ("A", "Voltage", VOLTS),
+        ("A", "Current", SLOW, {"wf_increment": 4.0, "wf_start_offset": 1.5}),
+    )
+    assert_allclose(read_log(path)["current"], np.delete(LAST_SLOW, 7))

@@ -166,3 +166,33 @@ def test_a_fleet_may_leave_out_the_stack_whose_meter_sticks():
     for read, options in (read_fleet, {}), (read_log, {"stack": 2}):
         with pytest.raises(LogError, match="sticks at 99 h"):
             read(fleet, **options)
+
+
+def test_a_meter_may_miss_a_few_hours_of_many():
+    meter = HOURS - (HOURS - 99).clip(0, 6) + 400 * (HOURS > 150)
+    assert read_log(metered(meter))["time"].max() == 593
+
+
+@pytest.mark.parametrize("parked", [3.3, NOISE[100:150]])
+def test_a_meter_may_stand_beside_a_smooth_voltage_that_is_held_or_off(parked):
+    frame = metered(HOURS - (HOURS - 99).clip(0, 50)).drop(columns="I (A)")
+    frame["U (V)"] = 3.3
+    frame.loc[100:149, "U (V)"] = parked
+    assert read_log(frame)["time"].max() == 149
+
+
+@pytest.mark.parametrize("again", [HOURS[:50] + 0.5, 2 * HOURS[:50]])
+def test_a_restart_between_the_rows_or_onto_them_is_not_late(again):
+    first = HOURS[:150] if again[0] else np.r_[0:100:2, 100:200]
+    with pytest.raises(LogError, match="restarts"):
+        read_log(log_of(**{"Time (h)": np.r_[first, again]}))
+
+
+def test_late_rows_are_not_said_to_differ():
+    order = np.r_[0:50, 51, 53:120, 50, 52, 120:200]
+    notes = read_log(log_of(Timestamp=STAMPS).iloc[order]).attrs["source"]["notes"]
+    assert not any("differ" in note for note in notes)
+
+
+def test_timestamps_get_no_second_time_of_day():
+    assert_allclose(read_log(log_of(Timestamp=STAMPS, Time=TIMES["text"]))["time"], HOURS)
