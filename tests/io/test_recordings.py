@@ -214,7 +214,11 @@ def test_a_tdms_time_channel_with_a_hole_and_a_channel_of_another_length(tdms):
     dates = np.where(SECONDS == 7, np.nan, SECONDS)
     path = tdms(
         ("A", "Time (s)", dates),
+        ("B", "Time (s)", np.where(SECONDS == 50, np.nan, SECONDS)),
+        ("B", "Count", SECONDS),
         ("A", "Voltage", VOLTS),
         ("A", "Current", SLOW, {"wf_increment": 4.0, "wf_start_offset": 1.5}),
     )
-    assert_allclose(read_log(path)["current"], np.delete(LAST_SLOW, 7))
+    log = read_log(path)
+    assert_allclose(log["current"], np.delete(LAST_SLOW, 7))
+    assert_allclose(log["Count"], np.delete(SECONDS - (SECONDS == 50), 7))

@@ -181,15 +181,15 @@ def test_a_meter_may_stand_beside_a_smooth_voltage_that_is_held_or_off(parked):
     assert read_log(frame)["time"].max() == 149
 
 
-@pytest.mark.parametrize("again", [HOURS[:50] + 0.5, 2 * HOURS[:50]])
+@pytest.mark.parametrize("again", [HOURS[:50] + 0.5, 2 * HOURS[:30]])
 def test_a_restart_between_the_rows_or_onto_them_is_not_late(again):
-    first = HOURS[:150] if again[0] else np.r_[0:100:2, 100:200]
+    first = HOURS[:150] if again[0] else np.r_[0:60:2, 60:200]
     with pytest.raises(LogError, match="restarts"):
         read_log(log_of(**{"Time (h)": np.r_[first, again]}))
 
 
 def test_late_rows_are_not_said_to_differ():
-    order = np.r_[0:50, 51, 53:120, 50, 52, 120:200]
+    order = np.r_[0:50, 60:70, 80:120, 50:60, 120:150, 70:80, 150:200]
     notes = read_log(log_of(Timestamp=STAMPS).iloc[order]).attrs["source"]["notes"]
     assert not any("differ" in note for note in notes)
 
