@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skfcprog._utils.series import blocks, runs
 from skfcprog._utils.validation import FloatArray
 
 # A reading is frozen once it has lasted these rows, and this many times as long as the longer of
@@ -12,6 +13,15 @@ _READINGS_SEEN, _FEWEST_READINGS = 100, 10
 # coarse, and stands still for as long as the stack does.
 _SKIPPING = 0.1
 _SAME_LOAD, _OTHER_LOAD = 0.02, 0.2
+
+
+def may_be_frozen(values: FloatArray, among: np.ndarray) -> bool:
+    """Whether any reading lasts long enough. That is quick to rule out in a long log."""
+    for rows in blocks(len(values)):
+        seen = values[rows][among[rows]]
+        if (np.diff(runs(seen[1:] == seen[:-1])) >= _FEWEST_ROWS // 2 - 1).any():  # it may span two
+            return True
+    return False
 
 
 def frozen_rows(values: FloatArray, load: FloatArray | None, hindsight: bool) -> np.ndarray:

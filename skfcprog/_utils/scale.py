@@ -52,7 +52,8 @@ class UsualRange(NamedTuple):
     def overloads(self, values: FloatArray) -> np.ndarray:
         """Return which readings are far larger than the usual value and its range together."""
         limit = _OUT_OF_SCALE * (np.abs(self.usual) + self.high - self.low)
-        return np.abs(values) > np.where(limit > 0, limit, LARGEST_READING)
+        limit = np.where(limit > 0, limit, LARGEST_READING)
+        return (values > limit) | (values < -limit)
 
 
 def known_by_row(

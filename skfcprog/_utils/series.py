@@ -1,6 +1,6 @@
 """Runs, samples and prefixes of a long series."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from skfcprog._utils.validation import FloatArray
 
 _ROWS_FOR_A_QUANTILE = 20_000
+_ROWS_A_BLOCK = 200_000
 # Going forward, a statistic is renewed each time that the rows have grown by this factor.
 _RENEWAL = 1.2
 
@@ -19,6 +20,12 @@ def sample(values: FloatArray, at_least: int = _ROWS_FOR_A_QUANTILE) -> FloatArr
     return spread[~np.isnan(spread)]
 
 
+def sample_where(values: FloatArray, chosen: np.ndarray) -> FloatArray:
+    """Return a `sample` of the chosen rows, with no copy of them all."""
+    stride = int(np.count_nonzero(chosen)) // _ROWS_FOR_A_QUANTILE | 1
+    return sample(values[::stride][chosen[::stride]], len(values) + 1)
+
+
 def by_prefix(values: FloatArray, hindsight: bool) -> Iterator[tuple[slice, FloatArray]]:
     """Yield stretches of rows, each with the values known at its start; with hindsight, all."""
     start = 0
@@ -28,11 +35,28 @@ def by_prefix(values: FloatArray, hindsight: bool) -> Iterator[tuple[slice, Floa
         start = stop
 
 
+def blocks(n_rows: int) -> Iterator[slice]:
+    """Yield stretches of rows whose working arrays stay small, and in the processor's cache."""
+    return (slice(start, start + _ROWS_A_BLOCK) for start in range(0, n_rows, _ROWS_A_BLOCK))
+
+
+def steps_where(test: Callable[..., np.ndarray], *columns: np.ndarray) -> np.ndarray:
+    """Return for each step from a row to the next whether the columns' changes pass the test."""
+    passed = np.empty(max(len(columns[0]) - 1, 0), dtype=bool)
+    for rows in blocks(len(passed)):
+        passed[rows] = test(*(np.diff(column[rows.start : rows.stop + 1]) for column in columns))
+    return passed
+
+
+def rows_before_long_steps(time: FloatArray, hours: float) -> np.ndarray:
+    return np.flatnonzero(steps_where(lambda steps: steps > hours, time))
+
+
 def run_starts(values: np.ndarray) -> np.ndarray:
     """Return for each row the first row of its run of equal values."""
-    starts = np.arange(len(values))
+    starts = np.arange(len(values), dtype=np.int32)
     starts[1:] *= values[1:] != values[:-1]
-    return np.maximum.accumulate(starts)
+    return np.maximum.accumulate(starts, out=starts)
 
 
 def runs(flags: np.ndarray) -> np.ndarray:

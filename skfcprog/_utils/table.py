@@ -1,6 +1,7 @@
 """The long fleet table: a stack id, a time and signals, from an array or a data frame."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -127,6 +128,23 @@ class Table:
         if self.stack_column is None and (self.time[1:] >= self.time[:-1]).all():
             return {0: slice(None)}
         return self.stacks()
+
+
+class ByStack:
+    """A column that is filled through `Table.views`. One stack's values are taken with no copy."""
+
+    def __init__(self, n_rows: int) -> None:
+        self._n_rows = n_rows
+
+    @cached_property
+    def values(self) -> FloatArray:
+        return np.full(self._n_rows, np.nan)
+
+    def __setitem__(self, rows: Any, values: FloatArray) -> None:
+        if isinstance(rows, slice):
+            self.values = values
+        else:
+            self.values[rows] = values
 
 
 def is_named(frame: pd.DataFrame) -> bool:

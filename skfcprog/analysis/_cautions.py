@@ -75,7 +75,7 @@ def about_the_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]
     yield from _about_the_level(indicator, settings)
     yield from _about_pauses(indicator, settings)
     yield from _about_the_reference(indicator, settings)
-    yield from _about_the_conditions(indicator)
+    yield from about_the_conditions(indicator)
     if indicator.shows_the_load:
         low, high = indicator.load_range or (0, 0)
         yield caution("varying-load", name=indicator.name, low=low, high=high)
@@ -134,7 +134,10 @@ def _about_the_reference(indicator: Indicator, settings: Settings) -> Iterator[C
             yield caution("reference", "baseline-current", current=current)
 
 
-def _about_the_conditions(indicator: Indicator) -> Iterator[Caution]:
+def about_the_conditions(indicator: Indicator) -> Iterator[Caution]:
+    if indicator._condition_cautions is not None:
+        yield from indicator._condition_cautions
+        return
     drifting = list(drifting_conditions(indicator))
     confounding = list(confounding_columns(indicator))
     for name, drift in drifting:

@@ -9,9 +9,8 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import delayed
 
-from skfcprog._utils.parallel import run_jobs
+from skfcprog._utils.parallel import Workers, run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
-from skfcprog._utils.table import as_frame
 from skfcprog.analysis._cautions import Caution, about_the_log, about_the_use, model_warnings
 from skfcprog.analysis._failures import expected_failures
 from skfcprog.analysis._fleet_cautions import about_the_fleet, grouped
@@ -22,7 +21,9 @@ from skfcprog.analysis._fleet_model import (
     lives_now,
     population_of,
 )
-from skfcprog.analysis._fleet_stacks import FleetStacks, path_of, with_shared_reference
+from skfcprog.analysis._fleet_source import FleetSource
+from skfcprog.analysis._fleet_stacks import FleetStacks
+from skfcprog.analysis._fleet_survey import surveyed
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import StackLife, stack_life
 from skfcprog.analysis._settings import Settings
@@ -30,8 +31,10 @@ from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.base._internal import RATE_CHANGES, Sisters
 from skfcprog.distribution import RULDistribution
-from skfcprog.io import LogError, read_fleet
+from skfcprog.io import LogError
 from skfcprog.population import LifeDistribution, PopulationRegressor
+
+_STACKS_TO_SHARE_OUT = 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -156,8 +159,8 @@ class FleetAnalysis:
 
 
 def analyse_fleet(
-    history: pd.DataFrame,
-    current: pd.DataFrame | None,
+    history: Any,
+    current: Any,
     settings: Settings,
     forecaster: BaseForecaster | None = None,
     *,
@@ -166,6 +169,7 @@ def analyse_fleet(
     rate_changes: float = RATE_CHANGES,
     name: str | None = None,
     n_jobs: int | None = None,
+    scheduler: Any = None,
     progress: bool = False,
     random_state: RandomStateLike = 0,
 ) -> FleetAnalysis:
@@ -173,8 +177,9 @@ def analyse_fleet(
 
     Parameters
     ----------
-    history, current : DataFrame
-        Fleet tables, as `skfcprog.io.read_fleet` returns them, or any frames that it reads.
+    history, current : DataFrame, path, list of paths or FleetFiles
+        Fleet tables, as `skfcprog.io.read_fleet` returns them, or any frames that it reads. Of
+        files and folders, each stack is reduced where it is read, and its rows are not kept.
         If `current` is None, the stacks of `history` both teach and are predicted.
     settings : Settings
         A percentage is of each stack's own start. One whose log begins late takes its sisters'.
@@ -194,6 +199,9 @@ def analyse_fleet(
         What to call the model.
     n_jobs : int, optional
         The results do not depend on it.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster, on which the stacks are read and reduced. Its workers need this version of
+        skfcprog, and the files under the same paths. The results do not depend on it.
     progress : bool, default=False
         Show bars on standard error.
     random_state : int, RandomState, Generator or None, default=0
@@ -203,8 +211,8 @@ def analyse_fleet(
         raise ValueError("`cell_threshold=` serves one stack's log, not a fleet.")
     if forecaster is not None and regressor is not None:
         raise ValueError("Give a forecaster or a regressor, not both.")
-    chain = Chain(steps=steps)
-    settings, past, present = _prepared(history, current, settings, chain, n_jobs, progress)
+    with Workers.of(n_jobs, progress, scheduler) as workers:
+        settings, past, present = _prepared(history, current, settings, Chain(steps=steps), workers)
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
     choice = choose_model(past, present, settings, forecaster, regressor, rate_changes, seed)
     model, X = choice.model, past.table(*choice.columns)
@@ -221,7 +229,13 @@ def analyse_fleet(
         horizon = min(found.horizon, clock.duty * (settings.horizon or np.inf))
         operating = RULDistribution(found.samples, horizon=horizon, time=clock.age)
         jobs.append(delayed(stack_life)(operating, indicator, settings, longest_known=longest))
-    stacks = dict(zip(present.indicators, run_jobs(jobs, n_jobs), strict=True))
+    stacks = dict(
+        zip(
+            present.indicators,
+            run_jobs(jobs, n_jobs if len(jobs) > _STACKS_TO_SHARE_OUT else 1),
+            strict=True,
+        )
+    )
     supposed = None
     if settings.what_if:
         if not (population := population_of(model, running)):
@@ -256,24 +270,18 @@ def analyse_fleet(
 
 
 def _prepared(
-    history: Any, current: Any, settings: Settings, chain: Chain, n_jobs: int | None, progress: bool
+    history: Any, current: Any, settings: Settings, chain: Chain, workers: Workers
 ) -> tuple[Settings, FleetStacks, FleetStacks]:
-    """Take both tables through the chain alike. Without a second, the first stands for both."""
-    logs = [_as_fleet(log) for log in (history, current) if log is not None]
-    settings = with_shared_reference(logs, settings, chain)
-    tables = [FleetStacks.of(log, settings, chain, n_jobs, progress) for log in logs]
+    """Take both fleets through the chain alike. Without a second, the first stands for both."""
+    sources = [FleetSource.of(given, workers) for given in (history, current) if given is not None]
+    settings = surveyed(sources, settings, chain, workers)
+    tables = [FleetStacks.of(source, settings, chain, workers) for source in sources]
     if tables[0].time_unit != tables[-1].time_unit:
         raise LogError(
-            f"{path_of(logs[-1])}: its time is in {tables[-1].time_unit}, but the history's is in "
+            f"{sources[-1].path}: its time is in {tables[-1].time_unit}, but the history's is in "
             f"{tables[0].time_unit}; settle it with `time_unit=`."
         )
     if settings.rule.percentage is not None and settings.rule.baseline is None:
         sisters = Sisters.of([one._history for one in tables[0].indicators.values()])
         tables = [table.started_like(sisters, settings.rule) for table in tables]
     return settings, tables[0], tables[-1]
-
-
-def _as_fleet(given: Any) -> pd.DataFrame:
-    table = as_frame(given)
-    ready = {"stack", "time"} <= set(table) and table["time"].dtype.kind in "iuf"
-    return table if ready else read_fleet(table)

@@ -3,10 +3,17 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from skfcprog.analysis._cautions import Caution, about_the_source, caution
 from skfcprog.analysis._fleet_stacks import FleetStacks
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.base._internal import BASELINE_HOURS
 
 _FEWEST_FAILURES = 3
+# One log goes on from another if it begins within this share of that one's span of its end.
+_FOLLOWS_WITHIN = 0.1
 
 
 def grouped(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> list[Caution]:
@@ -29,6 +36,15 @@ def about_the_fleet(
     for table in tables:
         yield from about_the_source(table.log)
         yield from (caution("faulty-stack", stack=k, cause=v) for k, v in table.faulty.items())
+        source = table.log.attrs.get("source", {})
+        yield from (
+            caution("faulty-file", cause=k) for k in source.get("files_left_out", {}).values()
+        )
+        yield from (
+            caution("split-log", "overlapping", stacks=k) for k in source.get("in_doubt", [])
+        )
+        if continuing := _continuing(table):
+            yield caution("split-log", "continuing", stacks=continuing)
     if past.n_failed < _FEWEST_FAILURES:
         yield caution("few-failures", count=past.n_failed)
     censored = {stack: past.indicators[stack] for stack in past.censored}
@@ -43,3 +59,29 @@ def about_the_fleet(
             yield caution(code, f"stacks:{code}", stacks=stacks, **signal)
     if worn := [stack for table in tables for stack in table.worn_at_the_start]:
         yield caution("unmeasured", "stacks:worn-start", stacks=worn, **signal)
+
+
+def _continuing(table: FleetStacks) -> list[Any]:
+    """Return the stacks that begin when another ends, and nearer to its end than to its start."""
+    ids, ends = list(table.indicators), np.array(list(map(_ends, table.indicators.values())))
+    (begins, finishes, new, worn), found = ends.T, set()
+    for k in range(len(ids)):
+        gap, span = begins[k] - finishes, finishes - begins
+        follows = (np.abs(gap) <= _FOLLOWS_WITHIN * span) & (begins[k] > begins) & (span > 0)
+        as_worn = 2 * np.abs(new[k] - worn) < np.abs(new[k] - new)
+        found |= {place for before in np.flatnonzero(follows & as_worn) for place in (before, k)}
+    return [ids[k] for k in sorted(found)]
+
+
+def _ends(indicator: Indicator) -> tuple[float, float, float, float]:
+    """Return the first and the last time, by the calendar if it is known, and the levels then."""
+    start = indicator.table.attrs.get("source", {}).get("start")
+    origin = pd.Timestamp(start).timestamp() / 3600 if start else 0.0
+    hours, values = indicator.measured
+    last_day = float(np.median(values[hours >= hours[-1] - BASELINE_HOURS]))
+    return (
+        origin + indicator.clock.time[0],
+        origin + indicator.clock.now,
+        indicator._history.baseline,
+        last_day,
+    )

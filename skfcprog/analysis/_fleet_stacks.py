@@ -1,31 +1,30 @@
 """Take each stack of a fleet table through the chain."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn import config_context
-from sklearn.utils.parallel import delayed
 
-from skfcprog._utils.parallel import run_jobs
-from skfcprog._utils.series import spread_over
+from skfcprog._utils.memory import TOO_LARGE
+from skfcprog._utils.parallel import Workers
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps, without_results
+from skfcprog.analysis._cautions import about_the_conditions
+from skfcprog.analysis._fleet_source import FleetSource, stacks_of
+from skfcprog.analysis._fleet_survey import named_alike
+from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps
 from skfcprog.analysis._series import resolved
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._signals import find_signal, floats, only_signal
-from skfcprog.analysis._steps import Chain, load_range, reference_step, screened_and_counted
+from skfcprog.analysis._steps import Chain
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import Sisters
 from skfcprog.datasets import fleet_table
 from skfcprog.io import LogError
-from skfcprog.preprocessing._internal import top_current
+from skfcprog.preprocessing import OperatingHoursTransformer
 
-_STACKS_FOR_A_REFERENCE = 30
-_ROWS_FOR_A_REFERENCE = 200_000
+_FAULTS = ValueError, MemoryError
 # Counts that are too low still compare between logs whose steps differ by less than this factor.
 _LIKE_STEPS = 1.5
 # A worn start matters from this share of the way to the threshold.
@@ -34,7 +33,10 @@ _WORN_SHARE = 0.1
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FleetStacks:
-    """The stacks of one table: `indicators` by id, and those left out as unmeasured or faulty."""
+    """The stacks of one table: `indicators` by id, and those left out as unmeasured or faulty.
+
+    `log` says what was read. It has the rows only where they were given in memory.
+    """
 
     indicators: dict[Any, Indicator]
     unmeasured: list[Any]
@@ -45,34 +47,37 @@ class FleetStacks:
 
     @classmethod
     def of(
-        cls, log: pd.DataFrame, settings: Settings, chain: Chain, n_jobs: int | None, progress: bool
+        cls, source: FleetSource, settings: Settings, chain: Chain, workers: Workers
     ) -> "FleetStacks":
-        indicators, unmeasured = {}, []
-        faulty = dict(log.attrs.get("source", {}).get("stacks_left_out", {}))
-        with naming_the_source(path_of(log)):
-            name = find_signal(log, settings.signal or only_signal(log, settings))
-            stacks = dict(_by_stack(log))
-            jobs = [
-                delayed(_indicator_or_error)(rows, name, settings, chain)
-                for rows in stacks.values()
-            ]
-            results = run_jobs(jobs, n_jobs, "preparing" if progress else None)
-            for stack, result in zip(stacks, results, strict=True):
-                if isinstance(result, UnmeasuredError):
-                    unmeasured.append(stack)
-                elif isinstance(result, ValueError):
-                    faulty[stack] = str(result)
-                else:
-                    indicators[stack] = result
-            if not indicators and faulty:
-                raise ValueError("stack {}: {}".format(*list(faulty.items())[-1]))
-            if not indicators:
-                raise ValueError(
-                    f"no stack has a value of {name!r}; choose another with `signal=`."
-                )
-        files = log.attrs.get("source", {}).get("files")
-        cycles = files and files[0]["columns"]["time"]["unit"] == "cycles"
-        return cls(indicators, unmeasured, faulty, "cycles" if cycles else "h", log)
+        from_files = source.index is not None
+        jobs = [partial(_reduced, batch, settings, chain, from_files) for batch in source.batches]
+        results: dict[Any, Indicator | Exception] = {}
+        records = []
+        for batch, found in zip(
+            source.batches, workers.run(jobs, "preparing", _FAULTS), strict=True
+        ):
+            if isinstance(found, Exception):
+                results[source.name_of(batch)] = found
+            else:
+                results |= found[0]
+                records.append(found[1])
+        indicators = {k: one for k, one in results.items() if isinstance(one, Indicator)}
+        unmeasured = [k for k, one in results.items() if isinstance(one, UnmeasuredError)]
+        errors = {
+            k: one for k, one in results.items() if k not in indicators and k not in unmeasured
+        }
+        if not indicators:
+            stack, error = next(reversed(errors.items()), (None, None))
+            if isinstance(error, LogError):
+                raise error
+            cause = f"no stack has a value of {settings.signal!r}; choose another with `signal=`."
+            raise LogError(
+                f"{source.path}: {f'stack {stack}: {_cause(error)}' if errors else cause}"
+            )
+        log = source.record(records)
+        faulty = log.attrs.get("source", {}).get("stacks_left_out", {})
+        faulty = faulty | {stack: _cause(error) for stack, error in errors.items()}
+        return cls(indicators, unmeasured, faulty, _time_unit(log), log)
 
     def labels(self) -> FloatArray:
         """Return the true RUL of each row of `table`, and NaN for a stack that has not failed."""
@@ -152,70 +157,45 @@ class FleetStacks:
         return fleet_table(frames)
 
 
-@config_context(transform_output="default")
-def with_shared_reference(logs: list[pd.DataFrame], settings: Settings, chain: Chain) -> Settings:
-    """Settle for all stacks the signal, the rated current, and a reference if the load varies."""
-    with naming_the_source(path_of(logs[0])):
-        name = find_signal(logs[0], settings.signal or only_signal(logs[0], settings))
-    settings = replace(settings, signal=name)
-    if not all("current" in log for log in logs):
-        return settings
-    choose = settings.at_current is None and chain.steps is None
-    stacks = [rows for log in logs for _, rows in _by_stack(log)]
-    tables, steps, tops = [], [], []
-    for rows in spread_over(stacks, _STACKS_FOR_A_REFERENCE):
-        with suppress(ValueError):  # that stack is left out later, with the cause
-            rows = without_results(
-                rows.iloc[:: len(rows) // _ROWS_FOR_A_REFERENCE | 1], name, chain
+def _reduced(
+    batch: Any, settings: Settings, chain: Chain, from_files: bool
+) -> tuple[dict[Any, Indicator | Exception], dict[str, Any] | None]:
+    """Return each stack's indicator, or why it has none; and what was read for them."""
+    stacks, record = stacks_of(batch)
+    found: dict[Any, Indicator | Exception] = {}
+    for stack, rows in stacks:
+        try:
+            rows, own_settings = named_alike(rows, settings)
+            indicator = run_steps(rows, str(own_settings.signal), own_settings, chain)
+            found[stack] = _without_rows(indicator) if from_files else indicator
+        except _FAULTS as error:  # one bad stack must not stop a fleet
+            found[stack] = (UnmeasuredError if isinstance(error, UnmeasuredError) else ValueError)(
+                _cause(error)
             )
-            _, table, counter = screened_and_counted(rows, name, settings, hindsight=True)
-            tops.append(top_current(floats(table, "current"), counter.running_))
-            if choose and (load_range(table, counter.running_) or settings.conditions):
-                steps.append(reference_step(table, counter.running_, name, settings, True))
-            tables.append(table)
-    if settings.rated_current is None and any(tops):
-        settings = replace(
-            settings, rated_current=float(np.quantile(tops, 0.9, method="nearest")) or None
+    return found, record
+
+
+def _without_rows(indicator: Indicator) -> Indicator:
+    """Keep only what the models and the report need, which is a few numbers an operating hour."""
+    doubts = list(about_the_conditions(indicator))
+    if counter := indicator.step(OperatingHoursTransformer):
+        counter.running_ = np.empty(0, dtype=bool)
+    log, table = (frame.iloc[:0].copy() for frame in (indicator.log, indicator.table))
+    return replace(indicator, log=log, table=table, running=None, _condition_cautions=doubts)
+
+
+def _cause(error: Any) -> str:
+    return f"out of memory; {TOO_LARGE}." if isinstance(error, MemoryError) else str(error)
+
+
+def _time_unit(log: pd.DataFrame) -> str:
+    files = log.attrs.get("source", {}).get("files", [])
+    by_unit = {
+        "cycles" if f["columns"]["time"]["unit"] == "cycles" else "h": f["path"] for f in files
+    }
+    if len(by_unit) > 1:
+        raise LogError(
+            f"{by_unit['cycles']}: its time is in cycles but that of {by_unit['h']} is in hours; "
+            "name a column that they share with `time=`."
         )
-    if not any(steps):
-        return settings
-    step = next(filter(None, steps)).set_params(temperature=None, conditions=None)
-    currents = [step.fit(table).current_ for table in tables]
-    return replace(settings, at_current=float(np.nanquantile(currents, 0.5, method="lower")))
-
-
-def path_of(log: pd.DataFrame) -> str:
-    files = log.attrs.get("source", {}).get("files")
-    return files[0]["path"] if files else "the table"
-
-
-@contextmanager
-def naming_the_source(subject: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise LogError(f"{subject}: {error}") from error
-
-
-def _indicator_or_error(
-    log: pd.DataFrame, name: str, settings: Settings, chain: Chain
-) -> Indicator | ValueError:
-    try:
-        return run_steps(log, name, settings, chain)
-    except ValueError as error:  # one bad stack must not stop a fleet
-        return error
-
-
-def _by_stack(log: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
-    """Yield each stack's rows in time order, with the little of the record that concerns them."""
-    source = log.attrs.get("source", {})
-    # One file stands for those that were read alike, and what they lost is the whole fleet's.
-    files = list({str(file["columns"]): file for file in source.get("files", [])}.values())
-    log = log.copy(deep=False)
-    log.attrs = {}  # pandas copies these whole for each group
-    for stack, rows in log.groupby("stack", sort=False):
-        rows = rows if rows["time"].is_monotonic_increasing else rows.sort_values("time")
-        if source:
-            start = source.get("starts", {}).get(str(stack))
-            rows.attrs = {"source": source | {"files": files, "starts": None, "start": start}}
-        yield stack, rows
+    return next(iter(by_unit), "h")

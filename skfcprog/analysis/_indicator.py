@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
+from skfcprog._utils.memory import shortage
 from skfcprog._utils.table import as_frame
 from skfcprog._utils.text import counted
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._series import as_history, bin_means, keeping_a_collapse, settled_rule
+from skfcprog.analysis._series import Rows, as_history, bin_means, keeping_a_collapse, settled_rule
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged
 from skfcprog.analysis._steps import Chain, fit_steps, kind_of, load_range, step_of
@@ -30,6 +31,8 @@ from skfcprog.preprocessing import (
 )
 
 FEWEST_TIMES = 3
+# Besides the log, the chain holds at most so many columns at once.
+_WORKING_COLUMNS = 5
 _APPENDED = ["operating_hours", "reference_voltage"]
 
 
@@ -48,7 +51,8 @@ class Indicator:
     steps : Pipeline
         The fitted transformers.
     log, table : DataFrame
-        The log's rows as they were given, and as the steps left them.
+        The log's rows as they were given, and as the steps left them. In a fleet that was read
+        from its files, both are empty.
     clock : OperatingClock
     X, y : ndarray
         What a forecaster is fitted on: the operating hours and, if it matters, the current; and
@@ -94,6 +98,7 @@ class Indicator:
     known_from: float | None = None
     usage: Usage | None = None
     factors: Any = None
+    _condition_cautions: list[Any] | None = None  # found before the rows were dropped
 
     @property
     def measured(self) -> tuple[FloatArray, FloatArray]:
@@ -153,11 +158,12 @@ class Indicator:
     def _on_log_clock(self) -> tuple[FloatArray, FloatArray]:
         """Return X and y of the signal as it was logged, with a current of 0 in the stops."""
         time, values = floats(self.table, "time"), _signal(self.table, self.name)
-        rows = pd.DataFrame({"time": time, "y": values})
-        if self.X.shape[1] > 1:
-            rows["current"] = np.abs(floats(self.table, "current"))
-        rows.loc[~self.running, rows.columns[1:]] = np.nan
-        bins = bin_means(rows.assign(running=1.0 * self.running), self.clock.now)[0]
+        signals = {"y": values} | (
+            {"current": floats(self.table, "current")} if self.X.shape[1] > 1 else {}
+        )
+        columns = {name: np.where(self.running, column, np.nan) for name, column in signals.items()}
+        columns = {"time": time, **columns, "running": 1.0 * self.running}
+        bins = bin_means(Rows(columns, np.ones(len(time), dtype=bool)), self.clock.now)[0]
         X = bins.drop(columns=["y", "running"])
         X.loc[bins["running"] == 0, X.columns[1:]] = 0.0
         return X.to_numpy(), bins["y"].to_numpy()
@@ -228,15 +234,17 @@ def as_log(log: Any) -> pd.DataFrame:
 def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) -> Indicator:
     """Run the steps on rows in time order, and bin the signal `name` by operating hour."""
     log = without_results(log, name, chain)
+    if problem := shortage(len(log), _WORKING_COLUMNS):
+        raise ValueError(problem)
     steps, table, counter = fit_steps(log, name, settings, chain)
     table.attrs = log.attrs
     running, hours, kind = counter.running_, _operating_hours(table), kind_of(table, name)
     values = _signal(table, name, step_of(steps, ReferenceVoltageTransformer), chain.curve)
-    under_load: Any = slice(None) if running.all() else running
-    rows = pd.DataFrame({"time": hours[under_load], "y": values[under_load]}, copy=False)
+    columns = {"time": hours, "y": values}
     if name != "current" and (current := logged(table, "current")) is not None:
-        rows["current"] = np.abs(current[under_load])
-    if rows["y"].isna().all():
+        columns["current"] = current
+    rows = Rows(columns, running)
+    if not rows.measured.any():
         raise UnmeasuredError(f"no row has a value of {name!r} while the stack is under load.")
     bins, bin_seconds = bin_means(rows, hours[-1])
     rule = settled_rule(settings.rule, kind, rows, bins)
@@ -258,7 +266,7 @@ def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) ->
         y=bins["y"].to_numpy(),
         rule=rule,
         n_stopped=int(np.sum(~running)),
-        n_unmeasured=int(rows["y"].isna().sum()),
+        n_unmeasured=int(np.sum(running & ~rows.measured)),
         bin_seconds=bin_seconds,
         collapse=collapse if np.isfinite(collapse) else None,
         kind=kind,

@@ -36,8 +36,9 @@ def find_column(table: pd.DataFrame, wanted: str, option: str) -> str:
 
 def only_signal(table: pd.DataFrame, settings: Settings) -> str:
     """Return a fleet table's voltage, or its one signal besides the usage and the factors."""
-    drivers = [find_column(table, name, "factor") for name in settings.factors or ()]
-    drivers += [name for name in settings.usage or () if name in table]
+    drivers = [
+        name for name in (*(settings.factors or ()), *(settings.usage or ())) if name in table
+    ]
     numbers = table.drop(columns=["stack", "time", *drivers]).select_dtypes("number")
     names = list(numbers.dropna(axis=1, how="all"))
     if "voltage" in names or not names:

@@ -10,7 +10,7 @@ from sklearn import config_context
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from skfcprog._utils.series import sample
+from skfcprog._utils.series import sample_where
 from skfcprog._utils.table import as_frame
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged
@@ -117,7 +117,7 @@ def reference_step(
 def load_range(table: pd.DataFrame, running: np.ndarray) -> tuple[float, float] | None:
     """Return the low and the high current of a load that varies, and None for a steady one."""
     current = logged(table, "current")
-    if current is None or not len(load := np.abs(sample(current[running]))):
+    if current is None or not len(load := np.abs(sample_where(current, running))):
         return None
     low, high = np.quantile(load, [0.02, 0.98], method="nearest")
     return (float(low), float(high)) if high - low > LOAD_SWING * high else None
@@ -162,7 +162,9 @@ def _screener(log: pd.DataFrame, name: str, settings: Settings, hindsight: bool)
         if column in log
     ]
     missing = settings.missing_values or ()
-    return LogScreener(used, valid_range=ranges, missing_values=missing, hindsight=hindsight)
+    return LogScreener(
+        used, valid_range=ranges, missing_values=missing, jumps=False, hindsight=hindsight
+    )
 
 
 def runs_by_its_own_clock(log: pd.DataFrame) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skfcprog._utils.conversion import as_floats
-from skfcprog._utils.series import by_prefix, runs, sample
+from skfcprog._utils.series import by_prefix, rows_before_long_steps, runs, sample
 from skfcprog._utils.validation import FloatArray
 
 # Shares of a high value. Idling draws some 4% of the rated current, and a sensor's offset under 1%.
@@ -72,10 +72,11 @@ def stop_current(current: FloatArray) -> float:
 
 
 def _near_zero(values: FloatArray, share: float, hindsight: bool) -> np.ndarray:
-    size = np.abs(values)
-    low = size <= share * np.fmax.reduce(size, initial=0)
+    limit = share * max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0))
+    low = (values <= limit) & (values >= -limit)
     for rows, seen in by_prefix(values, hindsight) if low.any() else ():
-        low[rows] = size[rows] <= share * _high_value(seen)
+        limit = share * _high_value(seen)
+        low[rows] = (values[rows] <= limit) & (values[rows] >= -limit)
     return low
 
 
@@ -91,29 +92,30 @@ def _high_value(values: FloatArray) -> float:
 
 def find_gaps(time: FloatArray, hindsight: bool) -> tuple[np.ndarray, FloatArray]:
     """Return the rows after which the log pauses, and the usual step before each."""
-    steps = np.diff(time)
-    rows = np.flatnonzero(steps > _SHORTEST_GAP)
-    moving = np.flatnonzero(steps > 0)
-    position = moving.searchsorted(rows)
-    usual, longest = _usual_steps(steps, moving, position[:, None] - 1 - np.arange(_STEPS_SEEN))
+    if not (moves := time[1:] > time[:-1]).all():  # rows at one time make no step
+        distinct = np.flatnonzero(np.append(moves, True))
+        rows, usual = find_gaps(time[distinct], hindsight)
+        return distinct[rows], usual
+    rows = rows_before_long_steps(time, _SHORTEST_GAP)
+    steps = time[rows + 1] - time[rows]
+    usual, longest = _usual_steps(time, rows[:, None] - 1 - np.arange(_STEPS_SEEN))
     if hindsight:  # a slower sampling from here on is no gap
-        later = _usual_steps(steps, moving, position[:, None] + 1 + np.arange(_STEPS_SEEN))
+        later = _usual_steps(time, rows[:, None] + 1 + np.arange(_STEPS_SEEN))
         usual, longest = np.fmax(usual, later[0]), np.fmax(longest, later[1])
-    found = steps[rows] > longest
-    rows, usual = rows[found], usual[found]
-    logged = time[rows] - time[0] - (np.cumsum(steps[rows]) - steps[rows])
+    found = steps > longest
+    rows, steps, usual = rows[found], steps[found], usual[found]
+    logged = time[rows] - time[0] - (np.cumsum(steps) - steps)
     runs = logged >= _SNAPSHOT * np.arange(1, len(rows) + 1)
     if hindsight and len(rows):
-        runs[:] = np.ptp(time) - steps[rows].sum() >= _SNAPSHOT * len(rows)
+        runs[:] = np.ptp(time) - steps.sum() >= _SNAPSHOT * len(rows)
     return rows[runs], usual[runs]
 
 
-def _usual_steps(
-    steps: FloatArray, moving: np.ndarray, seen: np.ndarray
-) -> tuple[FloatArray, FloatArray]:
+def _usual_steps(time: FloatArray, seen: np.ndarray) -> tuple[FloatArray, FloatArray]:
     """Return the median of each row of `seen` steps, and the longest step that is no gap."""
-    inside = (seen >= 0) & (seen < len(moving))
-    nearby = np.where(inside, steps[moving[np.where(inside, seen, 0)]], np.nan)
+    inside = (seen >= 0) & (seen < len(time) - 1)
+    seen = np.where(inside, seen, 0)
+    nearby = np.where(inside, time[seen + 1] - time[seen], np.nan)
     nearby.sort(axis=1)
     count = inside.sum(axis=1, keepdims=True)
     ranks = (np.array([0.25, 0.5, 0.6]) * np.maximum(count - 1, 0)).astype(np.intp)

@@ -8,6 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 import skfcprog
+from skfcprog._utils.memory import TOO_LARGE
 from skfcprog._utils.text import printable
 from skfcprog.cli import _inputs as inputs
 from skfcprog.cli._models import DEFAULT_MODEL, TAKE_STOPS, make_model
@@ -16,6 +17,7 @@ from skfcprog.cli._parser import UsageError
 from skfcprog.cli._preload import loading_the_models
 from skfcprog.cli._terminal import complain, is_watched
 from skfcprog.io import LogError
+from skfcprog.io._internal import files_in
 
 
 def run(args: Namespace) -> str:
@@ -24,8 +26,6 @@ def run(args: Namespace) -> str:
     main_files = []
     for key in (key for key in ("logs", "history", "running") if given.get(key) is not None):
         given[key] = inputs.expanded(given[key] if key == "logs" else [given[key]])
-        if key != "logs":
-            given[key] = inputs.with_folders_opened(given[key])
         main_files += given[key]
     files = main_files + [given[key] for key in ("polarization", "load") if given.get(key)]
     outputs = {kind: given[kind] for kind in ("csv", "report") if given.get(kind) is not None}
@@ -33,7 +33,7 @@ def run(args: Namespace) -> str:
         raise UsageError("--csv and --report name the same file.")
     try:
         for path in outputs.values():
-            check_output(path, files)
+            check_output(path, (file for given_path in files for file in files_in(given_path)))
         answer = _COMMANDS[args.command](args)
         for kind, path in outputs.items():
             write_output(path, answer.to_csv() if kind == "csv" else _page(answer, args))
@@ -41,7 +41,8 @@ def run(args: Namespace) -> str:
         raise UsageError(str(error)) from error
     except (ValueError, OSError, MemoryError) as error:
         subject = ", ".join(main_files[:3]) + (", ..." if main_files[3:] else "") or args.command
-        raise UsageError(f"{subject}: {str(error) or 'out of memory.'}") from error
+        cause = f"out of memory; {TOO_LARGE}." if isinstance(error, MemoryError) else error
+        raise UsageError(f"{subject}: {cause}") from error
     if args.json:
         for warning in answer.warnings:
             complain(f"warning: {warning.message}")
@@ -102,6 +103,7 @@ def _fleet(args: Namespace) -> Any:
         _models(args, [name])[name] if name else None,
         name=name,
         n_jobs=args.jobs,
+        scheduler=args.scheduler,
         progress=is_watched(),
         random_state=args.seed,
         **steady,

@@ -3,7 +3,6 @@
 import glob
 import inspect
 import os
-import re
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,20 +13,22 @@ import pandas as pd
 from skfcprog.cli._parser import READER_FLAGS
 from skfcprog.cli._terminal import is_watched
 from skfcprog.io import (
+    FleetFiles,
     LogError,
     cell_columns,
     describe_source,
-    read_fleet,
     read_log,
     read_polarization,
     temperature_column,
 )
-from skfcprog.io._internal import parse_label
+from skfcprog.io._internal import files_in, natural_order, parse_label
 
 # Past this much text, the cell voltages would take gigabytes of memory.
 _BYTES_WITH_CELLS, _PACKING = 500_000_000, 4
 # Up to this much, every column is read, as any of them may explain the trend.
 _BYTES_READ_WHOLE = 50_000_000
+
+Choice = Callable[[list[str]], list[str]]
 
 
 def expanded(patterns: list[str]) -> list[str]:
@@ -35,21 +36,8 @@ def expanded(patterns: list[str]) -> list[str]:
     paths = []
     for pattern in patterns:
         found = [] if os.path.exists(pattern) else glob.glob(os.path.expanduser(pattern))
-        paths += sorted(found, key=_natural_order) or [pattern]
+        paths += sorted(found, key=natural_order) or [pattern]
     return paths
-
-
-def with_folders_opened(paths: list[str]) -> list[str]:
-    """Put a folder's files in its place, but for the hidden ones."""
-    found = []
-    for path in paths:
-        inside = glob.glob(os.path.join(glob.escape(path), "*"))
-        found += sorted(inside, key=_natural_order) or [path]
-    return found
-
-
-def _natural_order(path: str) -> list[Any]:
-    return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d+)", path))]
 
 
 def log(args: Namespace) -> pd.DataFrame:
@@ -76,6 +64,8 @@ def log(args: Namespace) -> pd.DataFrame:
             raise ValueError(message) from error
         raise
     source = table.attrs["source"]
+    if signal == "voltage" and _bytes_of_text(args.logs) > _BYTES_WITH_CELLS and "power" in table:
+        del table["power"]  # it is a quarter of the memory
     if wanted and cell_columns(source["files"][0]["headings"]) and not cell_columns(table):
         source["notes"].append(
             "The cells were not compared, to spare memory on so large a log; with "
@@ -85,21 +75,29 @@ def log(args: Namespace) -> pd.DataFrame:
 
 
 def _bytes_of_text(paths: list[str]) -> int:
-    sizes = {path: os.path.getsize(path) for path in paths if os.path.isfile(path)}
-    packed = (".gz", ".parquet", ".xlsx")
-    return sum(size * (_PACKING if path.endswith(packed) else 1) for path, size in sizes.items())
+    """Return about how large the files are, unpacked."""
+    files = [file for path in paths for file in files_in(path) if os.path.isfile(file)]
+    packed = (".gz", ".parquet", ".xlsx", ".mf4", ".mdf", ".tdms")
+    return sum(os.path.getsize(k) * (_PACKING if k.lower().endswith(packed) else 1) for k in files)
 
 
-def fleet(args: Namespace, paths: list[str]) -> pd.DataFrame:
-    columns = None if args.signal is None else _wanted(args, [args.signal])
-    return read_fleet(
-        paths,
-        stack=args.stack,
-        columns=columns,
-        skip_faulty=True,
-        progress=is_watched(),
-        **_given(args),
-    )
+def fleet(args: Namespace, paths: list[str]) -> FleetFiles:
+    columns = None
+    if args.signal is not None:
+        columns = _wanted(args, [args.signal])
+    elif _bytes_of_text(paths) > _BYTES_READ_WHOLE:
+        columns = _unless_the_signal_is_open(_wanted(args, []), args)
+    return FleetFiles(paths, stack=args.stack, columns=columns, join=args.join, **_given(args))
+
+
+def _unless_the_signal_is_open(choose: Choice, args: Namespace) -> Choice:
+    """In a file without a voltage, any column may be the signal."""
+
+    def choose_or_keep_all(headings: list[str]) -> list[str]:
+        has_a_voltage = args.voltage or any("voltage" in parse_label(k).roles() for k in headings)
+        return choose(headings) if has_a_voltage else headings
+
+    return choose_or_keep_all
 
 
 def polarization(args: Namespace) -> tuple[Any, list[str]]:
@@ -119,9 +117,7 @@ def planned_load(args: Namespace) -> pd.DataFrame | None:
     return None if args.load is None else _read_beside(read_log, args.load, args)
 
 
-def _wanted(
-    args: Namespace, signals: list[str], cells: bool = False
-) -> Callable[[list[str]], list[str]]:
+def _wanted(args: Namespace, signals: list[str], cells: bool = False) -> Choice:
     def choose(headings: list[str]) -> list[str]:
         # One that the file lacks is refused later, under the name of its own flag.
         named = [*(args.conditions or []), *filter(None, dict(args.valid_range or {}))]

@@ -35,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours, and collecting during imports costs a tenth of it
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        # Arrow's own allocator reserves a gigabyte, which counts against a limit on the memory.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
         return _print(_run(list(sys.argv[1:] if argv is None else argv)))
     except UsageError as error:

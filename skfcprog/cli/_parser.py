@@ -27,6 +27,7 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
     "dayfirst": {"action": "store_const", "const": True, "help": "01/02/2024 is 1 February"},
     "yearfirst": {"action": "store_const", "const": True, "help": "25/03/14 is in 2025"},
     "keep_sign": {"action": "store_const", "const": True, "help": "keep a negative current"},
+    "thin": {"metavar": "N", "type": values.count, "help": "keep one row in N, to spare memory"},
 }
 
 _EXAMPLES = {
@@ -145,7 +146,8 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     signals = "a column (default: the voltage, or the only one)"
     _end_of_life(parser, signals, "10 times the longest record, or more")
     usual = "one model of the whole fleet"
-    _jobs(_model(parser, usual, stops=False))
+    _jobs(group := _model(parser, usual, stops=False))
+    _flag(group, "--scheduler", "ADDRESS", str, "a Dask cluster, whose workers read the stacks")
     _replacement(parser)
     group = _use(parser)
     group.add_argument(
@@ -166,7 +168,9 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     wording = "in a stack, for each group's rate a cell (default: one for each 0.7 V)"
     _flag(group, "--n-cells", "N", values.count, wording)
     _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")
-    _flag(_reader(parser), "--stack", "COLUMN", str, "the column that names the stack")
+    _flag(group := _reader(parser), "--stack", "COLUMN", str, "the column that names the stack")
+    wording = "keep files and ids apart, even where they look like the parts of one log"
+    group.add_argument("--no-join", dest="join", action="store_false", help=wording)
 
 
 def _one_of_several(group: Any) -> None:
@@ -175,7 +179,10 @@ def _one_of_several(group: Any) -> None:
 
 def _one_stack(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "logs", nargs="+", metavar="LOG", help="the log or its parts: text, gzip, xlsx or Parquet"
+        "logs",
+        nargs="+",
+        metavar="LOG",
+        help="the log, its parts or their folder: text, gzip, a workbook, Parquet, MDF or TDMS",
     )
     signals = "voltage (default), power, rplr, or a column's name"
     group = _end_of_life(parser, signals, "10 times the history")

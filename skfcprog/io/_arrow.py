@@ -28,7 +28,9 @@ def open_parquet(file: BinaryIO, options: Options, record: FileRecord) -> RawTab
     parquet = pyarrow.parquet.ParquetFile(file, pre_buffer=False)
     metadata = parquet.metadata
     check_limit(metadata.num_columns, "columns")
-    check_limit(metadata.num_rows, "rows")
+    # Rows that are dropped as they are read count against no limit.
+    n_kept = 0 if options.only_ids is not None else metadata.num_rows // options.thin
+    check_limit(n_kept * (options.kind != "fleet"), "rows")
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     check_limit(sum(group.total_byte_size for group in groups), "bytes unpacked")
     record.dialect["format"] = "parquet"
@@ -41,7 +43,7 @@ def open_parquet(file: BinaryIO, options: Options, record: FileRecord) -> RawTab
     unique = len(set(schema.names)) == len(schema.names)
 
     def batches(positions: list[int], size: int = 65_536) -> Iterator[list[pa.Array]]:
-        check_limit(metadata.num_rows * len(positions) * (size > SAMPLE_ROWS), "values to keep")
+        check_limit(n_kept * len(positions) * (size > SAMPLE_ROWS), "values to keep")
         stored = sorted({flat[at] for at in positions if at < len(flat)}) or flat[:1]
         names, done = [schema.names[at] for at in stored] if unique else None, 0
         for batch in parquet.iter_batches(size, columns=names, use_threads=False):

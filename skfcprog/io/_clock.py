@@ -153,7 +153,7 @@ def _in_turn(time: Floats, rows: NDArray[np.bool_]) -> bool:
 
 
 def _runs(time: Floats, rows: Rows, record: FileRecord) -> Iterator[_Run]:
-    time = time[rows]
+    time = time if len(rows) == len(time) else time[rows]
     if (stray := _strays(time)) is not None:
         record.rows_skipped["with a stray time"] += int(stray.sum())
         record.rows_read -= int(stray.sum())

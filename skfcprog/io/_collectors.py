@@ -5,6 +5,7 @@ from collections import Counter
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -20,6 +21,8 @@ from skfcprog.io._table import UNCOMPUTED
 # Past these, a column without a unit cannot be in hours, volts or amperes.
 IMPLAUSIBLE = {"time": 200_000, "voltage": 1_500, "current": 5_000, "power": np.inf}
 _EXACT_DIGITS = 15
+# The system gets the memory of an array back only if it is this large, so batches are joined.
+_BYTES_GIVEN_BACK = 40_000_000
 
 
 class Collector(Protocol):
@@ -51,6 +54,28 @@ class Text:
         return np.array([text or None for text in texts], dtype=object)[codes]
 
 
+class Ids:
+    """A column of ids, as categories in the order in which they come. It keeps no text."""
+
+    def __init__(self) -> None:
+        self.places: dict[str, int] = {"": -1}
+        self.batches: list[NDArray[np.int32]] = []
+
+    def codes_of(self, cells: pa.Array) -> NDArray[np.int32]:
+        written, codes = distinct(cells.cast(pa.string()))
+        names = (unicodedata.normalize("NFC", text).strip() for text in written)
+        places = [self.places.setdefault(name, len(self.places) - 1) for name in names]
+        return np.array(places, dtype=np.int32)[codes]
+
+    def add(self, cells: pa.Array) -> None:
+        self.batches.append(self.codes_of(cells))
+
+    def finish(self) -> Any:
+        codes = np.concatenate([np.empty(0, dtype=np.int32), *self.batches])
+        self.batches = []
+        return pd.Categorical.from_codes(codes, list(self.places)[1:])
+
+
 class Serial(Text):
     """Serial numbers, which are numbers only where that loses none of them."""
 
@@ -69,11 +94,19 @@ class Numbers:
         self.label, self.numbers, self.record = label, numbers, record
         self.batches: list[NDArray[np.float64]] = []
         self.unreadable: Counter[str] = Counter()
+        self._loose: list[int] = []
 
     def add(self, cells: pa.Array) -> None:
         values, unreadable = self.numbers.parse(cells, self.label.text)
-        self.batches.append(values)
+        self._keep(values)
         self.unreadable.update(unreadable)
+
+    def _keep(self, values: NDArray[np.float64]) -> None:
+        self.batches.append(values)
+        self._loose.append(values.nbytes)
+        if sum(self._loose) > _BYTES_GIVEN_BACK:
+            loose = slice(-len(self._loose), None)
+            self.batches[loose], self._loose = [np.concatenate(self.batches[loose])], []
 
     def finish(self) -> NDArray[np.float64]:
         self._check_computed()
@@ -112,7 +145,9 @@ class Signal(Numbers):
         self.record.columns[self.role].update(unit=unit, assumed=self.unit is None)
         size = UNIT_SIZES[self.role].get(unit, 1.0)
         # Dividing by 1000 or 3600 is exact where multiplying by the inverse is not.
-        return values * size if size >= 1 else values / round(1 / size)
+        if size == 1:
+            return values
+        return values * size if size > 1 else values / round(1 / size)
 
     def _check_readable(self, values: NDArray[np.float64]) -> None:
         self._check_computed()

@@ -2,11 +2,18 @@
 
 from skfcprog.io._cells import with_summed_voltage
 from skfcprog.io._errors import headings_found
+from skfcprog.io._file_names import files_in, natural_order
+from skfcprog.io._fleet_files import Batch, Index, joined_sources
 from skfcprog.io._names import counts_operation, parse_label, quantity_of, serial_column, unit_of
 
 __all__ = [
+    "Batch",
+    "Index",
     "counts_operation",
+    "files_in",
     "headings_found",
+    "joined_sources",
+    "natural_order",
     "parse_label",
     "quantity_of",
     "serial_column",

@@ -22,6 +22,8 @@ def check_limit(count: int, what: str) -> None:
     problem = f"over the limit of {LIMITS[what]:,} {what}"
     if what == "values to keep":
         raise LogError(f"{problem}; keep fewer with `columns=`.", "columns")
+    if what == "rows":
+        raise LogError(f"{problem}; keep one in a few with `thin=`.", "thin")
     raise LogError(f"{problem}.")
 
 

@@ -1,16 +1,13 @@
 """Join the parts of a log or of a fleet into one table."""
 
-import re
 from contextlib import suppress
 from datetime import datetime, timedelta
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from skfcprog._utils.frames import add_column
+from skfcprog._utils.text import listed
 from skfcprog.io._channels import join_channels
 from skfcprog.io._clock import Floats, Rows, align
 from skfcprog.io._errors import LogError
@@ -18,9 +15,9 @@ from skfcprog.io._names import parse_label
 from skfcprog.io._options import Options
 from skfcprog.io._part import Part
 from skfcprog.io._source import summarise
+from skfcprog.io._stack_names import Naming, family_of, name_stacks
 
 _CALENDARS = {"local", "UTC"}
-_WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.0)?")
 
 
 def merge_log(parts: list[Part], options: Options) -> pd.DataFrame:
@@ -41,34 +38,46 @@ def merge_log(parts: list[Part], options: Options) -> pd.DataFrame:
     return frame
 
 
-def merge_fleet(parts: list[Part], options: Options, skip_faulty: bool) -> pd.DataFrame:
-    """Put each stack on its own clock; stacks keep the order in which they first appear."""
-    unnamed = [part for part in parts if "stack" not in part.record.columns]
-    stems = [Path(part.record.path.removesuffix(".gz")).stem for part in unnamed]
-    for part, stem in zip(unnamed, stems, strict=True):
-        part.frame["stack"] = stem if stems.count(stem) == 1 else part.record.path
-        part.record.note("With no stack column, a file was taken as one stack and named after it.")
+def merge_fleet(
+    parts: list[Part], options: Options, naming: Naming, skip_faulty: bool
+) -> pd.DataFrame:
+    """Put each stack on its own clock; stacks keep the order in which they first appear.
+
+    The ids are categories, which take a byte a row where text would take tens.
+    """
+    names, in_doubt = name_stacks(parts, naming, options)
     frame, notes = _concatenate(parts, options)
-    frame["stack"] = _stack_ids(frame["stack"])
-    files = np.repeat(np.arange(len(parts)), [len(part.frame) for part in parts])
+    add_column(frame, "stack", names, 0)
+    bounds = np.cumsum([0] + [len(part.frame) for part in parts])
     time, signals = frame["time"].to_numpy(), _signals(frame)
     on_calendar = parts[0].clock in _CALENDARS
     if on_calendar:
         notes.append("Each stack's time counts from its own first timestamp.")
+    notes += [
+        f"Taken as separate stacks, as their times overlap: {listed(ids)}." for ids in in_doubt
+    ]
 
-    codes, ids = pd.factorize(frame["stack"])
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    ids = names.categories
+    groups = np.split(
+        np.argsort(names.codes, kind="stable"), np.cumsum(np.bincount(names.codes))[:-1]
+    )
     kept, times = [], []
     left_out: dict[str, str] = {}
     starts = {}
     for stack, rows in zip(ids, groups, strict=True):
-        pieces = [(rows[files[rows] == at], parts[at].record) for at in np.unique(files[rows])]
+        by_part = zip(np.split(rows, rows.searchsorted(bounds[1:-1])), parts, strict=True)
+        own_parts = [(own, part) for own, part in by_part if len(own)]
+        pieces = [(own, part.record) for own, part in own_parts]
         path, named = pieces[0][1].path, "stack" in pieces[0][1].columns
-        if not named and options.clock is None and 2 * len(np.unique(time[rows])) <= len(rows):
+        if (
+            not named
+            and options.clock is None
+            and any(_mostly_repeats(time[own]) for own, _ in pieces)
+        ):
             raise LogError(f"{path}: its times repeat; name the id column with `stack=`.", "stack")
         try:
-            for at in np.unique(files[rows]):
-                _refuse_stuck_meter(parts[at], str(stack))
+            for _, part in own_parts:
+                _refuse_stuck_meter(part, str(stack))
             rows, hours = align(time, signals, pieces, options.clock, on_calendar, str(stack))
         except LogError as error:
             if not skip_faulty or len(left_out) == len(ids) - 1:
@@ -78,22 +87,29 @@ def merge_fleet(parts: list[Part], options: Options, skip_faulty: bool) -> pd.Da
         kept.append(rows)
         if on_calendar:
             starts[str(stack)] = _date((hours[0], parts[0].clock == "UTC"))
-        elif (part := parts[files[rows[0]]]).start and len(part.frame) <= len(rows):
+        elif (part := parts[bounds.searchsorted(rows[0], "right") - 1]).start and len(
+            part.frame
+        ) <= len(rows):
             starts[str(stack)] = _date(part.start)  # a second clock dates a file of one stack
         times.append(_since_first(hours) if on_calendar else hours)
-    frame = _in_order(frame, np.concatenate(kept), np.concatenate(times))
+    frame = _in_order(
+        frame, *(one[0] if len(one) == 1 else np.concatenate(one) for one in (kept, times))
+    )
     if {"voltage", "current"} <= set(frame) and frame["voltage"].hasnans:
-        stacks = [join_channels(rows, notes) for _, rows in frame.groupby("stack", sort=False)]
+        stacks = [
+            join_channels(rows, notes)
+            for _, rows in frame.groupby("stack", sort=False, observed=True)
+        ]
         frame = pd.concat(stacks, ignore_index=True)
     source = summarise([part.record for part in parts], notes, None)
-    by_stack = {"stacks_left_out": left_out, "starts": starts}
+    by_stack = {"stacks_left_out": left_out, "starts": starts, "in_doubt": in_doubt}
     frame.attrs["source"] = source | {key: found for key, found in by_stack.items() if found}
     return frame
 
 
 def _refuse_stuck_meter(part: Part, stack: str | None) -> None:
     for written, refusal in part.stuck.items():
-        if written is None or written in (stack, f"{stack}.0"):
+        if written is None or family_of(written) == family_of(stack or ""):
             raise LogError(refusal, "time")
 
 
@@ -153,23 +169,24 @@ def _signals(frame: pd.DataFrame) -> list[Floats]:
     return [frame[name].to_numpy() for name in names if frame[name].dtype.kind == "f"]
 
 
-def _stack_ids(written: pd.Series) -> NDArray[Any]:
-    """Make integers of the ids only where that loses nothing: 101.0 is 101, but 007 is not 7."""
-    codes, texts = pd.factorize(written)
-    matches = [_WHOLE_NUMBER.fullmatch(text) for text in texts]
-    numbers = [int(match[1]) for match in matches if match]
-    return np.array(numbers)[codes] if len(numbers) == len(texts) else written.to_numpy()
+def _mostly_repeats(time: Floats) -> bool:
+    rising = (time[1:] > time[:-1]).all()  # which spares the sort
+    return not rising and 2 * len(np.unique(time)) <= len(time)
 
 
 def _since_first(hours: Floats) -> Floats:
     # Hours since 1970 carry rounding errors under a microsecond, which would spoil whole hours.
-    return np.round((hours - hours[0]) * 3600, 5) / 3600
+    seconds = hours - hours[0]
+    seconds *= 3600
+    return np.divide(seconds.round(5, out=seconds), 3600, out=seconds)
 
 
 def _in_order(frame: pd.DataFrame, rows: Rows, time: Floats) -> pd.DataFrame:
     in_order = len(rows) == len(frame) and bool((rows[1:] > rows[:-1]).all())
     frame = frame.copy(deep=False) if in_order else frame.take(rows).reset_index(drop=True)
-    frame["time"] = time
+    position = list(frame).index("time")
+    del frame["time"]
+    add_column(frame, "time", time, position)
     return frame
 
 

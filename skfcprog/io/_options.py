@@ -1,8 +1,10 @@
 """The readers' keywords, checked once."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from numbers import Integral
+from typing import Any, Literal, TypeAlias
 
 from skfcprog.io._errors import LogError
 
@@ -34,6 +36,13 @@ class Options:
     only_stack: str | None = None
     sum_cells: bool = False
     keep_sign: bool = False
+    join: bool = True
+    thin: int = 1
+    only_ids: frozenset[str] | None = None
+    folder: str = ""  # that relative paths start from
+
+    def located(self, path: str) -> str:
+        return os.path.join(self.folder, os.path.expanduser(path))
 
     @property
     def column_names(self) -> list[str]:
@@ -44,9 +53,27 @@ class Options:
             if (value := getattr(self, option)) not in (None, *choices):
                 wording = " or ".join(map(repr, choices))
                 raise LogError(f"`{option}=` must be {wording}; got {value!r}.", option)
+        if not isinstance(self.thin, Integral) or self.thin < 1:
+            raise LogError(f"`thin=` must be a whole number from 1 up; got {self.thin!r}.", "thin")
         texts = [*self.names.items(), ("encoding", self.encoding)]
         texts += [(f"{role}_unit", unit) for role, unit in self.units.items()]
         texts += [("columns", name) for name in self.column_names]
         for option, value in texts:
             if not isinstance(value, str | None):
                 raise LogError(f"`{option}=` takes names as text; got {value!r}.", option)
+
+
+def fleet_options(**keywords: Any) -> Options:
+    """Return the options for the keywords of `read_fleet`."""
+    roles = "stack", "time", "voltage", "current", "power"
+    names = {role: keywords.pop(role, None) for role in roles}
+    units = {role: keywords.pop(f"{role}_unit", None) for role in ("time", "voltage", "current")}
+    columns = as_choice(keywords.pop("columns", None))
+    usual: dict[str, Any] = {"decimal": None, "encoding": None, "sheet": None}
+    return Options("fleet", names, units, columns=columns, **usual | keywords)
+
+
+def as_choice(columns: Iterable[str] | ColumnChoice | None) -> list[str] | ColumnChoice | None:
+    if columns is None or callable(columns):
+        return columns
+    return [columns] if isinstance(columns, str) else list(columns)

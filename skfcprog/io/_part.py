@@ -10,13 +10,15 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from skfcprog._utils.memory import TOO_LARGE, free_bytes
 from skfcprog._utils.text import printable
 from skfcprog.io._arrow import open_frame, open_parquet
 from skfcprog.io._channels import make_load_positive
-from skfcprog.io._collectors import Collector, Numbers, Serial, Signal, Text
+from skfcprog.io._collectors import Collector, Ids, Numbers, Serial, Signal, Text
 from skfcprog.io._columns import Selection, holds, select_columns
 from skfcprog.io._delimited import open_delimited
 from skfcprog.io._errors import LogError
@@ -26,6 +28,7 @@ from skfcprog.io._mdf import open_mdf
 from skfcprog.io._numbers import NumberParser, is_number
 from skfcprog.io._one_stack import keep_one_stack
 from skfcprog.io._options import Options
+from skfcprog.io._row_choice import RowChoice
 from skfcprog.io._source import FileRecord
 from skfcprog.io._stuck_meter import missed_hours
 from skfcprog.io._table import RawTable
@@ -38,6 +41,10 @@ _SUMMARIES = [
     for word in ("total", "totals", "grand total", "sum", "mean", "average")
     for spelling in (word, word.title(), word.upper())
 ]
+A_FRAME = "the data frame"
+RAGGED = "with the wrong number of fields"
+# Besides its columns, a file needs room for so many while they are put in order.
+_SPARE_COLUMNS = 3
 _NEEDED = {"log": ["time"], "fleet": ["time", "stack"], "polarization": ["current", "voltage"]}
 
 
@@ -54,17 +61,10 @@ class Part:
 
 def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
     """Read a file, and put its name before whatever goes wrong."""
-    path = source if isinstance(source, str) else "the data frame"
+    path = source if isinstance(source, str) else A_FRAME
     record = FileRecord(path)
-    try:
-        with ExitStack() as closing:
-            if isinstance(source, str):
-                file = closing.enter_context(_open(os.path.expanduser(path)))
-                table = _open_table(file, options, record, closing)
-            else:
-                file, table = io.BytesIO(), open_frame(source, record)
-            table = widened(table, options, record)
-            selection = select_columns(table, options, record)
+    with _naming_the_file(path):
+        with _opened(source, options, record) as (file, table, selection):
             collectors = _make_collectors(table, selection, options, record, alone)
             time = collectors["time"][1] if "time" in selection.roles else None
             feeds: list[tuple[int, Any]] = list(collectors.values())
@@ -74,7 +74,7 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
                 feeds.append((selection.date, time.dates))
             ids = {at: Text(table.labels[at], None, record) for at in selection.ids}
             feeds += ids.items()
-            _collect(file, table, feeds, options, record)
+            _collect(file, table, feeds, RowChoice(selection, options, record), options, record)
         columns = {name: collector.finish() for name, (_, collector) in collectors.items()}
         frame = pd.DataFrame(columns, copy=False)
         if options.kind == "log":
@@ -87,14 +87,49 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
         frame = _complete_rows(frame, options, record)
         if not options.keep_sign:
             make_load_positive(frame, record)
+    clock, start = (time.clock, time.start) if isinstance(time, Time) else (None, None)
+    return Part(frame, record, clock, start, stuck)
+
+
+def count_ids_in_one_table(path: str, options: Options) -> Counter[str] | None:
+    """Read the id column alone."""
+    ids, counts = Ids(), Counter[int]()
+    with _naming_the_file(path), _opened(path, options, FileRecord(path)) as (_, table, selection):
+        if "stack" not in selection.roles:
+            return None
+        for (cells,) in table.batches([selection.roles["stack"]]):
+            counts.update(dict(enumerate(np.bincount(ids.codes_of(cells) + 1).tolist(), -1)))
+    found = Counter({name: counts[place] for name, place in ids.places.items()})
+    found -= Counter(name for name in _SUMMARIES if found[name] == 1)
+    if found.keys() <= {""} or 2 * found[""] > found.total():
+        read_part(path, options, alone=False)  # which says what is wrong with it
+    return found
+
+
+@contextmanager
+def _naming_the_file(path: str) -> Iterator[None]:
+    try:
+        yield
     except LogError as error:
         error.args = (printable(f"{path}: {error}"),)
         raise
     except (OSError, UnicodeError, pa.ArrowException) as error:
         cause = getattr(error, "strerror", None) or f"damaged or not readable ({error})"
         raise LogError(f"{path}: {cause[0].lower()}{cause[1:]}.") from error
-    clock, start = (time.clock, time.start) if isinstance(time, Time) else (None, None)
-    return Part(frame, record, clock, start, stuck)
+
+
+@contextmanager
+def _opened(
+    source: str | pd.DataFrame, options: Options, record: FileRecord
+) -> Iterator[tuple[BinaryIO, RawTable, Selection]]:
+    with ExitStack() as closing:
+        if isinstance(source, str):
+            file = closing.enter_context(_open(options.located(source)))
+            table = _open_table(file, options, record, closing)
+        else:
+            file, table = io.BytesIO(), open_frame(source, record)
+        table = widened(table, options, record)
+        yield file, table, select_columns(table, options, record)
 
 
 def _stuck_meters(frame: pd.DataFrame, time: Time, options: Options) -> dict[str | None, str]:
@@ -105,7 +140,9 @@ def _stuck_meters(frame: pd.DataFrame, time: Time, options: Options) -> dict[str
     kept = frame.index.get_indexer(positions)
     rows, dates = frame.iloc[kept[kept >= 0]], dates[kept >= 0]
     stacks = (
-        rows.groupby("stack").indices if "stack" in time.record.columns else {None: slice(None)}
+        rows.groupby("stack", observed=True).indices
+        if "stack" in time.record.columns
+        else {None: slice(None)}
     )
     meter, stamps = time.label.text, time.second.name
     return {
@@ -158,7 +195,7 @@ def _make_collectors(
         record.columns[role] = {"name": label.text, "unit": None, "assumed": False}
         collector: Collector
         if role == "stack":
-            collector = Text(label, None, record)
+            collector = Ids()
         elif role == "time":
             collector = Time(table, selection, numbers, record, options, alone)
         else:
@@ -181,19 +218,24 @@ def _collect(
     file: BinaryIO,
     table: RawTable,
     feeds: list[tuple[int, Any]],
+    choice: RowChoice,
     options: Options,
     record: FileRecord,
 ) -> None:
     positions = list(dict.fromkeys(position for position, _ in feeds))
-    rows = 0
+    rows, room = 0, free_bytes()
     with _progress_bar(file, record.path, options.progress) as bar:
         for batch in table.batches(positions):
-            if not len(batch[0]):
+            cells = choice.kept(dict(zip(positions, batch, strict=True)))
+            if not (n_kept := len(cells[positions[0]])):
                 continue
-            rows += len(batch[0])
+            rows += n_kept
             check_limit(rows, "rows")
             check_limit(rows * len(positions), "values to keep")
-            cells = dict(zip(positions, batch, strict=True))
+            if 8 * rows * (len(positions) + _SPARE_COLUMNS) > room:
+                raise LogError(
+                    f"the memory has room for only {rows:,} of its rows; {TOO_LARGE}.", "thin"
+                )
             for position, collector in feeds:
                 collector.add(cells[position])
             if bar is not None:
@@ -216,15 +258,18 @@ def _complete_rows(frame: pd.DataFrame, options: Options, record: FileRecord) ->
     """Drop and count the rows that lack what every row needs."""
     frame = frame.reset_index(drop=True)
     if "stack" in record.columns:
+        ids = frame["stack"]
+        if record.dialect["format"] in WORKBOOKS:  # merged cells have the id in their first row
+            frame["stack"] = ids = ids.fillna(ids.ffill().where(frame["time"].notna()))
+        if ids.cat.categories.isin(_SUMMARIES).any():
+            summary = ids.isin(_SUMMARIES) & ~ids.duplicated(keep=False)
+            record.rows_skipped["of totals"] += int(summary.sum())
+            frame = frame[~summary].reset_index(drop=True)
         if (
-            record.dialect["format"] in WORKBOOKS
-        ):  # merged cells hold their id in the first row only
-            frame["stack"] = frame["stack"].fillna(
-                frame["stack"].ffill().where(frame["time"].notna())
-            )
-        summary = frame["stack"].isin(_SUMMARIES) & ~frame["stack"].duplicated(keep=False)
-        record.rows_skipped["of totals"] += int(summary.sum())
-        frame = frame[~summary].reset_index(drop=True)
+            options.only_ids is not None
+            and not (taken := frame["stack"].isin(options.only_ids)).all()
+        ):
+            frame = frame[taken].reset_index(drop=True)
     needed = [role for role in _NEEDED[options.kind] if role in record.columns]
     for role in needed:
         missing = frame[role].isna().to_numpy()
@@ -239,7 +284,9 @@ def _complete_rows(frame: pd.DataFrame, options: Options, record: FileRecord) ->
         if frame.empty or (role == "stack" and record.rows_skipped["without a stack"] > len(frame)):
             name = record.columns[role]["name"]
             raise LogError(f"column {name!r} is mostly empty; name another with `{role}=`.", role)
-    if (ragged := record.rows_skipped["with the wrong number of fields"]) > max(len(frame), 10):
+    if (ragged := record.rows_skipped[RAGGED]) > max(len(frame), 10):
         raise LogError(f"{ragged:,} rows, most of the file, have the wrong number of fields.")
+    if "stack" in record.columns and len(frame["stack"].cat.categories) > 1:
+        frame["stack"] = frame["stack"].cat.remove_unused_categories()
     record.rows_read = len(frame)
     return frame

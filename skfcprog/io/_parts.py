@@ -1,6 +1,7 @@
 """Read each of a log's files and sheets."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -10,10 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.text import listed
 from skfcprog.io._clock import NEXT_STEPS
 from skfcprog.io._errors import LogError
+from skfcprog.io._file_names import FileName, file_names, files_in
 from skfcprog.io._options import Options
-from skfcprog.io._part import Part, read_part
+from skfcprog.io._part import A_FRAME, Part, count_ids_in_one_table, read_part
 from skfcprog.io._workbook import WORKBOOKS, SeveralSheetsError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -25,8 +28,11 @@ _YEAR = 364 * 24
 def read_parts(source: Source, options: Options) -> list[Part]:
     if isinstance(source, pd.DataFrame):
         return [read_part(source, options, alone=True)]
-    paths = paths_of(source)
-    parts = [part for path in paths for part in _read_sheets(path, options, len(paths) == 1)]
+    given = paths_of(source)
+    paths = [path for one in given for path in files_in(one)]
+    if options.kind == "log" and paths != given:
+        paths, options = _of_one_stack(given, options)
+    parts = [part for path in paths for part in read_sheets(path, options, len(paths) == 1)]
     if options.kind == "log" and options.yearfirst is options.dayfirst is None and _yearly(parts):
         with suppress(LogError):
             return read_parts(source, replace(options, yearfirst=True))
@@ -41,7 +47,48 @@ def paths_of(given: Any) -> list[str]:
     return [os.fspath(path) for path in paths]
 
 
-def _read_sheets(path: str, options: Options, alone: bool) -> list[Part]:
+def names_of(source: Source) -> dict[str, FileName]:
+    if isinstance(source, pd.DataFrame):
+        return {A_FRAME: FileName(A_FRAME, A_FRAME)}
+    return file_names(paths_of(source))
+
+
+def count_ids(path: str, options: Options) -> Counter[str] | None:
+    """Return a file's rows by id, with "" for those without; None if it has no id column."""
+    if not path.lower().endswith((*WORKBOOKS, ".xlsm")):
+        return count_ids_in_one_table(path, options)
+    parts = [part for part in read_sheets(path, options, False) if "stack" in part.record.columns]
+    return Counter(name for part in parts for name in part.frame["stack"]) or None
+
+
+def _of_one_stack(given: list[str], options: Options) -> tuple[list[str], Options]:
+    """Return those of a folder's files that hold the stack that is wanted, or its only one."""
+    names, wanted = file_names(given), options.only_stack
+    as_fleet = replace(options, kind="fleet", names=options.names | {"stack": None})
+    ids: dict[str, list[str]] = {}
+    for path, name in names.items():
+        with suppress(LogError):  # it is refused in its own words when it is read
+            ids[path] = list(filter(None, count_ids(path, as_fleet) or ()))
+        if not ids.get(path) and name.marked:
+            ids[path] = [name.family]
+    found = dict.fromkeys(name for own in ids.values() for name in own)
+    if wanted in found:
+        paths = [path for path in names if wanted in ids.get(path, ())]
+        by_path = all(ids[path] == [wanted] for path in paths)
+        return paths, replace(options, only_stack=None) if by_path else options
+    # Ids that take turns within a file are judged there, as they may be a stack's states.
+    sole = {"".join(own[0].casefold().split()): own[0] for own in ids.values() if len(own) == 1}
+    if wanted is None and len(sole) > 1:
+        raise LogError(
+            f"{given[0]}: its files are of several stacks ({listed(sole.values())}); predict them "
+            "with `skfcprog fleet`, or choose one with `stack=`. If it is one stack, set that "
+            "to 'all'.",
+            "stack",
+        )
+    return list(names), options
+
+
+def read_sheets(path: str, options: Options, alone: bool) -> list[Part]:
     def read(sheets: Iterable[Any]) -> list[Part]:
         return [read_part(path, replace(options, sheet=sheet), alone=False) for sheet in sheets]
 

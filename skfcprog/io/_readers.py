@@ -7,10 +7,11 @@ import pandas as pd
 
 from skfcprog.io._cells import with_summed_voltage
 from skfcprog.io._merging import merge_fleet, merge_log
-from skfcprog.io._options import ColumnChoice, Options
+from skfcprog.io._options import ColumnChoice, Options, as_choice, fleet_options
 from skfcprog.io._part import read_part
-from skfcprog.io._parts import PathLike, Source, paths_of, read_parts
+from skfcprog.io._parts import PathLike, Source, names_of, paths_of, read_parts
 from skfcprog.io._source import summarise
+from skfcprog.io._stack_names import Naming, are_whole_numbers
 
 
 def read_log(
@@ -33,6 +34,7 @@ def read_log(
     columns: Iterable[str] | ColumnChoice | None = None,
     sum_cells: bool = False,
     keep_sign: bool = False,
+    thin: int = 1,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Read one stack's log from delimited text, gzip, a workbook, Parquet, MDF or TDMS.
@@ -43,8 +45,8 @@ def read_log(
     Parameters
     ----------
     path_or_paths : path, iterable of paths, or DataFrame
-        The log, or its parts in any order. Rows that overlapping parts share are kept once.
-        A frame is read as a file would be, with its index as one more column.
+        The log, its parts in any order, or a folder of them. Rows that overlapping parts share
+        are kept once. A frame is read as a file would be, with its index as one more column.
     stack : str or int, optional
         The id of the one to take, where a file holds several stacks. Without it that is an error.
         "all" says that the rows are one stack's, whatever they look like.
@@ -79,6 +81,8 @@ def read_log(
         and take their sum for `voltage`. The command line and `skfcprog.analysis` always do.
     keep_sign : bool, default=False
         Keep a current or a power that is negative under load as it is written.
+    thin : int, default=1
+        Keep one row in so many, of a log that is too large for the memory.
     progress : bool, default=False
         Show a progress bar on standard error.
 
@@ -116,13 +120,14 @@ def read_log(
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
-        columns=_listed(columns),
+        columns=as_choice(columns),
         dayfirst=dayfirst,
         yearfirst=yearfirst,
         clock=clock,
         progress=progress,
         only_stack=None if stack is None else str(stack),
         sum_cells=sum_cells,
+        thin=thin,
         keep_sign=keep_sign,
     )
     log = merge_log(read_parts(path_or_paths, options), options)
@@ -173,7 +178,7 @@ def read_polarization(
         decimal,
         encoding,
         sheet,
-        _listed(columns),
+        as_choice(columns),
         keep_sign=keep_sign,
     )
     part = read_part(paths_of([path])[0], options, alone=True)
@@ -202,23 +207,30 @@ def read_fleet(
     progress: bool = False,
     skip_faulty: bool = False,
     keep_sign: bool = False,
+    join: bool = True,
+    thin: int = 1,
 ) -> pd.DataFrame:
     """Read the histories of several stacks as one long table.
 
     Parameters
     ----------
     path_or_paths : path or iterable of paths
-        Files in any format that `read_log` reads. A file with no stack column is one stack,
-        named after the file.
+        Files in any format that `read_log` reads, or folders of them at any depth. A file with no
+        stack column is named after a folder such as `bus=B07`, its subfolder, or else itself.
     stack : str, optional
         The column that identifies the stack.
     time, voltage, current, power, time_unit, voltage_unit, current_unit : str, optional
         As in `read_log`. `time_unit` may also be "cycles".
-    dayfirst, yearfirst, decimal, encoding, sheet, clock, columns, progress, keep_sign : optional
+    dayfirst, yearfirst, decimal, encoding, sheet, clock : optional
+        As in `read_log`.
+    columns, progress, keep_sign, thin : optional
         As in `read_log`.
     skip_faulty : bool, default=False
         Leave out a stack whose clock restarts or sticks, and list it under `stacks_left_out` in
         `attrs["source"]`. By default that is an error.
+    join : bool, default=True
+        Take for one stack the ids that differ only in case or spaces, and the files that are named
+        as parts of one log, where they follow one another in time.
 
     Returns
     -------
@@ -233,26 +245,35 @@ def read_fleet(
     LogError
         If a file is missing, unreadable, ambiguous or over a limit.
     """
-    names = {"stack": stack, "time": time, "voltage": voltage, "current": current, "power": power}
-    units = {"time": time_unit, "voltage": voltage_unit, "current": current_unit}
-    options = Options(
-        "fleet",
-        names,
-        units,
+    options = fleet_options(
+        stack=stack,
+        time=time,
+        voltage=voltage,
+        current=current,
+        power=power,
+        time_unit=time_unit,
+        voltage_unit=voltage_unit,
+        current_unit=current_unit,
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
-        columns=_listed(columns),
+        columns=columns,
         dayfirst=dayfirst,
         yearfirst=yearfirst,
         clock=clock,
         progress=progress,
         keep_sign=keep_sign,
+        join=join,
+        thin=thin,
     )
-    return merge_fleet(read_parts(path_or_paths, options), options, skip_faulty)
-
-
-def _listed(columns: Iterable[str] | ColumnChoice | None) -> list[str] | ColumnChoice | None:
-    if columns is None or callable(columns):
-        return columns
-    return [columns] if isinstance(columns, str) else list(columns)
+    parts, names = read_parts(path_or_paths, options), names_of(path_or_paths)
+    written = [
+        part.frame["stack"].cat.categories
+        if "stack" in part.record.columns
+        else [names[part.record.path].own]
+        for part in parts
+    ]
+    naming = Naming(names, are_whole_numbers(name for ids in written for name in ids))
+    table = merge_fleet(parts, options, naming, skip_faulty)
+    table["stack"] = table["stack"].astype(table["stack"].cat.categories.dtype)
+    return table

@@ -140,7 +140,7 @@ class Time(Signal):
             failed = np.isnan(seconds)
         else:
             return super().add(cells)
-        self.batches.append(seconds)
+        self._keep(seconds)
         if failed.any():
             texts = cells.filter(pa.array(failed)).drop_null().cast(pa.string()).to_pylist()
             self.unreadable.update(t.strip() for t in texts if t.strip().lower() not in MISSING)
@@ -157,7 +157,7 @@ class Time(Signal):
         self._check_readable(values)
         if self.stamps is not None or self.durations:
             self.record.columns["time"]["unit"] = "h:mm:ss" if self.durations else "timestamps"
-            hours = values / 3600
+            hours = np.divide(values, 3600, out=values)
         else:
             hours = self._from_numbers(values, dates)
         if self.second is not None and self.second.certain and self.clock == "hours":

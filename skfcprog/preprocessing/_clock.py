@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skfcprog._utils.series import runs
+from skfcprog._utils.series import runs, steps_where
 from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
 
@@ -43,15 +43,16 @@ class OperatingClock:
     @classmethod
     def of(cls, time: FloatArray, hours: FloatArray) -> "OperatingClock":
         """Make one from each row's time and operating hours, in time order."""
-        steps, ran = np.diff(time), np.diff(hours)
-        moving = np.flatnonzero(steps > 0)
-        if len(moving) < len(steps):
-            rows = np.append(0, moving + 1)
-            time, hours, steps, ran = time[rows], hours[rows], steps[moving], ran[moving]
-        off, skewed = ran < _STANDING * steps, np.abs(ran - steps) > 1e-6
+        if not (moving := time[1:] > time[:-1]).all():
+            rows = np.append(True, moving)
+            time, hours = time[rows], hours[rows]
+        off = steps_where(lambda steps, ran: ran < _STANDING * steps, time, hours)
         edges = runs(off).ravel()
         # Within a logged stop the line is flat, so only its ends are corners.
-        odd = np.flatnonzero(skewed & (ran > 1e-9))
+        skewed = steps_where(
+            lambda steps, ran: (abs(ran - steps) > 1e-6) & (ran > 1e-9), time, hours
+        )
+        odd = np.flatnonzero(skewed)
         corners = np.unique(np.concatenate([[0, len(time) - 1], edges, odd, odd + 1]))
         stops = time[edges].reshape(-1, 2)
         clock = cls(time[corners], hours[corners], stops, stops[_unusual(stops)], 1.0)

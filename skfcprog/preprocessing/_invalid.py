@@ -7,7 +7,7 @@ collapses passes through the values in between, and a sensor that fails does not
 import numpy as np
 
 from skfcprog._utils.scale import DEAD_SHARE, UsualRange, known_by_row
-from skfcprog._utils.series import run_starts
+from skfcprog._utils.series import blocks, run_starts
 from skfcprog._utils.validation import FloatArray
 
 # A voltage this far outside the range so far, reached in one step, is suspect.
@@ -68,11 +68,13 @@ def invalid_current(current: FloatArray, voltage: FloatArray | None, hindsight: 
         return invalid_signal(current, hindsight) & (voltage is None)
     # One sentinel may follow another, so all that is far out of range makes one stretch.
     far = UsualRange.of(size, hindsight).overloads(size)
-    volts, start = voltage[known], run_starts(np.where(far, np.inf, size) if far.any() else size)
-    before = np.maximum(start - 1, 0)
-    if hindsight:  # a log that begins with it is judged by what follows
-        before[start == 0] = min(np.count_nonzero(start == 0), len(size) - 1)
-    rows = np.flatnonzero(size > _LEAP * size[before])
+    volts, before = voltage[known], run_starts(np.where(far, np.inf, size) if far.any() else size)
+    n_first = before.searchsorted(1)
+    before -= 1
+    # With hindsight, a log that begins with it is judged by what follows.
+    before[:n_first] = min(n_first, len(size) - 1) if hindsight else 0
+    leaps = [size[block] > _LEAP * size[before[block]] for block in blocks(len(size))]
+    rows = np.flatnonzero(np.concatenate(leaps))
     if len(rows):
         now, then = volts[rows], volts[before[rows]]
         with np.errstate(divide="ignore", invalid="ignore"):

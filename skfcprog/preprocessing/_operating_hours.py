@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from skfcprog._utils.series import runs, usual_step
-from skfcprog._utils.table import Table
+from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import find_stops
 from skfcprog.base._internal import find_gaps
@@ -132,15 +132,15 @@ class OperatingHoursTransformer(AppendingTransformer):
 
     def _count(self, table: Table) -> tuple[FloatArray, np.ndarray, pd.DataFrame]:
         columns = [None if k is None else table.values(k) for k in self._electrical]
-        hours, stopped, gaps = np.empty(len(table.time)), np.zeros(len(table.time), dtype=bool), []
+        hours, stopped, gaps = ByStack(len(table.time)), np.zeros(len(table.time), dtype=bool), []
         for stack, rows in table.views().items():
-            voltage, current = (None if c is None else np.abs(c[rows]) for c in columns)
+            voltage, current = (None if c is None else c[rows] for c in columns)
             if self._positions:
                 stopped[rows] = find_stops(current, voltage, hindsight=self.hindsight)
             log = _Rows(table.time[rows], voltage, current, stopped[rows])
             hours[rows], found = self._across_blanks(log)
             gaps += [(stack, *gap) for gap in found]
-        return hours, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
+        return hours.values, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
 
     def _across_blanks(self, log: "_Rows") -> tuple[FloatArray, list[_Gap]]:
         """Rows with neither reading are as good as not logged, so a stretch of them is a gap."""
@@ -160,27 +160,32 @@ class OperatingHoursTransformer(AppendingTransformer):
         time, stopped = log.time, log.stopped
         gap_rows, usual = find_gaps(time, self.hindsight)
         # A row's state holds until the next row, or for one usual step into a gap.
-        off = np.append(0, np.diff(time) * stopped[:-1])
-        off[gap_rows + 1] = time[gap_rows + 1] - time[gap_rows] - usual * ~stopped[gap_rows]
-        hours = np.maximum.accumulate(time - np.cumsum(off))
-        corners = np.unique(np.concatenate([[0], *runs(off[1:] > 0), gap_rows, gap_rows + 1]))
+        hours = np.diff(time, prepend=time[0])
+        hours[1:] *= stopped[:-1]
+        hours[gap_rows + 1] = unlogged = (
+            time[gap_rows + 1] - time[gap_rows] - usual * ~stopped[gap_rows]
+        )
+        corners = np.unique(np.concatenate([[0], *runs(hours[1:] > 0), gap_rows, gap_rows + 1]))
+        # So far that was the time off. The rest is done in place, as a log may be long.
+        np.subtract(time, np.cumsum(hours, out=hours), out=hours)
+        np.maximum.accumulate(hours, out=hours)
 
         ageing_test = None
         gaps: list[_Gap] = []
         breaks: list[float] = []
-        for row in gap_rows.tolist():
+        for row, off in zip(gap_rows.tolist(), unlogged.tolist(), strict=True):
             start, end, counted_from = time[row], time[row + 1], row + 1
             age, kind, basis = hours[row] - time[0], self._given_kind(start, end), "given"
             if kind == "auto":
                 basis = "default"
                 known = hours[-1] - time[0] if self.hindsight else age
-                would_show = known >= _FEWEST_HOURS and off[row + 1] >= _SMALLEST_SHARE * age
+                would_show = known >= _FEWEST_HOURS and off >= _SMALLEST_SHARE * age
                 can_ask = log.voltage is not None and would_show
                 if not can_ask or recurs(np.append(breaks, end - start))[-1]:
                     kind = "storage"
             if kind != "storage":
                 past = corners[corners <= row]
-                missed = OperatingClock.of(time[past], hours[past]).duty * off[row + 1]
+                missed = OperatingClock.of(time[past], hours[past]).duty * off
             if kind == "auto":
                 ageing_test = ageing_test or _AgeingTest(hours, log)
                 kind, basis, counted_from = ageing_test.classify(row, missed, self.hindsight)
@@ -211,8 +216,8 @@ class _AgeingTest:
     """Asks the voltage whether the stack aged through a gap."""
 
     def __init__(self, hours: FloatArray, log: _Rows) -> None:
-        voltage = np.asarray(log.voltage)
-        load = np.ones(len(hours)) if log.current is None else log.current
+        voltage = np.abs(np.asarray(log.voltage))
+        load = np.ones(len(hours)) if log.current is None else np.abs(log.current)
         self.rows = np.flatnonzero(~log.stopped & (voltage > 0) & (load > 0))
         self.readings = Readings(hours[self.rows], voltage[self.rows], load[self.rows])
 

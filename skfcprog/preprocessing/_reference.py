@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._utils.series import fill_gaps, read_only, sample
-from skfcprog._utils.table import Table
+from skfcprog._utils.series import fill_gaps, read_only, rows_before_long_steps, runs, sample
+from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
 from skfcprog.base._internal import BASELINE_HOURS
@@ -165,7 +165,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
     def _correct(self, table: Table) -> tuple[FloatArray, dict[Any, _Reference]]:
         voltage, current = map(table.values, self._positions)
         logged = [table.values(position) for position in self._conditions]
-        column, references = np.full(len(voltage), np.nan), {}
+        column, references = ByStack(len(voltage)), {}
         for stack, rows in table.views().items():
             time, load = table.time[rows], np.abs(current[rows])
             conditions = np.column_stack([np.empty((len(time), 0)), *(c[rows] for c in logged)])
@@ -183,25 +183,24 @@ class ReferenceVoltageTransformer(AppendingTransformer):
             if reference.current > 0:
                 load /= reference.current
                 size = np.where(reference.conditions == 0, 1, np.abs(reference.conditions))
-                distances = np.nan_to_num((conditions - reference.conditions) / size, copy=False)
+                conditions -= reference.conditions
+                conditions /= size
+                distances = np.nan_to_num(conditions, copy=False)
                 volts = read_only(voltage[rows])
                 column[rows] = at_reference(
                     read_only(time), volts, load, distances, telling, settled
                 )
-        return column, references
+        return column.values, references
 
     def _choose(
         self, time: FloatArray, load: FloatArray, conditions: FloatArray, settled: np.ndarray
     ) -> _Reference:
-        rows = np.flatnonzero(settled & (load > 0))
-        # A step of over an hour is a pause or a sparse log, and counts as one hour.
-        hours = np.cumsum(np.minimum(np.diff(time[rows], prepend=time[rows[:1]]), 1))
-        first_day = rows[: hours.searchsorted(BASELINE_HOURS)]
+        usable = settled & (load > 0)
+        first_day = _first_day(time, usable)
         current = abs(self.current or np.nan)
-        if self.current is None and len(rows):
-            seen = len(rows) if self.hindsight else len(first_day)
-            sample = slice(0, seen, seen // _ROWS_SAMPLED | 1)
-            current = _regular_high_current(load[rows[sample]], hours[sample] // BASELINE_HOURS)
+        if self.current is None and len(first_day):
+            seen = slice(None if self.hindsight else first_day[-1] + 1)
+            current = _regular_high_current(time[seen], load[seen], usable[seen])
         near = first_day[np.abs(load[first_day] / current - 1) <= NEAR]
         usual = pd.DataFrame(conditions[near if len(near) else first_day]).median().to_numpy()
         for k in np.flatnonzero(np.isnan(usual)):  # a sensor that starts late
@@ -212,20 +211,43 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         return _Reference(float(current), np.where(np.isnan(given), usual, given))
 
 
+def regular_high_current(time: FloatArray, current: FloatArray, running: np.ndarray) -> float:
+    """Return the default reference, with hindsight; NaN for a stack that never warms up."""
+    load = np.abs(current)
+    usable = _settled(time, ~running, _WARM_UP_HOURS) & (load > 0)
+    return _regular_high_current(time, load, usable) if usable.any() else np.nan
+
+
+def _hours_along(time: FloatArray) -> FloatArray:
+    """A step of over an hour is a pause or a sparse log, and counts as one hour."""
+    return np.cumsum(np.minimum(np.diff(time, prepend=time[:1]), 1))
+
+
+def _first_day(time: FloatArray, usable: np.ndarray) -> np.ndarray:
+    """Return the usable rows of the first 24 h, with no look at more of a long log than needed."""
+    n_rows = _ROWS_SAMPLED
+    while True:
+        rows = np.flatnonzero(usable[:n_rows])
+        n_early = _hours_along(time[rows]).searchsorted(BASELINE_HOURS)
+        if n_early < len(rows) or n_rows >= len(time):
+            return rows[:n_early]
+        n_rows *= 4
+
+
 def _settled(time: FloatArray, stopped: np.ndarray, hours: float) -> np.ndarray:
     """Return the rows under load that lie these hours into their run."""
-    running = np.flatnonzero(~stopped)
     settled = ~stopped
-    if not len(running):
+    if not settled.any():
         return settled
-    steps = np.diff(time[running])
-    long = np.flatnonzero(steps > _COOLING_HOURS)
-    # In a sparse log a long step is a pause only if it holds a stop, or is unlike the last step.
-    paused = (running[long + 1] - running[long] > 1) | (
-        steps[long] > 5 * steps[long - 1 + (long == 0)]
-    )
-    ends = running[long[paused]]
-    starts = np.append(running[0], running[long[paused] + 1])
+    # In a sparse log a long step is a pause only if it is unlike the step before it.
+    long = rows_before_long_steps(time, _COOLING_HOURS)
+    long = long[settled[long] & settled[long + 1]]
+    before = np.where(long > 0, long - 1, long)
+    long = long[time[long + 1] - time[long] > 5 * (time[before + 1] - time[before])]
+    first, stop = runs(settled).T
+    cooled = time[first[1:]] - time[stop[:-1] - 1] > _COOLING_HOURS
+    ends = np.sort(np.append(long, stop[:-1][cooled] - 1))
+    starts = np.sort(np.concatenate([first[:1], long + 1, first[1:][cooled]]))
     # Where runs are short, their second halves are the best that the log has.
     mean_run = np.cumsum(time[ends] - time[starts[:-1]]) / np.arange(1, len(starts))
     warm_up = np.minimum(hours, np.append(np.inf, mean_run / 2))
@@ -247,9 +269,11 @@ def _bridged(time: FloatArray, ambient: FloatArray) -> FloatArray:
     )
 
 
-def _regular_high_current(load: FloatArray, day: FloatArray) -> float:
+def _regular_high_current(time: FloatArray, load: FloatArray, usable: np.ndarray) -> float:
     """Of the days' high currents, return the highest that the log visits throughout."""
-    days = np.split(load, np.flatnonzero(np.diff(day)) + 1)
+    stride = int(usable.sum()) // _ROWS_SAMPLED | 1
+    time, load = (column[::stride][usable[::stride]] for column in (time, load))
+    days = np.split(load, np.flatnonzero(np.diff(_hours_along(time) // BASELINE_HOURS)) + 1)
     highs = [np.quantile(rows, _HIGH_QUANTILE, method="lower") for rows in days]
     candidates = np.quantile(highs, np.linspace(0.5, 0, 11), method="lower")
     candidates = np.append(candidates, np.quantile(load, [0.75, 0.5], method="lower"))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.frames import own_copy
-from skfcprog._utils.frozen import frozen_rows
+from skfcprog._utils.frozen import frozen_rows, may_be_frozen
 from skfcprog._utils.scale import LARGEST_READING
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
@@ -67,6 +67,8 @@ class LogScreener(TableTransformer):
         of the search for implausible values.
     missing_values : list of float, default=()
         Readings that mean "no value", in any column screened.
+    jumps : bool, default=True
+        Look for jumps. `skfcprog.analysis` looks at the finished indicator instead.
     hindsight : bool, default=False
         By default a row is judged by the rows up to it, so a frozen stretch is found some rows
         late, and a fault in the first five rows may pass. True judges by the whole table: never
@@ -103,12 +105,14 @@ class LogScreener(TableTransformer):
         *,
         valid_range: Mapping[Any, tuple[float, float]] | None = None,
         missing_values: Sequence[float] = (),
+        jumps: bool = True,
         hindsight: bool = False,
         layout: str | None = None,
     ) -> None:
         self.columns = columns
         self.valid_range = valid_range
         self.missing_values = missing_values
+        self.jumps = jumps
         self.hindsight = hindsight
         self.layout = layout
 
@@ -196,7 +200,7 @@ class LogScreener(TableTransformer):
                 stopped = find_stops(load, raw.get(voltage), hindsight=self.hindsight) & ~np.isnan(
                     load
                 )
-        if voltage in readings:
+        if voltage in readings and self.jumps:
             volts = np.abs(readings[voltage])
             # Without a current, a lasting step down to 0 V is a stop.
             stopped = find_stops(None, volts) if load is None else stopped | ~(load > 0)
@@ -242,6 +246,8 @@ class LogScreener(TableTransformer):
         yield "zero-under-load", np.flatnonzero(dead)
         if role in ("voltage", None):  # a current or a temperature may well be a set point
             values = readings[position]
-            rows = np.flatnonzero(~stopped & ~np.isnan(values) & (values != 0))
-            under = None if load is None or role is None else load[rows]
-            yield "frozen", rows[frozen_rows(values[rows], under, self.hindsight)]
+            live = ~stopped & ~np.isnan(values) & (values != 0)
+            if may_be_frozen(values, live):
+                rows = np.flatnonzero(live)
+                under = None if load is None or role is None else load[rows]
+                yield "frozen", rows[frozen_rows(values[rows], under, self.hindsight)]

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skfcprog._utils.frames import add_column, own_copy
-from skfcprog._utils.series import read_only, sample, usual_step
+from skfcprog._utils.series import read_only, sample_where, usual_step
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
@@ -190,7 +190,7 @@ class UsageTransformer(TableTransformer):
 
 def top_current(current: FloatArray, running: np.ndarray) -> float:
     """Return the highest current that a stack runs at, spikes aside; 0 if it has none."""
-    known = np.abs(sample(current[running]))
+    known = np.abs(sample_where(current, running))
     return float(np.quantile(known, _TOP_QUANTILE, method="lower")) if len(known) else 0.0
 
 

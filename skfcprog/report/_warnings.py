@@ -175,6 +175,19 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
     "rows-skipped": _rows_skipped,
     "implausible-threshold": _implausible_threshold,
     "faulty-stack": lambda f: f"Stack {f.stack!r} was left out: {as_flags(f.cause)}",
+    "faulty-file": lambda f: (
+        f"A file was left out, so a stack may be missing or out of date. {as_flags(f.cause)}"
+    ),
+    "overlapping": lambda f: (
+        f"These are named like parts of one log, but their times overlap, so each was taken as a "
+        f"stack: {listed(map(str, f.stacks))}. If the clock starts again in each file, give "
+        "--clock continue. If they are separate stacks, --no-join says so."
+    ),
+    "continuing": lambda f: (
+        "Some logs begin when and where another ends, as the parts of one stack's log do: "
+        f"{listed(map(str, f.stacks))}. Each was taken as a new stack, which makes its life too "
+        "long. If they are parts, give each stack a subfolder or an id column."
+    ),
     "collapse": lambda f: (
         f"The log ends in a collapse from {amount(f.time)} h, which ends the life."
     ),
