@@ -5,7 +5,12 @@ import unicodedata
 from collections.abc import Iterable
 
 _NAMES_LISTED = 12
-_FLAGS = {"factors": "--factor", "columns": "--signal", "dayfirst": "--dayfirst or --monthfirst"}
+_FLAGS = {
+    "since": "--from",
+    "factors": "--factor",
+    "columns": "--signal",
+    "dayfirst": "--dayfirst or --monthfirst",
+}
 
 
 def printable(text: str) -> str:

@@ -12,9 +12,10 @@ from skfcprog.analysis._cautions import Caution
 from skfcprog.analysis._cells import CellAnalysis, analyse_cells
 from skfcprog.analysis._comparison import ModelComparison, compare_models
 from skfcprog.analysis._fleet import FleetAnalysis, analyse_fleet
-from skfcprog.analysis._indicator import Indicator, health_indicator
+from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import StackLife
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
+from skfcprog.analysis._preparation import health_indicator
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._stack import StackAnalysis, analyse_stack
 from skfcprog.analysis._usage import Usage

@@ -1,7 +1,7 @@
 """Reasons not to trust a forecast, as data."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -11,14 +11,18 @@ import pandas as pd
 from skfcprog._utils.recent_course import may_speed_up
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cells import CellAnalysis
-from skfcprog.analysis._indicator import FEWEST_TIMES, Indicator
+from skfcprog.analysis._events import EVENTS
+from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
+from skfcprog.analysis._preparation import FEWEST_TIMES
 from skfcprog.analysis._seasons import confounding_columns, drifting_conditions, unexplained_season
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import LOAD_SWING, runs_by_its_own_clock
 from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
+from skfcprog.io import read_events
+from skfcprog.io._internal import family_of
 from skfcprog.population import OutsideTheFleetWarning
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.preprocessing._internal import LOW_REFERENCE
@@ -38,6 +42,8 @@ _MOVED_AWAY = 0.25
 _UNSEEN_SHARE = 0.05
 # Loggers do not fail this often; nights do.
 _MANY_GAPS = 10
+# Gaps of which nothing tells are warned of from this share of the age.
+_UNSURE_SHARE = 0.1
 # A season is warned of from this share of the change so far.
 _SEASON_SHARE = 0.1
 
@@ -110,7 +116,24 @@ def about_the_source(log: pd.DataFrame) -> Iterator[Caution]:
 
 def _about_the_readings(indicator: Indicator) -> Iterator[Caution]:
     for finding in indicator.findings:
-        yield Caution(finding.code, f"finding:{finding.reason}", finding._asdict())
+        if finding.reason != "averaged":  # those are sound rows of a coarse log
+            facts = finding._asdict() | {"date": indicator._date(finding.start)}
+            yield Caution(finding.code, f"finding:{finding.reason}", facts)
+
+
+def about_the_logbook(settings: Settings, stacks: Iterable[Any] | None = None) -> Iterator[Caution]:
+    """Name the entries that were passed over: other events, and stacks that have no log."""
+    if settings.events is None:
+        return
+    entries = read_events(settings.events)
+    if len(others := entries["event"][~entries["event"].isin(EVENTS)]):
+        yield caution("events", "unknown-events", names=list(dict.fromkeys(others)))
+    if stacks is not None and "stack" in entries:
+        known = {family_of(str(stack)) for stack in stacks}
+        if absent := [
+            name for name in dict.fromkeys(entries["stack"]) if family_of(name) not in known
+        ]:
+            yield caution("events", "unknown-stacks", names=absent)
 
 
 def _about_the_level(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
@@ -167,9 +190,12 @@ def _about_the_side(indicator: Indicator, settings: Settings) -> Iterator[Cautio
 
 def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     gaps, clock = indicator.gaps, indicator.clock
-    gaps = pd.DataFrame(columns=["start", "end", "kind", "basis"]) if gaps is None else gaps
+    gaps = (
+        pd.DataFrame(columns=["start", "end", "kind", "basis", "unsure"]) if gaps is None else gaps
+    )
     for start, end in clock.pauses:
         inside = gaps[(gaps["start"] >= start) & (gaps["end"] <= end)]
+        inside = inside[(inside["kind"] == "storage") & (inside["basis"] != "values")]
         facts = {"start": start, "end": end, "n_gaps": len(gaps)}
         if len(inside):
             yield caution("pause", "storage", basis=inside["basis"].iloc[0], **facts)
@@ -178,8 +204,16 @@ def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]
     if not runs_by_its_own_clock(indicator.table):
         if isinstance(settings.gaps, str) and settings.gaps == "outage" and len(gaps) >= _MANY_GAPS:
             yield caution("pause", "many-outages", count=len(gaps))
-        for gap in gaps[(gaps["kind"] == "outage") & (gaps["basis"] == "signal")].itertuples():
-            yield caution("pause", "outage", start=gap.start, end=gap.end)
+        for basis, outages in gaps[(gaps["kind"] == "outage") & (gaps["basis"] != "given")].groupby(
+            "basis"
+        ):
+            for gap in outages.iloc[:_MANY_GAPS].itertuples():
+                yield caution("pause", "outage", start=gap.start, end=gap.end, basis=basis)
+        # A pause has a warning of its own.
+        routine = gaps[~gaps["end"].isin(clock.pauses[:, 1]) & (gaps["basis"] == "default")]
+        hours = float((routine["end"] - routine["start"]).sum())
+        if routine["unsure"].mean() > 0.5 and hours > _UNSURE_SHARE * np.ptp(clock.hours):
+            yield caution("pause", "unsure-gaps", count=len(routine), hours=hours, age=clock.age)
 
 
 def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:

@@ -8,8 +8,9 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import _cautions as cautions
-from skfcprog.analysis._indicator import Indicator, indicator_of
+from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import backtest_on_log_clock
+from skfcprog.analysis._preparation import indicator_of
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster

@@ -11,7 +11,13 @@ from sklearn.utils.parallel import delayed
 
 from skfcprog._utils.parallel import Workers, run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
-from skfcprog.analysis._cautions import Caution, about_the_log, about_the_use, model_warnings
+from skfcprog.analysis._cautions import (
+    Caution,
+    about_the_log,
+    about_the_logbook,
+    about_the_use,
+    model_warnings,
+)
 from skfcprog.analysis._failures import expected_failures
 from skfcprog.analysis._fleet_cautions import about_the_fleet, grouped
 from skfcprog.analysis._fleet_effects import group_table, named_as_in, supposed_lives
@@ -22,7 +28,7 @@ from skfcprog.analysis._fleet_model import (
     population_of,
 )
 from skfcprog.analysis._fleet_source import FleetSource
-from skfcprog.analysis._fleet_stacks import FleetStacks
+from skfcprog.analysis._fleet_stacks import FleetStacks, Removed
 from skfcprog.analysis._fleet_survey import surveyed
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import StackLife, stack_life
@@ -31,7 +37,7 @@ from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.base._internal import RATE_CHANGES, Sisters
 from skfcprog.distribution import RULDistribution
-from skfcprog.io import LogError
+from skfcprog.io import LogError, read_events
 from skfcprog.population import LifeDistribution, PopulationRegressor
 
 _STACKS_TO_SHARE_OUT = 50
@@ -211,6 +217,12 @@ def analyse_fleet(
         raise ValueError("`cell_threshold=` serves one stack's log, not a fleet.")
     if forecaster is not None and regressor is not None:
         raise ValueError("Give a forecaster or a regressor, not both.")
+    if settings.replaced or settings.recalibrated:
+        raise ValueError("In a fleet, name each swap's and recalibration's stack with `events=`.")
+    if settings.events is not None:  # it is read once, and here, where its file is
+        settings = replace(settings, events=read_events(settings.events))
+        if "stack" not in settings.events:
+            raise ValueError("A fleet's logbook needs a column 'stack'.")
     with Workers.of(n_jobs, progress, scheduler) as workers:
         settings, past, present = _prepared(history, current, settings, Chain(steps=steps), workers)
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
@@ -250,9 +262,13 @@ def analyse_fleet(
             life.cautions.extend(about_the_use(life.indicator))
     warned += about_the_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
     warned += grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
-    if present is not past:
-        learned = {stack: about_the_log(one, settings) for stack, one in past.indicators.items()}
-        warned += grouped(learned, history=True)
+    only_teach = {
+        k: one for k, one in past.indicators.items() if one is not present.indicators.get(k)
+    }
+    warned += grouped(
+        {k: about_the_log(one, settings) for k, one in only_teach.items()}, history=True
+    )
+    warned += about_the_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
     return FleetAnalysis(
         rul={stack: life.rul for stack, life in stacks.items()},
         operating_rul={stack: life.operating_rul for stack, life in stacks.items()},
@@ -284,4 +300,16 @@ def _prepared(
     if settings.rule.percentage is not None and settings.rule.baseline is None:
         sisters = Sisters.of([one._history for one in tables[0].indicators.values()])
         tables = [table.started_like(sisters, settings.rule) for table in tables]
-    return settings, tables[0], tables[-1]
+    past, present = tables[0], tables[-1]
+    if removed := present.removed:
+        running = {stack: one for stack, one in present.indicators.items() if stack not in removed}
+        if not running:
+            raise LogError(f"{sources[-1].path}: no stack that is still in use has a reading.")
+        if past is not present:
+            # The two tables' ids are unrelated, so a name that is taken gets a mark.
+            taught = {
+                Removed(f"{k}*") if k in past.indicators else k: one for k, one in removed.items()
+            }
+            past = replace(past, indicators=past.indicators | taught)
+        present = replace(present, indicators=running)
+    return settings, past, present

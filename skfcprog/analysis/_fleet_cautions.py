@@ -32,7 +32,7 @@ def grouped(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> list[Ca
 def about_the_fleet(
     past: FleetStacks, present: FleetStacks, unlike: list[Any]
 ) -> Iterator[Caution]:
-    tables = dict.fromkeys([past, present])
+    tables = [past] if past.log is present.log else [past, present]
     for table in tables:
         yield from about_the_source(table.log)
         yield from (caution("faulty-stack", stack=k, cause=v) for k, v in table.faulty.items())
@@ -63,7 +63,8 @@ def about_the_fleet(
 
 def _continuing(table: FleetStacks) -> list[Any]:
     """Return the stacks that begin when another ends, and nearer to its end than to its start."""
-    ids, ends = list(table.indicators), np.array(list(map(_ends, table.indicators.values())))
+    ids = [stack for stack, one in table.indicators.items() if one.replaced is None]
+    ends = np.reshape([_ends(table.indicators[stack]) for stack in ids], (-1, 4))
     (begins, finishes, new, worn), found = ends.T, set()
     for k in range(len(ids)):
         gap, span = begins[k] - finishes, finishes - begins

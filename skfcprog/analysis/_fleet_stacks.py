@@ -12,9 +12,11 @@ from skfcprog._utils.memory import TOO_LARGE
 from skfcprog._utils.parallel import Workers
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cautions import about_the_conditions
+from skfcprog.analysis._events import lives_in, with_the_logbook
 from skfcprog.analysis._fleet_source import FleetSource, stacks_of
 from skfcprog.analysis._fleet_survey import named_alike
-from skfcprog.analysis._indicator import Indicator, UnmeasuredError, run_steps
+from skfcprog.analysis._indicator import Indicator, UnmeasuredError
+from skfcprog.analysis._preparation import run_steps
 from skfcprog.analysis._series import resolved
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import Chain
@@ -29,6 +31,10 @@ _FAULTS = ValueError, MemoryError
 _LIKE_STEPS = 1.5
 # A worn start matters from this share of the way to the threshold.
 _WORN_SHARE = 0.1
+
+
+class Removed(str):
+    """The name of a stack that was swapped out. It teaches, and is not predicted."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -104,6 +110,10 @@ class FleetStacks:
     def longest(self) -> Indicator:
         return max(self.indicators.values(), key=lambda one: np.ptp(one.measured[0]))
 
+    @property
+    def removed(self) -> dict[Any, Indicator]:
+        return {stack: one for stack, one in self.indicators.items() if isinstance(stack, Removed)}
+
     def started_like(self, sisters: Sisters, asked: EndOfLife) -> "FleetStacks":
         """Count a late log's percentage from its sisters' start, and name those that start worn."""
         indicators, worn = dict(self.indicators), []
@@ -153,7 +163,7 @@ class FleetStacks:
             for name in drivers:
                 found = indicator.factors.get(name, totals.get(name))
                 columns[name] = np.nan if found is None else found.array
-            frames[stack] = pd.DataFrame(columns)
+            frames[str(stack) if isinstance(stack, Removed) else stack] = pd.DataFrame(columns)
         return fleet_table(frames)
 
 
@@ -165,13 +175,19 @@ def _reduced(
     found: dict[Any, Indicator | Exception] = {}
     for stack, rows in stacks:
         try:
-            rows, own_settings = named_alike(rows, settings)
-            indicator = run_steps(rows, str(own_settings.signal), own_settings, chain)
-            found[stack] = _without_rows(indicator) if from_files else indicator
+            rows, own = named_alike(rows, with_the_logbook(settings, stack))
+            lives = lives_in(rows, str(own.signal), own)
         except _FAULTS as error:  # one bad stack must not stop a fleet
-            found[stack] = (UnmeasuredError if isinstance(error, UnmeasuredError) else ValueError)(
-                _cause(error)
-            )
+            found[stack] = ValueError(_cause(error))
+            continue
+        for number, (log, removed) in enumerate(lives, 1):
+            name = stack if removed is None else Removed(f"{stack} (removed, {number})")
+            try:
+                indicator = run_steps(log, str(own.signal), own, chain)
+                found[name] = _without_rows(indicator) if from_files else indicator
+            except _FAULTS as error:
+                kind = UnmeasuredError if isinstance(error, UnmeasuredError) else ValueError
+                found[name] = kind(_cause(error))
     return found, record
 
 

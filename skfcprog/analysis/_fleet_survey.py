@@ -14,7 +14,7 @@ from sklearn import config_context
 from skfcprog._utils.parallel import Workers
 from skfcprog._utils.series import spread_over
 from skfcprog.analysis._fleet_source import FleetSource, stacks_of
-from skfcprog.analysis._indicator import without_results
+from skfcprog.analysis._preparation import without_results
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_column, find_signal, floats, only_signal
 from skfcprog.analysis._steps import Chain, load_range, reference_step, screened_and_counted
@@ -136,7 +136,9 @@ def _currents_of(rows: pd.DataFrame, settings: Settings, chain: Chain) -> _Curre
         needed = bool(varies and reference_step(table, running, name, settings, True))
         return _Currents(
             top,
-            regular_high_current(floats(table, "time"), floats(table, "current"), running),
+            regular_high_current(
+                *(floats(table, k) for k in ("time", "operating_hours", "current")), running
+            ),
             needed,
         )
     except ValueError:  # that stack is left out later, with the cause

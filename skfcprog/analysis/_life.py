@@ -1,11 +1,12 @@
 """One stack's answer on both clocks, with its dates and cautions, whichever model gave it."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
+from skfcprog._utils.normals import normals
 from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._settings import Settings
@@ -44,15 +45,7 @@ class Answer:
 
     def date(self, wait: float = 0.0) -> datetime | None:
         """Return the date these hours after the last row, if the log has timestamps."""
-        start = self.indicator.table.attrs.get("source", {}).get("start")
-        if not start:
-            return None
-        first = datetime.fromisoformat(start.removesuffix(" UTC"))
-        first = first.replace(tzinfo=timezone.utc if start.endswith("UTC") else None)
-        try:
-            return first + timedelta(seconds=round(3600 * (self.rul.time + wait)))
-        except OverflowError:  # censored, or past the year 9999
-            return None
+        return self.indicator._date(self.rul.time + wait)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,7 +93,7 @@ def stack_life(
     `clock` may follow a plan. `longest_known` is the longest record of a fleet that taught the
     model, which vouches for a stack with a short one.
     """
-    clock = clock or indicator.clock
+    clock, operating = clock or indicator.clock, _allowing_for_recalibrations(operating, indicator)
     horizon = float(clock.wait(operating.horizon))
     if np.isinf(horizon):  # the plan is never to run
         horizon = settings.horizon or operating.horizon
@@ -114,3 +107,16 @@ def stack_life(
         *cautions.about_the_rate(indicator, forecaster),
     ]
     return StackLife(rul, operating, indicator, settings, found)
+
+
+def _allowing_for_recalibrations(rul: RULDistribution, indicator: Indicator) -> RULDistribution:
+    """An error in a factor that was taken out is one in the way that is left to the threshold."""
+    if not indicator.recalibrations:
+        return rul
+    level = float(np.median(indicator.measured[1][-3:]))
+    error = np.hypot.reduce([one.error for one in indicator.recalibrations])
+    error *= abs(level + (indicator.kind == "rplr")) / max(abs(indicator.rule.level - level), 1e-12)
+    factors = 1 + min(error, 1.0) * normals(len(rul.samples), True, np.random.default_rng(0))
+    return RULDistribution(
+        rul.samples * np.maximum(factors, 1e-3), horizon=rul.horizon, time=rul.time
+    )

@@ -1,6 +1,6 @@
 """The question that is put to a log."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -73,6 +73,14 @@ class Settings:
         A required age in operating hours, for the chance of reaching it.
     n_cells : int, optional
         The cells of a fleet's stack, for its rate a cell. By default one for each 0.7 V.
+    replaced, recalibrated : list, optional
+        When the stack was swapped, and when a sensor was recalibrated: hours on the log's clock,
+        or dates. After a swap the age and the baseline start again. A recalibration's step is
+        taken out, to the scale of the later readings.
+    since : float, str or datetime, optional
+        Use only the rows from this hour or date on. The hours before it still count as age.
+    events : path or DataFrame, optional
+        A logbook of such events, as `skfcprog.io.read_events` takes it. A fleet needs this form.
 
     Examples
     --------
@@ -104,14 +112,19 @@ class Settings:
     what_if: Mapping[str, Any] | None = None
     target: float | None = None
     n_cells: int | None = None
+    replaced: Sequence[Any] | None = None
+    recalibrated: Sequence[Any] | None = None
+    since: Any = None
+    events: Any = None
 
     def __post_init__(self) -> None:
         for name in ("rated_current", "target", "n_cells"):
             if getattr(self, name) is not None:
                 check_number(getattr(self, name), name, above=0)
-        for name in ("usage", "factors"):
-            if isinstance(getattr(self, name), str):
-                object.__setattr__(self, name, [getattr(self, name)])
+        for name in ("usage", "factors", "replaced", "recalibrated"):
+            if (given := getattr(self, name)) is not None:
+                several = isinstance(given, Iterable) and not isinstance(given, str)
+                object.__setattr__(self, name, list(given) if several else [given])
 
     @property
     def rule(self) -> EndOfLife:

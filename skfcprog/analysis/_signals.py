@@ -6,7 +6,7 @@ import pandas as pd
 from skfcprog._utils.text import listed
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._settings import Settings
-from skfcprog.io._internal import headings_found, parse_label
+from skfcprog.io._internal import headings_found, parse_label, quantity_of
 
 
 def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str:
@@ -32,6 +32,12 @@ def find_column(table: pd.DataFrame, wanted: str, option: str) -> str:
     seen = (files[0]["headings"], files[0]["dialect"].get("encoding")) if files else (names, None)
     found = f" among {headings_found(list(map(str, seen[0])), seen[1])}" if seen[0] else ""
     raise ValueError(f"no {wanted!r} column{found}; {remedy} another with `{option}=`.")
+
+
+def usual_signal(log: pd.DataFrame) -> str:
+    """Return one stack's voltage, or else its only column in a unit of voltage."""
+    volts = [name for name in log.select_dtypes("number") if quantity_of(str(name)) == "voltage"]
+    return str(volts[0]) if "voltage" not in log and len(volts) == 1 else "voltage"
 
 
 def only_signal(table: pd.DataFrame, settings: Settings) -> str:

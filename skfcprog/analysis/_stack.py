@@ -12,7 +12,8 @@ from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._cells import CellAnalysis, analyse_cells, cells_beside
 from skfcprog.analysis._comparison import causal_indicator
 from skfcprog.analysis._earlier import earlier_predictions
-from skfcprog.analysis._indicator import Indicator, indicator_of
+from skfcprog.analysis._events import id_in_the_logbook, with_the_logbook
+from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import Answer, stack_life
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
 from skfcprog.analysis._models import (
@@ -21,6 +22,7 @@ from skfcprog.analysis._models import (
     on_operating_clock,
 )
 from skfcprog.analysis._plan import Plan, planned_load
+from skfcprog.analysis._preparation import as_log, indicator_of
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster
@@ -177,7 +179,9 @@ def analyse_stack(
     name = name or type(template).__name__
     if settings.factors or settings.what_if:
         raise ValueError("`factors=` and `what_if=` need a fleet to learn their effects from.")
-    chain = Chain(polarization, steps)
+    chain, log = Chain(polarization, steps), as_log(log)
+    unknown_entries = list(cautions.about_the_logbook(settings))
+    settings = with_the_logbook(settings, id_in_the_logbook(log, settings))
     indicator = indicator_of(log, settings, chain)
     cells, cell_limit = analyse_cells(indicator), None
     plan = None if load is None else planned_load(load, indicator, from_now=load_from_now)
@@ -210,7 +214,7 @@ def analyse_stack(
     life = stack_life(
         operating, indicator, settings, clock=clock, forecaster=model, cell_limit=cell_limit
     )
-    warned += life.cautions
+    warned += unknown_entries + life.cautions
     warned += cautions.about_the_use(indicator) if plan is None else []
     warned += cautions.about_the_cells(cells, cell_limit)
     if plan is not None:
@@ -219,7 +223,7 @@ def analyse_stack(
         warned += cautions.about_the_backtest(name, check.summary, settings.coverage)
     return StackAnalysis(
         rul=life.rul,
-        operating_rul=operating,
+        operating_rul=life.operating_rul,
         indicator=indicator,
         forecaster=model,
         name=name,

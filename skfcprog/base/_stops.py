@@ -20,6 +20,7 @@ _BOTH_SIGNS = 0.1
 
 _SHORTEST_GAP = 3 / 60  # hours
 _STEPS_SEEN = 20
+_SAME_BEAT = 0.02
 # A gap is this many usual steps. Chance alone makes long steps where the sampling is uneven.
 _EVEN_STEPS, _UNEVEN_STEPS = 5, 15
 # A log whose stretches last under this many hours is a series of snapshots, not of runs.
@@ -102,13 +103,32 @@ def find_gaps(time: FloatArray, hindsight: bool) -> tuple[np.ndarray, FloatArray
     if hindsight:  # a slower sampling from here on is no gap
         later = _usual_steps(time, rows[:, None] + 1 + np.arange(_STEPS_SEEN))
         usual, longest = np.fmax(usual, later[0]), np.fmax(longest, later[1])
-    found = steps > longest
+    found = (steps > longest) & ~_within_a_slower_beat(time, rows, steps, hindsight)
     rows, steps, usual = rows[found], steps[found], usual[found]
     logged = time[rows] - time[0] - (np.cumsum(steps) - steps)
     runs = logged >= _SNAPSHOT * np.arange(1, len(rows) + 1)
     if hindsight and len(rows):
         runs[:] = np.ptp(time) - steps.sum() >= _SNAPSHOT * len(rows)
     return rows[runs], usual[runs]
+
+
+def _within_a_slower_beat(
+    time: FloatArray, rows: np.ndarray, steps: FloatArray, hindsight: bool
+) -> np.ndarray:
+    """Return which long steps are no longer than a logger's slow beat between its bursts.
+
+    Such a beat shows as equal steps in turn, not far away.
+    """
+    repeats = (np.diff(rows) == 1) & np.isclose(steps[1:], steps[:-1], rtol=_SAME_BEAT)
+    beats = np.flatnonzero(repeats) + 1
+    within = np.zeros(len(rows), dtype=bool)
+    after = beats.searchsorted(np.arange(len(rows)), "right")
+    for nearest in (after - 1, after) if hindsight else (after - 1,):
+        known = (nearest >= 0) & (nearest < len(beats))
+        beat = beats[nearest[known]]
+        near = np.abs(time[rows[known]] - time[rows[beat]]) <= _STEPS_SEEN * steps[beat]
+        within[known] |= near & (steps[known] <= (1 + _SAME_BEAT) * steps[beat])
+    return within
 
 
 def _usual_steps(time: FloatArray, seen: np.ndarray) -> tuple[FloatArray, FloatArray]:

@@ -27,7 +27,9 @@ def run(args: Namespace) -> str:
     for key in (key for key in ("logs", "history", "running") if given.get(key) is not None):
         given[key] = inputs.expanded(given[key] if key == "logs" else [given[key]])
         main_files += given[key]
-    files = main_files + [given[key] for key in ("polarization", "load") if given.get(key)]
+    files = main_files + [
+        given[key] for key in ("polarization", "load", "events") if given.get(key)
+    ]
     outputs = {kind: given[kind] for kind in ("csv", "report") if given.get(kind) is not None}
     if len(set(map(os.path.realpath, outputs.values()))) < len(outputs):
         raise UsageError("--csv and --report name the same file.")

@@ -145,6 +145,7 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("running", metavar="CURRENT", help=wording).required = False
     signals = "a column (default: the voltage, or the only one)"
     _end_of_life(parser, signals, "10 times the longest record, or more")
+    _events(parser)
     usual = "one model of the whole fleet"
     _jobs(group := _model(parser, usual, stops=False))
     _flag(group, "--scheduler", "ADDRESS", str, "a Dask cluster, whose workers read the stacks")
@@ -188,6 +189,22 @@ def _one_stack(parser: argparse.ArgumentParser) -> None:
     group = _end_of_life(parser, signals, "10 times the history")
     _flag(group, "--polarization", "FILE", str, "the new stack's curve; makes the signal rplr")
     _flag(group, "--until", "HOURS", values.number, "use only the rows up to this time")
+    group = _events(parser)
+    for flag, what in {
+        "--replaced": "the stack was swapped",
+        "--recalibrated": "a sensor was changed",
+    }.items():
+        group.add_argument(flag, metavar="WHEN", action="append", help=f"{what}; may be repeated")
+
+
+def _events(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("events (WHEN is an hour on the log's clock, or a date)")
+    group.add_argument(
+        "--from", dest="since", metavar="WHEN", help="use only the rows from then on"
+    )
+    wording = "a logbook of stack, time and event, which is replaced, recalibrated or from"
+    _flag(group, "--events", "FILE", str, wording)
+    return group
 
 
 def _end_of_life(parser: argparse.ArgumentParser, signals: str, horizon: str) -> Any:

@@ -107,7 +107,7 @@ def select_columns(table: RawTable, options: Options, record: FileRecord) -> Sel
 def find_unit(label: Label, role: str, options: Options) -> str | None:
     """Return the unit that the caller or the heading gives, or None if neither does."""
     given = None if label.typed else options.units.get(role)
-    counts_cycles = options.kind == "fleet" and role == "time"
+    counts_cycles = role == "time"
     if counts_cycles and squeeze(given or label.unit or label.key) in CYCLE_NAMES.split():
         return "cycles"
     symbol = unit_symbol(given, role) if given else label.unit_for(role)
@@ -191,7 +191,7 @@ def _rank(
     """Order the columns that bear one of the role's names; the lowest is taken."""
     label = table.labels[position]
     rank = label.rank(role)
-    if role == "time" and options.kind == "fleet" and label.key in CYCLE_NAMES.split():
+    if role == "time" and label.key in CYCLE_NAMES.split():
         return 5, 0
     if rank is None:
         return None

@@ -5,11 +5,13 @@ from skfcprog.io._errors import headings_found
 from skfcprog.io._file_names import files_in, natural_order
 from skfcprog.io._fleet_files import Batch, Index, joined_sources
 from skfcprog.io._names import counts_operation, parse_label, quantity_of, serial_column, unit_of
+from skfcprog.io._stack_names import family_of
 
 __all__ = [
     "Batch",
     "Index",
     "counts_operation",
+    "family_of",
     "files_in",
     "headings_found",
     "joined_sources",

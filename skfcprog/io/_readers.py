@@ -131,6 +131,8 @@ def read_log(
         keep_sign=keep_sign,
     )
     log = merge_log(read_parts(path_or_paths, options), options)
+    if stack is not None:
+        log.attrs["source"]["stack"] = str(stack)
     return with_summed_voltage(log) if sum_cells else log
 
 

@@ -1,58 +1,193 @@
-"""Lasting steps of the voltage that neither ageing, a recovery nor the load explains."""
+"""The one test for a jump: a lasting step that is large against the series' own behaviour.
 
-from collections.abc import Iterator
+A swap, a recalibration and a channel that starts to lag all show so. Noise, dips and recoveries
+set the scale.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skfcprog._utils.robust import robust_spread
+from skfcprog._utils.series import runs, sample, sample_where
 from skfcprog._utils.validation import FloatArray
-from skfcprog.preprocessing._like_currents import LOAD_BAND, relative_change
+from skfcprog.preprocessing._like_currents import LOAD_BAND
 
-# Shares of the voltage. The deepest dips and recoveries of measured stacks are 2%. A rise of that
-# size is a jump only if it ends above the stack's best, which no recovery does.
-_FALL, _RISE, _RISE_PAST_THE_BEST, _PAST_THE_BEST = 0.03, 0.05, 0.02, 0.01
-_SCATTERS, _COARSEST = 8.0, 0.05
-# Levels are medians of hours, or of rows where those are sparser. A jump shows between the nearest
-# few, and lasts over the further ones.
+# A step shows between the medians of the nearest points, and lasts if it does over further ones.
 _NEAR, _FAR = 3, 24
-# One step of the log must make this share of it. A collapse takes many.
-_IN_ONE_STEP = 0.6
+_FEWEST_POINTS = 8
+# A stack must have warmed up and shown its scatter before, and the step must outlast a transient.
+_HOURS_BEFORE = 12.0
+_HOURS_AFTER = 2.0
+# A jump is so many times the usual change between near points, and so many times the dips and
+# recoveries. The largest of those is left out, as it may be a second jump.
+_SCATTERS = 8.0
+_TIMES_THE_OTHERS = 2.0
+# A stack that has shown none yet is still expected to have some of this share of the signal.
+_USUAL_RECOVERY = 0.003
+# Until a stack has shown so many restarts, one may give back this share of the signal. That is the
+# most that the measured stacks do.
+_RESTARTS_SEEN = 3
+_DEEPEST_RECOVERY = 0.02
+# One step from point to point, or two about a mean that straddles it, must make this share of it.
+# A real fall passes through the values in between.
+_AT_ONCE = 0.7
+# At open circuit the voltage is over this share above that at any usual load.
+_OPEN_CIRCUIT = 0.08
+_LASTING_SHARE = 0.02  # of the rows
 _ROWS_SAMPLED = 100_000
 
 
-def jumps(time: FloatArray, voltage: FloatArray, load: FloatArray) -> Iterator[tuple[int, float]]:
-    """Yield the first row after each jump, and its relative size, for readings under load."""
-    rows = np.arange(0, len(time), len(time) // _ROWS_SAMPLED | 1)
-    logs, band = pd.Series(np.log(voltage[rows])), np.round(np.log(load[rows]) / LOAD_BAND)
-    curve = logs.groupby(band).median()
-    block = np.unique(np.floor(time[rows] - time[0]), return_inverse=True)[1]
-    level = (logs - curve.loc[band].to_numpy()).groupby(block).median()
-    if len(level) < 3 * _NEAR:
-        return
-    near = level.rolling(_NEAR).median().to_numpy()
-    step = np.nan_to_num(np.append(0, np.roll(near, -_NEAR)[:-1] - near[:-1]))
-    step[-_NEAR + 1 :] = 0
-    limit = max(_RISE_PAST_THE_BEST, _SCATTERS * robust_spread(np.diff(level)) / np.sqrt(2))
-    readings_apart = np.diff(np.unique(voltage[rows]))
-    digit = readings_apart.min(initial=np.inf) / np.median(voltage[rows])
-    if digit < _COARSEST:  # one digit of a coarse sensor is no jump
-        limit = max(limit, 1.5 * digit)
-    first = np.append(rows[block.searchsorted(np.arange(len(level)))], len(time))
+class Step(NamedTuple):
+    """The first point after a step, the step's size, and how far that may be off."""
 
-    def readings(start: int, stop: int) -> slice:
-        return slice(first[max(start, 0)], first[min(stop, len(level))])
+    first: int
+    size: float
+    error: float
 
-    while np.abs(step).max() > limit:
-        at = int(np.abs(step).argmax())
-        step[max(at - _NEAR, 0) : at + _NEAR + 1] = 0
-        around = readings(at - _NEAR, at + _NEAR)
-        on_curve = np.interp(np.log(load[around]) / LOAD_BAND, curve.index, curve)
-        before = level[max(at - _FAR, 0) : at].median()
-        steps = np.diff(voltage[around] / np.exp(on_curve + before))
-        size = relative_change(voltage, load, readings(at - _FAR, at), readings(at, at + 2 * _FAR))
-        best = level[:at].rolling(_FAR, min_periods=_NEAR).median().max()
-        above_the_best = level[at : at + _FAR].median() - best > _PAST_THE_BEST
-        too_large = size < -_FALL or size > (_RISE_PAST_THE_BEST if above_the_best else _RISE)
-        if too_large and (steps * np.sign(size)).max() > _IN_ONE_STEP * abs(size):
-            yield around.start + 1 + int((steps * np.sign(size)).argmax()), size
+
+class Steps:
+    """How a series steps at each of its points, besides its trend. They may be `means` of rows."""
+
+    def __init__(self, hours: FloatArray, values: FloatArray, means: bool = True) -> None:
+        self.hours, self.values, self.means = hours, values, means
+        sparse = len(values) < 2 * _FAR
+        self.width = 1 if sparse else _NEAR
+        self.far_width = _NEAR if sparse else _FAR
+        self.near = _changes(hours, values, self.width)
+        self.far = _changes(hours, values, self.far_width)
+        self.single = _changes(hours, values, 1)
+
+    def largest(self, first: int, last: int) -> Step:
+        """Return the largest step to one of these points, such as those of a given day."""
+        first, last = np.clip([first, last], 1, len(self.values) - 1)
+        at = first + int(np.abs(self.near[first : last + 1]).argmax())
+        return self._at(at)
+
+    def jumps(self, restarts: FloatArray, ageing: float) -> list[Step]:
+        """`restarts` are the hours of the known stops, and `ageing` the sign of a loss."""
+        if len(self.values) < _FEWEST_POINTS:
+            return []
+        peaks = [self._at(at) for at in self._peaks()]
+        found = []
+        for step in filter(self._may_be_a_jump, peaks[:_NEAR]):
+            others = sorted(self._lasting_size(one) for one in peaks if one is not step)
+            usual = max([*others[-2:-1], _USUAL_RECOVERY * np.median(np.abs(self.values))])
+            limit = max(self._by_chance(step), _TIMES_THE_OTHERS * usual)
+            at_a_restart = np.abs(self.hours.searchsorted(restarts) - step.first) <= _NEAR
+            if at_a_restart.any() and step.size * ageing < 0 and len(restarts) <= _RESTARTS_SEEN:
+                limit = max(limit, _DEEPEST_RECOVERY * abs(self.values[step.first]))
+            undone = any(self._undoes(one, step) for one in peaks)
+            if self._lasting_size(step) > limit and not undone:
+                found.append(step)
+        return sorted(found)
+
+    def _may_be_a_jump(self, step: Step) -> bool:
+        """Whether the log shows enough on both sides, and the step is sudden."""
+        before, after = self.hours[: step.first], self.hours[step.first :]
+        if min(len(before), len(after)) < min(self.width + 1, _NEAR):
+            return False
+        singles = np.sign(step.size) * self.single[step.first - 1 : step.first + 2]
+        sudden = np.sort(singles)[-1 - self.means :].sum() > _AT_ONCE * abs(self.far[step.first])
+        return bool(sudden and np.ptp(before) >= _HOURS_BEFORE and np.ptp(after) >= _HOURS_AFTER)
+
+    def _lasting_size(self, step: Step) -> float:
+        return min(abs(step.size), float(np.sign(step.size) * self.far[step.first]))
+
+    def _by_chance(self, step: Step) -> float:
+        """Return the step that noise and wander may make there, by the rest of the series."""
+        without = self.values - step.size * (np.arange(len(self.values)) >= step.first)
+        near, far = (_changes(self.hours, without, width) for width in (self.width, self.far_width))
+        scatter = max(robust_spread(near), robust_spread(far) / 2)
+        # A level wanders more over hours in which it was not seen.
+        steps = np.diff(self.hours)
+        scatter *= np.sqrt(max(steps[step.first - 1] / np.median(steps) / _FAR, 1))
+        # One digit of a coarse sensor is no jump.
+        digit = np.diff(np.unique(self.values)).min() * (np.mean(np.diff(self.values) == 0) > 0.5)
+        return float(max(_SCATTERS * scatter, 1.5 * digit))
+
+    def _undoes(self, one: Step, other: Step) -> bool:
+        """Whether the two are the ends of a dip."""
+        soon = abs(one.first - other.first) <= 2 * self.far_width
+        return soon and 0.5 * other.size**2 < -one.size * other.size < 2 * other.size**2
+
+    def _at(self, at: int) -> Step:
+        """A median steps at several points alike, so the single points say at which."""
+        around = np.arange(max(at - self.width + 1, 1), min(at + self.width, len(self.values)))
+        first = around[(np.sign(self.near[at]) * self.single[around]).argmax()]
+        return Step(int(first), float(self.near[first]), robust_spread(self.near))
+
+    def _peaks(self) -> list[int]:
+        """Return the points with the largest steps, each standing for those about it."""
+        sizes, peaks = np.abs(self.near), []
+        for _ in range(2 * _NEAR):
+            if sizes[at := int(sizes.argmax())] > 0:
+                peaks.append(at)
+                sizes[max(at - self.width, 0) : at + self.width + 1] = 0
+        return peaks
+
+
+def _changes(hours: FloatArray, values: FloatArray, width: int) -> FloatArray:
+    """Return the median from each point on, less that before it and less the trend's share."""
+
+    def across(series: FloatArray) -> FloatArray:
+        before = pd.Series(series).rolling(width, min_periods=1).median().to_numpy()
+        after = pd.Series(series[::-1]).rolling(width, min_periods=1).median().to_numpy()[::-1]
+        return after[1:] - before[:-1]
+
+    change, apart = across(values), np.maximum(across(hours), 1e-9)
+    rate = pd.Series(change / apart).rolling(8 * width + 1, min_periods=1, center=True).median()
+    return np.append(0, change - rate.to_numpy() * apart)
+
+
+class HourlyLevel:
+    """The logarithm of a raw signal in each hour, less its usual value at each row's current."""
+
+    def __init__(self, time: FloatArray, values: FloatArray, load: FloatArray) -> None:
+        self.rows = np.arange(0, len(time), len(time) // _ROWS_SAMPLED | 1)
+        logs = pd.Series(np.log(values[self.rows]))
+        band = np.round(np.log(load[self.rows]) / LOAD_BAND)
+        self._residuals = logs - logs.groupby(band).transform("median")
+        hours, self._hour = np.unique(np.floor(time[self.rows] - time[0]), return_inverse=True)
+        self.hours: FloatArray = time[0] + hours
+        self.values: FloatArray = self._residuals.groupby(self._hour).median().to_numpy()
+
+    def first_row(self, step: Step) -> int:
+        """Return the row that parts the readings about a step best."""
+        start, stop = self._hour.searchsorted([step.first - 1, step.first + 1])
+        middle = self.values[step.first] - step.size / 2
+        stepped = np.sign(step.size) * (self._residuals[start:stop].to_numpy() - middle) > 0
+        return int(self.rows[min(start + 1 + np.cumsum(1 - 2 * stepped).argmax(), stop - 1)])
+
+
+def rescalings(
+    current: FloatArray, voltage: FloatArray, stopped: np.ndarray
+) -> list[tuple[int, float]]:
+    """Return the row and the factor where the current changes its scale so far as to seem to stop.
+
+    In a real stop the voltage goes to open circuit or to 0. `stopped` is what the current shows.
+    """
+    found = []
+    for start, stop in runs(stopped):
+        if stop - start < max(_FAR, _LASTING_SHARE * len(stopped)):
+            continue
+        inside = slice(start, stop)
+        small, volts = (np.abs(sample(column[inside], _FAR)) for column in (current, voltage))
+        if not len(volts) or not len(small) or small.min() == 0:
+            continue
+        length = stop - start
+        for edge, outside in (
+            (start, slice(max(start - length, 0), start)),
+            (stop, slice(stop, stop + length)),
+        ):
+            large, loaded = (
+                np.abs(sample_where(c[outside], ~stopped[outside])) for c in (current, voltage)
+            )
+            if (
+                len(loaded) >= _NEAR
+                and abs(np.median(volts) / np.median(loaded) - 1) < _OPEN_CIRCUIT
+            ):
+                factor = float(np.median(small) / np.median(large))
+                found.append((int(edge), factor if edge == start else 1 / factor))
+    return found

@@ -1,6 +1,6 @@
 """The clock on which a stack ages."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,19 @@ from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import find_stops
 from skfcprog.base._internal import find_gaps
+from skfcprog.io import temperature_column
 from skfcprog.preprocessing._across_gaps import Readings
 from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
 from skfcprog.preprocessing._clock import OperatingClock, recurs
+from skfcprog.preprocessing._gap_evidence import GapEvidence, Rows
 
-_Gap: TypeAlias = tuple[float, float, str, str]
-_GAP_COLUMNS = ["stack", "start", "end", "kind", "basis"]
+_Gap: TypeAlias = tuple[float, float, str, str, bool]
+_GAP_COLUMNS = ["stack", "start", "end", "kind", "basis", "unsure"]
 # The signal is asked once the stack has run this long, about gaps that would add this share to
 # its hours. A shorter gap would not show, and matters as little.
 _FEWEST_HOURS, _SMALLEST_SHARE = 24.0, 0.03
+# A gap that begins in a stop is seldom an outage, so it takes a longer record to show one.
+_FEWEST_HOURS_AFTER_A_STOP = 168.0
 # Running through a gap shows as a loss of this many scatters, at this share of the earlier pace.
 # The range is wide, as ageing slows. A single row may be a cold start, so it has to match closely.
 _BY_A_WINDOW, _BY_ONE_ROW = (5, 1 / 3, 3), (10, 0.75, 1.25)
@@ -29,10 +33,11 @@ class OperatingHoursTransformer(AppendingTransformer):
     r"""Append the hours under load: nights, weekends and storage are not ageing time.
 
     The clock starts at the first row's time, and stands still during stops and gaps in the log.
-    A gap counts, at the duty so far, only where the logger failed and the stack ran on. That
-    shows as a voltage that went on falling through it. Where the voltage cannot tell, the gap is
-    taken as storage, which gives the shorter life. Rows of one stack that follow the fitted
-    ones carry its clock on.
+    A gap counts where the stack ran on. It counts in full if the logger writes only on a change,
+    and waited for one. It counts at the duty so far if the logger failed, which shows as a voltage
+    that went on falling, or a stack that stayed warm. Where nothing tells, the gap is taken as
+    storage, which gives the shorter life. Rows of one stack that follow the fitted ones carry its
+    clock on.
 
     .. math:: h(t) = t_0 + \int_{t_0}^t [\text{under load at } s]\, ds
 
@@ -55,8 +60,9 @@ class OperatingHoursTransformer(AppendingTransformer):
     Attributes
     ----------
     gaps_ : DataFrame
-        A row for each gap: `stack`, `start` and `end` in hours, its `kind`
-        ("storage" or "outage") and the `basis` of that ("signal", "default" or "given").
+        A row for each gap: `stack`, `start` and `end` in hours, its `kind` ("storage", "outage"
+        or "held") and the `basis` of that ("signal", "values", "temperature", "default" or
+        "given"). It is `unsure` if it was taken as storage though neither side shows a stop.
     running_ : ndarray of bool
         Which of the fitted rows are under load.
     clock_ : OperatingClock or None
@@ -132,17 +138,20 @@ class OperatingHoursTransformer(AppendingTransformer):
 
     def _count(self, table: Table) -> tuple[FloatArray, np.ndarray, pd.DataFrame]:
         columns = [None if k is None else table.values(k) for k in self._electrical]
+        heading = temperature_column(table.frame.columns[table.numeric_signals])
+        temperature = None if heading is None else table.values(heading, infinite=True)
         hours, stopped, gaps = ByStack(len(table.time)), np.zeros(len(table.time), dtype=bool), []
         for stack, rows in table.views().items():
             voltage, current = (None if c is None else c[rows] for c in columns)
             if self._positions:
                 stopped[rows] = find_stops(current, voltage, hindsight=self.hindsight)
-            log = _Rows(table.time[rows], voltage, current, stopped[rows])
+            warmth = None if temperature is None else temperature[rows]
+            log = Rows(table.time[rows], voltage, current, warmth, stopped[rows])
             hours[rows], found = self._across_blanks(log)
             gaps += [(stack, *gap) for gap in found]
         return hours.values, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
 
-    def _across_blanks(self, log: "_Rows") -> tuple[FloatArray, list[_Gap]]:
+    def _across_blanks(self, log: Rows) -> tuple[FloatArray, list[_Gap]]:
         """Rows with neither reading are as good as not logged, so a stretch of them is a gap."""
         if log.voltage is None or log.current is None:
             return self._one_stack(log)
@@ -150,13 +159,12 @@ class OperatingHoursTransformer(AppendingTransformer):
         if logged.all() or not logged.any():
             return self._one_stack(log)
         logged[0] = True
-        columns = log.time, log.voltage, log.current, log.stopped
-        known, gaps = self._one_stack(_Rows(*(column[logged] for column in columns)))
+        known, gaps = self._one_stack(log.take(logged))
         last = np.cumsum(logged) - 1
         running_on = known[last] + (log.time - log.time[logged][last])
         return np.minimum(running_on, np.append(known[1:], np.inf)[last]), gaps
 
-    def _one_stack(self, log: "_Rows") -> tuple[FloatArray, list[_Gap]]:
+    def _one_stack(self, log: Rows) -> tuple[FloatArray, list[_Gap]]:
         time, stopped = log.time, log.stopped
         gap_rows, usual = find_gaps(time, self.hindsight)
         # A row's state holds until the next row, or for one usual step into a gap.
@@ -170,31 +178,48 @@ class OperatingHoursTransformer(AppendingTransformer):
         np.subtract(time, np.cumsum(hours, out=hours), out=hours)
         np.maximum.accumulate(hours, out=hours)
 
-        ageing_test = None
+        def at_the_duty(row: int) -> float:
+            past = corners[corners <= row]
+            return OperatingClock.of(time[past], hours[past]).duty
+
+        ageing_test, evidence = None, GapEvidence(log, gap_rows, self.hindsight)
         gaps: list[_Gap] = []
         breaks: list[float] = []
         for row, off in zip(gap_rows.tolist(), unlogged.tolist(), strict=True):
             start, end, counted_from = time[row], time[row + 1], row + 1
             age, kind, basis = hours[row] - time[0], self._given_kind(start, end), "given"
+            if kind == "auto" and evidence.was_held(row):
+                kind, basis = "storage" if stopped[row] else "held", "values"
             if kind == "auto":
                 basis = "default"
                 known = hours[-1] - time[0] if self.hindsight else age
-                would_show = known >= _FEWEST_HOURS and off >= _SMALLEST_SHARE * age
-                can_ask = log.voltage is not None and would_show
+                enough = _FEWEST_HOURS_AFTER_A_STOP if stopped[row] else _FEWEST_HOURS
+                can_ask = (
+                    log.voltage is not None and known >= enough and off >= _SMALLEST_SHARE * age
+                )
                 if not can_ask or recurs(np.append(breaks, end - start))[-1]:
                     kind = "storage"
-            if kind != "storage":
-                past = corners[corners <= row]
-                missed = OperatingClock.of(time[past], hours[past]).duty * off
             if kind == "auto":
                 ageing_test = ageing_test or _AgeingTest(hours, log)
-                kind, basis, counted_from = ageing_test.classify(row, missed, self.hindsight)
-            if kind == "outage":
-                hours[counted_from:] += missed
-                ageing_test = None
-            else:
+                kind, basis, counted_from = ageing_test.classify(
+                    row, at_the_duty(row) * off, self.hindsight
+                )
+            if basis == "default" and evidence.stayed_warm(row):
+                kind, basis = "outage", "temperature"
+            if kind == "storage":
                 breaks.append(end - start)
-            gaps.append((float(start), float(end), kind, basis))
+            else:
+                hours[counted_from:] += off if kind == "held" else at_the_duty(row) * off
+                ageing_test = None
+            gaps.append(
+                (
+                    float(start),
+                    float(end),
+                    kind,
+                    basis,
+                    basis == "default" and evidence.goes_on_alike(row),
+                )
+            )
         return hours, gaps
 
     def _given_kind(self, start: float, end: float) -> str:
@@ -203,19 +228,10 @@ class OperatingHoursTransformer(AppendingTransformer):
         return "outage" if any(start <= hour <= end for hour in np.ravel(self.gaps)) else "storage"
 
 
-class _Rows(NamedTuple):
-    """One stack's rows in time order."""
-
-    time: FloatArray
-    voltage: FloatArray | None
-    current: FloatArray | None
-    stopped: np.ndarray
-
-
 class _AgeingTest:
     """Asks the voltage whether the stack aged through a gap."""
 
-    def __init__(self, hours: FloatArray, log: _Rows) -> None:
+    def __init__(self, hours: FloatArray, log: Rows) -> None:
         voltage = np.abs(np.asarray(log.voltage))
         load = np.ones(len(hours)) if log.current is None else np.abs(log.current)
         self.rows = np.flatnonzero(~log.stopped & (voltage > 0) & (load > 0))

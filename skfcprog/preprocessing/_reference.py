@@ -165,6 +165,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
     def _correct(self, table: Table) -> tuple[FloatArray, dict[Any, _Reference]]:
         voltage, current = map(table.values, self._positions)
         logged = [table.values(position) for position in self._conditions]
+        hours = table.values("operating_hours") if "operating_hours" in table.frame else None
         column, references = ByStack(len(voltage)), {}
         for stack, rows in table.views().items():
             time, load = table.time[rows], np.abs(current[rows])
@@ -173,9 +174,10 @@ class ReferenceVoltageTransformer(AppendingTransformer):
                 conditions[:, 0] = _bridged(time, conditions[:, 0])
             conditions = fill_gaps(conditions, backwards=False)
             stopped = find_stops(load, voltage[rows], hindsight=self.hindsight)
-            telling = settled = _settled(time, stopped, _WARM_UP_HOURS)
+            ran = None if hours is None else hours[rows]
+            telling = settled = _settled(time, stopped, _WARM_UP_HOURS, ran)
             if self._has_temperature:  # a warm coolant varies too little to show its effect
-                telling = _settled(time, stopped, _START_UP_HOURS)
+                telling = _settled(time, stopped, _START_UP_HOURS, ran)
             reference = self._reference or self._choose(time, load, conditions, settled)
             references[stack] = reference
             if self.current is None and not self.hindsight and settled.any():
@@ -211,10 +213,12 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         return _Reference(float(current), np.where(np.isnan(given), usual, given))
 
 
-def regular_high_current(time: FloatArray, current: FloatArray, running: np.ndarray) -> float:
+def regular_high_current(
+    time: FloatArray, hours: FloatArray, current: FloatArray, running: np.ndarray
+) -> float:
     """Return the default reference, with hindsight; NaN for a stack that never warms up."""
     load = np.abs(current)
-    usable = _settled(time, ~running, _WARM_UP_HOURS) & (load > 0)
+    usable = _settled(time, ~running, _WARM_UP_HOURS, hours) & (load > 0)
     return _regular_high_current(time, load, usable) if usable.any() else np.nan
 
 
@@ -234,8 +238,10 @@ def _first_day(time: FloatArray, usable: np.ndarray) -> np.ndarray:
         n_rows *= 4
 
 
-def _settled(time: FloatArray, stopped: np.ndarray, hours: float) -> np.ndarray:
-    """Return the rows under load that lie these hours into their run."""
+def _settled(
+    time: FloatArray, stopped: np.ndarray, hours: float, ran: FloatArray | None
+) -> np.ndarray:
+    """Return the rows under load that lie these hours into their run, given the operating hours."""
     settled = ~stopped
     if not settled.any():
         return settled
@@ -244,6 +250,8 @@ def _settled(time: FloatArray, stopped: np.ndarray, hours: float) -> np.ndarray:
     long = long[settled[long] & settled[long + 1]]
     before = np.where(long > 0, long - 1, long)
     long = long[time[long + 1] - time[long] > 5 * (time[before + 1] - time[before])]
+    if ran is not None:  # the clock has judged them
+        long = long[ran[long + 1] - ran[long] < 0.999 * (time[long + 1] - time[long])]
     first, stop = runs(settled).T
     cooled = time[first[1:]] - time[stop[:-1] - 1] > _COOLING_HOURS
     ends = np.sort(np.append(long, stop[:-1][cooled] - 1))
@@ -252,7 +260,8 @@ def _settled(time: FloatArray, stopped: np.ndarray, hours: float) -> np.ndarray:
     mean_run = np.cumsum(time[ends] - time[starts[:-1]]) / np.arange(1, len(starts))
     warm_up = np.minimum(hours, np.append(np.inf, mean_run / 2))
     for start, warm in zip(starts, time.searchsorted(time[starts] + warm_up), strict=True):
-        settled[start:warm] = False
+        # Rows that all have one time are a polarization curve, which is taken of a warm stack.
+        settled[start:warm] &= warm - start > 2 and time[warm - 1] == time[start]
     return settled
 
 

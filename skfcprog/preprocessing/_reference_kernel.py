@@ -31,6 +31,7 @@ _RECOVERY = 0.005  # what a stop may do to the level
 # Errors of the model last for minutes, so a quarter of an hour is one observation of this noise.
 _OBSERVATION_HOURS, _NOISE = 0.25, 0.005
 _LEARN_EVERY = 10 / 3600
+_OTHER_LOAD = 0.03  # references
 _HIGHEST_LOAD = 2.0  # references; the curve's terms mean nothing further out
 _OUTLIER_ERRORS = 4.0  # mean absolute errors, past which a row counts for less
 
@@ -73,6 +74,10 @@ def at_reference(
                 kept[a] = math.exp(-step / _LAG_HOURS[a])
         for a in range(3):
             lagged[a] = last_load + kept[a] * (lagged[a] - last_load)
+        # The points of a polarization curve may share one time. Each is settled, and counts.
+        on_a_curve = gap == 0 and abs(load[k] - last_load) > _OTHER_LOAD
+        if on_a_curve or (gap > _MEAN_HOURS and k + 1 < len(time) and time[k + 1] == time[k]):
+            lagged[:] = load[k]
         last_load = load[k] if load[k] >= 0 else last_load
         # Far below the top of the load, steps are many references tall, and must count as such.
         step_unit = max(step_unit, last_load / _HIGHEST_LOAD)
@@ -82,7 +87,7 @@ def at_reference(
         if not (voltage[k] > 0 and load[k] > 0):
             continue
         scale = scale or voltage[k]
-        unlearned += min(gap, 10.0)
+        unlearned += _OBSERVATION_HOURS if on_a_curve else min(gap, 10.0)
         u = load[k] - 1
         learns, near = (
             unlearned >= 0.99 * _LEARN_EVERY and load[k] <= _HIGHEST_LOAD,

@@ -9,16 +9,18 @@ import pandas as pd
 from skfcprog._utils.frames import own_copy
 from skfcprog._utils.frozen import frozen_rows, may_be_frozen
 from skfcprog._utils.scale import LARGEST_READING
+from skfcprog._utils.series import runs
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import find_stops
 from skfcprog.io import temperature_column
 from skfcprog.preprocessing import _invalid as invalid
 from skfcprog.preprocessing._base import Columns, TableTransformer
-from skfcprog.preprocessing._jumps import jumps
+from skfcprog.preprocessing._filled_in import averaged_over_a_stop, held_or_interpolated
+from skfcprog.preprocessing._jumps import HourlyLevel, Steps
 from skfcprog.preprocessing._signal_kind import signal_kind
 
-_CODES = {"frozen": "frozen-signal", "jump": "jump"}
+_CODES = {"frozen": "frozen-signal", "filled-in": "frozen-signal", "jump": "jump"}
 
 
 class Finding(NamedTuple):
@@ -27,8 +29,11 @@ class Finding(NamedTuple):
     Attributes
     ----------
     code : {"invalid-readings", "frozen-signal", "jump"}
-    reason : {"implausible", "zero-under-load", "declared", "frozen", "jump"}
-        "declared" is a missing value or one outside the valid range, as given.
+    reason : str
+        "implausible", "zero-under-load", "declared", "frozen", "filled-in", "averaged" or "jump".
+        "declared" is a missing value or one outside the valid range, as given. In "filled-in" rows
+        the logger held or interpolated both the voltage and the current, and "averaged" ones are
+        means over part of a stop.
     stack, column
         The stack's id, None for a log of one; and the column's name.
     start, end : float
@@ -191,6 +196,13 @@ class LogScreener(TableTransformer):
 
         stopped, load = np.zeros(len(time), dtype=bool), None
         for position in readings:
+            if position == voltage and load is not None:
+                for reason, rows in self._made_up(time, readings, stopped):
+                    if len(rows):
+                        set_aside(voltage, rows)
+                        set_aside(current, rows)
+                        load = np.abs(readings[current])
+                        yield voltage, reason, rows, float(raw[voltage][rows[0]])
             for reason, rows in self._column_faults(position, readings, load, stopped):
                 if len(rows):
                     set_aside(position, rows)
@@ -201,13 +213,17 @@ class LogScreener(TableTransformer):
                     load
                 )
         if voltage in readings and self.jumps:
-            volts = np.abs(readings[voltage])
-            # Without a current, a lasting step down to 0 V is a stop.
-            stopped = find_stops(None, volts) if load is None else stopped | ~(load > 0)
-            rows = np.flatnonzero(~stopped & (volts > 0))
-            under = np.ones(len(rows)) if load is None else load[rows]
-            for first, size in jumps(time[rows], volts[rows], under) if len(rows) else ():
-                yield voltage, "jump", rows[first:], size
+            yield from (
+                (voltage, "jump", *jump) for jump in _jumps(time, readings[voltage], load, stopped)
+            )
+
+    def _made_up(
+        self, time: FloatArray, readings: dict[int, FloatArray], stopped: np.ndarray
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        """Yield the rows in which neither the voltage nor the current is a reading."""
+        voltage, current = (readings[self._roles[role]] for role in ("voltage", "current"))
+        yield "filled-in", held_or_interpolated(time, [voltage, current], ~stopped, self.hindsight)
+        yield "averaged", averaged_over_a_stop(voltage, current, stopped, self.hindsight)
 
     def _column_faults(
         self,
@@ -251,3 +267,21 @@ class LogScreener(TableTransformer):
                 rows = np.flatnonzero(live)
                 under = None if load is None or role is None else load[rows]
                 yield "frozen", rows[frozen_rows(values[rows], under, self.hindsight)]
+
+
+def _jumps(
+    time: FloatArray, voltage: FloatArray, load: FloatArray | None, stopped: np.ndarray
+) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield the rows after each jump of the voltage at like currents, and its relative size."""
+    volts = np.abs(voltage)
+    # Without a current, a lasting step down to 0 V is a stop.
+    stopped = find_stops(None, volts) if load is None else stopped | ~(load > 0)
+    if not len(rows := np.flatnonzero(~stopped & (volts > 0))):
+        return
+    level = HourlyLevel(time[rows], volts[rows], np.ones(len(rows)) if load is None else load[rows])
+    restarts = time[runs(stopped)[:, 1] - 1]
+    # The level is a logarithm, so 1 more than it is the voltage as a share of its usual one.
+    for step in Steps(np.arange(len(level.hours), dtype=np.float64), 1 + level.values).jumps(
+        level.hours.searchsorted(restarts), -1
+    ):
+        yield rows[level.first_row(step) :], float(np.expm1(step.size))

@@ -45,7 +45,11 @@ def usage_totals(
             before, shown = abs(current[k - 1]), min(worked, elapsed)
             if np.isnan(before) or not running[k - 1]:
                 shown = 0.0
-            elif elapsed > _STEPS_OF_A_GAP * usual_step:
+            elif elapsed > _STEPS_OF_A_GAP * usual_step and not (
+                # A logger that writes on a change goes on from the load that it left.
+                worked + _ROUNDING >= elapsed
+                and abs(abs(current[k]) - before) < limits.smallest_swing
+            ):
                 shown = min(shown, usual_step)
             if elapsed > 0:  # the usual step follows a change of the sampling within a few rows
                 usual_step = min(elapsed, 2 * usual_step)

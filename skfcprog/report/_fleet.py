@@ -283,7 +283,9 @@ class FleetPrognosis:
         }
 
     def _notes(self) -> list[str]:
-        tables = dict.fromkeys([self.analysis._past, self.analysis._present])
+        tables = {
+            id(one.log): one for one in (self.analysis._past, self.analysis._present)
+        }.values()
         return [*(line for one in tables for line in describe_source(one.log)), *self._more_notes]
 
     def _stacks(self) -> list[dict[str, Any]]:

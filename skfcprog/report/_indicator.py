@@ -62,9 +62,26 @@ def describe_reference(indicator: Indicator) -> str:
     return "; ".join([words, *conditions])
 
 
+def describe_events(indicator: Indicator) -> list[str]:
+    notes = [
+        f"The recalibration at {amount(one.time)} h, of {one.factor - 1:+.2%} ± {one.error:.2%}, "
+        "was taken out."
+        for one in indicator.recalibrations
+    ]
+    if indicator.replaced is not None:
+        notes.append(
+            f"The stack was replaced at {amount(indicator.replaced)} h; its age counts from then."
+        )
+    averaged = sum(one.n_rows for one in indicator.findings if one.reason == "averaged")
+    return notes + [f"Set aside as means over part of a stop: {counted(averaged, 'row')}."] * bool(
+        averaged
+    )
+
+
 def describe_steps(indicator: Indicator) -> list[str]:
     """Say what was read, and what the chain did to it."""
     notes, gaps = describe_source(indicator.table), indicator.gaps
+    notes += describe_events(indicator)
     if indicator.n_stopped:
         notes.append(f"Taken as stops: {counted(indicator.n_stopped, 'row')} without load.")
     for kind, rows in () if gaps is None else gaps.groupby("kind"):
@@ -109,6 +126,10 @@ def life_keys(answer: StackAnalysis | StackLife) -> dict[str, Any]:
         "date": dates["now"] and {key: date and date.isoformat() for key, date in dates.items()},
         "reference": answer.indicator.reference,
         "findings": findings(answer.indicator),
+        "events": {
+            "replaced": answer.indicator.replaced,
+            "recalibrated": [one._asdict() for one in answer.indicator.recalibrations],
+        },
         "usage": usage_keys(answer.indicator.usage),
         "target": target_keys(answer.settings.target, answer.chance_of_target()),
     }

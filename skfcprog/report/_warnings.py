@@ -101,6 +101,22 @@ def _finding(what: str) -> Callable[[Any], str]:
     return sentence
 
 
+def _jump(facts: Any) -> str:
+    at = f"{amount(facts.start)} h" + (f" ({facts.date:%Y-%m-%d})" if facts.date else "")
+    size = f"{facts.value:+.1%}" if -0.9 < facts.value < 1 else f"a factor of {1 + facts.value:.3g}"
+    when = f"{facts.date:%Y-%m-%d}" if facts.date else f"{facts.start:.6g}"
+    remedy = (
+        f"If the stack was swapped, give --replaced {when}; if a sensor was changed, "
+        f"--recalibrated {when}."
+    )
+    if hasattr(facts, "history"):
+        remedy = "If the stack was swapped or a sensor recalibrated, say so with --events."
+    return (
+        f"The {facts.column} jumps by {size} at {at} and stays there, far beyond this stack's own "
+        f"dips and recoveries. It was taken as a real change, so the life may be far off. {remedy}"
+    )
+
+
 def _rows_skipped(facts: Any) -> str:
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in facts.skipped.items())
     newest = f" The newest {facts.newest:,} are among them." if facts.newest else ""
@@ -160,10 +176,24 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
         "Set aside {rows} of {column} {when}, declared missing or out of range."
     ),
     "finding:frozen": _finding("Set aside {rows} of {column} {when}: frozen at {value:g}."),
-    "finding:jump": _finding(
-        "The {column} jumps by {value:+.1%} at {start} h and stays there, which neither ageing "
-        "nor a recovery explains. The {rows} after it were kept, so the answer is wrong if a "
-        "sensor or the stack was changed."
+    "finding:filled-in": _finding(
+        "Set aside {rows} {when}, in which the logger held or interpolated both the voltage and "
+        "the current. They count as gaps in the log."
+    ),
+    "finding:jump": _jump,
+    "unknown-events": lambda f: (
+        f"These entries of the logbook were passed over: {listed(f.names)}. The events that count "
+        "are replaced, recalibrated and from."
+    ),
+    "unknown-stacks": lambda f: (
+        f"The logbook names stacks that have no log, so their entries were passed over: "
+        f"{listed(f.names)}. Check their spelling."
+    ),
+    "unsure-gaps": lambda f: (
+        f"The log has {f.count:,} gaps of {amount(f.hours)} h in all, and neither side of them "
+        f"shows a stop. They were taken as time off, which gives an age of {amount(f.age)} h. If "
+        "the stack ran through them, it is older and has more operating hours left: give "
+        "--gaps outage."
     ),
     "weak-cell": _weak_cell,
     "duty-change": _duty_change,
@@ -198,8 +228,9 @@ _SENTENCES: dict[str, Callable[[Any], str]] = {
     "storage": _storage,
     "stood": _stood,
     "outage": lambda f: (
-        f"The gap in the log {_between(f)} was taken as a logger outage, as the stack aged "
-        "through it. If it stood, give --gaps storage."
+        f"The gap in the log {_between(f)} was taken as a logger outage, as the stack "
+        f"{'aged' if f.basis == 'signal' else 'stayed warm'} through it. If it stood, give "
+        "--gaps storage."
     ),
     "varying-load": lambda f: (
         f"The load varies from {f.low:.3g} to {f.high:.3g} A, so the {f.name} shows the load as "

@@ -19,7 +19,7 @@ def test_json_keys_and_values(cli):
     result = cli.json(f"{PREDICT} --coverage 80% --risk 0.1 --planned-cost 1 --unplanned-cost 50")
     keys = "rul time model horizon baseline irreversible_rate replacement backtest signal unit"
     keys += " threshold direction hold warnings version source operating date reference findings "
-    keys += "usage target cells cell_limit seed"
+    keys += "events usage target cells cell_limit seed"
     assert " ".join(result) == keys
     rul, replacement = result["rul"], result["replacement"]
     assert list(rul) == ["median", "lower", "upper", "coverage", "censored_fraction"]

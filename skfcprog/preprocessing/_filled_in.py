@@ -1,0 +1,94 @@
+"""Rows that a logger made up: held or interpolated for want of readings, or averaged."""
+
+import numpy as np
+
+from skfcprog._utils.series import blocks, by_prefix, runs
+from skfcprog._utils.validation import FloatArray
+
+# So many rows in turn do not lie on a line by chance, if their sensors otherwise show noise.
+_FEWEST_ROWS = 12
+# A row lies on the line if it is off by under this share of the noise, or by no more than a digit.
+_OF_THE_NOISE = 0.05
+# The noise is taken from the rows that are off the line three in a row, if there are so many.
+_FEWEST_NOISY_ROWS = 20
+_ROWS_FOR_THE_NOISE = 20_000
+# A row is a mean over part of a stop if its voltage is under this share of that just before.
+_PARTIAL, _ROWS_BEFORE = 0.97, 5
+
+
+def held_or_interpolated(
+    time: FloatArray, channels: list[FloatArray], running: np.ndarray, hindsight: bool
+) -> np.ndarray:
+    """Return the rows in which all channels go straight on, though all have noise elsewhere."""
+    straight = running.copy()
+    for values in channels:
+        for rows, seen in by_prefix(values, hindsight):
+            if straight[rows].any():
+                tolerance = _tolerance(time[: len(seen)], seen, running[: len(seen)])
+                for block in blocks(len(straight[rows])):
+                    start = rows.start + block.start
+                    stop = min(rows.start + block.stop, rows.stop, len(values))
+                    straight[start:stop] &= (
+                        _off_the_line(time, values, np.arange(start, stop)) <= tolerance
+                    )
+        long = runs(straight)
+        if not len(long := long[np.diff(long).ravel() >= _FEWEST_ROWS]):
+            return np.empty(0, dtype=np.intp)
+    # The row that ends such a line is a reading again, but only hindsight tells which that is.
+    found = [
+        np.arange(start - 1, stop - 1) if hindsight else np.arange(start + _FEWEST_ROWS - 1, stop)
+        for start, stop in long
+    ]
+    return np.concatenate(found)
+
+
+def averaged_over_a_stop(
+    voltage: FloatArray, load: FloatArray, stopped: np.ndarray, hindsight: bool
+) -> np.ndarray:
+    """Return the rows whose voltage and current both fall short, as neither does with the load."""
+    after_a_stop = np.append(False, stopped[:-1])
+    if hindsight:
+        candidates = after_a_stop | np.append(stopped[1:], False)
+    else:
+        candidates = after_a_stop | np.append(
+            False, np.abs(voltage[1:]) < _PARTIAL * np.abs(voltage[:-1])
+        )
+    rows = np.flatnonzero(candidates & ~stopped)
+    if not len(rows) or not stopped.any():
+        return rows[:0]
+    first, last = runs(~stopped).T
+    lengths = last - first
+    before_each = np.cumsum(lengths) - lengths
+    run = first.searchsorted(rows, "right") - 1
+    ranks = (before_each[run] + rows - first[run])[:, None] - np.arange(1, _ROWS_BEFORE + 1)
+    ranks = np.where(ranks >= 0, ranks, (_ROWS_BEFORE - ranks) * hindsight) % lengths.sum()
+    run = before_each.searchsorted(ranks, "right") - 1
+    earlier = first[run] + ranks - before_each[run]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        volts, amperes = (np.abs(c[rows] / np.median(c[earlier], axis=1)) for c in (voltage, load))
+    partial = (volts < _PARTIAL) & (amperes < _PARTIAL) & (volts**2 < amperes)
+    return rows[partial & (hindsight | (rows > stopped.argmax()))]
+
+
+def _off_the_line(time: FloatArray, values: FloatArray, rows: np.ndarray) -> FloatArray:
+    """Return how far each row is from the line through the two before it; NaN for the first two."""
+    first, second = np.maximum(rows - 2, 0), np.maximum(rows - 1, 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        onwards = (time[rows] - time[second]) / (time[second] - time[first])
+        return np.abs(values[rows] - values[second] - onwards * (values[second] - values[first]))
+
+
+def _tolerance(time: FloatArray, values: FloatArray, running: np.ndarray) -> float:
+    """It is negative for a channel that shows no noise, such as a set point or a coarse sensor."""
+    last = np.arange(4, len(values), len(values) // _ROWS_FOR_THE_NOISE | 1)
+    last = last[running[last] & running[last - 4]]
+    off = np.array([_off_the_line(time, values, last - back) for back in range(3)])
+    steps = np.abs(values[last] - values[last - 1])
+    digit = steps[steps > 0].min(initial=np.inf)
+    rounding = 1e-9 * np.abs(values[last])
+    noisy = off[
+        :, (off > np.maximum(2.5 * digit, rounding)).all(axis=0) & np.isfinite(off).all(axis=0)
+    ]
+    if noisy.shape[1] < max(_FEWEST_NOISY_ROWS, _OF_THE_NOISE * len(last)):
+        return -1.0
+    return max(_OF_THE_NOISE * float(np.quantile(noisy, 0.25)), 1.5 * digit)
