@@ -44,6 +44,7 @@ _UNSEEN_SHARE = 0.05
 _MANY_GAPS = 10
 # Gaps of which nothing tells are warned of from this share of the age.
 _UNSURE_SHARE = 0.1
+_SAME_TIME_OF_DAY = 0.7
 # A season is warned of from this share of the change so far.
 _SEASON_SHARE = 0.1
 
@@ -212,8 +213,14 @@ def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]
         # A pause has a warning of its own.
         routine = gaps[~gaps["end"].isin(clock.pauses[:, 1]) & (gaps["basis"] == "default")]
         hours = float((routine["end"] - routine["start"]).sum())
-        if routine["unsure"].mean() > 0.5 and hours > _UNSURE_SHARE * np.ptp(clock.hours):
+        matter = hours > _UNSURE_SHARE * np.ptp(clock.hours)
+        if matter and routine["unsure"].mean() > 0.5 and not _are_nights(routine["end"].to_numpy()):
             yield caution("pause", "unsure-gaps", count=len(routine), hours=hours, age=clock.age)
+
+
+def _are_nights(ends: FloatArray) -> bool:
+    """Whether several gaps end at much the same time of day."""
+    return len(ends) > 2 and abs(np.exp(2j * np.pi * ends / 24).mean()) > _SAME_TIME_OF_DAY
 
 
 def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:

@@ -129,16 +129,15 @@ def _currents_of(rows: pd.DataFrame, settings: Settings, chain: Chain) -> _Curre
     rows = without_results(rows.iloc[:: len(rows) // _ROWS_A_STACK | 1], name, chain)
     try:
         _, table, counter = screened_and_counted(rows, name, settings, hindsight=True)
-        top, running = top_current(floats(table, "current"), counter.running_), counter.running_
+        time, hours, current = (floats(table, k) for k in ("time", "operating_hours", "current"))
+        top, running = top_current(current, counter.running_), counter.running_
         if settings.at_current is not None or chain.steps is not None:
             return _Currents(top, np.nan, False)
         varies = load_range(table, running) or settings.conditions
         needed = bool(varies and reference_step(table, running, name, settings, True))
         return _Currents(
             top,
-            regular_high_current(
-                *(floats(table, k) for k in ("time", "operating_hours", "current")), running
-            ),
+            regular_high_current(time, hours, current, running),
             needed,
         )
     except ValueError:  # that stack is left out later, with the cause

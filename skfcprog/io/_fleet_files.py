@@ -57,7 +57,7 @@ class Index:
     """A fleet's batches, and what was found on the way that no batch will see."""
 
     batches: list[Batch]
-    refused: dict[str, LogError] = field(default_factory=dict)
+    refused: dict[str, Exception] = field(default_factory=dict)
     rows_without_an_id: dict[str, int] = field(default_factory=dict)
 
 

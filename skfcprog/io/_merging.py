@@ -92,9 +92,9 @@ def merge_fleet(
         ) <= len(rows):
             starts[str(stack)] = _date(part.start)  # a second clock dates a file of one stack
         times.append(_since_first(hours) if on_calendar else hours)
-    frame = _in_order(
-        frame, *(one[0] if len(one) == 1 else np.concatenate(one) for one in (kept, times))
-    )
+    if len(kept) > 1:  # one long log is spared the copies
+        kept, times = [np.concatenate(kept)], [np.concatenate(times)]
+    frame = _in_order(frame, kept[0], times[0])
     if {"voltage", "current"} <= set(frame) and frame["voltage"].hasnans:
         stacks = [
             join_channels(rows, notes)

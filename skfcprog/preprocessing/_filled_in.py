@@ -34,12 +34,17 @@ def held_or_interpolated(
         long = runs(straight)
         if not len(long := long[np.diff(long).ravel() >= _FEWEST_ROWS]):
             return np.empty(0, dtype=np.intp)
-    # The row that ends such a line is a reading again, but only hindsight tells which that is.
-    found = [
-        np.arange(start - 1, stop - 1) if hindsight else np.arange(start + _FEWEST_ROWS - 1, stop)
-        for start, stop in long
-    ]
-    return np.concatenate(found)
+    if not hindsight:
+        return np.concatenate([np.arange(start + _FEWEST_ROWS - 1, stop) for start, stop in long])
+    # An interpolation's last row is a reading again, unless the log ends in it.
+    last = long[:, 1] - 1
+    is_a_reading = (channels[0][last] != channels[0][last - 1]) | (
+        channels[-1][last] != channels[-1][last - 1]
+    )
+    stops = long[:, 1] - (is_a_reading & (last < len(time) - 1))
+    return np.concatenate(
+        [np.arange(start - 1, stop) for start, stop in zip(long[:, 0], stops, strict=True)]
+    )
 
 
 def averaged_over_a_stop(
@@ -78,6 +83,7 @@ def _off_the_line(time: FloatArray, values: FloatArray, rows: np.ndarray) -> Flo
         return np.abs(values[rows] - values[second] - onwards * (values[second] - values[first]))
 
 
+@np.errstate(invalid="ignore")
 def _tolerance(time: FloatArray, values: FloatArray, running: np.ndarray) -> float:
     """It is negative for a channel that shows no noise, such as a set point or a coarse sensor."""
     last = np.arange(4, len(values), len(values) // _ROWS_FOR_THE_NOISE | 1)

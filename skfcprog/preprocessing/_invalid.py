@@ -73,8 +73,8 @@ def invalid_current(current: FloatArray, voltage: FloatArray | None, hindsight: 
     before -= 1
     # With hindsight, a log that begins with it is judged by what follows.
     before[:n_first] = min(n_first, len(size) - 1) if hindsight else 0
-    leaps = [size[block] > _LEAP * size[before[block]] for block in blocks(len(size))]
-    rows = np.flatnonzero(np.concatenate(leaps))
+    by_block = [size[block] > _LEAP * size[before[block]] for block in blocks(len(size))]
+    rows = np.flatnonzero(np.concatenate(by_block))
     if len(rows):
         now, then = volts[rows], volts[before[rows]]
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -25,7 +25,7 @@ _HOURS_AFTER = 2.0
 _SCATTERS = 8.0
 _TIMES_THE_OTHERS = 2.0
 # A stack that has shown none yet is still expected to have some of this share of the signal.
-_USUAL_RECOVERY = 0.003
+_USUAL_RECOVERY = 0.004
 # Until a stack has shown so many restarts, one may give back this share of the signal. That is the
 # most that the measured stacks do.
 _RESTARTS_SEEN = 3
@@ -75,6 +75,8 @@ class Steps:
             others = sorted(self._lasting_size(one) for one in peaks if one is not step)
             usual = max([*others[-2:-1], _USUAL_RECOVERY * np.median(np.abs(self.values))])
             limit = max(self._by_chance(step), _TIMES_THE_OTHERS * usual)
+            if len(self.values) - step.first < self.far_width:  # it may yet prove to be a dip
+                limit *= _TIMES_THE_OTHERS
             at_a_restart = np.abs(self.hours.searchsorted(restarts) - step.first) <= _NEAR
             if at_a_restart.any() and step.size * ageing < 0 and len(restarts) <= _RESTARTS_SEEN:
                 limit = max(limit, _DEEPEST_RECOVERY * abs(self.values[step.first]))
@@ -153,6 +155,12 @@ class HourlyLevel:
         self.hours: FloatArray = time[0] + hours
         self.values: FloatArray = self._residuals.groupby(self._hour).median().to_numpy()
 
+    def is_sudden(self, step: Step) -> bool:
+        """Whether one row to the next makes it, as a collapse within the hour does not."""
+        start, stop = self._hour.searchsorted([step.first - 2, step.first + 2])
+        changes = np.sign(step.size) * np.diff(self._residuals[start:stop])
+        return bool(changes.max() > _AT_ONCE * abs(step.size))
+
     def first_row(self, step: Step) -> int:
         """Return the row that parts the readings about a step best."""
         start, stop = self._hour.searchsorted([step.first - 1, step.first + 1])
@@ -185,7 +193,7 @@ def rescalings(
                 np.abs(sample_where(c[outside], ~stopped[outside])) for c in (current, voltage)
             )
             if (
-                len(loaded) >= _NEAR
+                min(len(loaded), len(large)) >= _NEAR
                 and abs(np.median(volts) / np.median(loaded) - 1) < _OPEN_CIRCUIT
             ):
                 factor = float(np.median(small) / np.median(large))

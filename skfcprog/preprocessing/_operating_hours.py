@@ -22,8 +22,8 @@ _GAP_COLUMNS = ["stack", "start", "end", "kind", "basis", "unsure"]
 # The signal is asked once the stack has run this long, about gaps that would add this share to
 # its hours. A shorter gap would not show, and matters as little.
 _FEWEST_HOURS, _SMALLEST_SHARE = 24.0, 0.03
-# A gap that begins in a stop is seldom an outage, so it takes a longer record to show one.
-_FEWEST_HOURS_AFTER_A_STOP = 168.0
+# A gap from a stop to a cold stack is seldom an outage, so it takes a longer record to show one.
+_FEWEST_HOURS_IF_COLD = 168.0
 # Running through a gap shows as a loss of this many scatters, at this share of the earlier pace.
 # The range is wide, as ageing slows. A single row may be a cold start, so it has to match closely.
 _BY_A_WINDOW, _BY_ONE_ROW = (5, 1 / 3, 3), (10, 0.75, 1.25)
@@ -193,7 +193,8 @@ class OperatingHoursTransformer(AppendingTransformer):
             if kind == "auto":
                 basis = "default"
                 known = hours[-1] - time[0] if self.hindsight else age
-                enough = _FEWEST_HOURS_AFTER_A_STOP if stopped[row] else _FEWEST_HOURS
+                looks_stored = stopped[row] and evidence.ends_cold(row)
+                enough = _FEWEST_HOURS_IF_COLD if looks_stored else _FEWEST_HOURS
                 can_ask = (
                     log.voltage is not None and known >= enough and off >= _SMALLEST_SHARE * age
                 )

@@ -281,7 +281,7 @@ def _jumps(
     level = HourlyLevel(time[rows], volts[rows], np.ones(len(rows)) if load is None else load[rows])
     restarts = time[runs(stopped)[:, 1] - 1]
     # The level is a logarithm, so 1 more than it is the voltage as a share of its usual one.
-    for step in Steps(np.arange(len(level.hours), dtype=np.float64), 1 + level.values).jumps(
-        level.hours.searchsorted(restarts), -1
-    ):
-        yield rows[level.first_row(step) :], float(np.expm1(step.size))
+    steps = Steps(np.arange(len(level.hours), dtype=np.float64), 1 + level.values)
+    for step in steps.jumps(level.hours.searchsorted(restarts), -1):
+        if level.is_sudden(step):
+            yield rows[level.first_row(step) :], float(np.expm1(step.size))
