@@ -1,6 +1,7 @@
 """Sphinx settings. `sphinx-build -W docs build/site` builds the site."""
 
 import inspect
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -28,6 +29,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme, html_title, html_show_sourcelink = "pydata_sphinx_theme", "skfcprog", False
 html_theme_options = {"show_toc_level": 2, "navigation_with_keys": False}
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_sidebars = {"index": [], "glossary": []}
 
 sphinx_gallery_conf = {
@@ -44,34 +46,42 @@ sphinx_gallery_conf = {
     "capture_repr": (),
 }
 
+# The reference by task: a page for each, with the modules and the names that serve it.
 API = {
-    "skfcprog": "Estimators",
-    "skfcprog.io": "Reading files",
-    "skfcprog.preprocessing": "Transformers",
-    "skfcprog.analysis": "From a log to an answer",
-    "skfcprog.report": "Text, JSON and pages",
-    "skfcprog.plotting": "Plots",
-    "skfcprog.model_selection": "Backtests and splits",
-    "skfcprog.metrics": "Metrics and scorers",
-    "skfcprog.physics": "Polarization curves",
-    "skfcprog.datasets": "Data sets",
-    "skfcprog.base": "Building blocks",
-    "skfcprog.particle": "State models",
+    "Get an answer from a log": ["skfcprog.analysis", "skfcprog.report"],
+    "Read files": ["skfcprog.io"],
+    "Prepare a log": ["skfcprog.preprocessing", "skfcprog.physics"],
+    "Forecast one stack": ["skfcprog:Forecaster|EndOfLife|RULDistribution|LSSVMR|SWELMR"],
+    "Learn from a fleet": ["skfcprog", "skfcprog.population"],
+    "Test and score models": ["skfcprog.model_selection", "skfcprog.metrics"],
+    "Plot": ["skfcprog.plotting"],
+    "Simulate and load data": ["skfcprog.datasets"],
+    "Write a model of your own": ["skfcprog.base", "skfcprog.particle"],
 }
+EQUATIONS = {"Forecast one stack": "skfcprog.trend"}
 
 
 def write_api_index():
     """List every public name, so that the reference cannot fall behind the package."""
-    lines, listed = ["API reference", "=" * 13], set()
-    for module, title in API.items():
-        names = [name for name in import_module(module).__all__ if name not in listed]
-        listed.update(names)
-        lines += ["", title, "-" * len(title), "", f".. automodule:: {module}", ""]
-        lines += [".. autosummary::", "   :toctree:", "   :nosignatures:", ""]
-        lines += [f"   {name}" for name in names]
-    lines += ["", "The default model's equations", "-" * 29, "", ".. automodule:: skfcprog.trend"]
     (folder := Path(__file__).parent / "api").mkdir(exist_ok=True)
-    (folder / "index.rst").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    index, listed = ["API reference", "=" * 13, "", ".. toctree::", "   :maxdepth: 1", ""], set()
+    for task, entries in API.items():
+        lines = [task, "=" * len(task)]
+        for module, _, pattern in (entry.partition(":") for entry in entries):
+            names = import_module(module).__all__
+            names = [name for name in names if name not in listed and re.search(pattern, name)]
+            listed.update(names)
+            directive = "currentmodule" if module == "skfcprog" else "automodule"
+            lines += ["", f".. {directive}:: {module}", ""]
+            lines += [".. autosummary::", "   :toctree:", "   :nosignatures:", ""]
+            lines += [f"   {name}" for name in names]
+        if task in EQUATIONS:
+            lines += ["", "The default model's equations", "-" * 29, ""]
+            lines += [f".. automodule:: {EQUATIONS[task]}"]
+        page = task.lower().replace(" ", "-")
+        (folder / f"{page}.rst").write_text("\n".join(lines) + "\n", encoding="utf-8")
+        index.append(f"   {page}")
+    (folder / "index.rst").write_text("\n".join(index) + "\n", encoding="utf-8")
 
 
 def skip_inherited(app, what, name, member, skip, options):

@@ -36,6 +36,7 @@ _NO_LOSS = ("empty", "of totals", "cut off")
 _LEVEL_FACTOR = 2.0
 _CREDIBLE = 0.9
 _COVERAGE_SHORTFALL, _ERROR_RATIO = 0.7, 2.0
+_HARMLESS_ERROR = 0.04  # of the change so far, which is 15% of that in a quarter of the record
 # A signal that went this share of its way to the threshold backwards may be heading elsewhere.
 _MOVED_AWAY = 0.25
 # Hours without the indicator, at either end of the log, count from this share of the history.
@@ -306,8 +307,15 @@ def about_the_life(
         yield caution("far-ahead", reach=reach)
 
 
-def about_the_backtest(name: str, summary: pd.DataFrame, coverage: float) -> Iterator[Caution]:
-    scores = summary.loc[name]
+def about_the_backtest(
+    name: str, summary: pd.DataFrame, coverage: float, indicator: Indicator
+) -> Iterator[Caution]:
+    scores, values = summary.loc[name], indicator.measured[1]
+    # A few points show no skill, and an error that is small beside the ageing hardly moves a life.
+    if len(values) < 2 * _FEWEST_POINTS or scores["rmse"] < _HARMLESS_ERROR * np.ptp(
+        np.quantile(values, [0.05, 0.95])
+    ):
+        return
     held = scores["coverage"] if scores["coverage"] < _COVERAGE_SHORTFALL * coverage else None
     # A band that allows for a change of rate loses to the line's on a straight record, and rightly.
     errors = scores[["crps", "rmse"]] > _ERROR_RATIO * summary.loc["line", ["crps", "rmse"]]

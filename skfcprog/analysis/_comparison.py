@@ -109,5 +109,5 @@ def compare_models(
     warned += cautions.about_the_log(indicator, settings)
     warned += cautions.about_the_length(indicator)
     for name in models:
-        warned += cautions.about_the_backtest(name, result.summary, settings.coverage)
+        warned += cautions.about_the_backtest(name, result.summary, settings.coverage, indicator)
     return ModelComparison(result, indicator, settings, window, horizon, warned)

@@ -142,6 +142,12 @@ class Indicator:
         return found if any(one.code == "jump" for one in found) else [*found, *self._jumps]
 
     @property
+    def time_unit(self) -> str:
+        """Of the log's clock: "h" or "cycles"."""
+        files = self.log.attrs.get("source", {}).get("files")
+        return "cycles" if files and files[0]["columns"]["time"]["unit"] == "cycles" else "h"
+
+    @property
     def replaced(self) -> float | None:
         """When this stack was put in, on the log's clock, if the log had another before it."""
         return self.log.attrs.get("replaced")

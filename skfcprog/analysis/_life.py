@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from skfcprog._utils.normals import normals
+from skfcprog._utils.robust import robust_fit
 from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._settings import Settings
+from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
 from skfcprog.preprocessing import OperatingClock
+
+_FEWEST_FOR_A_RATE = 5
 
 
 class Answer:
@@ -27,6 +31,31 @@ class Answer:
     def clock(self) -> OperatingClock:
         """The stack's operating hours against the log's clock."""
         return self.indicator.clock
+
+    @property
+    def loss(self) -> float:
+        """How far the signal's last day lies from its baseline, towards the end of life."""
+        (hours, values), rule = self.indicator.measured, self.indicator.rule
+        present = np.median(values[hours >= hours[-1] - BASELINE_HOURS])
+        return float(rule.sign * (present - (rule.baseline or 0)))
+
+    @property
+    def share_used(self) -> float:
+        """The loss, as a share of the way from the baseline to the threshold."""
+        rule = self.indicator.rule
+        return self.loss / (abs(rule.level - (rule.baseline or 0)) or np.inf)
+
+    @property
+    def rate(self) -> float:
+        """The loss an operating hour, by a line through the later half of the readings."""
+        hours, values = self.indicator.measured
+        later = slice(max(min(len(hours) // 2, len(hours) - _FEWEST_FOR_A_RATE), 0), None)
+        if np.ptp(hours := hours[later]) == 0:
+            return np.nan
+        line = np.column_stack([np.ones(len(hours)), (hours - hours.mean()) / np.ptp(hours)])
+        return float(
+            self.indicator.rule.sign * robust_fit(line, values[later])[0][1] / np.ptp(hours)
+        )
 
     def replacement(self) -> dict[str, float]:
         """Return the `latest` and `cheapest` wait on the log's clock; `inf` past the horizon."""

@@ -220,7 +220,7 @@ def analyse_stack(
     if plan is not None:
         warned += cautions.about_the_plan(plan.X, indicator, model._follows_load)
     if check is not None:
-        warned += cautions.about_the_backtest(name, check.summary, settings.coverage)
+        warned += cautions.about_the_backtest(name, check.summary, settings.coverage, indicator)
     return StackAnalysis(
         rul=life.rul,
         operating_rul=life.operating_rul,

@@ -14,7 +14,7 @@ from skfcprog.cli import _inputs as inputs
 from skfcprog.cli._models import DEFAULT_MODEL, TAKE_STOPS, make_model
 from skfcprog.cli._output import OutputError, check_output, write_output
 from skfcprog.cli._parser import UsageError
-from skfcprog.cli._preload import loading_the_models
+from skfcprog.cli._preload import announce_compiling, loading_the_models
 from skfcprog.cli._terminal import complain, is_watched
 from skfcprog.io import LogError
 from skfcprog.io._internal import files_in
@@ -96,6 +96,7 @@ def _backtest(args: Namespace) -> Any:
 
 
 def _fleet(args: Namespace) -> Any:
+    announce_compiling()
     name = args.model or (DEFAULT_MODEL if args.smooth else None)
     steady: dict[str, Any] = {"rate_changes": 0.0} if args.steady else {}
     analysis = skfcprog.analysis.analyse_fleet(
@@ -116,6 +117,7 @@ def _fleet(args: Namespace) -> Any:
 def _demo(args: Namespace) -> Any:
     from skfcprog.cli import _demo as demo
 
+    announce_compiling()
     if args.kind == "fleet":
         return demo.simulated_fleet(args.seed)
     if args.kind == "depot":

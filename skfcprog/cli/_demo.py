@@ -1,6 +1,7 @@
 """Answers for simulated stacks, whose true ends are known."""
 
 import numpy as np
+import pandas as pd
 
 from skfcprog.analysis import Settings, analyse_fleet, analyse_stack
 from skfcprog.base import BaseForecaster
@@ -43,7 +44,7 @@ def simulated_fleet(seed: int) -> FleetPrognosis:
     history, running = (make_fleet(n, random_state=k)[0] for k, n in enumerate((30, n_running)))
     ends = running.groupby("stack")["time"].transform("max")
     running = running[running["time"] <= ends * np.linspace(0.3, 0.9, n_running)[running["stack"]]]
-    running = running.assign(stack="Stack " + (running["stack"] + 1).astype(str))
+    running = running.assign(stack="S" + (running["stack"] + 1).astype(str))
     settings = Settings(2.384, hold=0)
     analysis = analyse_fleet(history[columns], running[columns], settings, random_state=seed)
     return FleetPrognosis(analysis, ("No file was read: all the stacks are simulated.",))
@@ -55,7 +56,10 @@ def simulated_depot(seed: int) -> FleetPrognosis:
     settings = Settings(
         "10%", factors=["design"], what_if={"starts": 0.1}, target=8000, n_cells=300
     )
-    analysis = analyse_fleet(depot.log, None, settings, random_state=seed)
+    # Each log ends on the same day.
+    hours_ago = depot.log.groupby("stack")["time"].transform("max") - depot.log["time"]
+    dates = pd.Timestamp("2026-03-01") - pd.to_timedelta(hours_ago, unit="h").dt.round("s")
+    analysis = analyse_fleet(depot.log.assign(time=dates), None, settings, random_state=seed)
     shares = ", ".join(f"{name} {share:.0%}" for name, share in depot.effects.iloc[:-1].items())
     notes = (
         "No file was read: all the stacks are simulated.",

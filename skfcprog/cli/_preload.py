@@ -4,6 +4,9 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
+
+from skfcprog.cli._terminal import complain, is_watched
 
 
 @contextmanager
@@ -23,4 +26,26 @@ def loading_the_models() -> Iterator[None]:
 def _load() -> None:
     import skfcprog.report
 
+    announce_compiling()
     skfcprog.base.end_of_life([0, 1], [1, 0], 0.5)  # the first kernel starts numba's compiler
+
+
+@cache
+def announce_compiling() -> None:
+    """Give a sign of life on a terminal while numba compiles, which it does only on a first run."""
+    if not is_watched():
+        return
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        announced = False
+
+        def on_start(self, _: event.Event) -> None:
+            if not self.announced:
+                complain("compiling, which takes some seconds on the first run only")
+            self.announced = True
+
+        def on_end(self, _: event.Event) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

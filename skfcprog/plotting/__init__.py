@@ -8,7 +8,7 @@ from skfcprog.plotting._calibration import CalibrationDisplay
 from skfcprog.plotting._cells import CellDisplay
 from skfcprog.plotting._distribution import RULDistributionDisplay
 from skfcprog.plotting._effects import EffectsDisplay, WhatIfDisplay
-from skfcprog.plotting._fleet import ExpectedFailuresDisplay, FleetLivesDisplay
+from skfcprog.plotting._fleet import ExpectedFailuresDisplay, FleetCoursesDisplay, FleetLivesDisplay
 from skfcprog.plotting._forecast import ForecastDisplay
 from skfcprog.plotting._influence import ParameterInfluenceDisplay
 from skfcprog.plotting._losses import DecompositionDisplay, LossByCurrentDisplay
@@ -23,6 +23,7 @@ __all__ = [
     "EffectsDisplay",
     "EnsembleWeightsDisplay",
     "ExpectedFailuresDisplay",
+    "FleetCoursesDisplay",
     "FleetLivesDisplay",
     "ForecastDisplay",
     "LossByCurrentDisplay",

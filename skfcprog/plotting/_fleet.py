@@ -1,6 +1,6 @@
-"""The running stacks of a fleet: their remaining lives, and the failures to expect."""
+"""A fleet's stacks: their courses, their remaining lives, and the failures to expect."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -9,8 +9,74 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from skfcprog._utils.series import spread_over
+from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis import Indicator
 from skfcprog.distribution import RULDistribution
-from skfcprog.plotting._display import ABOVE, BLUE, INK, Display, name_rows, percent
+from skfcprog.plotting._display import (
+    ABOVE,
+    BLUE,
+    GREY,
+    INK,
+    Display,
+    line_style,
+    name_rows,
+    percent,
+)
+
+_POINTS_A_COURSE, _MOST_COURSES, _LONGEST_LABEL = 60, 200, 14
+
+
+@dataclass(eq=False, repr=False)
+class FleetCoursesDisplay(Display):
+    """How far each stack has gone from its baseline towards its threshold, by age.
+
+    Parameters
+    ----------
+    indicators : dict of Indicator
+        By stack, such as the `running` or the `history` of a `FleetAnalysis`.
+    highlight : list, default=()
+        The stacks to draw in colour. The others are grey, and at most 200 of them are drawn.
+    time_unit : str, default="operating hours"
+
+    Examples
+    --------
+    >>> from skfcprog.analysis import Settings, health_indicator
+    >>> from skfcprog.datasets import make_stack
+    >>> indicators = {"A": health_indicator(make_stack(300, random_state=0), Settings("5%"))}
+    >>> FleetCoursesDisplay(indicators, highlight=["A"]).plot().ax_.get_xlabel()
+    'Age (operating hours)'
+    """
+
+    indicators: Mapping[Any, Indicator]
+    _: KW_ONLY
+    highlight: Sequence[Any] = ()
+    time_unit: str = "operating hours"
+
+    def _draw(self, ax: Axes) -> dict[str, Any]:
+        entries = {}
+        for k, stack in enumerate(self.highlight):
+            course = _course(self.indicators[stack])
+            (line,) = ax.plot(
+                *course, **line_style(k), linewidth=2, marker="o", markevery=[-1], zorder=3
+            )
+            entries[str(stack)[-_LONGEST_LABEL:]] = line
+        others = [one for stack, one in self.indicators.items() if stack not in self.highlight]
+        for indicator in spread_over(others, _MOST_COURSES):
+            (entries["Other stacks"],) = ax.plot(*_course(indicator), color=GREY, linewidth=0.8)
+        entries["End of life"] = ax.axhline(100, color=INK, linestyle=":")
+        ax.set(xlabel=f"Age ({self.time_unit})", ylabel="Way to the end of life (%)")
+        ax.set_ylim(top=min(ax.get_ylim()[1], 150))  # a collapse must not flatten the others
+        return entries
+
+
+def _course(indicator: Indicator) -> tuple[FloatArray, FloatArray]:
+    """Return medians over equal numbers of readings, which leave the noise out."""
+    (hours, values), rule = indicator.measured, indicator.rule
+    start = rule.baseline or 0
+    parts = np.arange(len(hours)) * _POINTS_A_COURSE // len(hours)
+    age, level = pd.DataFrame({"age": hours, "level": values}).groupby(parts).median().to_numpy().T
+    return age, 100 * (level - start) / ((rule.level - start) or np.inf)
 
 
 @dataclass(eq=False, repr=False)

@@ -1,80 +1,113 @@
-"""One stack's answer in words: a sentence, and the facts behind it."""
+"""One stack's answer in words: a sentence, what to do, the facts, and the details behind them."""
 
 from typing import Any
 
 import numpy as np
 
 from skfcprog.analysis import StackAnalysis
-from skfcprog.distribution import RULDistribution
 from skfcprog.io import describe_source
 from skfcprog.report._cells import cell_facts, what_ends_it
 from skfcprog.report._effects import usage_facts
-from skfcprog.report._indicator import describe_reference, describe_rule, describe_steps
-from skfcprog.report._wording import amount, chance, life
+from skfcprog.report._indicator import (
+    describe_reference,
+    describe_rule,
+    describe_steps,
+    loss_in_words,
+    rate_unit,
+)
+from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
+from skfcprog.report._wording import amount, chance
 from skfcprog.trend import TrendRecoveryForecaster
-
-_RATE_UNITS = {"V": (1, "µV/h"), "W": (1e-3, "mW/h"), "": (1, "ppm/h")}
 
 
 def headline(analysis: StackAnalysis, subject: str) -> str:
-    rul, coverage, reference = (
-        analysis.rul,
-        analysis.settings.coverage,
-        analysis.indicator.reference,
+    coverage = analysis.settings.coverage
+    life, unit = (
+        Estimate.of(analysis.operating_rul, coverage),
+        hours_in_words(analysis.indicator.time_unit),
     )
-    (lower, upper), now = rul.interval(coverage), f"{rul.time:,.6g} h"
-    at = f" at {reference['current']:g} A" if reference else ""
-    if upper == 0:
-        ended = f"At {now} the {subject} has reached its end of life{at}: the RUL is 0 h."
-        return ended + what_ends_it(analysis)
-    start = f"At {now} the {subject}'s remaining useful life{at} is"
-    if np.isinf(lower):
-        return f"{start} over {amount(rul.horizon)} h, which is as far as was looked."
-    sentence = f"{start} {_estimate(rul, coverage)}"
-    if analysis.clock.duty < 1 or (analysis._plan and not analysis.clock.runs_throughout):
-        operating = analysis.operating_rul
-        pace = "at its recent duty" if analysis._plan is None else "under the plan"
-        sentence += f" {pace}, or {life(operating.median(), operating.horizon)} operating hours"
+    if life.upper == 0:
+        return f"The {subject} has reached its end of life.{what_ends_it(analysis)}"
+    sentence = f"The {subject} has {life.about} {unit} left"
+    if np.isinf(life.lower):
+        return f"{sentence}, which is as far as was looked."
+    sentence += f" ({100 * coverage:g}% range: {life.range})"
+    if end := expected_end(analysis):
+        sentence += f", until about {end}"
     return f"{sentence}.{what_ends_it(analysis)}"
 
 
+def advice(analysis: StackAnalysis) -> str:
+    """Say when to replace the stack."""
+    wait, risk = analysis.replacement()["latest"], f"{100 * analysis.settings.risk:g}%"
+    if np.isinf(wait):
+        return "No replacement needs to be planned yet. Predict again when the log is longer."
+    if wait == 0:
+        return "Replace it now."
+    return (
+        f"Replace it {_within(analysis, wait)}, to keep the risk that it fails first under {risk}."
+    )
+
+
 def facts(analysis: StackAnalysis) -> dict[str, str]:
-    rul, settings, indicator = analysis.rul, analysis.settings, analysis.indicator
-    lines = {"End of life": describe_rule(indicator, settings)}
-    if indicator.reference:
-        lines["Reference"] = describe_reference(indicator)
-    if 0 < rul.median() < np.inf:
-        lines["Expected at"] = f"{amount(rul.time + rul.median())} h on the log's clock"
-        if date := analysis.date(rul.median()):
-            lines["Expected at"] += f", which is {date:%Y-%m-%d}"
-    if not analysis.clock.runs_throughout:
-        lines["Operating hours"] = (
-            f"{amount(analysis.clock.age)} h so far, and "
-            f"{_estimate(analysis.operating_rul, settings.coverage)} to go"
+    settings, indicator, clock = analysis.settings, analysis.indicator, analysis.clock
+    unit, now = hours_in_words(indicator.time_unit), analysis.date()
+    lines = {
+        "End of life": describe_rule(indicator, settings),
+        "Age": f"{amount(clock.age)} {unit}" + (f", on {day(now)}" if now else ""),
+    }
+    if not indicator.shows_the_load:
+        lines["Loss so far"] = loss_in_words(analysis)
+    if found := rate(analysis):
+        lines["Lasting change"] = (
+            f"{amount(found['value'])} ± {amount(found['std'])} {found['unit']}"
         )
-        lines["Recent duty"] = f"under load {analysis.clock.duty:.0%} of the time"
+        if found["per_cell"] is not None:
+            lines["Lasting change"] += f", or {amount(found['per_cell'])} µV/h a cell"
+    if not clock.runs_throughout:
+        on_the_clock = Estimate.of(analysis.rul, settings.coverage)
+        pace = (
+            f"running {clock.duty:.0%} of the time as of late"
+            if analysis._plan is None
+            else "under the plan"
+        )
+        lines["Calendar time"] = f"{on_the_clock.about} h are left ({on_the_clock.range}), {pace}"
     if settings.target:
-        reached = chance(analysis.chance_of_target())
         lines["Target"] = (
-            f"{amount(settings.target)} operating hours; the chance of that is {reached}"
+            f"the chance of reaching {amount(settings.target)} {unit} is "
+            f"{chance(analysis.chance_of_target())}"
         )
-    if indicator.usage and (indicator.load_range or not analysis.clock.runs_throughout):
+    if costs := settings.costs:
+        wait = analysis.replacement()["cheapest"]
+        when = (
+            "not within the horizon"
+            if np.isinf(wait)
+            else _within(analysis, wait)
+            if wait
+            else "now"
+        )
+        lines["Cheapest"] = (
+            f"replace it {when}, at costs of {costs[0]:,.10g} planned and "
+            f"{costs[1]:,.10g} unplanned"
+        )
+    if indicator.usage and (indicator.load_range or len(clock.stops)):
         lines |= usage_facts(indicator.usage)
+    return lines | cell_facts(analysis)
+
+
+def details(analysis: StackAnalysis) -> dict[str, str]:
+    """Return what a statistician will ask."""
+    rul, lines = analysis.rul, {}
+    if analysis.indicator.reference:
+        lines["Reference"] = describe_reference(analysis.indicator)
+    lines["Counted from"] = f"{amount(rul.time)} {analysis.indicator.time_unit} on the log's clock"
     if rul.censored_fraction:
         lines["Censored"] = (
             f"{rul.censored_fraction:.1%} of the paths outlast the horizon, {amount(rul.horizon)} h"
         )
-    if found := rate(analysis):
-        lines["Irreversible rate"] = (
-            f"{amount(found['value'])} ± {amount(found['std'])} {found['unit']} "
-            "(one standard deviation)"
-        )
-        if found["per_cell"] is not None:
-            lines["Irreversible rate"] += f", or {amount(found['per_cell'])} µV/h a cell"
-    lines |= cell_facts(analysis)
-    return (
-        lines | _replacement(analysis) | {"Model": analysis.name, "Backtest": _backtest(analysis)}
-    )
+    if rate(analysis):
+        lines["Rate"] = "the lasting change is the irreversible rate, ± one standard deviation"
+    return lines | {"Model": analysis.name, "Backtest": _backtest(analysis)}
 
 
 def notes(analysis: StackAnalysis) -> list[str]:
@@ -91,11 +124,13 @@ def notes(analysis: StackAnalysis) -> list[str]:
 
 def rate(analysis: StackAnalysis) -> dict[str, Any] | None:
     """Return the irreversible change an operating hour, in a unit that suits the signal."""
-    model, own = analysis.forecaster, analysis.indicator.unit
+    model = analysis.forecaster
     if not isinstance(model, TrendRecoveryForecaster):
         return None
-    factor, unit = _RATE_UNITS.get(own, (1e-6, f"{own}/h"))
-    value, spread = factor * model.irreversible_rate_, factor * model.irreversible_rate_std_
+    factor, unit = rate_unit(analysis.indicator)
+    value, spread = (
+        factor / 1e6 * one for one in (model.irreversible_rate_, model.irreversible_rate_std_)
+    )
     cells = analysis.cells if analysis.indicator.name == "voltage" else None
     return {
         "value": value,
@@ -105,31 +140,12 @@ def rate(analysis: StackAnalysis) -> dict[str, Any] | None:
     }
 
 
-def _estimate(rul: RULDistribution, coverage: float) -> str:
-    about = "about " if np.isfinite(rul.median()) else ""
-    median, lower, upper = (life(v, rul.horizon) for v in (rul.median(), *rul.interval(coverage)))
-    return f"{about}{median} h ({100 * coverage:g}% interval: {lower} to {upper} h)"
-
-
-def _replacement(analysis: StackAnalysis) -> dict[str, str]:
-    def within(wait: float) -> str:
-        if np.isinf(wait):
-            return f"not within the {amount(analysis.rul.horizon)} h horizon"
-        date = analysis.date(wait)
-        return (
-            f"within {amount(wait)} h{f' (by {date:%Y-%m-%d})' if date else ''}" if wait else "now"
-        )
-
-    waits, risk, costs = analysis.replacement(), analysis.settings.risk, analysis.settings.costs
-    lines = {
-        "Replace": f"{within(waits['latest'])}, for at most a {100 * risk:g}% risk of failing first"
-    }
-    if costs:
-        lines["Cheapest"] = (
-            f"{within(waits['cheapest'])}, at costs of {costs[0]:,.10g} planned and "
-            f"{costs[1]:,.10g} unplanned, and an age of {amount(max(analysis.clock.age, 0))} h"
-        )
-    return lines
+def _within(analysis: StackAnalysis, wait: float) -> str:
+    """Word a wait on the log's clock in operating hours, with its date."""
+    life, clock = Estimate.of(analysis.operating_rul, analysis.settings.coverage), analysis.clock
+    hours = float(clock.to_operating(clock.now + wait)) - clock.age
+    words = f"within {life.write(hours, down=True)} {hours_in_words(analysis.indicator.time_unit)}"
+    return f"{words}, {by}" if (by := deadline(analysis, wait)) else words
 
 
 def _backtest(analysis: StackAnalysis) -> str:

@@ -8,7 +8,7 @@ from skfcprog.analysis import FleetAnalysis, Usage
 from skfcprog.report._wording import amount
 
 ASSOCIATIONS = (
-    "These are associations in this fleet's logs, not proven causes. Each has its 90% interval."
+    "These are associations in this fleet's logs, not proven causes. Each has its 90% range."
 )
 _USE_IN_WORDS = {
     "starts": "starts",
@@ -38,7 +38,7 @@ def usage_facts(usage: Usage) -> dict[str, str]:
         for label, column in (("Use so far", "overall"), ("Recent use", "recent"))
     }
     if usage.rated_current:
-        lines["Use so far"] += f" (rated current: {usage.rated_current:.3g} A)"
+        lines["Use so far"] += f" (rated current: {amount(usage.rated_current)} A)"
     if usage.too_coarse:
         missed = " or ".join(map(use_in_words, usage.too_coarse))
         lines["Use so far"] += (
@@ -57,6 +57,12 @@ def usage_keys(usage: Usage | None) -> dict[str, Any] | None:
 def effect_lines(analysis: FleetAnalysis) -> list[str]:
     """Return a sentence for each effect, and for each group's rate."""
     lines = []
+    effects = analysis.effects
+    if 0 < len(effects) == len(analysis.unresolved) and (effects["kind"] == "usage").all():
+        kinds = ", ".join(map(use_in_words, analysis.unresolved))
+        return [
+            f"The stacks are used too much alike for the logs to tell what this costs: {kinds}."
+        ]
     for effect in analysis.effects.itertuples():
         sentence = _effect(analysis, effect)
         if effect.name in analysis.unresolved:

@@ -14,6 +14,27 @@ from skfcprog.report._effects import usage_keys
 from skfcprog.report._warnings import Notice
 from skfcprog.report._wording import amount, quantity, summarise_rul
 
+# By a signal's unit: the factor to a rate that is easy to read, and that rate's unit.
+_RATE_UNITS = {"V": (1e6, "µV"), "W": (1e3, "mW"), "": (1e6, "ppm")}
+
+
+def rate_unit(indicator: Indicator) -> tuple[float, str]:
+    factor, unit = _RATE_UNITS.get(indicator.unit, (1.0, indicator.unit))
+    return factor, f"{unit}/{indicator.time_unit.removesuffix('s')}"
+
+
+def loss_in_words(answer: StackAnalysis | StackLife, brief: bool = False) -> str:
+    """A voltage's or a power's is a share of the start. Another signal may start near 0."""
+    indicator = answer.indicator
+    start = abs((indicator.rule.baseline or 0) + (indicator.kind == "rplr"))
+    as_a_share = start and (indicator.kind or answer.settings.rule.percentage is not None)
+    loss = f"{answer.loss / start:.1%}" if as_a_share else quantity(answer.loss, indicator.unit, 2)
+    return (
+        loss
+        if brief
+        else f"{loss}, which is {max(answer.share_used, 0):.0%} of the way to the end of life"
+    )
+
 
 def signal_name(indicator: Indicator) -> str:
     reference = indicator.reference
@@ -42,12 +63,14 @@ def rule_in_words(rule: EndOfLife, name: str, level: str, time_unit: str = "h") 
 def describe_rule(indicator: Indicator, settings: Settings) -> str:
     """Word the rule, and where a percentage came from."""
     rule, asked = indicator.rule, settings.rule
-    words = rule_in_words(rule, signal_name(indicator), quantity(rule.level, indicator.unit))
+    words = rule_in_words(
+        rule, signal_name(indicator), quantity(rule.level, indicator.unit), indicator.time_unit
+    )
     if asked.percentage is None:
         return words
     change = "less" if rule.direction == "down" else "more"
     change += " power than at" if indicator.name == "rplr" else " than"
-    start = f"the median of the first {BASELINE_HOURS:g} h"
+    start = f"the median of the first {BASELINE_HOURS:g} {indicator.time_unit}"
     baseline = quantity(rule.baseline or 0, indicator.unit)
     origin = start if asked.baseline is None else "the given baseline"
     return f"{words} ({asked.percentage:g}% {change} {baseline}, {origin})"
@@ -72,16 +95,17 @@ def describe_events(indicator: Indicator) -> list[str]:
         notes.append(
             f"The stack was replaced at {amount(indicator.replaced)} h; its age counts from then."
         )
-    averaged = sum(one.n_rows for one in indicator.findings if one.reason == "averaged")
-    return notes + [f"Set aside as means over part of a stop: {counted(averaged, 'row')}."] * bool(
-        averaged
-    )
+    return notes
 
 
 def describe_steps(indicator: Indicator) -> list[str]:
     """Say what was read, and what the chain did to it."""
     notes, gaps = describe_source(indicator.table), indicator.gaps
     notes += describe_events(indicator)
+    if averaged := sum(one.n_rows for one in indicator.findings if one.reason == "averaged"):
+        notes.append(f"Set aside as means over part of a stop: {counted(averaged, 'row')}.")
+    if indicator.time_unit != "h":
+        notes.append(f"The log counts {indicator.time_unit}, so read each h as one of those.")
     if indicator.n_stopped:
         notes.append(f"Taken as stops: {counted(indicator.n_stopped, 'row')} without load.")
     for kind, rows in () if gaps is None else gaps.groupby("kind"):

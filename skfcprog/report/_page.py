@@ -1,5 +1,6 @@
 """The one template behind every page. It escapes all that it is given, but for the plots."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import PurePath
@@ -13,6 +14,8 @@ from skfcprog import __version__
 from skfcprog._utils.text import printable
 from skfcprog.plotting._display import Display
 from skfcprog.report._figures import as_svg
+
+_FILES_NAMED = 3
 
 
 class Figure:
@@ -40,6 +43,7 @@ def render(
     warnings: Iterable[Any],
     facts: Mapping[str, str],
     sections: Iterable[Section],
+    advice: str = "",
 ) -> str:
     """Return a page: the answer first, then the evidence, then how to repeat it."""
     environment = Environment(
@@ -50,14 +54,18 @@ def render(
     )
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     return template.render(
-        title=title, answer=answer, warnings=warnings, facts=facts, sections=sections
+        title=title, answer=answer, advice=advice, warnings=warnings, facts=facts, sections=sections
     )
 
 
 def titled(kind: str, subject: str | None, log: pd.DataFrame) -> str:
     """The subject is by default the names of the log's files."""
-    names = [PurePath(file["path"]).name for file in log.attrs.get("source", {}).get("files", [])]
-    subject = subject or ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
+    paths = [file["path"] for file in log.attrs.get("source", {}).get("files", [])]
+    names = ", ".join(PurePath(path).name for path in paths)
+    if len(paths) > _FILES_NAMED:
+        folder = os.path.basename(os.path.commonpath(map(os.path.abspath, paths)))
+        names = f"{len(paths):,} files" + (f" in {folder}" if folder else "")
+    subject = subject or names
     return f"{kind}: {subject}" if subject else kind
 
 
@@ -69,4 +77,4 @@ def what_was_read(notes: Sequence[str], *figures: Figure) -> Section:
 def settings_used(settings: Mapping[str, str], estimator: Any = None) -> Section:
     model = {} if estimator is None else {"Estimator": " ".join(repr(estimator).split())}
     facts = {**settings, **model, "Version": f"skfcprog {__version__}"}
-    return Section("Settings", [facts], unfolded=False)
+    return Section("Details and settings", [facts], unfolded=False)

@@ -15,7 +15,7 @@ from skfcprog.report import _answer as answer
 from skfcprog.report._cells import cell_keys
 from skfcprog.report._indicator import life_keys, shared_keys
 from skfcprog.report._warnings import notices
-from skfcprog.report._wording import paragraphs, plain
+from skfcprog.report._wording import labelled, paragraphs, plain
 
 
 class _FromAnalysis:
@@ -59,6 +59,7 @@ class Prognosis:
         Fitted on the log's own clock, with the current if the log has one. The life comes from
         `analysis.forecaster`, which goes by operating hour and at the reference point.
     warnings : list of (code, message)
+        The gravest first.
 
     Examples
     --------
@@ -109,9 +110,12 @@ class Prognosis:
     def to_text(self) -> str:
         """Return the answer, the warnings, the details and what was read, for a terminal."""
         shown = self._shown
-        facts = (f"{label + ':':<19}{text}" for label, text in answer.facts(shown).items())
-        sentence = answer.headline(shown, self._subject)
-        return paragraphs([sentence], map(str, self.warnings), facts, self._notes)
+        return paragraphs(
+            [answer.headline(shown, self._subject), answer.advice(shown)],
+            map(str, self.warnings),
+            labelled(answer.facts(shown)),
+            ["Details", *labelled(answer.details(shown)), *self._notes],
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints: plain data, with None for a time past the horizon."""

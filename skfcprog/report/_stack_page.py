@@ -48,7 +48,9 @@ def stack_page(
         Section("How the prediction has moved", list(_earlier(analysis)), unfolded=False),
         Section("How the model would have done", list(_past(analysis)), unfolded=False),
         what_was_read(notes, *_screened(analysis)),
-        settings_used({**details, **_settings(analysis)}, analysis.forecaster),
+        settings_used(
+            {**answer.details(analysis), **details, **_settings(analysis)}, analysis.forecaster
+        ),
     ]
     return render(
         titled("Remaining useful life", title, indicator.table),
@@ -56,6 +58,7 @@ def stack_page(
         warnings,
         answer.facts(analysis),
         [section for section in sections if section.parts],
+        advice=answer.advice(analysis),
     )
 
 
@@ -73,8 +76,7 @@ def _distribution(analysis: StackAnalysis) -> Figure:
     rul = analysis.rul
     return Figure(
         RULDistributionDisplay(rul, coverage=analysis.settings.coverage),
-        f"When each of {len(rul.samples):,} simulated futures reaches the end of life, counted "
-        f"from {rul.time:,.6g} h.",
+        "How likely each remaining life is, in hours on the log's clock from its last reading.",
         height=0.75,
     )
 

@@ -32,12 +32,19 @@ def chance(share: float | None) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Lay out a table with its first column to the left and the others to the right."""
+    """Lay out a table with its names and its last words to the left, and figures to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    sides = [str.ljust if k == 0 or name == "Why" else str.rjust for k, name in enumerate(cells[0])]
     return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+        "  ".join(side(*cell) for side, *cell in zip(sides, row, widths, strict=True)).rstrip()
+        for row in cells
     ]
+
+
+def labelled(facts: Mapping[str, str]) -> list[str]:
+    width = max(map(len, facts), default=0) + 2
+    return [f"{label + ':':<{width}}{text}" for label, text in facts.items()]
 
 
 def paragraphs(*blocks: Iterable[str]) -> str:

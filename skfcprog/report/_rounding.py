@@ -1,0 +1,103 @@
+"""Lives and dates, written with no more digits than their range allows."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from skfcprog.analysis import StackAnalysis, StackLife
+from skfcprog.distribution import RULDistribution
+
+# A range spans at least so many steps of the rounding, and a figure keeps so many digits.
+_STEPS_A_RANGE, _FEWEST_DIGITS = 4, 2
+# A date is given to the day, or to the month, where it is known to within these spans.
+_TO_THE_DAY, _TO_THE_MONTH = timedelta(days=60), timedelta(days=5 * 365)
+_MONTHS = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A life and its range. Any of the three may be `inf`, which is past the horizon."""
+
+    median: float
+    lower: float
+    upper: float
+    horizon: float
+
+    @classmethod
+    def of(cls, rul: RULDistribution, coverage: float) -> "Estimate":
+        lower, upper = rul.interval(coverage)
+        return cls(rul.median(), lower, upper, rul.horizon)
+
+    def write(self, value: float, down: bool = False) -> str:
+        """A time to act by is rounded `down`, so that rounding never makes it later."""
+        if math.isinf(value):
+            return f"over {self.write(self.horizon, down=True)}"
+        if value <= 0:
+            return "0"
+        power = math.floor(math.log10(value)) + 1 - _FEWEST_DIGITS
+        if 0 < (width := self.upper - self.lower) < math.inf:
+            power = min(power, max(math.floor(math.log10(width / _STEPS_A_RANGE)), power - 2))
+        steps = value / 10.0**power
+        rounded = (math.floor(steps + 1e-9) if down else round(steps)) * 10.0**power
+        return f"{rounded:,.{max(-power, 0)}f}"
+
+    @property
+    def middle(self) -> str:
+        return self.write(self.median)
+
+    @property
+    def about(self) -> str:
+        return f"about {self.middle}" if math.isfinite(self.median) else self.middle
+
+    @property
+    def range(self) -> str:
+        if math.isinf(self.lower):
+            return self.write(self.lower)
+        return f"{self.write(self.lower, down=True)} to {self.write(self.upper)}"
+
+
+def hours_in_words(time_unit: str) -> str:
+    return "operating hours" if time_unit == "h" else time_unit
+
+
+def day(date: datetime) -> str:
+    return f"{date.day} {_MONTHS[date.month - 1]} {date.year}"
+
+
+def expected_end(answer: StackAnalysis | StackLife) -> str | None:
+    """Return the date of the median life as a day, a month or a year; None without one."""
+    if (date := answer.date(answer.rul.median())) is None:
+        return None
+    earliest = answer.date(answer.rul.interval(answer.settings.coverage)[0]) or date
+    doubt = 2 * (date - earliest)
+    return (
+        day(date)
+        if doubt <= _TO_THE_DAY
+        else _month(date)
+        if doubt <= _TO_THE_MONTH
+        else str(date.year)
+    )
+
+
+def deadline(answer: StackAnalysis | StackLife, wait: float) -> str | None:
+    """Return "by" a day that is near, or else "before" its month; None without a date."""
+    if (date := answer.date(wait)) is None:
+        return None
+    return f"by {day(date)}" if timedelta(hours=wait) <= _TO_THE_DAY else f"before {_month(date)}"
+
+
+def _month(date: datetime) -> str:
+    return f"{_MONTHS[date.month - 1]} {date.year}"
