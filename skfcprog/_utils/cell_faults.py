@@ -21,9 +21,9 @@ def sound_readings(readings: FloatArray, stack: FloatArray | None = None) -> Flo
     size, pack = np.abs(readings), np.abs(row_medians(readings))[:, None]
     faulty = np.isnan(size) | UsualRange(pack, pack, pack).overloads(size)
     dead = size <= DEAD_SHARE * pack
-    unwired = (faulty | dead).all(axis=0)
-    faulty |= unwired
-    low = (size <= _SUSPECT_SHARE * pack) & ~unwired
+    unconnected = (faulty | dead).all(axis=0)
+    faulty |= unconnected
+    low = (size <= _SUSPECT_SHARE * pack) & ~unconnected
     if stack is None:
         faulty |= dead
     elif low.any():

@@ -15,7 +15,7 @@ def add_column(frame: pd.DataFrame, name: str, values: Any, position: int | None
     """Insert a column, by default as the last, without a copy of it or of the others."""
     column = pd.Series(values, index=frame.index, copy=False)
     with warnings.catch_warnings():
-        # A log's columns are kept apart to save memory, which pandas minds from a hundred on.
+        # Columns are stored separately to save memory, and pandas warns of that from 100 on.
         warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
         frame.insert(
             frame.shape[1] if position is None else position, name, column, allow_duplicates=True

@@ -5,8 +5,8 @@ import numpy as np
 from skfcprog._utils.series import blocks, runs
 from skfcprog._utils.validation import FloatArray
 
-# A reading is frozen once it has lasted these rows, and this many times as long as the longer of
-# the readings before it. Noise would do that less than once in a billion rows.
+# A reading is frozen once it has lasted this many rows, and this many times the 90th percentile of
+# how long earlier readings lasted. Noise would do that less than once in a billion rows.
 _FEWEST_ROWS, _TIMES_AS_LONG = 12, 10
 _READINGS_SEEN, _FEWEST_READINGS = 100, 10
 # A sensor resolves its noise if this share of its steps skip a digit. One that does not is merely

@@ -10,7 +10,7 @@ from skfcprog._utils.table import Table, as_frame, is_named
 from skfcprog._utils.validation import FloatArray, check_option
 
 # The labels of one stack agree on its end of life to within this share of its record.
-_ONE_END = 0.05
+_END_TOLERANCE = 0.05
 
 
 def validate_table(estimator: Any, X: Any, *, reset: bool) -> Table:
@@ -53,7 +53,7 @@ def refuse_merged_stacks(table: Table, remedy: str, labels: FloatArray | None = 
         raise _merged("most of its times repeat", remedy)
     if labels is not None and "time" in table.frame:
         ends = (table.time + labels)[labels > 0]
-        if len(ends) and np.ptp(ends) > _ONE_END * np.ptp(table.time):
+        if len(ends) and np.ptp(ends) > _END_TOLERANCE * np.ptp(table.time):
             raise _merged("y gives its rows different ends of life", remedy)
 
 

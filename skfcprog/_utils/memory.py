@@ -4,8 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 
 TOO_LARGE = "keep one row in a few with `thin=`, or run it where there is more memory"
-# A smaller job is not worth a look at the machine.
-_TRIFLING_BYTES = 50_000_000
+# For a smaller job, the free memory is not checked.
+_UNCHECKED_BYTES = 50_000_000
 
 
 def free_bytes() -> float:
@@ -25,7 +25,7 @@ def free_bytes() -> float:
 def shortage(n_rows: int, n_columns: float) -> str | None:
     """Say why so many more columns of numbers cannot be had, or return None if they can."""
     needed = 8 * n_rows * n_columns
-    if needed < _TRIFLING_BYTES or needed < (free := free_bytes()):
+    if needed < _UNCHECKED_BYTES or needed < (free := free_bytes()):
         return None
     return (
         f"{n_rows:,} rows need {needed / 1e9:.1f} GB more memory, and {max(free, 0) / 1e9:.1f} GB "

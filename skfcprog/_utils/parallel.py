@@ -54,7 +54,7 @@ class Workers:
         if self.client is None:
             guarded = [delayed(_result_or_error)(job, caught) for job in jobs]
             with warnings.catch_warnings():
-                # joblib takes a worker that has read a large stack to leak, and starts a new one.
+                # joblib mistakes a large stack for a memory leak, and restarts that worker.
                 warnings.filterwarnings("ignore", "A worker stopped while some jobs")
                 return run_jobs(guarded, self.n_jobs if len(jobs) > 1 else 1, shown)
         # Dask gives a lost worker's jobs to the others.

@@ -9,8 +9,8 @@ from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
 
 _FEWEST_BEFORE, _FEWEST_AFTER = 8, 3
-# A break counts if it has led this many of the earlier scatters off the earlier line.
-_SCATTERS = 6.0
+# A break counts if the series is now this many standard deviations off the line before it.
+_BREAK_SIGMAS = 6.0
 _RECENT_SHARES = 0.05, 0.15, 0.4
 # A cell's step or knee counts from this share of its voltage, some 10 mV.
 LEAST_CELL_BREAK = 0.015
@@ -28,8 +28,8 @@ def fit_lines(hours: FloatArray, values: FloatArray, at: float) -> tuple[FloatAr
     with np.errstate(invalid="ignore", divide="ignore"):
         centre = (hours @ known) / known.sum(axis=0)
         mean = np.nansum(values, axis=0) / known.sum(axis=0)
-        lever = (hours[:, None] - centre) * known
-        slope = np.nansum(lever * (values - mean), axis=0) / (lever**2).sum(axis=0)
+        centred_hours = (hours[:, None] - centre) * known
+        slope = np.nansum(centred_hours * (values - mean), axis=0) / (centred_hours**2).sum(axis=0)
     return mean + np.nan_to_num(slope) * (at - centre), slope
 
 
@@ -48,8 +48,8 @@ def find_break(hours: FloatArray, values: FloatArray, sign: float, least: float)
     (expected, misfit), (now, later_misfit) = _line_ends(before), _line_ends(sums[:, -1:] - before)
     best = int(np.argmin(misfit + later_misfit))
     scatter = np.sqrt(misfit[best] / (splits[best] - 2))
-    broke = sign * (now[best] - expected[best]) > max(_SCATTERS * scatter, least)
-    return slice(int(rows[splits[best]]), None) if broke else None
+    is_break = sign * (now[best] - expected[best]) > max(_BREAK_SIGMAS * scatter, least)
+    return slice(int(rows[splits[best]]), None) if is_break else None
 
 
 def may_speed_up(hours: FloatArray, values: FloatArray, sign: float) -> bool:

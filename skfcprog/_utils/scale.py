@@ -11,7 +11,7 @@ from skfcprog._utils.validation import FloatArray
 # No sensor of a stack reads this much, in any usual unit.
 LARGEST_READING = 1e9
 # Open circuit is under twice the usual voltage under load.
-_OUT_OF_SCALE = 2.5
+_OVERLOAD_FACTOR = 2.5
 # A voltage under this share of the usual one is that of a sensor that has died.
 DEAD_SHARE = 0.05
 _FEWEST_VALUES = 5
@@ -43,7 +43,7 @@ class UsualRange(NamedTuple):
             usual = distinct[len(distinct) // 2]
             if voltage and usual:
                 ratio = distinct / usual
-                distinct = distinct[(ratio > 1 / _OUT_OF_SCALE) & (ratio < _OUT_OF_SCALE)]
+                distinct = distinct[(ratio > 1 / _OVERLOAD_FACTOR) & (ratio < _OVERLOAD_FACTOR)]
             trimmed = min(max(int(_TRIMMED_SHARE * len(distinct)), 2), (len(distinct) - 1) // 2)
             return [distinct[trimmed], usual, distinct[-1 - trimmed]]
 
@@ -51,7 +51,7 @@ class UsualRange(NamedTuple):
 
     def overloads(self, values: FloatArray) -> np.ndarray:
         """Return which readings are far larger than the usual value and its range together."""
-        limit = _OUT_OF_SCALE * (np.abs(self.usual) + self.high - self.low)
+        limit = _OVERLOAD_FACTOR * (np.abs(self.usual) + self.high - self.low)
         limit = np.where(limit > 0, limit, LARGEST_READING)
         return (values > limit) | (values < -limit)
 

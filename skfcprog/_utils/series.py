@@ -9,8 +9,8 @@ from skfcprog._utils.validation import FloatArray
 
 _ROWS_FOR_A_QUANTILE = 20_000
 _ROWS_A_BLOCK = 200_000
-# Going forward, a statistic is renewed each time that the rows have grown by this factor.
-_RENEWAL = 1.2
+# Without hindsight, a statistic is recomputed whenever the rows have grown by this factor.
+_UPDATE_FACTOR = 1.2
 
 
 def sample(values: FloatArray, at_least: int = _ROWS_FOR_A_QUANTILE) -> FloatArray:
@@ -30,7 +30,7 @@ def by_prefix(values: FloatArray, hindsight: bool) -> Iterator[tuple[slice, Floa
     """Yield stretches of rows, each with the values known at its start; with hindsight, all."""
     start = 0
     while start < len(values):
-        stop = len(values) if hindsight else int(_RENEWAL * start) + 1
+        stop = len(values) if hindsight else int(_UPDATE_FACTOR * start) + 1
         yield slice(start, stop), values if hindsight else values[: start + 1]
         start = stop
 

@@ -126,10 +126,14 @@ def _regress(terms: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatAr
         misfit = ((target - design @ coefficients) ** 2).sum(axis=2, keepdims=True)
         noise = np.maximum(misfit / (n - 3), 1e-12)
     penalised_misfit = (misfit / ridge)[..., 0, 0] + (coefficients**2).sum(axis=(2, 3))
-    occam = np.linalg.slogdet(identity + gram / ridge)[1] + (n - 1) * np.log(ridge[..., 0, 0])
+    log_determinant = np.linalg.slogdet(identity + gram / ridge)[1] + (n - 1) * np.log(
+        ridge[..., 0, 0]
+    )
     lasting = coefficients[..., LASTING, 0] / np.sqrt((ridge * inverse)[..., LASTING, LASTING])
     by_correlation = (np.log(kept) - np.log(weight) / 2)[:, None]
-    return by_correlation - (penalised_misfit + occam) / 2 + log_ndtr(lasting), coefficients[..., 0]
+    return by_correlation - (penalised_misfit + log_determinant) / 2 + log_ndtr(
+        lasting
+    ), coefficients[..., 0]
 
 
 def _fit_with_load(

@@ -6,10 +6,10 @@ from skfcprog.base._history import BASELINE_HOURS, History
 from skfcprog.base._stops import find_stops
 
 # A share of the signal. A dip that a stack recovers from by itself is a few percent deep.
-_DEPTH = 0.15
+_LEAST_DEPTH = 0.15
 _FEWEST_READINGS = 2
-_BY_THE_LOAD = 1.1
-_RANGE = 0.01, 0.99  # the quantiles that bound it, which leave out a brief earlier dip
+_LOAD_MARGIN = 1.1
+_RANGE_QUANTILES = 0.01, 0.99  # the quantiles that bound it, which leave out a brief earlier dip
 # Without a current, a shutdown looks the same, but is over within these hours.
 _SHUTDOWN_HOURS = 0.25
 
@@ -38,11 +38,11 @@ def find_collapse(running: History, level: float, sign: float, hold: float) -> f
     day_before = time.searchsorted(time[first - 1] - BASELINE_HOURS)
     # The fall itself begins within that day, so only the day's bulk counts towards the range.
     low, before, high = np.quantile(excess[day_before:first], [0.1, 0.5, 0.75])
-    earlier = np.quantile(excess[:day_before], _RANGE) if day_before else np.empty(0)
+    earlier = np.quantile(excess[:day_before], _RANGE_QUANTILES) if day_before else np.empty(0)
     earlier_range = np.ptp(np.append(earlier, [low, high]))
-    least_depth = _DEPTH * abs(level + sign * before)
+    least_depth = _LEAST_DEPTH * abs(level + sign * before)
     if earlier_range > least_depth and time[first] - time[0] < 2 * BASELINE_HOURS:
-        return np.inf  # a restless signal has yet to show its range
+        return np.inf  # the log is too short to show the range of a signal that varies so much
     stop = time.searchsorted(time[first] + max(hold, BASELINE_HOURS), "right")
     judged = slice(max(stop - _FEWEST_READINGS, first), max(stop, first + _FEWEST_READINGS))
     depth = excess[judged].max() - before
@@ -50,6 +50,6 @@ def find_collapse(running: History, level: float, sign: float, hold: float) -> f
         current = np.abs(running.load[:, 0])
         rise = current[judged].max() / (current[day_before:first].max() or np.inf) - 1
         # A voltage follows the load by a smaller share, and at constant power by the same one.
-        if rise * abs(abs(level + sign * before) - depth) > _BY_THE_LOAD * depth:
+        if rise * abs(abs(level + sign * before) - depth) > _LOAD_MARGIN * depth:
             return np.inf
     return float(time[first]) if depth > max(least_depth, earlier_range) else np.inf

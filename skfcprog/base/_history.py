@@ -121,7 +121,7 @@ class Scaling:
         """Centre on the values, and orient by the way that they go with time."""
         values = np.concatenate([history.values for history in histories])
         offset = float(values.mean())
-        # By signs, so that a dropout has no more say than any other row.
+        # Only signs are used, so that a dropout weighs no more than any other row.
         middle = np.median(values[:: len(values) // 10_000 + 1])
         slope = sum(
             ((h.time - h.time.mean()) * np.sign(h.values - middle)).sum() for h in histories

@@ -18,8 +18,8 @@ from skfcprog.base._sisters import starts_late
 from skfcprog.base._stops import find_stops
 
 _TAIL_POINTS = 100
-# So many steps do not follow one rule by chance.
-_CONVINCING_ROWS = 10
+# With fewer rows than this, the labels might fit a wrong pattern by chance.
+_FEWEST_ROWS_TO_CHECK = 10
 
 
 def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
@@ -42,7 +42,7 @@ def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
 def _check_counts_down(table: Table, labels: FloatArray) -> None:
     """A RUL falls hour for hour within a stack, which shows a misplaced or rescaled column."""
     pairs = np.flatnonzero((labels[1:] > 0) & (labels[:-1] > labels[1:]))
-    if len(pairs) < _CONVINCING_ROWS:
+    if len(pairs) < _FEWEST_ROWS_TO_CHECK:
         return
     fall = labels[pairs] - labels[pairs + 1]
 
@@ -128,14 +128,14 @@ class Lives:
         for k, rows in enumerate(stacks.values()):
             time, remaining = table.time[rows], labels[rows]
             known = ~np.isnan(remaining)
-            telling = known & (remaining != 0)  # a label of 0 may lie any time after the end
+            informative = known & (remaining != 0)  # a label of 0 may lie any time after the end
             failed[k] = known.any()
-            if telling.any():
-                end[k] = _median(time[telling] + remaining[telling])
+            if informative.any():
+                end[k] = _median(time[informative] + remaining[informative])
             else:
                 end[k] = time[known][0] if failed[k] else time[-1]
         first = np.array([table.time[rows[0]] for rows in stacks.values()])
-        # A single row sums a life up, at whatever age, and is no log.
+        # A single row is a summary of a life, not a log that begins at that age.
         is_a_log = np.array([len(rows) > 1 for rows in stacks.values()])
         entry = np.where(is_a_log & starts_late(first, first.min()), first, -np.inf)
         return cls(list(stacks), list(stacks.values()), end, failed, np.abs(end - first), entry)
@@ -155,8 +155,8 @@ class Lives:
         else:
             n_folds = min(check_count(cv, "cv", at_least=2), len(stacks))
             # Dealt out in order of life, so that every fold keeps failed, short and long ones.
-            dealt = np.lexsort((self.end, ~self.failed))
-            held_out = [dealt[first::n_folds] for first in range(n_folds)]
+            by_life = np.lexsort((self.end, ~self.failed))
+            held_out = [by_life[first::n_folds] for first in range(n_folds)]
         return [np.concatenate([self.rows[k] for k in fold]) for fold in held_out]
 
     def spread_rows(self, most: int) -> np.ndarray:
@@ -188,7 +188,7 @@ def kaplan_meier(failed: np.ndarray, weights: FloatArray, not_entered: Any = 0) 
     were not yet watched, and so not at risk.
     """
     at_risk = np.cumsum(weights[..., ::-1], axis=-1)[..., ::-1] - not_entered
-    # Stacks that enter later show that one failure, with no other at risk, was not the end of all.
+    # If stacks enter later, a failure of the only stack at risk must not take survival to 0.
     at_risk = np.where(not_entered, np.maximum(at_risk, 2 * weights), at_risk)
     surviving = np.cumprod(1 - weights * failed / np.maximum(at_risk, 1e-300), axis=-1)
     return -np.diff(surviving, axis=-1, prepend=1)
@@ -226,8 +226,8 @@ class LifeTable:
     def remaining(self, age: FloatArray, n_samples: int) -> FloatArray:
         """Return evenly spaced quantiles of that RUL, shape (n_ages, n_samples)."""
         failed_by = np.cumsum(self.probability)
-        gone = np.append(0, failed_by)[self.time.searchsorted(age, "right"), None]
-        levels = gone + (1 - gone) * (np.arange(n_samples) + 0.5) / n_samples
+        failed_so_far = np.append(0, failed_by)[self.time.searchsorted(age, "right"), None]
+        levels = failed_so_far + (1 - failed_so_far) * (np.arange(n_samples) + 0.5) / n_samples
         lives = self.time[np.minimum(failed_by.searchsorted(levels), len(self.time) - 1)]
         return np.maximum(lives - age[:, None], 0)
 

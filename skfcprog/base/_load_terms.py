@@ -7,7 +7,7 @@ import numpy as np
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._stops import stop_current
 
-# Ageing may be anywhere from blind to the current to proportional to it. So this share of the
+# Ageing may be independent of the current, proportional to it, or in between. So this share of the
 # loss is both the prior mean and the prior spread of the coefficients of `ageing`.
 AGEING_PRIOR = 0.5
 # A polarization curve is nearly straight, so the squared load has this share of the load's effect.

@@ -6,7 +6,7 @@ from skfcprog._utils.jit import kernel
 from skfcprog._utils.validation import MAX_STEPS, FloatArray
 
 # Fewer measurements than this beyond the threshold may be noise, so the model decides.
-_CONVINCING_MEASUREMENTS = 3
+_FEWEST_MEASUREMENTS_BEYOND = 3
 
 
 def growing_leads(reach: float, first_step: float, growth: float) -> FloatArray:
@@ -56,7 +56,7 @@ def hours_beyond(
     beyond = sign * (values - threshold) >= 0
     first = np.maximum.accumulate(np.where(beyond, 0, rows + 1))
     hours = time - time[np.minimum(first, rows)]
-    needed = 2 if hold > 0 else _CONVINCING_MEASUREMENTS
+    needed = 2 if hold > 0 else _FEWEST_MEASUREMENTS_BEYOND
     return hours, (rows - first + 1 >= needed) & (hours >= hold * (1 - 1e-9))
 
 

@@ -61,23 +61,31 @@ class Shape:
         return np.array([np.where(np.abs(power) < 1e-4, 1e-4, power), knee, run_in_time])
 
 
-# A rate of ageing may change, by a log-normal factor of this median. At first it does so often in
-# one length of the history, and less often the longer it has not: a wait of w lengths is outlasted
-# with the probability (1 + w) ** -RATE_CHANGES. The shapes allow for such a change in the past,
-# and the default's paths in the future.
+# The rate of ageing may change, by a log-normal factor with the median CHANGE_FACTOR. The longer it
+# has not, the less likely it is to: the probability of no change within w lengths of the history
+# is (1 + w) ** -RATE_CHANGES. The shapes allow for such a change in the past, and the default
+# forecaster's paths allow for one in the future.
 RATE_CHANGES = 1 / 3
 CHANGE_FACTOR = 3.0
 CHANGE_LOG_SPREAD = 0.7
 _KNEES = 0.2, 0.96
-_CHANGED = 1 - (1 + _KNEES[1] - _KNEES[0]) ** -RATE_CHANGES
+_CHANGE_PROBABILITY = 1 - (1 + _KNEES[1] - _KNEES[0]) ** -RATE_CHANGES
 
 # Every measured fuel cell that we know of flattens, about as a logarithm (power 0) does. But a
 # run-in may be any share of the loss so far, so such a record may as well go on steadily.
 SHAPES = (
-    Shape("flattening", (1 - _CHANGED) / 2, powers=(-1, 1), knees=(0, 0), sizes=(0, 0, 2)),
-    Shape("steady", (1 - _CHANGED) / 2, powers=(1, 1), knees=(0, 0), sizes=(2, 0, 2)),
-    Shape("speeding-up", _CHANGED / 2, powers=(1, 5), knees=(0, 0), sizes=(2, 1, 1)),
-    Shape("change-of-rate", _CHANGED / 2, powers=(1, 1), knees=_KNEES, sizes=(2, 1, CHANGE_FACTOR)),
+    Shape(
+        "flattening", (1 - _CHANGE_PROBABILITY) / 2, powers=(-1, 1), knees=(0, 0), sizes=(0, 0, 2)
+    ),
+    Shape("steady", (1 - _CHANGE_PROBABILITY) / 2, powers=(1, 1), knees=(0, 0), sizes=(2, 0, 2)),
+    Shape("speeding-up", _CHANGE_PROBABILITY / 2, powers=(1, 5), knees=(0, 0), sizes=(2, 1, 1)),
+    Shape(
+        "change-of-rate",
+        _CHANGE_PROBABILITY / 2,
+        powers=(1, 1),
+        knees=_KNEES,
+        sizes=(2, 1, CHANGE_FACTOR),
+    ),
 )
 
 

@@ -13,18 +13,18 @@ from skfcprog._utils.validation import FloatArray
 
 # Shares of a high value. Idling draws some 4% of the rated current, and a sensor's offset under 1%.
 _STOP_CURRENT, _STOP_VOLTAGE, _LARGEST_OFFSET = 0.02, 0.1, 0.08
-# Above the share of the day that a car is parked, and still clear of single spikes.
+# High enough to be under load in a car that is mostly parked, and low enough to ignore spikes.
 _HIGH_QUANTILE = 0.99
 # A column that goes this far to both sides of 0 is no stack current: a scaled load, say.
-_BOTH_SIGNS = 0.1
+_BIPOLAR_SHARE = 0.1
 
 _SHORTEST_GAP = 3 / 60  # hours
 _STEPS_SEEN = 20
-_SAME_BEAT = 0.02
+_PERIOD_TOLERANCE = 0.02
 # A gap is this many usual steps. Chance alone makes long steps where the sampling is uneven.
 _EVEN_STEPS, _UNEVEN_STEPS = 5, 15
 # A log whose stretches last under this many hours is a series of snapshots, not of runs.
-_SNAPSHOT = 0.1
+_SNAPSHOT_HOURS = 0.1
 
 
 def find_stops(
@@ -58,10 +58,12 @@ def find_stops(
             stopped, unknown = stopped | (unknown & low), unknown & np.isnan(values)
     if current is not None and voltage is not None:
         # A stack without voltage delivers nothing, so a small current is the sensor's offset.
-        dark = _near_zero(as_floats(voltage, "voltage"), _STOP_VOLTAGE, hindsight) & ~stopped
-        if dark.any():
+        no_voltage = _near_zero(as_floats(voltage, "voltage"), _STOP_VOLTAGE, hindsight) & ~stopped
+        if no_voltage.any():
             loaded = ~_near_zero(as_floats(current, "current"), _LARGEST_OFFSET, hindsight)
-            for start, stop in runs(dark):  # a dead voltage sensor shows in a current that goes on
+            for start, stop in runs(
+                no_voltage
+            ):  # a dead voltage sensor shows in a current that goes on
                 later = loaded[start:stop]
                 stopped[start:stop] = ~(later.any() if hindsight else np.maximum.accumulate(later))
     return np.asarray(stopped)
@@ -88,7 +90,7 @@ def _high_value(values: FloatArray) -> float:
         return 0.0
     high = float(np.quantile(np.abs(known), _HIGH_QUANTILE))
     bottom, top = np.quantile(known, [0.05, 0.95])
-    return -1.0 if min(-bottom, top) > _BOTH_SIGNS * high else high
+    return -1.0 if min(-bottom, top) > _BIPOLAR_SHARE * high else high
 
 
 def find_gaps(time: FloatArray, hindsight: bool) -> tuple[np.ndarray, FloatArray]:
@@ -103,31 +105,31 @@ def find_gaps(time: FloatArray, hindsight: bool) -> tuple[np.ndarray, FloatArray
     if hindsight:  # a slower sampling from here on is no gap
         later = _usual_steps(time, rows[:, None] + 1 + np.arange(_STEPS_SEEN))
         usual, longest = np.fmax(usual, later[0]), np.fmax(longest, later[1])
-    found = (steps > longest) & ~_within_a_slower_beat(time, rows, steps, hindsight)
+    found = (steps > longest) & ~_within_slow_period(time, rows, steps, hindsight)
     rows, steps, usual = rows[found], steps[found], usual[found]
     logged = time[rows] - time[0] - (np.cumsum(steps) - steps)
-    runs = logged >= _SNAPSHOT * np.arange(1, len(rows) + 1)
+    runs = logged >= _SNAPSHOT_HOURS * np.arange(1, len(rows) + 1)
     if hindsight and len(rows):
-        runs[:] = np.ptp(time) - steps.sum() >= _SNAPSHOT * len(rows)
+        runs[:] = np.ptp(time) - steps.sum() >= _SNAPSHOT_HOURS * len(rows)
     return rows[runs], usual[runs]
 
 
-def _within_a_slower_beat(
+def _within_slow_period(
     time: FloatArray, rows: np.ndarray, steps: FloatArray, hindsight: bool
 ) -> np.ndarray:
-    """Return which long steps are no longer than a logger's slow beat between its bursts.
+    """Return which long steps are no longer than a logger's slow period between its bursts.
 
-    Such a beat shows as equal steps in turn, not far away.
+    Such a period shows as consecutive equal steps nearby.
     """
-    repeats = (np.diff(rows) == 1) & np.isclose(steps[1:], steps[:-1], rtol=_SAME_BEAT)
-    beats = np.flatnonzero(repeats) + 1
+    repeats = (np.diff(rows) == 1) & np.isclose(steps[1:], steps[:-1], rtol=_PERIOD_TOLERANCE)
+    periodic = np.flatnonzero(repeats) + 1
     within = np.zeros(len(rows), dtype=bool)
-    after = beats.searchsorted(np.arange(len(rows)), "right")
+    after = periodic.searchsorted(np.arange(len(rows)), "right")
     for nearest in (after - 1, after) if hindsight else (after - 1,):
-        known = (nearest >= 0) & (nearest < len(beats))
-        beat = beats[nearest[known]]
-        near = np.abs(time[rows[known]] - time[rows[beat]]) <= _STEPS_SEEN * steps[beat]
-        within[known] |= near & (steps[known] <= (1 + _SAME_BEAT) * steps[beat])
+        known = (nearest >= 0) & (nearest < len(periodic))
+        slow_step = periodic[nearest[known]]
+        near = np.abs(time[rows[known]] - time[rows[slow_step]]) <= _STEPS_SEEN * steps[slow_step]
+        within[known] |= near & (steps[known] <= (1 + _PERIOD_TOLERANCE) * steps[slow_step])
     return within
 
 

@@ -9,12 +9,12 @@ from skfcprog._utils.series import sample
 from skfcprog.base._history import History
 
 # The test serves a signal like a voltage, whose quartiles are within this share of its median.
-_STEADY = 0.1
-# A reading is stray if it leapt this share of the median away, as to open circuit. Where a known
-# load may explain that, it takes a dead sensor or an overload.
+_QUARTILE_TOLERANCE = 0.1
+# A reading is stray if it jumped by this share of the median, as to open circuit. Where the load
+# is known and may explain a jump, the second share applies: that of a dead sensor or an overload.
 _LEAP, _LEAP_UNDER_LOAD = 0.3, 0.9
-# The models pass over so many stray readings, unless they are overloads.
-_PASSED_OVER = 3
+# The models tolerate this many stray readings, unless they are overloads.
+_TOLERATED_READINGS = 3
 _FEWEST_READINGS = 20
 
 
@@ -24,13 +24,13 @@ def warn_of_stray_readings(running: History) -> None:
     if len(values) < _FEWEST_READINGS:
         return
     low, median, high = np.quantile(sample(values), [0.25, 0.5, 0.75])
-    if high - low < _STEADY * abs(median):
+    if high - low < _QUARTILE_TOLERANCE * abs(median):
         limit = (_LEAP_UNDER_LOAD if running.load.shape[1] else _LEAP) * abs(median)
     else:
         limit = np.inf
     overloaded = UsualRange.of(values).overloads(values)
     far = overloaded | (np.abs(values - median) > limit)
-    if far.sum() <= _PASSED_OVER and not overloaded.any():
+    if far.sum() <= _TOLERATED_READINGS and not overloaded.any():
         return
     # A collapse gets there too, but through the values in between.
     sudden = (np.abs(np.diff(values)) > limit) | overloaded[1:] | overloaded[:-1]

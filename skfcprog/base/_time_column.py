@@ -8,7 +8,7 @@ from skfcprog._utils.conversion import HOURS_FROM_DATES, clock_kind
 from skfcprog._utils.validation import FloatArray
 
 # So many rows do not come in rising order by chance.
-_CONVINCING_ROWS = 12
+_FEWEST_ROWS_TO_CHECK = 12
 # Hours in a millisecond, a second, a minute, an hour and a day.
 TIME_UNITS = (1 / 3.6e6, 1 / 3600, 1 / 60, 1.0, 24.0)
 _LEAVE_THE_TIME = (
@@ -38,7 +38,7 @@ def check_time_is_first(X: Any, rows: FloatArray) -> None:
             "The time of X is its index, and a forecaster reads column 0; insert it with "
             "X.insert(0, 'time', (X.index - X.index.min()) / pandas.Timedelta(hours=1))."
         )
-    later_clock = len(rows) >= _CONVINCING_ROWS and (steps[:, 1:] > 0).all(axis=0).any()
+    later_clock = len(rows) >= _FEWEST_ROWS_TO_CHECK and (steps[:, 1:] > 0).all(axis=0).any()
     if any(is_time) or (later_clock and not is_clock):
         raise ValueError(
             "The time must be column 0 of X, before the load, but a later column looks like the "

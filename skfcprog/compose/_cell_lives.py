@@ -13,7 +13,7 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.base._internal import History, PathsAndLives, remaining_lives
 
-# So many cells, those nearest to failing, get the forecaster. The others' lines need few points.
+# This many cells, those nearest to failing, are forecast. The others get lines through few points.
 _CELLS_FORECAST = 4
 _LINE_POINTS = 80
 # A cell's distance wanders, so half of its record holds only so many independent errors.
@@ -82,8 +82,8 @@ class _Lines:
     @classmethod
     def fit(cls, hours: FloatArray, values: FloatArray, now: float, last_seen: Any) -> "_Lines":
         level, slope = fit_lines(hours, values, now)
-        silent = np.isnan(level + slope)
-        level, slope = np.where(silent, last_seen, level), np.where(silent, 0, slope)
+        unmeasured = np.isnan(level + slope)
+        level, slope = np.where(unmeasured, last_seen, level), np.where(unmeasured, 0, slope)
         misfit = np.nan_to_num(values - level - slope * (hours[:, None] - now))
         blocks = np.array_split(misfit, min(_INDEPENDENT_ERRORS, len(misfit)))
         wander = np.std([block.mean(axis=0) for block in blocks], axis=0)

@@ -15,8 +15,8 @@ _FITTED_LEVELS = np.array([0.025, 0.1, 0.25, 0.75, 0.9, 0.975])
 _LEAST_SPREAD = 0.005
 # In a small fleet the outermost factors rest on single rows, so they stay near the next ones in.
 _TAIL_EXCESS = 1.25
-# Ratios count from this many least spreads under 0, so that a life near its end can reach 0.
-_ROOM_UNDER_ZERO = 10
+# Lives are offset by this many least spreads before ratios are taken, so that they can reach 0.
+_RATIO_OFFSET = 10
 
 
 def even_levels(n: int = N_QUANTILES) -> FloatArray:
@@ -75,8 +75,8 @@ class IntervalCalibration:
         scaled = self._as_life(factors * self._deviations(draws), centre[:, None])
         # An endless life stands, unless it is a tail that a failed fleet showed to be too long.
         too_long = self.all_failed & (factors < 1) & np.isfinite(draws[:, median, None])
-        endless = np.isinf(draws) & ~too_long
-        scaled[:, median + 1 :][endless[:, median + 1 :]] = np.inf
+        unbounded = np.isinf(draws) & ~too_long
+        scaled[:, median + 1 :][unbounded[:, median + 1 :]] = np.inf
         censored = centre >= self.horizon
         scaled[censored] = np.where(np.isinf(draws[censored]), np.inf, scaled[censored])
         scaled[censored, median:] = np.inf
@@ -91,11 +91,11 @@ class IntervalCalibration:
 
     def _as_deviation(self, life: FloatArray, centre: FloatArray) -> FloatArray:
         """Under the centre a deviation is a ratio, so no stretch takes a young stack's to 0."""
-        room = centre + _ROOM_UNDER_ZERO * self.least_spread
+        room = centre + _RATIO_OFFSET * self.least_spread
         return np.where(life < centre, room * np.log1p((life - centre) / room), life - centre)
 
     def _as_life(self, deviation: FloatArray, centre: FloatArray) -> FloatArray:
-        room = centre + _ROOM_UNDER_ZERO * self.least_spread
+        room = centre + _RATIO_OFFSET * self.least_spread
         return centre + np.maximum(deviation, 0) + room * np.expm1(np.minimum(deviation, 0) / room)
 
 

@@ -41,7 +41,7 @@ from skfcprog.particle import ParticleFilterForecaster
 _REFITS_PER_LIFE, _STACKS_FOR_A_DIRECTION = 20, 15
 # A fleet needs paths at every row, so they are coarse: their steps start at this fraction of the
 # reach, and grow to this share of the lead.
-_FIRST_STEPS, _GROWTH = 500, 0.1
+_FIRST_STEPS, _STEP_GROWTH = 500, 0.1
 # A filter is calibrated on some stacks, at these shares of their lives.
 _FEWEST_TO_CALIBRATE, _STACKS_TO_CALIBRATE, _TRIAL_SHARES = 3, 12, np.array([0.1, 0.35, 0.6, 0.85])
 
@@ -245,14 +245,14 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             updates = self._updates(measured[known[known > 0] - 1])
             columns = updates, time[all_rows], values[all_rows], load[all_rows]
             forecasts = dict(self._filter(*columns) if self._filters else self._refit(*columns))
-            made = np.array(list(forecasts))
-            latest = made.searchsorted(time[rows], "right") - 1
+            forecast_times = np.array(list(forecasts))
+            latest = forecast_times.searchsorted(time[rows], "right") - 1
             early = latest < 0
             lives = np.empty((len(rows), self.n_samples))
             if early.any():
                 lives[early] = self._life_table.remaining(time[rows][early], self.n_samples)
             if forecasts:
-                elapsed = (time[rows] - made[latest])[~early, None]
+                elapsed = (time[rows] - forecast_times[latest])[~early, None]
                 lives[~early] = np.array(list(forecasts.values()))[latest[~early]] - elapsed
             yield rows, np.maximum(lives, 0)
 
@@ -276,7 +276,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             return
         history = History(time, values, load)
         stops = history.time.searchsorted(updates, "right")
-        leads = growing_leads(self._reach + self._rule.hold, self._reach / _FIRST_STEPS, _GROWTH)
+        leads = growing_leads(
+            self._reach + self._rule.hold, self._reach / _FIRST_STEPS, _STEP_GROWTH
+        )
         model: Any = copy(self._template)
         along = model._paths_along(history, self._prior, self._seed, stops, leads, self.n_samples)
         settled = False

@@ -241,7 +241,7 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             return None
         quantiles = np.vstack(draws)
         median = np.minimum(RULDistribution(quantiles).median(), self.horizon_)
-        # With censored stacks the failed ones are the short-lived, and no ground to narrow on.
+        # With censoring, only the short lives are known, so they must not narrow intervals.
         least = 1.0 if self.censored_stacks_ else _NARROWEST
         return IntervalCalibration.learn(
             quantiles, median, np.concatenate(truth), lives, self.horizon_, least

@@ -12,9 +12,9 @@ from skfcprog.ensemble._local_errors import LocalErrors
 
 # The combination is fitted on the errors that it is judged by, so a gain over the best member of
 # this many standard errors earns only half the trust.
-_CREDIBLE_GAIN = 2.0
-# A tilt of 1 must lower the error by this share, over the number of stacks, to be believed. The
-# bounds keep the error's exponent positive, and any one member from vanishing.
+_HALF_TRUST_T = 2.0
+# The tilt has a ridge penalty: a tilt of 1 must lower the error by this share, divided by the
+# number of stacks. The bounds keep the error's exponent positive, and every weight above 0.
 _TILT_PENALTY, _EXPONENT_BOUNDS, _FACTOR_BOUNDS = 0.1, (-0.9, 5), (-5, 5)
 
 
@@ -113,9 +113,9 @@ class Combination:
     def hedged(
         self, truth: FloatArray, importance: FloatArray, stacks: list[np.ndarray]
     ) -> "Combination":
-        """Fall back on the best member, as far as the gain over it may be luck."""
-        misses = importance * np.abs([self.prediction(np.inf), *self.points] - truth)
-        combined, *members = np.array([np.nansum(misses[:, rows], axis=1) for rows in stacks]).T
+        """Fall back on the best member, as far as the gain over it may be due to chance."""
+        abs_errors = importance * np.abs([self.prediction(np.inf), *self.points] - truth)
+        combined, *members = np.array([np.nansum(abs_errors[:, rows], axis=1) for rows in stacks]).T
         best = int(np.argmin(np.sum(members, axis=1)))
         gains = members[best] - combined
         trust = 0.0
@@ -123,11 +123,11 @@ class Combination:
             # Errors differ widely in size from stack to stack, and a large one must not hide that
             # the combination wins on nearly all of them.
             shares = gains / np.maximum(members[best] + combined, 1e-300)
-            luck = min(
+            inverse_t_squared = min(
                 part.var() / (len(part) - 1) / max(part.mean(), 1e-100) ** 2
                 for part in (gains, shares)
             )
-            trust = 1 / (1 + _CREDIBLE_GAIN**2 * luck)
+            trust = 1 / (1 + _HALF_TRUST_T**2 * inverse_t_squared)
             # Nor is a large gain given up for a member that is several times worse.
-            trust = max(trust, 1 - (combined.sum() / members[best].sum()) ** _CREDIBLE_GAIN)
+            trust = max(trust, 1 - (combined.sum() / members[best].sum()) ** _HALF_TRUST_T)
         return replace(self, weighting=replace(self.weighting, trust=float(trust), best=best))

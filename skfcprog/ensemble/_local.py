@@ -22,7 +22,7 @@ from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble._combination import Combination, Weighting
 from skfcprog.ensemble._correction import CORRECTIONS
 from skfcprog.ensemble._local_errors import ErrorRecord, TrainingFleet
-from skfcprog.ensemble._members import Member, Say, takes_censored
+from skfcprog.ensemble._members import Member, MemberOutput, takes_censored
 from skfcprog.ensemble._neighbours import WindowDistance
 from skfcprog.ensemble._novelty import KnownLives
 
@@ -62,7 +62,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
         "inverse" weighs a member by the inverse of its local error, as the paper does. "learned"
         starts there, and fits the error's exponent and a factor a member on the training stacks.
         With shrunk biases it also falls back on the best member, as far as the gain over that
-        may be luck.
+        may be due to chance.
     bias : {"shrunk", "full"} or None, default="shrunk"
         "full" adds the neighbours' mean error, as the paper does. "shrunk" blends that with no
         correction, the fleet's mean error, the neighbours' own remaining life and the member's
@@ -207,7 +207,7 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
                 truth[counted],
                 lives,
                 self.horizon_,
-                # A censored stack's end is the members' own guess, and no ground to narrow on.
+                # A censored stack's end is only an estimate, so it must not narrow intervals.
                 least_factor=0.1 if lives.failed.all() else 1.0,
             )
         stages = pd.MultiIndex.from_product([templates, ["start", "end"]], names=["member", "life"])
@@ -306,18 +306,20 @@ class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMember
     ) -> tuple[Combination, np.ndarray]:
         """Also return at which of the rows the stack is unlike the fleet."""
         rows = np.arange(len(table.time)) if rows is None else rows
-        says: list[Say] = [member.predict(table, rows) for member in self._fitted_members]
-        local_errors = [
-            record.local_errors(table, rows, say.point)
-            for record, say in zip(self._records, says, strict=True)
+        outputs: list[MemberOutput] = [
+            member.predict(table, rows) for member in self._fitted_members
         ]
-        points, draws = [say.point for say in says], [say.draws for say in says]
-        alone, unlike = np.zeros((2, len(rows), len(says)), dtype=bool)
+        local_errors = [
+            record.local_errors(table, rows, output.point)
+            for record, output in zip(self._records, outputs, strict=True)
+        ]
+        points, draws = [output.point for output in outputs], [output.draws for output in outputs]
+        alone, unlike = np.zeros((2, len(rows), len(outputs)), dtype=bool)
         together = Combination(points, draws, local_errors, self._weighting, alone.copy())
         prediction = together.prediction(self.horizon_)
         for k, known in self._known_lives.items():
-            unlike[:, k] = known.exclude(table, rows, says[k], prediction)
-            alone[:, k] = unlike[:, k] | says[k].sure
+            unlike[:, k] = known.exclude(table, rows, outputs[k], prediction)
+            alone[:, k] = unlike[:, k] | outputs[k].decisive
         return replace(together, alone=alone), np.asarray(unlike.any(axis=1))
 
     def _predict_batch(self, table: Table) -> FloatArray:

@@ -16,7 +16,7 @@ from skfcprog.ensemble._correction import (
 )
 from skfcprog.ensemble._neighbours import Curves, WindowDistance, mean_over, nearest
 
-# The last rows of a life count as if this share of it were left, or they would rule.
+# At least this share of a life counts as left, or the errors of its last rows would dominate.
 _LAST_SHARE = 0.01
 
 

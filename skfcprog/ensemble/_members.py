@@ -46,16 +46,17 @@ def distribution_at(
     return inner.predict_distribution(X)[rows], none
 
 
-class Say(NamedTuple):
+class MemberOutput(NamedTuple):
     """A member's predictions by row, and sorted draws if it has them.
 
-    It may find a stack `unlike` the fleet, or be `sure` that no other member can judge it.
+    `unlike` marks the rows at which it finds the stack unlike the fleet. `decisive` marks those
+    that no other member can judge.
     """
 
     point: FloatArray
     draws: FloatArray | None
     unlike: np.ndarray
-    sure: np.ndarray
+    decisive: np.ndarray
 
 
 class PlainTable(TransformerMixin, BaseEstimator):
@@ -110,23 +111,23 @@ class Member:
     def horizon(self) -> float:
         return float(unwrap(self.estimator)[0].horizon_)
 
-    def predict(self, table: Table, rows: np.ndarray) -> Say:
+    def predict(self, table: Table, rows: np.ndarray) -> MemberOutput:
         X, inner = self._view(table), unwrap(self.estimator)[0]
         none = np.zeros(len(rows), dtype=bool)
         if hasattr(inner, "predict_distribution"):
             # The ensemble has errors of its own to calibrate by.
             options = {"calibrate": False} if isinstance(inner, RULRegressor) else {}
             rul, unlike = distribution_at(self.estimator, X, rows, **options)
-            draws, sure = rul.samples, none
+            draws, decisive = rul.samples, none
             if isinstance(inner, PopulationRegressor):
                 # The other members take a log's first rows for those of a new stack.
                 late = inner._starts_late(inner._read(unwrap(self.estimator, X)[1]))
-                sure = late[rows] | (draws[:, -1] == 0)
-            return Say(np.minimum(rul.median(), rul.horizon), draws, unlike, sure)
+                decisive = late[rows] | (draws[:, -1] == 0)
+            return MemberOutput(np.minimum(rul.median(), rul.horizon), draws, unlike, decisive)
         point = np.ravel(self.estimator.predict(X)).astype(np.float64)[rows]
         if not np.isfinite(point).all():
             raise ValueError(f"The member {self.estimator!r} predicted NaN or infinity.")
-        return Say(point, None, none, none)
+        return MemberOutput(point, None, none, none)
 
     @property
     def driver_columns(self) -> list[int]:

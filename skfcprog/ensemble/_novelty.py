@@ -5,11 +5,11 @@ import numpy as np
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
-from skfcprog.ensemble._members import Say
+from skfcprog.ensemble._members import MemberOutput
 from skfcprog.ensemble._neighbours import Curves
 
-# The member's interval at this level must lie wholly outside of what it said of the training
-# stacks, since a new stack often is a little past a few others. A longer life needs more ground.
+# The member's interval at this level must lie outside its predictions for the training stacks by
+# these factors, since a new stack is often a little outside. A longer life needs more evidence.
 _COVERAGE, _SHORTER_BY, _LONGER_BY = 0.8, 1.25, 2.0
 
 
@@ -26,14 +26,16 @@ class KnownLives:
         self._lives = Curves(table.time, table.time - self._origin + points, stacks)
         self._signals = Curves(table.time, table.values(column), stacks)
 
-    def exclude(self, table: Table, rows: np.ndarray, say: Say, combined: FloatArray) -> np.ndarray:
+    def exclude(
+        self, table: Table, rows: np.ndarray, output: MemberOutput, combined: FloatArray
+    ) -> np.ndarray:
         """Return the rows with such a life, or with a course of their own that ends too soon."""
         time, signal = table.time[rows], table.values(self._column)[rows, None]
         known, age = self._lives.at(time), time - self._origin
-        lower, upper = RULDistribution(np.asarray(say.draws)).interval(_COVERAGE).T
+        lower, upper = RULDistribution(np.asarray(output.draws)).interval(_COVERAGE).T
         longer = age + lower > _LONGER_BY * known.max(axis=1)
         # One glitch can hide a trend, so no end at all counts only if the signal is novel as well.
         others = self._signals.at(time)
         longer &= np.isfinite(lower) | ~((others < signal).any(1) & (others > signal).any(1))
         shorter = _SHORTER_BY * (age + upper) < known.min(axis=1)
-        return (longer | shorter | (say.unlike & (upper < combined))) & (say.point > 0)
+        return (longer | shorter | (output.unlike & (upper < combined))) & (output.point > 0)

@@ -6,10 +6,10 @@ import pandas as pd
 from skfcprog.io._source import FileRecord
 
 # Channels are logged apart if under this share of the voltage's rows have the other one too.
-_TOGETHER = 0.5
+_SHARED_ROWS_SHARE = 0.5
 # A reading within this share of the voltage's step after it belongs to the same scan.
 _SAME_SCAN = 0.1
-# A sign counts as a convention if the other one holds under this share of the column's sum.
+# A negative sign is a convention if the positive values sum to under this share of the total.
 _OTHER_SIGN = 0.05
 
 
@@ -62,4 +62,6 @@ def join_channels(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 def _apart(known: np.ndarray, has_voltage: np.ndarray) -> bool:
     """A channel that merely has gaps is on no rows of its own."""
     own_rows = np.sum(known & ~has_voltage)
-    return bool(known[has_voltage].mean() < _TOGETHER and own_rows > np.sum(known & has_voltage))
+    return bool(
+        known[has_voltage].mean() < _SHARED_ROWS_SHARE and own_rows > np.sum(known & has_voltage)
+    )

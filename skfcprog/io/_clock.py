@@ -13,18 +13,19 @@ Floats = NDArray[np.float64]
 Rows = NDArray[np.intp]
 
 # Shuffled rows step back half of the time, a restarting clock far less often.
-_SHUFFLED = 1 / 3
+_SHUFFLED_SHARE = 1 / 3
 # Parts saved in different ways round their values differently.
 _ROUNDING = 1e-4
 # Rows go on from others if they follow within this many steps.
 NEXT_STEPS = 20
 # The hour that winter time repeats is no restart.
-_SET_BACK = 1.05
-# Up to this share of the rows are strays if they lie this many spans of the rest, and a year, away.
+_WINTER_TIME_HOURS = 1.05
+# A row is a stray if it lies both _STRAY_SPANS spans of the other rows and a year away from them.
+# At most _STRAY_SHARE of the rows can be strays.
 _FEWEST_ROWS, _STRAY_SHARE, _STRAY_SPANS, _STRAY_HOURS = 10, 0.05, 10, 8766
 # A step that is this many times the usual one has room for a row.
-_HOLE = 1.5
-_SORTED = "Rows that were out of order were sorted by time."
+_MISSING_ROW_STEPS = 1.5
+_SORTED_NOTE = "Rows that were out of order were sorted by time."
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,11 @@ def align(
             if run.time[-1] < earlier.time[0] and any(_adjoins(run, other, step) for other in runs):
                 clash = False
                 if run.record is earlier.record:
-                    run.record.note(_SORTED)
+                    run.record.note(_SORTED_NOTE)
             if clash and clock is None:
                 if not _came_late(run, earlier, same_clock, repeated, step, dated):
                     raise _restart_error(run, earlier, stack)
-                run.record.note(_SORTED)
+                run.record.note(_SORTED_NOTE)
                 any_late = True
             if clash and clock == "continue":
                 run.record.note("A clock that restarts was continued from the row before.")
@@ -108,7 +109,9 @@ def _came_late(
     time = run.time[np.setdiff1d(inside, repeated)]
     after = np.searchsorted(earlier.time, time).clip(1, len(earlier.time) - 1)
     previous, following = earlier.time[after - 1], earlier.time[after]
-    fills = (following - previous > _HOLE * step) & (previous < time) & (time < following)
+    fills = (
+        (following - previous > _MISSING_ROW_STEPS * step) & (previous < time) & (time < following)
+    )
     if not dated:  # between the bursts of a log there is room for those of a restarted counter
         merged = np.sort(np.r_[earlier.time, time])
         bursts = merged[1:][np.diff(merged) > NEXT_STEPS * step]
@@ -169,10 +172,10 @@ def _runs(time: Floats, rows: Rows, record: FileRecord) -> Iterator[_Run]:
     # One misplaced row is no restart: two rows on either side must take part in the step back.
     before, last, first, after = (time[cuts + shift] for shift in (-2, -1, 0, 1))
     cuts = cuts[(first <= before) & (before <= last) & (first <= after) & (after <= last)]
-    if back.sum() > _SHUFFLED * (back.sum() + forward.sum()):
+    if back.sum() > _SHUFFLED_SHARE * (back.sum() + forward.sum()):
         cuts = cuts[:0]
     if back.sum() > len(cuts):
-        record.note(_SORTED)
+        record.note(_SORTED_NOTE)
     for run_rows, run_time in zip(np.split(rows, cuts), np.split(time, cuts), strict=True):
         order = np.argsort(run_time, kind="stable")
         yield _Run(run_rows[order], run_time[order], record)
@@ -208,19 +211,21 @@ def _compare(
         return nothing, expected
 
     # Rows that share a time are paired in their order.
-    twins = np.searchsorted(their_time, time - margin) + np.arange(len(time))
-    twins = np.minimum(twins - np.searchsorted(time, time - margin), len(their_time) - 1)
-    paired = np.abs(their_time[twins] - time) <= margin
+    partners = np.searchsorted(their_time, time - margin) + np.arange(len(time))
+    partners = np.minimum(partners - np.searchsorted(time, time - margin), len(their_time) - 1)
+    paired = np.abs(their_time[partners] - time) <= margin
     same = paired.copy()
     for signal in shared:
-        pair = signal[run.rows[ours]], signal[earlier.rows[theirs][twins]]
+        pair = signal[run.rows[ours]], signal[earlier.rows[theirs][partners]]
         same &= np.isclose(*pair, rtol=_ROUNDING, atol=0, equal_nan=True)
     fewest = min(len(time), len(their_time))
     if same.sum() >= 0.8 * fewest:
         return positions[same], False
     overlap = min(run.time[-1], earlier.time[-1]) - max(run.time[0], earlier.time[0])
     shortest = min(np.ptp(run.time), np.ptp(earlier.time))
-    clash = expected or (fewest >= 2 and overlap > min(shortest / 2, max(_SET_BACK, 2 * step)))
+    clash = expected or (
+        fewest >= 2 and overlap > min(shortest / 2, max(_WINTER_TIME_HOURS, 2 * step))
+    )
     if not clash and (paired & ~same).any():
         run.record.note("Rows that overlap in time but differ in value were all kept.")
     return positions[same & clash], bool(clash)

@@ -22,7 +22,7 @@ from skfcprog.io._table import UNCOMPUTED
 IMPLAUSIBLE = {"time": 200_000, "voltage": 1_500, "current": 5_000, "power": np.inf}
 _EXACT_DIGITS = 15
 # The system gets the memory of an array back only if it is this large, so batches are joined.
-_BYTES_GIVEN_BACK = 40_000_000
+_JOINED_BYTES = 40_000_000
 
 
 class Collector(Protocol):
@@ -94,7 +94,7 @@ class Numbers:
         self.label, self.numbers, self.record = label, numbers, record
         self.batches: list[NDArray[np.float64]] = []
         self.unreadable: Counter[str] = Counter()
-        self._loose: list[int] = []
+        self._unjoined: list[int] = []
 
     def add(self, cells: pa.Array) -> None:
         values, unreadable = self.numbers.parse(cells, self.label.text)
@@ -103,10 +103,10 @@ class Numbers:
 
     def _keep(self, values: NDArray[np.float64]) -> None:
         self.batches.append(values)
-        self._loose.append(values.nbytes)
-        if sum(self._loose) > _BYTES_GIVEN_BACK:
-            loose = slice(-len(self._loose), None)
-            self.batches[loose], self._loose = [np.concatenate(self.batches[loose])], []
+        self._unjoined.append(values.nbytes)
+        if sum(self._unjoined) > _JOINED_BYTES:
+            unjoined = slice(-len(self._unjoined), None)
+            self.batches[unjoined], self._unjoined = [np.concatenate(self.batches[unjoined])], []
 
     def finish(self) -> NDArray[np.float64]:
         self._check_computed()

@@ -232,7 +232,7 @@ def _is_plausible(table: RawTable, position: int, role: str, options: Options) -
 def _id_columns(table: RawTable, free: list[int]) -> list[int]:
     """Return the likeliest column of ids, and any that names a vehicle or a serial number."""
     ranks = {at: rank for at in free if (rank := table.labels[at].rank("stack")) is not None}
-    # "Stack (V)" is a voltage, and decimals name nothing.
+    # "Stack (V)" is a voltage, and numbers with decimals are not ids.
     ranks = {
         at: rank
         for at, rank in ranks.items()

@@ -12,7 +12,7 @@ LIMITS = {
     "values to keep": 400_000_000,
 }
 MAX_PACKING_RATIO = 250
-_HARMLESS_BYTES = 64_000_000
+_UNCHECKED_BYTES = 64_000_000
 
 
 def check_limit(count: int, what: str) -> None:
@@ -30,5 +30,5 @@ def check_limit(count: int, what: str) -> None:
 def check_unpacked(unpacked: int, packed: int, what: str = "bytes unpacked") -> None:
     """Refuse a compressed file that unpacks to far more than measurements would."""
     check_limit(unpacked, what)
-    if unpacked > max(_HARMLESS_BYTES, MAX_PACKING_RATIO * packed):
+    if unpacked > max(_UNCHECKED_BYTES, MAX_PACKING_RATIO * packed):
         raise LogError(f"unpacks to over the limit of {MAX_PACKING_RATIO} times its size.")

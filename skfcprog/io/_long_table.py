@@ -13,7 +13,7 @@ from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
 from skfcprog.io._table import RawTable
 
-# The most telling first: InfluxDB has a `_field` beside its `_measurement`.
+# In order of preference: InfluxDB has a `_field` beside its `_measurement`.
 _NAME_KEYS = (
     "field series channel signal tag tagname variable metric parameter sensor name key measurement"
 )

@@ -42,13 +42,13 @@ SYSTEM_NAMES = ("system", "système", "systeme", "anlage", "系统")
 _NUMBERED = (
     "* *id *no *nr *number *name *nummer id* n* no* nde* numéro* numérode* numérodu* *号 *编号 *码"
 )
-_THINGS = (
+_VEHICLE_WORDS = (
     "vehicle bus truck vin fahrzeug wagen lkw fin fahrgestell kennzeichen véhicule vehicule "
     "autobus camion immatriculation 车 车辆 车牌 车架 公交车 客车 卡车 fcsystem"
 )
 _VEHICLES = [
     name
-    for thing in (*_THINGS.split(), *SYSTEM_NAMES)
+    for thing in (*_VEHICLE_WORDS.split(), *SYSTEM_NAMES)
     for name in _NUMBERED.replace("*", thing).split()
 ]
 _SERIAL = (
@@ -56,7 +56,7 @@ _SERIAL = (
     "numerodeserie ndesérie nodesérie 序列号"
 )
 _SERIALS = [whose + name for whose in ("stack", "fc", "电堆", "") for name in _SERIAL.split()]
-# For each role: groups of names, the most telling group first.
+# For each role: groups of names, the most specific group first.
 _NAMES = {
     "time": [
         "operatinghours operatingtime operationtime runhours runtime ageingtime agingtime age "
@@ -99,7 +99,7 @@ _RANKS = {
     role: {name: rank for rank, group in [*enumerate(groups)][::-1] for name in group.split()}
     for role, groups in _NAMES.items()
 }
-# Groups of names for the stack's temperature, the most telling first. Coolant at the outlet is
+# Groups of names for the stack's temperature, the best first. Coolant at the outlet is
 # nearest to the cells.
 _TEMPERATURE = r"temperature|temperatur|temp|^t(?=stack|cell|fc|cool|wat|in|out|amb|ext)|温度?$"
 _TEMPERATURE_PLACES = [
@@ -115,7 +115,7 @@ _SURROUNDINGS = (
     r"|环境"
 )
 # The electrode that a potential is measured against is no part of its unit.
-_AGAINST = re.compile(r"(?<=V) vs\.? ?[^()\[\]]*")
+_REFERENCE_ELECTRODE = re.compile(r"(?<=V) vs\.? ?[^()\[\]]*")
 _OPERATING_CLOCK = re.compile("operat|betrieb|run.?h", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.+?)(?:[ _]in[ _]|\s*[/,]\s*|[ _.-]+)([^\W\d_]+)")
@@ -132,7 +132,7 @@ class Label:
     typed: bool = False  # the unit is the format's own, which no keyword overrules
 
     def rank(self, role: str) -> int | None:
-        """How telling the name is for a role (0 is best), or None if it is not one of its names."""
+        """The name's rank for a role (0 is best), or None if it is not one of the role's names."""
         rank = _RANKS[role].get(self.key)
         if role == "stack" and (self.in_degrees or any(map(self.unit_for, _UNITS_READ_AS))):
             return None  # "Cell (C)" and "Bus (V)" are measurements
@@ -175,7 +175,7 @@ def parse_label(heading: str) -> Label:
     name, unit = unicodedata.normalize("NFKC", text), None
     if len(name) > 200:
         return Label(text, squeeze(name), None)
-    name = _AGAINST.sub("", name)
+    name = _REFERENCE_ELECTRODE.sub("", name)
     if match := _BRACKETED.fullmatch(name):
         name, unit = match[1] or match[2], match[2].strip() or None
     elif match := _SUFFIXED.fullmatch(name) or _CAMEL_CASE.fullmatch(name):

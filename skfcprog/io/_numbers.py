@@ -75,19 +75,19 @@ class NumberParser:
         return values, unreadable
 
     def _parse_text(self, cells: pa.Array, name: str) -> tuple[NDArray[np.float64], Counter[str]]:
-        pointed = pc.replace_substring(cells, ",", ".") if self.mark == "," else cells
+        with_points = pc.replace_substring(cells, ",", ".") if self.mark == "," else cells
         if self.mark == "." or not pc.any(pc.match_substring(cells, ".")).as_py():
             with suppress(pa.ArrowInvalid):
-                return to_floats(pointed), Counter()
+                return to_floats(with_points), Counter()
         plain = pc.fill_null(pc.match_substring_regex(cells, f"^{_PLAIN[self.mark]}$"), False)
-        values = to_floats(pc.if_else(plain, pointed, None))
+        values = to_floats(pc.if_else(plain, with_points, None))
         texts, codes = distinct(cells.filter(pc.invert(plain)))
         mark = self._mark_for(texts, name)
-        odd = [_value(text, mark) for text in texts]
-        values[~plain.to_numpy(zero_copy_only=False)] = np.array(odd)[codes]
+        irregular = [_value(text, mark) for text in texts]
+        values[~plain.to_numpy(zero_copy_only=False)] = np.array(irregular)[codes]
         unreadable = {
             text: int(count)
-            for text, value, count in zip(texts, odd, np.bincount(codes), strict=True)
+            for text, value, count in zip(texts, irregular, np.bincount(codes), strict=True)
             if math.isnan(value) and text.strip().lower() not in MISSING
         }
         return values, Counter(unreadable)

@@ -18,10 +18,10 @@ _ALL_ROWS = "all"
 _REMEDY = "predict them with `skfcprog fleet` or read them with read_fleet"
 _OVERRULE = f"If it is one stack, set `stack=` to '{_ALL_ROWS}'."
 # Rows that share a time are of different stacks if their voltages keep their order this often.
-_IN_ORDER = 0.95
+_SAME_ORDER_SHARE = 0.95
 _FEWEST_PAIRS = 20
 # Two readings differ if they are this many times their usual scatter apart.
-_SCATTERS = 4
+_STEP_SIGMAS = 4
 
 
 def keep_one_stack(
@@ -86,7 +86,7 @@ def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str) -> bool:
     load = np.abs(rows["current"].to_numpy() if "current" in rows else voltage)
     running_on = np.abs(np.diff(load)) < np.maximum(load[1:], load[:-1]) / 2
     take_turns = np.mean(changes & running_on) > 0.25
-    stepped = running_on & (steps > _SCATTERS * robust_spread(usual))
+    stepped = running_on & (steps > _STEP_SIGMAS * robust_spread(usual))
     return bool(take_turns or np.mean(stepped[changes]) > 0.5)
 
 
@@ -102,7 +102,7 @@ def _interleaved(frame: pd.DataFrame) -> bool:
         """Return how far a pair's values lie apart, or 0 if that is within their scatter."""
         values = frame[column].to_numpy()
         apart = values[first + 1] - values[first]
-        ordered = max(np.mean(apart > 0), np.mean(apart < 0)) >= _IN_ORDER
+        ordered = max(np.mean(apart > 0), np.mean(apart < 0)) >= _SAME_ORDER_SHARE
         clear = np.median(np.abs(apart)) > 3 * np.median(np.abs(np.diff(values[first])))
         size = np.maximum(np.abs(values[first]), np.abs(values[first + 1]))
         return float(np.median(np.abs(apart)) / np.median(size)) if ordered and clear else 0.0

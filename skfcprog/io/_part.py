@@ -43,7 +43,7 @@ _SUMMARIES = [
 ]
 A_FRAME = "the data frame"
 RAGGED = "with the wrong number of fields"
-# Besides its columns, a file needs room for so many while they are put in order.
+# Sorting a file's rows needs memory for this many columns besides its own.
 _SPARE_COLUMNS = 3
 _NEEDED = {"log": ["time"], "fleet": ["time", "stack"], "polarization": ["current", "voltage"]}
 

@@ -18,7 +18,7 @@ from skfcprog.io._source import FileRecord
 from skfcprog.io._table import RawTable
 
 # A channel with a steady rate has dropped out when it misses this many readings.
-_MISSED = 5
+_DROPOUT_READINGS = 5
 # In seconds: times that are equal but for rounding.
 _SAME_TIME = 1e-6
 # A logger whose clock was never set starts in 1904, 1970 or 1980.
@@ -122,10 +122,10 @@ def _latest(seconds: FloatArray, rows: FloatArray) -> pa.Array:
     latest = np.searchsorted(seconds, rows + _SAME_TIME, "right") - 1
     unknown = latest < 0
     # A channel without a steady rate is written when it changes, and holds until then.
-    if len(steps) > _MISSED:
+    if len(steps) > _DROPOUT_READINGS:
         short, usual, long = np.quantile(steps, [0.2, 0.5, 0.8])
         if long < 1.5 * short:
-            unknown |= rows - seconds[latest] > _MISSED * usual
+            unknown |= rows - seconds[latest] > _DROPOUT_READINGS * usual
     return pa.array(latest, mask=unknown)
 
 

@@ -116,8 +116,10 @@ class RowParser:
         except pa.ArrowInvalid:
             return None
         columns = [column.combine_chunks() for column in table.columns]
-        swallowed = quoted and len(table) != block.count(b"\n") + (not block.endswith(b"\n"))
-        if swallowed or any(extra.null_count < len(table) for extra in columns[len(positions) :]):
+        lines_merged = quoted and len(table) != block.count(b"\n") + (not block.endswith(b"\n"))
+        if lines_merged or any(
+            extra.null_count < len(table) for extra in columns[len(positions) :]
+        ):
             return None
         return columns[: len(positions)]
 
@@ -181,8 +183,12 @@ def _in_place(earlier: list[list[str]], later: list[list[str]], order: list[int]
         return float(numbers.median()) if len(numbers) else math.inf
 
     for column, at in enumerate(order):
-        was = size(earlier, column)
-        stayed, moved = (abs(size(later, field) - was) for field in (at, at + 1))
-        if stayed > 0.25 * abs(was) and moved < 0.2 * stayed and moved < 0.1 * abs(was):
+        size_before = size(earlier, column)
+        stayed, moved = (abs(size(later, field) - size_before) for field in (at, at + 1))
+        if (
+            stayed > 0.25 * abs(size_before)
+            and moved < 0.2 * stayed
+            and moved < 0.1 * abs(size_before)
+        ):
             return False
     return True

@@ -64,8 +64,8 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
         in_turn = sorted(members, key=spans.__getitem__)
         first_part = members[in_turn[0]]
         by_path = "stack" not in first_part.record.columns
-        told = by_path and options.clock == "continue"
-        if options.join and (told or _follow_on([spans[name] for name in in_turn])):
+        forced = by_path and options.clock == "continue"
+        if options.join and (forced or _follow_on([spans[name] for name in in_turn])):
             names |= dict.fromkeys(members, _family_name(in_turn[0], first_part, naming))
             for part in members.values():
                 part.record.note(_JOINED_FILES if by_path else _joined_ids(in_turn))

@@ -7,10 +7,11 @@ from skfcprog._utils.validation import FloatArray
 
 # A meter is stuck if it misses this many of its own steps in a row, and this share of its hours.
 _STEPS, _SHARE = 5, 0.02
-# The stack runs above this share of its usual current, or within it of its usual voltage.
-_LOADED = 0.2
+# The stack is running if its current is over this share of the usual one. Without a current, its
+# voltage must be within this share of the usual one.
+_RUNNING_SHARE = 0.2
 # Values that are held or interpolated through a stop have under this share of the usual scatter.
-_LIVE = 0.3
+_LEAST_SCATTER_SHARE = 0.3
 
 
 def missed_hours(rows: pd.DataFrame, dates: FloatArray) -> tuple[float, float] | None:
@@ -29,7 +30,11 @@ def missed_hours(rows: pd.DataFrame, dates: FloatArray) -> tuple[float, float] |
 
     load = rows["current" if "current" in rows else signal].abs().fillna(0).to_numpy()
     usual = np.median(load[1:][counts])
-    runs = load > _LOADED * usual if "current" in rows else abs(load - usual) < _LOADED * usual
+    runs = (
+        load > _RUNNING_SHARE * usual
+        if "current" in rows
+        else abs(load - usual) < _RUNNING_SHARE * usual
+    )
     logged = passed <= _STEPS * np.median(passed)
     stands = (counted == 0) & runs[1:] & runs[:-1] & logged
     reading = np.cumsum(counted != 0)
@@ -38,6 +43,6 @@ def missed_hours(rows: pd.DataFrame, dates: FloatArray) -> tuple[float, float] |
     if passed[stuck].sum() <= _SHARE * np.ptp(meter) or not np.diff(values)[stuck].any():
         return None
     scatter = np.abs(np.diff(values, 2, prepend=values[0]))
-    if np.median(scatter[stuck]) < _LIVE * np.median(scatter[counts]) - 1e-9:
+    if np.median(scatter[stuck]) < _LEAST_SCATTER_SHARE * np.median(scatter[counts]) - 1e-9:
         return None
     return float(meter[stuck.argmax()]), float(passed[stuck].sum())

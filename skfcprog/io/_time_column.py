@@ -23,7 +23,7 @@ _YEAR_2200 = 230 * 8766
 # Two clocks are compared on the first and the last rows only, and agree to within this share.
 _ROWS_COMPARED, _AGREE = 1000, 0.02
 # A meter that sticks is sought among this many rows of each batch.
-_ROWS_SPREAD = 5000
+_ROWS_SAMPLED = 5000
 _DAY = 86_400
 
 
@@ -43,7 +43,7 @@ class SecondClock:
     def add(self, cells: pa.Array) -> None:
         self._first = cells[:_ROWS_COMPARED] if self._first is None else self._first
         self._last = cells[-1:]
-        rows = np.arange(0, len(cells), len(cells) // _ROWS_SPREAD + 1)
+        rows = np.arange(0, len(cells), len(cells) // _ROWS_SAMPLED + 1)
         self._spread.append((self._n_rows + rows, cells.take(rows)))
         self._n_rows += len(cells)
 

@@ -14,9 +14,9 @@ from skfcprog.particle._fleet_kernels import fleet_log_likelihood
 from skfcprog.particle._priors import NAMES, LogNormal, Normal, from_data
 
 # The search is over steps from rough values: three means, then the logarithms of three noise levels
-# and of three spreads. A loose pull back to those values has these standard deviations.
+# and of three spreads. A weak penalty on those steps has these standard deviations.
 _MEANS, _NOISES, _SPREADS = slice(0, 3), slice(3, 6), slice(6, 9)
-_PULL_SPREADS = np.repeat([10.0, 1.5], [3, 6])[:, None]
+_PENALTY_SPREADS = np.repeat([10.0, 1.5], [3, 6])[:, None]
 # Shares of a single stack's vague prior spread: a unit step of a mean, and a fleet's usual spread.
 _MEAN_STEP, _FLEET_SPREAD = 0.1, 0.3
 # The rough values only start the search, so a few stacks are enough for them.
@@ -69,16 +69,16 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
 
     ages = np.concatenate([history.time - history.time[0] for history in informative])
     values = scaling.apply(np.concatenate([history.values for history in informative]))
-    ends, n_stacks, nudge = np.cumsum([len(h.time) for h in informative]), len(informative), 1e-5
+    ends, n_stacks, epsilon = np.cumsum([len(h.time) for h in informative]), len(informative), 1e-5
 
     def cost_and_gradient(step: FloatArray) -> tuple[float, FloatArray]:
-        # Each nudged copy is one particle, so one pass of the filter gives the whole gradient.
-        steps = step[:, None] + nudge * np.eye(len(step), len(step) + 1, 1)
-        # A loose pull to the rough values settles what a small fleet leaves open.
-        cost = 0.5 * ((steps / _PULL_SPREADS) ** 2).sum(axis=0)
+        # Each perturbed copy is one particle, so one pass of the filter gives the whole gradient.
+        steps = step[:, None] + epsilon * np.eye(len(step), len(step) + 1, 1)
+        # A weak penalty on leaving the rough values settles what a small fleet leaves open.
+        cost = 0.5 * ((steps / _PENALTY_SPREADS) ** 2).sum(axis=0)
         start = rows(steps)
         cost -= fleet_log_likelihood(start, ages, values, ends, dynamics, np.empty_like(start))
-        return cost[0] / n_stacks, (cost[1:] - cost[0]) / nudge / n_stacks
+        return cost[0] / n_stacks, (cost[1:] - cost[0]) / epsilon / n_stacks
 
     bounds = [(-50, 50)] * 3 + [(-6, 4)] * 6
     with one_thread():

@@ -133,13 +133,13 @@ def _advance_moments(cloud: FloatArray, start: float, stop: float, dynamics: Dyn
             xr[i] += log_gap * rl[i]
             xl[i] += log_gap * ll[i] + gap * rl[i]
     for i in range(len(level)):
-        drift_variance, lever = rate_noise[i] ** 2 * gap, by_rate[i]
-        level[i] += rate[i] * lever
+        drift_variance, derivative = rate_noise[i] ** 2 * gap, by_rate[i]
+        level[i] += rate[i] * derivative
         xx[i] += (
-            lever * (2 * xr[i] + lever * (rr[i] + drift_variance * (1 / 3)))
+            derivative * (2 * xr[i] + derivative * (rr[i] + drift_variance * (1 / 3)))
             + process_noise[i] ** 2 * gap
         )
-        xr[i] += lever * (rr[i] + drift_variance * 0.5)
+        xr[i] += derivative * (rr[i] + drift_variance * 0.5)
         rr[i] += drift_variance
 
 

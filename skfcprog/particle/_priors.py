@@ -14,8 +14,9 @@ from skfcprog.particle import _kernels as kernels
 
 # In the order of the cloud's rows.
 NAMES = ("level", "rate", "log_rate", "process_noise", "rate_noise", "measurement_noise")
-# The rate is unsure by its own size and this many scatters over the history, and wanders by this
-# share of that. Wear is at least the third share of a scatter, as a Gamma process cannot stand.
+# The rate's prior spread is its own size plus _RATE_SCATTERS scatters over the history, and it
+# wanders by _RATE_WANDER of that. A Gamma process needs a positive rate, so its wear over the
+# history is at least _LEAST_WEAR scatters.
 _RATE_SCATTERS, _RATE_WANDER, _LEAST_WEAR = 3, 0.2, 0.1
 # Run-in is taken to explain some of the loss so far, but hardly all of it.
 _RUN_IN_SHARE = 0.25

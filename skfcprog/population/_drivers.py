@@ -14,11 +14,11 @@ from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.population._factors import Groups, Number, factor_of
 from skfcprog.population._stress import Conditions
 
-# A counter may be reset now and then. A column that falls at this share of its changes is none.
-_MOST_FALLS = 0.25
+# A counter may be reset now and then. If over this share of its changes are falls, it is refused.
+_MAX_RESET_SHARE = 0.25
 # A value is outside the fleet's past this share of its range, or of a rate's mean.
 _MARGIN = 0.1
-_INSTANT = 1e-3  # hours for which a factor's first reading stands
+_FIRST_READING_HOURS = 1e-3  # hours for which a factor's first reading stands
 
 
 class OutsideTheFleetWarning(UserWarning):
@@ -44,7 +44,7 @@ class Exposure:
             if len(time) and time[-1] > time[0]:
                 rates[:, k] = mean = (total[-1] - total[0]) / (time[-1] - time[0])
                 beyond_mean = np.diff(np.interp(edges, time, total - mean * (time - time[0])))
-                rates[:, k] += beyond_mean / np.maximum(np.diff(edges), _INSTANT)
+                rates[:, k] += beyond_mean / np.maximum(np.diff(edges), _FIRST_READING_HOURS)
         return rates
 
     def recent(self, now: float, hours: float) -> FloatArray:
@@ -152,7 +152,7 @@ class Drivers:
         for rows, exposure in zip(table.stacks().values(), self.exposures(table), strict=True):
             first, last = table.time[rows[[0, -1]]]
             means.append(exposure.rates(np.array([first, last]))[0])
-            lengths.append(last - first + _INSTANT)
+            lengths.append(last - first + _FIRST_READING_HOURS)
             n_stretches = int(np.clip((last - first) / self.recent, 1, 50))
             stretches.append(exposure.rates(np.linspace(first, last, n_stretches + 1)))
         weights = ~np.isnan(means) * np.array(lengths)[:, None]
@@ -189,7 +189,7 @@ def _rises(time: FloatArray, counter: FloatArray) -> tuple[FloatArray, FloatArra
 def _integral(time: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each reading stands for the time since the one before."""
     known = ~np.isnan(level)
-    time = np.append(time[known][:1] - _INSTANT, time[known])
+    time = np.append(time[known][:1] - _FIRST_READING_HOURS, time[known])
     return time, np.append(np.zeros(known.any() * 1), np.cumsum(np.diff(time) * level[known]))
 
 
@@ -197,7 +197,7 @@ def _refuse_unless_a_total(name: Any, table: Table) -> None:
     values = table.values(name)
     readings = (values[rows][~np.isnan(values[rows])] for rows in table.stacks().values())
     steps = np.concatenate([np.diff(own) for own in readings])
-    if (steps < 0).sum() > max(_MOST_FALLS * np.count_nonzero(steps), len(table.stacks())):
+    if (steps < 0).sum() > max(_MAX_RESET_SHARE * np.count_nonzero(steps), len(table.stacks())):
         raise ValueError(
             f"The usage {name!r} must be a running total, but it falls as well as rises. Give its "
             "cumulative sum, or give it as a factor."

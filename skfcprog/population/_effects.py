@@ -10,8 +10,8 @@ from skfcprog.population._shape import STRESS
 from skfcprog.population._stress import SHARE_GRID, StressPrior
 
 _LEVELS = np.array([0.5, 0.05, 0.95])
-# The data leave an effect open if its spread is still over this share of the prior's.
-_STILL_OPEN = 0.6
+# An effect is unresolved if its spread is still over this share of the prior's.
+_UNRESOLVED_SHARE = 0.6
 _ROUNDS_WITHOUT_DATA = 20
 
 
@@ -35,7 +35,7 @@ def effects_of(drivers: Drivers, population: Population) -> tuple[pd.DataFrame, 
     left_open = [
         name
         for (name, *_), contrast in zip(rows, weights, strict=True)
-        if contrast @ covariance @ contrast > _STILL_OPEN**2 * contrast @ prior @ contrast
+        if contrast @ covariance @ contrast > _UNRESOLVED_SHARE**2 * contrast @ prior @ contrast
     ]
     return pd.DataFrame(rows, columns=["name", "kind", "value", "lower", "upper"]), left_open
 

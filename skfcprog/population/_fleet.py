@@ -32,7 +32,7 @@ _LIVES_AHEAD = 5
 _MOST_RECORDS_AHEAD = 200
 # A path's steps start at this share of the usual record, and grow to this share of the lead.
 _FIRST_STEP = 0.01
-_GROWTH = 0.1
+_STEP_GROWTH = 0.1
 # A smaller share of the draws is not worth a fit of the default forecaster.
 _LEAST_OWN_SHARE = 0.03
 
@@ -112,14 +112,14 @@ class Fleet:
         """Forecast at each of the rising times, from the readings up to it alone."""
         pasts = [stack.history.until(time) for time in times]
         starts = [self.scale.start(past) for past in pasts]
-        twins = np.array([self._twin(past) for past in pasts])
+        fitted_indices = np.array([self._fitted_index(past) for past in pasts])
         forecasts = {}
-        for twin in np.unique(twins).tolist():
-            chosen = np.flatnonzero(twins == twin).tolist()
+        for fitted_index in np.unique(fitted_indices).tolist():
+            chosen = np.flatnonzero(fitted_indices == fitted_index).tolist()
             courses = [
                 self._course(Stack(pasts[k], stack.exposure), starts[k], times[k]) for k in chosen
             ]
-            sisters = self.population if twin < 0 else self.population.without(twin)
+            sisters = self.population if fitted_index < 0 else self.population.without(fitted_index)
             posterior = StackPosterior(Courses.join(courses), sisters)
             for place, k in enumerate(chosen):
                 streams = Streams(stream(self.seed, "shared"), stream(self.seed, "own", own_stream))
@@ -157,7 +157,7 @@ class Fleet:
         conditions = self.drivers.conditions(stack.exposure.rates(edges))
         return Courses.of(age, loss, float(self.scale.age(now)), start.variance, conditions)
 
-    def _twin(self, history: History) -> int:
+    def _fitted_index(self, history: History) -> int:
         """Return which of the fitted stacks this one is, or -1."""
         if not len(history.time):
             return -1
@@ -203,8 +203,10 @@ class Fleet:
             conditions = states.courses.conditions.of_stack(case.place)
             stress = conditions.stress(case.posterior.coefficients[case.place, STRESS])
             edges = np.linspace(self.scale.sisters.origin, past.end, len(stress) + 1)
-            evened = edges[0] + np.ptp(edges) * np.append(0, np.cumsum(stress)) / stress.sum()
-            time = past.row_time + np.interp(past.row_time, edges, evened - edges)
+            equivalent_age = (
+                edges[0] + np.ptp(edges) * np.append(0, np.cumsum(stress)) / stress.sum()
+            )
+            time = past.row_time + np.interp(past.row_time, edges, equivalent_age - edges)
             past = History(time, past.row_values, past.row_load)
         model = TrendRecoveryForecaster(rate_changes=self.rate_changes)
         model._fit_history(past, seed=self.seed)
@@ -213,7 +215,7 @@ class Fleet:
     def _along_the_shape(self, case: _Case, present: Present, reach: float) -> FloatArray:
         posterior, k, past, start, streams = case
         rule, length = start.rule, self.scale.length
-        leads = growing_leads(reach + rule.hold, _FIRST_STEP * length, _GROWTH)
+        leads = growing_leads(reach + rule.hold, _FIRST_STEP * length, _STEP_GROWTH)
         paths = draw_paths(posterior, k, present, leads / length, self.rate_changes, streams)
         if start.from_sisters and rule.percentage is not None:  # the limit moves with the start
             paths -= present.start

@@ -20,12 +20,12 @@ _STACK_ROUNDS = 10
 _SETTLING_ROUNDS = 15
 # A Gauss-Newton step changes no logarithm by more than this.
 _LONGEST_STEP = 0.5
-# The spreads that are expected before any stack is seen, and how many stacks they count as. Of the
-# traits: the log pace, its walk over a unit of wear, and the log depth. Of the shape's log rate:
-# the walk of its slope, and its bumps.
+# Prior spreads, and how many stacks' worth of evidence they count as. _TRAIT_SPREADS are those of
+# the log pace, of its random walk over a unit of wear, and of the log depth. _BEND_SPREADS are
+# those of the shape's log rate: of the random walk of its slope, and of its bumps.
 PACE_SPREAD = 0.3
 _TRAIT_SPREADS = np.array([PACE_SPREAD, 0.15, 0.15])
-_BENDING = np.array([1.0, 0.05])
+_BEND_SPREADS = np.array([1.0, 0.05])
 PRIOR_STACKS = 2.0
 _LEAST_WEIGHT = 0.1  # of the noise floor, so that no part vanishes for good
 _TRIAL_PACES = np.linspace(-4, 4, 33)  # in spreads
@@ -127,7 +127,7 @@ class Population:
         prior_mean, fixed, bending = shape.prior_of(usual_loss)
         coefficients, bend = (
             np.append(prior_mean, np.zeros(len(stress_prior.evidence))),
-            _BENDING**2,
+            _BEND_SPREADS**2,
         )
         of_shape = slice(shape.N_OF_THE_SHAPE)
         for round_ in range(_FLEET_ROUNDS):
@@ -167,7 +167,7 @@ class Population:
             explained = prior_information @ covariance[of_shape, of_shape] @ prior_information
             unexplained = prior_information - explained
             fitted, free = _fitted_and_free(bend[:, None, None] * bending, shape_pull, unexplained)
-            bend = (PRIOR_STACKS * _BENDING**2 + bend * fitted) / (PRIOR_STACKS + free)
+            bend = (PRIOR_STACKS * _BEND_SPREADS**2 + bend * fitted) / (PRIOR_STACKS + free)
         return cls(
             sizes=sizes,
             information=information,

@@ -85,9 +85,9 @@ def draw_paths(
     shared_change = Paces(n, rate_changes, most_wear or 1.0, streams.shared)
     own_change = Paces(n, population.own_changes(rate_changes), most_wear or 1.0, streams.own)
 
-    # How restless a stack's pace is shows too little in its past, so that is drawn as well.
-    restless = FACTOR_DEGREES / streams.own.chisquare(FACTOR_DEGREES, n)
-    pace_walk = restless * sizes.traits[shape.PACE_WALK]
+    # A stack's past says little about how much its pace varies, so that variance is drawn too.
+    variance_factor = FACTOR_DEGREES / streams.own.chisquare(FACTOR_DEGREES, n)
+    pace_walk = variance_factor * sizes.traits[shape.PACE_WALK]
 
     gaps = np.diff(leads, prepend=0)[:, None]
     for_pace, for_walk, for_wander = np.swapaxes(
@@ -101,8 +101,8 @@ def draw_paths(
     coefficients = present.coefficients.copy()
     # As in the default forecaster, a rate that has fallen is as likely to stay as to fall on.
     steady = streams.shared.random(n) < 0.5
-    well_shown = max(population.usual_wear, float(np.median(wear_now)))
-    coefficients[steady] = shape.held_from(coefficients[steady], well_shown)
+    observed_wear = max(population.usual_wear, float(np.median(wear_now)))
+    coefficients[steady] = shape.held_from(coefficients[steady], observed_wear)
     ageing = shape.shape_at(coefficients, (wear_now + wear).T).T
     ageing *= np.exp(present.traits[:, shape.DEPTH])
     ageing += run_in_terms(age + leads) @ present.coefficients[:, shape.RUN_IN].T

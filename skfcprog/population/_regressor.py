@@ -332,13 +332,17 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         for index, (_, rows, stack) in enumerate(self._stacks(table, self._fleet.drivers)):
             rows, history = rows[is_asked[rows]], stack.history
             time = table.time[rows]
-            made, latest = np.unique(_last_updates(history, time), return_inverse=True)
+            forecast_times, latest = np.unique(_last_updates(history, time), return_inverse=True)
             forecasts: list[Forecast] = []
-            for batch in gen_batches(len(made), _FORECASTS_A_BATCH) if len(made) else ():
+            for batch in (
+                gen_batches(len(forecast_times), _FORECASTS_A_BATCH) if len(forecast_times) else ()
+            ):
                 own_stream = (index + 1) * jointly
-                forecasts += self._fleet.forecast(stack, made[batch], question, own_stream)
+                forecasts += self._fleet.forecast(
+                    stack, forecast_times[batch], question, own_stream
+                )
             lives = np.array([one.lives for one in forecasts]).reshape(-1, self.n_samples)[latest]
-            lives = np.maximum(lives - (time - made[latest])[:, None], 0)
+            lives = np.maximum(lives - (time - forecast_times[latest])[:, None], 0)
             lives[self._fleet.has_ended(history, time)] = 0
             yield rows, lives, [forecasts[k] for k in latest]
 

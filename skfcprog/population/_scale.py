@@ -9,9 +9,9 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.base import EndOfLife
 from skfcprog.base._internal import History, Sisters, fleet_rule
 
-# A measured start may be off by about the whole way to the end of life, which leaves it free.
-_FREE_START = 1.0
-# With one sister, stacks are taken to start within this share of that way from each other.
+# The prior variance of a start, in units of the whole loss to the end of life: almost no limit.
+_VAGUE_START_VARIANCE = 1.0
+# Until the stacks logged from new show more, starts differ by this share of that loss.
 _START_SPREAD = 0.1
 
 
@@ -64,5 +64,5 @@ class Scale:
         way = self.way
         if rule.percentage is not None and rule.baseline:  # so that stacks of any size compare
             way = rule.level - rule.baseline
-        variance = self.start_variance if late else _FREE_START
+        variance = self.start_variance if late else _VAGUE_START_VARIANCE
         return Start(rule, way, variance, late and self.rule.baseline is None)

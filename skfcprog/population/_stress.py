@@ -21,7 +21,7 @@ _USUAL_SHARE = 0.25
 _SHARE_PRIOR = np.exp(-SHARE_GRID / _USUAL_SHARE)
 _SHARE_PRIOR *= (1 - _CHANCE_OF_NO_COST) / _SHARE_PRIOR.sum()
 _SHARE_PRIOR[0] += _CHANCE_OF_NO_COST
-# No stack wears slower than this share of the fleet's mean for want of use.
+# However little a stack is used, it wears at no less than this share of the fleet's mean rate.
 _LEAST_STRESS = 0.02
 _LOG_STRESS_LIMIT = 15.0
 
@@ -79,8 +79,8 @@ class StressPrior:
 
     @property
     def information(self) -> FloatArray:
-        broad = np.append(np.ones(len(self.shares)), self.effect_spreads**-2.0)
-        return np.diag(broad) + self._sums.T @ (self.precisions[:, None] * self._sums)
+        prior_precision = np.append(np.ones(len(self.shares)), self.effect_spreads**-2.0)
+        return np.diag(prior_precision) + self._sums.T @ (self.precisions[:, None] * self._sums)
 
     @property
     def evidence(self) -> FloatArray:

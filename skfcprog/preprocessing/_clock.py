@@ -10,11 +10,11 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
 
 _DAY, _WEEK, _RECENT = 24.0, 168.0, 4 * 168.0
-# Time off counts towards the duty if it is short, or if the like of it recurs. Up to a long
-# weekend, one other stretch a fifth as long will do; past that, it takes two of half the length.
+# Time off counts towards the duty if it is short, or if similar time off recurs. Up to a long
+# weekend, that takes one other stop a fifth as long. A longer one takes two of half its length.
 _ALWAYS_ROUTINE, _LONG_WEEKEND = 12.0, 100.0
 # A step of the log in which the operating hours advance by less than this share is time off.
-_STANDING = 0.25
+_TIME_OFF_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,16 @@ class OperatingClock:
         if not (moving := time[1:] > time[:-1]).all():
             rows = np.append(True, moving)
             time, hours = time[rows], hours[rows]
-        off = steps_where(lambda steps, ran: ran < _STANDING * steps, time, hours)
+        off = steps_where(lambda steps, ran: ran < _TIME_OFF_SHARE * steps, time, hours)
         edges = runs(off).ravel()
         # Within a logged stop the line is flat, so only its ends are corners.
         skewed = steps_where(
             lambda steps, ran: (abs(ran - steps) > 1e-6) & (ran > 1e-9), time, hours
         )
-        odd = np.flatnonzero(skewed)
-        corners = np.unique(np.concatenate([[0, len(time) - 1], edges, odd, odd + 1]))
+        skewed_steps = np.flatnonzero(skewed)
+        corners = np.unique(
+            np.concatenate([[0, len(time) - 1], edges, skewed_steps, skewed_steps + 1])
+        )
         stops = time[edges].reshape(-1, 2)
         clock = cls(time[corners], hours[corners], stops, stops[_unusual(stops)], 1.0)
         return replace(clock, duty=clock._recent_duty())

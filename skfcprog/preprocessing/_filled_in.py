@@ -8,7 +8,7 @@ from skfcprog._utils.validation import FloatArray
 # So many rows in turn do not lie on a line by chance, if their sensors otherwise show noise.
 _FEWEST_ROWS = 12
 # A row lies on the line if it is off by under this share of the noise, or by no more than a digit.
-_OF_THE_NOISE = 0.05
+_NOISE_SHARE = 0.05
 # The noise is taken from the rows that are off the line three in a row, if there are so many.
 _FEWEST_NOISY_ROWS = 20
 _ROWS_FOR_THE_NOISE = 20_000
@@ -95,6 +95,6 @@ def _tolerance(time: FloatArray, values: FloatArray, running: np.ndarray) -> flo
     noisy = off[
         :, (off > np.maximum(2.5 * digit, rounding)).all(axis=0) & np.isfinite(off).all(axis=0)
     ]
-    if noisy.shape[1] < max(_FEWEST_NOISY_ROWS, _OF_THE_NOISE * len(last)):
+    if noisy.shape[1] < max(_FEWEST_NOISY_ROWS, _NOISE_SHARE * len(last)):
         return -1.0
-    return max(_OF_THE_NOISE * float(np.quantile(noisy, 0.25)), 1.5 * digit)
+    return max(_NOISE_SHARE * float(np.quantile(noisy, 0.25)), 1.5 * digit)

@@ -9,8 +9,8 @@ from skfcprog._utils.series import sample_where
 from skfcprog._utils.validation import FloatArray
 
 _STEPS_SEEN, _FEWEST_STEPS = 500, 10
-# A logger that writes on a change has hardly a change under this share of its usual one. Across a
-# step in which it waited, the change is no more than so many usual ones.
+# If a logger writes only on a change, hardly any change is under _DEADBAND of the usual one. And
+# across a step in which it waited, the change is at most _USUAL_CHANGES times the usual one.
 _DEADBAND, _USUAL_CHANGES = 0.4, 2.5
 # Its changes are small against the load's range, where those of a fixed sampling need not be.
 _SMALL_CHANGE = 0.25

@@ -11,15 +11,15 @@ from skfcprog._utils.series import blocks, run_starts
 from skfcprog._utils.validation import FloatArray
 
 # A voltage this far outside the range so far, reached in one step, is suspect.
-_OUTSIDE = 0.15
+_RANGE_MARGIN = 0.15
 # A suspect that varies and outlasts these rows is a new level, and no spike.
 _SPIKE_ROWS = 2
-# A current that leaps by this factor must move the voltage by the share below for each factor e.
-# The Tafel slope alone gives more.
-_LEAP = 2.5
-_RESPONSE = 0.015
+# If the current rises by this factor in one step, the voltage must move by the share below for
+# each factor of e. The Tafel slope alone gives more.
+_CURRENT_STEP_FACTOR = 2.5
+_LEAST_VOLTAGE_RESPONSE = 0.015
 # It is no fault unless it also reaches this many times the highest other current.
-_ABOVE_THE_HIGHEST = 1.5
+_PEAK_CURRENT_FACTOR = 1.5
 _SENSOR_OFFSET = 1.0  # A; at 0 V, more current than this means that the voltage sensor is dead
 _ROWS_OF_GROWTH = 4  # in which a signal that starts from 0 more than doubles
 _CELSIUS, _KELVIN = (-60.0, 200.0), (213.0, 473.0)
@@ -33,9 +33,11 @@ def invalid_voltage(
     (low, usual, high), overloaded = scale, scale.overloads(voltage)
     sign = np.where(usual < 0, -1.0, 1.0)
     relative = voltage / np.where(usual == 0, np.nan, usual)
-    invalid = overloaded | (relative < -_OUTSIDE * (1 + stopped))
+    invalid = overloaded | (relative < -_RANGE_MARGIN * (1 + stopped))
     low, high = np.minimum(sign * low, sign * high), np.maximum(sign * low, sign * high)
-    outside = (sign * voltage < (1 - _OUTSIDE) * low) | (sign * voltage > (1 + _OUTSIDE) * high)
+    outside = (sign * voltage < (1 - _RANGE_MARGIN) * low) | (
+        sign * voltage > (1 + _RANGE_MARGIN) * high
+    )
     outside &= ~overloaded  # an overload hides no fault beside it
     suspects, dead = np.flatnonzero(outside & ~stopped), np.zeros(len(voltage), dtype=bool)
     if load is None or not len(suspects):  # without a current, any such step may be a stop
@@ -45,12 +47,12 @@ def invalid_voltage(
         before = known[max(known.searchsorted(rows[0]) - 1, 0)]
         step = np.abs(np.diff(relative[np.append(before, rows)]))
         was_running = before < rows[0] and not stopped[before]
-        sudden = step[0] > _OUTSIDE or not was_running
+        sudden = step[0] > _RANGE_MARGIN or not was_running
         if not sudden or (was_running and step[0] < 0.5 * abs(1 - relative[rows[0]])):
             invalid[rows[np.abs(relative[rows]) <= 1]] = False  # it fell, and may even reverse
             continue
         dead[rows] = np.logical_and.accumulate(np.abs(relative[rows]) < DEAD_SHARE)
-        if was_running and not abs(load[rows[0]] - load[before]) > _OUTSIDE * load[before]:
+        if was_running and not abs(load[rows[0]] - load[before]) > _RANGE_MARGIN * load[before]:
             repeats = np.logical_and.accumulate(voltage[rows] == voltage[rows[0]])
             brief = np.arange(len(rows)) < _SPIKE_ROWS
             if hindsight and len(rows) > _SPIKE_ROWS:
@@ -60,7 +62,7 @@ def invalid_voltage(
 
 
 def invalid_current(current: FloatArray, voltage: FloatArray | None, hindsight: bool) -> np.ndarray:
-    """Return the rows in which the current leaps past all others, and the voltage does not mind."""
+    """Return the rows in which the current leaps past all others, and the voltage stays put."""
     invalid = np.zeros(len(current), dtype=bool)
     known = np.flatnonzero(~np.isnan(current)) if np.isnan(current).any() else slice(None)
     size = np.abs(current[known])
@@ -73,12 +75,16 @@ def invalid_current(current: FloatArray, voltage: FloatArray | None, hindsight: 
     before -= 1
     # With hindsight, a log that begins with it is judged by what follows.
     before[:n_first] = min(n_first, len(size) - 1) if hindsight else 0
-    by_block = [size[block] > _LEAP * size[before[block]] for block in blocks(len(size))]
+    by_block = [
+        size[block] > _CURRENT_STEP_FACTOR * size[before[block]] for block in blocks(len(size))
+    ]
     rows = np.flatnonzero(np.concatenate(by_block))
     if len(rows):
         now, then = volts[rows], volts[before[rows]]
         with np.errstate(divide="ignore", invalid="ignore"):
-            needed = _RESPONSE * np.minimum(np.log(size[rows] / size[before[rows]]), 6)
+            needed = _LEAST_VOLTAGE_RESPONSE * np.minimum(
+                np.log(size[rows] / size[before[rows]]), 6
+            )
         responded = np.abs(now - then) > needed * np.abs(now)
         # A logger's fault often hits both channels, and a faulty voltage shows no response.
         overloaded = UsualRange.of(volts, hindsight).overloads(volts)
@@ -91,7 +97,7 @@ def invalid_current(current: FloatArray, voltage: FloatArray | None, hindsight: 
         others[rows] = np.nan
         (highest,) = known_by_row(others, hindsight, lambda seen: [seen.max(initial=0)])
         highest = np.broadcast_to(highest, size.shape)[rows]
-        leaps = (size[rows] > _ABOVE_THE_HIGHEST * highest) & (highest > 0)
+        leaps = (size[rows] > _PEAK_CURRENT_FACTOR * highest) & (highest > 0)
         invalid[np.arange(len(current))[known][rows[leaps]]] = True
     return invalid
 

@@ -22,17 +22,17 @@ _HOURS_BEFORE = 12.0
 _HOURS_AFTER = 2.0
 # A jump is so many times the usual change between near points, and so many times the dips and
 # recoveries. The largest of those is left out, as it may be a second jump.
-_SCATTERS = 8.0
-_TIMES_THE_OTHERS = 2.0
-# A stack that has shown none yet is still expected to have some of this share of the signal.
+_JUMP_SIGMAS = 8.0
+_RECOVERY_FACTOR = 2.0
+# Dips and recoveries are assumed to be at least this share of the signal, even if none was seen.
 _USUAL_RECOVERY = 0.004
 # Until a stack has shown so many restarts, one may give back this share of the signal. That is the
 # most that the measured stacks do.
 _RESTARTS_SEEN = 3
 _DEEPEST_RECOVERY = 0.02
-# One step from point to point, or two about a mean that straddles it, must make this share of it.
+# A jump must make this share of its size in one step, or in two if a mean straddles it.
 # A real fall passes through the values in between.
-_AT_ONCE = 0.7
+_SUDDEN_SHARE = 0.7
 # At open circuit the voltage is over this share above that at any usual load.
 _OPEN_CIRCUIT = 0.08
 _LASTING_SHARE = 0.02  # of the rows
@@ -74,9 +74,9 @@ class Steps:
         for step in filter(self._may_be_a_jump, peaks[:_NEAR]):
             others = sorted(self._lasting_size(one) for one in peaks if one is not step)
             usual = max([*others[-2:-1], _USUAL_RECOVERY * np.median(np.abs(self.values))])
-            limit = max(self._by_chance(step), _TIMES_THE_OTHERS * usual)
+            limit = max(self._noise_limit(step), _RECOVERY_FACTOR * usual)
             if len(self.values) - step.first < self.far_width:  # it may yet prove to be a dip
-                limit *= _TIMES_THE_OTHERS
+                limit *= _RECOVERY_FACTOR
             at_a_restart = np.abs(self.hours.searchsorted(restarts) - step.first) <= _NEAR
             if at_a_restart.any() and step.size * ageing < 0 and len(restarts) <= _RESTARTS_SEEN:
                 limit = max(limit, _DEEPEST_RECOVERY * abs(self.values[step.first]))
@@ -91,13 +91,15 @@ class Steps:
         if min(len(before), len(after)) < min(self.width + 1, _NEAR):
             return False
         singles = np.sign(step.size) * self.single[step.first - 1 : step.first + 2]
-        sudden = np.sort(singles)[-1 - self.means :].sum() > _AT_ONCE * abs(self.far[step.first])
+        sudden = np.sort(singles)[-1 - self.means :].sum() > _SUDDEN_SHARE * abs(
+            self.far[step.first]
+        )
         return bool(sudden and np.ptp(before) >= _HOURS_BEFORE and np.ptp(after) >= _HOURS_AFTER)
 
     def _lasting_size(self, step: Step) -> float:
         return min(abs(step.size), float(np.sign(step.size) * self.far[step.first]))
 
-    def _by_chance(self, step: Step) -> float:
+    def _noise_limit(self, step: Step) -> float:
         """Return the step that noise and wander may make there, by the rest of the series."""
         without = self.values - step.size * (np.arange(len(self.values)) >= step.first)
         near, far = (_changes(self.hours, without, width) for width in (self.width, self.far_width))
@@ -107,12 +109,12 @@ class Steps:
         scatter *= np.sqrt(max(steps[step.first - 1] / np.median(steps) / _FAR, 1))
         # One digit of a coarse sensor is no jump.
         digit = np.diff(np.unique(self.values)).min() * (np.mean(np.diff(self.values) == 0) > 0.5)
-        return float(max(_SCATTERS * scatter, 1.5 * digit))
+        return float(max(_JUMP_SIGMAS * scatter, 1.5 * digit))
 
     def _undoes(self, one: Step, other: Step) -> bool:
         """Whether the two are the ends of a dip."""
-        soon = abs(one.first - other.first) <= 2 * self.far_width
-        return soon and 0.5 * other.size**2 < -one.size * other.size < 2 * other.size**2
+        close = abs(one.first - other.first) <= 2 * self.far_width
+        return close and 0.5 * other.size**2 < -one.size * other.size < 2 * other.size**2
 
     def _at(self, at: int) -> Step:
         """A median steps at several points alike, so the single points say at which."""
@@ -159,7 +161,7 @@ class HourlyLevel:
         """Whether one row to the next makes it, as a collapse within the hour does not."""
         start, stop = self._hour.searchsorted([step.first - 2, step.first + 2])
         changes = np.sign(step.size) * np.diff(self._residuals[start:stop])
-        return bool(changes.max() > _AT_ONCE * abs(step.size))
+        return bool(changes.max() > _SUDDEN_SHARE * abs(step.size))
 
     def first_row(self, step: Step) -> int:
         """Return the row that parts the readings about a step best."""

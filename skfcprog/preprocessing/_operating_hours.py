@@ -19,14 +19,14 @@ from skfcprog.preprocessing._gap_evidence import GapEvidence, Rows
 
 _Gap: TypeAlias = tuple[float, float, str, str, bool]
 _GAP_COLUMNS = ["stack", "start", "end", "kind", "basis", "unsure"]
-# The signal is asked once the stack has run this long, about gaps that would add this share to
-# its hours. A shorter gap would not show, and matters as little.
+# The voltage is tested once the stack has run this long, and only for gaps that would add this
+# share to its hours. A shorter gap would not show in the voltage, and hardly matters.
 _FEWEST_HOURS, _SMALLEST_SHARE = 24.0, 0.03
 # A gap from a stop to a cold stack is seldom an outage, so it takes a longer record to show one.
 _FEWEST_HOURS_IF_COLD = 168.0
 # Running through a gap shows as a loss of this many scatters, at this share of the earlier pace.
 # The range is wide, as ageing slows. A single row may be a cold start, so it has to match closely.
-_BY_A_WINDOW, _BY_ONE_ROW = (5, 1 / 3, 3), (10, 0.75, 1.25)
+_WINDOW_TEST, _ONE_ROW_TEST = (5, 1 / 3, 3), (10, 0.75, 1.25)
 
 
 class OperatingHoursTransformer(AppendingTransformer):
@@ -145,8 +145,8 @@ class OperatingHoursTransformer(AppendingTransformer):
             voltage, current = (None if c is None else c[rows] for c in columns)
             if self._positions:
                 stopped[rows] = find_stops(current, voltage, hindsight=self.hindsight)
-            warmth = None if temperature is None else temperature[rows]
-            log = Rows(table.time[rows], voltage, current, warmth, stopped[rows])
+            own_temperature = None if temperature is None else temperature[rows]
+            log = Rows(table.time[rows], voltage, current, own_temperature, stopped[rows])
             hours[rows], found = self._across_blanks(log)
             gaps += [(stack, *gap) for gap in found]
         return hours.values, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
@@ -195,10 +195,10 @@ class OperatingHoursTransformer(AppendingTransformer):
                 known = hours[-1] - time[0] if self.hindsight else age
                 looks_stored = stopped[row] and evidence.ends_cold(row)
                 enough = _FEWEST_HOURS_IF_COLD if looks_stored else _FEWEST_HOURS
-                can_ask = (
+                testable = (
                     log.voltage is not None and known >= enough and off >= _SMALLEST_SHARE * age
                 )
-                if not can_ask or recurs(np.append(breaks, end - start))[-1]:
+                if not testable or recurs(np.append(breaks, end - start))[-1]:
                     kind = "storage"
             if kind == "auto":
                 ageing_test = ageing_test or _AgeingTest(hours, log)
@@ -230,7 +230,7 @@ class OperatingHoursTransformer(AppendingTransformer):
 
 
 class _AgeingTest:
-    """Asks the voltage whether the stack aged through a gap."""
+    """Tests by the voltage whether the stack aged through a gap."""
 
     def __init__(self, hours: FloatArray, log: Rows) -> None:
         voltage = np.abs(np.asarray(log.voltage))
@@ -251,9 +251,9 @@ class _AgeingTest:
         rate, scatter = readings.ageing(split)
         width = readings.window(split)
         full = int(readings.hours.searchsorted(readings.hours[split] + width)) + 1
-        tests = [] if hindsight else [(split + 1, _BY_ONE_ROW)]
+        tests = [] if hindsight else [(split + 1, _ONE_ROW_TEST)]
         if hindsight or full <= len(self.rows):
-            tests.append((min(full, len(self.rows)), _BY_A_WINDOW))
+            tests.append((min(full, len(self.rows)), _WINDOW_TEST))
         basis = "default"
         for stop, (scatters, slowest, fastest) in tests:
             expected = rate * missed

@@ -17,11 +17,12 @@ from skfcprog.io import temperature_column
 from skfcprog.preprocessing._base import AppendingTransformer, Columns, check_voltage_and_current
 from skfcprog.preprocessing._reference_kernel import NEAR, at_reference
 
-# A stack that stood for the first of these needs the second to get warm and wet again, in hours.
+# After a stop of _COOLING_HOURS, a stack needs _WARM_UP_HOURS to get warm and humid again.
 _COOLING_HOURS, _WARM_UP_HOURS = 1 / 6, 0.25
 # After this much of the warm-up, what is left of it is mostly a matter of temperature.
 _START_UP_HOURS = 0.08
-# A day's high current, and how near to it another day must come for 1% of its rows.
+# A day's high current is this quantile. A day visits a current if _VISIT_SHARE of its rows are
+# within _SAME_CURRENT of it.
 _HIGH_QUANTILE, _SAME_CURRENT, _VISIT_SHARE = 0.98, 0.1, 0.01
 _ROWS_SAMPLED, _BREAK_IN_DAYS = 200_000, 3
 # A default reference under this share of the log's high current says little of the rated one.
@@ -174,10 +175,10 @@ class ReferenceVoltageTransformer(AppendingTransformer):
                 conditions[:, 0] = _bridged(time, conditions[:, 0])
             conditions = fill_gaps(conditions, backwards=False)
             stopped = find_stops(load, voltage[rows], hindsight=self.hindsight)
-            ran = None if hours is None else hours[rows]
-            telling = settled = _settled(time, stopped, _WARM_UP_HOURS, ran)
+            operating_hours = None if hours is None else hours[rows]
+            informative = settled = _settled(time, stopped, _WARM_UP_HOURS, operating_hours)
             if self._has_temperature:  # a warm coolant varies too little to show its effect
-                telling = _settled(time, stopped, _START_UP_HOURS, ran)
+                informative = _settled(time, stopped, _START_UP_HOURS, operating_hours)
             reference = self._reference or self._choose(time, load, conditions, settled)
             references[stack] = reference
             if self.current is None and not self.hindsight and settled.any():
@@ -190,7 +191,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
                 distances = np.nan_to_num(conditions, copy=False)
                 volts = read_only(voltage[rows])
                 column[rows] = at_reference(
-                    read_only(time), volts, load, distances, telling, settled
+                    read_only(time), volts, load, distances, informative, settled
                 )
         return column.values, references
 
@@ -239,7 +240,7 @@ def _first_day(time: FloatArray, usable: np.ndarray) -> np.ndarray:
 
 
 def _settled(
-    time: FloatArray, stopped: np.ndarray, hours: float, ran: FloatArray | None
+    time: FloatArray, stopped: np.ndarray, hours: float, operating_hours: FloatArray | None
 ) -> np.ndarray:
     """Return the rows under load that lie these hours into their run, given the operating hours."""
     settled = ~stopped
@@ -250,8 +251,11 @@ def _settled(
     long = long[settled[long] & settled[long + 1]]
     before = np.where(long > 0, long - 1, long)
     long = long[time[long + 1] - time[long] > 5 * (time[before + 1] - time[before])]
-    if ran is not None:  # the clock has judged them
-        long = long[ran[long + 1] - ran[long] < 0.999 * (time[long + 1] - time[long])]
+    if operating_hours is not None:  # the clock has judged them
+        long = long[
+            operating_hours[long + 1] - operating_hours[long]
+            < 0.999 * (time[long + 1] - time[long])
+        ]
     first, stop = runs(settled).T
     cooled = time[first[1:]] - time[stop[:-1] - 1] > _COOLING_HOURS
     ends = np.sort(np.append(long, stop[:-1][cooled] - 1))
@@ -279,7 +283,7 @@ def _bridged(time: FloatArray, ambient: FloatArray) -> FloatArray:
 
 
 def _regular_high_current(time: FloatArray, load: FloatArray, usable: np.ndarray) -> float:
-    """Of the days' high currents, return the highest that the log visits throughout."""
+    """Return the highest current, up to a median day's high one, that the log visits throughout."""
     stride = int(usable.sum()) // _ROWS_SAMPLED | 1
     time, load = (column[::stride][usable[::stride]] for column in (time, load))
     days = np.split(load, np.flatnonzero(np.diff(_hours_along(time) // BASELINE_HOURS)) + 1)

@@ -47,12 +47,12 @@ def at_reference(
     voltage: FloatArray,
     load: FloatArray,
     conditions: FloatArray,
-    telling: NDArray[np.bool_],
+    informative: NDArray[np.bool_],
     settled: NDArray[np.bool_],
 ) -> FloatArray:
     """Return each row's voltage at the reference, or NaN. `load` is the current over that one.
 
-    The filter learns from the `telling` rows, and those that are also `settled` get a result.
+    The filter learns from the `informative` rows, and those that are also `settled` get a result.
     """
     n = CONDITIONS + 2 * conditions.shape[1]
     state, covariance, terms = np.zeros(n), np.zeros((n, n)), np.zeros(n)
@@ -79,9 +79,9 @@ def at_reference(
         if on_a_curve or (gap > _MEAN_HOURS and k + 1 < len(time) and time[k + 1] == time[k]):
             lagged[:] = load[k]
         last_load = load[k] if load[k] >= 0 else last_load
-        # Far below the top of the load, steps are many references tall, and must count as such.
+        # With a low reference, load steps can be many times its size, so their unit grows.
         step_unit = max(step_unit, last_load / _HIGHEST_LOAD)
-        if not telling[k]:
+        if not informative[k]:
             restarted = True
             continue
         if not (voltage[k] > 0 and load[k] > 0):

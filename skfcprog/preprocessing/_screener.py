@@ -197,7 +197,7 @@ class LogScreener(TableTransformer):
         stopped, load = np.zeros(len(time), dtype=bool), None
         for position in readings:
             if position == voltage and load is not None:
-                for reason, rows in self._made_up(time, readings, stopped):
+                for reason, rows in self._filled_in_or_averaged(time, readings, stopped):
                     if len(rows):
                         set_aside(voltage, rows)
                         set_aside(current, rows)
@@ -217,7 +217,7 @@ class LogScreener(TableTransformer):
                 (voltage, "jump", *jump) for jump in _jumps(time, readings[voltage], load, stopped)
             )
 
-    def _made_up(
+    def _filled_in_or_averaged(
         self, time: FloatArray, readings: dict[int, FloatArray], stopped: np.ndarray
     ) -> Iterator[tuple[str, np.ndarray]]:
         """Yield the rows in which neither the voltage nor the current is a reading."""

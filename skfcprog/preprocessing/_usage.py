@@ -19,9 +19,9 @@ from skfcprog.preprocessing._usage_kernel import KINDS, Limits, usage_totals
 
 # Rows further apart than these hours miss short stops, and the swings of a vehicle's load.
 _LONGEST_STEPS = {"starts": 0.26, "load_swings": 0.017}
-# Above the time that a gentle route spends at full load, and still clear of single spikes.
+# High enough to reach full load on a gentle route, and low enough to ignore single spikes.
 _TOP_QUANTILE = 0.999
-# A later load of this many times the first day's shows that one not to be the rated one.
+# If a later load is this many times the first day's, the first day did not show the rated current.
 _CLEARLY_HIGHER = 1.2
 _STEPS_SEEN = 10_000
 

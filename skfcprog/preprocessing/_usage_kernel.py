@@ -37,17 +37,17 @@ def usage_totals(
     """Return the totals of `KINDS` at the `wanted` rows, which must be in order."""
     totals, seen = np.zeros((len(wanted), 4)), np.zeros(4)
     logged, unlogged_total = 0.0, np.zeros(4)
-    usual_step, stood = np.inf, 0.0
+    usual_step, hours_off = np.inf, 0.0
     turning_point, heading, place = np.nan, 0.0, 0
     for k in range(len(time)):
         if k:
-            elapsed, worked = time[k] - time[k - 1], max(hours[k] - hours[k - 1], 0.0)
-            before, shown = abs(current[k - 1]), min(worked, elapsed)
+            elapsed, hours_on = time[k] - time[k - 1], max(hours[k] - hours[k - 1], 0.0)
+            before, shown = abs(current[k - 1]), min(hours_on, elapsed)
             if np.isnan(before) or not running[k - 1]:
                 shown = 0.0
             elif elapsed > _STEPS_OF_A_GAP * usual_step and not (
                 # A logger that writes on a change goes on from the load that it left.
-                worked + _ROUNDING >= elapsed
+                hours_on + _ROUNDING >= elapsed
                 and abs(abs(current[k]) - before) < limits.smallest_swing
             ):
                 shown = min(shown, usual_step)
@@ -57,17 +57,17 @@ def usage_totals(
             seen[_IDLE] += shown * (before < limits.idle)
             seen[_HIGH] += shown * (before > limits.high)
             if (
-                worked > shown + _ROUNDING and logged > 0
+                hours_on > shown + _ROUNDING and logged > 0
             ):  # unseen hours were used as those before them
                 for kind in range(4):
-                    unlogged_total[kind] += (worked - shown) * seen[kind] / logged
-            stood += max(elapsed - worked, 0.0)
+                    unlogged_total[kind] += (hours_on - shown) * seen[kind] / logged
+            hours_off += max(elapsed - hours_on, 0.0)
 
         load = abs(current[k])
         # Noise may lift a stop's current over the limit of a stop, but not over that of idling.
         if running[k] and load >= limits.idle:
-            seen[_STARTS] += stood + _ROUNDING >= limits.shortest_stop
-            stood = 0.0
+            seen[_STARTS] += hours_off + _ROUNDING >= limits.shortest_stop
+            hours_off = 0.0
         if not np.isnan(load):
             load = max(load, limits.idle)
             moved = load - turning_point

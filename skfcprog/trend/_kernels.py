@@ -214,8 +214,8 @@ def simulate(
             next_dip[i] = future.age[0] + rng.standard_exponential() / future.dip_rate
     for k in range(len(paths)):
         before, age, known_stop = future.age[k], future.age[k + 1], future.last_known_stop[k + 1]
-        eventful = future.stop_rate > 0 or future.dip_rate > 0 or before < known_stop <= age
-        for i in range(n if eventful else 0):
+        has_events = future.stop_rate > 0 or future.dip_rate > 0 or before < known_stop <= age
+        for i in range(n if has_events else 0):
             last_stop[i] = max(last_stop[i], known_stop)
             while next_stop[i] <= age:
                 last_stop[i] = max(last_stop[i], next_stop[i])

@@ -17,10 +17,10 @@ _SEARCH_POINTS, _FINAL_POINTS, _MIN_EFFECTIVE_POINTS = 64, 256, 12
 _MAX_ROUNDS = 12
 # The share of the last proposal that stays in the next, since a few points understate a spread.
 _PROPOSAL_KEPT = 0.3
-# They also make up correlations, which are therefore shrunk by this share.
-_UNCORRELATED = 0.5
+# A few points also show spurious correlations, which are therefore shrunk by this share.
+_CORRELATION_SHRINKAGE = 0.5
 # A shape this many nats behind the best, once its search has settled, needs no last round.
-_HOPELESS = 12.0
+_PRUNING_NATS = 12.0
 _NEGLIGIBLE = 1e-3  # of the mean weight
 
 
@@ -50,7 +50,7 @@ class Posterior:
             searches.append(_Search(k, bins, shape_prior, leader))
         best = (log_shares + [search.log_evidence for search in searches]).max()
         for share, search in zip(log_shares, searches, strict=True):
-            if share + search.log_evidence > best - _HOPELESS:
+            if share + search.log_evidence > best - _PRUNING_NATS:
                 search.sample(_FINAL_POINTS)
         shares = softmax(log_shares + [search.log_evidence for search in searches])
         parts = {
@@ -151,7 +151,9 @@ class _Search:
         self._centre = standard @ weights[:, None]
         deviations = standard - self._centre
         spread = (deviations * weights) @ deviations.T
-        spread = (1 - _UNCORRELATED) * spread + _UNCORRELATED * np.diag(np.diag(spread))
+        spread = (1 - _CORRELATION_SHRINKAGE) * spread + _CORRELATION_SHRINKAGE * np.diag(
+            np.diag(spread)
+        )
         self._root = np.linalg.cholesky(spread + _PROPOSAL_KEPT * self._root @ self._root.T)
         self._n_rounds += 1
         return tempered

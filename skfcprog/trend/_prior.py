@@ -15,7 +15,7 @@ from skfcprog.trend._record import BinnedHistory
 _WANDER = 0.7  # scatters: most of what is off the trend passes
 _WALK = 0.7  # scatters over the history
 _RATE_DRIFT = 0.05  # changes over the history, by a rate that drifts
-_RUN = 0.7  # scatters between one run and the next
+_RUN_SPREAD = 0.7  # scatters between one run and the next
 _RECOVERY_TIME = 0.25  # runs: the reversible loss has mostly built up by the next stop
 # The spreads of their logarithms: about a factor of 2 where the record shows the scale, and of 3
 # where it only hints at it.
@@ -77,7 +77,7 @@ class Prior:
             _RECOVERY_TIME * span / (len(record.stops) + 1),
             _NARROW_LOG_SPREAD,
         )
-        settings[kernels.RUN_SIZE] = _RUN * scatter, _NARROW_LOG_SPREAD
+        settings[kernels.RUN_SIZE] = _RUN_SPREAD * scatter, _NARROW_LOG_SPREAD
         median, spread = settings.T
         latent = np.array([np.append(np.log(median), [0, 0]), np.append(spread**2, [1, 1])])
 

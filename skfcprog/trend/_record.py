@@ -12,11 +12,11 @@ from skfcprog.base._internal import NOISE_FLOOR, History, LoadTerms, Scaling, fi
 from skfcprog.trend import _events as events
 from skfcprog.trend._kernels import Bins
 
-# Finer detail says little about the life, and would claim the one reversible time constant.
+# Finer detail says little about the life, and the one reversible time constant would fit to it.
 _MAX_BINS = 200
 # A bench settles over this share of the history, and is off by this many scatters at first.
 _SETTLING_SHARE, _SETTLING_SIZE = 0.01, 3.0
-# A bin in a dip gets a noise of this many depths, which leaves it next to no say.
+# A bin in a dip gets a noise of this many times the dip's depth, so it has almost no weight.
 _DIP_NOISE = 5.0
 # A stop that is found within this many bins of a known one is the same stop.
 _SAME_STOP = 3
@@ -25,7 +25,7 @@ _SAME_STOP = 3
 _SMOOTH_CORRELATION = -1 / 6
 _FEWEST_THINNED_BINS = 10
 _BENDS_OF_ONE_EVENT = 3
-_NEW_COURSE = 3.0  # in spreads of the earlier steps
+_KNEE_SPREADS = 3.0  # in spreads of the earlier steps
 
 
 class RoughFit(NamedTuple):
@@ -193,23 +193,23 @@ def _stride_of_a_smooth_series(residuals: FloatArray, position: FloatArray, agei
     while len(means) >= stride * _FEWEST_THINNED_BINS:
         bends = means[2 * stride :] - 2 * means[stride:-stride] + means[: -2 * stride]
         bends -= np.median(bends)
-        # No one knee, step or dip is to decide.
+        # Clip the largest, so that a single knee, step or dip cannot decide.
         sizes = np.sqrt(np.abs(bends))
         bends = np.sign(bends) * np.minimum(sizes, np.sort(sizes)[-_BENDS_OF_ONE_EVENT - 1])
         if bends[stride:] @ bends[:-stride] <= _SMOOTH_CORRELATION * (bends @ bends):
             break
         stride += max(stride // 2, 1)
-    return 1 if _ends_in_a_new_course(ageing * means[::-stride][::-1]) else stride
+    return 1 if _ends_in_a_knee(ageing * means[::-stride][::-1]) else stride
 
 
-def _ends_in_a_new_course(values: FloatArray) -> bool:
+def _ends_in_a_knee(values: FloatArray) -> bool:
     """A knee in the newest few values is no smooth turn, and takes every reading to follow."""
     steps = np.diff(values)
     earlier, newest = steps[:-2], steps[-2:]
     if len(earlier) < _FEWEST_THINNED_BINS // 2:
         return False
     usual = np.median(earlier)
-    return bool(newest.mean() - usual > _NEW_COURSE * robust_spread(earlier - usual))
+    return bool(newest.mean() - usual > _KNEE_SPREADS * robust_spread(earlier - usual))
 
 
 def _running_rows(history: History, load: LoadTerms) -> History:

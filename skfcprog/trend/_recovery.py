@@ -36,7 +36,7 @@ _USUAL_DIP_HOURS = 24.0
 # ageing has sped up if the present rate is this many times as high.
 _EARLIER, _FASTER = (0.2, 0.5), 1.25
 _MEDIAN_PATHS = 1000
-_INSTANT = 1e-4  # of the history
+_DERIVATIVE_STEP = 1e-4  # of the history
 
 
 class TrendRecoveryForecaster(BaseForecaster):
@@ -177,7 +177,7 @@ class TrendRecoveryForecaster(BaseForecaster):
 
     def _set_rates(self) -> None:
         posterior, units = self._posterior, self._record.units
-        now, weights = max(self._record.bins.age[-1], _INSTANT), posterior.weights
+        now, weights = max(self._record.bins.age[-1], _DERIVATIVE_STEP), posterior.weights
 
         def rate_between(start: float, end: float) -> FloatArray:
             first, last = shape_terms(now * np.array([start, end]), posterior.parameters)
@@ -185,7 +185,7 @@ class TrendRecoveryForecaster(BaseForecaster):
             loadings[kernels.TREND] = (last - first) / (now * (end - start))
             return loadings
 
-        earlier, present = rate_between(*_EARLIER), rate_between(1, 1 + _INSTANT)
+        earlier, present = rate_between(*_EARLIER), rate_between(1, 1 + _DERIVATIVE_STEP)
         ratio = (
             posterior.linear(present)[0] @ weights / (posterior.linear(earlier)[0] @ weights or 1)
         )
@@ -269,8 +269,8 @@ class TrendRecoveryForecaster(BaseForecaster):
         knots = self.history_.time[-1] + self._smooth_leads(time[-1])
         age = np.append(self._record.bins.age[-1], self._record.age(knots))
         none = np.empty(0)
-        calm = kernels.EventsAhead(age, np.full(len(age), np.inf), 0.0, 0.0, none, none, 0.0)
-        _, ageing, rest = self._simulate(calm, _MEDIAN_PATHS, stream(0, "median"))
+        no_events = kernels.EventsAhead(age, np.full(len(age), np.inf), 0.0, 0.0, none, none, 0.0)
+        _, ageing, rest = self._simulate(no_events, _MEDIAN_PATHS, stream(0, "median"))
         return np.interp(time, knots, np.median(ageing + rest, axis=1) - rest.mean(axis=1))
 
     def _simulate(

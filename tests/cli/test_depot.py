@@ -173,7 +173,7 @@ def test_a_log_that_will_not_fit_is_refused_with_a_remedy(cli, monkeypatch):
         1310, rel=0.1
     )
     monkeypatch.setattr(memory, "free_bytes", lambda: 1000)
-    monkeypatch.setattr(memory, "_TRIFLING_BYTES", 0)
+    monkeypatch.setattr(memory, "_UNCHECKED_BYTES", 0)
     assert "4,000 rows need" in cli.error("predict log.csv --threshold 10% --thin 5")
 
 

@@ -24,7 +24,7 @@ from skfcprog.datasets import fleet_table, make_fleet, rul_labels
 from skfcprog.ensemble._combination import Combination, Weighting
 from skfcprog.ensemble._internal import distribution_at
 from skfcprog.ensemble._local_errors import LocalErrors
-from skfcprog.ensemble._members import Say
+from skfcprog.ensemble._members import MemberOutput
 from skfcprog.ensemble._novelty import KnownLives
 from skfcprog.io import read_fleet
 from skfcprog.metrics import accuracy_index, interval_coverage, prognostic_scorers
@@ -306,9 +306,9 @@ def test_a_stack_that_left_the_shape_is_excluded_only_for_a_shorter_life():
     X, y = straight_lives([500, 2000])
     known = KnownLives(table := Table.parse(X), 2, y.to_numpy(), list(table.stacks().values()))
     left = np.array([True, True, False])
-    say = Say(np.full(3, 700.0), np.tile([600.0, 700, 800], (3, 1)), left, ~left)
+    output = MemberOutput(np.full(3, 700.0), np.tile([600.0, 700, 800], (3, 1)), left, ~left)
     combined = np.array([1500.0, 650, 1500])
-    assert known.exclude(table, np.full(3, 5), say, combined).tolist() == [True, False, False]
+    assert known.exclude(table, np.full(3, 5), output, combined).tolist() == [True, False, False]
 
 
 def test_a_large_negative_bias_takes_no_draw_under_zero():

@@ -179,7 +179,7 @@ def test_limits(write, monkeypatch, limit):
 
 
 def test_archive_that_unpacks_to_far_more(tmp_path, monkeypatch):
-    monkeypatch.setattr(_limits, "_HARMLESS_BYTES", 1000)
+    monkeypatch.setattr(_limits, "_UNCHECKED_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "log.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 1_000_000)
     with pytest.raises(LogError, match="times its size"):
