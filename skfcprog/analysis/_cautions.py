@@ -34,11 +34,11 @@ _SKIPPED_SHARE, _NEWEST_ROWS = 0.03, 3
 _NO_LOSS = ("empty", "of totals", "cut off")
 # No stack is run until its voltage has halved or doubled.
 _LEVEL_FACTOR = 2.0
-_CREDIBLE = 0.9
+_SPEED_UP_PROBABILITY = 0.9
 _COVERAGE_SHORTFALL, _ERROR_RATIO = 0.7, 2.0
 _HARMLESS_ERROR = 0.04  # of the change so far, which is 15% of that in a quarter of the record
 # A signal that went this share of its way to the threshold backwards may be heading elsewhere.
-_MOVED_AWAY = 0.25
+_WRONG_WAY_SHARE = 0.25
 # Hours without the indicator, at either end of the log, count from this share of the history.
 _UNSEEN_SHARE = 0.05
 # Loggers do not fail this often; nights do.
@@ -176,15 +176,15 @@ def about_the_conditions(indicator: Indicator) -> Iterator[Caution]:
 
 
 def _about_the_side(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
-    rule, asked, (hours, values) = indicator.rule, settings.rule, indicator.measured
+    rule, given_rule, (hours, values) = indicator.rule, settings.rule, indicator.measured
     baseline = float(rule.baseline or 0)
     latest = np.median(values[hours >= hours[-1] - BASELINE_HOURS])
     progress = (latest - baseline) / ((rule.level - baseline) or np.inf)
     electrical = indicator.kind is not None
     # A fuel cell's voltage falls. One that must rise is in doubt unless it does, or was said to.
-    said = asked.direction is not None or asked.percentage is not None
-    unlikely = electrical and rule.sign > 0 and not said and progress <= 0
-    away = electrical and progress < -_MOVED_AWAY and not indicator.shows_the_load
+    direction_given = given_rule.direction is not None or given_rule.percentage is not None
+    unlikely = electrical and rule.sign > 0 and not direction_given and progress <= 0
+    away = electrical and progress < -_WRONG_WAY_SHARE and not indicator.shows_the_load
     if rule.beyond(baseline) or unlikely or away:
         facts = {"name": indicator.name, "unit": indicator.unit, "latest": latest}
         yield caution("wrong-side", rule=rule, **facts)
@@ -214,14 +214,16 @@ def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]
         # A pause has a warning of its own.
         routine = gaps[~gaps["end"].isin(clock.pauses[:, 1]) & (gaps["basis"] == "default")]
         hours = float((routine["end"] - routine["start"]).sum())
-        matter = hours > _UNSURE_SHARE * np.ptp(clock.hours)
-        if matter and routine["unsure"].mean() > 0.5 and not _are_nights(routine["end"].to_numpy()):
+        significant = hours > _UNSURE_SHARE * np.ptp(clock.hours)
+        if significant and routine["unsure"].mean() > 0.5 and not _are_nights(routine):
             yield caution("pause", "unsure-gaps", count=len(routine), hours=hours, age=clock.age)
 
 
-def _are_nights(ends: FloatArray) -> bool:
-    """Whether several gaps end at much the same time of day."""
-    return len(ends) > 2 and abs(np.exp(2j * np.pi * ends / 24).mean()) > _SAME_TIME_OF_DAY
+def _are_nights(gaps: pd.DataFrame) -> bool:
+    """Whether most of the time in several gaps ends at much the same time of day."""
+    hour_of_day = np.exp(2j * np.pi * gaps["end"].to_numpy() / 24)
+    weights = (gaps["end"] - gaps["start"]).to_numpy()
+    return len(gaps) > 2 and abs(np.average(hour_of_day, weights=weights)) > _SAME_TIME_OF_DAY
 
 
 def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
@@ -249,7 +251,7 @@ def about_the_rate(indicator: Indicator, fitted: Any = None) -> Iterator[Caution
         fitted = on_operating_clock(TrendRecoveryForecaster(), indicator.clock)
         fitted.fit(indicator._X_without_plan, indicator.y)
     towards = fitted.irreversible_rate_ * indicator.rule.sign > 0
-    if towards and fitted.speeding_up_probability_ > _CREDIBLE:
+    if towards and fitted.speeding_up_probability_ > _SPEED_UP_PROBABILITY:
         yield caution("speeding-up", probability=fitted.speeding_up_probability_)
 
 

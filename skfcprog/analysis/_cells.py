@@ -24,7 +24,7 @@ _LEVEL_SHARE, _RATE_SHARE = 0.05, 0.25
 # A cell is weak if it is this share of the pack's voltage off the pack, or has moved that second
 # share off since the start; and by so many of the other cells' spreads. End cells commonly run
 # 10-20 mV low, which is some 3%.
-_FAR_OFF, _MOVED_OFF, _SPREADS = 0.05, 0.03, 5.0
+_WEAK_OFFSET, _WEAK_DRIFT, _SPREADS = 0.05, 0.03, 5.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -161,10 +161,10 @@ def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: i
             (now[k],), (slope,) = fit_lines(hours[since], values[since, k, None], hours[-1])
             relative[k] = 1e6 * slope
     # A channel that is at fault now is judged by its last sound readings.
-    silent = offsets.iloc[latest].notna().mean().to_numpy() < 0.5
-    last = np.where(silent, offsets.ffill().iloc[-1], now)
-    weak = _stands_out(sign * last, _FAR_OFF * level)
-    weak |= _stands_out(sign * (last - start), _MOVED_OFF * level)
+    faulty = offsets.iloc[latest].notna().mean().to_numpy() < 0.5
+    last = np.where(faulty, offsets.ffill().iloc[-1], now)
+    weak = _stands_out(sign * last, _WEAK_OFFSET * level)
+    weak |= _stands_out(sign * (last - start), _WEAK_DRIFT * level)
     columns = {
         "voltage": level + np.array(now),
         "offset": np.array(now),
@@ -172,9 +172,9 @@ def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: i
         "relative_rate": np.array(relative),
     }
     table = pd.DataFrame(columns, index=offsets.columns.rename("cell"))
-    table[silent] = np.nan
-    table.loc[silent & weak, "offset"] = last[silent & weak]
-    table.insert(0, "status", np.where(weak, "weak", np.where(silent, "sensor-fault", "ok")))
+    table[faulty] = np.nan
+    table.loc[faulty & weak, "offset"] = last[faulty & weak]
+    table.insert(0, "status", np.where(weak, "weak", np.where(faulty, "sensor-fault", "ok")))
     return table
 
 

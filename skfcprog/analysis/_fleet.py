@@ -262,11 +262,11 @@ def analyse_fleet(
             life.cautions.extend(about_the_use(life.indicator))
     warned += about_the_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
     warned += grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
-    only_teach = {
+    not_predicted = {
         k: one for k, one in past.indicators.items() if one is not present.indicators.get(k)
     }
     warned += grouped(
-        {k: about_the_log(one, settings) for k, one in only_teach.items()}, history=True
+        {k: about_the_log(one, settings) for k, one in not_predicted.items()}, history=True
     )
     warned += about_the_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
     return FleetAnalysis(
@@ -307,9 +307,9 @@ def _prepared(
             raise LogError(f"{sources[-1].path}: no stack that is still in use has a reading.")
         if past is not present:
             # The two tables' ids are unrelated, so a name that is taken gets a mark.
-            taught = {
+            also_teaching = {
                 Removed(f"{k}*") if k in past.indicators else k: one for k, one in removed.items()
             }
-            past = replace(past, indicators=past.indicators | taught)
+            past = replace(past, indicators=past.indicators | also_teaching)
         present = replace(present, indicators=running)
     return settings, past, present

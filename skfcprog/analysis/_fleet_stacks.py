@@ -28,7 +28,7 @@ from skfcprog.preprocessing import OperatingHoursTransformer
 
 _FAULTS = ValueError, MemoryError
 # Counts that are too low still compare between logs whose steps differ by less than this factor.
-_LIKE_STEPS = 1.5
+_STEP_RATIO = 1.5
 # A worn start matters from this share of the way to the threshold.
 _WORN_SHARE = 0.1
 
@@ -114,20 +114,20 @@ class FleetStacks:
     def removed(self) -> dict[Any, Indicator]:
         return {stack: one for stack, one in self.indicators.items() if isinstance(stack, Removed)}
 
-    def started_like(self, sisters: Sisters, asked: EndOfLife) -> "FleetStacks":
+    def started_like(self, sisters: Sisters, given_rule: EndOfLife) -> "FleetStacks":
         """Count a late log's percentage from its sisters' start, and name those that start worn."""
         indicators, worn = dict(self.indicators), []
         usual, by_chance = np.median(sisters.starts), sisters.least_worn_start()
         for stack, one in self.indicators.items():
             history, rule = one._history, one.rule
             if sisters.is_late(history):
-                from_new = replace(asked, baseline=sisters.baseline(history, rule.sign))
+                from_new = replace(given_rule, baseline=sisters.baseline(history, rule.sign))
                 rule = resolved(from_new, one.kind, history.time, history.values)
                 indicators[stack] = replace(one, rule=rule, known_from=sisters.origin)
             else:
-                matters = _WORN_SHARE * abs(rule.level - history.baseline)
+                least_difference = _WORN_SHARE * abs(rule.level - history.baseline)
                 worn += [stack] * bool(
-                    rule.sign * (history.baseline - usual) > max(by_chance, matters)
+                    rule.sign * (history.baseline - usual) > max(by_chance, least_difference)
                 )
         return replace(self, indicators=indicators, worn_at_the_start=tuple(worn))
 
@@ -136,7 +136,7 @@ class FleetStacks:
         usages = [one.usage for one in self.indicators.values() if one.usage is not None]
         steps = [usage.step for usage in usages]
         unlike = {
-            k for usage in usages for k in usage.too_coarse if max(steps) > _LIKE_STEPS * min(steps)
+            k for usage in usages for k in usage.too_coarse if max(steps) > _STEP_RATIO * min(steps)
         }
         occur = [name for usage in usages for name in usage.totals if usage.totals[name].max() > 0]
         order = dict.fromkeys(name for usage in usages for name in usage.totals)
@@ -193,11 +193,11 @@ def _reduced(
 
 def _without_rows(indicator: Indicator) -> Indicator:
     """Keep only what the models and the report need, which is a few numbers an operating hour."""
-    doubts = list(about_the_conditions(indicator))
+    cautions = list(about_the_conditions(indicator))
     if counter := indicator.step(OperatingHoursTransformer):
         counter.running_ = np.empty(0, dtype=bool)
     log, table = (frame.iloc[:0].copy() for frame in (indicator.log, indicator.table))
-    return replace(indicator, log=log, table=table, running=None, _condition_cautions=doubts)
+    return replace(indicator, log=log, table=table, running=None, _condition_cautions=cautions)
 
 
 def _cause(error: Any) -> str:

@@ -54,8 +54,8 @@ def confounding_columns(indicator: Indicator) -> Iterator[tuple[str, float]]:
         for one in (signal, as_logged)
     )
     # A column that explains the whole trend, such as an efficiency, is the signal in another form.
-    restates = np.fmin(abs(shares - 1), abs(of_the_logged - 1)) < _SHARE_OF_THE_TREND / 2
-    counts = (shares.abs() > _SHARE_OF_THE_TREND) & ~restates
+    is_the_signal = np.fmin(abs(shares - 1), abs(of_the_logged - 1)) < _SHARE_OF_THE_TREND / 2
+    counts = (shares.abs() > _SHARE_OF_THE_TREND) & ~is_the_signal
     yield from shares[counts].sort_values(key=abs, ascending=False).items()
 
 
@@ -78,15 +78,19 @@ def _daily_effects(signal: pd.Series, columns: pd.DataFrame) -> pd.Series:
     day = signal.index // _DAY
     if day.nunique() < _FEWEST_DAYS:
         return pd.Series(0.0, columns.columns)
-    own, theirs = (part - part.rolling(_DAY + 1, center=True).mean() for part in (signal, columns))
-    products = theirs.mul(own, axis=0).groupby(day).sum()
-    agreed = products.mean().abs() > _STANDARD_ERRORS * products.sem()
-    return (products.sum() / (theirs**2).sum()).where(agreed, 0.0)
+    signal_changes, column_changes = (
+        part - part.rolling(_DAY + 1, center=True).mean() for part in (signal, columns)
+    )
+    products = column_changes.mul(signal_changes, axis=0).groupby(day).sum()
+    significant = products.mean().abs() > _STANDARD_ERRORS * products.sem()
+    return (products.sum() / (column_changes**2).sum()).where(significant, 0.0)
 
 
 def _slopes(columns: pd.DataFrame) -> pd.Series:
-    lever: FloatArray = columns.index.to_numpy() - columns.index.to_numpy().mean()
-    return (columns - columns.mean()).mul(lever, axis=0).sum() / (lever @ lever or 1.0)
+    centred_hours: FloatArray = columns.index.to_numpy() - columns.index.to_numpy().mean()
+    return (columns - columns.mean()).mul(centred_hours, axis=0).sum() / (
+        centred_hours @ centred_hours or 1.0
+    )
 
 
 def _signal_by_hour(indicator: Indicator) -> pd.Series:

@@ -93,8 +93,8 @@ def reference_step(
     """Return the step that brings the signal to a reference point, if it needs one."""
     voltage = "voltage" if name == "power" else name
     own_temperature = temperature_column(table.columns)
-    declined = settings.conditions is not None and not len(settings.conditions)
-    ambient = None if own_temperature or declined else _ambient_column(table)
+    conditions_off = settings.conditions is not None and not len(settings.conditions)
+    ambient = None if own_temperature or conditions_off else _ambient_column(table)
     if settings.at_current is None and not settings.conditions:
         if kind_of(table, name) not in ("voltage", "power") or voltage not in table:
             return None

@@ -272,14 +272,14 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         if not len(leads) or (ended and not past_the_end):
             lives = np.full(n_samples, 0.0 if ended else np.inf)
             return PathsAndLives(leads[:0], np.empty((0, n_samples)), lives, horizon, history.end)
-        paths, n_sound = self._draw(history.end + leads, plan, n_samples, self._seed, True)
+        paths, n_finite = self._draw(history.end + leads, plan, n_samples, self._seed, True)
         if ended:
             return PathsAndLives(leads, paths, np.zeros(n_samples), horizon, history.end)
         lives = remaining_lives(leads, paths, *limit, held)
-        lost = (n_sound < len(leads)) & ((n_sound == 0) | (lives > leads[n_sound - 1]))
-        if lost.any():
-            self._after_divergence(f"{lost.mean():.0%} of the paths")
-            lives[lost] = np.inf
+        diverged = (n_finite < len(leads)) & ((n_finite == 0) | (lives > leads[n_finite - 1]))
+        if diverged.any():
+            self._after_divergence(f"{diverged.mean():.0%} of the paths")
+            lives[diverged] = np.inf
         return PathsAndLives(leads, paths, lives, horizon, history.end)
 
     def _paths_at(self, time: FloatArray, n_paths: int) -> FloatArray:
@@ -422,23 +422,23 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         calibrate = getattr(self, "calibrate", False)
         n_drawn = max(n_paths, PATHS_FOR_A_VARIANCE) if calibrate else n_paths
         paths = np.ascontiguousarray(self._paths(time, plan, n_drawn, stream(seed, "paths")))
-        n_sound = np.full(n_drawn, len(time))
+        n_finite = np.full(n_drawn, len(time))
         if not np.isfinite(paths.sum()):
-            sound = np.logical_and.accumulate(np.isfinite(paths), axis=0)
-            n_sound = sound.sum(axis=0)
+            finite = np.logical_and.accumulate(np.isfinite(paths), axis=0)
+            n_finite = finite.sum(axis=0)
             if for_lives:
-                last = paths[n_sound - 1, np.arange(n_drawn)]
-                stand_in: Any = np.where(n_sound, last, self.history_.values[-1])
+                last = paths[n_finite - 1, np.arange(n_drawn)]
+                fill_value: Any = np.where(n_finite, last, self.history_.values[-1])
             else:
-                stand_in = self._after_divergence(f"{1 - sound[-1].mean():.0%} of the paths")
-            paths = np.where(sound, paths, stand_in)
+                fill_value = self._after_divergence(f"{1 - finite[-1].mean():.0%} of the paths")
+            paths = np.where(finite, paths, fill_value)
         if calibrate:
             if "errors" not in self._memo:
                 errors = self._past_errors()
                 self._memo["errors"] = ErrorProcess.fit(errors, self.history_, self.noise_)
             sign, rng = np.sign(Scaling.of(self.history_).factor), stream(seed, "calibration")
             self._memo["errors"].widen(paths, time - self.history_.time[-1], sign, rng)
-        return np.ascontiguousarray(paths[:, :n_paths]), n_sound[:n_paths]
+        return np.ascontiguousarray(paths[:, :n_paths]), n_finite[:n_paths]
 
     def _past_errors(self) -> PastErrors:
         return PastErrors.collect(self.history_, self._forecast_from)

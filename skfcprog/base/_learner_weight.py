@@ -9,7 +9,7 @@ from skfcprog._utils.validation import FloatArray
 # The last share of the history, over which a learner that has not seen it runs free.
 TRIAL_SHARE = 0.35
 # A correlation counts for nothing until it is this many standard errors from 0.
-_SIGNIFICANT = 2.5
+_LEAST_STANDARD_ERRORS = 2.5
 # After this many of its memories, the series' present departure from the trend is forgotten.
 _MEMORIES_TO_FORGET = 8
 
@@ -48,8 +48,8 @@ class LearnerWeight:
         skill = np.interp(leads, self.leads, self.skill)
         if not self.memory:
             return skill
-        remembered = np.exp(-leads / self.memory) * (leads <= _MEMORIES_TO_FORGET * self.memory)
-        return skill + (1 - skill) * remembered
+        decay = np.exp(-leads / self.memory) * (leads <= _MEMORIES_TO_FORGET * self.memory)
+        return skill + (1 - skill) * decay
 
 
 def _memory(series: FloatArray) -> float:
@@ -60,7 +60,7 @@ def _memory(series: FloatArray) -> float:
 
 
 def _skill(run: FloatArray, truth: FloatArray, memory: float) -> float:
-    """Return the best weight for the run's swings, shrunk by the chance that it is luck."""
+    """Return the best weight for the run's swings, shrunk by the chance that it is an accident."""
     n_independent = len(run) / memory - 2
     if n_independent <= 0 or not np.isfinite(run).all() or min(run.std(), truth.std()) < 1e-6:
         return 0.0
@@ -69,4 +69,4 @@ def _skill(run: FloatArray, truth: FloatArray, memory: float) -> float:
         return 0.0
     t_squared = n_independent * correlation**2 / (1 - correlation**2)
     best = min(correlation * truth.std() / run.std(), 1)
-    return float(best * max(1 - _SIGNIFICANT**2 / t_squared, 0))
+    return float(best * max(1 - _LEAST_STANDARD_ERRORS**2 / t_squared, 0))

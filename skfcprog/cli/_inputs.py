@@ -44,9 +44,9 @@ def log(args: Namespace) -> pd.DataFrame:
     """Read the stack's log, and of a large one no column that is not needed."""
     signal = (args.signal or "voltage").lower()
     derived = signal in ("voltage", "power") or args.polarization is not None
-    asked = getattr(args, "cell_threshold", None) is not None
+    has_cell_threshold = getattr(args, "cell_threshold", None) is not None
     wanted = getattr(args, "cells", False)
-    cells = asked or (wanted and _bytes_of_text(args.logs) <= _BYTES_WITH_CELLS)
+    cells = has_cell_threshold or (wanted and _bytes_of_text(args.logs) <= _BYTES_WITH_CELLS)
     columns = _wanted(args, [] if derived else [args.signal], cells)
     options = {"stack": args.stack, "sum_cells": True, "progress": is_watched(), **_given(args)}
     if derived and _bytes_of_text(args.logs) <= _BYTES_READ_WHOLE:
@@ -136,12 +136,15 @@ def _given(args: Namespace) -> dict[str, Any]:
 
 def _read_beside(read: Callable[..., pd.DataFrame], path: str, args: Namespace) -> pd.DataFrame:
     """The flags describe the log, so another file takes only those that it cannot do without."""
-    spare = _given(args)
+    unused_options = _given(args)
     options: dict[str, Any] = {}
     while True:
         try:
             return read(path, columns=[], **options)
         except LogError as error:
-            if error.option not in spare.keys() & inspect.signature(read).parameters.keys():
+            if (
+                error.option
+                not in unused_options.keys() & inspect.signature(read).parameters.keys()
+            ):
                 raise
-            options[str(error.option)] = spare.pop(str(error.option))
+            options[str(error.option)] = unused_options.pop(str(error.option))

@@ -80,6 +80,11 @@ def draw_shares(ax: Axes, percents: pd.Series, label: str) -> None:
     ax.set(xlabel=label, xlim=(0, 1.15 * percents.max()), ylim=(len(percents) - 0.5, -0.5))
 
 
+def life_label(time_unit: str) -> str:
+    """With a long unit, the whole of it would not fit on a phone."""
+    return f"{'Life left' if ' ' in time_unit else 'Remaining useful life'} ({time_unit})"
+
+
 def name_rows(ax: Axes, stacks: Collection[Any]) -> None:
     """Label a row for each stack, from the top down."""
     names = [printable(str(stack)) for stack in stacks]

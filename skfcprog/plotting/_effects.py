@@ -12,7 +12,17 @@ from skfcprog._utils.text import printable
 from skfcprog._utils.validation import check_option
 from skfcprog.base import unwrap
 from skfcprog.distribution import RULDistribution
-from skfcprog.plotting._display import ABOVE, BLUE, GREY, INK, ORANGE, Display, name_rows, percent
+from skfcprog.plotting._display import (
+    ABOVE,
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    Display,
+    life_label,
+    name_rows,
+    percent,
+)
 
 # By kind: the axis label, the factor on the values, and the value that means no effect.
 _KINDS = {
@@ -107,7 +117,7 @@ class WhatIfDisplay(Display):
             ax.plot([rul.median() for rul in lives], rows, "o", color=INK, markersize=3)
             entries[f"{label}, with its {percent(self.coverage)} interval"] = bars
         name_rows(ax, self.present)
-        ax.set_xlabel(f"Remaining useful life ({self.time_unit})")
+        ax.set_xlabel(life_label(self.time_unit))
         ax.set_xlim(left=0)
         return entries
 

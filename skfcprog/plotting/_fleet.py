@@ -19,6 +19,7 @@ from skfcprog.plotting._display import (
     GREY,
     INK,
     Display,
+    life_label,
     line_style,
     name_rows,
     percent,
@@ -115,7 +116,7 @@ class FleetLivesDisplay(Display):
                 horizon[open_ended], rows[open_ended], ">", color=BLUE
             )
         name_rows(ax, self.lives)
-        ax.set_xlabel(f"Remaining useful life ({self.time_unit})")
+        ax.set_xlabel(life_label(self.time_unit))
         ax.set_xlim(left=0)
         return entries
 

@@ -59,11 +59,11 @@ def facts(analysis: StackAnalysis) -> dict[str, str]:
     if not indicator.shows_the_load:
         lines["Loss so far"] = loss_in_words(analysis)
     if found := rate(analysis):
-        lines["Lasting change"] = (
+        lines["Irreversible rate"] = (
             f"{amount(found['value'])} ± {amount(found['std'])} {found['unit']}"
         )
         if found["per_cell"] is not None:
-            lines["Lasting change"] += f", or {amount(found['per_cell'])} µV/h a cell"
+            lines["Irreversible rate"] += f", or {amount(found['per_cell'])} µV/h a cell"
     if not clock.runs_throughout:
         on_the_clock = Estimate.of(analysis.rul, settings.coverage)
         pace = (
@@ -106,7 +106,7 @@ def details(analysis: StackAnalysis) -> dict[str, str]:
             f"{rul.censored_fraction:.1%} of the paths outlast the horizon, {amount(rul.horizon)} h"
         )
     if rate(analysis):
-        lines["Rate"] = "the lasting change is the irreversible rate, ± one standard deviation"
+        lines["Rate"] = "its ± is one standard deviation"
     return lines | {"Model": analysis.name, "Backtest": _backtest(analysis)}
 
 

@@ -49,8 +49,9 @@ def fleet_page(
         *_effects(analysis),
         *_what_if(analysis, urgent, scale),
         *([Section("All stacks", [table], unfolded=False)] if len(ranked) > len(urgent) else []),
+        Section("Details", [answer.details(analysis)], unfolded=False),
         what_was_read(notes),
-        settings_used({**answer.details(analysis), **details}, analysis.regressor),
+        settings_used(details, analysis.regressor),
     ]
     return render(
         titled("Fleet", title, analysis._present.log),

@@ -77,4 +77,4 @@ def what_was_read(notes: Sequence[str], *figures: Figure) -> Section:
 def settings_used(settings: Mapping[str, str], estimator: Any = None) -> Section:
     model = {} if estimator is None else {"Estimator": " ".join(repr(estimator).split())}
     facts = {**settings, **model, "Version": f"skfcprog {__version__}"}
-    return Section("Details and settings", [facts], unfolded=False)
+    return Section("Settings", [facts], unfolded=False)

@@ -50,6 +50,7 @@ class Estimate:
         power = math.floor(math.log10(value)) + 1 - _FEWEST_DIGITS
         if 0 < (width := self.upper - self.lower) < math.inf:
             power = min(power, max(math.floor(math.log10(width / _STEPS_A_RANGE)), power - 2))
+        power = max(power, 0) if value >= 10 else power
         steps = value / 10.0**power
         rounded = (math.floor(steps + 1e-9) if down else round(steps)) * 10.0**power
         return f"{rounded:,.{max(-power, 0)}f}"
@@ -82,7 +83,7 @@ def expected_end(answer: StackAnalysis | StackLife) -> str | None:
     if (date := answer.date(answer.rul.median())) is None:
         return None
     earliest = answer.date(answer.rul.interval(answer.settings.coverage)[0]) or date
-    doubt = 2 * (date - earliest)
+    doubt = 3 * (date - earliest)  # the range reaches further after the date than before
     return (
         day(date)
         if doubt <= _TO_THE_DAY

@@ -47,10 +47,9 @@ def stack_page(
         Section("Where the loss is", [*_by_current(analysis), *_parts(analysis)], unfolded=False),
         Section("How the prediction has moved", list(_earlier(analysis)), unfolded=False),
         Section("How the model would have done", list(_past(analysis)), unfolded=False),
+        Section("Details", [answer.details(analysis)], unfolded=False),
         what_was_read(notes, *_screened(analysis)),
-        settings_used(
-            {**answer.details(analysis), **details, **_settings(analysis)}, analysis.forecaster
-        ),
+        settings_used({**details, **_settings(analysis)}, analysis.forecaster),
     ]
     return render(
         titled("Remaining useful life", title, indicator.table),

@@ -62,7 +62,7 @@ def _jump(facts: Any) -> str:
 
 def _set_aside(why: str, advice: str = "Check the sensor.") -> Callable[[Any], str]:
     return lambda f: (
-        f"Set aside {counted(f.n_rows, 'reading')} of {f.column} {_when(f)}, "
+        f"Set aside {counted(f.n_rows, 'reading')} of {f.column} {_when(f)} "
         f"{why.format(value=f.value)}. The answer rests on the other readings. {advice}"
     )
 
@@ -322,7 +322,8 @@ TEXTS: dict[str, Callable[[Any], str]] = {
         "the life is a guess. Predict again once the stack has run at that load."
     ),
     "short-history": lambda f: (
-        f"The log is short: {f.points:,} points over {amount(f.hours)} h. Run-in and reversible "
+        f"The history is short: {counted(f.points, 'point')} over {amount(f.hours)} h. Run-in "
+        "and reversible "
         "loss can pass for ageing, so the life is a rough one. Predict again with more."
     ),
     "far-ahead": lambda f: (

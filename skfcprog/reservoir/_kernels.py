@@ -29,14 +29,14 @@ def _add_product(
     diagonals: FloatArray, offsets: NDArray[np.int64], state: FloatArray, out: FloatArray
 ) -> None:
     n = len(state)
-    twice = np.empty(2 * n)
-    second = twice[n:]
+    doubled = np.empty(2 * n)
+    second = doubled[n:]
     for i in range(n):
-        twice[i] = second[i] = state[i]
+        doubled[i] = second[i] = state[i]
     for d in range(len(offsets)):
-        weights, heard = diagonals[d], twice[offsets[d] :]
+        weights, shifted = diagonals[d], doubled[offsets[d] :]
         for i in range(n):
-            out[i] += weights[i] * heard[i]
+            out[i] += weights[i] * shifted[i]
 
 
 @kernel

@@ -65,7 +65,7 @@ def test_the_answer_in_words_and_data(found):
         )
         if stack["usage"]["starts"]["recent"] > 0.2:
             assert stack["what_if"]["rul"]["median"] > stack["rul"]["median"]
-    assert "what_if_median" in prognosis.to_csv()
+    assert "what_if_operating_median" in prognosis.to_csv()
     page = prognosis.to_html()
     assert "What costs life" in page
     assert "Share of the fleet" in page

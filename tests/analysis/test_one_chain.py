@@ -119,11 +119,9 @@ def test_like_cautions_are_one_and_the_historys_are_marked():
     late = steady(700).query("time > 200")
     history = fleet_table([steady(900), steady(901), steady(902), steady(903).query("time > 200")])
     fleet = analyse_fleet(history, fleet_table({"a": late, "b": late}), Settings("5%"), LINE)
-    ours, theirs = (text for code, text in FleetPrognosis(fleet).warnings if code == "unmeasured")
-    assert (ours.split(": ")[-1], theirs.split(". ")[-1]) == (
-        "'a', 'b'",
-        "Stack of the history: '3'",
-    )
+    (said,) = (text for code, text in FleetPrognosis(fleet).warnings if code == "unmeasured")
+    assert said.startswith("Stack 'a': ")
+    assert said.endswith("Likewise: stack 'b'; stack '3' of the history.")
 
 
 def test_a_stack_in_a_fleet_has_its_own_dates_and_series():

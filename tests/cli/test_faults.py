@@ -23,7 +23,9 @@ def test_a_finding_is_in_the_text_the_json_and_the_page(cli, log):
     log.to_csv("log.csv", index=False)
     result = cli.json(f"{PREDICT} --report page.html")
     sentence = "Set aside 5 readings of voltage from 100 to 104 h as implausible, such as 9.9e+37."
-    assert said(result) == {"invalid-readings": sentence}
+    assert said(result) == {
+        "invalid-readings": f"{sentence} The answer rests on the other readings. Check the sensor."
+    }
     assert sentence in cli.text(PREDICT)
     assert sentence in Path("page.html").read_text("utf-8")
     assert [(f["start"], f["end"], f["n_rows"]) for f in result["findings"]] == [(100, 104, 5)]

@@ -1,4 +1,5 @@
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -61,9 +62,12 @@ def test_names_stay_text(cli):
 def test_what_is_left_out_or_cut_short_is_said(cli):
     write("now.csv", {"new": (1, 0.2, 0), "blank": (np.nan, 0.2, 100)})
     result = cli.json("fleet past.csv now.csv --threshold 0.9 --hold 150")
-    said = {warning["code"]: warning["message"].split(": ")[-1] for warning in result["warnings"]}
-    assert said.pop("few-failures")
-    assert said == {"cut-short": "'c'", "no-signal": "'blank'", "short-history": "'new'"}
+    said = {
+        warning["code"]: re.findall("'[a-z]+'", warning["message"])
+        for warning in result["warnings"]
+    }
+    assert said.pop("few-failures") == []
+    assert said == {"cut-short": ["'c'"], "no-signal": ["'blank'"], "short-history": ["'new'"]}
     assert 350 < medians(result)[0] < 900
 
 

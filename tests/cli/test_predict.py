@@ -40,7 +40,7 @@ def test_the_seed_is_fixed(cli):
 def test_text_says_what_was_read(cli):
     Path("log.csv").write_text(Path("log.csv").read_text() + ",3.2,70\n")
     text = cli.text(PREDICT)
-    assert text.startswith("At 300 h the stack's remaining useful life is about ")
+    assert text.startswith("The stack has about ")
     assert re.search(r"Irreversible rate: -\d{3} ± [\d.]+ µV/h", text)
     assert "log.csv: 301 rows read, 1 skipped" in text
     assert "voltage = 'Utot (V)' in V" in text
@@ -153,7 +153,7 @@ def test_backtest(cli):
 
 
 def test_demo(cli):
-    assert "simulated stack's remaining useful life is about" in cli.text("demo")
+    assert "simulated stack has about" in cli.text("demo")
     assert "<h1>Remaining useful life: a simulated stack" in Path("skfcprog-demo.html").read_text(
         "utf-8"
     )
@@ -179,7 +179,7 @@ def test_a_stack_in_service(cli):
     assert result["operating"]["age"] == pytest.approx(log["true_operating_hours"].max(), rel=0.01)
     assert result["date"]["lower"] < result["date"]["median"] < result["date"]["upper"]
     assert cli.json(f"{command} --gaps outage")["operating"]["duty"] == 1
-    assert re.match("At .* life at 300 A is about .* operating hours", cli.text(command))
+    assert re.match("The stack has about .* operating hours left .* April 2025", cli.text(command))
     assert "another with --conditions" in cli.error(f"{command} --conditions water")
     assert "with --at-current" in cli.error(f"{command} --at-current 900")
 

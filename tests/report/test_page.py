@@ -10,9 +10,17 @@ from skfcprog.datasets import make_fleet, make_stack
 LAST = ["What was read", "Settings"]
 LIFE = ["Distribution of the remaining life", "Where the loss is", "How the prediction has moved"]
 SECTIONS = {
-    "odd_names": ["Forecast", *LIFE, "How the model would have done", *LAST],
-    "cells": ["Forecast", "Cells", *LIFE, "How the model would have done", *LAST],
-    "fleet": ["Stacks by urgency", "Failures to expect", "What costs life", "All stacks", *LAST],
+    "odd_names": ["Forecast", *LIFE, "How the model would have done", "Details", *LAST],
+    "cells": ["Forecast", "Cells", *LIFE, "How the model would have done", "Details", *LAST],
+    "fleet": [
+        "Stacks by urgency",
+        "How the stacks have aged",
+        "The life that is left",
+        "Failures to expect",
+        "What costs life",
+        "Details",
+        *LAST,
+    ],
     "backtest": ["Scores", "Forecasts", "Remaining lives", *LAST],
 }
 N_PLOTS = {"odd_names": 5, "fc1": 6, "cells": 8, "fleet": 3, "backtest": 2}
@@ -109,7 +117,7 @@ def test_the_page_is_ordered_escaped_and_self_contained(request, report):
 
 
 def test_the_fleets_table_is_ranked_by_urgency(fleet):
-    waits = re.findall(r"<td>([\d.,]+)</td></tr>", fleet.read_text(encoding="utf-8"))
+    waits = re.findall(r'"Replace">within ([\d.,]+)</td>', fleet.read_text(encoding="utf-8"))
     assert len(waits) == 8
     assert waits == sorted(waits, key=lambda text: float(text.replace(",", "")))
 
