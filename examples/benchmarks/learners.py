@@ -22,6 +22,11 @@ def our_esn(leak=0.6, radius=0.7, alpha=1.0):
     return model.fit(X[:1200], Y[:1200]).predict(X[1200:])
 
 
+def papers_esn():
+    model = ESNForecaster.from_paper(random_state=next(SEEDS))
+    return model.fit(X[:1200], Y[:1200]).predict(X[1200:])
+
+
 def their_esn(leak=0.6, radius=0.7, alpha=1.0):
     from reservoirpy.nodes import Reservoir, Ridge
 
@@ -55,8 +60,9 @@ def refit_each_step():
 if __name__ == "__main__":
     print(f"One ESN: {seconds(our_esn):.4g} s")
     if have("reservoirpy"):
-        ours, theirs = in_turns(our_esn, their_esn, repeats=30)
+        ours, theirs, papers, _ = in_turns(our_esn, their_esn, papers_esn, their_esn, repeats=30)
         compare("One ESN", ours, "reservoirpy", theirs)
+        compare("The paper's ESN", papers, "reservoirpy", theirs)
         ours, theirs = in_turns(partial(grid, our_esn), partial(grid, their_esn))
         compare("The grid", ours, "reservoirpy", theirs)
     compare(

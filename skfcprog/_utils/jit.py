@@ -25,6 +25,7 @@ _OPTIONS: dict[str, Any] = {
     "forceinline": True,
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # no kernel is passed as a function pointer, and it compiles sooner
 }
 
 

@@ -11,14 +11,16 @@ from sklearn.utils.parallel import Parallel, delayed
 _SECONDS_TO_CONNECT = 20
 
 
-def run_jobs(jobs: Sequence[Any], n_jobs: int | None, label: str | None = None) -> list[Any]:
+def run_jobs(
+    jobs: Sequence[Any], n_jobs: int | None, label: str | None = None, prefer: str | None = None
+) -> list[Any]:
     """Return the results of joblib's jobs in order. With a `label`, show a bar."""
     if label is None:
-        return Parallel(n_jobs=n_jobs)(jobs)
+        return Parallel(n_jobs=n_jobs, prefer=prefer)(jobs)
     try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+        parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator")
     except ValueError:  # this backend tells only when a job is handed out
-        return Parallel(n_jobs=n_jobs)(_counted_off(jobs, label))
+        return Parallel(n_jobs=n_jobs, prefer=prefer)(_counted_off(jobs, label))
     return list(_counted_off(parallel(jobs), label, len(jobs)))
 
 
@@ -48,7 +50,9 @@ class Workers:
         with client:
             yield cls(n_jobs, progress, client)
 
-    def run(self, jobs: Sequence[Callable[[], Any]], label: str, caught: Any) -> list[Any]:
+    def run(
+        self, jobs: Sequence[Callable[[], Any]], label: str, caught: Any, prefer: str | None = None
+    ) -> list[Any]:
         """Return each job's result in order, or its error if that is one of those `caught`."""
         shown = label if self.progress else None
         if self.client is None:
@@ -56,7 +60,7 @@ class Workers:
             with warnings.catch_warnings():
                 # joblib mistakes a large stack for a memory leak, and restarts that worker.
                 warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-                return run_jobs(guarded, self.n_jobs if len(jobs) > 1 else 1, shown)
+                return run_jobs(guarded, self.n_jobs if len(jobs) > 1 else 1, shown, prefer)
         # Dask gives a lost worker's jobs to the others.
         futures = [self.client.submit(_result_or_error, job, caught, pure=False) for job in jobs]
         return [_fetched(one) for one in (_counted_off(futures, shown) if shown else futures)]

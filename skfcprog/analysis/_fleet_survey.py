@@ -22,7 +22,7 @@ from skfcprog.io import LogError
 from skfcprog.preprocessing._internal import KINDS, regular_high_current, top_current
 
 # Long logs are slow to read, so fewer of them are looked at.
-_FEWEST_STACKS, _MOST_STACKS, _ROWS_READ = 5, 30, 20_000_000
+_FEWEST_STACKS, _MOST_STACKS, _ROWS_READ = 6, 30, 20_000_000
 _ROWS_A_STACK = 200_000
 # Most routes reach the rated current. A stack that goes higher still may be of another size.
 _RATED_QUANTILE = 0.9

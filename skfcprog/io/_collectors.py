@@ -183,3 +183,15 @@ class Signal(Numbers):
             f"column {self.label.text!r} gives no unit and {doubt}; give it with `{option}=`.",
             option,
         )
+
+
+def has_one_reading(values: NDArray[np.float64]) -> bool:
+    """Whether timestamps read the same in each order of day and month, and are stored once."""
+    return values.ndim == 2 and values.strides[1] == 0
+
+
+def _concatenated(batches: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    if not all(map(has_one_reading, batches)):
+        return np.concatenate(batches)
+    column = np.concatenate([batch[:, :1] for batch in batches])
+    return np.broadcast_to(column, (len(column), batches[0].shape[1]))

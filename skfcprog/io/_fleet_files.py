@@ -92,7 +92,8 @@ class FleetFiles:
     def _index(self, workers: "Workers") -> Index:
         """Find which stacks each file holds, by reading its id column alone."""
         jobs = [partial(count_ids, path, self._options) for path in self.paths]
-        counts = workers.run(jobs, "finding the stacks", caught=LogError)
+        # Arrow does this work, and needs no processes to do it on several cores.
+        counts = workers.run(jobs, "finding the stacks", caught=LogError, prefer="threads")
         found = dict(zip(self.paths, counts, strict=True))
         refused = {path: error for path, error in found.items() if isinstance(error, Exception)}
         if len(refused) == len(found):

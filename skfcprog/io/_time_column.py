@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io import _calendar_numbers as calendar
-from skfcprog.io._collectors import IMPLAUSIBLE, Signal
+from skfcprog.io._collectors import IMPLAUSIBLE, Signal, has_one_reading
 from skfcprog.io._columns import Selection, holds
 from skfcprog.io._errors import LogError
 from skfcprog.io._names import CALENDAR_NAMES, UNIT_SIZES, counts_operation
@@ -134,7 +134,9 @@ class Time(Signal):
             failed = np.isnan(seconds)
         elif self.stamps is not None:
             seconds = self.stamps.parse(cells)
-            failed = np.isnan(np.fmax.reduce(seconds, axis=1))
+            failed = np.isnan(
+                seconds[:, 0] if has_one_reading(seconds) else np.fmax.reduce(seconds, axis=1)
+            )
         elif self.durations:
             seconds = parse_durations(cells, self.unit, self.label.text)
             failed = np.isnan(seconds)
