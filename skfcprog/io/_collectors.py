@@ -103,10 +103,10 @@ class Numbers:
 
     def _keep(self, values: NDArray[np.float64]) -> None:
         self.batches.append(values)
-        self._unjoined.append(values.nbytes)
+        self._unjoined.append(8 * len(values))
         if sum(self._unjoined) > _JOINED_BYTES:
             unjoined = slice(-len(self._unjoined), None)
-            self.batches[unjoined], self._unjoined = [np.concatenate(self.batches[unjoined])], []
+            self.batches[unjoined], self._unjoined = [_concatenated(self.batches[unjoined])], []
 
     def finish(self) -> NDArray[np.float64]:
         self._check_computed()

@@ -13,7 +13,7 @@ from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.population import LifeDistribution
 from skfcprog.report._effects import rate_of_use
 from skfcprog.report._indicator import loss_in_words, rate_unit, rule_in_words, signal_name
-from skfcprog.report._rounding import Estimate, deadline, expected_end, hours_in_words
+from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
 from skfcprog.report._wording import amount, chance, quantity
 
 # A stack's rate is worth a remark from so many times the fleet's median.
@@ -125,8 +125,18 @@ def table_explained(analysis: FleetAnalysis) -> str:
         f"the range {100 * settings.coverage:g} times in 100. The rate is the loss over the later "
         "half of the log."
     )
-    if any(answer.date() for answer in analysis.stacks.values()):
-        words += " Dates assume that each stack runs as much as it has of late."
+    if dates := sorted(
+        filter(None, (answer.date() for answer in analysis.stacks.values())), key=str
+    ):
+        words += (
+            f" The latest reading is of {day(dates[-1])}, and the dates assume that "
+            "each stack goes "
+            "on running as much as it has of late."
+        )
+    if analysis.what_if:
+        words += f' "What if" is the life left with {supposition(analysis)} from now on.'
+    if settings.target:
+        words += f' "Reaches target" is the chance of reaching an age of {amount(settings.target)}.'
     return words
 
 
