@@ -15,6 +15,7 @@ from skfcprog.analysis._events import EVENTS
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
 from skfcprog.analysis._preparation import FEWEST_TIMES
+from skfcprog.analysis._row_checks import doubts_about_the_rows
 from skfcprog.analysis._seasons import confounding_columns, drifting_conditions, unexplained_season
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._steps import LOAD_SWING, runs_by_its_own_clock
@@ -44,7 +45,8 @@ _UNSEEN_SHARE = 0.05
 # Loggers do not fail this often; nights do.
 _MANY_GAPS = 10
 # Gaps of which nothing tells are warned of from this share of the age.
-_UNSURE_SHARE = 0.1
+_UNSURE_SHARE = 0.25
+_SHORTEST_NIGHT = 6.0  # hours
 _SAME_TIME_OF_DAY = 0.7
 # A season is warned of from this share of the change so far.
 _SEASON_SHARE = 0.1
@@ -117,6 +119,8 @@ def about_the_source(log: pd.DataFrame) -> Iterator[Caution]:
 
 
 def _about_the_readings(indicator: Indicator) -> Iterator[Caution]:
+    if not indicator.log.attrs.get("swap_shows", True):
+        yield caution("events", "unseen-swap", start=indicator.replaced, end=indicator.replaced)
     for finding in indicator.findings:
         if finding.reason != "averaged":  # those are sound rows of a coarse log
             facts = finding._asdict() | {"date": indicator._date(finding.start)}
@@ -163,6 +167,9 @@ def about_the_conditions(indicator: Indicator) -> Iterator[Caution]:
     if indicator._condition_cautions is not None:
         yield from indicator._condition_cautions
         return
+    yield from (
+        caution(code, reason, **facts) for code, reason, facts in doubts_about_the_rows(indicator)
+    )
     drifting = list(drifting_conditions(indicator))
     confounding = list(confounding_columns(indicator))
     for name, drift in drifting:
@@ -213,10 +220,18 @@ def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]
                 yield caution("pause", "outage", start=gap.start, end=gap.end, basis=basis)
         # A pause has a warning of its own.
         routine = gaps[~gaps["end"].isin(clock.pauses[:, 1]) & (gaps["basis"] == "default")]
+        if _go_by_the_clock(bursts := routine[routine["end"] - routine["start"] < _SHORTEST_NIGHT]):
+            routine = bursts.assign(unsure=True)
         hours = float((routine["end"] - routine["start"]).sum())
         significant = hours > _UNSURE_SHARE * np.ptp(clock.hours)
         if significant and routine["unsure"].mean() > 0.5 and not _are_nights(routine):
             yield caution("pause", "unsure-gaps", count=len(routine), hours=hours, age=clock.age)
+
+
+def _go_by_the_clock(gaps: pd.DataFrame) -> bool:
+    """Whether most of many gaps are of one length, as between a logger's bursts."""
+    lengths = (gaps["end"] - gaps["start"]).to_numpy()
+    return len(gaps) >= _MANY_GAPS and np.isclose(lengths, np.median(lengths), 0.02).mean() > 0.5
 
 
 def _are_nights(gaps: pd.DataFrame) -> bool:

@@ -20,8 +20,13 @@ from skfcprog.preprocessing._internal import HourlyLevel, Steps
 
 EVENTS = "replaced", "recalibrated", "from"
 _DAY = 24.0
-# An hour in a logbook may be off by this much. A step there is taken if it is so many errors tall.
-_SLACK_HOURS, _CLEAR = 2.0, 5.0
+# A logbook may be off by some hours, or else by a day or two. A step there is taken for the event
+# if it is so many errors tall.
+_SLACK_HOURS = 2.0, 48.0
+_CLEAR = 6.0
+_DAYS_SEEN = 6
+_POINTS_TO_TELL = 8
+_NO_SERIAL = "|0|na|nan|none|null|unknown|unbekannt|inconnu|default|invalid"
 # A serial number stands for so many rows at least. One that changes faster counts something.
 _ROWS_A_SERIAL = 3
 
@@ -93,13 +98,16 @@ def lives_in(log: pd.DataFrame, name: str, settings: Settings) -> list[Life]:
         if first:
             age = 0.0 if start else log.attrs.get("first_age", time[0])
             if first > start:
-                clock = screened_and_counted(log.iloc[start : first + 1], name, settings, True)[
-                    2
-                ].clock_
-                age += float(np.ptp(clock.hours)) if clock else 0.0
+                *_, counter = screened_and_counted(
+                    log.iloc[start : first + 1], name, settings, True
+                )
+                age += float(np.ptp(counter.clock_.hours)) if counter.clock_ else 0.0
             rows.attrs = log.attrs | {"first_age": age}
             if start:
                 rows.attrs["replaced"] = float(time[start])
+                rows.attrs["swap_shows"] = (
+                    _clear_step(log, name, time[start], time[start]) is not None
+                )
         lives.append(Life(rows, float(time[stop]) if stop < len(log) else None))
     return lives
 
@@ -107,30 +115,40 @@ def lives_in(log: pd.DataFrame, name: str, settings: Settings) -> list[Life]:
 def moment(when: Any, log: pd.DataFrame, name: str, option: str) -> float:
     """Return the hour of an event: that of a clear step in the readings about then, if any."""
     first, last = _window(when, log, option)
+    step = _clear_step(log, name, first, last)
+    return first if step is None or np.isnan(step) else step
+
+
+def _clear_step(log: pd.DataFrame, name: str, first: float, last: float) -> float | None:
+    """Return the time of the step about these hours: None without one, NaN if nothing can tell."""
     time, signal = floats(log, "time"), "voltage" if name in ("rplr", "power") else name
-    near = slice(*time.searchsorted([first - 4 * _DAY, last + 4 * _DAY]))
     if signal not in log or not time[0] < last or first > time[-1]:
-        return first
+        return np.nan
+    start, stop = time.searchsorted([first - _DAYS_SEEN * _DAY, last + _DAYS_SEEN * _DAY])
+    near = slice(max(start - _POINTS_TO_TELL, 0), stop + _POINTS_TO_TELL)
     values, current = np.abs(floats(log, signal)[near]), logged(log, "current")
     load = np.ones(len(values)) if current is None else np.abs(current[near])
-    usable = (values > 0) & (load > 0) & ~find_stops(load) if len(values) else values > 0
+    usable = (values > 0) & (load > 0) & ~find_stops(load)
     time = time[near][usable]
-    if len(time) > 1 and time[0] < last and first <= time[-1]:
-        level = HourlyLevel(time, values[usable], load[usable])
-        if len(level.hours) > 1:
-            bounds = level.hours.searchsorted([first - _SLACK_HOURS, last + _SLACK_HOURS])
-            step = Steps(level.hours, level.values).largest(*bounds)
-            if abs(step.size) > _CLEAR * step.error:
-                return float(time[level.first_row(step)])
-    return first
+    if not (len(time) and time[0] < last and first <= time[-1]):
+        return np.nan
+    level = HourlyLevel(time, values[usable], load[usable])
+    if len(level.hours) < _POINTS_TO_TELL:
+        return np.nan
+    steps = Steps(level.hours, level.values)
+    for slack in _SLACK_HOURS:
+        step = steps.largest(*level.hours.searchsorted([first - slack, last + slack]))
+        if abs(step.size) > _CLEAR * step.error:
+            return float(time[level.first_row(step)])
+    return None
 
 
 def _window(when: Any, log: pd.DataFrame, option: str) -> tuple[float, float]:
     """Return the first and the last hour that an hour, a moment or a whole day may mean."""
-    with suppress(TypeError, ValueError):
-        if np.isfinite(hour := float(when)):
+    text = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", str(when))
+    with suppress(ValueError):
+        if np.isfinite(hour := float(text)):
             return hour, hour
-    text = str(when)
     try:
         if not re.match(r"\d{4}[-/]\d|\d\d?\.\d\d?\.\d{4}", text):
             raise ValueError(text)  # 04/11/2025 may be in April or in November
@@ -150,7 +168,13 @@ def _serial_changes(log: pd.DataFrame) -> list[int]:
     """Return the rows at which the serial number changes, if it never comes back."""
     if (column := serial_column(log.columns)) is None:
         return []
-    codes = pd.factorize(log[column])[0]
+    codes, written = pd.factorize(log[column])
+    # Neither another spelling nor a logger's word for no number is another stack.
+    plain = [re.sub(r"\.0$|^0+(?=.)|[\W_]", "", str(text).casefold()) for text in written]
+    serials = pd.factorize(
+        pd.Series([None if re.fullmatch(_NO_SERIAL, k) else k for k in plain], dtype=object)
+    )[0]
+    codes = np.append(serials, -1)[codes]
     known = np.flatnonzero(codes >= 0)
     steps = np.diff(codes[known])
     changes = known[1:][steps != 0]

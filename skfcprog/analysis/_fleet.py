@@ -20,7 +20,7 @@ from skfcprog.analysis._cautions import (
 )
 from skfcprog.analysis._failures import expected_failures
 from skfcprog.analysis._fleet_cautions import about_the_fleet, grouped
-from skfcprog.analysis._fleet_effects import group_table, named_as_in, supposed_lives
+from skfcprog.analysis._fleet_effects import group_table, named_as_in, what_if_lives
 from skfcprog.analysis._fleet_model import (
     choose_model,
     fit_regressor,
@@ -234,40 +234,25 @@ def analyse_fleet(
         model._optional_columns = choice.usage  # without them, a stack is at the fleet's mean use
         lives = lives_now(model, running, n_jobs, progress)
 
-    longest = past.longest
-    jobs = []
-    for stack, indicator in present.indicators.items():
-        found, clock = lives[stack][0], indicator.clock
-        horizon = min(found.horizon, clock.duty * (settings.horizon or np.inf))
-        operating = RULDistribution(found.samples, horizon=horizon, time=clock.age)
-        jobs.append(delayed(stack_life)(operating, indicator, settings, longest_known=longest))
-    stacks = dict(
-        zip(
-            present.indicators,
-            run_jobs(jobs, n_jobs if len(jobs) > _STACKS_TO_SHARE_OUT else 1),
-            strict=True,
-        )
-    )
-    supposed = None
+    stacks = _answers(lives, past, present, settings, n_jobs)
+    what_if = None
     if settings.what_if:
-        if not (population := population_of(model, running)):
-            raise ValueError("`what_if=` needs a PopulationRegressor in the model.")
-        settings = replace(settings, what_if=(what_if := named_as_in(running, settings.what_if)))
-        operating_lives = {stack: life.operating_rul for stack, life in stacks.items()}
+        settings = replace(settings, what_if=named_as_in(running, settings.what_if))
+        operating = {stack: life.operating_rul for stack, life in stacks.items()}
         with model_warnings() as outside:
-            supposed = supposed_lives(*population, operating_lives, what_if, population[0] is model)
+            what_if = what_if_lives(model, running, operating, settings.what_if)
         warned += [one for one in outside if one not in warned]
     if not choice.usage:
         for life in stacks.values():
             life.cautions.extend(about_the_use(life.indicator))
     warned += about_the_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
     warned += grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
-    not_predicted = {
-        k: one for k, one in past.indicators.items() if one is not present.indicators.get(k)
+    only_learned_from = {
+        stack: about_the_log(one, settings)
+        for stack, one in past.indicators.items()
+        if one is not present.indicators.get(stack)
     }
-    warned += grouped(
-        {k: about_the_log(one, settings) for k, one in not_predicted.items()}, history=True
-    )
+    warned += grouped(only_learned_from, history=True)
     warned += about_the_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
     return FleetAnalysis(
         rul={stack: life.rul for stack, life in stacks.items()},
@@ -281,8 +266,25 @@ def analyse_fleet(
         _present=present,
         table=running,
         _own_cautions={stack: life.cautions for stack, life in stacks.items()},
-        what_if=supposed,
+        what_if=what_if,
     )
+
+
+def _answers(
+    lives: dict[Any, tuple[RULDistribution, bool]],
+    past: FleetStacks,
+    present: FleetStacks,
+    settings: Settings,
+    n_jobs: int | None,
+) -> dict[Any, StackLife]:
+    jobs, longest = [], past.longest
+    for stack, indicator in present.indicators.items():
+        found, clock = lives[stack][0], indicator.clock
+        horizon = min(found.horizon, clock.duty * (settings.horizon or np.inf))
+        operating = RULDistribution(found.samples, horizon=horizon, time=clock.age)
+        jobs.append(delayed(stack_life)(operating, indicator, settings, longest_known=longest))
+    answers = run_jobs(jobs, n_jobs if len(jobs) > _STACKS_TO_SHARE_OUT else 1)
+    return dict(zip(present.indicators, answers, strict=True))
 
 
 def _prepared(

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.table import Table
+from skfcprog.analysis._fleet_model import population_of
 from skfcprog.analysis._fleet_stacks import FleetStacks
 from skfcprog.analysis._signals import find_column
+from skfcprog.base import unwrap
 from skfcprog.distribution import RULDistribution
 from skfcprog.population import PopulationRegressor
 
@@ -28,18 +30,17 @@ def named_as_in(table: pd.DataFrame, what_if: Mapping[str, Any]) -> dict[str, An
     return named
 
 
-def supposed_lives(
-    population: PopulationRegressor,
-    X: Any,
-    present: dict[Any, RULDistribution],
-    what_if: Mapping[str, Any],
-    alone: bool,
+def what_if_lives(
+    model: Any, X: Any, present: dict[Any, RULDistribution], what_if: Mapping[str, Any] | None
 ) -> dict[Any, RULDistribution]:
     """Return each stack's RUL under `what_if`, in operating hours.
 
     Where the population is not the whole model, its change is carried over, quantile by quantile.
     """
-    table = population._read(X)
+    if not (found := population_of(model, X)):
+        raise ValueError("`what_if=` needs a PopulationRegressor in the model.")
+    population, alone = found[0], found[0] is unwrap(model)[0]
+    table = population._read(found[1])
     rows = table.last_rows()
     supposed = population._with_departures(table, rows, what_if)[0]
     usual = supposed if alone else population._with_departures(table, rows)[0]

@@ -90,6 +90,12 @@ def choose_model(
         return Choice(model, name, shared_rule, ("signal", load, level, []), [])
 
     shift_to, usage = None, past.kinds_of_use()
+    if past.first.usage:  # of one that never occurs, the model will say that it has not seen it
+        usage += [
+            name
+            for name in settings.what_if or ()
+            if name in past.first.usage.totals and name not in usage
+        ]
     if past.first.kind == "rplr":  # a percentage is one of the power, and not of this signal
         rule, shift_to = shared_rule, level
     population = PopulationRegressor(

@@ -1,5 +1,6 @@
 """Take each stack of a fleet table through the chain."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -24,6 +25,7 @@ from skfcprog.base import EndOfLife
 from skfcprog.base._internal import Sisters
 from skfcprog.datasets import fleet_table
 from skfcprog.io import LogError
+from skfcprog.io._internal import parse_label
 from skfcprog.preprocessing import OperatingHoursTransformer
 
 _FAULTS = ValueError, MemoryError
@@ -50,6 +52,7 @@ class FleetStacks:
     time_unit: str
     log: pd.DataFrame
     worn_at_the_start: tuple[Any, ...] = ()
+    taken_out: frozenset[Any] = frozenset()
 
     @classmethod
     def of(
@@ -59,15 +62,15 @@ class FleetStacks:
         jobs = [partial(_reduced, batch, settings, chain, from_files) for batch in source.batches]
         results: dict[Any, Indicator | Exception] = {}
         records = []
-        for batch, found in zip(
-            source.batches, workers.run(jobs, "preparing", _FAULTS), strict=True
-        ):
+        by_batch = workers.run(jobs, "preparing", _FAULTS)
+        for batch, found in zip(source.batches, by_batch, strict=True):
             if isinstance(found, Exception):
                 results[source.name_of(batch)] = found
             else:
                 results |= found[0]
                 records.append(found[1])
         indicators = {k: one for k, one in results.items() if isinstance(one, Indicator)}
+        taken_out = _followed_in_their_vehicles(indicators)
         unmeasured = [k for k, one in results.items() if isinstance(one, UnmeasuredError)]
         errors = {
             k: one for k, one in results.items() if k not in indicators and k not in unmeasured
@@ -77,13 +80,13 @@ class FleetStacks:
             if isinstance(error, LogError):
                 raise error
             cause = f"no stack has a value of {settings.signal!r}; choose another with `signal=`."
-            raise LogError(
-                f"{source.path}: {f'stack {stack}: {_cause(error)}' if errors else cause}"
-            )
+            if errors:
+                cause = f"stack {stack}: {_cause(error)}"
+            raise LogError(f"{source.path}: {cause}")
         log = source.record(records)
         faulty = log.attrs.get("source", {}).get("stacks_left_out", {})
         faulty = faulty | {stack: _cause(error) for stack, error in errors.items()}
-        return cls(indicators, unmeasured, faulty, _time_unit(log), log)
+        return cls(indicators, unmeasured, faulty, _time_unit(log), log, taken_out=taken_out)
 
     def labels(self) -> FloatArray:
         """Return the true RUL of each row of `table`, and NaN for a stack that has not failed."""
@@ -112,7 +115,11 @@ class FleetStacks:
 
     @property
     def removed(self) -> dict[Any, Indicator]:
-        return {stack: one for stack, one in self.indicators.items() if isinstance(stack, Removed)}
+        return {
+            stack: one
+            for stack, one in self.indicators.items()
+            if isinstance(stack, Removed) or stack in self.taken_out
+        }
 
     def started_like(self, sisters: Sisters, given_rule: EndOfLife) -> "FleetStacks":
         """Count a late log's percentage from its sisters' start, and name those that start worn."""
@@ -184,11 +191,33 @@ def _reduced(
             name = stack if removed is None else Removed(f"{stack} (removed, {number})")
             try:
                 indicator = run_steps(log, str(own.signal), own, chain)
+                indicator = replace(indicator, _vehicles=_first_and_last_vehicle(log))
                 found[name] = _without_rows(indicator) if from_files else indicator
             except _FAULTS as error:
                 kind = UnmeasuredError if isinstance(error, UnmeasuredError) else ValueError
                 found[name] = kind(_cause(error))
     return found, record
+
+
+def _first_and_last_vehicle(log: pd.DataFrame) -> tuple[Any, ...]:
+    """A fleet whose ids are serial numbers may have the vehicle in a column of its own."""
+    for name in log:
+        if parse_label(str(name)).names_vehicle and len(known := log[name].dropna()):
+            return known.iloc[0], known.iloc[-1]
+    return ()
+
+
+def _followed_in_their_vehicles(indicators: dict[Any, Indicator]) -> frozenset[Any]:
+    """Return the stacks whose logs end before that of another begins in the same vehicle."""
+    dated = {stack: one for stack, one in indicators.items() if one._vehicles and one._date(0)}
+    starts = defaultdict(list)
+    for one in dated.values():
+        starts[one._vehicles[0]].append(str(one._date(one.clock.time[0])))
+    return frozenset(
+        stack
+        for stack, one in dated.items()
+        if max(starts[one._vehicles[1]], default="") > str(one._date(one.clock.now))
+    )
 
 
 def _without_rows(indicator: Indicator) -> Indicator:

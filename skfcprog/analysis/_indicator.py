@@ -94,6 +94,7 @@ class Indicator:
     usage: Usage | None = None
     factors: Any = None
     recalibrations: tuple[Recalibration, ...] = ()
+    _vehicles: tuple[Any, ...] = ()
     _jumps: tuple[Finding, ...] = ()
     _condition_cautions: list[Any] | None = None  # found before the rows were dropped
 

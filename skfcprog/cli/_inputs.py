@@ -21,7 +21,7 @@ from skfcprog.io import (
     read_polarization,
     temperature_column,
 )
-from skfcprog.io._internal import files_in, natural_order, parse_label
+from skfcprog.io._internal import counts_operation, files_in, natural_order, parse_label
 
 # Past this much text, the cell voltages would take gigabytes of memory.
 _BYTES_WITH_CELLS, _PACKING = 500_000_000, 4
@@ -125,7 +125,19 @@ def _wanted(args: Namespace, signals: list[str], cells: bool = False) -> Choice:
         keys = {parse_label(name).key for name in named}
         conditions = [heading for heading in headings if parse_label(heading).key in keys]
         temperature = filter(None, [temperature_column(headings, ambient=True)])
-        return [*signals, *conditions, *temperature, *cell_columns(headings if cells else [])]
+        # Other clocks and vehicles say whether the hours and the stacks are the right ones.
+        others = [
+            k
+            for k in headings
+            if counts_operation(k) or ("history" in args and parse_label(k).names_vehicle)
+        ]
+        return [
+            *signals,
+            *conditions,
+            *others,
+            *temperature,
+            *cell_columns(headings if cells else []),
+        ]
 
     return choose
 

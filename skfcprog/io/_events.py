@@ -16,7 +16,10 @@ _EVENTS = {
     "recalibrated": r"(voltage|current|shunt)?(sensor)?(re)?calibrat(ed|ion)",
     "from": "from|since",
 }
-_HEADINGS = {"time": "time|date|when|timestamp|hours?", "event": "event|action|what"}
+_HEADINGS = {
+    "time": "time|date|when|timestamp|hours?|datum|zeit|日期|时间",
+    "event": "event|action|what|ereignis|[ée]v[ée]nement|事件",
+}
 
 
 def read_events(source: Any) -> pd.DataFrame:

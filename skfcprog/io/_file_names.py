@@ -17,14 +17,22 @@ _NO_LOGS = re.compile(
     re.IGNORECASE,
 )
 _YEAR, _MONTH = r"(?<!\d)(19|20)\d\d", "(0[1-9]|1[0-2])"
+_MONTH_NAMES = (
+    "jan(uary?|vier)?|feb(ruary?)?|f[ée]vrier|mar(ch|s)?|m[äa]e?rz|apr(il)?|avril|ma[yi]|jun[ei]?|"
+    "juin|jul[yi]?|juillet|aug(ust)?|ao[ûu]t|sep(t|tembe?re?)?|o[ck]t(obe?re?)?|nov(embe?re?)?|"
+    "d[ée][cz](embe?re?)?"
+)
 # What tells one part of a log from the next: a date with or without a time, or a numbered part.
 _PART = re.compile(
-    rf"{_YEAR}[-_.]?({_MONTH}([-_.]?\d\d([T_ -]?\d\d([-_.:h]?\d\d){{1,2}}Z?)?)?"
-    r"|(W|KW|Q)\d\d?)(?!\d)"
+    rf"{_YEAR}[-_.]?({_MONTH}([-_.]?\d\d([T_ -]?\d\d([-_.:h]\d\d|\d{{4}}|(?<=T..)\d\d)"
+    r"([-_.:]\d\d)?Z?)?)?|(W|KW|Q)\d\d?)(?!\d)"
     rf"|(?<!\d)\d\d[-_.]\d\d[-_.]{_YEAR}(?!\d)"
+    rf"|({_YEAR}[-_ ]?)?(?<![a-z])({_MONTH_NAMES})(?![a-z])([-_ ]?{_YEAR}|(?!\d))"
     r"|(?<![a-z])(part|partie|teil|chunk|segment|day|week|month)[-_ ]?\d+.*",
     re.IGNORECASE,
 )
+# Four digits after a date are a time of day, unless they come again, as a vehicle's number does.
+_HOUR_AND_MINUTE = re.compile(r"(?<=\d{8})[-_ ]\d{4}(?!\d)|(?<=\d{4}-\d\d-\d\d)[-_ ]\d{4}(?!\d)")
 _YEAR_FOLDERS = re.compile(rf"(^|(?<=/)){_YEAR}(/\d\d?){{0,2}}(?=/|$)")
 _SEPARATORS = "-_. "
 
@@ -64,6 +72,7 @@ def file_names(given: list[str]) -> dict[str, FileName]:
     stems = {path: PurePath(path.removesuffix(".gz")).stem for path in below}
     subfolders = {path: _without_dates(folders) for path, folders in below.items()}
     by_subfolder, repeats = len(set(subfolders.values())) > 1, Counter(stems.values())
+    n_alike = Counter(map(_without_its_part, stems.values()))
     sizes, names = Counter(subfolders.values()), {}
     for path, stem in stems.items():
         own = stem if repeats[stem] == 1 else path
@@ -75,7 +84,10 @@ def file_names(given: list[str]) -> dict[str, FileName]:
             parent = (
                 subfolders[path] or PurePath(os.path.abspath(path)).parts[-2 - len(below[path])]
             )
-            family = _PART.sub("", stem).strip(_SEPARATORS) or parent
+            family = _without_its_part(stem)
+            if n_alike[family] == 1:
+                family = _without_its_part(_HOUR_AND_MINUTE.sub("", stem))
+            family = family or parent
             names[path] = FileName(own, family, marked=bool(_PART.search(stem)))
         else:
             names[path] = FileName(own, own, marked=False)
@@ -97,7 +109,11 @@ def _partition_id(path: str) -> str | None:
     return None
 
 
+def _without_its_part(name: str) -> str:
+    return re.sub(r"([-_. ])[-_. ]+", r"\1", _PART.sub("", name)).strip(_SEPARATORS)
+
+
 def _without_dates(folders: tuple[str, ...]) -> str:
     plain = _YEAR_FOLDERS.sub("", "/".join(folder for folder in folders if "=" not in folder))
-    names = (_PART.sub("", folder).strip(_SEPARATORS) for folder in plain.split("/"))
+    names = map(_without_its_part, plain.split("/"))
     return "/".join(filter(None, names))

@@ -64,7 +64,7 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
         in_turn = sorted(members, key=spans.__getitem__)
         first_part = members[in_turn[0]]
         by_path = "stack" not in first_part.record.columns
-        forced = by_path and options.clock == "continue"
+        forced = by_path and options.clock == "continue" and first_part.clock in ("hours", "cycles")
         if options.join and (forced or _follow_on([spans[name] for name in in_turn])):
             names |= dict.fromkeys(members, _family_name(in_turn[0], first_part, naming))
             for part in members.values():

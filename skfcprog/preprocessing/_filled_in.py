@@ -14,6 +14,8 @@ _FEWEST_NOISY_ROWS = 20
 _ROWS_FOR_THE_NOISE = 20_000
 # A row is a mean over part of a stop if its voltage is under this share of that just before.
 _PARTIAL, _ROWS_BEFORE = 0.97, 5
+# A change of the current by this share moves any voltage that is being read.
+_OTHER_LOAD = 0.3
 
 
 def held_or_interpolated(
@@ -45,6 +47,25 @@ def held_or_interpolated(
     return np.concatenate(
         [np.arange(start - 1, stop) for start, stop in zip(long[:, 0], stops, strict=True)]
     )
+
+
+def held_between_updates(
+    voltage: FloatArray, load: FloatArray, running: np.ndarray, hindsight: bool
+) -> np.ndarray:
+    """Return the repeats of a voltage that is read less often than the current."""
+    repeats = np.append(False, voltage[1:] == voltage[:-1]) & running
+    if not repeats.any():
+        return np.flatnonzero(repeats)
+    moves = [np.zeros(1, dtype=bool)]
+    for rows in blocks(len(load) - 1):
+        now, then = load[1:][rows], load[:-1][rows]
+        moves.append(np.abs(now - then) > _OTHER_LOAD * np.maximum(now, then))
+    moved = np.flatnonzero(np.concatenate(moves) & running & np.append(False, running[:-1]))
+    is_evident = np.cumsum(repeats[moved]) > np.maximum(np.arange(len(moved)) / 2, _FEWEST_ROWS)
+    if not is_evident[-1 if hindsight else 0 :].any():
+        return moved[:0]
+    repeats[: 0 if hindsight else moved[is_evident.argmax()]] = False
+    return np.flatnonzero(repeats)
 
 
 def averaged_over_a_stop(

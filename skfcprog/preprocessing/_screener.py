@@ -16,11 +16,20 @@ from skfcprog.base import find_stops
 from skfcprog.io import temperature_column
 from skfcprog.preprocessing import _invalid as invalid
 from skfcprog.preprocessing._base import Columns, TableTransformer
-from skfcprog.preprocessing._filled_in import averaged_over_a_stop, held_or_interpolated
+from skfcprog.preprocessing._filled_in import (
+    averaged_over_a_stop,
+    held_between_updates,
+    held_or_interpolated,
+)
 from skfcprog.preprocessing._jumps import HourlyLevel, Steps
 from skfcprog.preprocessing._signal_kind import signal_kind
 
-_CODES = {"frozen": "frozen-signal", "filled-in": "frozen-signal", "jump": "jump"}
+_CODES = {
+    "frozen": "frozen-signal",
+    "filled-in": "frozen-signal",
+    "held": "frozen-signal",
+    "jump": "jump",
+}
 
 
 class Finding(NamedTuple):
@@ -30,7 +39,8 @@ class Finding(NamedTuple):
     ----------
     code : {"invalid-readings", "frozen-signal", "jump"}
     reason : str
-        "implausible", "zero-under-load", "declared", "frozen", "filled-in", "averaged" or "jump".
+        "implausible", "zero-under-load", "declared", "frozen", "held", "filled-in", "averaged" or
+        "jump". A "held" voltage is repeated while the current moves.
         "declared" is a missing value or one outside the valid range, as given. In "filled-in" rows
         the logger held or interpolated both the voltage and the current, and "averaged" ones are
         means over part of a stop.
@@ -258,6 +268,8 @@ class LogScreener(TableTransformer):
             implausible |= invalid.invalid_signal(volts, self.hindsight)
         else:
             implausible |= invalid.invalid_signal(np.where(stopped, np.nan, values), self.hindsight)
+        if role == "voltage" and load is not None:
+            yield "held", held_between_updates(values, load, ~stopped, self.hindsight)
         yield "implausible", np.flatnonzero(implausible)
         yield "zero-under-load", np.flatnonzero(dead)
         if role in ("voltage", None):  # a current or a temperature may well be a set point

@@ -24,7 +24,7 @@ def headline(analysis: StackAnalysis, subject: str) -> str:
     coverage = analysis.settings.coverage
     life, unit = (
         Estimate.of(analysis.operating_rul, coverage),
-        hours_in_words(analysis.indicator.time_unit),
+        hours_in_words(analysis.indicator),
     )
     if life.upper == 0:
         return f"The {subject} has reached its end of life.{what_ends_it(analysis)}"
@@ -51,7 +51,7 @@ def advice(analysis: StackAnalysis) -> str:
 
 def facts(analysis: StackAnalysis) -> dict[str, str]:
     settings, indicator, clock = analysis.settings, analysis.indicator, analysis.clock
-    unit, now = hours_in_words(indicator.time_unit), analysis.date()
+    unit, now = hours_in_words(indicator), analysis.date()
     lines = {
         "End of life": describe_rule(indicator, settings),
         "Age": f"{amount(clock.age)} {unit}" + (f", on {day(now)}" if now else ""),
@@ -144,7 +144,7 @@ def _within(analysis: StackAnalysis, wait: float) -> str:
     """Word a wait on the log's clock in operating hours, with its date."""
     life, clock = Estimate.of(analysis.operating_rul, analysis.settings.coverage), analysis.clock
     hours = float(clock.to_operating(clock.now + wait)) - clock.age
-    words = f"within {life.write(hours, down=True)} {hours_in_words(analysis.indicator.time_unit)}"
+    words = f"within {life.write(hours, down=True)} {hours_in_words(analysis.indicator)}"
     return f"{words}, {by}" if (by := deadline(analysis, wait)) else words
 
 

@@ -56,7 +56,7 @@ def headline(analysis: FleetAnalysis, ranked: list[Any]) -> str:
     first, coverage = answers[ranked[0]], analysis.settings.coverage
     life, unit = (
         Estimate.of(first.operating_rul, coverage),
-        hours_in_words(analysis._past.time_unit),
+        hours_in_words(analysis._present.first),
     )
     if math.isinf(life.lower):
         return f"Each of {stacks} has {life.about} {unit} left, which is as far as was looked."
@@ -68,7 +68,7 @@ def headline(analysis: FleetAnalysis, ranked: list[Any]) -> str:
 
 
 def advice(analysis: FleetAnalysis, ranked: list[Any]) -> str:
-    answers, unit = analysis.stacks, hours_in_words(analysis._past.time_unit)
+    answers, unit = analysis.stacks, hours_in_words(analysis._present.first)
     now = [stack for stack in ranked if hours_to_replacement(answers[stack]) == 0]
     later = [stack for stack in ranked if 0 < hours_to_replacement(answers[stack]) < math.inf]
     steps = [f"{listed(map(str, now))} now"] if now else []
@@ -119,11 +119,12 @@ def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
 
 
 def table_explained(analysis: FleetAnalysis) -> str:
-    unit, settings = hours_in_words(analysis._past.time_unit), analysis.settings
+    unit, settings = hours_in_words(analysis._present.first), analysis.settings
     words = (
         f"Ages and lives are in {unit}, at each stack's last reading. The true life should lie in "
-        f"the range {100 * settings.coverage:g} times in 100. The rate is the loss over the later "
-        "half of the log."
+        f"the range {100 * settings.coverage:g} times in 100. A stack may well fail before its "
+        "expected end, so it is to be replaced near the start of its range. The rate is how fast "
+        "it has lost over the later half of its log."
     )
     if dates := sorted(
         filter(None, (answer.date() for answer in analysis.stacks.values())), key=str
@@ -162,7 +163,7 @@ def details(analysis: FleetAnalysis) -> dict[str, str]:
     horizon = min(rul.horizon for rul in analysis.operating_rul.values())
     return {
         "Model": words,
-        "Horizon": f"{amount(horizon)} {hours_in_words(analysis._past.time_unit)}",
+        "Horizon": f"{amount(horizon)} {hours_in_words(analysis._present.first)}",
     }
 
 
@@ -190,7 +191,7 @@ def _when(answer: StackLife, unit: str) -> str:
 def _why(answer: StackLife, usual_rate: float) -> str:
     if answer.rul.median() == 0:
         return "past its limit"
-    remarks = [f"{max(answer.share_used, 0):.0%} of the way to its limit"]
+    remarks = [f"{max(answer.share_used, 0):.0%} of the allowed loss is used"]
     if usual_rate > 0 and answer.rate > _FAST * usual_rate:
         remarks.append(f"ages {answer.rate / usual_rate:.1f} times as fast as usual")
     codes = {one.code for one in answer.cautions}
@@ -198,7 +199,7 @@ def _why(answer: StackLife, usual_rate: float) -> str:
 
 
 def _new_life(analysis: FleetAnalysis, new: LifeDistribution) -> str:
-    settings, unit = analysis.settings, hours_in_words(analysis._past.time_unit)
+    settings, unit = analysis.settings, hours_in_words(analysis._present.first)
     half, tenth = (
         Estimate(*new.life_quantile(share, settings.coverage), new.horizon) for share in (0.5, 0.1)
     )

@@ -37,7 +37,7 @@ def fleet_page(
     urgent, table = ranked[:_MOST_URGENT], answer.table(analysis, ranked)
     scale: Any = {
         "coverage": analysis.settings.coverage,
-        "time_unit": hours_in_words(analysis._past.time_unit),
+        "time_unit": hours_in_words(analysis._present.first),
     }
     background = [warning.message for warning in warnings if warning.code == _BACKGROUND]
     plan = [table[: len(urgent) + 1], answer.table_explained(analysis), *background]
@@ -79,7 +79,9 @@ def _lives(analysis: FleetAnalysis, urgent: list[Any], scale: Any) -> Figure:
 
 
 def _failures(analysis: FleetAnalysis) -> Figure:
-    caption = "If no stack is replaced, in calendar time from each one's last reading."
+    caption = "How many stacks will have failed if none is replaced, from each one's last reading."
+    if analysis._past.time_unit == "h":
+        caption += " These are hours of the log's clock, of which a calendar year has 8,766."
     if analysis.life is None:
         caption += (
             " The band takes the stacks as independent, so the true count may lie outside it."
@@ -106,5 +108,6 @@ def _what_if(analysis: FleetAnalysis, urgent: list[Any], scale: Any) -> Iterator
     if analysis.what_if:
         present = {stack: analysis.operating_rul[stack] for stack in urgent}
         caption = f"The life that is left with {answer.supposition(analysis)} from now on."
+        caption += " A stack that is now used more gently than that loses by it."
         display = WhatIfDisplay(present, analysis.what_if, **scale)
         yield Section("What if", [Figure(display, caption, 0.4 + len(urgent) / 14)])

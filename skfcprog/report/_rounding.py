@@ -4,13 +4,16 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from skfcprog.analysis import StackAnalysis, StackLife
+from skfcprog._utils.series import usual_step
+from skfcprog.analysis import Indicator, StackAnalysis, StackLife
 from skfcprog.distribution import RULDistribution
 
 # A range spans at least so many steps of the rounding, and a figure keeps so many digits.
 _STEPS_A_RANGE, _FEWEST_DIGITS = 4, 2
 # A date is given to the day, or to the month, where it is known to within these spans.
 _TO_THE_DAY, _TO_THE_MONTH = timedelta(days=60), timedelta(days=5 * 365)
+# Readings that lie these hours apart may have a night between them.
+_SPARSE_HOURS = 12.0
 _MONTHS = [
     "January",
     "February",
@@ -70,8 +73,18 @@ class Estimate:
         return f"{self.write(self.lower, down=True)} to {self.write(self.upper)}"
 
 
-def hours_in_words(time_unit: str) -> str:
-    return "operating hours" if time_unit == "h" else time_unit
+def hours_in_words(indicator: Indicator) -> str:
+    """Dated readings that lie far apart cannot show when the stack stood."""
+    if indicator.time_unit != "h":
+        return indicator.time_unit
+    sparse = usual_step(indicator.X[:, 0]) >= _SPARSE_HOURS
+    files = indicator.log.attrs.get("source", {}).get("files")
+    by_the_calendar = files and files[0]["columns"]["time"]["unit"] == "timestamps"
+    return (
+        "calendar hours"
+        if sparse and by_the_calendar and indicator.clock.runs_throughout
+        else "operating hours"
+    )
 
 
 def day(date: datetime) -> str:
@@ -97,7 +110,9 @@ def deadline(answer: StackAnalysis | StackLife, wait: float) -> str | None:
     """Return "by" a day that is near, or else "before" its month; None without a date."""
     if (date := answer.date(wait)) is None:
         return None
-    return f"by {day(date)}" if timedelta(hours=wait) <= _TO_THE_DAY else f"before {_month(date)}"
+    # A whole month is written one way, so that its days never seem to come before its start.
+    is_near = date.replace(day=1) - (answer.date() or date) <= _TO_THE_DAY
+    return f"by {day(date)}" if is_near else f"before {_month(date)}"
 
 
 def _month(date: datetime) -> str:

@@ -187,7 +187,22 @@ def _few_failures(facts: Any) -> str:
 TEXTS: dict[str, Callable[[Any], str]] = {
     "wrong-side": _wrong_side,
     "implausible-threshold": _implausible_threshold,
+    "means-over-stops": lambda f: (
+        "The voltage rises with the current, as in means that include the time in which the stack "
+        "stood. Such means do not show the ageing, so the life means nothing. Export the raw rows, "
+        "or means over the running time alone."
+    ),
     "finding:jump": _jump,
+    "unseen-swap": lambda f: (
+        f"The stack was taken to be replaced {_when(f)}, but the readings show no step "
+        "there. If it "
+        "is still the old stack, the life is far too long. Check the date and the serial number."
+    ),
+    "hour-meter": lambda f: (
+        f"{listed([str(f.name)])} advances by {amount(f.metered)}, but {amount(f.counted)} h were "
+        "counted as running. If that is the stack's hour meter, the age and the operating hours "
+        f"left are too high: give --time {shlex.quote(str(f.name))}."
+    ),
     "collapse": lambda f: (
         f"The log ends in a collapse from {amount(f.time)} h, which ends the life. If a sensor "
         "failed and not the stack, leave those rows out."
@@ -255,9 +270,9 @@ TEXTS: dict[str, Callable[[Any], str]] = {
     ),
     "overlapping": lambda f: (
         "These are named like parts of one log, but their times overlap, so each was taken as a "
-        f"stack: {_names(f.stacks)}. If the clock starts again in each file, give "
-        "--clock continue. "
-        "If they are separate stacks, --no-join says so."
+        f"stack: {_names(f.stacks)}. If they are separate stacks, --no-join says so. If they are "
+        "parts whose hours start again in each file, give --clock continue. Otherwise give each "
+        "stack a subfolder of its own."
     ),
     "unknown-stacks": lambda f: (
         "The logbook names stacks that have no log, so their entries were passed over: "
@@ -293,7 +308,7 @@ TEXTS: dict[str, Callable[[Any], str]] = {
         "it was measured at another, the life is off; give that one with --at-current."
     ),
     "unsure-gaps": lambda f: (
-        f"The log has {f.count:,} gaps of {amount(f.hours)} h in all, and neither side of them "
+        f"The log has {f.count:,} gaps of {amount(f.hours)} h in all, and nothing in the log "
         f"shows a stop. They were taken as time off, which gives an age of {amount(f.age)} h. If "
         "the stack ran through them, it is older and has more operating hours left: give "
         "--gaps outage."
@@ -344,6 +359,9 @@ TEXTS: dict[str, Callable[[Any], str]] = {
     "finding:filled-in": _set_aside(
         "as the logger held or interpolated it and the current",
         "Those hours count as a gap in the log; if the stack ran in them, give --gaps outage.",
+    ),
+    "finding:held": _set_aside(
+        "as the logger only repeated it while the current moved", "Log both at the same rate."
     ),
     "finding:zero-under-load": _set_aside("as it read 0 under load, like a dead sensor"),
     "finding:implausible": _set_aside("as implausible, such as {value:g}"),

@@ -1,5 +1,6 @@
 """A depot's files in their usual layouts give the answer of one table of them."""
 
+import calendar
 import os
 import tracemalloc
 from pathlib import Path
@@ -30,7 +31,10 @@ def write(pattern, heading=None):
     for name in RATES:
         log = bus(name)
         for k, (month, rows) in enumerate(log.groupby(log["timestamp"].dt.strftime("%Y-%m"))):
-            path = Path("depot", pattern.format(bus=name, month=month, k=k + 9))
+            path = Path(
+                "depot",
+                pattern.format(bus=name, month=month, k=k + 10, name=calendar.month_abbr[k + 1]),
+            )
             files.setdefault(path, []).append(rows.assign(**{heading: name}) if heading else rows)
     for path, parts in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -57,6 +61,8 @@ def expected():
         ("{bus}/{month}.csv", None),
         ("{bus}/export {k}.csv", None),
         ("{month}/{bus}.csv", None),
+        ("{name}/{bus}.csv", None),
+        ("{bus}_2025{k}01_{k}15.csv", None),
         ("bus={bus}/month={month}/part-0.parquet", None),
         ("{bus}_{month}.csv", "Vehicle"),
         ("{month}.csv", "Fahrzeug"),
@@ -213,3 +219,16 @@ def test_a_cluster_that_loses_a_worker(cli, expected, tmp_path):
     assert marker.exists()
     assert lives(found) == pytest.approx(expected)
     assert [one["rul"]["median"] for one in answer["stacks"]] == pytest.approx([*expected.values()])
+
+
+def test_a_number_after_the_date_that_comes_again_names_the_stack(cli):
+    for number in 1001, 1002:
+        for day, rows in zip((20250101, 20250201), np.split(np.arange(524), 2), strict=True):
+            bus(f"B{number}").iloc[rows].to_csv(f"export_{day}_{number}.csv", index=False)
+    assert read_fleet(".")["stack"].unique().tolist() == ["export_1001", "export_1002"]
+
+
+def test_dated_files_that_overlap_are_never_joined(cli):
+    for name in RATES:
+        bus(name).to_csv(f"log_part{name[1]}.csv", index=False)
+    assert read_fleet(".", clock="continue")["stack"].nunique() == 3

@@ -310,3 +310,61 @@ def test_the_measured_electrolyser(cli, data_folder):
         assert answer["operating"]["age"] < 100
         assert "logger outage" not in said
         assert answer["findings"] == []
+
+
+@pytest.mark.parametrize(
+    "serials", [("SN-17", "unknown"), (4711, 0), ("SN-0017", "sn0017"), ("0017", "17")]
+)
+def test_a_serial_that_is_lost_or_respelled_is_no_swap(serials):
+    log = rows(np.arange(600.0))
+    log["Serial no."] = np.where(log.index < 400, *serials)
+    assert health_indicator(log, Settings("5%")).clock.age == 599
+
+
+def test_a_swap_that_the_readings_do_not_show_is_questioned():
+    found = analyse_stack(rows(np.arange(600.0)), Settings("5%", replaced=400))
+    assert [one.reason for one in found.cautions] == ["unseen-swap"]
+
+
+@pytest.mark.parametrize("when", ["2025-03-16", "20250318"])
+def test_a_date_that_is_a_day_off_finds_its_step(when):
+    log = dated(scaled(rows(np.arange(501.0)), "voltage", 1.02, 400))
+    assert health_indicator(log, Settings("5%", recalibrated=when)).recalibrations[0].time == 400
+
+
+def test_in_a_fleet_by_serial_number_a_stack_that_has_a_successor_is_not_predicted():
+    log = dated(swapped()).assign(bus="B1", stack=lambda log: np.where(log.index < 400, "S1", "S2"))
+    other = dated(rows(np.arange(300.0), seed=1)).assign(bus="B2", stack="S3")
+    found = analyse_fleet(pd.concat([log, other]), None, Settings("5%"))
+    assert (list(found.history), list(found.rul)) == (["S1", "S2", "S3"], ["S2", "S3"])
+
+
+@pytest.mark.parametrize("hindsight", [False, True])
+def test_a_voltage_that_is_read_less_often_than_the_current(hindsight):
+    log = make_service_stack("bench", 150, random_state=0)
+    log["voltage"] = log["voltage"].where(log.index % 7 == 0).ffill()
+    found = health_indicator(log, Settings("10%", at_current=300), hindsight=hindsight)
+    assert np.median(found.measured[1][-24:]) == pytest.approx(
+        log["true_voltage"].iloc[-1], rel=0.02
+    )
+    assert "held" in [one.reason for one in found.findings]
+
+
+def test_daily_means_that_include_the_stops_are_warned_of():
+    log = rows(24 * np.arange(60.0), 10 * np.arange(60.0))
+    log[["voltage", "current"]] *= np.random.default_rng(0).uniform(0.2, 0.6, (60, 1))
+    assert "means-over-stops" in [one.reason for one in analyse_stack(log, Settings("5%")).cautions]
+
+
+def test_bursts_under_a_changing_load_name_the_flag(cli):
+    log = make_service_stack("bench", 150, random_state=0).iloc[:, :3]
+    log[log.index % 120 < 15].to_csv("log.csv", index=False)
+    assert "give --gaps outage" in cli.text("predict log.csv --threshold 10%")
+
+
+def test_dated_check_ups_count_calendar_hours_and_name_an_hour_meter(cli):
+    hours = 50.0 * np.arange(10)
+    dated(rows(3 * hours, hours)).assign(**{"Hour meter": hours}).to_csv("log.csv", index=False)
+    said = cli.text("predict log.csv --threshold 5%")
+    assert "calendar hours left" in said
+    assert "give --time 'Hour meter'" in said
