@@ -16,7 +16,7 @@ from skfcprog.analysis._steps import screened_and_counted
 from skfcprog.base import find_stops
 from skfcprog.io import read_events
 from skfcprog.io._internal import family_of, serial_column
-from skfcprog.preprocessing._internal import HourlyLevel, Steps
+from skfcprog.preprocessing._internal import HourlyLevel
 
 EVENTS = "replaced", "recalibrated", "from"
 _DAY = 24.0
@@ -135,7 +135,7 @@ def _clear_step(log: pd.DataFrame, name: str, first: float, last: float) -> floa
     level = HourlyLevel(time, values[usable], load[usable])
     if len(level.hours) < _POINTS_TO_TELL:
         return np.nan
-    steps = Steps(level.hours, level.values)
+    steps = level.steps()
     for slack in _SLACK_HOURS:
         step = steps.largest(*level.hours.searchsorted([first - slack, last + slack]))
         if abs(step.size) > _CLEAR * step.error:

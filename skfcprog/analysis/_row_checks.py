@@ -9,7 +9,7 @@ from skfcprog._utils.series import sample_where
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._signals import floats, logged
 from skfcprog.analysis._steps import runs_by_its_own_clock
-from skfcprog.io._internal import counts_operation
+from skfcprog.io._internal import is_an_hour_meter
 
 # So many of the rows are under this share of the voltage's high value, and it follows the load.
 _SHARE_OF_ROWS = 0.03
@@ -26,7 +26,7 @@ def doubts_about_the_rows(indicator: Indicator) -> Iterator[tuple[str, str, dict
     table, counted = indicator.table, float(np.ptp(indicator.clock.hours))
     names = [] if runs_by_its_own_clock(table) else table.select_dtypes("number").columns
     for name in (
-        name for name in names if name != "operating_hours" and counts_operation(str(name))
+        name for name in names if name != "operating_hours" and is_an_hour_meter(str(name))
     ):
         readings = sample_where(floats(table, name), indicator.running)
         if len(readings) > 1 and (np.diff(readings) >= 0).all():

@@ -21,7 +21,7 @@ from skfcprog.io import (
     read_polarization,
     temperature_column,
 )
-from skfcprog.io._internal import counts_operation, files_in, natural_order, parse_label
+from skfcprog.io._internal import files_in, is_an_hour_meter, natural_order, parse_label
 
 # Past this much text, the cell voltages would take gigabytes of memory.
 _BYTES_WITH_CELLS, _PACKING = 500_000_000, 4
@@ -129,7 +129,7 @@ def _wanted(args: Namespace, signals: list[str], cells: bool = False) -> Choice:
         others = [
             k
             for k in headings
-            if counts_operation(k) or ("history" in args and parse_label(k).names_vehicle)
+            if is_an_hour_meter(k) or ("history" in args and parse_label(k).names_vehicle)
         ]
         return [
             *signals,

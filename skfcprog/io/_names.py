@@ -241,6 +241,10 @@ def quantity_of(column: str) -> str | None:
     return next((role for role in ("voltage", "power") if unit and unit_symbol(unit, role)), None)
 
 
+def is_an_hour_meter(heading: str) -> bool:
+    return counts_operation(heading) or parse_label(heading).key in ("hourmeter", "stackhours")
+
+
 def counts_operation(heading: str) -> bool:
     """Whether a time column is named as one that stands still with the stack."""
     return bool(_OPERATING_CLOCK.search(heading))

@@ -25,6 +25,7 @@ _HOURS_AFTER = 2.0
 _JUMP_SIGMAS = 8.0
 _RECOVERY_FACTOR = 2.0
 # Dips and recoveries are assumed to be at least this share of the signal, even if none was seen.
+# After several known stops, it would have shown them, and half of that is expected.
 _USUAL_RECOVERY = 0.004
 # Until a stack has shown so many restarts, one may give back this share of the signal. That is the
 # most that the measured stacks do.
@@ -36,6 +37,7 @@ _SUDDEN_SHARE = 0.7
 # At open circuit the voltage is over this share above that at any usual load.
 _OPEN_CIRCUIT = 0.08
 _LASTING_SHARE = 0.02  # of the rows
+_TURNS = 4
 _ROWS_SAMPLED = 100_000
 
 
@@ -73,7 +75,8 @@ class Steps:
         found = []
         for step in filter(self._may_be_a_jump, peaks[:_NEAR]):
             others = sorted(self._lasting_size(one) for one in peaks if one is not step)
-            usual = max([*others[-2:-1], _USUAL_RECOVERY * np.median(np.abs(self.values))])
+            expected = _USUAL_RECOVERY / (1 if len(restarts) <= _RESTARTS_SEEN else 2)
+            usual = max([*others[-2:-1], expected * np.median(np.abs(self.values))])
             limit = max(self._noise_limit(step), _RECOVERY_FACTOR * usual)
             if len(self.values) - step.first < self.far_width:  # it may yet prove to be a dip
                 limit *= _RECOVERY_FACTOR
@@ -152,10 +155,19 @@ class HourlyLevel:
         self.rows = np.arange(0, len(time), len(time) // _ROWS_SAMPLED | 1)
         logs = pd.Series(np.log(values[self.rows]))
         band = np.round(np.log(load[self.rows]) / LOAD_BAND)
-        self._residuals = logs - logs.groupby(band).transform("median")
         hours, self._hour = np.unique(np.floor(time[self.rows] - time[0]), return_inverse=True)
+        level: pd.Series | float = 0.0
+        # A step blurs the usual values, so the two are taken out of each other in turns.
+        for _ in range(_TURNS):
+            self._residuals = logs - (logs - level).groupby(band).transform("median")
+            level = self._residuals.groupby(self._hour // _NEAR).transform("mean")
         self.hours: FloatArray = time[0] + hours
         self.values: FloatArray = self._residuals.groupby(self._hour).median().to_numpy()
+
+    def steps(self) -> Steps:
+        """The hours without a reading are left out, as most are stops."""
+        # The level is a logarithm, so 1 more than it is the signal as a share of its usual value.
+        return Steps(np.arange(len(self.hours), dtype=np.float64), 1 + self.values)
 
     def is_sudden(self, step: Step) -> bool:
         """Whether one row to the next makes it, as a collapse within the hour does not."""

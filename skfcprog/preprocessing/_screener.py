@@ -21,7 +21,7 @@ from skfcprog.preprocessing._filled_in import (
     held_between_updates,
     held_or_interpolated,
 )
-from skfcprog.preprocessing._jumps import HourlyLevel, Steps
+from skfcprog.preprocessing._jumps import HourlyLevel
 from skfcprog.preprocessing._signal_kind import signal_kind
 
 _CODES = {
@@ -292,8 +292,6 @@ def _jumps(
         return
     level = HourlyLevel(time[rows], volts[rows], np.ones(len(rows)) if load is None else load[rows])
     restarts = time[runs(stopped)[:, 1] - 1]
-    # The level is a logarithm, so 1 more than it is the voltage as a share of its usual one.
-    steps = Steps(np.arange(len(level.hours), dtype=np.float64), 1 + level.values)
-    for step in steps.jumps(level.hours.searchsorted(restarts), -1):
+    for step in level.steps().jumps(level.hours.searchsorted(restarts), -1):
         if level.is_sudden(step):
             yield rows[level.first_row(step) :], float(np.expm1(step.size))

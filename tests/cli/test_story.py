@@ -368,3 +368,12 @@ def test_dated_check_ups_count_calendar_hours_and_name_an_hour_meter(cli):
     said = cli.text("predict log.csv --threshold 5%")
     assert "calendar hours left" in said
     assert "give --time 'Hour meter'" in said
+
+
+def test_a_swap_shows_under_a_varying_load():
+    time = np.arange(0, 600, 1 / 6)
+    current = np.random.default_rng(1).uniform(20, 90, len(time))
+    log = rows(time, time % 400, current, noise=2e-3)
+    found = analyse_stack(log, Settings("5%", replaced=380))
+    assert found.indicator.replaced == pytest.approx(400, abs=0.2)
+    assert "unseen-swap" not in [one.reason for one in found.cautions]
