@@ -4,6 +4,7 @@ A swap, a recalibration and a channel that starts to lag all show so. Noise, dip
 set the scale.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ _SUDDEN_SHARE = 0.7
 # At open circuit the voltage is over this share above that at any usual load.
 _OPEN_CIRCUIT = 0.08
 _LASTING_SHARE = 0.02  # of the rows
+_SCREEN = 0.75  # of the limit, as a step itself adds to the scatter of a short series
 _TURNS = 4
 _ROWS_SAMPLED = 100_000
 
@@ -58,8 +60,14 @@ class Steps:
         self.width = 1 if sparse else _NEAR
         self.far_width = _NEAR if sparse else _FAR
         self.near = _changes(hours, values, self.width)
-        self.far = _changes(hours, values, self.far_width)
-        self.single = _changes(hours, values, 1)
+
+    @cached_property
+    def far(self) -> FloatArray:
+        return _changes(self.hours, self.values, self.far_width)
+
+    @cached_property
+    def single(self) -> FloatArray:
+        return _changes(self.hours, self.values, 1)
 
     def largest(self, first: int, last: int) -> Step:
         """Return the largest step to one of these points, such as those of a given day."""
@@ -70,6 +78,9 @@ class Steps:
     def jumps(self, restarts: FloatArray, ageing: float) -> list[Step]:
         """`restarts` are the hours of the known stops, and `ageing` the sign of a loss."""
         if len(self.values) < _FEWEST_POINTS:
+            return []
+        # Most series have no step to speak of, which spares them the rest.
+        if np.abs(self.near).max() < _JUMP_SIGMAS * robust_spread(self.near) * _SCREEN:
             return []
         peaks = [self._at(at) for at in self._peaks()]
         found = []
@@ -138,12 +149,21 @@ class Steps:
 def _changes(hours: FloatArray, values: FloatArray, width: int) -> FloatArray:
     """Return the median from each point on, less that before it and less the trend's share."""
 
-    def across(series: FloatArray) -> FloatArray:
-        before = pd.Series(series).rolling(width, min_periods=1).median().to_numpy()
-        after = pd.Series(series[::-1]).rolling(width, min_periods=1).median().to_numpy()[::-1]
-        return after[1:] - before[:-1]
+    rows = np.arange(1, len(values))
+    first, last = np.maximum(rows - width, 0), np.minimum(rows + width, len(values)) - 1
+    # With blanks after the end, one rolling median serves both sides.
+    medians = (
+        pd.Series(np.append(values, np.full(width - 1, np.nan)))
+        .rolling(width, 1)
+        .median()
+        .to_numpy()
+    )
+    change = medians[rows + width - 1] - medians[rows - 1]
 
-    change, apart = across(values), np.maximum(across(hours), 1e-9)
+    def middle(first: np.ndarray, last: np.ndarray) -> FloatArray:
+        return (hours[(first + last) // 2] + hours[(first + last + 1) // 2]) / 2
+
+    apart = np.maximum(middle(rows, last) - middle(first, rows - 1), 1e-9)
     rate = pd.Series(change / apart).rolling(8 * width + 1, min_periods=1, center=True).median()
     return np.append(0, change - rate.to_numpy() * apart)
 
