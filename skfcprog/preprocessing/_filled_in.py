@@ -14,6 +14,8 @@ _FEWEST_NOISY_ROWS = 20
 _ROWS_FOR_THE_NOISE = 20_000
 # A row is a mean over part of a stop if its voltage is under this share of that just before.
 _PARTIAL, _ROWS_BEFORE = 0.97, 5
+# In denser rows, a low voltage beside a stop is a cold start, and one row hardly counts.
+_SHORTEST_MEAN = 1.5 / 60  # hours
 # A change of the current by this share moves any voltage that is being read.
 _OTHER_LOAD = 0.3
 
@@ -69,7 +71,7 @@ def held_between_updates(
 
 
 def averaged_over_a_stop(
-    voltage: FloatArray, load: FloatArray, stopped: np.ndarray, hindsight: bool
+    time: FloatArray, voltage: FloatArray, load: FloatArray, stopped: np.ndarray, hindsight: bool
 ) -> np.ndarray:
     """Return the rows whose voltage and current both fall short, as neither does with the load."""
     after_a_stop = np.append(False, stopped[:-1])
@@ -80,6 +82,7 @@ def averaged_over_a_stop(
             False, np.abs(voltage[1:]) < _PARTIAL * np.abs(voltage[:-1])
         )
     rows = np.flatnonzero(candidates & ~stopped)
+    rows = rows[time[rows] - time[rows - 1] > _SHORTEST_MEAN]
     if not len(rows) or not stopped.any():
         return rows[:0]
     first, last = runs(~stopped).T

@@ -32,16 +32,16 @@ def invalid_voltage(
     scale = UsualRange.of(np.where(stopped, np.nan, voltage), hindsight, voltage=True)
     (low, usual, high), overloaded = scale, scale.overloads(voltage)
     sign = np.where(usual < 0, -1.0, 1.0)
-    relative = voltage / np.where(usual == 0, np.nan, usual)
-    invalid = overloaded | (relative < -_RANGE_MARGIN * (1 + stopped))
+    upright = voltage if (sign > 0).all() else sign * voltage
+    reversed_past = -_RANGE_MARGIN * np.where(usual == 0, np.nan, np.abs(usual))
+    invalid = overloaded | np.where(stopped, upright < 2 * reversed_past, upright < reversed_past)
     low, high = np.minimum(sign * low, sign * high), np.maximum(sign * low, sign * high)
-    outside = (sign * voltage < (1 - _RANGE_MARGIN) * low) | (
-        sign * voltage > (1 + _RANGE_MARGIN) * high
-    )
+    outside = (upright < (1 - _RANGE_MARGIN) * low) | (upright > (1 + _RANGE_MARGIN) * high)
     outside &= ~overloaded  # an overload hides no fault beside it
     suspects, dead = np.flatnonzero(outside & ~stopped), np.zeros(len(voltage), dtype=bool)
     if load is None or not len(suspects):  # without a current, any such step may be a stop
         return invalid, dead
+    relative = voltage / np.where(usual == 0, np.nan, usual)
     known = np.flatnonzero(~np.isnan(relative) & (outside | ~invalid))
     for rows in np.split(suspects, np.flatnonzero(np.diff(known.searchsorted(suspects)) > 1) + 1):
         before = known[max(known.searchsorted(rows[0]) - 1, 0)]

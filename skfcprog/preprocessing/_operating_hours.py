@@ -168,7 +168,8 @@ class OperatingHoursTransformer(AppendingTransformer):
         time, stopped = log.time, log.stopped
         gap_rows, usual = find_gaps(time, self.hindsight)
         # A row's state holds until the next row, or for one usual step into a gap.
-        hours = np.diff(time, prepend=time[0])
+        hours = np.zeros(len(time))
+        np.subtract(time[1:], time[:-1], out=hours[1:])
         hours[1:] *= stopped[:-1]
         hours[gap_rows + 1] = unlogged = (
             time[gap_rows + 1] - time[gap_rows] - usual * ~stopped[gap_rows]

@@ -180,13 +180,15 @@ class LogScreener(TableTransformer):
                 span = float(time[faulty[0]]), float(time[faulty[-1]])
                 findings.append(Finding(code, reason, stack, name, *span, len(faulty), value))
             for position, values in readings.items():
-                if values is not before[position]:
+                if values is not before[position] and isinstance(rows, slice):
+                    cleaned[position] = values
+                elif values is not before[position]:
                     if position not in cleaned:
                         cleaned[position] = logged[position].copy()
                     cleaned[position][rows] = values
         output = own_copy(table.frame)
         for position, values in cleaned.items():
-            output.isetitem(position, values)
+            output.isetitem(position, pd.Series(values, output.index, copy=False))
         return output, findings
 
     def _faults(
@@ -201,7 +203,7 @@ class LogScreener(TableTransformer):
         def set_aside(position: int, rows: np.ndarray) -> None:
             for k in (position, power) if position in (current, voltage) else (position,):
                 if k in readings:
-                    readings[k] = readings[k].copy()
+                    readings[k] = readings[k].copy() if readings[k] is raw[k] else readings[k]
                     readings[k][rows] = np.nan
 
         stopped, load = np.zeros(len(time), dtype=bool), None
@@ -233,7 +235,7 @@ class LogScreener(TableTransformer):
         """Yield the rows in which neither the voltage nor the current is a reading."""
         voltage, current = (readings[self._roles[role]] for role in ("voltage", "current"))
         yield "filled-in", held_or_interpolated(time, [voltage, current], ~stopped, self.hindsight)
-        yield "averaged", averaged_over_a_stop(voltage, current, stopped, self.hindsight)
+        yield "averaged", averaged_over_a_stop(time, voltage, current, stopped, self.hindsight)
 
     def _column_faults(
         self,
