@@ -377,3 +377,15 @@ def test_a_swap_shows_under_a_varying_load():
     found = analyse_stack(log, Settings("5%", replaced=380))
     assert found.indicator.replaced == pytest.approx(400, abs=0.2)
     assert "unseen-swap" not in [one.reason for one in found.cautions]
+
+
+def test_a_small_step_at_the_end_may_yet_be_a_dip():
+    log = rows(np.arange(600.0))
+    assert jumps(scaled(log, "voltage", 0.988, 590)) == []
+    assert len(jumps(scaled(log, "voltage", 0.97, 590))) == 1
+
+
+def test_a_serial_that_comes_back_is_no_swap():
+    log = rows(np.arange(600.0))
+    log["Serial no."] = np.where(log["time"].between(200, 400), "A2", "A1")
+    assert health_indicator(log, Settings("5%")).clock.age == 599

@@ -6,6 +6,8 @@ import pytest
 
 from skfcprog import PopulationRegressor
 from skfcprog.population import OutsideTheFleetWarning
+from skfcprog.population._fleet import _Case
+from skfcprog.population._inference import StackPosterior
 
 TIME = np.arange(0, 3001.0, 25)
 
@@ -161,3 +163,17 @@ def test_what_is_refused(depot):
         fit(table, factors=["health"])
     with pytest.raises(ValueError, match="each column once"):
         fit(table, usage=["idle"], factors=["idle"])
+
+
+def test_a_stack_alone_is_forecast_on_a_clock_that_follows_its_use(depot):
+    _, model = depot
+    starts = np.cumsum(np.diff(TIME, prepend=0) * np.where(TIME > 2000, 0.5, 0.1))
+    rows = fleet(by_starts, 1, starts=lambda k: starts).assign(idle=0.1 * TIME)
+    fitted = model._fleet
+    ((_, _, stack),) = model._stacks(model._read(rows), fitted.drivers)
+    start = fitted.scale.start(stack.history)
+    posterior = StackPosterior(fitted._course(stack, start, 3000.0), fitted.population)
+    lives = fitted._on_its_own(_Case(posterior, 0, stack.history, start, None), 500, 1e5)
+    mean_rate = (1 - rows["health"].iloc[-1]) / 3000
+    left = rows["health"].iloc[-1] - 0.8
+    assert np.median(lives) == pytest.approx(left / mean_rate, rel=0.15)
