@@ -1,35 +1,37 @@
 """Least-squares solves that survive a rank-deficient design, on one BLAS thread."""
 
 import threading
-from contextlib import AbstractContextManager, suppress
+from contextlib import ContextDecorator
 from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve, pinvh
-from scipy.linalg.blas import dsyrk
+from numpy.typing import NDArray
+from scipy.linalg import get_blas_funcs, get_lapack_funcs, pinvh
 from scipy.optimize import lsq_linear
 from threadpoolctl import ThreadpoolController
 
 from skfcprog._utils.validation import FloatArray
 
 
-def upper_gram(rows: FloatArray, added_to: FloatArray | None = None) -> FloatArray:
+def upper_gram(rows: NDArray[Any], added_to: NDArray[Any] | None = None) -> NDArray[Any]:
     """Return the upper triangle of `rows.T @ rows`, added in place to an earlier one if given."""
+    product = get_blas_funcs("syrk", [rows])
     if added_to is None:
-        return dsyrk(1.0, rows.T, lower=True).T
-    return dsyrk(1.0, rows.T, 1.0, added_to.T, lower=True, overwrite_c=True).T
+        return product(1.0, rows.T, lower=True).T
+    return product(1.0, rows.T, 1.0, added_to.T, lower=True, overwrite_c=True).T
 
 
-def solve_ridge(gram: FloatArray, alpha: float, right: FloatArray) -> FloatArray:
+def solve_ridge(gram: NDArray[Any], alpha: float, right: NDArray[Any]) -> NDArray[Any]:
     """Solve `(gram + alpha I) x = right` from the upper triangle; if singular, for the least x."""
     if alpha > 1e-14 * np.trace(gram):
         matrix = gram.copy()
         matrix.flat[:: len(gram) + 1] += alpha
-        with suppress(LinAlgError):
-            factor = cho_factor(matrix.T, lower=True, overwrite_a=True, check_finite=False)
-            return cho_solve(factor, right, check_finite=False)
-    return pinvh(gram + alpha * np.eye(len(gram)), lower=False) @ right
+        solve = get_lapack_funcs("posv", [gram])
+        _, solution, failed = solve(matrix.T, right, lower=True, overwrite_a=True)
+        if not failed:
+            return solution
+    return pinvh(gram + alpha * np.eye(len(gram), dtype=gram.dtype), lower=False) @ right
 
 
 def solve_non_negative(design: FloatArray, target: FloatArray) -> FloatArray:
@@ -37,7 +39,7 @@ def solve_non_negative(design: FloatArray, target: FloatArray) -> FloatArray:
     return np.maximum(lsq_linear(design, target, (0, np.inf), method="bvls").x, 0)
 
 
-class _OneThread:
+class _OneThread(ContextDecorator):
     """The limit is the whole process's, so the last thread to leave lifts it."""
 
     def __init__(self) -> None:
@@ -59,8 +61,8 @@ class _OneThread:
 _ONE_THREAD = _OneThread()
 
 
-def one_thread() -> AbstractContextManager[Any]:
-    """BLAS rounds by its thread count, which joblib changes, and a free run amplifies that."""
+def one_thread() -> _OneThread:
+    """BLAS rounds by its thread count, which joblib changes, and an iteration amplifies that."""
     return _ONE_THREAD
 
 

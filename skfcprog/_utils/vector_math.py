@@ -4,8 +4,10 @@ The C library's versions take one value at a time. These agree with them to abou
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from skfcprog._utils.jit import inline
 
@@ -17,9 +19,21 @@ _COS_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(13, -1, -1)
 _ATANH_SERIES = tuple(2 / (2 * k + 1) for k in range(8, -1, -1))
 
 
+def _lambert_fraction(depth: int) -> tuple[tuple[np.float32, ...], ...]:
+    """Write tanh(x) / x = 1 / (1 + x² / (3 + x² / (5 + ...))) as two polynomials in x²."""
+    numerator, denominator = Polynomial([1]), Polynomial([2 * depth + 1])
+    for odd in range(2 * depth - 1, 0, -2):
+        numerator, denominator = denominator, odd * denominator + Polynomial([0, 1]) * numerator
+    return tuple(tuple(part.coef[::-1].astype(np.float32)) for part in (numerator, denominator))
+
+
+_TANH_NUMERATOR, _TANH_DENOMINATOR = _lambert_fraction(11)
+_TANH_SATURATES = np.float32(8)
+
+
 @inline
-def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0
+def _polynomial(coefficients: tuple[Any, ...], x: Any) -> Any:
+    total = np.float32(0)  # which widens to the precision of the arguments
     for coefficient in coefficients:
         total = total * x + coefficient
     return total
@@ -50,6 +64,13 @@ def log(x: float) -> float:
 @inline
 def tanh(x: float) -> float:
     return 1 - 2 / (exp(2 * x) + 1)
+
+
+@inline
+def single_tanh(x: np.float32) -> np.float32:
+    """In single precision throughout, and right to about 1e-6."""
+    x = min(max(x, -_TANH_SATURATES), _TANH_SATURATES)
+    return x * _polynomial(_TANH_NUMERATOR, x * x) / _polynomial(_TANH_DENOMINATOR, x * x)
 
 
 @inline

@@ -32,7 +32,7 @@ def drifting_conditions(indicator: Indicator) -> Iterator[tuple[str, float]]:
         days = hourly.dropna().groupby(lambda hour: hour // _DAY)
         drift = float(np.ptp(days.median())) if days.ngroups else 0.0
         # Past this, the error of the learned effect, over the drift, exceeds the signal's scatter.
-        reach = days.std().median() * np.sqrt(hourly.count())
+        reach = days.std().dropna().median() * np.sqrt(hourly.count())
         if drift > max(reach, _SMALL_DRIFT * abs(conditions[name])):
             yield name, drift
 

@@ -94,8 +94,8 @@ class Baseline:
         ageing = bent @ coefficients[:2]
         curve = Curve.fit(age[running], (ageing + clip_spikes(residuals))[running])
         residuals += (ageing - curve(age)) * running
-        offset = clip_spikes(residuals[running] - np.median(residuals[running])).mean()
-        offset += np.median(residuals[running])
+        middle = np.median(residuals[running])
+        offset = middle + clip_spikes(residuals[running] - middle).mean()
         coefficients[2] += offset
         return cls(curve, 0.0, coefficients[2:]), clip_spikes(residuals - offset * running)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skfcprog._utils.linear_algebra import one_thread
-from skfcprog._utils.robust import white_noise
+from skfcprog._utils.robust import row_medians, white_noise
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._baseline import Baseline, Regressors
 from skfcprog.base._forecaster import BaseForecaster
@@ -196,11 +196,8 @@ class FreeRunningForecaster(BaseForecaster):
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         members = self._members(time, plan)
-        median = np.median(members, axis=1)
-        some_lost = np.isnan(median) & (np.isnan(members).mean(axis=1) <= 0.5)
-        if some_lost.any():
-            median[some_lost] = np.nanmedian(members[some_lost], axis=1)
-        return median
+        most_diverged = np.isnan(members).mean(axis=1) > 0.5
+        return np.where(most_diverged, np.nan, row_medians(members))
 
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator

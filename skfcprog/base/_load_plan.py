@@ -41,6 +41,8 @@ class LoadPlan:
     def at(self, time: FloatArray) -> FloatArray:
         """Return the load at these times, shape (n_times, n_loads)."""
         past = self._history
+        if not past.row_load.shape[1]:
+            return np.empty((len(time), 0))
         span = past.end - past.row_time[0]
         period = min(_WEEK, span // _DAY * _DAY) or span or 1.0
         repeats = np.maximum(np.ceil((time - past.end) / period - 1e-9), 0)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skfcprog._utils.linear_algebra import one_thread
 from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import EndOfLife
@@ -106,6 +107,7 @@ class Fleet:
             self._collapses = Collapses(first, np.minimum(last, self.ends), np.array(collapsed))
         self.horizon = horizon or self._default_horizon(joined)
 
+    @one_thread()
     def forecast(
         self, stack: Stack, times: FloatArray, question: Question, own_stream: int = 0
     ) -> list[Forecast]:
@@ -129,6 +131,7 @@ class Fleet:
                 forecasts[k] = self._forecast(case, question._replace(drivers=ahead))
         return [forecasts[k] for k in range(len(times))]
 
+    @one_thread()
     def gentler_by(self, drivers: FloatArray) -> float:
         """Return how many times longer than the fleet's a life may be under these drivers."""
         covariance = np.linalg.inv(self.population.information)

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
+from skfcprog._utils.linear_algebra import one_thread
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.table import Table, TableMixin
@@ -154,6 +155,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         self.random_state = random_state
 
     @all_or_nothing
+    @one_thread()
     def fit(self, X: Any, y: Any = None) -> "PopulationRegressor":
         """Learn from every stack's course. Each row's RUL is needed only to find a threshold."""
         check_count(self.n_samples, "n_samples", at_most=100_000)

@@ -6,12 +6,15 @@ import numpy as np
 
 from skfcprog._utils.linear_algebra import solve_ridge, upper_gram
 from skfcprog._utils.random import RandomStateLike, stream
+from skfcprog._utils.robust import row_medians
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base._internal import FreeRunningForecaster
 from skfcprog.reservoir import _kernels as kernels
 
 # These find the spectral radius of a reservoir without a dense eigensolver.
 _POWER_STEPS, _ARNOLDI_STEPS = 400, 30
+# Single precision rounds a Gram matrix by about a hundredth of this for each state within ±1.
+_LEAST_RIDGE_A_STATE = 1e-6
 
 
 class ESNForecaster(FreeRunningForecaster):
@@ -153,9 +156,12 @@ class ESNForecaster(FreeRunningForecaster):
         alpha = check_number(self.alpha, "alpha", at_least=0)
         washout = min(check_count(self.washout, "washout", at_least=0), len(targets) // 4)
         inputs = np.column_stack([lags, load, np.ones(len(lags))])
+        precision = self._precision(alpha, len(targets))
         self._networks, fitted, run = [], [], targets[:0]
+        targets = targets.astype(precision)
         for index in range(check_count(self.n_reservoirs, "n_reservoirs", at_most=10_000)):
-            reservoir = self._draw_reservoir(inputs.shape[1], stream(self._seed, "esn", index))
+            rng = stream(self._seed, "esn", index)
+            reservoir = self._draw_reservoir(inputs.shape[1], precision, rng)
             rows = kernels.collect_states(reservoir, inputs)
             early, late = rows[washout:n_learned], rows[n_learned:]
             gram = upper_gram(early)
@@ -168,20 +174,32 @@ class ESNForecaster(FreeRunningForecaster):
             readout = solve_ridge(gram, alpha, targets[washout:] @ rows[washout:])
             self._networks.append((reservoir, readout, rows[-1, : self.n_units].copy()))
             fitted.append(rows @ readout)
-        return np.median(fitted, axis=0), run
+        return row_medians(np.column_stack(fitted).astype(np.float64)), run
+
+    def _precision(self, alpha: float, n_steps: int) -> type[np.floating[Any]]:
+        """Take single precision, which halves the work, where the ridge term drowns its rounding.
+
+        The levels themselves, and the larger states of the paper's update, need double.
+        """
+        n_states = n_steps * check_count(self.n_units, "n_units", at_most=10_000)
+        check_option(self.scale_activation, "scale_activation", (True, False))
+        if self.trend and self.scale_activation and alpha > _LEAST_RIDGE_A_STATE * n_states:
+            return np.float32
+        return np.float64
 
     def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
         return np.column_stack(
             [kernels.run_free(*network, lags, load, self._bounds) for network in self._networks]
         )
 
-    def _draw_reservoir(self, n_inputs: int, rng: np.random.Generator) -> kernels.Reservoir:
-        n_units = check_count(self.n_units, "n_units", at_most=10_000)
+    def _draw_reservoir(
+        self, n_inputs: int, precision: Any, rng: np.random.Generator
+    ) -> kernels.Reservoir:
+        n_units = self.n_units
         n_links = min(check_count(self.n_links, "n_links"), n_units)
         leak = check_number(self.leak_rate, "leak_rate", above=0, at_most=1)
         radius = check_number(self.spectral_radius, "spectral_radius", at_least=0)
         reach = check_number(self.input_scaling, "input_scaling", above=0)
-        check_option(self.scale_activation, "scale_activation", (True, False))
         offsets = rng.choice(n_units, n_links, replace=False)
         diagonals = rng.uniform(-0.5, 0.5, (n_links, n_units))
         block = kernels.leading_block(
@@ -190,4 +208,6 @@ class ESNForecaster(FreeRunningForecaster):
         diagonals *= radius / np.abs(np.linalg.eigvals(block)).max()
         weights = rng.uniform(-reach, reach, (n_inputs, n_units))
         gain = leak if self.scale_activation else 1.0
-        return kernels.Reservoir(weights, diagonals, offsets, 1 - leak, gain)
+        return kernels.Reservoir(
+            precision(weights), precision(diagonals), offsets, precision(1 - leak), precision(gain)
+        )

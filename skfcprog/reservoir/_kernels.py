@@ -4,85 +4,101 @@ The reservoir's matrix is stored by its wrapped diagonals: unit i listens to the
 i + offset. That is as sparse and as random as scattered links, but needs no gathering.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skfcprog._utils.jit import kernel
+from skfcprog._utils.jit import borrowed, kernel
 from skfcprog._utils.validation import FloatArray
-from skfcprog._utils.vector_math import tanh
+from skfcprog._utils.vector_math import single_tanh, tanh
 
 
 class Reservoir(NamedTuple):
-    """The state moves to `kept * state + gain * tanh(input @ input_weights + W @ state)`."""
+    """The state moves to `kept * state + gain * tanh(input @ input_weights + W @ state)`.
 
-    input_weights: FloatArray
-    diagonals: FloatArray
+    All its numbers have one precision, single or double, in which the kernels then work.
+    """
+
+    input_weights: NDArray[Any]
+    diagonals: NDArray[Any]
     offsets: NDArray[np.int64]
-    kept: float
-    gain: float
+    kept: Any
+    gain: Any
 
 
 @kernel
 def _add_product(
-    diagonals: FloatArray, offsets: NDArray[np.int64], state: FloatArray, out: FloatArray
+    diagonals: NDArray[Any], offsets: NDArray[np.int64], doubled: NDArray[Any], out: NDArray[Any]
 ) -> None:
-    n = len(state)
-    doubled = np.empty(2 * n)
-    second = doubled[n:]
-    for i in range(n):
-        doubled[i] = second[i] = state[i]
+    """`doubled` holds the state twice in a row, so that no diagonal has to wrap."""
     for d in range(len(offsets)):
-        weights, shifted = diagonals[d], doubled[offsets[d] :]
-        for i in range(n):
+        weights, shifted = borrowed(diagonals)[d], borrowed(doubled)[offsets[d] :]
+        for i in range(len(out)):
             out[i] += weights[i] * shifted[i]
 
 
 @kernel
-def _update(reservoir: Reservoir, state: FloatArray, inputs: FloatArray, out: FloatArray) -> None:
-    """Write the new state and then the inputs to `out`, which is what the readout sees."""
-    n = len(state)
-    drive = np.zeros(n)
-    for a in range(len(inputs)):
-        weights, value = reservoir.input_weights[a], inputs[a]
-        for i in range(n):
-            drive[i] += weights[i] * value
-        out[n + a] = value
-    _add_product(reservoir.diagonals, reservoir.offsets, state, drive)
-    for i in range(n):
-        state[i] = out[i] = reservoir.kept * state[i] + reservoir.gain * tanh(drive[i])
+def _twice(state: NDArray[Any]) -> NDArray[Any]:
+    doubled = np.empty(2 * len(state), state.dtype)
+    second = doubled[len(state) :]
+    for i in range(len(state)):
+        doubled[i] = second[i] = state[i]
+    return doubled
 
 
 @kernel
-def collect_states(reservoir: Reservoir, inputs: FloatArray) -> FloatArray:
+def _update(reservoir: Reservoir, doubled: NDArray[Any], row: NDArray[Any]) -> None:
+    """`row` ends with the inputs. Write the new state before them, as the readout sees it."""
+    n = len(doubled) // 2
+    drive, second = borrowed(row)[:n], borrowed(doubled)[n:]
+    for i in range(n):
+        drive[i] = 0
+    for a in range(len(row) - n):
+        weights, value = borrowed(reservoir.input_weights)[a], row[n + a]
+        for i in range(n):
+            drive[i] += weights[i] * value
+    _add_product(reservoir.diagonals, reservoir.offsets, doubled, drive)
+    for i in range(n):
+        drive[i] = single_tanh(drive[i]) if drive.itemsize == 4 else tanh(drive[i])
+    for i in range(n):
+        drive[i] = doubled[i] = reservoir.kept * doubled[i] + reservoir.gain * drive[i]
+    for i in range(n):
+        second[i] = drive[i]
+
+
+@kernel
+def collect_states(reservoir: Reservoir, inputs: FloatArray) -> NDArray[Any]:
     """Drive the reservoir from rest; return a row of states and inputs for each step."""
-    state = np.zeros(reservoir.diagonals.shape[1])
-    rows = np.empty((len(inputs), len(state) + inputs.shape[1]))
+    n, precision = reservoir.diagonals.shape[1], reservoir.diagonals.dtype
+    doubled = np.zeros(2 * n, precision)
+    rows = np.empty((len(inputs), n + inputs.shape[1]), precision)
     for k in range(len(inputs)):
-        _update(reservoir, state, inputs[k], rows[k])
+        for a in range(inputs.shape[1]):
+            rows[k, n + a] = inputs[k, a]
+        _update(reservoir, doubled, borrowed(rows)[k])
     return rows
 
 
 @kernel
 def run_free(
     reservoir: Reservoir,
-    readout: FloatArray,
-    state: FloatArray,
+    readout: NDArray[Any],
+    state: NDArray[Any],
     lags: FloatArray,
     load: FloatArray,
     bounds: tuple[float, float],
 ) -> FloatArray:
     """Feed each output back as the newest lag. The inputs are the lags, the load and a 1."""
-    state, row, outputs = state.copy(), np.empty(len(readout)), np.empty(len(load))
-    inputs, n_lags = np.ones(len(reservoir.input_weights)), len(lags)
+    doubled, row, outputs = _twice(state), np.ones_like(readout), np.empty(len(load))
+    inputs, n_lags = row[len(state) :], len(lags)
     for a in range(n_lags):
         inputs[a] = lags[a]
     for k in range(len(load)):
         for a in range(load.shape[1]):
             inputs[n_lags + a] = load[k, a]
-        _update(reservoir, state, inputs, row)
-        output = 0.0
+        _update(reservoir, doubled, row)
+        output = np.float32(0)  # which widens to the reservoir's precision
         for i in range(len(row)):
             output += readout[i] * row[i]
         for a in range(n_lags - 1):
@@ -101,7 +117,7 @@ def leading_block(
     for step in range(-n_powers, size):
         k = max(step, 0)
         vector = np.zeros(n)
-        _add_product(diagonals, offsets, basis[k], vector)
+        _add_product(diagonals, offsets, _twice(basis[k]), vector)
         for j in range(step + 1):
             overlap, other = 0.0, basis[j]
             for i in range(n):

@@ -87,6 +87,11 @@ def test_simd_functions_equal_numpys(name, points):
     )
 
 
+def test_the_single_precision_tanh_is_right_to_its_precision():
+    points = np.float32(np.append(np.linspace(-10, 10, 2001), [-1e30, 1e30]))
+    assert_allclose([vector_math.single_tanh(x) for x in points], np.tanh(points), atol=1e-6)
+
+
 def test_simd_normals_are_normal_and_independent():
     rng = np.random.default_rng(0)
     draws = np.array(

@@ -69,6 +69,25 @@ def test_it_continues_an_oscillation_and_follows_the_load():
     assert double.score(X[200:], VALUES[200:]) > 0.8
 
 
+@pytest.mark.parametrize(
+    ("params", "precision"),
+    [
+        ({}, "f4"),
+        ({"alpha": 0.1}, "f4"),
+        ({"alpha": 1e-4}, "f8"),
+        ({"alpha": 0.1, "leak_rate": 0.1, "scale_activation": False}, "f8"),
+    ],
+)
+def test_single_precision_serves_only_where_it_changes_nothing(params, precision, monkeypatch):
+    X = np.column_stack([TIME, LOAD])
+    noisy = VALUES + np.random.default_rng(0).normal(0, 0.05, len(TIME))
+    model = ESNForecaster(400, learner_weight=1, random_state=0, **params)
+    forecast = model.fit(X[:200], noisy[:200]).predict(X)
+    assert model._networks[0][0].diagonals.dtype == precision
+    monkeypatch.setattr("skfcprog.reservoir._forecaster._LEAST_RIDGE_A_STATE", np.inf)
+    assert_allclose(forecast, model.fit(X[:200], noisy[:200]).predict(X), atol=1e-3)
+
+
 def test_search_scores_do_not_depend_on_n_jobs():
     def scores(n_jobs):
         model = ESNForecaster(300, alpha=0.01, n_reservoirs=1, random_state=0)
