@@ -104,4 +104,5 @@ def _by_hour(indicator: Indicator, names: list[str]) -> pd.DataFrame:
     rows = np.flatnonzero(indicator.running)
     rows = rows[:: len(rows) // _ROWS_SAMPLED | 1]
     columns = indicator.table[names].iloc[rows].astype(np.float64)
+    columns.attrs = {}  # pandas copies these whole at each operation
     return columns.where(np.isfinite(columns)).groupby(np.ceil(indicator._row_hours[rows])).mean()

@@ -14,7 +14,7 @@ from skfcprog.cli import _inputs as inputs
 from skfcprog.cli._models import DEFAULT_MODEL, TAKE_STOPS, make_model
 from skfcprog.cli._output import OutputError, check_output, write_output
 from skfcprog.cli._parser import UsageError
-from skfcprog.cli._preload import announce_compiling, loading_the_models
+from skfcprog.cli._preload import load_the_models, loading_the_models
 from skfcprog.cli._terminal import complain, is_watched
 from skfcprog.io import LogError
 from skfcprog.io._internal import files_in
@@ -59,7 +59,7 @@ def _predict(args: Namespace) -> Any:
         raise UsageError("--planned-cost and --unplanned-cost go together.")
     if args.load_from_now and args.load is None:
         raise UsageError("--load-from-now needs --load.")
-    with loading_the_models():
+    with loading_the_models(args.owns_process):
         load, log = inputs.planned_load(args), inputs.log(args)
     ((name, model),) = _models(args, [args.model]).items()
     curve, notes = inputs.polarization(args)
@@ -76,7 +76,7 @@ def _predict(args: Namespace) -> Any:
 
 
 def _backtest(args: Namespace) -> Any:
-    with loading_the_models():
+    with loading_the_models(args.owns_process):
         log = inputs.log(args)
     models = _models(args, args.model or [DEFAULT_MODEL])
     curve, notes = inputs.polarization(args)
@@ -96,7 +96,7 @@ def _backtest(args: Namespace) -> Any:
 
 
 def _fleet(args: Namespace) -> Any:
-    announce_compiling()
+    load_the_models(args.owns_process)
     name = args.model or (DEFAULT_MODEL if args.smooth else None)
     steady: dict[str, Any] = {"rate_changes": 0.0} if args.steady else {}
     analysis = skfcprog.analysis.analyse_fleet(
@@ -117,7 +117,7 @@ def _fleet(args: Namespace) -> Any:
 def _demo(args: Namespace) -> Any:
     from skfcprog.cli import _demo as demo
 
-    announce_compiling()
+    load_the_models(args.owns_process)
     if args.kind == "fleet":
         return demo.simulated_fleet(args.seed)
     if args.kind == "depot":

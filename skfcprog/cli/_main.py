@@ -32,13 +32,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     skfcprog ...
     0
     """
-    if argv is None:  # the process is ours, and collecting during imports costs a tenth of it
+    if owns_process := argv is None:
+        gc.disable()  # until the imports are done, of which it would take a tenth
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
         # Arrow's own allocator reserves a gigabyte, which counts against a limit on the memory.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
-        return _print(_run(list(sys.argv[1:] if argv is None else argv)))
+        return _print(_run(list(sys.argv[1:] if argv is None else argv), owns_process))
     except UsageError as error:
         complain(f"error: {as_flags(str(error))}")
         return _BAD_INPUT
@@ -47,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
 
 
-def _run(argv: list[str]) -> str:
+def _run(argv: list[str], owns_process: bool) -> str:
     parser = build_parser()
     try:
         args = parser.parse_args(argv)
@@ -55,7 +56,7 @@ def _run(argv: list[str]) -> str:
         return ""
     from skfcprog.cli._commands import run  # only now, so that --help starts at once
 
-    args.argv = argv
+    args.argv, args.owns_process = argv, owns_process
     return run(args) + "\n"
 
 

@@ -98,7 +98,7 @@ def run_free(
         for a in range(load.shape[1]):
             inputs[n_lags + a] = load[k, a]
         _update(reservoir, doubled, row)
-        output = np.float32(0)  # which widens to the reservoir's precision
+        output: Any = np.float32(0)  # which widens to the reservoir's precision
         for i in range(len(row)):
             output += readout[i] * row[i]
         for a in range(n_lags - 1):

@@ -5,7 +5,7 @@ bank integrates out every coefficient. The last axis of each array runs over the
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -202,6 +202,7 @@ def simulate(
 ) -> FloatArray:
     """Return a path for each column at `future.age[1:]`, a row an age, less trend and load."""
     n = states.shape[1]
+    mirrored: Any = np.bool_(True)  # for a literal, numba would compile `normals` once more
     paths = np.empty((len(future.age) - 1, n))
     walk, drift, wander = states[WALK].copy(), states[RATE_DRIFT].copy(), states[WANDER].copy()
     run_offset, run_loss = states[RUN_OFFSET].copy(), states[RUN_LOSS].copy()
@@ -228,8 +229,8 @@ def simulate(
                 dip_depth[i] = future.dip_depths[dip]
                 dip_end[i] = next_dip[i] + future.dip_lengths[dip]
                 next_dip[i] += rng.standard_exponential() / future.dip_rate
-        for_wander, for_drift = normals(n, True, rng), normals(n, True, rng)
-        for_walk = normals(n, True, rng)
+        for_wander, for_drift = normals(n, mirrored, rng), normals(n, mirrored, rng)
+        for_walk = normals(n, mirrored, rng)
         gap, out = age - before, paths[k]
         for i in range(n):
             built_up = 1 - exp(-max(age - last_stop[i], 0.0) / settings[RECOVERY_TIME, i])
