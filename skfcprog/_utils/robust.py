@@ -60,3 +60,14 @@ def row_medians(values: FloatArray) -> FloatArray:
     n_known = np.count_nonzero(~np.isnan(values), axis=1)
     rows = np.arange(len(values))
     return (ranked[rows, np.maximum(n_known - 1, 0) // 2] + ranked[rows, n_known // 2]) / 2
+
+
+def row_quantiles(values: FloatArray, *levels: float) -> list[FloatArray]:
+    """Return each row's quantiles as `np.quantile` does, whose selection is slower than a sort."""
+    ranked, last = np.sort(values, axis=1), values.shape[1] - 1
+    quantiles = []
+    for level in levels:
+        rank, share = divmod(level * last, 1)
+        below, above = ranked[:, int(rank)], ranked[:, min(int(rank) + 1, last)]
+        quantiles.append(below + share * (above - below))
+    return quantiles

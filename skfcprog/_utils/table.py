@@ -17,6 +17,9 @@ class TableMixin:
     """Marks an estimator that reads the stack and time columns itself."""
 
 
+_NUMBERS = ("floating", "integer", "mixed-integer-float")
+
+
 @dataclass(frozen=True)
 class Table:
     """A long table whose stack and time columns have been found.
@@ -76,8 +79,12 @@ class Table:
     @property
     def numeric_signals(self) -> list[int]:
         """Those of the signals that hold numbers."""
-        kinds = {k: pd.api.types.infer_dtype(self.frame.iloc[:, k]) for k in self.signal_columns}
-        return [k for k in kinds if kinds[k] in ("floating", "integer", "mixed-integer-float")]
+        frame, types = self.frame, self.frame.dtypes.tolist()
+        return [
+            k
+            for k in self.signal_columns
+            if types[k].kind in "fiu" or pd.api.types.infer_dtype(frame.iloc[:, k]) in _NUMBERS
+        ]
 
     def position(self, column: str | int) -> int:
         """Find a column given by name or by position."""

@@ -18,6 +18,7 @@ from sklearn.utils.validation import (
 from skfcprog._utils.conversion import unmasked
 from skfcprog._utils.estimator import Estimator, Memo, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
+from skfcprog._utils.robust import row_quantiles
 from skfcprog._utils.validation import (
     MAX_PATH_VALUES,
     FloatArray,
@@ -182,7 +183,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         plan = LoadPlan(self.history_, time, load)
         draws = self._sample_rows(time[rows], load[rows], plan, _INTERVAL_PATHS, self._seed)
         median = self._predict_rows(time, load)
-        reach = np.quantile(draws, [tail, 1 - tail], axis=1) - median[rows]
+        reach = np.array(row_quantiles(draws, tail, 1 - tail)) - median[rows]
         below, above = (np.interp(time, time[rows], side) for side in reach)
         below[rows], above[rows] = reach  # rows of one time may differ in their load
         return np.column_stack([median + np.minimum(below, 0), median + np.maximum(above, 0)])
@@ -377,7 +378,9 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
 
         result = self._at_rows(time, load, plan, forecast, n_paths)
         noise = stream(seed, "noise").standard_normal(result.shape)
-        result[np.argsort(time, kind="stable")] += self.noise_ * noise
+        noise *= self.noise_
+        in_order = (time[1:] >= time[:-1]).all()
+        result[slice(None) if in_order else np.argsort(time, kind="stable")] += noise
         return result
 
     def _at_rows(

@@ -22,11 +22,12 @@ _GROUPED = {
     for mark, other in _OTHER_MARK.items()
 }
 _NUMBER = {mark: re.compile(f"{_PLAIN[mark]}|{_GROUPED[mark]}", re.ASCII) for mark in ".,"}
+_LONGEST = 64  # characters
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    return bool(_readings(cell))
+    return bool((len(cell) <= _LONGEST and _NUMBER["."].fullmatch(cell)) or _readings(cell))
 
 
 def spell_exactly(value: float) -> str:
@@ -114,7 +115,7 @@ class NumberParser:
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that makes it a number."""
-    if len(cell) > 64:
+    if len(cell) > _LONGEST:
         return {}
     text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-")
     return {

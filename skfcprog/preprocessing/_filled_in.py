@@ -1,5 +1,7 @@
 """Rows that a logger made up: held or interpolated for want of readings, or averaged."""
 
+from typing import Any
+
 import numpy as np
 
 from skfcprog._utils.series import blocks, by_prefix, runs
@@ -32,9 +34,7 @@ def held_or_interpolated(
                 for block in blocks(len(straight[rows])):
                     start = rows.start + block.start
                     stop = min(rows.start + block.stop, rows.stop, len(values))
-                    straight[start:stop] &= (
-                        _off_the_line(time, values, np.arange(start, stop)) <= tolerance
-                    )
+                    straight[start:stop] &= _on_the_line(time, values, start, stop, tolerance)
         long = runs(straight)
         if not len(long := long[np.diff(long).ravel() >= _FEWEST_ROWS]):
             return np.empty(0, dtype=np.intp)
@@ -99,12 +99,22 @@ def averaged_over_a_stop(
     return rows[partial & (hindsight | (rows > stopped.argmax()))]
 
 
-def _off_the_line(time: FloatArray, values: FloatArray, rows: np.ndarray) -> FloatArray:
-    """Return how far each row is from the line through the two before it; NaN for the first two."""
-    first, second = np.maximum(rows - 2, 0), np.maximum(rows - 1, 0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        onwards = (time[rows] - time[second]) / (time[second] - time[first])
-        return np.abs(values[rows] - values[second] - onwards * (values[second] - values[first]))
+def _on_the_line(
+    time: FloatArray, values: FloatArray, start: int, stop: int, tolerance: float
+) -> np.ndarray:
+    on_it, first = np.zeros(stop - start, dtype=bool), max(start, 2)
+    if tolerance >= 0 and first < stop:
+        rows = (slice(first - back, stop - back) for back in (2, 1, 0))
+        on_it[first - start :] = _off_the_line(time, values, *rows) <= tolerance
+    return on_it
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _off_the_line(time: FloatArray, values: FloatArray, *rows: Any) -> FloatArray:
+    """Return how far the third of three rows is from the line through the first two."""
+    first, second, third = rows
+    onwards = (time[third] - time[second]) / (time[second] - time[first])
+    return np.abs(values[third] - values[second] - onwards * (values[second] - values[first]))
 
 
 @np.errstate(invalid="ignore")
@@ -112,10 +122,12 @@ def _tolerance(time: FloatArray, values: FloatArray, running: np.ndarray) -> flo
     """It is negative for a channel that shows no noise, such as a set point or a coarse sensor."""
     last = np.arange(4, len(values), len(values) // _ROWS_FOR_THE_NOISE | 1)
     last = last[running[last] & running[last - 4]]
-    off = np.array([_off_the_line(time, values, last - back) for back in range(3)])
-    steps = np.abs(values[last] - values[last - 1])
+    in_turn = last - np.arange(4, -1, -1)[:, None]
+    time, values = time[in_turn], values[in_turn]
+    off = _off_the_line(time, values, slice(3), slice(1, 4), slice(2, 5))
+    steps = np.abs(values[-1] - values[-2])
     digit = steps[steps > 0].min(initial=np.inf)
-    rounding = 1e-9 * np.abs(values[last])
+    rounding = 1e-9 * np.abs(values[-1])
     noisy = off[
         :, (off > np.maximum(2.5 * digit, rounding)).all(axis=0) & np.isfinite(off).all(axis=0)
     ]

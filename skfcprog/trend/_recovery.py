@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._utils.random import RandomStateLike, stream
+from skfcprog._utils.robust import row_medians
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import BaseForecaster
 from skfcprog.base._internal import (
@@ -271,7 +272,7 @@ class TrendRecoveryForecaster(BaseForecaster):
         none = np.empty(0)
         no_events = kernels.EventsAhead(age, np.full(len(age), np.inf), 0.0, 0.0, none, none, 0.0)
         _, ageing, rest = self._simulate(no_events, _MEDIAN_PATHS, stream(0, "median"))
-        return np.interp(time, knots, np.median(ageing + rest, axis=1) - rest.mean(axis=1))
+        return np.interp(time, knots, row_medians(ageing + rest) - rest.mean(axis=1))
 
     def _simulate(
         self, future: kernels.EventsAhead, n_paths: int, rng: np.random.Generator

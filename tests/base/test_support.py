@@ -8,6 +8,7 @@ from scipy import stats
 from skfcprog import LinearTrendForecaster
 from skfcprog._utils import vector_math
 from skfcprog._utils.normals import normals
+from skfcprog._utils.robust import row_quantiles
 from skfcprog._utils.text import printable
 from skfcprog.base._calibration import ErrorProcess, PastErrors
 from skfcprog.base._history import History
@@ -85,6 +86,12 @@ def test_simd_functions_equal_numpys(name, points):
     assert_allclose(
         computed, getattr(np, name)(points), rtol=1e-12, atol=0 if name == "exp" else 1e-13
     )
+
+
+@pytest.mark.parametrize("n_columns", [1, 2, 37])
+def test_row_quantiles_equal_numpys(n_columns):
+    values, levels = np.random.default_rng(0).normal(size=(5, n_columns)), [0, 0.05, 0.5, 0.93, 1]
+    assert_allclose(row_quantiles(values, *levels), np.quantile(values, levels, axis=1))
 
 
 def test_the_single_precision_tanh_is_right_to_its_precision():

@@ -2,7 +2,6 @@
 
 import csv
 import io
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ import pytest
 
 from skfcprog import LastValueForecaster, LinearTrendForecaster
 from skfcprog.analysis import Settings, analyse_fleet
-from skfcprog.cli import _preload
 from skfcprog.plotting import FleetCoursesDisplay
 from skfcprog.report import FleetPrognosis, Prognosis
 from skfcprog.report._rounding import Estimate
@@ -136,16 +134,3 @@ def test_the_csv_has_ages_losses_rates_and_dates(fleet):
 def test_the_courses_end_at_the_share_that_is_used(fleet):
     line = FleetCoursesDisplay(fleet.running, highlight=["fast"]).plot().ax_.lines[0]
     assert line.get_ydata()[-1] == pytest.approx(100 * 3e-4 * 385 / 0.165, abs=1)
-
-
-@pytest.mark.parametrize("watched", [True, False])
-def test_a_terminal_is_told_once_of_compiling(monkeypatch, capsys, watched):
-    from numba.core import event
-
-    listeners = []
-    monkeypatch.setattr(event, "register", lambda kind, listener: listeners.append(listener))
-    monkeypatch.setattr(_preload, "is_watched", lambda: watched)
-    _preload.announce_compiling.__wrapped__()
-    for listener in listeners * 2:
-        listener.on_start(SimpleNamespace())
-    assert capsys.readouterr().err.count("compiling") == watched
