@@ -235,10 +235,12 @@ def _go_by_the_clock(gaps: pd.DataFrame) -> bool:
 
 
 def _are_nights(gaps: pd.DataFrame) -> bool:
-    """Whether most of the time in several gaps ends at much the same time of day."""
+    """Whether several gaps are mostly under a day, and end at much the same time of day."""
     hour_of_day = np.exp(2j * np.pi * gaps["end"].to_numpy() / 24)
-    weights = (gaps["end"] - gaps["start"]).to_numpy()
-    return len(gaps) > 2 and abs(np.average(hour_of_day, weights=weights)) > _SAME_TIME_OF_DAY
+    lengths = (gaps["end"] - gaps["start"]).to_numpy()
+    if len(gaps) <= 2 or np.median(lengths) > 24:
+        return False
+    return abs(np.average(hour_of_day, weights=lengths)) > _SAME_TIME_OF_DAY
 
 
 def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:

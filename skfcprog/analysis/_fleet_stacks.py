@@ -13,6 +13,7 @@ from skfcprog._utils.memory import TOO_LARGE
 from skfcprog._utils.parallel import Workers
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cautions import about_the_conditions
+from skfcprog.analysis._curves_alone import with_each_curve_at_one_time
 from skfcprog.analysis._events import lives_in, with_the_logbook
 from skfcprog.analysis._fleet_source import FleetSource, stacks_of
 from skfcprog.analysis._fleet_survey import named_alike
@@ -183,7 +184,7 @@ def _reduced(
     for stack, rows in stacks:
         try:
             rows, own = named_alike(rows, with_the_logbook(settings, stack))
-            lives = lives_in(rows, str(own.signal), own)
+            lives = lives_in(with_each_curve_at_one_time(rows, own), str(own.signal), own)
         except _FAULTS as error:  # one bad stack must not stop a fleet
             found[stack] = ValueError(_cause(error))
             continue

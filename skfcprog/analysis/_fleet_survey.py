@@ -13,6 +13,7 @@ from sklearn import config_context
 
 from skfcprog._utils.parallel import Workers
 from skfcprog._utils.series import spread_over
+from skfcprog.analysis._curves_alone import with_each_curve_at_one_time
 from skfcprog.analysis._fleet_source import FleetSource, stacks_of
 from skfcprog.analysis._preparation import without_results
 from skfcprog.analysis._settings import Settings
@@ -125,7 +126,7 @@ def _look_at(batch: Any, n_stacks: int, settings: Settings, chain: Chain) -> _Lo
 def _currents_of(rows: pd.DataFrame, settings: Settings, chain: Chain) -> _Currents | None:
     if "current" not in rows:
         return None
-    name = str(settings.signal)
+    name, rows = str(settings.signal), with_each_curve_at_one_time(rows, settings)
     rows = without_results(rows.iloc[:: len(rows) // _ROWS_A_STACK | 1], name, chain)
     try:
         _, table, counter = screened_and_counted(rows, name, settings, hindsight=True)

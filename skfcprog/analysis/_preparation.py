@@ -10,6 +10,7 @@ from sklearn.pipeline import Pipeline
 from skfcprog._utils.memory import shortage
 from skfcprog._utils.table import as_frame
 from skfcprog._utils.text import counted
+from skfcprog.analysis._curves_alone import with_each_curve_at_one_time
 from skfcprog.analysis._events import id_in_the_logbook, lives_in, moment, with_the_logbook
 from skfcprog.analysis._indicator import Indicator, UnmeasuredError, operating_hours_of, signal_of
 from skfcprog.analysis._recalibration import (
@@ -80,7 +81,8 @@ def indicator_of(log: Any, settings: Settings, chain: Chain) -> Indicator:
         raise ValueError(f"`polarization=` serves only the signal rplr, not {signal!r}.")
     name = find_signal(log, signal or usual_signal(log)) if chain.curve is None else "rplr"
     settings = with_the_logbook(settings, id_in_the_logbook(log, settings))
-    log = lives_in(without_results(log, name, chain), name, settings)[-1].log
+    log = with_each_curve_at_one_time(without_results(log, name, chain), settings)
+    log = lives_in(log, name, settings)[-1].log
     indicator = run_steps(log, name, settings, chain)
     if (n_times := len(np.unique(indicator.measured[0]))) < FEWEST_TIMES:
         remedy = "give a longer log" if settings.until is None else "set a later `until=`"

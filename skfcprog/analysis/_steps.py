@@ -142,7 +142,8 @@ def _ambient_column(table: pd.DataFrame) -> str | None:
 def _hour_counter(
     log: pd.DataFrame, name: str, settings: Settings, hindsight: bool
 ) -> OperatingHoursTransformer:
-    gaps = "outage" if settings.gaps == "auto" and runs_by_its_own_clock(log) else settings.gaps
+    no_time_off = runs_by_its_own_clock(log) or "n_curves" in log.attrs
+    gaps = "outage" if settings.gaps == "auto" and no_time_off else settings.gaps
     columns = None
     if "voltage" not in log and kind_of(log, name) == "voltage":
         columns = name, "current" if "current" in log else None

@@ -90,7 +90,8 @@ def usage_at(
     own += [find_signal(table, name, "usage") for name in settings.usage or () if name not in KINDS]
     rows, time = _last_rows(hours, times), floats(table, "time")
     totals, rated = {}, None
-    if (current := logged(table, "current")) is not None and not set(KINDS) <= set(own):
+    current = None if "n_curves" in table.attrs else logged(table, "current")
+    if current is not None and not set(KINDS) <= set(own):
         rated = settings.rated_current or top_current(current, running) or None
     if rated and current is not None:
         counts = UsageTransformer()._totals_at(rows, rated, time, hours, current, running)

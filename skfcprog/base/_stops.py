@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skfcprog._utils.conversion import as_floats
-from skfcprog._utils.series import by_prefix, rows_before_long_steps, runs, sample
+from skfcprog._utils.series import by_prefix, rows_before_long_steps, runs, sample, usual_step
 from skfcprog._utils.validation import FloatArray
 
 # Shares of a high value. Idling draws some 4% of the rated current, and a sensor's offset under 1%.
@@ -25,6 +25,8 @@ _PERIOD_TOLERANCE = 0.02
 _EVEN_STEPS, _UNEVEN_STEPS = 5, 15
 # A log whose stretches last under this many hours is a series of snapshots, not of runs.
 _SNAPSHOT_HOURS = 0.1
+# A few readings that are these hours apart or more are check-ups, which keep to no rhythm.
+_CHECK_UP_HOURS = 20.0
 
 
 def find_stops(
@@ -111,6 +113,7 @@ def find_gaps(time: FloatArray, hindsight: bool) -> tuple[np.ndarray, FloatArray
     runs = logged >= _SNAPSHOT_HOURS * np.arange(1, len(rows) + 1)
     if hindsight and len(rows):
         runs[:] = np.ptp(time) - steps.sum() >= _SNAPSHOT_HOURS * len(rows)
+        runs &= len(time) > _STEPS_SEEN or usual_step(time) < _CHECK_UP_HOURS
     return rows[runs], usual[runs]
 
 

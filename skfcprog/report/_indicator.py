@@ -28,11 +28,14 @@ def loss_in_words(answer: StackAnalysis | StackLife, brief: bool = False) -> str
     indicator = answer.indicator
     start = abs((indicator.rule.baseline or 0) + (indicator.kind == "rplr"))
     as_a_share = start and (indicator.kind or answer.settings.rule.percentage is not None)
-    loss = f"{answer.loss / start:.1%}" if as_a_share else quantity(answer.loss, indicator.unit, 2)
+    if as_a_share:
+        loss = f"{round(answer.loss / start, 3) + 0.0:.1%}"  # adding 0 takes the sign off a zero
+    else:
+        loss = quantity(answer.loss, indicator.unit, 2)
     return (
         loss
         if brief
-        else f"{loss}, which is {max(answer.share_used, 0):.0%} of the way to the end of life"
+        else f"{loss}, which is {max(0.0, answer.share_used):.0%} of the way to the end of life"
     )
 
 
@@ -106,6 +109,11 @@ def describe_steps(indicator: Indicator) -> list[str]:
         notes.append(f"Set aside as means over part of a stop: {counted(averaged, 'row')}.")
     if indicator.time_unit != "h":
         notes.append(f"The log counts {indicator.time_unit}, so read each h as one of those.")
+    if n_curves := indicator.table.attrs.get("n_curves"):
+        notes.append(
+            f"Taken as check-ups: {n_curves} polarization curves. The hours between them count "
+            "(--gaps storage leaves those out)."
+        )
     if indicator.n_stopped:
         notes.append(f"Taken as stops: {counted(indicator.n_stopped, 'row')} without load.")
     for kind, rows in () if gaps is None else gaps.groupby("kind"):
