@@ -1,9 +1,11 @@
 """A log of polarization curves alone, in which each curve is one check-up of the stack."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
-from skfcprog._utils.series import rows_before_long_steps, sample, spread_over
+from skfcprog._utils.series import rows_before_long_steps, sample
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import floats, logged
@@ -11,7 +13,7 @@ from skfcprog.base import find_stops
 
 # Curves lie at least these hours apart, and take at most this share of the time between them.
 _HOURS_APART, _SHARE_OF_THE_TIME = 6.0, 0.05
-_FEWEST_CURVES, _MOST_CURVES_TESTED = 3, 20
+_FEWEST_CURVES = 3
 # A sweep visits so many levels, and spends under half of its time at any one of them.
 _FEWEST_LEVELS, _LEVELS_IN_THE_RANGE = 4, 10
 # It covers its range once up and once down, with a little to spare for noise.
@@ -32,13 +34,21 @@ def with_each_curve_at_one_time(log: pd.DataFrame, settings: Settings) -> pd.Dat
     time = floats(log, "time")
     last_rows = np.append(rows_before_long_steps(time, _HOURS_APART), len(time) - 1)
     first_rows = np.append(0, last_rows[:-1] + 1)
-    hours_logged = np.sum(time[last_rows] - time[first_rows])
-    if len(last_rows) < _FEWEST_CURVES or hours_logged > _SHARE_OF_THE_TIME * np.ptp(time):
+    if not _FEWEST_CURVES <= len(last_rows) <= len(time) / _FEWEST_LEVELS:
+        return log
+    if np.sum(time[last_rows] - time[first_rows]) > _SHARE_OF_THE_TIME * np.ptp(time):
         return log
     if (current := logged(log, "current")) is None:
         return log
-    stretches = spread_over(np.column_stack([first_rows, last_rows + 1]), _MOST_CURVES_TESTED)
-    if np.mean([_is_a_sweep(current[start:stop]) for start, stop in stretches]) < _SHARE_OF_SWEEPS:
+    stretches = list(map(slice, first_rows, last_rows + 1))
+    loads = [np.abs(sample(current[rows], _ROWS_A_SWEEP)) for rows in stretches]
+    # A logger that writes only on a change leaves ramps too: up and down in turn, or with a wait.
+    starts_high = Counter(
+        load[0] > np.mean(load)
+        for load, rows in zip(loads, stretches, strict=True)
+        if _is_a_sweep(load) and np.diff(time[rows]).max() <= np.ptp(time[rows]) / 2
+    )
+    if max(starts_high.values(), default=0) < _SHARE_OF_SWEEPS * len(stretches):
         return log
     curves = log.assign(time=np.repeat(time[last_rows], last_rows + 1 - first_rows))
     curves = curves[~find_stops(current, logged(log, "voltage"), hindsight=True)]
@@ -46,9 +56,8 @@ def with_each_curve_at_one_time(log: pd.DataFrame, settings: Settings) -> pd.Dat
     return curves
 
 
-def _is_a_sweep(current: FloatArray) -> bool:
-    load = np.abs(sample(current, _ROWS_A_SWEEP))
-    if not len(load) or (reach := np.ptp(load)) < load.max() / 2:
+def _is_a_sweep(load: FloatArray) -> bool:
+    if not len(load) or (reach := np.ptp(load)) <= load.max() / 2:
         return False
     rows_a_level = np.unique(np.round(_LEVELS_IN_THE_RANGE * load / reach), return_counts=True)[1]
     spread_evenly = len(rows_a_level) >= _FEWEST_LEVELS and rows_a_level.max() < len(load) / 2

@@ -28,8 +28,8 @@ _RECOVERY_FACTOR = 2.0
 # Dips and recoveries are assumed to be at least this share of the signal, even if none was seen.
 # After several known stops, it would have shown them, and half of that is expected.
 _USUAL_RECOVERY = 0.004
-# Until a stack has shown so many restarts, one may give back this share of the signal. That is the
-# most that the measured stacks do.
+# A longer run builds up more loss for a stop to give back. Until a stack has shown so many restarts
+# after such runs, one may give back this share of the signal: the most that the measured stacks do.
 _RESTARTS_SEEN = 3
 _DEEPEST_RECOVERY = 0.02
 # A jump must make this share of its size in one step, or in two if a mean straddles it.
@@ -91,13 +91,19 @@ class Steps:
             limit = max(self._noise_limit(step), _RECOVERY_FACTOR * usual)
             if len(self.values) - step.first < self.far_width:  # it may yet prove to be a dip
                 limit *= _RECOVERY_FACTOR
-            at_a_restart = np.abs(self.hours.searchsorted(restarts) - step.first) <= _NEAR
-            if at_a_restart.any() and step.size * ageing < 0 and len(restarts) <= _RESTARTS_SEEN:
+            if step.size * ageing < 0 and self._follows_a_rare_run(step, restarts):
                 limit = max(limit, _DEEPEST_RECOVERY * abs(self.values[step.first]))
             undone = any(self._undoes(one, step) for one in peaks)
             if self._lasting_size(step) > limit and not undone:
                 found.append(step)
         return sorted(found)
+
+    def _follows_a_rare_run(self, step: Step, restarts: FloatArray) -> bool:
+        """Whether it is at a restart, and few others came after a run of half that length."""
+        at_the_step = np.abs(self.hours.searchsorted(restarts) - step.first) <= _NEAR
+        run_lengths = np.diff(restarts, prepend=self.hours[0])
+        like_runs = run_lengths >= run_lengths[at_the_step].max(initial=0) / 2
+        return bool(at_the_step.any() and like_runs.sum() <= _RESTARTS_SEEN)
 
     def _may_be_a_jump(self, step: Step) -> bool:
         """Whether the log shows enough on both sides, and the step is sudden."""

@@ -74,6 +74,14 @@ def test_a_sweep_that_takes_much_of_the_day_is_the_use_itself():
     assert age_of(days) == pytest.approx(96, abs=2)
 
 
+@pytest.mark.parametrize("shift", [1, 16])
+def test_the_ramps_of_a_logger_that_writes_on_a_change_are_no_curves(shift):
+    ramp, mornings = np.arange(0, 301, 20), 48.0 * np.arange(12)
+    ups, downs = visits(ramp, 10, mornings), visits(ramp[::-1], 10, mornings + shift)
+    log = pd.concat([ups, downs.drop(index=downs.index[:: len(ramp)])]).sort_values("time")
+    assert age_of(log) == pytest.approx(12 * shift, abs=3)
+
+
 def test_weekly_readings_at_one_load_are_not_taken_for_working_days():
     result = analyse_stack(visits([200] * 30), Settings("10%"))
     assert "unsure-gaps" in [caution.reason for caution in result.cautions]

@@ -73,6 +73,16 @@ def test_a_recovery_after_a_stop_is_no_jump_but_a_fall_is():
     assert len(jumps(scaled(log, "voltage", 1.03, 305))) == 1
 
 
+def test_restarts_after_short_runs_do_not_show_what_a_long_run_gives_back():
+    def with_stops(hours):
+        log = rows(np.arange(500.0))
+        log.loc[hours, ["voltage", "current"]] = 0.0
+        return scaled(log, "voltage", 1.015, 301)
+
+    assert jumps(with_stops([300, 400, 410, 420, 430, 440])) == []
+    assert len(jumps(with_stops([100, 200, 300, 400, 450]))) == 1
+
+
 def test_sound_stacks_seldom_raise_one():
     assert sum(bool(jumps(make_stack(200 + 10 * k, random_state=k))) for k in range(100)) <= 2
 
