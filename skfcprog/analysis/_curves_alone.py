@@ -13,7 +13,6 @@ from skfcprog.base import find_stops
 
 # Curves lie at least these hours apart, and take at most this share of the time between them.
 _HOURS_APART, _SHARE_OF_THE_TIME = 6.0, 0.05
-_FEWEST_CURVES = 3
 # A sweep visits so many levels, and spends under half of its time at any one of them.
 _FEWEST_LEVELS, _LEVELS_IN_THE_RANGE = 4, 10
 # It covers its range once up and once down, with a little to spare for noise.
@@ -34,7 +33,7 @@ def with_each_curve_at_one_time(log: pd.DataFrame, settings: Settings) -> pd.Dat
     time = floats(log, "time")
     last_rows = np.append(rows_before_long_steps(time, _HOURS_APART), len(time) - 1)
     first_rows = np.append(0, last_rows[:-1] + 1)
-    if not _FEWEST_CURVES <= len(last_rows) <= len(time) / _FEWEST_LEVELS:
+    if len(time) < _FEWEST_LEVELS * len(last_rows):
         return log
     if np.sum(time[last_rows] - time[first_rows]) > _SHARE_OF_THE_TIME * np.ptp(time):
         return log

@@ -44,6 +44,11 @@ def test_so_it_does_where_the_curves_become_rarer(life):
     assert age_of(visits(UP, starts=starts, life=life)) == pytest.approx(2000, abs=1)
 
 
+def test_two_curves_are_too_few():
+    with pytest.raises(ValueError, match="measured at 2 times"):
+        age_of(visits(UP, starts=WEEKLY[:2]))
+
+
 def test_a_curve_may_be_broken_off():
     log = visits(UP)
     assert age_of(log.drop(index=range(20, 27))) == pytest.approx(1848, abs=1)
@@ -58,7 +63,7 @@ def test_the_answer_says_so_and_the_user_can_overrule_it():
 @pytest.mark.parametrize(
     "currents",
     [
-        lambda rng: rng.uniform(20, 300, 30),
+        lambda rng: np.append(20, rng.uniform(20, 300, 30)),
         [50, 100, 150, 200] + [300] * 20 + [200, 100, 50],
         np.linspace(250, 300, 30),
         np.repeat([100, 200, 300], 10),
@@ -91,6 +96,7 @@ def test_a_fleet_of_curves():
     lives = dict(zip("ABCDE", [3500, 4000, 4500, 5000, 5500], strict=True))
     logs = [visits(UP[::-1], life=life, seed=life).assign(stack=k) for k, life in lives.items()]
     fleet = analyse_fleet(pd.concat(logs), None, Settings("10%"))
+    assert fleet.running["A"].reference["current"] == 300
     medians = [fleet.rul[k].median() for k in lives]
     assert medians == pytest.approx([life - 1848 for life in lives.values()], rel=0.15)
 
