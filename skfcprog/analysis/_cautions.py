@@ -11,6 +11,7 @@ import pandas as pd
 from skfcprog._utils.recent_course import may_speed_up
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cells import CellAnalysis
+from skfcprog.analysis._curves_alone import CHECK_UP_SHARE
 from skfcprog.analysis._events import EVENTS
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
@@ -46,7 +47,7 @@ _UNSEEN_SHARE = 0.05
 _MANY_GAPS = 10
 # Gaps of which nothing tells are warned of from this share of the age.
 _UNSURE_SHARE = 0.25
-_SHORTEST_NIGHT = 6.0  # hours
+_SHORTEST_NIGHT, _DAY = 6.0, 24.0  # hours
 _SAME_TIME_OF_DAY = 0.7
 # A season is warned of from this share of the change so far.
 _SEASON_SHARE = 0.1
@@ -224,8 +225,18 @@ def _about_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]
             routine = bursts.assign(unsure=True)
         hours = float((routine["end"] - routine["start"]).sum())
         significant = hours > _UNSURE_SHARE * np.ptp(clock.hours)
-        if significant and routine["unsure"].mean() > 0.5 and not _are_nights(routine):
+        if _may_part_check_ups(gaps, np.ptp(clock.time)):
+            yield caution("pause", "rare-runs", count=len(gaps) + 1, age=clock.age)
+        elif significant and routine["unsure"].mean() > 0.5 and not _are_nights(routine):
             yield caution("pause", "unsure-gaps", count=len(routine), hours=hours, age=clock.age)
+
+
+def _may_part_check_ups(gaps: pd.DataFrame, span: float) -> bool:
+    """Whether gaps of days fill nearly the whole log, and some were guessed to be time off."""
+    lengths = gaps["end"] - gaps["start"]
+    guessed = (gaps["kind"] == "storage") & ~gaps["basis"].isin(["given", "values"])
+    fill_the_log = lengths.sum() > (1 - CHECK_UP_SHARE) * span
+    return bool(guessed.sum() > 1 and fill_the_log and lengths.median() > _DAY)
 
 
 def _go_by_the_clock(gaps: pd.DataFrame) -> bool:
@@ -235,12 +246,10 @@ def _go_by_the_clock(gaps: pd.DataFrame) -> bool:
 
 
 def _are_nights(gaps: pd.DataFrame) -> bool:
-    """Whether several gaps are mostly under a day, and end at much the same time of day."""
-    hour_of_day = np.exp(2j * np.pi * gaps["end"].to_numpy() / 24)
-    lengths = (gaps["end"] - gaps["start"]).to_numpy()
-    if len(gaps) <= 2 or np.median(lengths) > 24:
-        return False
-    return abs(np.average(hour_of_day, weights=lengths)) > _SAME_TIME_OF_DAY
+    """Whether most of the time in several gaps ends at much the same time of day."""
+    hour_of_day = np.exp(2j * np.pi * gaps["end"].to_numpy() / _DAY)
+    weights = (gaps["end"] - gaps["start"]).to_numpy()
+    return len(gaps) > 2 and abs(np.average(hour_of_day, weights=weights)) > _SAME_TIME_OF_DAY
 
 
 def _about_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:

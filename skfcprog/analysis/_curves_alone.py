@@ -1,7 +1,5 @@
 """A log of polarization curves alone, in which each curve is one check-up of the stack."""
 
-from collections import Counter
-
 import numpy as np
 import pandas as pd
 
@@ -12,11 +10,11 @@ from skfcprog.analysis._signals import floats, logged
 from skfcprog.base import find_stops
 
 # Curves lie at least these hours apart, and take at most this share of the time between them.
-_HOURS_APART, _SHARE_OF_THE_TIME = 6.0, 0.05
-# A sweep visits so many levels, and spends under half of its time at any one of them.
-_FEWEST_LEVELS, _LEVELS_IN_THE_RANGE = 4, 10
-# It covers its range once up and once down, with a little to spare for noise.
-_MOST_CROSSINGS = 2.25
+_HOURS_APART, CHECK_UP_SHARE = 6.0, 0.05
+# A sweep visits so many levels of the current, in steps that are a small share of its range.
+_FEWEST_LEVELS, _LEVELS_IN_THE_RANGE, _LARGEST_MEAN_STEP = 6, 20, 0.21
+# It crosses that range at most twice each way, besides a move to where it starts.
+_MOST_CROSSINGS = 4.5
 _ROWS_A_SWEEP = 25
 # A few curves may have been broken off.
 _SHARE_OF_SWEEPS = 0.8
@@ -35,19 +33,14 @@ def with_each_curve_at_one_time(log: pd.DataFrame, settings: Settings) -> pd.Dat
     first_rows = np.append(0, last_rows[:-1] + 1)
     if len(time) < _FEWEST_LEVELS * len(last_rows):
         return log
-    if np.sum(time[last_rows] - time[first_rows]) > _SHARE_OF_THE_TIME * np.ptp(time):
+    if np.sum(time[last_rows] - time[first_rows]) > CHECK_UP_SHARE * np.ptp(time):
         return log
     if (current := logged(log, "current")) is None:
         return log
     stretches = list(map(slice, first_rows, last_rows + 1))
     loads = [np.abs(sample(current[rows], _ROWS_A_SWEEP)) for rows in stretches]
-    # A logger that writes only on a change leaves ramps too: up and down in turn, or with a wait.
-    starts_high = Counter(
-        load[0] > np.mean(load)
-        for load, rows in zip(loads, stretches, strict=True)
-        if _is_a_sweep(load) and np.diff(time[rows]).max() <= np.ptp(time[rows]) / 2
-    )
-    if max(starts_high.values(), default=0) < _SHARE_OF_SWEEPS * len(stretches):
+    sweeps = [_is_a_sweep(load, time[rows]) for load, rows in zip(loads, stretches, strict=True)]
+    if np.mean(sweeps) < _SHARE_OF_SWEEPS or _are_ramps_in_turn(loads):
         return log
     curves = log.assign(time=np.repeat(time[last_rows], last_rows + 1 - first_rows))
     curves = curves[~find_stops(current, logged(log, "voltage"), hindsight=True)]
@@ -55,9 +48,19 @@ def with_each_curve_at_one_time(log: pd.DataFrame, settings: Settings) -> pd.Dat
     return curves
 
 
-def _is_a_sweep(load: FloatArray) -> bool:
-    if not len(load) or (reach := np.ptp(load)) <= load.max() / 2:
+def _is_a_sweep(load: FloatArray, time: FloatArray) -> bool:
+    if len(load) < _FEWEST_LEVELS or (reach := np.ptp(load)) <= load.max() / 2:
         return False
-    rows_a_level = np.unique(np.round(_LEVELS_IN_THE_RANGE * load / reach), return_counts=True)[1]
-    spread_evenly = len(rows_a_level) >= _FEWEST_LEVELS and rows_a_level.max() < len(load) / 2
-    return bool(spread_evenly and np.abs(np.diff(load)).sum() <= _MOST_CROSSINGS * reach)
+    # A logger that writes only on a change leaves a ramp up, a wait and a ramp down.
+    if np.diff(time).max() > np.ptp(time) / 2:
+        return False
+    levels, steps = np.round(_LEVELS_IN_THE_RANGE * load / reach), np.abs(np.diff(load)) / reach
+    smooth = steps.mean() <= _LARGEST_MEAN_STEP and steps.sum() <= _MOST_CROSSINGS
+    return bool(smooth and len(np.unique(levels)) >= _FEWEST_LEVELS)
+
+
+def _are_ramps_in_turn(loads: list[FloatArray]) -> bool:
+    """Whether they go up and down in turn, as such a logger shows the ends of long shifts."""
+    rises = np.array([(load[-1] - load[0]) / (load.max() or 1) for load in loads if len(load)])
+    turns = rises[1:] * rises[:-1] < -0.25
+    return bool(len(turns) and turns.mean() >= _SHARE_OF_SWEEPS)

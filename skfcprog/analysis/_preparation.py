@@ -127,7 +127,7 @@ def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) ->
             recalibrations.append(found[0])
             rows = found[1]
             bins = bin_means(rows, hours[-1])[0]
-    if reference and bins["time"].duplicated().mean() > 0.5:
+    if (reference or kind == "rplr") and bins["time"].duplicated().mean() > 0.5:
         bins = bins.groupby("time", as_index=False).mean()  # a polarization curve is one reading
     rule = settled_rule(settings.rule, kind, rows, bins)
     if bin_seconds:

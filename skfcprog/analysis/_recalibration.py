@@ -17,6 +17,7 @@ _POINTS_SKIPPED, _POINTS_A_SIDE = 1, 24
 _FEWEST_POINTS = 2
 _POINTS_FOR_A_FACTOR = 6
 _SAME_EVENT_HOURS = 24.0
+_STALLED_SHARE = 0.25
 
 
 class Recalibration(NamedTuple):
@@ -39,9 +40,13 @@ def jumps_of(
     for step in Steps(hours, values + offset, means).jumps(restarts, ageing):
         start = float(clock.to_clock(hours[step.first]))
         size = step.size / (abs(values[step.first - 1] + offset) or np.abs(values).max())
-        found.append(
-            Finding("jump", "jump", None, name, start, clock.now, len(hours) - step.first, size)
-        )
+        n_after = len(hours) - step.first
+        # A step is measured against the trend, so a long wait without a loss shows as one too.
+        if abs(values[step.first] - values[step.first - 1]) < _STALLED_SHARE * abs(step.size):
+            before = float(clock.to_clock(hours[step.first - 1]))
+            found.append(Finding("pause", "stalled", None, name, before, start, n_after, size))
+        else:
+            found.append(Finding("jump", "jump", None, name, start, clock.now, n_after, size))
     return found
 
 

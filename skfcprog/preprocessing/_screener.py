@@ -37,13 +37,13 @@ class Finding(NamedTuple):
 
     Attributes
     ----------
-    code : {"invalid-readings", "frozen-signal", "jump"}
+    code : {"invalid-readings", "frozen-signal", "jump", "pause"}
     reason : str
         "implausible", "zero-under-load", "declared", "frozen", "held", "filled-in", "averaged" or
         "jump". A "held" voltage is repeated while the current moves.
         "declared" is a missing value or one outside the valid range, as given. In "filled-in" rows
         the logger held or interpolated both the voltage and the current, and "averaged" ones are
-        means over part of a stop.
+        means over part of a stop. An analysis adds "stalled", for a long wait without any ageing.
     stack, column
         The stack's id, None for a log of one; and the column's name.
     start, end : float

@@ -64,7 +64,7 @@ def facts(analysis: StackAnalysis) -> dict[str, str]:
         )
         if found["per_cell"] is not None:
             lines["Irreversible rate"] += f", or {amount(found['per_cell'])} µV/h a cell"
-    if not clock.runs_throughout:
+    if not clock.runs_throughout and unit != "calendar hours":
         on_the_clock = Estimate.of(analysis.rul, settings.coverage)
         pace = (
             f"running {clock.duty:.0%} of the time as of late"

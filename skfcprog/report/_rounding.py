@@ -82,7 +82,7 @@ def hours_in_words(indicator: Indicator) -> str:
     by_the_calendar = files and files[0]["columns"]["time"]["unit"] == "timestamps"
     return (
         "calendar hours"
-        if sparse and by_the_calendar and indicator.clock.runs_throughout
+        if sparse and by_the_calendar and not len(indicator.clock.stops)
         else "operating hours"
     )
 

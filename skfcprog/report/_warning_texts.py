@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from skfcprog._utils.text import as_flags, counted, listed
+from skfcprog.base._internal import BASELINE_HOURS
 from skfcprog.report._effects import rate_of_use
 from skfcprog.report._wording import amount, quantity
 
@@ -23,6 +24,12 @@ def place(facts: Any) -> str:
         words = [str(getattr(facts, key)) for key in ("path", "name") if hasattr(facts, key)]
         words += [_names(facts.stacks)] if hasattr(facts, "stacks") else []
     return " ".join(words)
+
+
+_MOSTLY_BASELINE = (
+    "It may be too long, since a loss in percent counts from the median of the first 24 h, unless "
+    "you give --baseline. "
+)
 
 
 def _when(facts: Any) -> str:
@@ -307,6 +314,16 @@ TEXTS: dict[str, Callable[[Any], str]] = {
         f"The baseline was taken to be that at {f.current:g} A, which was chosen from the log. If "
         "it was measured at another, the life is off; give that one with --at-current."
     ),
+    "rare-runs": lambda f: (
+        f"The log holds only {f.count:,} short runs, days apart. Time between them was taken as "
+        f"time off, which gives an age of {amount(f.age)} h. If they are check-ups of a stack that "
+        "ran in between, that age and the life are far off: give --gaps outage. If not, give "
+        "--gaps storage."
+    ),
+    "finding:stalled": lambda f: (
+        f"The stack hardly aged {_when(f)}, though those hours count towards its age. If it "
+        "stood then, its rate is too low and the life too long: give its hour meter with --time."
+    ),
     "unsure-gaps": lambda f: (
         f"The log has {f.count:,} gaps of {amount(f.hours)} h in all, and nothing in the log "
         f"shows a stop. They were taken as time off, which gives an age of {amount(f.age)} h. If "
@@ -338,8 +355,9 @@ TEXTS: dict[str, Callable[[Any], str]] = {
     ),
     "short-history": lambda f: (
         f"The history is short: {counted(f.points, 'point')} over {amount(f.hours)} h. Run-in "
-        "and reversible "
-        "loss can pass for ageing, so the life is a rough one. Predict again with more."
+        "and reversible loss can pass for ageing, so the life is a rough one. "
+        + (_MOSTLY_BASELINE if f.hours < 2 * BASELINE_HOURS else "")
+        + "Predict again with more."
     ),
     "far-ahead": lambda f: (
         f"The end of life lies {f.reach:.0f} times the log's length ahead, and much can change by "

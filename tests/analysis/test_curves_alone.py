@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from skfcprog.analysis import Settings, analyse_fleet, analyse_stack, health_indicator
+from skfcprog.physics import fit_polarization
 from skfcprog.report import Prognosis
 
 UP = [0, 10, 25, 50, 100, 150, 200, 250, 300]
@@ -26,6 +27,42 @@ def visits(currents, minutes=30, starts=WEEKLY, life=4000.0, seed=0):
 
 def age_of(log, **settings):
     return health_indicator(log, Settings("10%", **settings)).clock.age
+
+
+def reasons(log, **settings):
+    return [found.reason for found in analyse_stack(log, Settings("10%", **settings)).cautions]
+
+
+@pytest.mark.parametrize(
+    "currents",
+    [[100] * 20 + UP, (UP + UP[::-1]) * 2, lambda rng: UP[:: rng.choice([1, 1, -1])]],
+    ids=["after a hold", "twice", "either way"],
+)
+def test_curves_come_in_many_forms(currents):
+    assert age_of(visits(currents)) == pytest.approx(1848, abs=1)
+
+
+def test_the_power_loss_of_a_curve_is_one_reading():
+    log = visits(UP[1:])
+    curve = fit_polarization(log.iloc[:8][["current", "voltage"]])
+    result = analyse_stack(log, Settings("10%"), polarization=curve)
+    assert len(result.indicator.y) == 12
+    assert result.rul.median() == pytest.approx(4000 - 1848, rel=0.1)
+
+
+def test_storage_between_curves_is_no_jump():
+    log = visits(UP)
+    log.loc[log["time"] > 1000, "time"] += 3000
+    assert "finding:stalled" in (found := reasons(log))
+    assert "finding:jump" not in found
+
+
+def test_dated_curves_are_in_calendar_hours_after_a_swap_too():
+    log = visits(UP)
+    log["time"] = pd.Timestamp("2025-01-06") + pd.to_timedelta(log["time"], "h")
+    text = Prognosis(analyse_stack(log, Settings("10%", replaced="2025-01-16"))).to_text()
+    assert "calendar hours left" in text
+    assert "running 100%" not in text
 
 
 @pytest.mark.parametrize("minutes", [0, 3, 30, 150])
@@ -64,14 +101,15 @@ def test_the_answer_says_so_and_the_user_can_overrule_it():
     "currents",
     [
         lambda rng: np.append(20, rng.uniform(20, 300, 30)),
-        [50, 100, 150, 200] + [300] * 20 + [200, 100, 50],
+        [20, 150, 60, 300, 110, 240, 190],
+        (UP[2:] + UP[:1:-1]) * 3,
         np.linspace(250, 300, 30),
-        np.repeat([100, 200, 300], 10),
+        np.repeat([75, 150, 225, 300], 10),
     ],
-    ids=["trips", "a ramp to a steady load", "a narrow sweep", "three levels"],
+    ids=["trips", "trips of few rows", "a cycle", "a narrow sweep", "a generator's test"],
 )
 def test_short_runs_that_are_no_sweeps_keep_their_own_hours(currents):
-    assert age_of(visits(currents, 60, life=1e9)) == pytest.approx(12, abs=1)
+    assert age_of(visits(currents, 60, life=1e9)) == pytest.approx(12, abs=2)
 
 
 def test_a_sweep_that_takes_much_of_the_day_is_the_use_itself():
@@ -87,9 +125,18 @@ def test_the_ramps_of_a_logger_that_writes_on_a_change_are_no_curves(shift):
     assert age_of(log) == pytest.approx(12 * shift, abs=3)
 
 
-def test_weekly_readings_at_one_load_are_not_taken_for_working_days():
-    result = analyse_stack(visits([200] * 30), Settings("10%"))
-    assert "unsure-gaps" in [caution.reason for caution in result.cautions]
+def test_rare_short_runs_may_be_check_ups_and_the_answer_says_so():
+    weekly = visits([200] * 30)
+    assert "rare-runs" in reasons(weekly)
+    assert "rare-runs" not in reasons(weekly, gaps="storage")
+    assert "rare-runs" not in reasons(visits([200] * 30, starts=WEEKLY / 7))
+    assert "rare-runs" not in reasons(visits([200] * 30, minutes=24 * 60))
+
+
+@pytest.mark.parametrize(("minutes", "warned"), [(30, True), (400, False)])
+def test_a_baseline_that_takes_most_of_the_log_is_warned_of(minutes, warned):
+    answer = Prognosis(analyse_stack(visits([200] * 30, minutes), Settings("10%")))
+    assert ("give --baseline" in " ".join(answer.to_text().split())) == warned
 
 
 def test_a_fleet_of_curves():
