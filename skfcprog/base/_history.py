@@ -139,7 +139,7 @@ class Scaling:
     def apply(self, values: FloatArray) -> FloatArray:
         return (values - self.offset) / self.factor
 
-    def invert(self, scaled: FloatArray) -> FloatArray:
-        values = scaled * self.factor
+    def invert(self, scaled: FloatArray, in_place: bool = False) -> FloatArray:
+        values = np.multiply(scaled, self.factor, out=scaled if in_place else None)
         values += self.offset  # in place, as paths are large
         return values

@@ -53,8 +53,9 @@ class Posterior:
             if share + search.log_evidence > best - _PRUNING_NATS:
                 search.sample(_FINAL_POINTS)
         shares = softmax(log_shares + [search.log_evidence for search in searches])
+        by_shape = [search.points() for search in searches]
         parts = {
-            field.name: np.concatenate([getattr(s.points, field.name) for s in searches], axis=-1)
+            field.name: np.concatenate([getattr(one, field.name) for one in by_shape], axis=-1)
             for field in fields(cls)
         }
         weights = parts["weights"] * shares[parts["shape"]]
@@ -146,8 +147,7 @@ class _Search:
         log_weights = np.nan_to_num(log_weights + np.log(np.diag(self._root)).sum(), nan=-1e300)
         self.log_evidence = float(np.logaddexp.reduce(log_weights) - np.log(n_points))
         weights, tempered = _tempered_weights(log_weights)
-        columns = [np.where(np.isfinite(column), column, 0) for column in columns]
-        self.points = Posterior(weights, np.full(n_points, self._index), latent, *columns)
+        self._last_round = weights, latent, *columns
         self._centre = standard @ weights[:, None]
         deviations = standard - self._centre
         spread = (deviations * weights) @ deviations.T
@@ -157,6 +157,14 @@ class _Search:
         self._root = np.linalg.cholesky(spread + _PROPOSAL_KEPT * self._root @ self._root.T)
         self._n_rounds += 1
         return tempered
+
+    @np.errstate(invalid="ignore")
+    def points(self) -> Posterior:
+        """Return those of the last round, given that the lasting term is a loss."""
+        weights, latent, parameters, settings, *moments = self._last_round
+        columns = parameters, settings, *_as_a_loss(*moments)[1:]
+        finite = (np.where(np.isfinite(column), column, 0) for column in columns)
+        return Posterior(weights, np.full(len(weights), self._index), latent, *finite)
 
 
 @cache
@@ -176,16 +184,22 @@ def _filter(
     terms = shape_terms(bins.age, parameters)
     log_likelihood, means, covariances = kernels.run_filters(bins, settings, terms, states, 1)
     with np.errstate(invalid="ignore"):  # a filter may break down, and its point gets no weight
-        log_share, mean, covariance = _as_a_loss(means[0], covariances[0])
+        log_share = log_ndtr(_lasting_loss(means[0], covariances[0])[0])
     before = prior.states[0, kernels.LASTING] / np.sqrt(prior.states[1, kernels.LASTING])
-    return log_likelihood + log_share - log_ndtr(before), parameters, settings, mean, covariance
+    log_likelihood += log_share
+    return log_likelihood - log_ndtr(before), parameters, settings, means[0], covariances[0]
+
+
+def _lasting_loss(mean: FloatArray, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the lasting term's mean in units of its spread, and that spread."""
+    variance = covariance[kernels.LASTING, kernels.LASTING]
+    spread = np.sqrt(np.where(variance > 0, variance, np.inf))  # rounding may leave it none
+    return np.clip(mean[kernels.LASTING] / spread, -30, 30), spread
 
 
 def _as_a_loss(mean: FloatArray, covariance: FloatArray) -> tuple[FloatArray, ...]:
     """Given that the lasting term is a loss, return the log-probability of that and the moments."""
-    variance = covariance[kernels.LASTING, kernels.LASTING]
-    spread = np.sqrt(np.where(variance > 0, variance, np.inf))  # rounding may leave it none
-    z = np.clip(mean[kernels.LASTING] / spread, -30, 30)
+    z, spread = _lasting_loss(mean, covariance)
     log_share = log_ndtr(z)
     hazard = np.exp(-0.5 * z**2 - log_share) / np.sqrt(2 * np.pi)
     gain = covariance[kernels.LASTING] / spread

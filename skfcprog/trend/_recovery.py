@@ -359,8 +359,8 @@ class TrendRecoveryForecaster(BaseForecaster):
         return future, units.load_terms(age[1:], load, exposure), load
 
     def _in_user_units(self, scaled: FloatArray, load: FloatArray) -> FloatArray:
-        """Undo the scaling. While the stack is off it reads as it did in past stops."""
-        values = self._record.units.scaling.invert(scaled)
+        """Undo the scaling in place. While the stack is off it reads as it did in past stops."""
+        values = self._record.units.scaling.invert(scaled, in_place=True)
         if self._record.idle_value is not None:
             values[self._record.units.load.idle(load)] = self._record.idle_value
         return values
