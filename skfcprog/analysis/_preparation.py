@@ -23,7 +23,7 @@ from skfcprog.analysis._recalibration import (
 from skfcprog.analysis._series import Rows, as_history, bin_means, keeping_a_collapse, settled_rule
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged, usual_signal
-from skfcprog.analysis._steps import Chain, fit_steps, kind_of, load_range, step_of
+from skfcprog.analysis._steps import LOAD_SWING, Chain, fit_steps, kind_of, load_range, step_of
 from skfcprog.analysis._usage import factors_at, usage_at
 from skfcprog.io import read_log
 from skfcprog.io._internal import unit_of, with_summed_voltage
@@ -161,7 +161,12 @@ def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) ->
         jumps = raw_jumps(table)
     else:
         means = bool(bin_seconds or reference)
-        jumps = jumps_of(bins[bins["time"] < collapse], clock, name, rule.sign, offset, means)
+        tested = bins[bins["time"] < collapse]
+        if "current" in bins and not indicator.load_range:
+            # A steady load may still have a few hours at another current, which are no jump.
+            usual = bins["current"].median()
+            tested = tested[~((tested["current"] - usual).abs() > LOAD_SWING * usual)]
+        jumps = jumps_of(tested, clock, name, rule.sign, offset, means)
     return replace(indicator, _jumps=(*current_jumps(table), *jumps))
 
 

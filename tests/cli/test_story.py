@@ -83,6 +83,12 @@ def test_restarts_after_short_runs_do_not_show_what_a_long_run_gives_back():
     assert len(jumps(with_stops([100, 200, 300, 400, 450]))) == 1
 
 
+def test_a_change_of_load_in_the_last_hours_is_no_jump():
+    log = scaled(rows(np.arange(500.0)), "voltage", 1.2, 494)
+    assert len(jumps(log)) == 1
+    assert jumps(scaled(log, "current", 0.5, 494)) == []
+
+
 def test_sound_stacks_seldom_raise_one():
     assert sum(bool(jumps(make_stack(200 + 10 * k, random_state=k))) for k in range(100)) <= 2
 
