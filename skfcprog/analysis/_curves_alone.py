@@ -33,7 +33,7 @@ def with_each_curve_at_one_time(log: pd.DataFrame, settings: Settings) -> pd.Dat
     first_rows = np.append(0, last_rows[:-1] + 1)
     if len(time) < _FEWEST_LEVELS * len(last_rows):
         return log
-    if np.sum(time[last_rows] - time[first_rows]) > CHECK_UP_SHARE * np.ptp(time):
+    if np.sum(time[last_rows] - time[first_rows]) > CHECK_UP_SHARE * (time[-1] - time[0]):
         return log
     if (current := logged(log, "current")) is None:
         return log

@@ -162,12 +162,19 @@ def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) ->
     else:
         means = bool(bin_seconds or reference)
         tested = bins[bins["time"] < collapse]
-        if "current" in bins and not indicator.load_range:
-            # A steady load may still have a few hours at another current, which are no jump.
-            usual = bins["current"].median()
-            tested = tested[~((tested["current"] - usual).abs() > LOAD_SWING * usual)]
+        if not indicator.load_range:
+            tested = _at_the_usual_current(tested, bins)
         jumps = jumps_of(tested, clock, name, rule.sign, offset, means)
     return replace(indicator, _jumps=(*current_jumps(table), *jumps))
+
+
+def _at_the_usual_current(tested: pd.DataFrame, bins: pd.DataFrame) -> pd.DataFrame:
+    """A steady load may still have a few hours at another current, which are no jump."""
+    if "current" not in bins:
+        return tested
+    usual = bins["current"].median()
+    at_another = (tested["current"] - usual).abs() > LOAD_SWING * usual
+    return tested[~at_another]
 
 
 def _stepped(

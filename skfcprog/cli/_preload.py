@@ -15,9 +15,8 @@ def loading_the_models(owns_process: bool) -> Iterator[None]:
     sys.setswitchinterval(1e-4)
     try:
         with ThreadPoolExecutor(1) as pool:
-            pool.submit(
-                load_the_models, owns_process
-            )  # a failure shows again where the module is used
+            # A failure shows again where the module is used.
+            pool.submit(load_the_models, owns_process)
             yield
     finally:
         sys.setswitchinterval(usual)

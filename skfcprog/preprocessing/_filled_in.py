@@ -1,7 +1,5 @@
 """Rows that a logger made up: held or interpolated for want of readings, or averaged."""
 
-from typing import Any
-
 import numpy as np
 
 from skfcprog._utils.series import blocks, by_prefix, runs
@@ -110,9 +108,10 @@ def _on_the_line(
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _off_the_line(time: FloatArray, values: FloatArray, *rows: Any) -> FloatArray:
+def _off_the_line(
+    time: FloatArray, values: FloatArray, first: slice, second: slice, third: slice
+) -> FloatArray:
     """Return how far the third of three rows is from the line through the first two."""
-    first, second, third = rows
     onwards = (time[third] - time[second]) / (time[second] - time[first])
     return np.abs(values[third] - values[second] - onwards * (values[second] - values[first]))
 

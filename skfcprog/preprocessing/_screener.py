@@ -180,9 +180,11 @@ class LogScreener(TableTransformer):
                 span = float(time[faulty[0]]), float(time[faulty[-1]])
                 findings.append(Finding(code, reason, stack, name, *span, len(faulty), value))
             for position, values in readings.items():
-                if values is not before[position] and isinstance(rows, slice):
+                if values is before[position]:
+                    continue
+                if isinstance(rows, slice):
                     cleaned[position] = values
-                elif values is not before[position]:
+                else:
                     if position not in cleaned:
                         cleaned[position] = logged[position].copy()
                     cleaned[position][rows] = values

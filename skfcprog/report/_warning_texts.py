@@ -27,8 +27,8 @@ def place(facts: Any) -> str:
 
 
 _MOSTLY_BASELINE = (
-    "It may be too long, since a loss in percent counts from the median of the first 24 h, unless "
-    "you give --baseline. "
+    "It may be too long, since a loss in percent counts from the median of the first "
+    f"{BASELINE_HOURS:g} h, unless you give --baseline. "
 )
 
 

@@ -156,7 +156,9 @@ class ESNForecaster(FreeRunningForecaster):
         alpha = check_number(self.alpha, "alpha", at_least=0)
         washout = min(check_count(self.washout, "washout", at_least=0), len(targets) // 4)
         inputs = np.column_stack([lags, load, np.ones(len(lags))])
-        precision = self._precision(alpha, len(targets))
+        n_units = check_count(self.n_units, "n_units", at_most=10_000)
+        check_option(self.scale_activation, "scale_activation", (True, False))
+        precision = self._precision(alpha, n_units * len(targets))
         self._networks, fitted, run = [], [], targets[:0]
         targets = targets.astype(precision)
         for index in range(check_count(self.n_reservoirs, "n_reservoirs", at_most=10_000)):
@@ -176,13 +178,11 @@ class ESNForecaster(FreeRunningForecaster):
             fitted.append(rows @ readout)
         return row_medians(np.column_stack(fitted).astype(np.float64)), run
 
-    def _precision(self, alpha: float, n_steps: int) -> type[np.floating[Any]]:
+    def _precision(self, alpha: float, n_states: int) -> type[np.floating[Any]]:
         """Take single precision, which halves the work, where the ridge term drowns its rounding.
 
         The levels themselves, and the larger states of the paper's update, need double.
         """
-        n_states = n_steps * check_count(self.n_units, "n_units", at_most=10_000)
-        check_option(self.scale_activation, "scale_activation", (True, False))
         if self.trend and self.scale_activation and alpha > _LEAST_RIDGE_A_STATE * n_states:
             return np.float32
         return np.float64
