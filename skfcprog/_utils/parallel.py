@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from sklearn.utils.parallel import Parallel, delayed
@@ -61,8 +62,10 @@ class Workers:
                 # joblib mistakes a large stack for a memory leak, and restarts that worker.
                 warnings.filterwarnings("ignore", "A worker stopped while some jobs")
                 return run_jobs(guarded, self.n_jobs if len(jobs) > 1 else 1, shown, prefer)
+        # Older versions of Dask would call a tuple of classes that is passed as an argument.
+        guarded = [partial(_result_or_error, job, caught) for job in jobs]
         # Dask gives a lost worker's jobs to the others.
-        futures = [self.client.submit(_result_or_error, job, caught, pure=False) for job in jobs]
+        futures = [self.client.submit(job, pure=False) for job in guarded]
         return [_fetched(one) for one in (_counted_off(futures, shown) if shown else futures)]
 
 

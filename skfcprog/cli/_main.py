@@ -32,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     skfcprog ...
     0
     """
+    usual_threshold = gc.get_threshold()
     if owns_process := argv is None:
         gc.disable()  # until the imports are done, of which it would take a tenth
         gc.set_threshold(100_000)
@@ -46,6 +47,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("interrupted")
         return _INTERRUPTED
+    finally:
+        if owns_process:
+            gc.set_threshold(*usual_threshold)
+            gc.enable()
 
 
 def _run(argv: list[str], owns_process: bool) -> str:

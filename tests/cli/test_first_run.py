@@ -60,3 +60,9 @@ def test_garbage_is_collected_again_after_the_imports(monkeypatch, owns_process)
     monkeypatch.setattr(_first_run, "watch_for_compiling", lambda _: None)
     load_the_models(owns_process)
     assert len(calls) == owns_process
+
+
+def test_garbage_is_collected_again_after_a_usage_error():
+    script = "import gc; from skfcprog.cli import main; print(main(), gc.isenabled())"
+    done = subprocess.run([sys.executable, "-c", script, "predict"], capture_output=True, text=True)
+    assert done.stdout.split() == ["2", "True"]
