@@ -6,23 +6,34 @@ import skfcprog
 
 # A package imports only from the layers before its own.
 LAYERS = [
-    {"base", "distribution"},
+    {"_utils"},
+    {"_signals"},
+    {"_ageing", "distribution"},
+    {"base"},
+    {"_learners", "_fleet"},
     {"io", "physics", "metrics"},
     {"datasets", "preprocessing"},
     {"particle", "elm", "reservoir", "trend"},
     {"svm"},
     {"compose", "population", "model_selection"},
     {"ensemble"},
+    {"_records"},
+    {"_diagnostics"},
     {"analysis"},
     {"plotting"},
     {"report"},
-    {"cli", "__main__"},
+    {"cli"},
+    {"__main__"},
 ]
 ROOT = Path(skfcprog.__file__).parent
 
 
 def layer(name):
-    return next((k for k, names in enumerate(LAYERS) if name in names), 0)
+    return next(k for k, names in enumerate(LAYERS) if name in names)
+
+
+def package_of(path):
+    return path.parts[0].removesuffix(".py")
 
 
 def imports():
@@ -34,12 +45,12 @@ def imports():
 
 
 def test_imports_go_down_the_layers():
-    upward = []
-    for path, (package, imported, *_) in imports():
-        own = path.parts[0].removesuffix(".py")
-        may_share = imported == own or layer(own) == 0 or own == "__main__"
-        if package == "skfcprog" and layer(imported) > layer(own) - (not may_share):
-            upward.append((str(path), imported))
+    upward = [
+        (str(path), imported)
+        for path, (library, imported, *_) in imports()
+        if library == "skfcprog" and imported not in (package_of(path), "__version__")
+        if layer(imported) >= layer(package_of(path))
+    ]
     assert upward == []
 
 
@@ -48,26 +59,20 @@ def test_nothing_private_is_imported_from_scikit_learn():
     assert private == []
 
 
-# Besides `_utils`, and the `_internal` modules in which a package lists what it offers.
-SHARED = {
-    ("ensemble", "compose._intervals"),
-    ("analysis", "physics._polarization"),
-    ("plotting", "physics._polarization"),
-    ("analysis", "model_selection._backtest"),
-    ("report", "model_selection._backtest"),
-    ("report", "plotting._display"),
-    ("trend", "base._shapes"),
-}
+def test_no_package_imports_anothers_private_modules_or_names():
+    reached = [
+        (str(path), ".".join(inside))
+        for path, (library, imported, *inside) in imports()
+        if library == "skfcprog" and imported != package_of(path)
+        if any(name.startswith("_") for name in inside)
+    ]
+    assert reached == []
 
 
-def test_no_package_reaches_into_anothers_private_modules():
-    reached = {
-        (path.parts[0], f"{name[1]}.{name[2]}")
-        for path, name in imports()
-        if name[0] == "skfcprog" and name[1] not in (path.parts[0], "_utils") and name[2:]
-        if name[2].startswith("_") and name[2] != "_internal"
-    }
-    assert reached == SHARED
+def test_our_imports_have_the_form_that_the_kernels_cache_follows():
+    other_forms = r"^(from \.|import skfcprog\.)"
+    paths = ROOT.rglob("*.py")
+    assert [p for p in paths if re.search(other_forms, p.read_text("utf-8"), re.MULTILINE)] == []
 
 
 def test_the_examples_use_nothing_private():

@@ -10,17 +10,21 @@ Each function only composes public steps, and returns data that holds them all.
 
 from skfcprog.analysis._cautions import Caution
 from skfcprog.analysis._cells import CellAnalysis, analyse_cells
+from skfcprog.analysis._chain.preparation import health_indicator
+from skfcprog.analysis._chain.usage import Usage
 from skfcprog.analysis._comparison import ModelComparison, compare_models
-from skfcprog.analysis._fleet import FleetAnalysis, analyse_fleet
+from skfcprog.analysis._fleet.analysis import FleetAnalysis, analyse_fleet
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import StackLife
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
-from skfcprog.analysis._preparation import health_indicator
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._stack import StackAnalysis, analyse_stack
-from skfcprog.analysis._usage import Usage
 from skfcprog.compose import CellLimit
 from skfcprog.preprocessing import OperatingClock
+
+# isort: split
+# For the other packages alone: what is not in `__all__` may change.
+from skfcprog.analysis._life import chance_of_reaching
 
 __all__ = [
     "Caution",

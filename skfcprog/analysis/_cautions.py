@@ -8,26 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skfcprog._utils.recent_course import may_speed_up
+from skfcprog._ageing.recent_course import may_speed_up
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cells import CellAnalysis
+from skfcprog.analysis._chain.events import EVENTS
+from skfcprog.analysis._chain.preparation import FEWEST_TIMES
+from skfcprog.analysis._chain.steps import LOAD_SWING, runs_by_its_own_clock
 from skfcprog.analysis._curves_alone import CHECK_UP_SHARE
-from skfcprog.analysis._events import EVENTS
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
-from skfcprog.analysis._preparation import FEWEST_TIMES
 from skfcprog.analysis._row_checks import doubts_about_the_rows
 from skfcprog.analysis._seasons import confounding_columns, drifting_conditions, unexplained_season
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._steps import LOAD_SWING, runs_by_its_own_clock
-from skfcprog.base._internal import BASELINE_HOURS
+from skfcprog.base import BASELINE_HOURS
 from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
-from skfcprog.io import read_events
-from skfcprog.io._internal import family_of
+from skfcprog.io import family_of, read_events
 from skfcprog.population import OutsideTheFleetWarning
-from skfcprog.preprocessing import ReferenceVoltageTransformer
-from skfcprog.preprocessing._internal import LOW_REFERENCE
+from skfcprog.preprocessing import LOW_REFERENCE, ReferenceVoltageTransformer
 from skfcprog.trend import TrendRecoveryForecaster
 
 _FEWEST_HOURS, _FEWEST_POINTS, _FARTHEST_REACH = 100, 20, 3

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skfcprog._utils.cell_faults import sound_readings
-from skfcprog._utils.recent_course import LEAST_CELL_BREAK, find_break, fit_lines, last_share
+from skfcprog._ageing.recent_course import LEAST_CELL_BREAK, find_break, fit_lines, last_share
+from skfcprog._signals.faults.cell_channels import sound_readings
 from skfcprog._utils.robust import robust_spread, row_medians
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator

@@ -8,14 +8,13 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import _cautions as cautions
+from skfcprog.analysis._chain.preparation import indicator_of
+from skfcprog.analysis._chain.steps import Chain
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import backtest_on_log_clock
-from skfcprog.analysis._preparation import indicator_of
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster
-from skfcprog.model_selection import BacktestResult
-from skfcprog.model_selection._backtest import FIRST_ORIGIN
+from skfcprog.model_selection import FIRST_ORIGIN, BacktestResult
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import OperatingClock
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.running import find_stops
 from skfcprog._utils.series import rows_before_long_steps, sample
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import floats, logged
-from skfcprog.base import find_stops
 
 # Curves lie at least these hours apart, and take at most this share of the time between them.
 _HOURS_APART, CHECK_UP_SHARE = 6.0, 0.05

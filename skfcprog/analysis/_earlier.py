@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from skfcprog.analysis._cautions import model_warnings
+from skfcprog.analysis._chain.preparation import indicator_of
+from skfcprog.analysis._chain.steps import Chain
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
-from skfcprog.analysis._preparation import indicator_of
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._steps import Chain
 from skfcprog.base import BaseForecaster
 
 _SHARES_OF_THE_RECORD = np.linspace(0.3, 0.9, 7)

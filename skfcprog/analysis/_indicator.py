@@ -10,15 +10,12 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._recalibration import (
-    Recalibration,
-)
+from skfcprog.analysis._chain.steps import step_of
+from skfcprog.analysis._chain.usage import Usage
+from skfcprog.analysis._recalibration import Recalibration
 from skfcprog.analysis._series import Rows, bin_means
 from skfcprog.analysis._signals import floats
-from skfcprog.analysis._steps import step_of
-from skfcprog.analysis._usage import Usage
-from skfcprog.base import EndOfLife
-from skfcprog.base._internal import History
+from skfcprog.base import EndOfLife, History
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
     Finding,

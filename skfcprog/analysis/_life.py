@@ -11,7 +11,7 @@ from skfcprog._utils.robust import robust_fit
 from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._settings import Settings
-from skfcprog.base._internal import BASELINE_HOURS
+from skfcprog.base import BASELINE_HOURS
 from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
 from skfcprog.preprocessing import OperatingClock

@@ -10,12 +10,12 @@ import pandas as pd
 from skfcprog._utils.robust import robust_fit
 from skfcprog._utils.series import sample
 from skfcprog._utils.validation import FloatArray, check_number
+from skfcprog.analysis._chain.preparation import health_indicator
 from skfcprog.analysis._indicator import Indicator
-from skfcprog.analysis._preparation import health_indicator
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import floats, logged
-from skfcprog.base._internal import BASELINE_HOURS
-from skfcprog.physics._polarization import curve_points
+from skfcprog.base import BASELINE_HOURS
+from skfcprog.physics import curve_points
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.trend import TrendRecoveryForecaster
 

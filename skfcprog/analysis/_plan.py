@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.running import find_stops
 from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import MAX_STEPS, FloatArray
+from skfcprog.analysis._chain.preparation import as_log
 from skfcprog.analysis._indicator import Indicator
-from skfcprog.analysis._preparation import as_log
-from skfcprog.base import find_stops
 from skfcprog.io import LogError
 from skfcprog.preprocessing import OperatingClock
 

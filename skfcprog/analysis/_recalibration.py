@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.faults.jumps import Steps, rescalings
+from skfcprog._signals.running import find_stops
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._series import Rows
 from skfcprog.analysis._signals import floats, logged
-from skfcprog.base import find_stops
 from skfcprog.preprocessing import Finding, LogScreener, OperatingClock
-from skfcprog.preprocessing._internal import Steps, rescalings
 
 # A reference voltage takes some bins to follow a step, so it is measured past those.
 _POINTS_SKIPPED, _POINTS_A_SIDE = 1, 24

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._signals.headings import is_an_hour_meter
 from skfcprog._utils.series import sample_where
+from skfcprog.analysis._chain.steps import runs_by_its_own_clock
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._signals import floats, logged
-from skfcprog.analysis._steps import runs_by_its_own_clock
-from skfcprog.io._internal import is_an_hour_meter
 
 # So many of the rows are under this share of the voltage's high value, and it follows the load.
 _SHARE_OF_ROWS = 0.03

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.headings import quantity_of, temperature_column
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator
-from skfcprog.io import cell_columns, temperature_column
-from skfcprog.io._internal import quantity_of
+from skfcprog.io import cell_columns
 
 _DAY = 24
 _FEWEST_DAYS = 7

@@ -11,8 +11,7 @@ import pandas as pd
 
 from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import EndOfLife
-from skfcprog.base._internal import BASELINE_HOURS, History
+from skfcprog.base import BASELINE_HOURS, EndOfLife, History
 from skfcprog.preprocessing import Resampler
 
 _BIN_SECONDS = (3600, 1800, 900, 300, 60, 10, 1)

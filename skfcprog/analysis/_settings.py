@@ -5,8 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from skfcprog._utils.validation import check_number
-from skfcprog.base import EndOfLife
-from skfcprog.base._internal import Direction, Threshold, as_rule
+from skfcprog.base import Direction, EndOfLife, Threshold, as_rule
 
 
 class _DefaultHours(float):

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.headings import parse_label, quantity_of
 from skfcprog._utils.text import listed
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._settings import Settings
-from skfcprog.io._internal import headings_found, parse_label, quantity_of
+from skfcprog.io import headings_found
 
 
 def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str:

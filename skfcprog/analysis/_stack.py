@@ -10,9 +10,11 @@ from sklearn.pipeline import Pipeline
 
 from skfcprog.analysis import _cautions as cautions
 from skfcprog.analysis._cells import CellAnalysis, analyse_cells, cells_beside
+from skfcprog.analysis._chain.events import id_in_the_logbook, with_the_logbook
+from skfcprog.analysis._chain.preparation import as_log, indicator_of
+from skfcprog.analysis._chain.steps import Chain
 from skfcprog.analysis._comparison import causal_indicator
 from skfcprog.analysis._earlier import earlier_predictions
-from skfcprog.analysis._events import id_in_the_logbook, with_the_logbook
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import Answer, stack_life
 from skfcprog.analysis._losses import LossByCurrent, loss_by_current
@@ -22,11 +24,8 @@ from skfcprog.analysis._models import (
     on_operating_clock,
 )
 from skfcprog.analysis._plan import Plan, planned_load
-from skfcprog.analysis._preparation import as_log, indicator_of
 from skfcprog.analysis._settings import Settings
-from skfcprog.analysis._steps import Chain
-from skfcprog.base import BaseForecaster
-from skfcprog.base._internal import RECORDS_AHEAD, LoadPlan
+from skfcprog.base import RECORDS_AHEAD, BaseForecaster, LoadPlan
 from skfcprog.compose import CellLimit, FirstCellForecaster
 from skfcprog.distribution import RULDistribution
 from skfcprog.model_selection import BacktestResult

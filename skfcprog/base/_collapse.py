@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skfcprog._signals.running import find_stops
 from skfcprog.base._history import BASELINE_HOURS, History
-from skfcprog.base._stops import find_stops
 
 # A share of the signal. A dip that a stack recovers from by itself is a few percent deep.
 _LEAST_DEPTH = 0.15

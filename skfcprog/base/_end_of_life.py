@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import theilslopes
 
+from skfcprog._signals.faults.overloads import UsualRange
 from skfcprog._utils.conversion import as_floats
-from skfcprog._utils.scale import UsualRange
 from skfcprog._utils.validation import check_number, check_option
 from skfcprog.base._collapse import find_collapse
 from skfcprog.base._history import BASELINE_HOURS, History

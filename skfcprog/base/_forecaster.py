@@ -15,6 +15,8 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
+from skfcprog._ageing.load_terms import LoadTerms
+from skfcprog._signals.running import stop_current
 from skfcprog._utils.conversion import unmasked
 from skfcprog._utils.estimator import Estimator, Memo, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
@@ -29,17 +31,19 @@ from skfcprog._utils.validation import (
 from skfcprog.base._calibration import PATHS_FOR_A_VARIANCE, ErrorProcess, PastErrors
 from skfcprog.base._end_of_life import Direction, EndOfLife, Threshold, as_rule
 from skfcprog.base._history import RECORDS_AHEAD, History, Scaling, TooShortError
+from skfcprog.base._input_checks import (
+    check_time_is_first,
+    refuse_dates,
+    refuse_standardised,
+    warn_of_stray_readings,
+)
 from skfcprog.base._load_plan import LoadPlan, load_layers
-from skfcprog.base._load_terms import LoadTerms
 from skfcprog.base._passage import (
     even_leads,
     growing_leads,
     remaining_lives,
     stepped_leads,
 )
-from skfcprog.base._stops import stop_current
-from skfcprog.base._stray_readings import warn_of_stray_readings
-from skfcprog.base._time_column import check_time_is_first, refuse_dates, refuse_standardised
 from skfcprog.distribution import RULDistribution
 
 _Self = TypeVar("_Self", bound="BaseForecaster")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skfcprog._signals.running import find_stops
 from skfcprog._utils.series import fill_gaps, usual_step
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._stops import find_stops
 
 # Noise is never taken to be smaller than this share of the indicator's spread.
 NOISE_FLOOR = 1e-4

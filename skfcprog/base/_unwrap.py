@@ -6,7 +6,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from skfcprog._utils.table import TableMixin
-from skfcprog.base._time_column import TIME_UNITS, check_time_kept
+from skfcprog.base._input_checks import TIME_UNITS, check_time_kept
 
 
 def unwrap(estimator: Any, X: Any = None) -> tuple[Any, Any]:

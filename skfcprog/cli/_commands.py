@@ -16,8 +16,7 @@ from skfcprog.cli._output import OutputError, check_output, write_output
 from skfcprog.cli._parser import UsageError
 from skfcprog.cli._preload import load_the_models, loading_the_models
 from skfcprog.cli._terminal import complain, is_watched
-from skfcprog.io import LogError
-from skfcprog.io._internal import files_in
+from skfcprog.io import LogError, files_in
 
 
 def run(args: Namespace) -> str:
@@ -135,7 +134,7 @@ _COMMANDS: dict[str, Any] = {
 
 
 def _settings(args: Namespace, **more: Any) -> Any:
-    from skfcprog.report import Settings
+    from skfcprog.analysis import Settings
 
     names = [field.name for field in fields(Settings) if field.name in args]
     given = {name: getattr(args, name) for name in names}

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from skfcprog._signals.headings import is_an_hour_meter, parse_label, temperature_column
 from skfcprog.cli._parser import READER_FLAGS
 from skfcprog.cli._terminal import is_watched
 from skfcprog.io import (
@@ -17,11 +18,11 @@ from skfcprog.io import (
     LogError,
     cell_columns,
     describe_source,
+    files_in,
+    natural_order,
     read_log,
     read_polarization,
-    temperature_column,
 )
-from skfcprog.io._internal import files_in, is_an_hour_meter, natural_order, parse_label
 
 # Past this much text, the cell voltages would take gigabytes of memory.
 _BYTES_WITH_CELLS, _PACKING = 500_000_000, 4

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from skfcprog._ageing.recent_course import LEAST_CELL_BREAK, find_break, fit_lines, last_share
 from skfcprog._utils.random import stream
-from skfcprog._utils.recent_course import LEAST_CELL_BREAK, find_break, fit_lines, last_share
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import BaseForecaster, EndOfLife
-from skfcprog.base._internal import History, PathsAndLives, remaining_lives
+from skfcprog.base import BaseForecaster, EndOfLife, History, PathsAndLives, remaining_lives
 
 # This many cells, those nearest to failing, are forecast. The others get lines through few points.
 _CELLS_FORECAST = 4

@@ -10,9 +10,10 @@ from sklearn.base import clone
 
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.validation import FloatArray, check_number
-from skfcprog.base import BaseForecaster, EndOfLife
-from skfcprog.base._internal import (
+from skfcprog.base import (
+    BaseForecaster,
     Direction,
+    EndOfLife,
     History,
     LoadPlan,
     PathsAndLives,

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skfcprog._fleet.lives import kaplan_meier
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import kaplan_meier
 
 
 @dataclass(frozen=True)

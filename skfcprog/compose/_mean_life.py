@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._fleet.lives import LifeTable, Lives, read_labels
 from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.table import TableMixin
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import LifeTable, Lives, read_labels
 from skfcprog.distribution import RULDistribution
 
 

@@ -9,18 +9,26 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._fleet.intervals import IntervalCalibration
+from skfcprog._fleet.lives import (
+    LifeTable,
+    Lives,
+    read_labels,
+    refuse_a_share_of_the_load,
+    signal_column,
+    signal_readings,
+)
 from skfcprog._utils.estimator import Estimator, Memo, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number
-from skfcprog.base import BaseForecaster, EndOfLife
-from skfcprog.base._internal import (
+from skfcprog.base import (
     BASELINE_HOURS,
+    BaseForecaster,
     Direction,
+    EndOfLife,
     History,
-    LifeTable,
-    Lives,
     Threshold,
     TooShortError,
     as_rule,
@@ -28,13 +36,8 @@ from skfcprog.base._internal import (
     fleet_rule,
     growing_leads,
     hours_beyond,
-    read_labels,
-    refuse_a_share_of_the_load,
     remaining_lives,
-    signal_column,
-    signal_readings,
 )
-from skfcprog.compose._intervals import IntervalCalibration
 from skfcprog.distribution import RULDistribution
 from skfcprog.particle import ParticleFilterForecaster
 

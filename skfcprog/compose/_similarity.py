@@ -9,14 +9,14 @@ from scipy import sparse
 from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._fleet.intervals import IntervalCalibration, weighted_quantiles
+from skfcprog._fleet.lives import LifeTable, Lives, read_labels, signal_readings
 from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_option
-from skfcprog.base._internal import LifeTable, Lives, read_labels, signal_readings
 from skfcprog.compose._forest_weights import WeighingForest, forest_weights, padded, with_survivors
-from skfcprog.compose._intervals import IntervalCalibration, weighted_quantiles
 from skfcprog.distribution import RULDistribution
 from skfcprog.preprocessing import TrajectoryFeatures
 

@@ -10,8 +10,7 @@ from sklearn.pipeline import Pipeline
 from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.table import TableMixin, as_frame
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import BaseForecaster
-from skfcprog.base._internal import History, LoadPlan, check_forecaster
+from skfcprog.base import BaseForecaster, History, LoadPlan, check_forecaster
 
 
 class TransformedTargetForecaster(BaseForecaster):

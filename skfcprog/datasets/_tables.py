@@ -8,7 +8,7 @@ import pandas as pd
 
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import Direction, Threshold, as_rule
+from skfcprog.base import Direction, Threshold, as_rule
 
 
 def fleet_table(

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._learners.free_running import FreeRunningForecaster
 from skfcprog._utils.linear_algebra import solve_ridge
 from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.validation import (
@@ -13,7 +14,6 @@ from skfcprog._utils.validation import (
     check_number,
     check_option,
 )
-from skfcprog.base._internal import FreeRunningForecaster
 from skfcprog.elm import _kernels as kernels
 from skfcprog.elm._regressor import centre_and_reach, draw_weights
 

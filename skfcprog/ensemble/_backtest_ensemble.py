@@ -9,8 +9,7 @@ from sklearn.base import clone
 from skfcprog._utils.named import NamedMembers
 from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import BaseForecaster
-from skfcprog.base._internal import History, LoadPlan, PastErrors, check_forecaster
+from skfcprog.base import BaseForecaster, History, LoadPlan, PastErrors, check_forecaster
 
 
 class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):

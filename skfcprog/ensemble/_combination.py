@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri, softmax
 
+from skfcprog._fleet.intervals import even_levels, weighted_quantiles
 from skfcprog._utils.validation import FloatArray
-from skfcprog.compose._intervals import even_levels, weighted_quantiles
 from skfcprog.ensemble._local_errors import LocalErrors
 
 # The combination is fitted on the errors that it is judged by, so a gain over the best member of

@@ -10,14 +10,14 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._fleet.intervals import IntervalCalibration
+from skfcprog._fleet.lives import Lives, read_labels
 from skfcprog._utils.estimator import PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.named import NamedMembers
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base._internal import Lives, read_labels
-from skfcprog.compose._intervals import IntervalCalibration
 from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble._combination import Combination, Weighting
 from skfcprog.ensemble._correction import CORRECTIONS

@@ -1,12 +1,20 @@
 """Read test-bench logs, polarization curves and fleet tables as they are really saved."""
 
-from skfcprog.io._cells import cell_columns, cell_voltages
+from skfcprog._signals.headings import temperature_column
+from skfcprog.io._columns.cells import cell_columns, cell_voltages
 from skfcprog.io._errors import LogError
-from skfcprog.io._events import read_events
-from skfcprog.io._fleet_files import FleetFiles
-from skfcprog.io._names import temperature_column
+from skfcprog.io._logbook import read_events
 from skfcprog.io._readers import read_fleet, read_log, read_polarization
 from skfcprog.io._source import describe_source
+from skfcprog.io._stacks.fleet_files import FleetFiles
+
+# isort: split
+# For the other packages alone: what is not in `__all__` may change.
+from skfcprog.io._columns.cells import with_summed_voltage
+from skfcprog.io._errors import headings_found
+from skfcprog.io._stacks.file_names import files_in, natural_order
+from skfcprog.io._stacks.fleet_files import Batch, Index, joined_sources
+from skfcprog.io._stacks.stack_names import family_of
 
 __all__ = [
     "FleetFiles",

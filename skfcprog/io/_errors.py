@@ -1,4 +1,4 @@
-"""The one error that the readers raise."""
+"""The one error that the readers raise, and the sizes past which they refuse a file."""
 
 import importlib
 import re
@@ -7,6 +7,19 @@ from contextlib import contextmanager
 from types import ModuleType
 
 from skfcprog._utils.text import listed, printable
+
+# All lie well above real use.
+LIMITS = {
+    "bytes on disk": 8_000_000_000,
+    "bytes unpacked": 16_000_000_000,
+    "bytes unpacked from a workbook": 2_000_000_000,
+    "bytes in a line": 2_000_000,
+    "columns": 5_000,
+    "rows": 50_000_000,
+    "values to keep": 400_000_000,
+}
+MAX_PACKING_RATIO = 250
+_UNCHECKED_BYTES = 64_000_000
 
 
 class LogError(ValueError):
@@ -54,3 +67,22 @@ def headings_found(headings: list[str], encoding: str | None) -> str:
     garbled = encoding == "cp1252" and any(re.search(r"[^\x00-\x7f]{3}", h) for h in headings)
     hint = " (they look garbled: give the file's `encoding=`, such as gbk, cp1251 or shift_jis)"
     return listed(filter(None, headings)) + hint * garbled
+
+
+def check_limit(count: int, what: str) -> None:
+    """Refuse a file that has more of `what` than its limit."""
+    if count <= LIMITS[what]:
+        return
+    problem = f"over the limit of {LIMITS[what]:,} {what}"
+    if what == "values to keep":
+        raise LogError(f"{problem}; keep fewer with `columns=`.", "columns")
+    if what == "rows":
+        raise LogError(f"{problem}; keep one in a few with `thin=`.", "thin")
+    raise LogError(f"{problem}.")
+
+
+def check_unpacked(unpacked: int, packed: int, what: str = "bytes unpacked") -> None:
+    """Refuse a compressed file that unpacks to far more than measurements would."""
+    check_limit(unpacked, what)
+    if unpacked > max(_UNCHECKED_BYTES, MAX_PACKING_RATIO * packed):
+        raise LogError(f"unpacks to over the limit of {MAX_PACKING_RATIO} times its size.")

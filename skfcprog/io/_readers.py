@@ -5,13 +5,13 @@ from typing import Literal
 
 import pandas as pd
 
-from skfcprog.io._cells import with_summed_voltage
-from skfcprog.io._merging import merge_fleet, merge_log
+from skfcprog.io._columns.cells import with_summed_voltage
+from skfcprog.io._many_files import PathLike, Source, names_of, paths_of, read_parts
+from skfcprog.io._one_file import read_part
 from skfcprog.io._options import ColumnChoice, Options, as_choice, fleet_options
-from skfcprog.io._part import read_part
-from skfcprog.io._parts import PathLike, Source, names_of, paths_of, read_parts
 from skfcprog.io._source import summarise
-from skfcprog.io._stack_names import Naming, are_whole_numbers
+from skfcprog.io._stacks.merging import merge_fleet, merge_log
+from skfcprog.io._stacks.stack_names import Naming, are_whole_numbers
 
 
 def read_log(

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skfcprog._ageing.load_terms import LoadTerms
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.table import Table
-from skfcprog.base import BaseForecaster, EndOfLife
-from skfcprog.base._internal import History, LoadTerms
+from skfcprog.base import BaseForecaster, EndOfLife, History
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction
 

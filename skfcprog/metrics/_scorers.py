@@ -8,8 +8,7 @@ import numpy as np
 
 from skfcprog._utils.table import TableMixin
 from skfcprog._utils.validation import check_number, check_option
-from skfcprog.base import EndOfLife, unwrap
-from skfcprog.base._internal import Direction, Threshold, as_rule, check_keeps_time
+from skfcprog.base import Direction, EndOfLife, Threshold, as_rule, check_keeps_time, unwrap
 from skfcprog.metrics._cases import (
     ScoringCase,
     are_fitted_rows,

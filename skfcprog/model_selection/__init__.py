@@ -4,4 +4,8 @@ from skfcprog.model_selection._anova import grid_anova
 from skfcprog.model_selection._backtest import BacktestResult, backtest
 from skfcprog.model_selection._split import ForwardSplit
 
+# isort: split
+# For the other packages alone: what is not in `__all__` may change.
+from skfcprog.model_selection._backtest import BASELINES, FIRST_ORIGIN
+
 __all__ = ["BacktestResult", "ForwardSplit", "backtest", "grid_anova"]

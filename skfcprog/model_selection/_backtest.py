@@ -10,13 +10,21 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.parallel import delayed
 
+from skfcprog._ageing.load_terms import LoadTerms
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.named import named
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base import BaseForecaster, EndOfLife, unwrap
-from skfcprog.base._internal import Direction, LoadTerms, Threshold, as_rule, check_keeps_time
+from skfcprog.base import (
+    BaseForecaster,
+    Direction,
+    EndOfLife,
+    Threshold,
+    as_rule,
+    check_keeps_time,
+    unwrap,
+)
 from skfcprog.metrics import crps
 from skfcprog.trend import LastValueForecaster, LinearTrendForecaster, LogarithmicTrendForecaster
 

@@ -8,7 +8,7 @@ from sklearn.utils import gen_batches
 
 from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import Scaling
+from skfcprog.base import Scaling
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._fleet_kernels import UnitPaths, forecast_along
 from skfcprog.particle._priors import NAMES, Prior, unit_of, used_names

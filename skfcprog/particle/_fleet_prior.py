@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from skfcprog._utils.linear_algebra import one_thread
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import History, Scaling
+from skfcprog.base import History, Scaling
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._fleet_kernels import fleet_log_likelihood
 from skfcprog.particle._priors import NAMES, LogNormal, Normal, from_data

@@ -18,8 +18,7 @@ from skfcprog._utils.validation import (
     check_number,
     check_option,
 )
-from skfcprog.base import BaseForecaster, DivergenceWarning
-from skfcprog.base._internal import History, LoadPlan, Scaling
+from skfcprog.base import BaseForecaster, DivergenceWarning, History, LoadPlan, Scaling
 from skfcprog.particle import _fleet_prior, _priors
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._cloud import Cloud, CustomCloud

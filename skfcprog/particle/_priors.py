@@ -9,7 +9,7 @@ from scipy.stats import uniform
 
 from skfcprog._utils.robust import robust_fit, robust_spread, white_noise
 from skfcprog._utils.validation import FloatArray, check_number, check_option
-from skfcprog.base._internal import NOISE_FLOOR, History, Scaling
+from skfcprog.base import NOISE_FLOOR, History, Scaling
 from skfcprog.particle import _kernels as kernels
 
 # In the order of the cloud's rows.

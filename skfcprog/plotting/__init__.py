@@ -16,6 +16,10 @@ from skfcprog.plotting._over_time import RULOverTimeDisplay
 from skfcprog.plotting._polarization import PolarizationDisplay
 from skfcprog.plotting._weights import EnsembleWeightsDisplay
 
+# isort: split
+# For the other packages alone: what is not in `__all__` may change.
+from skfcprog.plotting._display import BLUE, GREY, RED, Display, draw_shares, percent
+
 __all__ = [
     "CalibrationDisplay",
     "CellDisplay",

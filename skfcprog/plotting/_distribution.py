@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from skfcprog.base import EndOfLife, unwrap
-from skfcprog.base._internal import check_keeps_time
+from skfcprog.base import EndOfLife, check_keeps_time, unwrap
 from skfcprog.distribution import RULDistribution
 from skfcprog.plotting._display import BLUE, GREY, INK, ORANGE, RED, Display, percent
 

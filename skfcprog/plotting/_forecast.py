@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from skfcprog.base import EndOfLife, unwrap
-from skfcprog.base._internal import as_rule, check_keeps_time
+from skfcprog.base import EndOfLife, as_rule, check_keeps_time, unwrap
 from skfcprog.plotting._display import BLUE, GREY, INK, RED, Display, percent
 
 

@@ -9,8 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from skfcprog.physics import PolarizationCurve, fit_polarization
-from skfcprog.physics._polarization import curve_points
+from skfcprog.physics import PolarizationCurve, curve_points, fit_polarization
 from skfcprog.plotting._display import Display, line_style
 
 _MAX_MARKERS = 150

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skfcprog._fleet.lives import LifeTable, Lives
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import LifeTable, Lives
 from skfcprog.population._inference import PRIOR_STACKS
 
 

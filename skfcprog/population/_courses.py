@@ -7,7 +7,7 @@ import numpy as np
 from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
 from skfcprog.population._stress import Conditions
-from skfcprog.trend._internal import spikes
+from skfcprog.trend import spikes
 
 N_BINS = 30
 # The bins are narrow at both ends, for the run-in and for the present rate.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.headings import parse_label
 from skfcprog._utils.text import listed
 from skfcprog._utils.validation import FloatArray, check_number
-from skfcprog.io._internal import parse_label
 
 _BOLTZMANN = 8.617333e-5  # eV/K
 _FREEZING = 273.15

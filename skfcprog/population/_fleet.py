@@ -7,10 +7,10 @@ import numpy as np
 from skfcprog._utils.linear_algebra import one_thread
 from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import EndOfLife
-from skfcprog.base._internal import (
+from skfcprog.base import (
     BASELINE_HOURS,
     RECORDS_AHEAD,
+    EndOfLife,
     History,
     growing_leads,
     hours_beyond,

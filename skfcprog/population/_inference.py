@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from scipy.special import expit, logit
 
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import NOISE_FLOOR
+from skfcprog.base import NOISE_FLOOR
 from skfcprog.population import _shape as shape
 from skfcprog.population._courses import N_PARTS, Courses
 from skfcprog.population._own_course import FACTOR_DEGREES, log_prior_of_factor, own_evidence

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import logsumexp
 
+from skfcprog._ageing.shapes import shape_members, shape_terms
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import shape_members, shape_terms
 from skfcprog.population._courses import Courses
 
 # A stack's factor on its own variances has a scaled inverse chi-squared prior of these degrees.

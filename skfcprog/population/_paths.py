@@ -11,7 +11,7 @@ from skfcprog.population import _shape as shape
 from skfcprog.population._courses import SLOW_WANDER, WALK, WANDER_TIMES, run_in_terms
 from skfcprog.population._inference import StackPosterior
 from skfcprog.population._own_course import FACTOR_DEGREES
-from skfcprog.trend._internal import Paces
+from skfcprog.trend import Paces
 
 
 class Streams(NamedTuple):

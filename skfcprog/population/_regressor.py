@@ -8,6 +8,14 @@ import pandas as pd
 from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._ageing.shapes import RATE_CHANGES
+from skfcprog._fleet.lives import (
+    Lives,
+    read_labels,
+    refuse_a_share_of_the_load,
+    signal_column,
+    signal_readings,
+)
 from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.layout import validate_table
 from skfcprog._utils.linear_algebra import one_thread
@@ -15,19 +23,7 @@ from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.table import Table, TableMixin
 from skfcprog._utils.validation import FloatArray, check_count, check_number
-from skfcprog.base._internal import (
-    RATE_CHANGES,
-    RECENT_HOURS,
-    Direction,
-    History,
-    Lives,
-    Threshold,
-    as_rule,
-    read_labels,
-    refuse_a_share_of_the_load,
-    signal_column,
-    signal_readings,
-)
+from skfcprog.base import RECENT_HOURS, Direction, History, Threshold, as_rule
 from skfcprog.distribution import RULDistribution
 from skfcprog.population._drivers import Drivers
 from skfcprog.population._effects import effects_of

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skfcprog._fleet.baseline import Sisters
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import EndOfLife
-from skfcprog.base._internal import History, Sisters, fleet_rule
+from skfcprog.base import EndOfLife, History, fleet_rule
 
 # The prior variance of a start, in units of the whole loss to the end of life: almost no limit.
 _VAGUE_START_VARIANCE = 1.0

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skfcprog._ageing.shapes import FLATTENS_UNTIL, HEAD_START
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import FLATTENS_UNTIL, HEAD_START
 from skfcprog.population._courses import N_STRETCHES, RUN_IN_TIMES, Courses
 
 KNOTS = np.concatenate([[0, 0.04], np.arange(1, 12) / 10, [1.25, 1.5, FLATTENS_UNTIL]])

@@ -2,7 +2,7 @@
 
 from skfcprog.analysis import Settings
 from skfcprog.report._comparison import Comparison
-from skfcprog.report._fleet import FleetPrognosis
-from skfcprog.report._prognosis import Prognosis
+from skfcprog.report._fleet.prognosis import FleetPrognosis
+from skfcprog.report._stack.prognosis import Prognosis
 
 __all__ = ["Comparison", "FleetPrognosis", "Prognosis", "Settings"]

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from skfcprog.analysis import ModelComparison
-from skfcprog.model_selection import BacktestResult
-from skfcprog.model_selection._backtest import BASELINES
+from skfcprog.model_selection import BASELINES, BacktestResult
 from skfcprog.report._indicator import describe_rule, describe_steps, findings, shared_keys
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import aligned, amount, life, paragraphs, plain

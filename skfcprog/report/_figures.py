@@ -14,10 +14,8 @@ from matplotlib.figure import Figure
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis import Indicator, StackAnalysis
-from skfcprog.model_selection import BacktestResult
-from skfcprog.model_selection._backtest import BASELINES
-from skfcprog.plotting import ForecastDisplay
-from skfcprog.plotting._display import BLUE, GREY, RED, Display, draw_shares, percent
+from skfcprog.model_selection import BASELINES, BacktestResult
+from skfcprog.plotting import BLUE, GREY, RED, Display, ForecastDisplay, draw_shares, percent
 from skfcprog.report._indicator import axis_label, column_label
 
 # A plot that only shrank to a phone's width would have unreadable text, so each is drawn twice.

@@ -3,12 +3,11 @@
 from typing import Any
 
 from skfcprog import __version__
+from skfcprog._signals.headings import unit_of
 from skfcprog._utils.text import counted
 from skfcprog.analysis import Indicator, Settings, StackAnalysis, StackLife
-from skfcprog.base import EndOfLife
-from skfcprog.base._internal import BASELINE_HOURS
+from skfcprog.base import BASELINE_HOURS, EndOfLife
 from skfcprog.io import describe_source
-from skfcprog.io._internal import unit_of
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.report._effects import usage_keys
 from skfcprog.report._warnings import Notice

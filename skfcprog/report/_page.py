@@ -12,7 +12,7 @@ from markupsafe import Markup
 
 from skfcprog import __version__
 from skfcprog._utils.text import printable
-from skfcprog.plotting._display import Display
+from skfcprog.plotting import Display
 from skfcprog.report._figures import as_svg
 
 _FILES_NAMED = 3

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from skfcprog._utils.text import as_flags, counted, listed
-from skfcprog.base._internal import BASELINE_HOURS
+from skfcprog.base import BASELINE_HOURS
 from skfcprog.report._effects import rate_of_use
 from skfcprog.report._wording import amount, quantity
 

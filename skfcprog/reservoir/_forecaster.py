@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._learners.free_running import FreeRunningForecaster
 from skfcprog._utils.linear_algebra import solve_ridge, upper_gram
 from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.robust import row_medians
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base._internal import FreeRunningForecaster
 from skfcprog.reservoir import _kernels as kernels
 
 # These find the spectral radius of a reservoir without a dense eigensolver.

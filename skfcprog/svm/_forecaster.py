@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from skfcprog._learners.free_running import FreeRunningForecaster
 from skfcprog._utils.random import RandomStateLike
 from skfcprog._utils.validation import FloatArray, check_option
-from skfcprog.base._internal import FreeRunningForecaster, History, LoadPlan, Scaling, even_leads
+from skfcprog.base import History, LoadPlan, Scaling, even_leads
 from skfcprog.particle import ParticleFilterForecaster, RegularizedParticleFilterForecaster
 from skfcprog.svm._regressor import LSSVMRegressor
 

@@ -33,6 +33,11 @@ from skfcprog.trend._baselines import (
 )
 from skfcprog.trend._recovery import TrendRecoveryForecaster
 
+# isort: split
+# For the other packages alone: what is not in `__all__` may change.
+from skfcprog.trend._events import spikes
+from skfcprog.trend._future import Paces
+
 __all__ = [
     "LastValueForecaster",
     "LinearTrendForecaster",

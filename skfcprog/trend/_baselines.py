@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from skfcprog._ageing.shapes import HEAD_START
 from skfcprog._utils.random import RandomStateLike
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import BaseForecaster
-from skfcprog.base._internal import HEAD_START, History, LoadPlan
+from skfcprog.base import BaseForecaster, History, LoadPlan
 
 
 class LinearTrendForecaster(BaseForecaster):

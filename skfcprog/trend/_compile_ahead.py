@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skfcprog.base._internal import shape_members, trend
+from skfcprog._ageing.shapes import shape_members, trend
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._future import Paces
 

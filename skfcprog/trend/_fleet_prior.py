@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import History
+from skfcprog.base import History
 from skfcprog.trend._posterior import Posterior
 from skfcprog.trend._prior import Prior, ShapePrior
 from skfcprog.trend._record import BinnedHistory, Units

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from skfcprog._ageing.shapes import CHANGE_FACTOR, CHANGE_LOG_SPREAD
 from skfcprog._utils.jit import kernel
 from skfcprog._utils.normals import normals
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import CHANGE_FACTOR, CHANGE_LOG_SPREAD
 
 # No shape is exact, and no future is run quite as the past was. So however clean the record, the
 # trend's further course is known only to within this share.

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skfcprog._ageing import shapes
 from skfcprog._utils.jit import kernel
 from skfcprog._utils.normals import normals
 from skfcprog._utils.validation import FloatArray
 from skfcprog._utils.vector_math import exp, log
-from skfcprog.base import _shapes
 
 # Settings. Times are in units of the reference span, so a walk is the spread over that span.
 NOISE, WANDER_SIZE, WANDER_TIME, WALK_SIZE, RATE_DRIFT_SIZE, RECOVERY_TIME, RUN_SIZE = range(7)
@@ -22,8 +22,8 @@ N_SETTINGS = 7
 # States: five that move, then coefficients, with the load's last. No two runs between stops
 # are alike, so each draws its own offset and its own addition to the reversible loss.
 WALK, RATE_DRIFT, WANDER, RUN_OFFSET, RUN_LOSS, START, REVERSIBLE, FIRST_TERM = range(8)
-N_CORE_STATES = FIRST_TERM + _shapes.N_TERMS
-TREND, LASTING = slice(FIRST_TERM, N_CORE_STATES), FIRST_TERM + _shapes.LASTING
+N_CORE_STATES = FIRST_TERM + shapes.N_TERMS
+TREND, LASTING = slice(FIRST_TERM, N_CORE_STATES), FIRST_TERM + shapes.LASTING
 
 
 class Bins(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, softmax
 from scipy.stats import qmc
 
+from skfcprog._ageing.shapes import SHAPES, Shape, shape_terms
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import SHAPES, Shape, shape_terms
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._prior import Prior, ShapePrior
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skfcprog._ageing.load_terms import AGEING_PRIOR, BEND_PRIOR
+from skfcprog._ageing.shapes import SHAPES
 from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import AGEING_PRIOR, BEND_PRIOR, SHAPES
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._record import BinnedHistory
 

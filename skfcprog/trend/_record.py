@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skfcprog._ageing.load_terms import LoadTerms
+from skfcprog._signals.running import find_gaps
 from skfcprog._utils.robust import robust_fit, robust_spread
 from skfcprog._utils.series import runs
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._internal import NOISE_FLOOR, History, LoadTerms, Scaling, find_gaps
+from skfcprog.base import NOISE_FLOOR, History, Scaling
 from skfcprog.trend import _events as events
 from skfcprog.trend._kernels import Bins
 

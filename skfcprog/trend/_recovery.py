@@ -8,19 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._ageing.shapes import RATE_CHANGES, SHAPES, shape_terms, trend
 from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.robust import row_medians
 from skfcprog._utils.validation import FloatArray, check_number, check_option
-from skfcprog.base import BaseForecaster
-from skfcprog.base._internal import (
-    RATE_CHANGES,
-    SHAPES,
-    History,
-    LoadPlan,
-    shape_terms,
-    stepped_leads,
-    trend,
-)
+from skfcprog.base import BaseForecaster, History, LoadPlan, stepped_leads
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._events import restarts_after_idling
 from skfcprog.trend._fleet_prior import FleetPrior

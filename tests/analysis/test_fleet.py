@@ -13,7 +13,7 @@ from skfcprog import (
     TrendRecoveryForecaster,
 )
 from skfcprog.analysis import Caution, Settings, analyse_fleet
-from skfcprog.analysis._fleet_cautions import grouped
+from skfcprog.analysis._fleet.checks import grouped
 from skfcprog.datasets import fleet_table
 
 SETTINGS = Settings(0.8, hold=0, signal="health")

@@ -12,7 +12,8 @@ import pytest
 from skfcprog._utils import memory
 from skfcprog.analysis import Settings, _series, analyse_fleet, health_indicator
 from skfcprog.datasets import make_service_stack
-from skfcprog.io import FleetFiles, LogError, _fleet_files, _part, read_fleet, read_log
+from skfcprog.io import FleetFiles, LogError, _one_file, read_fleet, read_log
+from skfcprog.io._stacks import fleet_files
 
 RATES = {"B1": 1.0e-4, "B2": 1.2e-4, "B3": 0.8e-4}
 
@@ -71,7 +72,7 @@ def expected():
     ],
 )
 def test_layouts(cli, monkeypatch, expected, pattern, heading):
-    monkeypatch.setattr(_fleet_files, "_ROWS_A_BATCH", 600)  # a batch a bus
+    monkeypatch.setattr(fleet_files, "_ROWS_A_BATCH", 600)  # a batch a bus
     write(pattern, heading)
     Path("depot/README.md").write_text("The logs.")
     Path("depot/_SUCCESS").touch()
@@ -173,7 +174,7 @@ def test_the_bins_do_not_depend_on_the_blocks(monkeypatch):
 
 def test_a_log_that_will_not_fit_is_refused_with_a_remedy(cli, monkeypatch):
     bus("B1", 2000, 0.1).to_csv("log.csv", index=False)
-    monkeypatch.setattr(_part, "free_bytes", lambda: 500_000)
+    monkeypatch.setattr(_one_file, "free_bytes", lambda: 500_000)
     assert "--thin" in cli.error("predict log.csv --threshold 10%")
     assert cli.json("predict log.csv --threshold 10% --thin 5")["rul"]["median"] == pytest.approx(
         1310, rel=0.1

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from skfcprog import TrendRecoveryForecaster
+from skfcprog._ageing.shapes import _trend
 from skfcprog._utils.normals import normals
-from skfcprog.base._shapes import _trend
 from skfcprog.cli import _first_run
 from skfcprog.cli._preload import load_the_models
 from skfcprog.trend._compile_ahead import compile_the_paths

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from skfcprog import LinearTrendForecaster, MeanLifeRegressor, RULRegressor, TrendRecoveryForecaster
-from skfcprog.compose._intervals import IntervalCalibration, even_levels
+from skfcprog._fleet.intervals import IntervalCalibration, even_levels
 from skfcprog.datasets import make_fleet, rul_labels
 from skfcprog.metrics import accuracy_index
 

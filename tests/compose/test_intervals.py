@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from skfcprog.compose._intervals import IntervalCalibration
+from skfcprog._fleet.intervals import IntervalCalibration
 
 
 @pytest.mark.parametrize(

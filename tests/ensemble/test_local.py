@@ -18,13 +18,12 @@ from skfcprog import (
     RULRegressor,
     SimilarityRegressor,
 )
+from skfcprog._fleet.intervals import even_levels, weighted_quantiles
 from skfcprog._utils.table import Table
-from skfcprog.compose._intervals import even_levels, weighted_quantiles
 from skfcprog.datasets import fleet_table, make_fleet, rul_labels
 from skfcprog.ensemble._combination import Combination, Weighting
-from skfcprog.ensemble._internal import distribution_at
 from skfcprog.ensemble._local_errors import LocalErrors
-from skfcprog.ensemble._members import MemberOutput
+from skfcprog.ensemble._members import MemberOutput, distribution_at
 from skfcprog.ensemble._novelty import KnownLives
 from skfcprog.io import read_fleet
 from skfcprog.metrics import accuracy_index, interval_coverage, prognostic_scorers

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skfcprog.io import LogError, _decoding, _limits, describe_source, read_log
+from skfcprog.io import LogError, _errors, describe_source, read_log
+from skfcprog.io._formats.text import decoding
 
 NAMES = "Time (h),Utot (V),I (A),T (°C)\n"
 ROWS = "999.5,3.317,70.5,25.5\n1000.0,3.312,70.25,26.5\n1000.5,3.308,70.0,27.5\n"
@@ -70,7 +71,7 @@ def test_text(write, spelling):
 
 @pytest.mark.parametrize("spelling", ["utf-16", "decimal commas", "windows lines", "mac lines"])
 def test_block_ends_change_nothing(write, monkeypatch, spelling):
-    monkeypatch.setattr(_decoding, "BLOCK_BYTES", 71)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 71)
     assert_clean(read_log(write(SPELLINGS[spelling])))
 
 
@@ -94,7 +95,7 @@ def test_sheets(tmp_path):
 
 
 def test_long_log_with_damage(write, monkeypatch, capsys):
-    monkeypatch.setattr(_decoding, "BLOCK_BYTES", 120_000)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 120_000)
     lines = [f"{row};{3 + row / 1e5:.5f};ok".replace(".", ",") for row in range(30_000)]
     lines[7_000] = "7000"
     lines[14_000] = "14000;#VALUE!;ok"
@@ -173,13 +174,13 @@ def test_not_a_file(tmp_path):
 
 @pytest.mark.parametrize("limit", ["bytes on disk", "bytes unpacked", "rows", "values to keep"])
 def test_limits(write, monkeypatch, limit):
-    monkeypatch.setitem(_limits.LIMITS, limit, 2)
+    monkeypatch.setitem(_errors.LIMITS, limit, 2)
     with pytest.raises(LogError, match=f"limit of 2 {limit}"):
         read_log(write(gzip.compress(CLEAN.encode())))
 
 
 def test_archive_that_unpacks_to_far_more(tmp_path, monkeypatch):
-    monkeypatch.setattr(_limits, "_UNCHECKED_BYTES", 1000)
+    monkeypatch.setattr(_errors, "_UNCHECKED_BYTES", 1000)
     with zipfile.ZipFile(tmp_path / "log.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 1_000_000)
     with pytest.raises(LogError, match="times its size"):

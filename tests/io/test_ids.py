@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skfcprog._signals.headings import serial_column
 from skfcprog.io import LogError, read_fleet, read_log
-from skfcprog.io._internal import serial_column
 
 HOURS = np.arange(100.0)
 LOG = pd.DataFrame({"Time (h)": HOURS, "U (V)": 3.3 - 2e-4 * HOURS, "I (A)": 70.0})

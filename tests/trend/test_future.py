@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skfcprog import EndOfLife, TrendRecoveryForecaster
-from skfcprog.base._shapes import SHAPES
+from skfcprog._ageing.shapes import SHAPES
 from skfcprog.datasets import make_stack
 from skfcprog.metrics import crps
 from skfcprog.trend._future import Paces, season_errors

@@ -12,7 +12,7 @@ from skfcprog import (
     LSSVMForecaster,
     TrendRecoveryForecaster,
 )
-from skfcprog.base._shapes import LASTING, shape_terms
+from skfcprog._ageing.shapes import LASTING, shape_terms
 from skfcprog.datasets import make_stack
 from skfcprog.model_selection import backtest
 from skfcprog.trend import _kernels as kernels

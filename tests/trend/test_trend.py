@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skfcprog import LinearTrendForecaster, TrendRecoveryForecaster
-from skfcprog.base._shapes import shape_terms
+from skfcprog._ageing.shapes import shape_terms
 from skfcprog.datasets import make_stack, make_variable_load_stack
 from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._smoother import smooth

@@ -1,0 +1,318 @@
+"""The remaining life of running stacks, learned from a fleet."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+from sklearn.utils.parallel import delayed
+
+from skfcprog._ageing.shapes import RATE_CHANGES
+from skfcprog._fleet.baseline import Sisters
+from skfcprog._fleet.failures import expected_failures
+from skfcprog._utils.parallel import Workers, run_jobs
+from skfcprog._utils.random import RandomStateLike, draw_seed
+from skfcprog.analysis._cautions import (
+    Caution,
+    about_the_log,
+    about_the_logbook,
+    about_the_use,
+    model_warnings,
+)
+from skfcprog.analysis._chain.steps import Chain
+from skfcprog.analysis._fleet.batches import FleetSource
+from skfcprog.analysis._fleet.checks import about_the_fleet, grouped
+from skfcprog.analysis._fleet.effects import group_table, named_as_in, what_if_lives
+from skfcprog.analysis._fleet.model import (
+    choose_model,
+    fit_regressor,
+    lives_now,
+    population_of,
+)
+from skfcprog.analysis._fleet.stacks import FleetStacks, Removed
+from skfcprog.analysis._fleet.survey import surveyed
+from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._life import StackLife, stack_life
+from skfcprog.analysis._settings import Settings
+from skfcprog.base import BaseForecaster, EndOfLife
+from skfcprog.distribution import RULDistribution
+from skfcprog.io import LogError, read_events
+from skfcprog.population import LifeDistribution, PopulationRegressor
+
+_STACKS_TO_SHARE_OUT = 50
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FleetAnalysis:
+    """What `analyse_fleet` found.
+
+    Attributes
+    ----------
+    rul, operating_rul : dict
+        Each running stack's `RULDistribution` at its last row, on its log's clock and in hours
+        under load.
+    regressor : fleet regressor
+        Fitted on the history, by operating hour.
+    name : str
+        The model's.
+    rule : EndOfLife
+        For a percentage, at the history's median level.
+    settings : Settings
+    cautions : list of Caution
+        The stacks' own, with like ones as one that lists its `stacks`; and the fleet's.
+    table : DataFrame
+        The running stacks as the regressor saw them: `stack`, `time`, the signal, and any usage
+        and factors.
+    what_if : dict or None
+        Each running stack's `RULDistribution` in hours under load, under the settings' `what_if`.
+    """
+
+    rul: dict[Any, RULDistribution]
+    operating_rul: dict[Any, RULDistribution]
+    regressor: Any
+    name: str
+    rule: EndOfLife
+    settings: Settings
+    cautions: list[Caution]
+    _past: FleetStacks
+    _present: FleetStacks
+    table: Any = None
+    _own_cautions: dict[Any, list[Caution]] = field(default_factory=dict)
+    what_if: dict[Any, RULDistribution] | None = None
+
+    @cached_property
+    def stacks(self) -> dict[Any, StackLife]:
+        """Each running stack's `StackLife`, with its dates and its own cautions."""
+        return {
+            stack: StackLife(
+                rul,
+                self.operating_rul[stack],
+                self.running[stack],
+                self.settings,
+                self._own_cautions.get(stack, []),
+            )
+            for stack, rul in self.rul.items()
+        }
+
+    @cached_property
+    def life(self) -> LifeDistribution | None:
+        """A new stack's life in operating hours, if the model holds a `PopulationRegressor`."""
+        return self._population and self._population.life_distribution()
+
+    @cached_property
+    def what_if_life(self) -> LifeDistribution | None:
+        """A new stack's life under the settings' `what_if`."""
+        if not (self._population and self.settings.what_if):
+            return None
+        with model_warnings():  # they are among the cautions already
+            return self._population.life_distribution(self.settings.what_if)
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """What costs life, as `PopulationRegressor.effects_`; empty for a model without one."""
+        return self._population.effects_ if self._population else pd.DataFrame()
+
+    @property
+    def unresolved(self) -> list[str]:
+        """The effects that the logs cannot tell from the others, or from age."""
+        return self._population.unresolved_ if self._population else []
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """Each group's median `life` at the fleet's mean use, and its `rate` in µV/h a cell.
+
+        The rate is the mean over that life. Both have `_lower` and `_upper` ends.
+        """
+        if not (self._population and self.settings.factors):
+            return pd.DataFrame()
+        settings = self.settings
+        return group_table(self._population, self._past, settings.n_cells, settings.coverage)
+
+    @property
+    def _population(self) -> PopulationRegressor | None:
+        found = population_of(self.regressor, None)
+        return found[0] if found else None
+
+    @property
+    def history(self) -> dict[Any, Indicator]:
+        """The indicators of the stacks that were learned from, by id."""
+        return self._past.indicators
+
+    @property
+    def running(self) -> dict[Any, Indicator]:
+        """The indicators of the stacks that were predicted, by id."""
+        return self._present.indicators
+
+    def replacement(self, stack: Any) -> dict[str, float]:
+        """Return one stack's waits, as `StackAnalysis.replacement` does."""
+        return self.stacks[stack].replacement()
+
+    def expected_failures(self) -> pd.DataFrame:
+        """Return how many running stacks will have failed, by the time from each one's last row.
+
+        The band includes the error that the stacks share through the fleet's shape. A model
+        without a `PopulationRegressor` has none, and its band takes them as independent.
+
+        Returns
+        -------
+        DataFrame
+            By `wait`: the `expected` count, and the `lower` and `upper` ends of its band.
+        """
+        found = population_of(self.regressor, self.table)
+        joint = found[0].sample_lives(found[1])[list(self.rul)].to_numpy() if found else None
+        return expected_failures(list(self.rul.values()), self.settings.coverage, joint)
+
+
+def analyse_fleet(
+    history: Any,
+    current: Any,
+    settings: Settings,
+    forecaster: BaseForecaster | None = None,
+    *,
+    steps: Pipeline | None = None,
+    regressor: Any = None,
+    rate_changes: float = RATE_CHANGES,
+    name: str | None = None,
+    n_jobs: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+    random_state: RandomStateLike = 0,
+) -> FleetAnalysis:
+    """Learn from a fleet, failed or not, and predict each running stack at its last row.
+
+    Parameters
+    ----------
+    history, current : DataFrame, path, list of paths or FleetFiles
+        Fleet tables, as `skfcprog.io.read_fleet` returns them, or any frames that it reads. Of
+        files and folders, each stack is reduced where it is read, and its rows are not kept.
+        If `current` is None, the stacks of `history` both teach and are predicted.
+    settings : Settings
+        A percentage is of each stack's own start. One whose log begins late takes its sisters'.
+    forecaster : forecaster, optional
+        To extrapolate each stack with, in place of the default: a `PopulationRegressor`, joined by
+        a `SimilarityRegressor` where enough stacks have failed.
+    steps : Pipeline, optional
+        Transformers for each stack, as for `health_indicator`.
+    regressor : fleet regressor, optional
+        In place of the default. A clone is fitted on `stack`, `time` in operating hours and the
+        signal under its own name, with the RUL by the settings. The table also has the settings'
+        factors, and the usage that its parameters name. One that has no distribution is
+        given one by a `LocalEnsembleRegressor`.
+    rate_changes : float, default=1/3
+        For the default model, as for `PopulationRegressor`.
+    name : str, optional
+        What to call the model.
+    n_jobs : int, optional
+        The results do not depend on it.
+    scheduler : str or distributed.Client, optional
+        A Dask cluster, on which the stacks are read and reduced. Its workers need this version of
+        skfcprog, and the files under the same paths. The results do not depend on it.
+    progress : bool, default=False
+        Show bars on standard error.
+    random_state : int, RandomState, Generator or None, default=0
+        Seeds the default models.
+    """
+    if settings.cell_threshold is not None:
+        raise ValueError("`cell_threshold=` serves one stack's log, not a fleet.")
+    if forecaster is not None and regressor is not None:
+        raise ValueError("Give a forecaster or a regressor, not both.")
+    if settings.replaced or settings.recalibrated:
+        raise ValueError("In a fleet, name each swap's and recalibration's stack with `events=`.")
+    if settings.events is not None:  # it is read once, and here, where its file is
+        settings = replace(settings, events=read_events(settings.events))
+        if "stack" not in settings.events:
+            raise ValueError("A fleet's logbook needs a column 'stack'.")
+    with Workers.of(n_jobs, progress, scheduler) as workers:
+        settings, past, present = _prepared(history, current, settings, Chain(steps=steps), workers)
+    seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
+    choice = choose_model(past, present, settings, forecaster, regressor, rate_changes, seed)
+    model, X = choice.model, past.table(*choice.columns)
+    running = X if present is past else present.table(*choice.columns)
+    with model_warnings() as warned:
+        fit_regressor(model, X, past.labels(), n_jobs, progress)
+        model._optional_columns = choice.usage  # without them, a stack is at the fleet's mean use
+        lives = lives_now(model, running, n_jobs, progress)
+
+    stacks = _answers(lives, past, present, settings, n_jobs)
+    what_if = None
+    if settings.what_if:
+        settings = replace(settings, what_if=named_as_in(running, settings.what_if))
+        operating = {stack: life.operating_rul for stack, life in stacks.items()}
+        with model_warnings() as outside:
+            what_if = what_if_lives(model, running, operating, settings.what_if)
+        warned += [one for one in outside if one not in warned]
+    if not choice.usage:
+        for life in stacks.values():
+            life.cautions.extend(about_the_use(life.indicator))
+    warned += about_the_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
+    warned += grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
+    only_learned_from = {
+        stack: about_the_log(one, settings)
+        for stack, one in past.indicators.items()
+        if one is not present.indicators.get(stack)
+    }
+    warned += grouped(only_learned_from, history=True)
+    warned += about_the_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
+    return FleetAnalysis(
+        rul={stack: life.rul for stack, life in stacks.items()},
+        operating_rul={stack: life.operating_rul for stack, life in stacks.items()},
+        regressor=model,
+        name=name or choice.name,
+        rule=choice.shared_rule,
+        settings=settings,
+        cautions=warned,
+        _past=past,
+        _present=present,
+        table=running,
+        _own_cautions={stack: life.cautions for stack, life in stacks.items()},
+        what_if=what_if,
+    )
+
+
+def _answers(
+    lives: dict[Any, tuple[RULDistribution, bool]],
+    past: FleetStacks,
+    present: FleetStacks,
+    settings: Settings,
+    n_jobs: int | None,
+) -> dict[Any, StackLife]:
+    jobs, longest = [], past.longest
+    for stack, indicator in present.indicators.items():
+        found, clock = lives[stack][0], indicator.clock
+        horizon = min(found.horizon, clock.duty * (settings.horizon or np.inf))
+        operating = RULDistribution(found.samples, horizon=horizon, time=clock.age)
+        jobs.append(delayed(stack_life)(operating, indicator, settings, longest_known=longest))
+    answers = run_jobs(jobs, n_jobs if len(jobs) > _STACKS_TO_SHARE_OUT else 1)
+    return dict(zip(present.indicators, answers, strict=True))
+
+
+def _prepared(
+    history: Any, current: Any, settings: Settings, chain: Chain, workers: Workers
+) -> tuple[Settings, FleetStacks, FleetStacks]:
+    """Take both fleets through the chain alike. Without a second, the first stands for both."""
+    sources = [FleetSource.of(given, workers) for given in (history, current) if given is not None]
+    settings = surveyed(sources, settings, chain, workers)
+    tables = [FleetStacks.of(source, settings, chain, workers) for source in sources]
+    if tables[0].time_unit != tables[-1].time_unit:
+        raise LogError(
+            f"{sources[-1].path}: its time is in {tables[-1].time_unit}, but the history's is in "
+            f"{tables[0].time_unit}; settle it with `time_unit=`."
+        )
+    if settings.rule.percentage is not None and settings.rule.baseline is None:
+        sisters = Sisters.of([one._history for one in tables[0].indicators.values()])
+        tables = [table.started_like(sisters, settings.rule) for table in tables]
+    past, present = tables[0], tables[-1]
+    if removed := present.removed:
+        running = {stack: one for stack, one in present.indicators.items() if stack not in removed}
+        if not running:
+            raise LogError(f"{sources[-1].path}: no stack that is still in use has a reading.")
+        if past is not present:
+            # The two tables' ids are unrelated, so a name that is taken gets a mark.
+            also_teaching = {
+                Removed(f"{k}*") if k in past.indicators else k: one for k, one in removed.items()
+            }
+            past = replace(past, indicators=past.indicators | also_teaching)
+        present = replace(present, indicators=running)
+    return settings, past, present

@@ -1,0 +1,75 @@
+"""What a fleet's model says of its groups, and of the lives under another use."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.table import Table
+from skfcprog.analysis._fleet.model import population_of
+from skfcprog.analysis._fleet.stacks import FleetStacks
+from skfcprog.analysis._signals import find_column
+from skfcprog.base import unwrap
+from skfcprog.distribution import RULDistribution
+from skfcprog.population import PopulationRegressor
+
+# Where the number of cells is not given, a cell is taken to start at about this voltage.
+USUAL_CELL_VOLTAGE = 0.7
+
+
+def named_as_in(table: pd.DataFrame, what_if: Mapping[str, Any]) -> dict[str, Any]:
+    """Let a supposition spell a column as loosely as a factor may, and a number as text."""
+    named = {}
+    for name, value in what_if.items():
+        with suppress(ValueError):  # the model says which names and values it takes
+            name = find_column(table, name, "what_if")
+            value = float(value) if table[name].dtype.kind in "iuf" else value
+        named[name] = value
+    return named
+
+
+def what_if_lives(
+    model: Any, X: Any, present: dict[Any, RULDistribution], what_if: Mapping[str, Any] | None
+) -> dict[Any, RULDistribution]:
+    """Return each stack's RUL under `what_if`, in operating hours.
+
+    Where the population is not the whole model, its change is carried over, quantile by quantile.
+    """
+    if not (found := population_of(model, X)):
+        raise ValueError("`what_if=` needs a PopulationRegressor in the model.")
+    population, alone = found[0], found[0] is unwrap(model)[0]
+    table = population._read(found[1])
+    rows = table.last_rows()
+    supposed = population._with_departures(table, rows, what_if)[0]
+    usual = supposed if alone else population._with_departures(table, rows)[0]
+    lives = {}
+    for k, stack in enumerate(Table.parse(X).stacks()):
+        draws, answer = supposed.samples[k], present[stack]
+        if not alone:
+            levels = (np.arange(len(draws)) + 0.5) / len(draws)
+            with np.errstate(invalid="ignore", divide="ignore"):
+                carried = answer.quantile(levels) * draws / usual.samples[k]
+            draws = np.where(np.isfinite(carried) & np.isfinite(usual.samples[k]), carried, draws)
+        lives[stack] = RULDistribution(draws, horizon=supposed.horizon, time=answer.time)
+    return lives
+
+
+def group_table(
+    population: PopulationRegressor, past: FleetStacks, n_cells: int | None, coverage: float
+) -> pd.DataFrame:
+    """Return each group's median life at the fleet's mean use, and its mean rate over that life."""
+    rows = []
+    for factor, by_stack in past.groups().items():
+        for level, stacks in by_stack.groupby(by_stack, observed=True).groups.items():
+            life = population.life_distribution({factor: level}).life_quantile(0.5, coverage)
+            rules = [past.indicators[stack].rule for stack in stacks]
+            start = float(np.median([abs(rule.baseline or 0) for rule in rules]))
+            loss = float(np.median([abs(rule.level - (rule.baseline or 0)) for rule in rules]))
+            cells = n_cells or max(round(start / USUAL_CELL_VOLTAGE), 1)
+            is_voltage = past.first.kind == "voltage" and past.first.unit == "V"
+            rate = 1e6 * loss / cells / np.array(life) if is_voltage else np.full(3, np.nan)
+            rows.append((f"{factor}={level}", len(stacks), *life, *rate[[0, 2, 1]], cells))
+    columns = "name n_stacks life life_lower life_upper rate rate_lower rate_upper n_cells"
+    return pd.DataFrame(rows, columns=columns.split())

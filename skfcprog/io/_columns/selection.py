@@ -1,0 +1,310 @@
+"""Which column plays which role, and in what unit."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from skfcprog._signals.headings import (
+    CALENDAR_NAMES,
+    CYCLE_NAMES,
+    SYSTEM_NAMES,
+    UNIT_SIZES,
+    Label,
+    parse_label,
+    serial_column,
+    squeeze,
+    unit_symbol,
+)
+from skfcprog._utils.text import listed
+from skfcprog.io._columns.cells import cell_columns
+from skfcprog.io._columns.numbers import MISSING, is_number
+from skfcprog.io._errors import LogError, headings_found
+from skfcprog.io._formats.header import SAMPLE_ROWS
+from skfcprog.io._formats.table import RawTable
+from skfcprog.io._formats.vendors import vendor_of
+from skfcprog.io._options import Options
+from skfcprog.io._source import FileRecord
+from skfcprog.io._time.timestamps import is_clock, is_timestamp
+
+_RUNNING_TIME = re.compile("elapsed|run|test|total|operat|relative|duration|age")
+_TIME_OF_DAY = re.compile("timeof|clock|uhrzeit|heure|hora|时刻|時刻|時間")
+_DATE_NAME = re.compile("dat[eu]|day|stamp|日期")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?(\.0+)?|12:00(:00)? ?AM)(Z|\+00:00)?$")
+_REQUIRED = {"log": ["time"], "fleet": ["time"], "polarization": ["current", "voltage"]}
+_HINTS = {"time": "time|zeit|temps", "voltage": "volt|spannung", "current": "current|strom"}
+# Set points, statistics, single cells and auxiliaries are not the stack's own measurement.
+_SIDE_CHANNEL = re.compile(
+    r"set|min(?!ute)|max|mean|avg|std|limit|ref|alarm|warn|target|dens|ratio|range|ripple|loss|drop"
+    r"|rate|step|hold|aux|batt|pump|fan|blower|compressor|supply|sensor|ocv|cell.*\d|^[uv]c?\d+$"
+)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Positions of the columns to read."""
+
+    roles: dict[str, int]
+    date: int | None  # where the time column holds only the time of day
+    others: list[int]
+    second_clock: int | None  # dates beside a time that counts from the start
+    ids: list[int]  # of a log that may hold several stacks
+
+
+def holds(table: RawTable, position: int, test: Callable[[str], bool]) -> bool:
+    """Whether at least half of a column's filled sample cells pass a test."""
+    cells = [cell for cell in table.cells(position) if cell.lower() not in MISSING]
+    return bool(cells) and 2 * sum(map(test, cells)) >= len(cells)
+
+
+def select_columns(table: RawTable, options: Options, record: FileRecord) -> Selection:
+    """Find each role's column, and the other columns to keep."""
+    labels = table.labels
+    record.headings = [label.text for label in labels]
+    if callable(options.columns):
+        options = replace(options, columns=list(options.columns(record.headings)))
+    roles = {role: _named(labels, name, role) for role, name in options.names.items() if name}
+    if len(set(roles.values())) < len(roles):
+        given = " and ".join(f"`{role}=`" for role in roles)
+        raise LogError(f"{given} must name different columns.", next(iter(roles)))
+    for role in options.names:
+        if role not in roles:
+            free = [at for at in range(len(labels)) if at not in roles.values()]
+            if (position := _recognise(table, free, role, options, record)) is not None:
+                roles[role] = position
+    for role in _REQUIRED[options.kind]:
+        if role not in roles:
+            names = headings_found(record.headings, record.dialect.get("encoding"))
+            raise LogError(f"no {role} column among {names}; name it with `{role}=`.", role)
+
+    if "time" in roles and not options.names["time"]:
+        roles["time"] = _with_time_of_day(table, roles["time"])
+    date = _date_column(table, roles["time"]) if "time" in roles else None
+    if options.columns is None:
+        others = list(range(len(labels)))
+    else:
+        derived = {"power"} if {"voltage", "current"} <= roles.keys() else set()
+        names_left = [
+            name for name in options.column_names if name.lower() not in {*roles, *derived}
+        ]
+        others = list(dict.fromkeys(_named(labels, name, "columns") for name in names_left))
+    if options.sum_cells and "voltage" not in roles:
+        cells = map(record.headings.index, cell_columns(record.headings))
+        others = list(dict.fromkeys([*others, *cells]))
+    if options.kind == "log" and (serial := serial_column(record.headings)):
+        others = list(dict.fromkeys([*others, record.headings.index(serial)]))
+    roles = {role: roles[role] for role in options.names if role in roles}
+    # Beside a typed duration, which may turn out to be no time of day, the dates are kept.
+    joined = None if date is None or labels[roles["time"]].typed else date
+    others = [at for at in others if at not in (*roles.values(), joined)]
+    free = [at for at in range(len(labels)) if at not in roles.values()]
+    if options.kind == "polarization":
+        return Selection(roles, date, others, None, [])
+    ids = _id_columns(table, free) if options.kind == "log" else []
+    dated = date is not None or holds(table, roles["time"], is_timestamp)
+    return Selection(roles, date, others, None if dated else _second_clock(table, free), ids)
+
+
+def find_unit(label: Label, role: str, options: Options) -> str | None:
+    """Return the unit that the caller or the heading gives, or None if neither does."""
+    given = None if label.typed else options.units.get(role)
+    counts_cycles = role == "time"
+    if counts_cycles and squeeze(given or label.unit or label.key) in CYCLE_NAMES.split():
+        return "cycles"
+    symbol = unit_symbol(given, role) if given else label.unit_for(role)
+    if symbol or not (given or label.unit):
+        return symbol
+    known = ", ".join(UNIT_SIZES[role])
+    option = f"{role}_unit" if role in options.units else role
+    raise LogError(
+        f"{given or label.unit!r} is not a unit of {role} ({known}) for column {label.text!r}; "
+        f"settle it with `{option}=`.",
+        option,
+    )
+
+
+def _named(labels: list[Label], name: str, option: str) -> int:
+    """Find a column by its exact heading, or else regardless of case, punctuation and unit."""
+    wanted = parse_label(name)
+    heading, _, number = wanted.text.rpartition(" #")
+    alike = [at for at, label in enumerate(labels) if label.text == heading]
+    if number.isdecimal() and 0 < int(number) <= len(alike) > 1:
+        return alike[int(number) - 1]
+    tests: list[Callable[[Label], bool]] = [
+        lambda label: label.text == wanted.text,
+        lambda label: label.identity == wanted.identity or squeeze(label.text) == squeeze(name),
+        lambda label: label.key == squeeze(name),
+        lambda label: label.key == wanted.key and not label.unit,
+        lambda label: label.key == wanted.key and option in UNIT_SIZES,
+    ]
+    for test in tests:
+        matches = [at for at, label in enumerate(labels) if test(label)]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            names = _told_apart(labels, matches)
+            raise LogError(f"{name!r} fits each of {names}; give one with `{option}=`.", option)
+    names = listed(label.text for label in labels)
+    raise LogError(f"no column {name!r} for `{option}=`; the columns are {names}.", option)
+
+
+def _told_apart(labels: list[Label], positions: list[int]) -> str:
+    """List headings, with a number after those that several columns share."""
+    texts = [label.text for label in labels]
+    return listed(
+        texts[at] + f" #{texts[: at + 1].count(texts[at])}" * (texts.count(texts[at]) > 1)
+        for at in positions
+    )
+
+
+def _recognise(
+    table: RawTable, free: list[int], role: str, options: Options, record: FileRecord
+) -> int | None:
+    labels = table.labels
+    ranks = {
+        at: rank for at in free if (rank := _rank(table, at, role, options, record)) is not None
+    }
+    best = [at for at, rank in ranks.items() if rank == min(ranks.values())]
+    if not best:
+        cells = set(cell_columns(record.headings))
+        free = [at for at in free if labels[at].text not in cells]
+        best = [at for at in free if _is_plausible(table, at, role, options)]
+        if len(best) == 1:
+            record.note(f"Column '{labels[best[0]].text}' was taken as the {role}.")
+    if role == "stack" and _name_the_same(table, best):
+        return best[0]
+    if len(best) > 1:
+        names = _told_apart(labels, best)
+        raise LogError(f"each of {names} could be the {role}; choose with `{role}=`.", role)
+    return best[0] if best else None
+
+
+def _name_the_same(table: RawTable, columns: list[int]) -> bool:
+    """Whether these columns name vehicles, and the same ones, as a number and a VIN do."""
+    cells = [table.cells(at) for at in columns if table.labels[at].names_vehicle]
+    counts = {len(set(column)) for column in (*cells, zip(*cells, strict=False))}
+    return len(cells) == len(columns) > 0 and len(counts) == 1
+
+
+def _rank(
+    table: RawTable, position: int, role: str, options: Options, record: FileRecord
+) -> tuple[int, int] | None:
+    """Order the columns that bear one of the role's names; the lowest is taken."""
+    label = table.labels[position]
+    rank = label.rank(role)
+    if role == "time" and label.key in CYCLE_NAMES.split():
+        return 5, 0
+    if rank is None:
+        return None
+    if not label.text:  # an unnamed index yields to any clock that has a name
+        return 5, 1
+    if role == "stack" and _only_named_as_ids(table, position):
+        return None
+    if role == "time" and position and record.dialect["format"] in ("mdf", "tdms"):
+        return None  # a recording's own time is finer than any channel that tells the time
+    if role != "time":
+        # A current in A/cm² is another quantity, not a current in an unknown unit.
+        return None if "/" in (label.unit or "") else (rank, not label.unit_for(role))
+    if holds(table, position, is_number):
+        certain = rank == 0 or label.unit_for(role) or options.units[role]
+        # A single letter yields to any other clock: T_min may be a temperature.
+        return (0 if certain and len(label.key) > 1 else 3), rank
+    if holds(table, position, is_clock):
+        return (0 if label.key == vendor_of(record).clock else 2), rank
+    if holds(table, position, is_timestamp):
+        return (4 if _holds_bare_dates(table, position) else 1), rank
+    return 6, rank
+
+
+def _is_plausible(table: RawTable, position: int, role: str, options: Options) -> bool:
+    """Whether a column of an unknown name looks like the role."""
+    label = table.labels[position]
+    if role == "time" and holds(table, position, is_timestamp):
+        return True
+    asked_for = label.key in (parse_label(name).key for name in options.column_names)
+    if role not in _HINTS or asked_for or (options.kind == "fleet" and role != "time"):
+        return False
+    hinted = label.unit_for(role) or (not label.unit and re.search(_HINTS[role], label.key))
+    return (
+        bool(hinted) and not _SIDE_CHANNEL.search(label.key) and not label.roles() - {role, "stack"}
+    )
+
+
+def _id_columns(table: RawTable, free: list[int]) -> list[int]:
+    """Return the likeliest column of ids, and any that names a vehicle or a serial number."""
+    ranks = {at: rank for at in free if (rank := table.labels[at].rank("stack")) is not None}
+    # "Stack (V)" is a voltage, and numbers with decimals are not ids.
+    ranks = {
+        at: rank
+        for at, rank in ranks.items()
+        if not table.labels[at].unit and not holds(table, at, has_decimals)
+    }
+    ranked = sorted(ranks, key=ranks.__getitem__)
+    labels = table.labels
+    return ranked[:1] + [
+        at for at in ranked[1:] if labels[at].names_vehicle or labels[at].is_serial
+    ]
+
+
+def _only_named_as_ids(table: RawTable, position: int) -> bool:
+    """A "System" may hold a state, a "Vin" a voltage, a "Fin" a date, and an "SN" count rows."""
+    label, cells = table.labels[position], table.cells(position)
+    if label.is_serial:
+        return len(cells) >= SAMPLE_ROWS and cells == [str(n + 1) for n in range(len(cells))]
+    if label.key in SYSTEM_NAMES and not any(re.fullmatch(r".*[1-9].*|[^\W\d]", c) for c in cells):
+        return True
+    return label.names_vehicle and holds(
+        table, position, lambda cell: has_decimals(cell) or is_timestamp(cell) or is_clock(cell)
+    )
+
+
+def has_decimals(cell: str) -> bool:
+    return bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", cell))
+
+
+def _second_clock(table: RawTable, free: list[int]) -> int | None:
+    named = [at for at in free if table.labels[at].rank("time") is not None]
+    for at in named:
+        in_numbers = table.labels[at].key in CALENDAR_NAMES.split() and holds(table, at, is_number)
+        if in_numbers or (holds(table, at, is_timestamp) and not _holds_bare_dates(table, at)):
+            return at
+    return None
+
+
+def _date_column(table: RawTable, time: int) -> int | None:
+    """Find the dates that go with a column of times of day."""
+    clock = table.labels[time]
+    if not (clock.typed or holds(table, time, is_clock)) or _RUNNING_TIME.search(clock.key):
+        return None
+    for at, label in enumerate(table.labels):
+        named = _DATE_NAME.search(label.key)
+        if at == time or (clock.typed and not named):
+            continue
+        days = [_MIDNIGHT.sub("", cell) for cell in table.cells(at)]
+        if named and holds(table, at, _is_day_number):
+            return at
+        if holds(table, at, is_timestamp) and not any(":" in day for day in days):
+            return at
+    return None
+
+
+def _is_day_number(cell: str) -> bool:
+    """Whether a cell is a date such as 20250314, or a spreadsheet's 45730."""
+    return bool(re.fullmatch(r"(20\d{6}|[3-5]\d{4})([.,]0+)?", cell))
+
+
+def _with_time_of_day(table: RawTable, time: int) -> int:
+    """Where the time that was found holds only the days, return the times that go with them."""
+    for at, label in enumerate(table.labels):
+        named = label.rank("time") is not None or _TIME_OF_DAY.search(label.key)
+        if named and _date_column(table, at) == time:
+            return at
+    return time
+
+
+def _holds_bare_dates(table: RawTable, position: int) -> bool:
+    """Whether a column holds dates with no time of day; a workbook writes those as midnight."""
+    return holds(
+        table,
+        position,
+        lambda cell: is_timestamp(cell) and ":" not in cell.removesuffix(" 00:00:00"),
+    )

@@ -1,0 +1,1 @@
+"""Decide which rows of which files are one stack's, and merge them."""

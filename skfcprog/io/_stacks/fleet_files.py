@@ -1,0 +1,179 @@
+"""A fleet that stays in its files, to be read a stack at a time."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from skfcprog.io._errors import LogError
+from skfcprog.io._many_files import Source, count_ids, paths_of, read_sheets
+from skfcprog.io._one_file import RAGGED, Part
+from skfcprog.io._options import Options, fleet_options
+from skfcprog.io._stacks.file_names import file_names
+from skfcprog.io._stacks.merging import merge_fleet
+from skfcprog.io._stacks.stack_names import Naming, are_whole_numbers, family_of
+
+if TYPE_CHECKING:  # reading must not wait for scikit-learn
+    from skfcprog._utils.parallel import Workers
+
+# Stacks that share files are read together up to so many rows, which spares passes over the files.
+_ROWS_A_BATCH = 4_000_000
+_BYTES_A_ROW = 25
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The stacks that one job reads: by file, the ids to take from it, or None for all."""
+
+    ids: dict[str, frozenset[str] | None]
+    names: list[str]
+    n_rows: int
+    naming: Naming
+    options: Options
+
+    def read(self) -> pd.DataFrame:
+        """Return a fleet table with its ids as categories. A file that is refused is left out."""
+        parts: list[Part] = []
+        refused: dict[str, LogError] = {}
+        for path, ids in self.ids.items():
+            try:
+                parts += read_sheets(path, replace(self.options, only_ids=ids), len(self.ids) == 1)
+            except LogError as error:
+                refused[path] = error
+        if not parts:
+            raise next(iter(refused.values()))
+        table = merge_fleet(parts, self.options, self.naming, skip_faulty=True)
+        if refused:
+            table.attrs["source"]["files_left_out"] = {k: str(v) for k, v in refused.items()}
+        return table
+
+
+@dataclass(frozen=True)
+class Index:
+    """A fleet's batches, and what was found on the way that no batch will see."""
+
+    batches: list[Batch]
+    refused: dict[str, Exception] = field(default_factory=dict)
+    rows_without_an_id: dict[str, int] = field(default_factory=dict)
+
+
+class FleetFiles:
+    """A fleet's files, for `skfcprog.analysis.analyse_fleet` to read one stack at a time.
+
+    Memory then follows the largest stack, and each worker reads its own files. Nothing is read
+    until then. A file that cannot be read is left out, with a warning.
+
+    Parameters
+    ----------
+    path_or_paths : path or iterable of paths
+        Files or folders, as for `read_fleet`.
+    **keywords
+        Those of `read_fleet`, but for `skip_faulty` and `progress`.
+
+    Attributes
+    ----------
+    paths : list of str
+        The files that were found.
+    """
+
+    def __init__(self, path_or_paths: Source, **keywords: Any) -> None:
+        # A worker may have been started in another folder.
+        self._options = replace(fleet_options(**keywords), folder=os.getcwd())
+        self._names = file_names(paths_of(path_or_paths))
+        self.paths = list(self._names)
+
+    def __repr__(self) -> str:
+        return f"FleetFiles({len(self.paths)} files, from {self.paths[0]!r})"
+
+    def _index(self, workers: "Workers") -> Index:
+        """Find which stacks each file holds, by reading its id column alone."""
+        jobs = [partial(count_ids, path, self._options) for path in self.paths]
+        # Arrow does this work, and needs no processes to do it on several cores.
+        counts = workers.run(jobs, "finding the stacks", caught=LogError, prefer="threads")
+        found = dict(zip(self.paths, counts, strict=True))
+        refused = {path: error for path, error in found.items() if isinstance(error, Exception)}
+        if len(refused) == len(found):
+            raise next(iter(refused.values()))
+
+        families: dict[str, dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
+        unnamed = {path for path, ids in found.items() if ids is None}
+        for path in (path for path in self.paths if path not in refused):
+            if path in unnamed:
+                n_rows = os.path.getsize(self._options.located(path)) // _BYTES_A_ROW
+                families[family_of(self._names[path].family)][path][self._names[path].own] = n_rows
+            for name, n_rows in (found[path] or {}).items():
+                if name:
+                    families[family_of(name)][path][name] = n_rows
+        own_names = [name for files in families.values() for ids in files.values() for name in ids]
+        whole_numbers = are_whole_numbers(own_names)
+
+        batches, without_an_id = [], {}
+        for files in _packed(list(families.values())):
+            ids: dict[str, frozenset[str] | None] = {}
+            for path in sorted(files, key=self._place):
+                takes_all = path in unnamed or found[path].keys() - {""} == files[path].keys()
+                ids[path] = None if takes_all else frozenset(files[path])
+                if not takes_all and found[path][""]:
+                    without_an_id[path] = found[path][""]
+            naming = Naming({path: self._names[path] for path in files}, whole_numbers)
+            names = (
+                name
+                for path, own in files.items()
+                for name in ([self._names[path].family] if path in unnamed else own)
+            )
+            n_rows = sum(rows.total() for rows in files.values())
+            batches.append(Batch(ids, list(dict.fromkeys(names)), n_rows, naming, self._options))
+        return Index(batches, refused, without_an_id)
+
+    @cached_property
+    def _place(self) -> Callable[[str], int]:
+        return {path: k for k, path in enumerate(self.paths)}.__getitem__
+
+
+def _packed(families: list[dict[str, Counter[str]]]) -> list[dict[str, Counter[str]]]:
+    """Put each family with the one before it, where they share a file and are small."""
+    batches: list[dict[str, Counter[str]]] = []
+    n_rows = 0
+    for files in families:
+        own_rows = sum(ids.total() for ids in files.values())
+        if not batches or batches[-1].keys().isdisjoint(files) or n_rows + own_rows > _ROWS_A_BATCH:
+            batches.append(defaultdict(Counter))
+            n_rows = 0
+        for path, ids in files.items():
+            batches[-1][path].update(ids)
+        n_rows += own_rows
+    return batches
+
+
+def joined_sources(sources: list[dict[str, Any]], index: Index) -> dict[str, Any]:
+    """Return the record of what was read from all files, given that of each batch."""
+    readings = defaultdict(list)
+    for file in (file for source in sources for file in source["files"]):
+        readings[file["path"], str(file["dialect"])].append(file)
+    files = [_added_up(ones, index) for ones in readings.values()]
+    notes = list(dict.fromkeys(note for source in sources for note in source["notes"]))
+    found: dict[str, Any] = {
+        key: {name: value for source in sources for name, value in source.get(key, {}).items()}
+        for key in ("stacks_left_out", "starts", "files_left_out")
+    }
+    found["files_left_out"] |= {path: str(error) for path, error in index.refused.items()}
+    found["in_doubt"] = [names for source in sources for names in source.get("in_doubt", [])]
+    return {"files": files, "start": None, "notes": notes} | {k: v for k, v in found.items() if v}
+
+
+def _added_up(readings: list[dict[str, Any]], index: Index) -> dict[str, Any]:
+    """Join the records of a file that was read once for each of several batches."""
+    file = dict(readings[0])
+    for key in ("rows_read", "overlap_dropped", "newest_skipped"):
+        file[key] = sum(one[key] for one in readings)
+    for key in ("rows_skipped", "cells_unreadable"):
+        file[key] = dict(sum((Counter(one[key]) for one in readings), Counter[str]()))
+    if ragged := readings[0]["rows_skipped"].get(RAGGED):  # those are no one stack's
+        file["rows_skipped"][RAGGED] = ragged
+    if n_rows := index.rows_without_an_id.get(file["path"]):
+        file["rows_skipped"]["without a stack"] = n_rows
+    return file

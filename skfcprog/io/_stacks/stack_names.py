@@ -1,0 +1,117 @@
+"""Decide which rows of a fleet's files are one stack's, and what that stack is called.
+
+Ids that differ only in case or spaces, and files whose paths mark them as parts, make a family. A
+family is one stack if its members follow one another in time.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._utils.text import listed
+from skfcprog.io._one_file import Part
+from skfcprog.io._options import Options
+from skfcprog.io._stacks.file_names import FileName
+
+_WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.0)?")
+# Parts that were exported one by one may share this much of the shorter one's span.
+_OVERLAP = 0.25
+
+
+class Naming(NamedTuple):
+    """What only all of a fleet's files together can tell of one stack's name."""
+
+    files: Mapping[str, FileName]
+    whole_numbers: bool
+
+
+class StackNames(NamedTuple):
+    """The stack of each row of the parts in turn, and families that were kept apart in doubt."""
+
+    rows: pd.Categorical
+    in_doubt: list[list[str]]
+
+
+def family_of(name: str) -> str:
+    number = _WHOLE_NUMBER.fullmatch(name)
+    return number[1] if number else "".join(name.casefold().split())
+
+
+def are_whole_numbers(names: Iterable[str]) -> bool:
+    """Ids are integers only where that loses nothing: 101.0 is 101, but 007 is not 7."""
+    return all(map(_WHOLE_NUMBER.fullmatch, names))
+
+
+def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNames:
+    """Take the id column out of each part, and note what was joined."""
+    written = [_written_ids(part, naming) for part in parts]
+    spans: dict[str, tuple[float, float]] = {}
+    families: dict[str, dict[str, Part]] = defaultdict(dict)
+    for part, ids in zip(parts, written, strict=True):
+        for name, (first, last) in _spans(part, ids).items():
+            known = spans.get(name, (first, last))
+            spans[name] = min(first, known[0]), max(last, known[1])
+            families[family_of(_family_name(name, part, naming))].setdefault(name, part)
+
+    names: dict[str, Any] = {name: name for name in spans}
+    in_doubt = []
+    for members in (members for members in families.values() if len(members) > 1):
+        in_turn = sorted(members, key=spans.__getitem__)
+        first_part = members[in_turn[0]]
+        by_path = "stack" not in first_part.record.columns
+        forced = by_path and options.clock == "continue" and first_part.clock in ("hours", "cycles")
+        if options.join and (forced or _follow_on([spans[name] for name in in_turn])):
+            names |= dict.fromkeys(members, _family_name(in_turn[0], first_part, naming))
+            for part in members.values():
+                part.record.note(_JOINED_FILES if by_path else _joined_ids(in_turn))
+        elif options.join and not naming.whole_numbers:
+            in_doubt.append(in_turn)
+    if naming.whole_numbers:
+        names = {own: int(family_of(own)) for own in names}
+
+    order = {name: k for k, name in enumerate(dict.fromkeys(names.values()))}
+    codes = [
+        np.array([order[names[name]] for name in ids.categories], dtype=np.int32)[ids.codes]
+        for ids in written
+    ]
+    return StackNames(pd.Categorical.from_codes(np.concatenate(codes), list(order)), in_doubt)
+
+
+_JOINED_FILES = "Files that are named as parts, and follow on in time, were joined as one stack."
+
+
+def _joined_ids(names: list[str]) -> str:
+    return f"The ids {listed(names)} follow on in time, and were taken as one stack."
+
+
+def _written_ids(part: Part, naming: Naming) -> pd.Categorical:
+    if "stack" in part.record.columns:
+        return part.frame.pop("stack").array
+    part.record.note("With no stack column, a stack was named after its file or folder.")
+    own = naming.files[part.record.path].own
+    return pd.Categorical.from_codes(np.zeros(len(part.frame), dtype=np.int8), [own])
+
+
+def _spans(part: Part, ids: pd.Categorical) -> dict[str, tuple[float, float]]:
+    time = part.frame["time"]
+    if len(ids.categories) == 1:
+        return {ids.categories[0]: (time.min(), time.max())}
+    ends = time.groupby(ids, observed=True, sort=False).agg(["min", "max"])
+    return dict(zip(ends.index, ends.itertuples(index=False, name=None), strict=True))
+
+
+def _family_name(name: str, part: Part, naming: Naming) -> str:
+    return name if "stack" in part.record.columns else naming.files[part.record.path].family
+
+
+def _follow_on(spans: list[tuple[float, float]]) -> bool:
+    return all(
+        later[0] > earlier[0]
+        and earlier[1] - later[0] <= _OVERLAP * min(np.ptp(earlier), np.ptp(later))
+        for earlier, later in pairwise(spans)
+    )

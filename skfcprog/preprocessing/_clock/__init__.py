@@ -1,0 +1,1 @@
+"""Steps that turn the log's time into operating hours."""

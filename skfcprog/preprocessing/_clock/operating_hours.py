@@ -1,0 +1,266 @@
+"""The clock on which a stack ages."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skfcprog._signals.headings import temperature_column
+from skfcprog._signals.running import find_gaps, find_stops
+from skfcprog._utils.series import runs, usual_step
+from skfcprog._utils.table import ByStack, Table
+from skfcprog._utils.validation import FloatArray, check_option
+from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
+from skfcprog.preprocessing._clock.ageing_test import Readings
+from skfcprog.preprocessing._clock.gap_evidence import GapEvidence, Rows
+from skfcprog.preprocessing._clock.operating_clock import OperatingClock, recurs
+
+_Gap: TypeAlias = tuple[float, float, str, str, bool]
+_GAP_COLUMNS = ["stack", "start", "end", "kind", "basis", "unsure"]
+# The voltage is tested once the stack has run this long, and only for gaps that would add this
+# share to its hours. A shorter gap would not show in the voltage, and hardly matters.
+_FEWEST_HOURS, _SMALLEST_SHARE = 24.0, 0.03
+# A gap from a stop to a cold stack is seldom an outage, so it takes a longer record to show one.
+_FEWEST_HOURS_IF_COLD = 168.0
+# Running through a gap shows as a loss of this many scatters, at this share of the earlier pace.
+# The range is wide, as ageing slows. A single row may be a cold start, so it has to match closely.
+_WINDOW_TEST, _ONE_ROW_TEST = (5, 1 / 3, 3), (10, 0.75, 1.25)
+
+
+class OperatingHoursTransformer(AppendingTransformer):
+    r"""Append the hours under load: nights, weekends and storage are not ageing time.
+
+    The clock starts at the first row's time, and stands still during stops and gaps in the log.
+    A gap counts where the stack ran on. It counts in full if the logger writes only on a change,
+    and waited for one. It counts at the duty so far if the logger failed, which shows as a voltage
+    that went on falling, or a stack that stayed warm. Where nothing tells, the gap is taken as
+    storage, which gives the shorter life. Rows of one stack that follow the fitted ones carry its
+    clock on.
+
+    .. math:: h(t) = t_0 + \int_{t_0}^t [\text{under load at } s]\, ds
+
+    Parameters
+    ----------
+    gaps : "auto", "storage", "outage" or array-like, default="auto"
+        What the gaps are: as the voltage shows, all storage, or all logger outages. Or an hour
+        inside each gap that was an outage, the others being storage.
+    hindsight : bool, default=False
+        By default a row's hours depend on the rows up to it alone, so an outage may be counted
+        up to 12 h late. True judges stops and gaps by the whole table: never apply that to data
+        that are split into a past and a future afterwards.
+    columns : pair of str, int or None, optional
+        Where `X` has the voltage and the current. By default the columns so named, if any.
+    name : str, default="operating_hours"
+        Of the new, last column.
+    layout : {"stack", "fleet"}, optional
+        What an array holds, as for `GaussianSmoother`.
+
+    Attributes
+    ----------
+    gaps_ : DataFrame
+        A row for each gap: `stack`, `start` and `end` in hours, its `kind` ("storage", "outage"
+        or "held") and the `basis` of that ("signal", "values", "temperature", "default" or
+        "given"). It is `unsure` if it was taken as storage though neither side shows a stop.
+    running_ : ndarray of bool
+        Which of the fitted rows are under load.
+    clock_ : OperatingClock or None
+        Of a log of one stack: its stops, its pauses and its duty.
+
+    See Also
+    --------
+    skfcprog.base.find_stops : The definition of a stop.
+
+    References
+    ----------
+    The manual: :doc:`/service`.
+
+    Examples
+    --------
+    >>> log = pd.DataFrame({"time": [0, 1, 2, 3, 4], "current": [70, 70, 0, 0, 70]})
+    >>> OperatingHoursTransformer().fit_transform(log)["operating_hours"].tolist()
+    [0.0, 1.0, 2.0, 2.0, 2.0]
+    """
+
+    def __init__(
+        self,
+        gaps: str | ArrayLike = "auto",
+        *,
+        hindsight: bool = False,
+        columns: Any = None,
+        name: str = "operating_hours",
+        layout: str | None = None,
+    ) -> None:
+        self.gaps = gaps
+        self.hindsight = hindsight
+        self.columns = columns
+        self.name = name
+        self.layout = layout
+
+    def _check_parameters(self) -> None:
+        check_option(self.hindsight, "hindsight", (False, True))
+        if isinstance(self.gaps, str):
+            check_option(self.gaps, "gaps, unless it lists hours,", ("auto", "storage", "outage"))
+        elif np.ndim(self.gaps) != 1 or np.asarray(self.gaps).dtype.kind not in "iuf":
+            raise ValueError(f"gaps must be a word or a list of hours; got {self.gaps!r}.")
+
+    def _select(self, table: Table) -> list[int]:
+        self._electrical = electrical_columns(table, self.columns)
+        return [position for position in self._electrical if position is not None]
+
+    def _learn(self, table: Table) -> pd.DataFrame:
+        hours, self.running_, self.gaps_ = self._count(table)
+        self.clock_: OperatingClock | None = None
+        if table.stack_column is None:
+            rows = table.views()[0]
+            self.clock_ = OperatingClock.of(table.time[rows], hours[rows])
+            self._last_step = usual_step(table.time[rows][-100:]), self.running_[rows][-1]
+        if not isinstance(self.gaps, str):
+            for hour in np.ravel(self.gaps):
+                if not ((self.gaps_["start"] <= hour) & (hour <= self.gaps_["end"])).any():
+                    raise ValueError(f"`gaps=` names {hour:g} h, where the log has no gap.")
+        return self._appended(table, hours)
+
+    def _column(self, table: Table) -> FloatArray:
+        hours, start = self._count(table)[0], table.time.min()
+        if self.clock_ is not None and start > self.clock_.now > self.clock_.time[0]:
+            hours += self._hours_when_the_log_goes_on(self.clock_, start) - start
+        return hours
+
+    def _hours_when_the_log_goes_on(self, clock: OperatingClock, time: float) -> float:
+        """The last row's state holds for a step. Then comes a break as before, or else the duty."""
+        step, running = self._last_step
+        elapsed, storage = time - clock.now, self.gaps_[self.gaps_["kind"] == "storage"]
+        is_a_break = recurs(np.append(storage["end"] - storage["start"], elapsed))[-1]
+        unlogged = 0.0 if is_a_break else max(elapsed - step, 0)
+        return clock.age + running * min(elapsed, step) + clock.duty * unlogged
+
+    def _count(self, table: Table) -> tuple[FloatArray, np.ndarray, pd.DataFrame]:
+        columns = [None if k is None else table.values(k) for k in self._electrical]
+        heading = temperature_column(table.frame.columns[table.numeric_signals])
+        temperature = None if heading is None else table.values(heading, infinite=True)
+        hours, stopped, gaps = ByStack(len(table.time)), np.zeros(len(table.time), dtype=bool), []
+        for stack, rows in table.views().items():
+            voltage, current = (None if c is None else c[rows] for c in columns)
+            if self._positions:
+                stopped[rows] = find_stops(current, voltage, hindsight=self.hindsight)
+            own_temperature = None if temperature is None else temperature[rows]
+            log = Rows(table.time[rows], voltage, current, own_temperature, stopped[rows])
+            hours[rows], found = self._across_blanks(log)
+            gaps += [(stack, *gap) for gap in found]
+        return hours.values, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
+
+    def _across_blanks(self, log: Rows) -> tuple[FloatArray, list[_Gap]]:
+        """Rows with neither reading are as good as not logged, so a stretch of them is a gap."""
+        if log.voltage is None or log.current is None:
+            return self._one_stack(log)
+        logged = ~(np.isnan(log.voltage) & np.isnan(log.current))
+        if logged.all() or not logged.any():
+            return self._one_stack(log)
+        logged[0] = True
+        known, gaps = self._one_stack(log.take(logged))
+        last = np.cumsum(logged) - 1
+        running_on = known[last] + (log.time - log.time[logged][last])
+        return np.minimum(running_on, np.append(known[1:], np.inf)[last]), gaps
+
+    def _one_stack(self, log: Rows) -> tuple[FloatArray, list[_Gap]]:
+        time, stopped = log.time, log.stopped
+        gap_rows, usual = find_gaps(time, self.hindsight)
+        # A row's state holds until the next row, or for one usual step into a gap.
+        hours = np.zeros(len(time))
+        np.subtract(time[1:], time[:-1], out=hours[1:])
+        hours[1:] *= stopped[:-1]
+        hours[gap_rows + 1] = unlogged = (
+            time[gap_rows + 1] - time[gap_rows] - usual * ~stopped[gap_rows]
+        )
+        corners = np.unique(np.concatenate([[0], *runs(hours[1:] > 0), gap_rows, gap_rows + 1]))
+        # So far that was the time off. The rest is done in place, as a log may be long.
+        np.subtract(time, np.cumsum(hours, out=hours), out=hours)
+        np.maximum.accumulate(hours, out=hours)
+
+        def at_the_duty(row: int) -> float:
+            past = corners[corners <= row]
+            return OperatingClock.of(time[past], hours[past]).duty
+
+        ageing_test, evidence = None, GapEvidence(log, gap_rows, self.hindsight)
+        gaps: list[_Gap] = []
+        breaks: list[float] = []
+        for row, off in zip(gap_rows.tolist(), unlogged.tolist(), strict=True):
+            start, end, counted_from = time[row], time[row + 1], row + 1
+            age, kind, basis = hours[row] - time[0], self._given_kind(start, end), "given"
+            if kind == "auto" and evidence.was_held(row):
+                kind, basis = "storage" if stopped[row] else "held", "values"
+            if kind == "auto":
+                basis = "default"
+                known = hours[-1] - time[0] if self.hindsight else age
+                looks_stored = stopped[row] and evidence.ends_cold(row)
+                enough = _FEWEST_HOURS_IF_COLD if looks_stored else _FEWEST_HOURS
+                testable = (
+                    log.voltage is not None and known >= enough and off >= _SMALLEST_SHARE * age
+                )
+                if not testable or recurs(np.append(breaks, end - start))[-1]:
+                    kind = "storage"
+            if kind == "auto":
+                ageing_test = ageing_test or _AgeingTest(hours, log)
+                kind, basis, counted_from = ageing_test.classify(
+                    row, at_the_duty(row) * off, self.hindsight
+                )
+            if basis == "default" and evidence.stayed_warm(row):
+                kind, basis = "outage", "temperature"
+            if kind == "storage":
+                breaks.append(end - start)
+            else:
+                hours[counted_from:] += off if kind == "held" else at_the_duty(row) * off
+                ageing_test = None
+            gaps.append(
+                (
+                    float(start),
+                    float(end),
+                    kind,
+                    basis,
+                    basis == "default" and evidence.goes_on_alike(row),
+                )
+            )
+        return hours, gaps
+
+    def _given_kind(self, start: float, end: float) -> str:
+        if isinstance(self.gaps, str):
+            return self.gaps
+        return "outage" if any(start <= hour <= end for hour in np.ravel(self.gaps)) else "storage"
+
+
+class _AgeingTest:
+    """Tests by the voltage whether the stack aged through a gap."""
+
+    def __init__(self, hours: FloatArray, log: Rows) -> None:
+        voltage = np.abs(np.asarray(log.voltage))
+        load = np.ones(len(hours)) if log.current is None else np.abs(log.current)
+        self.rows = np.flatnonzero(~log.stopped & (voltage > 0) & (load > 0))
+        self.readings = Readings(hours[self.rows], voltage[self.rows], load[self.rows])
+
+    def classify(self, row: int, missed: float, hindsight: bool) -> tuple[str, str, int]:
+        """Return the kind of the gap after `row`, its basis, and the row at which that is known."""
+        readings, split = self.readings, int(self.rows.searchsorted(row, "right"))
+        if not 0 < split < len(self.rows):
+            return "storage", "default", row + 1
+        if hindsight and readings.hours[split - 1] - readings.hours[0] < _FEWEST_HOURS:
+            # Too little came before the gap to show the pace, so time is run backwards.
+            readings, split = readings.reversed(), len(self.rows) - split
+        if readings.hours[split - 1] == readings.hours[0]:
+            return "storage", "default", row + 1
+        rate, scatter = readings.ageing(split)
+        width = readings.window(split)
+        full = int(readings.hours.searchsorted(readings.hours[split] + width)) + 1
+        tests = [] if hindsight else [(split + 1, _ONE_ROW_TEST)]
+        if hindsight or full <= len(self.rows):
+            tests.append((min(full, len(self.rows)), _WINDOW_TEST))
+        basis = "default"
+        for stop, (scatters, slowest, fastest) in tests:
+            expected = rate * missed
+            if not abs(expected) > scatters * scatter:
+                continue
+            seen = readings.change_across(split, stop) - rate * width
+            if abs(seen) > scatters * scatter and slowest < seen / expected < fastest:
+                return "outage", "signal", row + 1 if hindsight else int(self.rows[stop - 1])
+            basis = "signal" if seen / expected <= slowest else "default"
+        return "storage", basis, row + 1

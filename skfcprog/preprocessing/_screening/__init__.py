@@ -1,0 +1,1 @@
+"""Steps that clean the readings: faults, spikes and noise."""

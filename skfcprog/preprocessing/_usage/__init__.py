@@ -1,0 +1,1 @@
+"""The step that counts starts, idling, high load and swings."""

@@ -1,0 +1,1 @@
+"""A fleet's answer in words, as data and as a page."""

@@ -1,0 +1,227 @@
+"""A fleet's answer in words: which stacks to replace, by when, and why."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from skfcprog._utils.text import counted, listed
+from skfcprog.analysis import FleetAnalysis, StackLife, chance_of_reaching
+from skfcprog.base import BASELINE_HOURS
+from skfcprog.ensemble import LocalEnsembleRegressor
+from skfcprog.population import LifeDistribution
+from skfcprog.report._effects import rate_of_use
+from skfcprog.report._indicator import loss_in_words, rate_unit, rule_in_words, signal_name
+from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
+from skfcprog.report._wording import amount, chance, quantity
+
+# A stack's rate is worth a remark from so many times the fleet's median.
+_FAST = 1.3
+_NAMED_NEXT = 2
+_REMARKS = {
+    "jump": "its readings jump, so check it",
+    "speeding-up": "its ageing has sped up",
+    "duty-change": "its use has changed",
+    "short-history": "its log is short",
+}
+
+
+def by_urgency(analysis: FleetAnalysis) -> list[Any]:
+    """Order the stacks by the date of their replacement, or else by the operating hours to it."""
+    answers = analysis.stacks
+    dated = all(answer.date() for answer in answers.values())
+
+    def urgency(stack: Any) -> tuple[bool, float, float]:
+        answer = answers[stack]
+        wait = answer.replacement()["latest"]
+        now = answer.date()
+        when = now.timestamp() / 3600 + wait if dated and now else hours_to_replacement(answer)
+        return wait > 0, when, answer.operating_rul.median()
+
+    return sorted(answers, key=urgency)
+
+
+def hours_to_replacement(answer: StackLife) -> float:
+    rul = answer.operating_rul
+    hours = float(rul.latest_replacement(answer.settings.risk))
+    return hours if hours < rul.horizon else math.inf
+
+
+def headline(analysis: FleetAnalysis, ranked: list[Any]) -> str:
+    answers, stacks = analysis.stacks, counted(len(ranked), "stack")
+    if ended := [stack for stack in ranked if answers[stack].rul.median() == 0]:
+        have = "has reached its" if len(ended) == 1 else "have reached their"
+        return f"Of {stacks}, {len(ended):,} {have} end of life: {listed(map(str, ended))}."
+    first, coverage = answers[ranked[0]], analysis.settings.coverage
+    life, unit = (
+        Estimate.of(first.operating_rul, coverage),
+        hours_in_words(analysis._present.first),
+    )
+    if math.isinf(life.lower):
+        return f"Each of {stacks} has {life.about} {unit} left, which is as far as was looked."
+    end = f", until about {date}" if (date := expected_end(first)) else ""
+    return (
+        f"Of {stacks}, {ranked[0]} is the first to need replacing: it has {life.about} {unit} left "
+        f"({100 * coverage:g}% range: {life.range}){end}."
+    )
+
+
+def advice(analysis: FleetAnalysis, ranked: list[Any]) -> str:
+    answers, unit = analysis.stacks, hours_in_words(analysis._present.first)
+    now = [stack for stack in ranked if hours_to_replacement(answers[stack]) == 0]
+    later = [stack for stack in ranked if 0 < hours_to_replacement(answers[stack]) < math.inf]
+    steps = [f"{listed(map(str, now))} now"] if now else []
+    steps += [
+        f"{stack} {_when(answers[stack], f' {unit}')}" for stack in later[: _NAMED_NEXT + (not now)]
+    ]
+    if not steps:
+        return "No replacement needs to be planned yet. Predict again when the logs are longer."
+    risk = f"{100 * analysis.settings.risk:g}%"
+    return (
+        f"Replace {', then '.join(steps)}. That keeps each one's risk of failing first "
+        f"under {risk}."
+    )
+
+
+def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
+    """Return a header, and a row for each stack."""
+    answers, settings = analysis.stacks, analysis.settings
+    factor, unit = rate_unit(analysis._past.first)
+    rates = [answer.rate for answer in answers.values() if np.isfinite(answer.rate)]
+    usual_rate = float(np.median(rates)) if rates else np.nan
+    rows = []
+    for stack in ranked:
+        answer = answers[stack]
+        life, known = (
+            Estimate.of(answer.operating_rul, settings.coverage),
+            not answer.indicator.shows_the_load,
+        )
+        row = {
+            "Stack": str(stack),
+            "Age": amount(answer.clock.age),
+            "Loss": loss_in_words(answer, brief=True) if known else "",
+            f"Rate ({unit})": amount(factor * answer.rate)
+            if known and np.isfinite(answer.rate)
+            else "",
+            "Life left": life.middle,
+            "Range": life.range,
+            "Expected end": expected_end(answer) or "",
+            "Replace": _when(answer, ""),
+        }
+        if analysis.what_if:
+            row["What if"] = Estimate.of(analysis.what_if[stack], settings.coverage).middle
+        if settings.target:
+            row["Reaches target"] = chance(answer.chance_of_target())
+        rows.append(row | {"Why": _why(answer, usual_rate) if known else ""})
+    shown = [name for name in rows[0] if any(row[name] for row in rows)]
+    return [shown, *([row[name] for name in shown] for row in rows)]
+
+
+def table_explained(analysis: FleetAnalysis) -> str:
+    unit, settings = hours_in_words(analysis._present.first), analysis.settings
+    words = (
+        f"Ages and lives are in {unit}, at each stack's last reading. The true life should lie in "
+        f"the range {100 * settings.coverage:g} times in 100. A stack may well fail before its "
+        "expected end, so it is to be replaced near the start of its range. The rate is how fast "
+        "it has lost over the later half of its log."
+    )
+    if dates := sorted(
+        filter(None, (answer.date() for answer in analysis.stacks.values())), key=str
+    ):
+        words += (
+            f" The latest reading is of {day(dates[-1])}, and the dates assume that "
+            "each stack goes "
+            "on running as much as it has of late."
+        )
+    if analysis.what_if:
+        words += f' "What if" is the life left with {supposition(analysis)} from now on.'
+    if settings.target:
+        words += f' "Reaches target" is the chance of reaching an age of {amount(settings.target)}.'
+    return words
+
+
+def facts(analysis: FleetAnalysis) -> dict[str, str]:
+    lines = {"End of life": f"{_rule(analysis)}."}
+    if analysis.life is not None:
+        lines["New stacks"] = _new_life(analysis, analysis.life)
+    if analysis.what_if_life is not None:
+        lines["What if"] = (
+            f"with {supposition(analysis)}, {_new_life(analysis, analysis.what_if_life)}"
+        )
+    return lines
+
+
+def details(analysis: FleetAnalysis) -> dict[str, str]:
+    words = f"{analysis.name}, learned from {counted(len(analysis.history), 'stack')}"
+    if isinstance(analysis.regressor, LocalEnsembleRegressor):
+        words += " and corrected by its errors on them"
+    if not analysis._past.n_failed:
+        words += "; none has failed"
+    elif censored := analysis._past.censored:
+        words += f"; {len(censored)} never failed, kept as censored: {listed(map(str, censored))}"
+    horizon = min(rul.horizon for rul in analysis.operating_rul.values())
+    return {
+        "Model": words,
+        "Horizon": f"{amount(horizon)} {hours_in_words(analysis._present.first)}",
+    }
+
+
+def supposition(analysis: FleetAnalysis) -> str:
+    usage = set(analysis.effects.query("kind == 'usage'")["name"])
+    words = []
+    for name, value in (analysis.settings.what_if or {}).items():
+        written = f"{value:g}" if isinstance(value, float) else value
+        words.append(rate_of_use(name, value) if name in usage else f"{name} = {written}")
+    return " and ".join(words)
+
+
+def _when(answer: StackLife, unit: str) -> str:
+    if (hours := hours_to_replacement(answer)) == 0:
+        return "now"
+    if math.isinf(hours):
+        return "not yet"
+    life = Estimate.of(answer.operating_rul, answer.settings.coverage)
+    return (
+        deadline(answer, answer.replacement()["latest"])
+        or f"within {life.write(hours, down=True)}{unit}"
+    )
+
+
+def _why(answer: StackLife, usual_rate: float) -> str:
+    if answer.rul.median() == 0:
+        return "past its limit"
+    remarks = [f"{max(answer.share_used, 0):.0%} of the allowed loss is used"]
+    if usual_rate > 0 and answer.rate > _FAST * usual_rate:
+        remarks.append(f"ages {answer.rate / usual_rate:.1f} times as fast as usual")
+    codes = {one.code for one in answer.cautions}
+    return "; ".join(remarks + [words for code, words in _REMARKS.items() if code in codes])
+
+
+def _new_life(analysis: FleetAnalysis, new: LifeDistribution) -> str:
+    settings, unit = analysis.settings, hours_in_words(analysis._present.first)
+    half, tenth = (
+        Estimate(*new.life_quantile(share, settings.coverage), new.horizon) for share in (0.5, 0.1)
+    )
+    words = (
+        f"half last {half.about} {unit} ({half.range}), and nine in ten last {tenth.about} "
+        f"({tenth.range})."
+    )
+    if settings.target:
+        words += (
+            f" The chance of reaching {amount(settings.target)} is "
+            f"{chance(chance_of_reaching(settings.target, new))}."
+        )
+    return words
+
+
+def _rule(analysis: FleetAnalysis) -> str:
+    rule, asked, past = analysis.rule, analysis.settings.rule, analysis._past
+    if asked.percentage is None or asked.baseline is not None:
+        level = quantity(rule.level, past.first.unit)
+        return rule_in_words(rule, signal_name(past.first), level, past.time_unit)
+    held = f", for {rule.hold:g} {past.time_unit}" if rule.hold else ""
+    return (
+        f"the {signal_name(past.first)} is {asked.percentage:g}% "
+        f"{'under' if rule.direction == 'down' else 'over'} that of the stack's first "
+        f"{BASELINE_HOURS:g} {past.time_unit}{held}"
+    )

@@ -1,0 +1,113 @@
+"""The page of a fleet."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from skfcprog.analysis import FleetAnalysis
+from skfcprog.plotting import (
+    EffectsDisplay,
+    ExpectedFailuresDisplay,
+    FleetCoursesDisplay,
+    FleetLivesDisplay,
+    WhatIfDisplay,
+)
+from skfcprog.report._effects import ASSOCIATIONS, effect_lines
+from skfcprog.report._fleet import answer as answer
+from skfcprog.report._page import Figure, Section, render, settings_used, titled, what_was_read
+from skfcprog.report._rounding import hours_in_words
+from skfcprog.report._warnings import Notice
+
+_MOST_URGENT, _HIGHLIGHTED = 25, 3
+# It holds for every young fleet, so it must not be the first thing that a reader sees.
+_BACKGROUND = "few-failures"
+_CAPTIONS = {
+    "usage": "The share of the wear that goes with each kind of use. The rest goes with the hours.",
+    "group": "How long each group lasts under the same use, against the first.",
+}
+
+
+def fleet_page(
+    analysis: FleetAnalysis,
+    warnings: list[Notice],
+    notes: list[str],
+    title: str | None,
+    details: Mapping[str, str],
+) -> str:
+    ranked = answer.by_urgency(analysis)
+    urgent, table = ranked[:_MOST_URGENT], answer.table(analysis, ranked)
+    scale: Any = {
+        "coverage": analysis.settings.coverage,
+        "time_unit": hours_in_words(analysis._present.first),
+    }
+    background = [warning.message for warning in warnings if warning.code == _BACKGROUND]
+    plan = [table[: len(urgent) + 1], answer.table_explained(analysis), *background]
+    sections = [
+        Section("Stacks by urgency", [*plan, answer.facts(analysis)]),
+        Section("How the stacks have aged", [_courses(analysis, ranked, scale["time_unit"])]),
+        Section("The life that is left", [_lives(analysis, urgent, scale)]),
+        Section("Failures to expect", [_failures(analysis)]),
+        *_effects(analysis),
+        *_what_if(analysis, urgent, scale),
+        *([Section("All stacks", [table], unfolded=False)] if len(ranked) > len(urgent) else []),
+        Section("Details", [answer.details(analysis)], unfolded=False),
+        what_was_read(notes),
+        settings_used(details, analysis.regressor),
+    ]
+    return render(
+        titled("Fleet", title, analysis._present.log),
+        answer.headline(analysis, ranked),
+        [warning for warning in warnings if warning.code != _BACKGROUND],
+        {},
+        sections,
+        advice=answer.advice(analysis, ranked),
+    )
+
+
+def _courses(analysis: FleetAnalysis, ranked: list[Any], time_unit: str) -> Figure:
+    display = FleetCoursesDisplay(
+        analysis.running, highlight=ranked[:_HIGHLIGHTED], time_unit=time_unit
+    )
+    return Figure(
+        display, "Each line is one stack, and the most urgent are in colour. A life ends at 100%."
+    )
+
+
+def _lives(analysis: FleetAnalysis, urgent: list[Any], scale: Any) -> Figure:
+    display = FleetLivesDisplay({stack: analysis.operating_rul[stack] for stack in urgent}, **scale)
+    caption = "The dot is the likeliest life, and the bar its range. Plan by the bar's left end."
+    return Figure(display, caption, height=0.4 + len(urgent) / 20)
+
+
+def _failures(analysis: FleetAnalysis) -> Figure:
+    caption = "How many stacks will have failed if none is replaced, from each one's last reading."
+    if analysis._past.time_unit == "h":
+        caption += " These are hours of the log's clock, of which a calendar year has 8,766."
+    if analysis.life is None:
+        caption += (
+            " The band takes the stacks as independent, so the true count may lie outside it."
+        )
+    unit, coverage = analysis._past.time_unit, analysis.settings.coverage
+    return Figure(
+        ExpectedFailuresDisplay(analysis.expected_failures(), coverage=coverage, time_unit=unit),
+        caption,
+    )
+
+
+def _effects(analysis: FleetAnalysis) -> Iterator[Section]:
+    if lines := effect_lines(analysis):
+        told = analysis.effects[~analysis.effects["name"].isin(analysis.unresolved)]
+        figures = [
+            Figure(EffectsDisplay(analysis.effects, kind), _CAPTIONS[kind], 0.4 + count / 15)
+            for kind, count in analysis.effects["kind"].value_counts(sort=False).items()
+            if kind in _CAPTIONS and kind in set(told["kind"])
+        ]
+        yield Section("What costs life", [ASSOCIATIONS, *figures, lines], unfolded=bool(len(told)))
+
+
+def _what_if(analysis: FleetAnalysis, urgent: list[Any], scale: Any) -> Iterator[Section]:
+    if analysis.what_if:
+        present = {stack: analysis.operating_rul[stack] for stack in urgent}
+        caption = f"The life that is left with {answer.supposition(analysis)} from now on."
+        caption += " A stack that is now used more gently than that loses by it."
+        display = WhatIfDisplay(present, analysis.what_if, **scale)
+        yield Section("What if", [Figure(display, caption, 0.4 + len(urgent) / 14)])

@@ -1,0 +1,169 @@
+"""A fleet's analysis as text, plain data, CSV or a web page."""
+
+import csv
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from skfcprog._utils.text import printable
+from skfcprog.analysis import FleetAnalysis, chance_of_reaching
+from skfcprog.ensemble import LocalEnsembleRegressor
+from skfcprog.io import describe_source
+from skfcprog.population import LifeDistribution
+from skfcprog.report._effects import ASSOCIATIONS, effect_lines
+from skfcprog.report._fleet import answer as answer
+from skfcprog.report._indicator import describe_events, life_keys, shared_keys, target_keys
+from skfcprog.report._warnings import Notice, notices
+from skfcprog.report._wording import aligned, labelled, paragraphs, plain, summarise_rul
+
+_ENDS = "median", "lower", "upper"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FleetPrognosis:
+    """The answer of `skfcprog fleet`, with the methods of `Prognosis` and `to_csv`.
+
+    Attributes
+    ----------
+    analysis : FleetAnalysis
+    warnings : list of (code, message)
+        The gravest first.
+    """
+
+    analysis: FleetAnalysis
+    _more_notes: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> list[Notice]:
+        return notices(self.analysis.cautions)
+
+    def to_text(self) -> str:
+        """Return the answer, a table of the stacks, the warnings and what was read."""
+        analysis, ranked = self.analysis, answer.by_urgency(self.analysis)
+        effects = [f"  {line}" for line in effect_lines(analysis)]
+        return paragraphs(
+            [answer.headline(analysis, ranked), answer.advice(analysis, ranked)],
+            aligned(answer.table(analysis, ranked)),
+            [answer.table_explained(analysis)],
+            map(str, self.warnings),
+            labelled(answer.facts(analysis)),
+            [f"What costs life. {ASSOCIATIONS}", *effects] if effects else [],
+            ["Details", *labelled(answer.details(analysis)), *self._notes()],
+        )
+
+    def to_html(self, *, title: str | None = None, details: Mapping[str, str] | None = None) -> str:
+        """Return a self-contained web page, with the stacks ranked by urgency."""
+        from skfcprog.report._fleet.page import fleet_page  # only a page needs matplotlib
+
+        return fleet_page(self.analysis, self.warnings, self._notes(), title, details or {})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        analysis = self.analysis
+        past, present = analysis._past, analysis._present
+        sources = {"history": past.log, "current": present.log}
+        return plain(
+            {
+                "stacks": [self._stack_keys(stack) for stack in analysis.stacks],
+                "history": {
+                    "n_stacks": len(analysis.history),
+                    "censored": past.censored,
+                    "corrected": isinstance(analysis.regressor, LocalEnsembleRegressor),
+                },
+                "effects": analysis.effects.to_dict("records"),
+                "unresolved": analysis.unresolved,
+                "groups": analysis.groups.to_dict("records"),
+                **self._new_stack_keys(analysis.life),
+                "what_if": analysis.what_if
+                and {"values": analysis.settings.what_if}
+                | self._new_stack_keys(analysis.what_if_life),
+                "model": analysis.name,
+                "horizon": min(rul.horizon for rul in analysis.rul.values()),
+                "time_unit": past.time_unit,
+            }
+            | shared_keys(past.first, analysis.rule, self.warnings)
+            | {"source": {key: log.attrs.get("source") for key, log in sources.items()}}
+        )
+
+    def to_csv(self) -> str:
+        """Return a row a stack, with an empty cell for a time past the horizon."""
+        rows, text = plain([self._csv_row(stack) for stack in self.analysis.stacks]), io.StringIO()
+        writer = csv.DictWriter(text, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+        table = text.getvalue()
+        return table if table.isascii() else f"\ufeff{table}"  # the mark tells Excel it is UTF-8
+
+    def _notes(self) -> list[str]:
+        analysis = self.analysis
+        logs = {id(table.log): table.log for table in (analysis._past, analysis._present)}
+        events = [
+            f"{stack}: {note}"
+            for stack, one in analysis.running.items()
+            for note in describe_events(one)
+        ]
+        return [
+            *(line for log in logs.values() for line in describe_source(log)),
+            *events,
+            *self._more_notes,
+        ]
+
+    def _new_stack_keys(self, new: LifeDistribution | None) -> dict[str, Any]:
+        settings = self.analysis.settings
+        if new is None:
+            return {"life": None, "target": target_keys(settings.target, None)}
+        shares = {"b10": 0.1, "median": 0.5}
+        return {
+            "life": {
+                key: new.life_quantile(q, settings.coverage)._asdict() for key, q in shares.items()
+            },
+            "target": target_keys(settings.target, chance_of_reaching(settings.target, new)),
+        }
+
+    def _stack_keys(self, stack: Any) -> dict[str, Any]:
+        own, settings = self.analysis.stacks[stack], self.analysis.settings
+        keys = {"stack": stack, "threshold": own.indicator.rule.level} | life_keys(own)
+        if not self.analysis.what_if:
+            return keys | {"what_if": None}
+        operating = self.analysis.what_if[stack]
+        reached = chance_of_reaching(settings.target, operating, own.indicator._last_hour)
+        supposed = {
+            "rul": summarise_rul(own.clock.rul(operating), settings.coverage),
+            "operating": {"rul": summarise_rul(operating, settings.coverage)},
+            "target": target_keys(settings.target, reached),
+        }
+        return keys | {"what_if": supposed}
+
+    def _csv_row(self, stack: Any) -> dict[str, Any]:
+        own, keys = self.analysis.stacks[stack], self._stack_keys(stack)
+        waits = {"now": 0.0} | {end: keys["rul"][end] for end in _ENDS}
+        waits["replacement"] = keys["replacement"]["latest"]
+        dates = {key: own.date(wait) for key, wait in waits.items()}
+        row = {"stack": _inert(stack), "time": keys["time"], "threshold": keys["threshold"]}
+        row |= keys["rul"] | {"latest_replacement": waits["replacement"]}
+        row |= {
+            "age": own.clock.age,
+            "loss": own.loss,
+            "share_used": own.share_used,
+            "rate": own.rate,
+        }
+        row |= {f"operating_{end}": keys["operating"]["rul"][end] for end in _ENDS}
+        row["operating_replacement"] = answer.hours_to_replacement(own)
+        row |= {f"date_{key}": date and f"{date:%Y-%m-%d}" for key, date in dates.items()}
+        if keys["target"]:
+            row["target_probability"] = keys["target"]["probability"]
+        if keys["what_if"]:
+            row |= {
+                f"what_if_operating_{end}": keys["what_if"]["operating"]["rul"][end]
+                for end in _ENDS
+            }
+        return row
+
+
+def _inert(stack: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    if not isinstance(stack, str):
+        return stack
+    name = printable(stack)
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

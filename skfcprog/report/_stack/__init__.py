@@ -1,0 +1,1 @@
+"""One stack's answer in words, as data and as a page."""

@@ -1,0 +1,158 @@
+"""One stack's answer in words: a sentence, what to do, the facts, and the details behind them."""
+
+from typing import Any
+
+import numpy as np
+
+from skfcprog.analysis import StackAnalysis
+from skfcprog.io import describe_source
+from skfcprog.report._effects import usage_facts
+from skfcprog.report._indicator import (
+    describe_reference,
+    describe_rule,
+    describe_steps,
+    loss_in_words,
+    rate_unit,
+)
+from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
+from skfcprog.report._stack.cells import cell_facts, what_ends_it
+from skfcprog.report._wording import amount, chance
+from skfcprog.trend import TrendRecoveryForecaster
+
+
+def headline(analysis: StackAnalysis, subject: str) -> str:
+    coverage = analysis.settings.coverage
+    life, unit = (
+        Estimate.of(analysis.operating_rul, coverage),
+        hours_in_words(analysis.indicator),
+    )
+    if life.upper == 0:
+        return f"The {subject} has reached its end of life.{what_ends_it(analysis)}"
+    sentence = f"The {subject} has {life.about} {unit} left"
+    if np.isinf(life.lower):
+        return f"{sentence}, which is as far as was looked."
+    sentence += f" ({100 * coverage:g}% range: {life.range})"
+    if end := expected_end(analysis):
+        sentence += f", until about {end}"
+    return f"{sentence}.{what_ends_it(analysis)}"
+
+
+def advice(analysis: StackAnalysis) -> str:
+    """Say when to replace the stack."""
+    wait, risk = analysis.replacement()["latest"], f"{100 * analysis.settings.risk:g}%"
+    if np.isinf(wait):
+        return "No replacement needs to be planned yet. Predict again when the log is longer."
+    if wait == 0:
+        return "Replace it now."
+    return (
+        f"Replace it {_within(analysis, wait)}, to keep the risk that it fails first under {risk}."
+    )
+
+
+def facts(analysis: StackAnalysis) -> dict[str, str]:
+    settings, indicator, clock = analysis.settings, analysis.indicator, analysis.clock
+    unit, now = hours_in_words(indicator), analysis.date()
+    lines = {
+        "End of life": describe_rule(indicator, settings),
+        "Age": f"{amount(clock.age)} {unit}" + (f", on {day(now)}" if now else ""),
+    }
+    if not indicator.shows_the_load:
+        lines["Loss so far"] = loss_in_words(analysis)
+    if found := rate(analysis):
+        lines["Irreversible rate"] = (
+            f"{amount(found['value'])} ± {amount(found['std'])} {found['unit']}"
+        )
+        if found["per_cell"] is not None:
+            lines["Irreversible rate"] += f", or {amount(found['per_cell'])} µV/h a cell"
+    if not clock.runs_throughout and unit != "calendar hours":
+        on_the_clock = Estimate.of(analysis.rul, settings.coverage)
+        pace = (
+            f"running {clock.duty:.0%} of the time as of late"
+            if analysis._plan is None
+            else "under the plan"
+        )
+        lines["Calendar time"] = f"{on_the_clock.about} h are left ({on_the_clock.range}), {pace}"
+    if settings.target:
+        lines["Target"] = (
+            f"the chance of reaching {amount(settings.target)} {unit} is "
+            f"{chance(analysis.chance_of_target())}"
+        )
+    if costs := settings.costs:
+        wait = analysis.replacement()["cheapest"]
+        when = (
+            "not within the horizon"
+            if np.isinf(wait)
+            else _within(analysis, wait)
+            if wait
+            else "now"
+        )
+        lines["Cheapest"] = (
+            f"replace it {when}, at costs of {costs[0]:,.10g} planned and "
+            f"{costs[1]:,.10g} unplanned"
+        )
+    if indicator.usage and (indicator.load_range or len(clock.stops)):
+        lines |= usage_facts(indicator.usage)
+    return lines | cell_facts(analysis)
+
+
+def details(analysis: StackAnalysis) -> dict[str, str]:
+    """Return what a statistician will ask."""
+    rul, lines = analysis.rul, {}
+    if analysis.indicator.reference:
+        lines["Reference"] = describe_reference(analysis.indicator)
+    lines["Counted from"] = f"{amount(rul.time)} {analysis.indicator.time_unit} on the log's clock"
+    if rul.censored_fraction:
+        lines["Censored"] = (
+            f"{rul.censored_fraction:.1%} of the paths outlast the horizon, {amount(rul.horizon)} h"
+        )
+    if rate(analysis):
+        lines["Rate"] = "its ± is one standard deviation"
+    return lines | {"Model": analysis.name, "Backtest": _backtest(analysis)}
+
+
+def notes(analysis: StackAnalysis) -> list[str]:
+    """Say what was read and assumed."""
+    lines, plan, now = describe_steps(analysis.indicator), analysis._plan, analysis.rul.time
+    if plan is not None:
+        note = (
+            f"The planned load runs from {max(plan.start, now):g} to {plan.end:g} h, then repeats."
+        )
+        past = f" Its rows before {now:g} h are taken to be past." if plan.start < now else ""
+        lines += [*describe_source(plan.table), note + past]
+    return lines
+
+
+def rate(analysis: StackAnalysis) -> dict[str, Any] | None:
+    """Return the irreversible change an operating hour, in a unit that suits the signal."""
+    model = analysis.forecaster
+    if not isinstance(model, TrendRecoveryForecaster):
+        return None
+    factor, unit = rate_unit(analysis.indicator)
+    value, spread = (
+        factor / 1e6 * one for one in (model.irreversible_rate_, model.irreversible_rate_std_)
+    )
+    cells = analysis.cells if analysis.indicator.name == "voltage" else None
+    return {
+        "value": value,
+        "std": spread,
+        "unit": unit,
+        "per_cell": cells and value / cells.n_cells,
+    }
+
+
+def _within(analysis: StackAnalysis, wait: float) -> str:
+    """Word a wait on the log's clock in operating hours, with its date."""
+    life, clock = Estimate.of(analysis.operating_rul, analysis.settings.coverage), analysis.clock
+    hours = float(clock.to_operating(clock.now + wait)) - clock.age
+    words = f"within {life.write(hours, down=True)} {hours_in_words(analysis.indicator)}"
+    return f"{words}, {by}" if (by := deadline(analysis, wait)) else words
+
+
+def _backtest(analysis: StackAnalysis) -> str:
+    if analysis.backtest is None:
+        return "the history is too short for one"
+    scores = analysis.backtest.summary.iloc[0]
+    words = f"its {100 * analysis.settings.coverage:g}% band held {scores['coverage']:.0%}"
+    if np.isfinite(ratio := scores["crps_ratio"]):
+        words += f", and its error (CRPS) was {ratio:.2f} of a straight line's"
+    return words

@@ -1,0 +1,169 @@
+"""The page of one stack."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from skfcprog.analysis import StackAnalysis
+from skfcprog.plotting import (
+    CellDisplay,
+    DecompositionDisplay,
+    LossByCurrentDisplay,
+    RULDistributionDisplay,
+)
+from skfcprog.report import _figures as figures
+from skfcprog.report._comparison import SCORES_EXPLAINED, score_table
+from skfcprog.report._indicator import axis_label
+from skfcprog.report._page import (
+    Figure,
+    Part,
+    Section,
+    render,
+    settings_used,
+    titled,
+    what_was_read,
+)
+from skfcprog.report._stack import answer as answer
+from skfcprog.report._stack.cells import cell_table
+from skfcprog.report._warnings import Notice
+from skfcprog.report._wording import amount, quantity
+from skfcprog.trend import TrendRecoveryForecaster
+
+
+def stack_page(
+    analysis: StackAnalysis,
+    subject: str,
+    warnings: list[Notice],
+    notes: list[str],
+    title: str | None,
+    details: Mapping[str, str],
+) -> str:
+    indicator, cells = analysis.indicator, analysis.cells
+    cells_matter = cells is not None and bool(cells.weak or analysis.cell_limit)
+    sections = [
+        Section("Forecast", [_forecast(analysis)]),
+        Section("Cells", list(_cells(analysis)), unfolded=cells_matter),
+        Section("Distribution of the remaining life", [_distribution(analysis)]),
+        Section("Where the loss is", [*_by_current(analysis), *_parts(analysis)], unfolded=False),
+        Section("How the prediction has moved", list(_earlier(analysis)), unfolded=False),
+        Section("How the model would have done", list(_past(analysis)), unfolded=False),
+        Section("Details", [answer.details(analysis)], unfolded=False),
+        what_was_read(notes, *_screened(analysis)),
+        settings_used({**details, **_settings(analysis)}, analysis.forecaster),
+    ]
+    return render(
+        titled("Remaining useful life", title, indicator.table),
+        answer.headline(analysis, subject),
+        warnings,
+        answer.facts(analysis),
+        [section for section in sections if section.parts],
+        advice=answer.advice(analysis),
+    )
+
+
+def _forecast(analysis: StackAnalysis) -> Figure:
+    caption = (
+        "The measurements, the median forecast, and the band that should hold "
+        f"{100 * analysis.settings.coverage:g}% of later measurements."
+    )
+    if analysis.cell_limit and analysis.cell_limit.probability > 0.5:
+        caption += " A cell ends the life before the stack reaches its threshold."
+    return Figure(figures.forecast(analysis), caption)
+
+
+def _distribution(analysis: StackAnalysis) -> Figure:
+    rul = analysis.rul
+    return Figure(
+        RULDistributionDisplay(rul, coverage=analysis.settings.coverage),
+        "How likely each remaining life is, in hours on the log's clock from its last reading.",
+        height=0.75,
+    )
+
+
+def _cells(analysis: StackAnalysis) -> Iterator[Part]:
+    if analysis.cells is not None:
+        display = CellDisplay(analysis.cells, analysis.settings.cell_threshold)
+        yield Figure(display, "The cells' voltages. The table has those that stand out most.")
+        yield cell_table(analysis.cells, analysis.indicator.rule.sign)
+
+
+def _by_current(analysis: StackAnalysis) -> Iterator[Part]:
+    if (losses := analysis.losses()) is None:
+        return
+    yield Figure(
+        LossByCurrentDisplay(losses),
+        "The polarization curve, from the log's own rows. It shows at which currents the loss "
+        "is, and not its cause.",
+    )
+    header = ["Current", "Lost so far", "Of the start", f"By {amount(losses.then)} h"]
+    yield [header] + [
+        [
+            f"{row.Index}, {row.current:.3g} A",
+            quantity(row.loss, "V", 3),
+            f"{row.share:.1%}",
+            f"{row.forecast_share:.1%}",
+        ]
+        for row in losses.table.itertuples()
+    ]
+
+
+def _parts(analysis: StackAnalysis) -> Iterator[Part]:
+    if isinstance(analysis.forecaster, TrendRecoveryForecaster):
+        parts, unit = analysis.forecaster.decomposition_, analysis.indicator.unit
+        lasting, passing = (quantity(parts[k].iloc[-1], unit, 3) for k in parts.columns[1:3])
+        labels = {"xlabel": "Operating hours", "ylabel": f"Change{f' ({unit})' if unit else ''}"}
+        yield Figure(
+            DecompositionDisplay(parts, **labels),
+            f"The model's split of the change: now {lasting} that lasts, and {passing} that comes "
+            "and goes. With few stops in the log, the two are hard to tell apart.",
+            height=0.75,
+        )
+
+
+def _earlier(analysis: StackAnalysis) -> Iterator[Part]:
+    predictions = analysis.earlier_predictions()
+    if len(predictions) > 1 and np.isfinite(predictions["lower"]).any():
+        alone = " It is for the stack's own limit." if analysis.cell_limit else ""
+        yield Figure(
+            figures.EarlierPredictions(predictions, analysis.settings.coverage),
+            "The end of life that the model predicts from ever more of the log. If it keeps moving "
+            f"one way, expect it to move on.{alone}",
+        )
+
+
+def _past(analysis: StackAnalysis) -> Iterator[Part]:
+    result, coverage = analysis.backtest, analysis.settings.coverage
+    indicator = analysis._backtested or analysis.indicator
+    if result is None:
+        yield "The history is too short to test the model on it."
+        return
+    origins = ", ".join(map(amount, result.by_origin["origin"].unique()))
+    yield Figure(
+        figures.PastForecasts(result, indicator, coverage, result.summary.index[0]),
+        f"Forecasts from {origins} h, each made only from the measurements before it, beside a "
+        "least-squares line.",
+    )
+    yield score_table(result, indicator.unit, coverage)
+    yield SCORES_EXPLAINED
+
+
+def _screened(analysis: StackAnalysis) -> Iterator[Figure]:
+    indicator = analysis.indicator
+    for column in dict.fromkeys(finding.column for finding in indicator.findings):
+        if column in indicator.log:
+            yield Figure(
+                figures.ScreenedReadings(indicator, column),
+                f"The raw readings of {column}. Any that are off the scale are marked at its edge.",
+                height=0.75,
+            )
+
+
+def _settings(analysis: StackAnalysis) -> dict[str, str]:
+    limit = analysis.indicator.rule
+    return {
+        "Signal": axis_label(analysis.indicator),
+        "Threshold": f"{limit.level:.8g}, going {limit.direction}, held for {limit.hold:g} h",
+        "Data used": f"{analysis.clock.time[0]:,.6g} to {analysis.rul.time:,.6g} h",
+        "Horizon": f"{analysis.rul.horizon:,.6g} h",
+        "Coverage": f"{analysis.settings.coverage:g}",
+    }
