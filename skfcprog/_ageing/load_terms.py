@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skfcprog._signals.running import stop_current
+from skfcprog._signals.running import speak_current
 from skfcprog._utils.validation import FloatArray
 
 # Ageing may be independent of the current, proportional to it, or in between. So this share of the
@@ -21,12 +21,12 @@ class LoadTerms:
     columns: list[int]
     centre: FloatArray
     spread: FloatArray
-    stop_current: float
+    speak_current: float
 
     @classmethod
     def of(cls, load: FloatArray) -> "LoadTerms":
         """Learn from rows of load. Columns that only jitter about a set point are left out."""
-        limit = stop_current(load[:, 0]) if load[:, :1].any() else -1.0
+        limit = speak_current(load[:, 0]) if load[:, :1].any() else -1.0
         running = load[~_at_most(load, limit)]
         centre, spread = running.mean(axis=0), running.std(axis=0)
         columns = np.flatnonzero(spread > 0.01 * np.abs(centre))
@@ -36,7 +36,7 @@ class LoadTerms:
 
     def idle(self, load: FloatArray) -> np.ndarray:
         """Return which rows are stops."""
-        return _at_most(load, self.stop_current)
+        return _at_most(load, self.speak_current)
 
     def standardise(self, load: FloatArray) -> FloatArray:
         """Return the varying columns in standard deviations, and 0 where they are unknown."""

@@ -38,6 +38,7 @@ CYCLE_NAMES = "cycle cycles cyclenumber cycleno cycleindex cyclecount ncycles"
 CALENDAR_NAMES = (
     "timestamp datetime dateandtime date datum zeitstempel horodatage datumzeit 数据时间"
 )
+ANY_ID_NAMES = "id name sample specimen"
 SYSTEM_NAMES = ("system", "système", "systeme", "anlage", "系统")
 _NUMBERED = (
     "* *id *no *nr *number *name *nummer id* n* no* nde* numéro* numérode* numérodu* *号 *编号 *码"
@@ -87,8 +88,8 @@ _NAMES = {
     "stack": [
         "stack stackid stackname stackno stacknumber",
         "unit unitid unitnumber cell cellid device deviceid serial serialnumber asset assetid",
+        ANY_ID_NAMES,
         "vehicle vehicleid bus busid truck truckid vin",
-        "id name sample specimen",
         # A file that has one of the names above goes by that one.
         "电堆编号 电堆号 stacknr stacknummer",
         " ".join(_VEHICLES),
@@ -99,21 +100,6 @@ _RANKS = {
     role: {name: rank for rank, group in [*enumerate(groups)][::-1] for name in group.split()}
     for role, groups in _NAMES.items()
 }
-# Groups of names for the stack's temperature, the best first. Coolant at the outlet is
-# nearest to the cells.
-_TEMPERATURE = r"temperature|temperatur|temp|^t(?=stack|cell|fc|cool|wat|in|out|amb|ext)|温度?$"
-_TEMPERATURE_PLACES = [
-    r"stack|fc|fuelcell|cell|电堆|燃料电池|(电解|氧|氢)?槽",
-    r"(stack|fc)?((coolant|cooling|cool|water|wat|kühlmittel)+(out|outlet)"
-    r"|(out|outlet)(coolant|cool|water|wat))"
-    r"|(电堆)?冷却[液水]出口",
-    r"(stack|fc)?(in|inlet)?(coolant|cooling|cool|water|wat|kühlmittel)+(in|inlet)?",
-    r"",
-]
-_SURROUNDINGS = (
-    r"(ambient|amb|outside|outdoor|environment|ext|extérieure|ambiante|aussen|umgebungs?)(air)?"
-    r"|环境"
-)
 # The electrode that a potential is measured against is no part of its unit.
 _REFERENCE_ELECTRODE = re.compile(r"(?<=V) vs\.? ?[^()\[\]]*")
 _OPERATING_CLOCK = re.compile("operat|betrieb|run.?h", re.IGNORECASE)
@@ -187,35 +173,6 @@ def parse_label(heading: str) -> Label:
         if roles and (not named or any(squeeze(match[1]) in _RANKS[role] for role in roles)):
             name, unit = name if whole else match[1], match[2]
     return Label(text, squeeze(name), unit)
-
-
-def temperature_column(headings: Iterable[str], *, ambient: bool = False) -> str | None:
-    """Return the heading of the stack's or its coolant's temperature, if there is one.
-
-    With `ambient`, that of the surroundings is returned where there is no other.
-
-    Examples
-    --------
-    >>> temperature_column(["Ambient temp (°C)", "TinWAT (°C)", "ToutWAT (°C)", "ToutAIR (°C)"])
-    'ToutWAT (°C)'
-    """
-    places = {}
-    for heading in headings:
-        label = parse_label(str(heading))
-        name = re.sub(r"(?i)[ _.-]+(deg[ _]?c|°?c|k)$", "", str(heading))
-        key = label.key if label.unit else squeeze(name)
-        place, found = re.subn(_TEMPERATURE, "", key, count=1)
-        if found or (key == "t" and "C" in (label.unit or "")):
-            places[heading] = place if found else ""
-        elif (key and label.in_degrees) or (
-            re.fullmatch(_SURROUNDINGS, key) and not re.search("%|a$|bar", label.unit or "")
-        ):  # "Cell (C)"
-            places[heading] = key
-    for pattern in _TEMPERATURE_PLACES + [_SURROUNDINGS] * ambient:
-        for heading, place in places.items():
-            if re.fullmatch(pattern, place):
-                return heading
-    return None
 
 
 def serial_column(headings: Iterable[str]) -> str | None:

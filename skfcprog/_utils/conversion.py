@@ -12,6 +12,7 @@ from scipy.sparse import issparse
 
 from skfcprog._utils.validation import FloatArray
 
+DAY, WEEK, YEAR = 24.0, 168.0, 8766.0  # hours
 HOURS_FROM_DATES = "(stamps - stamps.min()) / pandas.Timedelta(hours=1)"
 _DURATIONS, _DATES = (datetime.timedelta, np.timedelta64), (datetime.date, np.datetime64)
 

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._ageing.recent_course import may_speed_up
+from skfcprog._signals.load import SAME_LOAD
+from skfcprog._utils.conversion import DAY
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._cells import CellAnalysis
 from skfcprog.analysis._chain.events import EVENTS
 from skfcprog.analysis._chain.preparation import FEWEST_TIMES
-from skfcprog.analysis._chain.steps import LOAD_SWING, runs_by_its_own_clock
+from skfcprog.analysis._chain.steps import runs_by_its_own_clock
 from skfcprog.analysis._curves_alone import CHECK_UP_SHARE
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
@@ -45,7 +47,7 @@ _UNSEEN_SHARE = 0.05
 _MANY_GAPS = 10
 # Gaps of which nothing tells are warned of from this share of the age.
 _UNSURE_SHARE = 0.25
-_SHORTEST_NIGHT, _DAY = 6.0, 24.0  # hours
+_SHORTEST_NIGHT = 6.0  # hours
 _SAME_TIME_OF_DAY = 0.7
 # A season is warned of from this share of the change so far.
 _SEASON_SHARE = 0.1
@@ -234,7 +236,7 @@ def _may_part_check_ups(gaps: pd.DataFrame, span: float) -> bool:
     lengths = gaps["end"] - gaps["start"]
     guessed = (gaps["kind"] == "storage") & ~gaps["basis"].isin(["given", "values"])
     fill_the_log = lengths.sum() > (1 - CHECK_UP_SHARE) * span
-    return bool(guessed.sum() > 1 and fill_the_log and lengths.median() > _DAY)
+    return bool(guessed.sum() > 1 and fill_the_log and lengths.median() > DAY)
 
 
 def _go_by_the_clock(gaps: pd.DataFrame) -> bool:
@@ -245,7 +247,7 @@ def _go_by_the_clock(gaps: pd.DataFrame) -> bool:
 
 def _are_nights(gaps: pd.DataFrame) -> bool:
     """Whether most of the time in several gaps ends at much the same time of day."""
-    hour_of_day = np.exp(2j * np.pi * gaps["end"].to_numpy() / _DAY)
+    hour_of_day = np.exp(2j * np.pi * gaps["end"].to_numpy() / DAY)
     weights = (gaps["end"] - gaps["start"]).to_numpy()
     return len(gaps) > 2 and abs(np.average(hour_of_day, weights=weights)) > _SAME_TIME_OF_DAY
 
@@ -290,7 +292,7 @@ def about_the_plan(plan: FloatArray, indicator: Indicator, followed: bool) -> It
     low, high = np.nanmin(seen), np.nanmax(seen)
     if not followed:
         yield caution("planned-load", "plan-ignored")
-    elif ((planned < low - LOAD_SWING * high) | (planned > high + LOAD_SWING * high)).any():
+    elif ((planned < low - SAME_LOAD * high) | (planned > high + SAME_LOAD * high)).any():
         yield caution("planned-load", "plan-outside", low=low, high=high)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skfcprog._ageing.recent_course import LEAST_CELL_BREAK, find_break, fit_lines, last_share
 from skfcprog._signals.faults.cell_channels import sound_readings
+from skfcprog._signals.load import same_load
 from skfcprog._utils.robust import robust_spread, row_medians
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator
@@ -140,7 +141,7 @@ def _comparable_rows(indicator: Indicator, block: np.ndarray) -> tuple[np.ndarra
         return np.flatnonzero(running), None
     load = floats(indicator.table, "current")
     current = swing[1] if indicator.reference is None else indicator.reference["current"]
-    close, near = (running & (np.abs(np.abs(load) / current - 1) <= s) for s in _NEAR_CURRENTS)
+    close, near = (running & same_load(np.abs(load), current, within=s) for s in _NEAR_CURRENTS)
     enough = len(np.unique(block[close])) >= 0.7 * len(np.unique(block[near]))
     return np.flatnonzero(close if enough else near), float(current)
 

@@ -123,6 +123,10 @@ def stack_life(
     model, which vouches for a stack with a short one.
     """
     clock, operating = clock or indicator.clock, _allowing_for_recalibrations(operating, indicator)
+    if indicator.collapse is not None:  # a model that is not given the current may not see it
+        operating = RULDistribution(
+            np.zeros_like(operating.samples), horizon=operating.horizon, time=operating.time
+        )
     horizon = float(clock.wait(operating.horizon))
     if np.isinf(horizon):  # the plan is never to run
         horizon = settings.horizon or operating.horizon

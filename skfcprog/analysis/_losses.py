@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.load import same_load
 from skfcprog._utils.robust import robust_fit
 from skfcprog._utils.series import sample
 from skfcprog._utils.validation import FloatArray, check_number
@@ -156,7 +157,7 @@ def _from_log(indicator: Indicator) -> Iterator[_Series]:
     wanted = np.linspace(swing[0], reference.get("current", swing[1]), _N_CURRENTS)
     nearest = seen[np.abs(seen[:, None] - wanted).argmin(axis=0)]
     # The median of the rows around it is the set point under the noise.
-    currents = {float(f"{np.median(seen[np.abs(seen / c - 1) < 0.05]):.3g}") for c in nearest}
+    currents = {float(f"{np.median(seen[same_load(seen, c)]):.3g}") for c in nearest}
     conditions = {k: v for k, v in reference.get("conditions", {}).items() if np.isfinite(v)}
     hours = indicator._row_hours
     bins, margin = (hours - hours[0]) // (np.ptp(hours) / _BINS), _END_SHARE * np.ptp(hours)

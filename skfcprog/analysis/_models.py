@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
+from skfcprog._utils.conversion import YEAR
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._seasons import unexplained_season
@@ -17,7 +18,6 @@ from skfcprog.preprocessing import OperatingClock
 # A shorter stop gives nothing back. Runs that are under this share of the history each are too
 # short for a model to follow one by one, and their recoveries average out.
 _RECOVERY_HOURS, _SHORTEST_RUN = 0.25, 0.01
-_YEAR = 8766.0
 
 
 def on_operating_clock(model: Any, clock: OperatingClock, planned: ArrayLike = ()) -> Any:
@@ -43,7 +43,7 @@ def allowing_for_seasons(model: Any, indicator: Indicator) -> Any:
     unset = [key for key in given if key.split("__")[-1] == "season" and given[key] is None]
     if not unset or not (amplitude := unexplained_season(indicator)):
         return model
-    return model.set_params(**dict.fromkeys(unset, (amplitude, _YEAR * indicator.clock.duty)))
+    return model.set_params(**dict.fromkeys(unset, (amplitude, YEAR * indicator.clock.duty)))
 
 
 class _AsAtTheOrigin(BaseEstimator):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._signals.counters import is_reset
 from skfcprog._signals.headings import is_an_hour_meter
 from skfcprog._utils.series import sample_where
 from skfcprog.analysis._chain.steps import runs_by_its_own_clock
@@ -29,7 +30,7 @@ def doubts_about_the_rows(indicator: Indicator) -> Iterator[tuple[str, str, dict
         name for name in names if name != "operating_hours" and is_an_hour_meter(str(name))
     ):
         readings = sample_where(floats(table, name), indicator.running)
-        if len(readings) > 1 and (np.diff(readings) >= 0).all():
+        if len(readings) > 1 and not is_reset(readings).any():
             metered = float(np.ptp(readings))
             if 0 < metered < (1 - _METER_TOLERANCE) * counted:
                 yield "pause", "hour-meter", {"name": name, "metered": metered, "counted": counted}

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from skfcprog._signals.headings import quantity_of, temperature_column
+from skfcprog._signals.headings import quantity_of
+from skfcprog._signals.temperature import temperature_column
+from skfcprog._utils.conversion import DAY
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._indicator import Indicator
 from skfcprog.io import cell_columns
 
-_DAY = 24
 _FEWEST_DAYS = 7
 _ROWS_SAMPLED = 50_000
 # An effect is believed if the days agree on it to within so many standard errors.
@@ -29,7 +30,7 @@ def drifting_conditions(indicator: Indicator) -> Iterator[tuple[str, float]]:
     """Yield each condition that changes too little within a day to be corrected, and its drift."""
     conditions = (indicator.reference or {}).get("conditions", {})
     for name, hourly in _by_hour(indicator, list(conditions)).items():
-        days = hourly.dropna().groupby(lambda hour: hour // _DAY)
+        days = hourly.dropna().groupby(lambda hour: hour // DAY)
         drift = float(np.ptp(days.median())) if days.ngroups else 0.0
         # Past this, the error of the learned effect, over the drift, exceeds the signal's scatter.
         reach = days.std().dropna().median() * np.sqrt(hourly.count())
@@ -64,22 +65,22 @@ def unexplained_season(indicator: Indicator) -> float:
     if indicator.kind is None or (indicator.load_range and not indicator.reference):
         return 0.0
     if any(drifting_conditions(indicator)):
-        return float(np.ptp(_signal_by_hour(indicator).rolling(_DAY, 1).median()) / 2)
+        return float(np.ptp(_signal_by_hour(indicator).rolling(int(DAY), 1).median()) / 2)
     if temperature_column(indicator.table.columns) or (indicator.reference or {}).get("conditions"):
         return 0.0
     signal = _signal_by_hour(indicator)
-    angle = 2 * np.pi * indicator.clock.to_clock(signal.index) / _DAY
+    angle = 2 * np.pi * indicator.clock.to_clock(signal.index) / DAY
     waves = pd.DataFrame({"sin": np.sin(angle), "cos": np.cos(angle)}, signal.index)
     return _YEAR_TO_DAY * float(np.hypot(*_daily_effects(signal, waves)))
 
 
 def _daily_effects(signal: pd.Series, columns: pd.DataFrame) -> pd.Series:
     """Regress the signal's changes within days on each column's; 0 where the days disagree."""
-    day = signal.index // _DAY
+    day = signal.index // DAY
     if day.nunique() < _FEWEST_DAYS:
         return pd.Series(0.0, columns.columns)
     signal_changes, column_changes = (
-        part - part.rolling(_DAY + 1, center=True).mean() for part in (signal, columns)
+        part - part.rolling(int(DAY) + 1, center=True).mean() for part in (signal, columns)
     )
     products = column_changes.mul(signal_changes, axis=0).groupby(day).sum()
     significant = products.mean().abs() > _STANDARD_ERRORS * products.sem()

@@ -24,16 +24,15 @@ def find_collapse(running: History, level: float, sign: float, hold: float) -> f
     time, excess = running.time, sign * (running.values - level)
     if not len(time) or excess[-1] < 0:
         return np.inf
-    may_be_a_shutdown = False
-    if not running.load.shape[1]:
+    knows_the_current = bool(running.load.shape[1])
+    if not knows_the_current:
         near_zero = find_stops(voltage=np.append(running.values, level))
         stopped = near_zero[:-1] & ~near_zero[-1]  # a signal that fails near 0 is no voltage
-        may_be_a_shutdown = stopped[-1] or np.isnan(running.row_values[-1])
         time, excess = time[~stopped], excess[~stopped]
     first = np.flatnonzero(excess < 0).max(initial=-1) + 1
     if not 0 < first <= len(time) - _FEWEST_READINGS:
         return np.inf
-    if may_be_a_shutdown and time[-1] - time[first] <= _SHUTDOWN_HOURS:
+    if not knows_the_current and time[-1] - time[first] <= _SHUTDOWN_HOURS:
         return np.inf
     day_before = time.searchsorted(time[first - 1] - BASELINE_HOURS)
     # The fall itself begins within that day, so only the day's bulk counts towards the range.
@@ -46,7 +45,7 @@ def find_collapse(running: History, level: float, sign: float, hold: float) -> f
     stop = time.searchsorted(time[first] + max(hold, BASELINE_HOURS), "right")
     judged = slice(max(stop - _FEWEST_READINGS, first), max(stop, first + _FEWEST_READINGS))
     depth = excess[judged].max() - before
-    if running.load.shape[1]:
+    if knows_the_current:
         current = np.abs(running.load[:, 0])
         rise = current[judged].max() / (current[day_before:first].max() or np.inf) - 1
         # A voltage follows the load by a smaller share, and at constant power by the same one.

@@ -16,7 +16,7 @@ from sklearn.utils.validation import (
 )
 
 from skfcprog._ageing.load_terms import LoadTerms
-from skfcprog._signals.running import stop_current
+from skfcprog._signals.running import speak_current
 from skfcprog._utils.conversion import unmasked
 from skfcprog._utils.estimator import Estimator, Memo, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
@@ -158,7 +158,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             return self.fit(X, y)
         new = self._read_history(X, y, reset=False)
         if not self._reads_stops and new.load.shape[1]:
-            new = new.without(np.abs(new.row_load[:, 0]) <= self._stop_current)
+            new = new.without(np.abs(new.row_load[:, 0]) <= self._speak_current)
         in_order = new.row_time[0] >= self._parts[-1].end
         self._parts, self._memo = [*self._parts, new], Memo()
         if in_order:
@@ -312,7 +312,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         """Fit on rows that are already checked; with a fleet's prior, one measurement will do."""
         check_option(getattr(self, "calibrate", False), "calibrate", (True, False))
         if not self._reads_stops and history.load.shape[1]:
-            self._stop_current = stop_current(history.row_load[:, 0])
+            self._speak_current = speak_current(history.row_load[:, 0])
             history = _without_idle_readings(history)
         if history.n_times < (self._min_times if prior is None else 1):
             remedy = "give a longer history" if history.n_times else "see why it is all NaN"

@@ -4,11 +4,10 @@ from copy import copy
 
 import numpy as np
 
+from skfcprog._utils.conversion import DAY, WEEK
 from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base._history import History
-
-_DAY, _WEEK = 24.0, 168.0
 
 
 class LoadPlan:
@@ -44,7 +43,7 @@ class LoadPlan:
         if not past.row_load.shape[1]:
             return np.empty((len(time), 0))
         span = past.end - past.row_time[0]
-        period = min(_WEEK, span // _DAY * _DAY) or span or 1.0
+        period = min(WEEK, span // DAY * DAY) or span or 1.0
         repeats = np.maximum(np.ceil((time - past.end) / period - 1e-9), 0)
         load = _held(past.row_time, past.row_load, time - repeats * period)
         if len(self._time):

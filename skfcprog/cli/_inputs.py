@@ -10,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from skfcprog._signals.headings import is_an_hour_meter, parse_label, temperature_column
+from skfcprog._signals.headings import is_an_hour_meter, parse_label, serial_column
+from skfcprog._signals.temperature import temperature_column
 from skfcprog.cli._parser import READER_FLAGS
 from skfcprog.cli._terminal import is_watched
 from skfcprog.io import (
@@ -126,11 +127,13 @@ def _wanted(args: Namespace, signals: list[str], cells: bool = False) -> Choice:
         keys = {parse_label(name).key for name in named}
         conditions = [heading for heading in headings if parse_label(heading).key in keys]
         temperature = filter(None, [temperature_column(headings, ambient=True)])
-        # Other clocks and vehicles say whether the hours and the stacks are the right ones.
+        # Other clocks and ids say whether the hours and the stacks are the right ones.
         others = [
             k
             for k in headings
-            if is_an_hour_meter(k) or ("history" in args and parse_label(k).names_vehicle)
+            if is_an_hour_meter(k)
+            or ("logs" in args and k == serial_column(headings))
+            or ("history" in args and parse_label(k).names_vehicle)
         ]
         return [
             *signals,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.conversion import DAY, WEEK, YEAR
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.datasets._clock import gamma_wear, sampling_times
@@ -10,7 +11,6 @@ from skfcprog.physics import stack_voltage
 
 CELLS, _AREA, RATED_CURRENT, _RATED_TEMPERATURE = 300, 250.0, 300.0, 70.0
 MINUTE = 1 / 60  # the load and the wear have their own grid, whatever the sampling step
-_YEAR, _WEEK, _DAY = 8766.0, 168.0, 24.0
 # Each minute of the bench's cycle, as a share of the rated current.
 _BENCH_CYCLE = np.repeat(
     [0.05, 0.15, 0.05, 0.3, 0.05, 0.45, 0.3, 0.05, 0.6, 0.45, 0.8, 1.0, 0.05],
@@ -67,8 +67,8 @@ def make_service_stack(
     wear = _wear(load, hours, since_start, traits, stream(seed, "wear"))
     ambient = np.full(len(minutes), 20.0)
     if duty == "vehicle":
-        season = np.sin(2 * np.pi * (minutes / _YEAR + traits.random()))
-        ambient += 12 * season - 5 * np.cos(2 * np.pi * minutes / _DAY) - 8
+        season = np.sin(2 * np.pi * (minutes / YEAR + traits.random()))
+        ambient += 12 * season - 5 * np.cos(2 * np.pi * minutes / DAY) - 8
     warm = _RATED_TEMPERATURE + 8 * (_lagged(load, 4) - 0.5) + 0.2 * (ambient - 20)
     coolant = ambient + (warm - ambient) * -np.expm1(-since_start / 0.1)
 
@@ -97,14 +97,14 @@ def make_service_stack(
 
 
 def _bench_load(minutes: FloatArray) -> FloatArray:
-    return np.resize(_BENCH_CYCLE, len(minutes)) * (minutes % _WEEK < _WEEK - 12)
+    return np.resize(_BENCH_CYCLE, len(minutes)) * (minutes % WEEK < WEEK - 12)
 
 
 def _vehicle_load(minutes: FloatArray, seed: int) -> FloatArray:
-    day = (minutes // _DAY).astype(np.intp)
+    day = (minutes // DAY).astype(np.intp)
     start, length = (stream(seed, "shifts").random((day[-1] + 1, 2)) * [2, 6] + [5, 7]).T
     working = (
-        (day % 7 < 5) & (minutes % _DAY >= start[day]) & (minutes % _DAY < (start + length)[day])
+        (day % 7 < 5) & (minutes % DAY >= start[day]) & (minutes % DAY < (start + length)[day])
     )
     # The share of motorway drifts over a month or two, and the load holds for a few minutes.
     routes = _lagged(stream(seed, "routes").normal(size=day[-1] + 1), 40)

@@ -1,6 +1,6 @@
 """Read test-bench logs, polarization curves and fleet tables as they are really saved."""
 
-from skfcprog._signals.headings import temperature_column
+from skfcprog._signals.temperature import temperature_column
 from skfcprog.io._columns.cells import cell_columns, cell_voltages
 from skfcprog.io._errors import LogError
 from skfcprog.io._logbook import read_events

@@ -35,7 +35,7 @@ def read_parts(source: Source, options: Options) -> list[Part]:
     parts = [part for path in paths for part in read_sheets(path, options, len(paths) == 1)]
     if options.kind == "log" and options.yearfirst is options.dayfirst is None and _yearly(parts):
         with suppress(LogError):
-            return read_parts(source, replace(options, yearfirst=True))
+            return read_parts(given, replace(options, yearfirst=True))
     return parts
 
 

@@ -56,6 +56,7 @@ class Part:
     clock: str | None  # "hours", "cycles", or "local" or "UTC" for hours since 1970
     start: tuple[float, bool] | None  # time 0 in those hours, by a second clock; and if that is UTC
     stuck: dict[str | None, str]  # the refusal of each id whose meter sticks; None without ids
+    unasked_serial: str | None  # the heading of a serial number that `columns` did not ask for
 
 
 def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
@@ -87,7 +88,8 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
         if not options.keep_sign:
             make_load_positive(frame, record)
     clock, start = (time.clock, time.start) if isinstance(time, Time) else (None, None)
-    return Part(frame, record, clock, start, stuck)
+    serial = None if selection.unasked_serial is None else record.headings[selection.unasked_serial]
+    return Part(frame, record, clock, start, stuck, serial)
 
 
 def count_ids_in_one_table(path: str, options: Options) -> Counter[str] | None:

@@ -75,7 +75,8 @@ def read_log(
         written. By default a restart is an error.
     columns : iterable of str, or callable, optional
         The other columns to keep; all by default. `[]` is the fastest on a large log. A function
-        gets each file's headings, and returns those to keep. A serial number is always kept.
+        gets each file's headings, and returns those to keep. A serial number that changes is
+        always kept, as it shows a swap.
     sum_cells : bool, default=False
         Where the log has cell voltages and no stack voltage, keep them whatever `columns` says,
         and take their sum for `voltage`. The command line and `skfcprog.analysis` always do.
@@ -268,7 +269,9 @@ def read_fleet(
         join=join,
         thin=thin,
     )
-    parts, names = read_parts(path_or_paths, options), names_of(path_or_paths)
+    # A generator of paths can be gone through only once.
+    source = path_or_paths if isinstance(path_or_paths, pd.DataFrame) else paths_of(path_or_paths)
+    parts, names = read_parts(source, options), names_of(source)
     written = [
         part.frame["stack"].cat.categories
         if "stack" in part.record.columns

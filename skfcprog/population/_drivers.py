@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.counters import count_since_start, is_reset
 from skfcprog._utils.table import Table
 from skfcprog._utils.text import listed
 from skfcprog._utils.validation import FloatArray, check_number
@@ -181,9 +182,7 @@ def _encoded(factor: Groups | Number, table: Table) -> FloatArray:
 def _rises(time: FloatArray, counter: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return a counter's readings without its resets, and without its start."""
     known = ~np.isnan(counter)
-    return time[known], np.cumsum(
-        np.maximum(np.diff(counter[known], prepend=counter[known][:1]), 0)
-    )
+    return time[known], count_since_start(counter[known])
 
 
 def _integral(time: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -195,9 +194,10 @@ def _integral(time: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArr
 
 def _refuse_unless_a_total(name: Any, table: Table) -> None:
     values = table.values(name)
-    readings = (values[rows][~np.isnan(values[rows])] for rows in table.stacks().values())
-    steps = np.concatenate([np.diff(own) for own in readings])
-    if (steps < 0).sum() > max(_MAX_RESET_SHARE * np.count_nonzero(steps), len(table.stacks())):
+    readings = [values[rows][~np.isnan(values[rows])] for rows in table.stacks().values()]
+    n_resets = sum(is_reset(own).sum() for own in readings)
+    n_changes = sum(np.count_nonzero(np.diff(own)) for own in readings)
+    if n_resets > max(_MAX_RESET_SHARE * n_changes, len(readings)):
         raise ValueError(
             f"The usage {name!r} must be a running total, but it falls as well as rises. Give its "
             "cumulative sum, or give it as a factor."

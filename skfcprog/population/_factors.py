@@ -1,6 +1,5 @@
 """The kinds of factor that speed wear up: groups, a temperature, and any other number."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,14 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._signals.headings import parse_label
+from skfcprog._signals.temperature import kelvin_conversion
 from skfcprog._utils.text import listed
 from skfcprog._utils.validation import FloatArray, check_number
 
 _BOLTZMANN = 8.617333e-5  # eV/K
-_FREEZING = 273.15
-# No stack, and hardly any oven, is at so many degrees Celsius throughout.
-_LEAST_KELVIN = 250
 # Prior spreads: of a group's log life, of an activation energy in eV, and of the change in log
 # life over one standard deviation of another number.
 _GROUP_SPREAD, _ENERGY_SPREAD, _SLOPE_SPREAD = 0.5, 1.0, 1.0
@@ -71,7 +67,7 @@ class Number:
     @classmethod
     def of(cls, name: Any, column: pd.Series) -> "Number":
         values = column.to_numpy(np.float64, na_value=np.nan)
-        to_kelvin = _way_to_kelvin(str(name), values)
+        to_kelvin = kelvin_conversion(str(name), values)
         spread = float(np.nanstd(cls(name, to_kelvin).encode(column)))
         if to_kelvin:
             return cls(name, to_kelvin, max(spread, 1.0))
@@ -111,17 +107,3 @@ def factor_of(name: Any, column: pd.Series) -> Groups | Number:
         raise ValueError(f"The factor {name!r} has no value on any row; choose another.")
     column = column.infer_objects()
     return (Number if column.dtype.kind in "iuf" else Groups).of(name, column)
-
-
-def _way_to_kelvin(heading: str, values: FloatArray) -> tuple[float, float] | None:
-    """Return the slope and the offset, or None if the heading is not that of a temperature."""
-    label = parse_label(heading)
-    unit = re.sub(r"deg|[°º ]", "", (label.unit or "").lower())
-    named = re.search(r"temp(?!o)|温度|^(ambient|coolant)$", label.key)
-    degrees = unit in ("c", "f") and unit != (label.unit or "").lower()
-    if not (named or degrees or (label.key == "t" and unit in ("c", "k"))):
-        return None
-    if unit == "f" or re.search(r"(?i)[ _](deg_?)?f$", heading):
-        return 5 / 9, _FREEZING - 32 * 5 / 9
-    in_kelvin = unit == "k" or (unit != "c" and np.nanmin(values) > _LEAST_KELVIN)
-    return 1.0, 0.0 if in_kelvin else _FREEZING

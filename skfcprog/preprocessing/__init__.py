@@ -15,7 +15,7 @@ from skfcprog.preprocessing._usage.transformer import UsageTransformer
 # For the other packages alone: what is not in `__all__` may change.
 from skfcprog.preprocessing._indicator.reference import LOW_REFERENCE, regular_high_current
 from skfcprog.preprocessing._usage.kernel import KINDS
-from skfcprog.preprocessing._usage.transformer import sampling_step, too_coarse, top_current
+from skfcprog.preprocessing._usage.transformer import sampling_step, too_coarse
 
 __all__ = [
     "Finding",

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from skfcprog._utils.series import usual_step
+from skfcprog._signals.gaps import are_check_ups
 from skfcprog.analysis import Indicator, StackAnalysis, StackLife
 from skfcprog.distribution import RULDistribution
 
@@ -77,7 +77,7 @@ def hours_in_words(indicator: Indicator) -> str:
     """Dated readings that lie far apart cannot show when the stack stood."""
     if indicator.time_unit != "h":
         return indicator.time_unit
-    sparse = usual_step(indicator.X[:, 0]) >= _SPARSE_HOURS
+    sparse = are_check_ups(indicator.X[:, 0], hours_apart=_SPARSE_HOURS)
     files = indicator.log.attrs.get("source", {}).get("files")
     by_the_calendar = files and files[0]["columns"]["time"]["unit"] == "timestamps"
     return (

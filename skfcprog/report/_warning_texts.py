@@ -78,6 +78,7 @@ def _storage(facts: Any) -> str:
     basis = {
         "signal": "as the stack did not age through it",
         "default": "as nothing shows that the stack ran",
+        "temperature": "as the stack was off before it and cold after it",
         "given": "as was asked",
     }[facts.basis]
     inside = "outage" if facts.n_gaps == 1 else f"{(facts.start + facts.end) / 2:.0f}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skfcprog._ageing.load_terms import LoadTerms
-from skfcprog._signals.running import find_gaps
+from skfcprog._signals.gaps import find_gaps
 from skfcprog._utils.robust import robust_fit, robust_spread
 from skfcprog._utils.series import runs
 from skfcprog._utils.validation import FloatArray

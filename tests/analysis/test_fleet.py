@@ -13,7 +13,7 @@ from skfcprog import (
     TrendRecoveryForecaster,
 )
 from skfcprog.analysis import Caution, Settings, analyse_fleet
-from skfcprog.analysis._fleet.checks import grouped
+from skfcprog.analysis._fleet.checks import label_by_stack
 from skfcprog.datasets import fleet_table
 
 SETTINGS = Settings(0.8, hold=0, signal="health")
@@ -201,4 +201,4 @@ def test_a_percentage_of_rplr_is_one_of_the_power():
 
 def test_each_stacks_jump_is_warned_of_with_its_own_time():
     jumps = {k: [Caution("jump", "finding:jump", {"start": 100 * k})] for k in (1, 2)}
-    assert [one.facts["start"] for one in grouped(jumps, history=False)] == [100, 200]
+    assert [one.facts["start"] for one in label_by_stack(jumps, history=False)] == [100, 200]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skfcprog._signals.load import other_load
 from skfcprog._utils.series import blocks, by_prefix, runs
 from skfcprog._utils.validation import FloatArray
 
@@ -16,8 +17,6 @@ _ROWS_FOR_THE_NOISE = 20_000
 _PARTIAL, _ROWS_BEFORE = 0.97, 5
 # In denser rows, a low voltage beside a stop is a cold start, and one row hardly counts.
 _SHORTEST_MEAN = 1.5 / 60  # hours
-# A change of the current by this share moves any voltage that is being read.
-_OTHER_LOAD = 0.3
 
 
 def held_or_interpolated(
@@ -59,7 +58,8 @@ def held_between_updates(
     moves = [np.zeros(1, dtype=bool)]
     for rows in blocks(len(load) - 1):
         now, then = load[1:][rows], load[:-1][rows]
-        moves.append(np.abs(now - then) > _OTHER_LOAD * np.maximum(now, then))
+        # So large a change of the current moves any voltage that is being read.
+        moves.append(other_load(np.minimum(now, then), np.maximum(now, then), by=0.3))
     moved = np.flatnonzero(np.concatenate(moves) & running & np.append(False, running[:-1]))
     is_evident = np.cumsum(repeats[moved]) > np.maximum(np.arange(len(moved)) / 2, _FEWEST_ROWS)
     if not is_evident[-1 if hindsight else 0 :].any():

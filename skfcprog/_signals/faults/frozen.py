@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skfcprog._signals.load import other_load
 from skfcprog._utils.series import blocks, runs
 from skfcprog._utils.validation import FloatArray
 
@@ -12,7 +13,6 @@ _READINGS_SEEN, _FEWEST_READINGS = 100, 10
 # A sensor resolves its noise if this share of its steps skip a digit. One that does not is merely
 # coarse, and stands still for as long as the stack does.
 _SKIPPING = 0.1
-_SAME_LOAD, _OTHER_LOAD = 0.02, 0.2
 
 
 def may_be_frozen(values: FloatArray, among: np.ndarray) -> bool:
@@ -47,7 +47,8 @@ def frozen_rows(values: FloatArray, load: FloatArray | None, hindsight: bool) ->
         if not _resolves_its_noise(values, load, starts[seen[1:]]):
             if load is None:
                 continue
-            moved = np.abs(load[rows] - load[rows[0]]) > _OTHER_LOAD * load[rows[0]]
+            # Even a coarse sensor shows such a change.
+            moved = other_load(load[rows], load[rows[0]], by=0.2)
             evident &= np.cumsum(moved) >= _FEWEST_ROWS
         frozen.append(rows[1:] if hindsight and evident.any() else rows[evident])
     return np.concatenate(frozen)
@@ -55,6 +56,6 @@ def frozen_rows(values: FloatArray, load: FloatArray | None, hindsight: bool) ->
 
 def _resolves_its_noise(values: FloatArray, load: FloatArray | None, changes: np.ndarray) -> bool:
     if load is not None:
-        changes = changes[~(np.abs(load[changes] - load[changes - 1]) > _SAME_LOAD * load[changes])]
+        changes = changes[~other_load(load[changes - 1], load[changes], by=0.02)]
     steps = np.abs(values[changes] - values[changes - 1])
     return len(steps) >= _FEWEST_READINGS - 1 and np.mean(steps > 1.5 * steps.min()) >= _SKIPPING

@@ -7,6 +7,8 @@ collapses passes through the values in between, and a sensor that fails does not
 import numpy as np
 
 from skfcprog._signals.faults.overloads import DEAD_SHARE, UsualRange, known_by_row
+from skfcprog._signals.load import other_load
+from skfcprog._signals.temperature import is_in_kelvin
 from skfcprog._utils.series import blocks, run_starts
 from skfcprog._utils.validation import FloatArray
 
@@ -52,7 +54,7 @@ def invalid_voltage(
             invalid[rows[np.abs(relative[rows]) <= 1]] = False  # it fell, and may even reverse
             continue
         dead[rows] = np.logical_and.accumulate(np.abs(relative[rows]) < DEAD_SHARE)
-        if was_running and not abs(load[rows[0]] - load[before]) > _RANGE_MARGIN * load[before]:
+        if was_running and not other_load(load[rows[0]], load[before], by=_RANGE_MARGIN):
             repeats = np.logical_and.accumulate(voltage[rows] == voltage[rows[0]])
             brief = np.arange(len(rows)) < _SPIKE_ROWS
             if hindsight and len(rows) > _SPIKE_ROWS:
@@ -128,7 +130,7 @@ def invalid_signal(values: FloatArray, hindsight: bool) -> np.ndarray:
 def invalid_temperature(values: FloatArray, hindsight: bool) -> np.ndarray:
     """Return the rows outside what a stack survives, in °C, °F or K."""
     usual = UsualRange.of(values, hindsight).usual
-    in_kelvin = (usual > _KELVIN[0]) & (usual < _KELVIN[1])
+    in_kelvin = is_in_kelvin(usual, highest=_KELVIN[1])
     lowest, highest = (
         np.where(in_kelvin, *limits) for limits in zip(_KELVIN, _CELSIUS, strict=True)
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from skfcprog._signals.load import LOAD_BAND
+from skfcprog._signals.load import load_band
 from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.series import runs, sample, sample_where
 from skfcprog._utils.validation import FloatArray
@@ -31,7 +31,7 @@ _USUAL_RECOVERY = 0.004
 # A longer run builds up more loss for a stop to give back. Until a stack has shown so many restarts
 # after such runs, one may give back this share of the signal: the most that the measured stacks do.
 _RESTARTS_SEEN = 3
-_DEEPEST_RECOVERY = 0.02
+DEEPEST_RECOVERY = 0.02
 # A jump must make this share of its size in one step, or in two if a mean straddles it.
 # A real fall passes through the values in between.
 _SUDDEN_SHARE = 0.7
@@ -92,7 +92,7 @@ class Steps:
             if len(self.values) - step.first < self.far_width:  # it may yet prove to be a dip
                 limit *= _RECOVERY_FACTOR
             if step.size * ageing < 0 and self._follows_a_rare_run(step, restarts):
-                limit = max(limit, _DEEPEST_RECOVERY * abs(self.values[step.first]))
+                limit = max(limit, DEEPEST_RECOVERY * abs(self.values[step.first]))
             undone = any(self._undoes(one, step) for one in peaks)
             if self._lasting_size(step) > limit and not undone:
                 found.append(step)
@@ -180,7 +180,7 @@ class HourlyLevel:
     def __init__(self, time: FloatArray, values: FloatArray, load: FloatArray) -> None:
         self.rows = np.arange(0, len(time), len(time) // _ROWS_SAMPLED | 1)
         logs = pd.Series(np.log(values[self.rows]))
-        band = np.round(np.log(load[self.rows]) / LOAD_BAND)
+        band = load_band(load[self.rows])
         hours, self._hour = np.unique(np.floor(time[self.rows] - time[0]), return_inverse=True)
         level: pd.Series | float = 0.0
         # A step blurs the usual values, so the two are taken out of each other in turns.

@@ -12,6 +12,7 @@ import pandas as pd
 from skfcprog._signals.faults.jumps import HourlyLevel
 from skfcprog._signals.headings import serial_column
 from skfcprog._signals.running import find_stops
+from skfcprog._utils.conversion import DAY
 from skfcprog._utils.text import listed
 from skfcprog.analysis._chain.steps import screened_and_counted
 from skfcprog.analysis._settings import Settings
@@ -19,7 +20,6 @@ from skfcprog.analysis._signals import floats, logged
 from skfcprog.io import family_of, read_events
 
 EVENTS = "replaced", "recalibrated", "from"
-_DAY = 24.0
 # A logbook may be off by some hours, or else by a day or two. A step there is taken for the event
 # if it is so many errors tall.
 _SLACK_HOURS = 2.0, 48.0
@@ -124,7 +124,7 @@ def _clear_step(log: pd.DataFrame, name: str, first: float, last: float) -> floa
     time, signal = floats(log, "time"), "voltage" if name in ("rplr", "power") else name
     if signal not in log or not time[0] < last or first > time[-1]:
         return np.nan
-    start, stop = time.searchsorted([first - _DAYS_SEEN * _DAY, last + _DAYS_SEEN * _DAY])
+    start, stop = time.searchsorted([first - _DAYS_SEEN * DAY, last + _DAYS_SEEN * DAY])
     near = slice(max(start - _POINTS_TO_TELL, 0), stop + _POINTS_TO_TELL)
     values, current = np.abs(floats(log, signal)[near]), logged(log, "current")
     load = np.ones(len(values)) if current is None else np.abs(current[near])
@@ -161,7 +161,7 @@ def _window(when: Any, log: pd.DataFrame, option: str) -> tuple[float, float]:
         raise ValueError(f"the log has no dates, so give `{option}=` as an hour on its clock.")
     stamp = stamp if stamp.tz is None else stamp.tz_convert(None)
     hour = (stamp - pd.Timestamp(start.removesuffix(" UTC"))) / pd.Timedelta(hours=1)
-    return hour, hour + _DAY * (stamp == stamp.normalize())
+    return hour, hour + DAY * (stamp == stamp.normalize())
 
 
 def _serial_changes(log: pd.DataFrame) -> list[int]:

@@ -8,18 +8,12 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from skfcprog._signals.headings import unit_of
+from skfcprog._signals.load import other_load
 from skfcprog._utils.memory import shortage
 from skfcprog._utils.table import as_frame
 from skfcprog._utils.text import counted
 from skfcprog.analysis._chain.events import id_in_the_logbook, lives_in, moment, with_the_logbook
-from skfcprog.analysis._chain.steps import (
-    LOAD_SWING,
-    Chain,
-    fit_steps,
-    kind_of,
-    load_range,
-    step_of,
-)
+from skfcprog.analysis._chain.steps import Chain, fit_steps, kind_of, load_range_of, step_of
 from skfcprog.analysis._chain.usage import factors_at, usage_at
 from skfcprog.analysis._curves_alone import with_each_curve_at_one_time
 from skfcprog.analysis._indicator import Indicator, UnmeasuredError, operating_hours_of, signal_of
@@ -157,7 +151,7 @@ def run_steps(log: pd.DataFrame, name: str, settings: Settings, chain: Chain) ->
         collapse=collapse if np.isfinite(collapse) else None,
         kind=kind,
         running=running,
-        load_range=load_range(table, running),
+        load_range=load_range_of(table, running),
         usage=usage_at(*by_bin) if chain.hindsight else None,
         factors=factors_at(*by_bin),
         recalibrations=tuple(recalibrations),
@@ -179,9 +173,7 @@ def _at_the_usual_current(tested: pd.DataFrame, bins: pd.DataFrame) -> pd.DataFr
     """A steady load may still have a few hours at another current, which are no jump."""
     if "current" not in bins:
         return tested
-    usual = bins["current"].median()
-    at_another = (tested["current"] - usual).abs() > LOAD_SWING * usual
-    return tested[~at_another]
+    return tested[~other_load(tested["current"], bins["current"].median())]
 
 
 def _stepped(

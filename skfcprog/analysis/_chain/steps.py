@@ -10,9 +10,10 @@ from sklearn import config_context
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from skfcprog._signals.headings import counts_operation, temperature_column
+from skfcprog._signals.headings import counts_operation
 from skfcprog._signals.kinds import signal_kind
-from skfcprog._utils.series import sample_where
+from skfcprog._signals.load import load_range
+from skfcprog._signals.temperature import temperature_column
 from skfcprog._utils.table import as_frame
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_signal, floats, logged
@@ -24,9 +25,6 @@ from skfcprog.preprocessing import (
     ReferenceVoltageTransformer,
     RPLRTransformer,
 )
-
-# A load varies if its 2nd and 98th percentiles lie further apart than this share of the latter.
-LOAD_SWING = 0.05
 
 
 @dataclass(frozen=True)
@@ -97,7 +95,7 @@ def reference_step(
     if settings.at_current is None and not settings.conditions:
         if kind_of(table, name) not in ("voltage", "power") or voltage not in table:
             return None
-        if load_range(table, running):
+        if load_range_of(table, running):
             needed = settings.rule.percentage is not None  # which means nothing at a varying load
         else:
             needed = ambient is not None and logged(table, "current") is not None
@@ -113,13 +111,8 @@ def reference_step(
     )
 
 
-def load_range(table: pd.DataFrame, running: np.ndarray) -> tuple[float, float] | None:
-    """Return the low and the high current of a load that varies, and None for a steady one."""
-    current = logged(table, "current")
-    if current is None or not len(load := np.abs(sample_where(current, running))):
-        return None
-    low, high = np.quantile(load, [0.02, 0.98], method="nearest")
-    return (float(low), float(high)) if high - low > LOAD_SWING * high else None
+def load_range_of(table: pd.DataFrame, running: np.ndarray) -> tuple[float, float] | None:
+    return load_range(floats(table, "current"), running) if "current" in table else None
 
 
 def kind_of(table: pd.DataFrame, name: str) -> str | None:

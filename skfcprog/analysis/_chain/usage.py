@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.counters import count_since_start
+from skfcprog._signals.load import peak_current
 from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_column, find_signal, floats, logged
 from skfcprog.base import RECENT_HOURS
-from skfcprog.preprocessing import KINDS, UsageTransformer, sampling_step, too_coarse, top_current
+from skfcprog.preprocessing import KINDS, UsageTransformer, sampling_step, too_coarse
 
 # The recent use is compared with at least so many earlier stretches of the same length. It is
 # clearly unlike them at so many of their scatters, and so many times more or less.
@@ -71,8 +73,9 @@ class Usage:
 
     def _at(self, hours: FloatArray) -> FloatArray:
         """Return the totals without their resets."""
-        rises = self.totals.ffill().diff().clip(lower=0).fillna(0).cumsum()
-        return np.transpose([np.interp(hours, rises.index, rises[name]) for name in rises])
+        totals = self.totals.ffill().bfill().fillna(0)
+        counts = (count_since_start(totals[name].to_numpy()) for name in totals)
+        return np.transpose([np.interp(hours, totals.index, count) for count in counts])
 
 
 def usage_at(
@@ -91,7 +94,7 @@ def usage_at(
     totals, rated = {}, None
     current = None if "n_curves" in table.attrs else logged(table, "current")
     if current is not None and not set(KINDS) <= set(own):
-        rated = settings.rated_current or top_current(current, running) or None
+        rated = settings.rated_current or peak_current(current, running) or None
     if rated and current is not None:
         counts = UsageTransformer()._totals_at(rows, rated, time, hours, current, running)
         totals = dict(zip(KINDS, counts.T, strict=True))

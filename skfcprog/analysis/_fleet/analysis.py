@@ -23,7 +23,7 @@ from skfcprog.analysis._cautions import (
 )
 from skfcprog.analysis._chain.steps import Chain
 from skfcprog.analysis._fleet.batches import FleetSource
-from skfcprog.analysis._fleet.checks import about_the_fleet, grouped
+from skfcprog.analysis._fleet.checks import about_the_fleet, label_by_stack
 from skfcprog.analysis._fleet.effects import group_table, named_as_in, what_if_lives
 from skfcprog.analysis._fleet.model import (
     choose_model,
@@ -247,13 +247,15 @@ def analyse_fleet(
         for life in stacks.values():
             life.cautions.extend(about_the_use(life.indicator))
     warned += about_the_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
-    warned += grouped({stack: life.cautions for stack, life in stacks.items()}, history=False)
+    warned += label_by_stack(
+        {stack: life.cautions for stack, life in stacks.items()}, history=False
+    )
     only_learned_from = {
         stack: about_the_log(one, settings)
         for stack, one in past.indicators.items()
         if one is not present.indicators.get(stack)
     }
-    warned += grouped(only_learned_from, history=True)
+    warned += label_by_stack(only_learned_from, history=True)
     warned += about_the_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
     return FleetAnalysis(
         rul={stack: life.rul for stack, life in stacks.items()},

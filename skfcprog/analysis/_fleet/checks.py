@@ -16,17 +16,22 @@ _FEWEST_FAILURES = 3
 _FOLLOWS_WITHIN = 0.1
 
 
-def grouped(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> list[Caution]:
-    """Make one of like cautions. It has the first stack's facts, and lists all the `stacks`."""
-    groups: dict[Any, Caution] = {}
-    for stack, found in by_stack.items():
-        for code, reason, facts in found:
-            if code != "rows-skipped":  # that is a file's, and said once for it
-                shared: dict[str, Any] = facts | {"stack": stack, "stacks": [], "history": history}
-                key = reason, facts.get("column"), stack if code == "jump" else None
-                stacks = groups.setdefault(key, Caution(code, reason, shared)).facts["stacks"]
-                stacks += [] if stacks[-1:] == [stack] else [stack]
-    return list(groups.values())
+def label_by_stack(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> list[Caution]:
+    """Give each caution its `stack`. The first of like ones also lists all their `stacks`."""
+    labelled: list[Caution] = []
+    stacks_by_kind: dict[Any, list[Any]] = {}
+    for stack, cautions in by_stack.items():
+        for code, reason, facts in cautions:
+            if code == "rows-skipped":  # that is a file's, and said once for it
+                continue
+            kind = reason, facts.get("column"), stack if code == "jump" else None
+            own_list: list[Any] = []
+            alike = stacks_by_kind.setdefault(kind, own_list)
+            if alike[-1:] != [stack]:
+                alike.append(stack)
+            label = {"stack": stack, "stacks": own_list, "history": history}
+            labelled.append(Caution(code, reason, facts | label))
+    return labelled
 
 
 def about_the_fleet(

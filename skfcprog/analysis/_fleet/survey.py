@@ -11,16 +11,22 @@ import numpy as np
 import pandas as pd
 from sklearn import config_context
 
+from skfcprog._signals.load import peak_current
 from skfcprog._utils.parallel import Workers
 from skfcprog._utils.series import spread_over
 from skfcprog.analysis._chain.preparation import without_results
-from skfcprog.analysis._chain.steps import Chain, load_range, reference_step, screened_and_counted
+from skfcprog.analysis._chain.steps import (
+    Chain,
+    load_range_of,
+    reference_step,
+    screened_and_counted,
+)
 from skfcprog.analysis._curves_alone import with_each_curve_at_one_time
 from skfcprog.analysis._fleet.batches import FleetSource, stacks_of
 from skfcprog.analysis._settings import Settings
 from skfcprog.analysis._signals import find_column, find_signal, floats, only_signal
 from skfcprog.io import LogError
-from skfcprog.preprocessing import KINDS, regular_high_current, top_current
+from skfcprog.preprocessing import KINDS, regular_high_current
 
 # Long logs are slow to read, so fewer of them are looked at.
 _FEWEST_STACKS, _MOST_STACKS, _ROWS_READ = 6, 30, 20_000_000
@@ -131,10 +137,10 @@ def _currents_of(rows: pd.DataFrame, settings: Settings, chain: Chain) -> _Curre
     try:
         _, table, counter = screened_and_counted(rows, name, settings, hindsight=True)
         time, hours, current = (floats(table, k) for k in ("time", "operating_hours", "current"))
-        top, running = top_current(current, counter.running_), counter.running_
+        top, running = peak_current(current, counter.running_), counter.running_
         if settings.at_current is not None or chain.steps is not None:
             return _Currents(top, np.nan, False)
-        varies = load_range(table, running) or settings.conditions
+        varies = load_range_of(table, running) or settings.conditions
         needed = bool(varies and reference_step(table, running, name, settings, True))
         return _Currents(
             top,

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from skfcprog._signals.headings import (
+    ANY_ID_NAMES,
     CALENDAR_NAMES,
     CYCLE_NAMES,
     SYSTEM_NAMES,
@@ -48,6 +50,7 @@ class Selection:
     others: list[int]
     second_clock: int | None  # dates beside a time that counts from the start
     ids: list[int]  # of a log that may hold several stacks
+    unasked_serial: int | None = None  # among the others, in case it shows a swap
 
 
 def holds(table: RawTable, position: int, test: Callable[[str], bool]) -> bool:
@@ -90,8 +93,10 @@ def select_columns(table: RawTable, options: Options, record: FileRecord) -> Sel
     if options.sum_cells and "voltage" not in roles:
         cells = map(record.headings.index, cell_columns(record.headings))
         others = list(dict.fromkeys([*others, *cells]))
-    if options.kind == "log" and (serial := serial_column(record.headings)):
-        others = list(dict.fromkeys([*others, record.headings.index(serial)]))
+    unasked_serial = None
+    serial = serial_column(record.headings) if options.kind == "log" else None
+    if serial and record.headings.index(serial) not in others:
+        others.append(unasked_serial := record.headings.index(serial))
     roles = {role: roles[role] for role in options.names if role in roles}
     # Beside a typed duration, which may turn out to be no time of day, the dates are kept.
     joined = None if date is None or labels[roles["time"]].typed else date
@@ -101,7 +106,8 @@ def select_columns(table: RawTable, options: Options, record: FileRecord) -> Sel
         return Selection(roles, date, others, None, [])
     ids = _id_columns(table, free) if options.kind == "log" else []
     dated = date is not None or holds(table, roles["time"], is_timestamp)
-    return Selection(roles, date, others, None if dated else _second_clock(table, free), ids)
+    second_clock = None if dated else _second_clock(table, free)
+    return Selection(roles, date, others, second_clock, ids, unasked_serial)
 
 
 def find_unit(label: Label, role: str, options: Options) -> str | None:
@@ -163,6 +169,8 @@ def _recognise(
     ranks = {
         at: rank for at in free if (rank := _rank(table, at, role, options, record)) is not None
     }
+    if role == "stack":
+        ranks = _without_ids_of_other_things(table, ranks)
     best = [at for at, rank in ranks.items() if rank == min(ranks.values())]
     if not best:
         cells = set(cell_columns(record.headings))
@@ -176,6 +184,27 @@ def _recognise(
         names = _told_apart(labels, best)
         raise LogError(f"each of {names} could be the {role}; choose with `{role}=`.", role)
     return best[0] if best else None
+
+
+def _without_ids_of_other_things(table: RawTable, ranks: dict[int, Any]) -> dict[int, Any]:
+    """Leave out a mere "id" or "name" that cannot be a stack's, if a vehicle is named beside it.
+
+    A stack's id stands in many rows and in one vehicle, unlike a row's number or a signal's name.
+    """
+    vehicle = next((at for at in ranks if table.labels[at].names_vehicle), None)
+    if vehicle is None:
+        return ranks
+
+    def may_name_a_stack(position: int) -> bool:
+        ids = table.cells(position)
+        pairs = set(zip(ids, table.cells(vehicle), strict=False))
+        return all(ids) and len(pairs) == len(set(ids)) < len(ids)
+
+    return {
+        at: rank
+        for at, rank in ranks.items()
+        if table.labels[at].key not in ANY_ID_NAMES.split() or may_name_a_stack(at)
+    }
 
 
 def _name_the_same(table: RawTable, columns: list[int]) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from skfcprog._signals.gaps import is_gap
 from skfcprog._signals.headings import Label, parse_label
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._errors import LogError, check_limit
@@ -16,8 +17,8 @@ from skfcprog.io._formats.header import SAMPLE_ROWS
 from skfcprog.io._formats.table import RawTable
 from skfcprog.io._source import FileRecord
 
-# A channel with a steady rate has dropped out when it misses this many readings.
-_DROPOUT_READINGS = 5
+# It takes over so many steps to show that a channel has a steady rate, and so may drop out.
+_FEWEST_STEPS = 5
 # In seconds: times that are equal but for rounding.
 _SAME_TIME = 1e-6
 # A logger whose clock was never set starts in 1904, 1970 or 1980.
@@ -121,10 +122,10 @@ def _latest(seconds: FloatArray, rows: FloatArray) -> pa.Array:
     latest = np.searchsorted(seconds, rows + _SAME_TIME, "right") - 1
     unknown = latest < 0
     # A channel without a steady rate is written when it changes, and holds until then.
-    if len(steps) > _DROPOUT_READINGS:
+    if len(steps) > _FEWEST_STEPS:
         short, usual, long = np.quantile(steps, [0.2, 0.5, 0.8])
         if long < 1.5 * short:
-            unknown |= rows - seconds[latest] > _DROPOUT_READINGS * usual
+            unknown |= is_gap(rows - seconds[latest], usual)
     return pa.array(latest, mask=unknown)
 
 

@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from skfcprog._signals.headings import parse_label
+from skfcprog._signals.headings import Label, parse_label
 from skfcprog.io._errors import LogError
 
 _NO_LOGS = re.compile(
@@ -40,12 +40,15 @@ _SEPARATORS = "-_. "
 class FileName(NamedTuple):
     """A file's name as a stack of its own, and that of the stack that it may be a part of.
 
-    That is `marked` if a folder or the date in the file's name sets it apart.
+    That is `marked` if a folder or the date in the file's name sets it apart. Files whose paths
+    differ only in a date or the number of a part are one `series`.
     """
 
     own: str
     family: str
     marked: bool = True
+    series: str = ""
+    in_a_vehicles_folder: bool = False
 
 
 def files_in(path: str) -> list[str]:
@@ -64,11 +67,7 @@ def natural_order(path: str) -> list[str | int]:
 
 def file_names(given: list[str]) -> dict[str, FileName]:
     """Name each file of these files and folders, for the case that it has no id column."""
-    below = {
-        path: PurePath(os.path.relpath(path, os.path.expanduser(root))).parts[:-1]
-        for root in given
-        for path in files_in(root)
-    }
+    below = {path: _folders_below(root, path) for root in given for path in files_in(root)}
     stems = {path: PurePath(path.removesuffix(".gz")).stem for path in below}
     subfolders = {path: _without_dates(folders) for path, folders in below.items()}
     by_subfolder, repeats = len(set(subfolders.values())) > 1, Counter(stems.values())
@@ -76,14 +75,14 @@ def file_names(given: list[str]) -> dict[str, FileName]:
     sizes, names = Counter(subfolders.values()), {}
     for path, stem in stems.items():
         own = stem if repeats[stem] == 1 else path
-        if (partition := _partition_id(path)) is not None:
-            names[path] = FileName(partition, partition)
+        if (partition := _partition(path)) is not None:
+            key, value = partition
+            names[path] = FileName(value, value, in_a_vehicles_folder=key.names_vehicle)
         elif by_subfolder and (subfolder := subfolders[path]):
             names[path] = FileName(subfolder if sizes[subfolder] == 1 else own, subfolder)
         elif _PART.search(stem) or any(below[path]):
-            parent = (
-                subfolders[path] or PurePath(os.path.abspath(path)).parts[-2 - len(below[path])]
-            )
+            folders = PurePath(os.path.abspath(os.path.expanduser(path))).parts
+            parent = subfolders[path] or folders[-2 - len(below[path])]
             family = _without_its_part(stem)
             if n_alike[family] == 1:
                 family = _without_its_part(_HOUR_AND_MINUTE.sub("", stem))
@@ -91,7 +90,12 @@ def file_names(given: list[str]) -> dict[str, FileName]:
             names[path] = FileName(own, family, marked=bool(_PART.search(stem)))
         else:
             names[path] = FileName(own, own, marked=False)
-    return names
+    series = _series_names(stems)
+    return {path: name._replace(series=series[path]) for path, name in names.items()}
+
+
+def _folders_below(root: str, path: str) -> tuple[str, ...]:
+    return PurePath(os.path.relpath(*map(os.path.expanduser, (path, root)))).parts[:-1]
 
 
 def _walk(folder: str) -> Iterator[str]:
@@ -100,12 +104,26 @@ def _walk(folder: str) -> Iterator[str]:
             yield from _walk(entry.path) if entry.is_dir() else [entry.path]
 
 
-def _partition_id(path: str) -> str | None:
-    """Return the B07 of a folder named bus=B07."""
+def _series_names(stems: dict[str, str]) -> dict[str, str]:
+    """Name each file without its date or part, and with its folder if others have that name too."""
+    places = {}
+    for path, stem in stems.items():
+        partition = _partition(path)
+        folder = partition[1] if partition else _without_dates(PurePath(path).parent.parts)
+        places[path] = folder.rpartition("/")[2], _without_its_part(stem)
+    n_folders = Counter(name for _, name in set(places.values()))
+    return {
+        path: name if n_folders[name] == 1 else f"{folder}/{name}"
+        for path, (folder, name) in places.items()
+    }
+
+
+def _partition(path: str) -> tuple[Label, str] | None:
+    """Return the key and the value of a folder that names the stack, as bus=B07 does."""
     for folder in reversed(PurePath(path).parts[:-1]):
         key, equals, value = folder.partition("=")
         if equals and parse_label(key).rank("stack") is not None:
-            return unquote(value)
+            return parse_label(key), unquote(value)
     return None
 
 

@@ -34,6 +34,9 @@ def merge_log(parts: list[Part], options: Options) -> pd.DataFrame:
     if dated:
         origin, time = (time[0], parts[0].clock == "UTC"), _since_first(time)
     frame = _joined(_in_order(frame, rows, time), parts, notes)
+    for name in {part.unasked_serial for part in parts} & set(frame):
+        if frame[name].nunique() < 2:  # it was kept only in case it changes, which is a swap
+            del frame[name]
     frame.attrs["source"] = summarise([part.record for part in parts], notes, _date(origin))
     return frame
 

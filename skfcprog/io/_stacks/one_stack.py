@@ -39,8 +39,10 @@ def keep_one_stack(
         raise LogError(
             f"`stack=` is {wanted!r}, but the ids are {listed(found) or 'missing'}.", "stack"
         )
+    is_named = any(_names_one_stack(heading, found) for heading, found in names.items())
     for heading, found in names.items():
-        if 1 < len(found) <= len(frame) / 2 and _are_stacks(frame, columns[heading], heading):
+        several = 1 < len(found) <= len(frame) / 2
+        if several and _are_stacks(frame, columns[heading], heading, is_named):
             raise LogError(
                 f"column {heading!r} names several stacks ({listed(found)}); {_REMEDY}, or choose "
                 f"one with `stack=`. {_OVERRULE}",
@@ -51,8 +53,19 @@ def keep_one_stack(
     return frame
 
 
-def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str) -> bool:
-    """Whether the ids share their times, are numbered, or have a voltage each."""
+def _names_one_stack(heading: str, names: list[str]) -> bool:
+    """Whether a column gives all rows one stack's id. A bare "Stack" may hold a state instead."""
+    label = parse_label(heading)
+    if len(names) != 1 or label.names_vehicle:
+        return False
+    return label.key != "stack" or any(map(str.isdigit, names[0]))
+
+
+def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str, is_named: bool) -> bool:
+    """Whether the ids share their times, are numbered, or have a voltage each.
+
+    If the stack `is_named` in another column, it may have moved from one vehicle to another.
+    """
     label, names = parse_label(heading), ids.dropna().unique()
     rows = frame[ids.notna()].sort_values("time", kind="stable")
     changes = np.diff(pd.factorize(ids[rows.index])[0]) != 0
@@ -69,7 +82,7 @@ def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str) -> bool:
         return bool(rows["time"].duplicated().mean() > 0.25 > repeated)
     if frame["time"].duplicated().mean() > 0.25:
         return True
-    if label.is_serial:
+    if label.is_serial or (is_named and label.names_vehicle):
         return bool(changes.mean() > 0.25)
     if label.rank("stack") != 0 and not label.names_vehicle:  # an "id" may be a test's step
         return False

@@ -1,7 +1,8 @@
 """Decide which rows of a fleet's files are one stack's, and what that stack is called.
 
 Ids that differ only in case or spaces, and files whose paths mark them as parts, make a family. A
-family is one stack if its members follow one another in time.
+family is one stack if its members follow one another in time, unless each starts new. A vehicle's
+id names its stack, unless the files of that vehicle show that it has had several.
 """
 
 import re
@@ -13,9 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.headings import parse_label
 from skfcprog._utils.text import listed
 from skfcprog.io._one_file import Part
 from skfcprog.io._options import Options
+from skfcprog.io._stacks.continuity import each_starts_new, run_side_by_side
 from skfcprog.io._stacks.file_names import FileName
 
 _WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.0)?")
@@ -50,29 +53,38 @@ def are_whole_numbers(names: Iterable[str]) -> bool:
 def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNames:
     """Take the id column out of each part, and note what was joined."""
     written = [_written_ids(part, naming) for part in parts]
+    in_doubt = _tell_a_vehicles_stacks_apart(parts, written, naming, options)
     spans: dict[str, tuple[float, float]] = {}
     families: dict[str, dict[str, Part]] = defaultdict(dict)
+    places = defaultdict(list)
     for part, ids in zip(parts, written, strict=True):
         for name, (first, last) in _spans(part, ids).items():
             known = spans.get(name, (first, last))
             spans[name] = min(first, known[0]), max(last, known[1])
             families[family_of(_family_name(name, part, naming))].setdefault(name, part)
+            places[name].append((part, ids))
+
+    def rows_of(name: str) -> pd.DataFrame:
+        return pd.concat([part.frame[ids == name] for part, ids in places[name]])
 
     names: dict[str, Any] = {name: name for name in spans}
-    in_doubt = []
-    for members in (members for members in families.values() if len(members) > 1):
+    for members in families.values() if options.join else ():
         in_turn = sorted(members, key=spans.__getitem__)
         first_part = members[in_turn[0]]
         by_path = "stack" not in first_part.record.columns
         forced = by_path and options.clock == "continue" and first_part.clock in ("hours", "cycles")
-        if options.join and (forced or _follow_on([spans[name] for name in in_turn])):
+        if len(members) == 1:
+            continue
+        if not forced and not _follow_on([spans[name] for name in in_turn]):
+            if not naming.whole_numbers:
+                in_doubt.append(in_turn)
+        elif not forced and each_starts_new(map(rows_of, in_turn)):
+            _note(members.values(), _starting_new(in_turn))
+        else:
             names |= dict.fromkeys(members, _family_name(in_turn[0], first_part, naming))
-            for part in members.values():
-                part.record.note(_JOINED_FILES if by_path else _joined_ids(in_turn))
-        elif options.join and not naming.whole_numbers:
-            in_doubt.append(in_turn)
+            _note(members.values(), _JOINED_FILES if by_path else _joined_ids(in_turn))
     if naming.whole_numbers:
-        names = {own: int(family_of(own)) for own in names}
+        names = {own: int(family_of(own)) if are_whole_numbers([own]) else own for own in names}
 
     order = {name: k for k, name in enumerate(dict.fromkeys(names.values()))}
     codes = [
@@ -87,6 +99,56 @@ _JOINED_FILES = "Files that are named as parts, and follow on in time, were join
 
 def _joined_ids(names: list[str]) -> str:
     return f"The ids {listed(names)} follow on in time, and were taken as one stack."
+
+
+def _starting_new(names: list[str]) -> str:
+    return f"Taken as separate stacks, as each starts as new: {listed(names)}."
+
+
+def _note(parts: Iterable[Part], sentence: str) -> None:
+    for part in parts:
+        part.record.note(sentence)
+
+
+def _tell_a_vehicles_stacks_apart(
+    parts: list[Part], written: list[pd.Categorical], naming: Naming, options: Options
+) -> list[list[str]]:
+    """Name a vehicle's files after themselves in `written`, if they are of several stacks.
+
+    Return the groups of those names whose times overlap.
+    """
+    by_vehicle: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for k, (part, ids) in enumerate(zip(parts, written, strict=True)):
+        if len(ids.categories) == 1 and _is_a_vehicles(part, naming, options):
+            by_vehicle[ids.categories[0]][naming.files[part.record.path].series].append(k)
+
+    overlapping = []
+    for series in by_vehicle.values():
+        if len(series) == 1 or not all(series):
+            continue
+        logs = {name: pd.concat([parts[k].frame for k in own]) for name, own in series.items()}
+        in_turn = sorted(logs, key=lambda name: logs[name]["time"].min())
+        if options.clock is None and run_side_by_side(logs[name] for name in in_turn):
+            if options.join:
+                overlapping.append(in_turn)
+        elif options.clock is None and each_starts_new(logs[name] for name in in_turn):
+            _note((parts[k] for own in series.values() for k in own), _starting_new(in_turn))
+        else:
+            continue
+        for name, own in series.items():
+            for k in own:
+                written[k] = written[k].rename_categories([name])
+    return overlapping
+
+
+def _is_a_vehicles(part: Part, naming: Naming, options: Options) -> bool:
+    """Whether a file's id is a vehicle's, and the user has not said that it is the stack's."""
+    if "stack" not in part.record.columns:
+        return naming.files[part.record.path].in_a_vehicles_folder
+    return (
+        not options.names["stack"]
+        and parse_label(part.record.columns["stack"]["name"]).names_vehicle
+    )
 
 
 def _written_ids(part: Part, naming: Naming) -> pd.Categorical:
@@ -106,7 +168,8 @@ def _spans(part: Part, ids: pd.Categorical) -> dict[str, tuple[float, float]]:
 
 
 def _family_name(name: str, part: Part, naming: Naming) -> str:
-    return name if "stack" in part.record.columns else naming.files[part.record.path].family
+    file = naming.files[part.record.path]
+    return file.family if "stack" not in part.record.columns and name == file.own else name
 
 
 def _follow_on(spans: list[tuple[float, float]]) -> bool:

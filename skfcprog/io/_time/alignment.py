@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from skfcprog._signals.gaps import is_gap
+from skfcprog._utils.conversion import YEAR
 from skfcprog.io._errors import LogError
 from skfcprog.io._source import FileRecord
 
@@ -15,14 +17,16 @@ Rows = NDArray[np.intp]
 # Shuffled rows step back half of the time, a restarting clock far less often.
 _SHUFFLED_SHARE = 1 / 3
 # Parts saved in different ways round their values differently.
-_ROUNDING = 1e-4
+ROUNDING = 1e-4
 # Rows go on from others if they follow within this many steps.
 NEXT_STEPS = 20
 # The hour that winter time repeats is no restart.
 _WINTER_TIME_HOURS = 1.05
 # A row is a stray if it lies both _STRAY_SPANS spans of the other rows and a year away from them.
 # At most _STRAY_SHARE of the rows can be strays.
-_FEWEST_ROWS, _STRAY_SHARE, _STRAY_SPANS, _STRAY_HOURS = 10, 0.05, 10, 8766
+_STRAY_SPANS = 10
+_STRAY_SHARE = 0.05
+_FEWEST_ROWS = 10
 # A step that is this many times the usual one has room for a row.
 _MISSING_ROW_STEPS = 1.5
 _SORTED_NOTE = "Rows that were out of order were sorted by time."
@@ -92,7 +96,7 @@ def align(
     if any_late:
         twice = np.diff(times, prepend=np.nan) == 0
         for signal in signals:
-            twice &= np.isclose(signal[rows], np.roll(signal[rows], 1), _ROUNDING, 0, True)
+            twice &= np.isclose(signal[rows], np.roll(signal[rows], 1), ROUNDING, 0, True)
         for own, record in pieces:
             record.overlap_dropped += int(np.isin(rows[twice], own).sum())
         rows, times = rows[~twice], times[~twice]
@@ -110,11 +114,13 @@ def _came_late(
     after = np.searchsorted(earlier.time, time).clip(1, len(earlier.time) - 1)
     previous, following = earlier.time[after - 1], earlier.time[after]
     fills = (
-        (following - previous > _MISSING_ROW_STEPS * step) & (previous < time) & (time < following)
+        (is_gap(following - previous, step, steps=_MISSING_ROW_STEPS))
+        & (previous < time)
+        & (time < following)
     )
     if not dated:  # between the bursts of a log there is room for those of a restarted counter
         merged = np.sort(np.r_[earlier.time, time])
-        bursts = merged[1:][np.diff(merged) > NEXT_STEPS * step]
+        bursts = merged[1:][is_gap(np.diff(merged), step, steps=NEXT_STEPS)]
         ours, theirs = (np.searchsorted(bursts, t, "right") for t in (time, earlier.time))
         fills &= np.isin(ours, theirs)
     fewest = min(len(inside), len(earlier.time[earlier.within(run, 0)]))
@@ -133,7 +139,7 @@ def _strays(time: Floats) -> NDArray[np.bool_] | None:
     # Where a row also breaks the order of its file, it takes much less to doubt it.
     back = np.count_nonzero(steps < 0)
     orderly = 0 < min(back, np.count_nonzero(steps > 0)) <= _STRAY_SHARE * len(time) + 2
-    far = max(_STRAY_SPANS * span, _STRAY_HOURS)
+    far = max(_STRAY_SPANS * span, YEAR)
     stray = np.zeros(len(time), dtype=bool)
     for sign, end in (1, ranked[-1 - n_few :]), (-1, -ranked[n_few::-1]):
         for at in np.flatnonzero(
@@ -182,7 +188,8 @@ def _runs(time: Floats, rows: Rows, record: FileRecord) -> Iterator[_Run]:
 
 
 def _adjoins(run: _Run, later: _Run, step: float) -> bool:
-    return bool(0 < later.time[0] - run.time[-1] <= NEXT_STEPS * step)
+    wait = later.time[0] - run.time[-1]
+    return bool(wait > 0 and not is_gap(wait, step, steps=NEXT_STEPS))
 
 
 def _compare(
@@ -217,7 +224,7 @@ def _compare(
     same = paired.copy()
     for signal in shared:
         pair = signal[run.rows[ours]], signal[earlier.rows[theirs][partners]]
-        same &= np.isclose(*pair, rtol=_ROUNDING, atol=0, equal_nan=True)
+        same &= np.isclose(*pair, rtol=ROUNDING, atol=0, equal_nan=True)
     fewest = min(len(time), len(their_time))
     if same.sum() >= 0.8 * fewest:
         return positions[same], False

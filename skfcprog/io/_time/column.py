@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from skfcprog._signals.headings import CALENDAR_NAMES, UNIT_SIZES, counts_operation
+from skfcprog._utils.conversion import YEAR
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._columns.collectors import IMPLAUSIBLE, Signal, has_one_reading
 from skfcprog.io._columns.numbers import MISSING, NumberParser, to_floats
@@ -19,12 +20,12 @@ from skfcprog.io._source import FileRecord
 from skfcprog.io._time import calendar_numbers as calendar
 from skfcprog.io._time.timestamps import TimestampParser, is_clock, is_timestamp, parse_durations
 
-_YEAR_2200 = 230 * 8766
+_YEAR_2200 = 230 * YEAR
 # Two clocks are compared on the first and the last rows only, and agree to within this share.
 _ROWS_COMPARED, _AGREE = 1000, 0.02
 # A meter that sticks is sought among this many rows of each batch.
 _ROWS_SAMPLED = 5000
-_DAY = 86_400
+_SECONDS_A_DAY = 86_400
 
 
 class SecondClock:
@@ -93,7 +94,7 @@ class Dates:
             days = np.nan_to_num(np.concatenate(self.batches)).sum(axis=1)
             if np.count_nonzero(np.diff(days)) == 1:
                 return False
-        return bool(np.sum(seconds > _DAY) <= _AGREE * len(seconds))
+        return bool(np.sum(seconds > _SECONDS_A_DAY) <= _AGREE * len(seconds))
 
 
 class Time(Signal):
@@ -172,7 +173,7 @@ class Time(Signal):
         seconds = self._joined()
         if zoned or dates.date_of(seconds):
             way = dates.parser.reading(self.options, self.alone, self.record)
-            seconds[seconds > (2 * _DAY if zoned else _DAY + 3600)] = np.nan
+            seconds[seconds > (2 * _SECONDS_A_DAY if zoned else _SECONDS_A_DAY + 3600)] = np.nan
             seconds += np.concatenate([np.empty(0), *(days[:, way] for days in dates.batches)])
             self.clock = "UTC" if zoned or dates.parser.zoned else "local"
             self.record.columns["time"]["name"] = f"{dates.name} + {self.label.text}"

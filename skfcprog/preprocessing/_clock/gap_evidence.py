@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skfcprog._signals.load import same_load
 from skfcprog._utils.series import sample_where
 from skfcprog._utils.validation import FloatArray
 
@@ -14,13 +15,11 @@ _STEPS_SEEN, _FEWEST_STEPS = 500, 10
 _DEADBAND, _USUAL_CHANGES = 0.4, 2.5
 # Its changes are small against the load's range, where those of a fixed sampling need not be.
 _SMALL_CHANGE = 0.25
-# Two currents are the same within this share.
-_SAME_LOAD = 0.05
 # A stack that stood for these hours is this many degrees under its usual temperature, or more.
 _COOLING_HOURS, _COLD = 2.0, 15.0
 
 
-class Rows(NamedTuple):
+class StackRows(NamedTuple):
     """One stack's rows in time order."""
 
     time: FloatArray
@@ -29,8 +28,8 @@ class Rows(NamedTuple):
     temperature: FloatArray | None
     stopped: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Rows":
-        return Rows(*(None if column is None else column[rows] for column in self))  # type: ignore[arg-type]
+    def take(self, rows: np.ndarray) -> "StackRows":
+        return StackRows(*(None if column is None else column[rows] for column in self))  # type: ignore[arg-type]
 
 
 class GapEvidence:
@@ -39,7 +38,7 @@ class GapEvidence:
     With hindsight, the logger's habits are taken from the whole log.
     """
 
-    def __init__(self, log: Rows, gap_rows: np.ndarray, hindsight: bool) -> None:
+    def __init__(self, log: StackRows, gap_rows: np.ndarray, hindsight: bool) -> None:
         self.log, self.gap_rows, self.hindsight = log, gap_rows, hindsight
 
     def was_held(self, row: int) -> bool:
@@ -83,9 +82,7 @@ class GapEvidence:
         current = self.log.current
         if self.log.stopped[row : row + 2].any() or self.ends_cold(row):
             return False
-        return current is None or bool(
-            abs(current[row + 1] - current[row]) <= _SAME_LOAD * abs(current[row])
-        )
+        return current is None or bool(same_load(current[row + 1], current[row]))
 
     @cached_property
     def _first_cold_start(self) -> float:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skfcprog._utils.conversion import DAY, WEEK
 from skfcprog._utils.series import runs, steps_where
 from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
 
-_DAY, _WEEK, _RECENT = 24.0, 168.0, 4 * 168.0
+_RECENT = 4 * WEEK
 # Time off counts towards the duty if it is short, or if similar time off recurs. Up to a long
 # weekend, that takes one other stop a fifth as long. A longer one takes two of half its length.
 _ALWAYS_ROUTINE, _LONG_WEEKEND = 12.0, 100.0
@@ -121,11 +122,11 @@ class OperatingClock:
         # A pause may have swallowed a night or a weekend, which stays in.
         longest_routine = np.diff(self.stops[~_unusual(self.stops)]).max(initial=0)
         length = np.diff(self.pauses).T
-        length = length - np.minimum(length % _WEEK, longest_routine)
+        length = length - np.minimum(length % WEEK, longest_routine)
         skipped = np.clip(self.time[:, None] - self.pauses[:, 0], 0, length)
         routine = self.time - skipped.sum(axis=1)
         span = routine[-1] - routine[0]
-        window = min(_RECENT, span // _WEEK * _WEEK) or span // _DAY * _DAY or span
+        window = min(_RECENT, span // WEEK * WEEK) or span // DAY * DAY or span
         ran = self.age - np.interp(routine[-1] - window, routine, self.hours)
         return float(min(ran / window, 1.0)) if ran > 0 and window > 0 else 1.0
 

@@ -6,26 +6,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from skfcprog._signals.headings import temperature_column
-from skfcprog._signals.running import find_gaps, find_stops
+from skfcprog._signals.gaps import find_gaps
+from skfcprog._signals.running import find_stops
+from skfcprog._signals.temperature import temperature_column
 from skfcprog._utils.series import runs, usual_step
 from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
-from skfcprog.preprocessing._clock.ageing_test import Readings
-from skfcprog.preprocessing._clock.gap_evidence import GapEvidence, Rows
+from skfcprog.preprocessing._clock.ageing_test import FEWEST_HOURS_TO_TEST, AgeingTest
+from skfcprog.preprocessing._clock.gap_evidence import GapEvidence, StackRows
 from skfcprog.preprocessing._clock.operating_clock import OperatingClock, recurs
 
 _Gap: TypeAlias = tuple[float, float, str, str, bool]
 _GAP_COLUMNS = ["stack", "start", "end", "kind", "basis", "unsure"]
-# The voltage is tested once the stack has run this long, and only for gaps that would add this
-# share to its hours. A shorter gap would not show in the voltage, and hardly matters.
-_FEWEST_HOURS, _SMALLEST_SHARE = 24.0, 0.03
-# A gap from a stop to a cold stack is seldom an outage, so it takes a longer record to show one.
-_FEWEST_HOURS_IF_COLD = 168.0
-# Running through a gap shows as a loss of this many scatters, at this share of the earlier pace.
-# The range is wide, as ageing slows. A single row may be a cold start, so it has to match closely.
-_WINDOW_TEST, _ONE_ROW_TEST = (5, 1 / 3, 3), (10, 0.75, 1.25)
+# A gap that would add under this share to the hours would not show in the voltage.
+_SMALLEST_SHARE = 0.03
 
 
 class OperatingHoursTransformer(AppendingTransformer):
@@ -145,12 +140,12 @@ class OperatingHoursTransformer(AppendingTransformer):
             if self._positions:
                 stopped[rows] = find_stops(current, voltage, hindsight=self.hindsight)
             own_temperature = None if temperature is None else temperature[rows]
-            log = Rows(table.time[rows], voltage, current, own_temperature, stopped[rows])
+            log = StackRows(table.time[rows], voltage, current, own_temperature, stopped[rows])
             hours[rows], found = self._across_blanks(log)
             gaps += [(stack, *gap) for gap in found]
         return hours.values, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
 
-    def _across_blanks(self, log: Rows) -> tuple[FloatArray, list[_Gap]]:
+    def _across_blanks(self, log: StackRows) -> tuple[FloatArray, list[_Gap]]:
         """Rows with neither reading are as good as not logged, so a stretch of them is a gap."""
         if log.voltage is None or log.current is None:
             return self._one_stack(log)
@@ -163,9 +158,10 @@ class OperatingHoursTransformer(AppendingTransformer):
         running_on = known[last] + (log.time - log.time[logged][last])
         return np.minimum(running_on, np.append(known[1:], np.inf)[last]), gaps
 
-    def _one_stack(self, log: Rows) -> tuple[FloatArray, list[_Gap]]:
+    def _one_stack(self, log: StackRows) -> tuple[FloatArray, list[_Gap]]:
         time, stopped = log.time, log.stopped
-        gap_rows, usual = find_gaps(time, self.hindsight)
+        unstated = isinstance(self.gaps, str) and self.gaps == "auto"
+        gap_rows, usual = find_gaps(time, self.hindsight, may_be_check_ups=unstated)
         # A row's state holds until the next row, or for one usual step into a gap.
         hours = np.zeros(len(time))
         np.subtract(time[1:], time[:-1], out=hours[1:])
@@ -193,15 +189,17 @@ class OperatingHoursTransformer(AppendingTransformer):
             if kind == "auto":
                 basis = "default"
                 known = hours[-1] - time[0] if self.hindsight else age
-                looks_stored = stopped[row] and evidence.ends_cold(row)
-                enough = _FEWEST_HOURS_IF_COLD if looks_stored else _FEWEST_HOURS
                 testable = (
-                    log.voltage is not None and known >= enough and off >= _SMALLEST_SHARE * age
+                    log.voltage is not None
+                    and known >= FEWEST_HOURS_TO_TEST
+                    and off >= _SMALLEST_SHARE * age
                 )
                 if not testable or recurs(np.append(breaks, end - start))[-1]:
                     kind = "storage"
+                elif stopped[row] and evidence.ends_cold(row):  # the sensors outweigh any trend
+                    kind, basis = "storage", "temperature"
             if kind == "auto":
-                ageing_test = ageing_test or _AgeingTest(hours, log)
+                ageing_test = ageing_test or AgeingTest(hours, log)
                 kind, basis, counted_from = ageing_test.classify(
                     row, at_the_duty(row) * off, self.hindsight
                 )
@@ -227,40 +225,3 @@ class OperatingHoursTransformer(AppendingTransformer):
         if isinstance(self.gaps, str):
             return self.gaps
         return "outage" if any(start <= hour <= end for hour in np.ravel(self.gaps)) else "storage"
-
-
-class _AgeingTest:
-    """Tests by the voltage whether the stack aged through a gap."""
-
-    def __init__(self, hours: FloatArray, log: Rows) -> None:
-        voltage = np.abs(np.asarray(log.voltage))
-        load = np.ones(len(hours)) if log.current is None else np.abs(log.current)
-        self.rows = np.flatnonzero(~log.stopped & (voltage > 0) & (load > 0))
-        self.readings = Readings(hours[self.rows], voltage[self.rows], load[self.rows])
-
-    def classify(self, row: int, missed: float, hindsight: bool) -> tuple[str, str, int]:
-        """Return the kind of the gap after `row`, its basis, and the row at which that is known."""
-        readings, split = self.readings, int(self.rows.searchsorted(row, "right"))
-        if not 0 < split < len(self.rows):
-            return "storage", "default", row + 1
-        if hindsight and readings.hours[split - 1] - readings.hours[0] < _FEWEST_HOURS:
-            # Too little came before the gap to show the pace, so time is run backwards.
-            readings, split = readings.reversed(), len(self.rows) - split
-        if readings.hours[split - 1] == readings.hours[0]:
-            return "storage", "default", row + 1
-        rate, scatter = readings.ageing(split)
-        width = readings.window(split)
-        full = int(readings.hours.searchsorted(readings.hours[split] + width)) + 1
-        tests = [] if hindsight else [(split + 1, _ONE_ROW_TEST)]
-        if hindsight or full <= len(self.rows):
-            tests.append((min(full, len(self.rows)), _WINDOW_TEST))
-        basis = "default"
-        for stop, (scatters, slowest, fastest) in tests:
-            expected = rate * missed
-            if not abs(expected) > scatters * scatter:
-                continue
-            seen = readings.change_across(split, stop) - rate * width
-            if abs(seen) > scatters * scatter and slowest < seen / expected < fastest:
-                return "outage", "signal", row + 1 if hindsight else int(self.rows[stop - 1])
-            basis = "signal" if seen / expected <= slowest else "default"
-        return "storage", basis, row + 1

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._signals.headings import temperature_column
+from skfcprog._signals.gaps import is_gap
+from skfcprog._signals.load import high_current, same_load
 from skfcprog._signals.running import find_stops
+from skfcprog._signals.temperature import temperature_column
 from skfcprog._utils.series import fill_gaps, read_only, rows_before_long_steps, runs, sample
 from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
@@ -21,10 +23,10 @@ from skfcprog.preprocessing._indicator.reference_kernel import NEAR, at_referenc
 _COOLING_HOURS, _WARM_UP_HOURS = 1 / 6, 0.25
 # After this much of the warm-up, what is left of it is mostly a matter of temperature.
 _START_UP_HOURS = 0.08
-# A day's high current is this quantile. A day visits a current if _VISIT_SHARE of its rows are
-# within _SAME_CURRENT of it.
-_HIGH_QUANTILE, _SAME_CURRENT, _VISIT_SHARE = 0.98, 0.1, 0.01
-_ROWS_SAMPLED, _BREAK_IN_DAYS = 200_000, 3
+# A day visits a current if this share of its rows are near it.
+_VISIT_SHARE = 0.01
+_ROWS_SAMPLED = 200_000
+_BREAK_IN_DAYS = 3
 # A default reference under this share of the log's high current says little of the rated one.
 LOW_REFERENCE = 0.6
 
@@ -204,7 +206,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         if self.current is None and len(first_day):
             seen = slice(None if self.hindsight else first_day[-1] + 1)
             current = _regular_high_current(time[seen], load[seen], usable[seen])
-        near = first_day[np.abs(load[first_day] / current - 1) <= NEAR]
+        near = first_day[same_load(load[first_day], current, within=NEAR)]
         usual = pd.DataFrame(conditions[near if len(near) else first_day]).median().to_numpy()
         for k in np.flatnonzero(np.isnan(usual)):  # a sensor that starts late
             known = conditions[settled, k]
@@ -250,7 +252,7 @@ def _settled(
     long = rows_before_long_steps(time, _COOLING_HOURS)
     long = long[settled[long] & settled[long + 1]]
     before = np.where(long > 0, long - 1, long)
-    long = long[time[long + 1] - time[long] > 5 * (time[before + 1] - time[before])]
+    long = long[is_gap(time[long + 1] - time[long], time[before + 1] - time[before])]
     if operating_hours is not None:  # the clock has judged them
         long = long[
             operating_hours[long + 1] - operating_hours[long]
@@ -287,12 +289,12 @@ def _regular_high_current(time: FloatArray, load: FloatArray, usable: np.ndarray
     stride = int(usable.sum()) // _ROWS_SAMPLED | 1
     time, load = (column[::stride][usable[::stride]] for column in (time, load))
     days = np.split(load, np.flatnonzero(np.diff(_hours_along(time) // BASELINE_HOURS)) + 1)
-    highs = [np.quantile(rows, _HIGH_QUANTILE, method="lower") for rows in days]
+    highs = [high_current(rows) for rows in days]
     candidates = np.quantile(highs, np.linspace(0.5, 0, 11), method="lower")
     candidates = np.append(candidates, np.quantile(load, [0.75, 0.5], method="lower"))
     visited = np.array(
         [
-            np.mean(np.abs(rows[:, None] / candidates - 1) <= _SAME_CURRENT, axis=0) >= _VISIT_SHARE
+            np.mean(same_load(rows[:, None], candidates, within=0.1), axis=0) >= _VISIT_SHARE
             for rows in days
         ]
     )
@@ -301,12 +303,12 @@ def _regular_high_current(time: FloatArray, load: FloatArray, usable: np.ndarray
     recently = visited[-max(len(days) // 10, 1) :].any(axis=0)
     score = early * 1.0 + recently + np.minimum(visited.mean(axis=0), 0.75)
     best = candidates[score.argmax()]
-    level = np.median(load[np.abs(load / best - 1) <= 0.02])  # the set point under the noise
+    level = np.median(load[same_load(load, best, within=0.02)])  # the set point under the noise
     return float(f"{level:.3g}")
 
 
 def _warn_if_low(reference: float, load: FloatArray) -> None:
-    high = np.quantile(sample(load), _HIGH_QUANTILE) if not np.isnan(load).all() else 0
+    high = high_current(sample(load))
     if reference < LOW_REFERENCE * high:
         warnings.warn(
             f"The first day gave a reference of {reference:g} A, but the stack later runs at "

@@ -15,9 +15,9 @@ from skfcprog._signals.faults.filled_in import (
 from skfcprog._signals.faults.frozen import frozen_rows, may_be_frozen
 from skfcprog._signals.faults.jumps import HourlyLevel
 from skfcprog._signals.faults.overloads import LARGEST_READING
-from skfcprog._signals.headings import temperature_column
 from skfcprog._signals.kinds import signal_kind
 from skfcprog._signals.running import find_stops
+from skfcprog._signals.temperature import temperature_column
 from skfcprog._utils.frames import own_copy
 from skfcprog._utils.series import runs
 from skfcprog._utils.table import Table

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from skfcprog._signals.gaps import UNEVEN_STEPS
 from skfcprog._utils.jit import kernel
 from skfcprog._utils.validation import FloatArray
 
 KINDS = ("starts", "idle_hours", "high_load_hours", "load_swings")
 _STARTS, _IDLE, _HIGH, _SWINGS = range(4)
-# Operating hours that no row shows are a gap from this many usual steps on.
-_STEPS_OF_A_GAP = 15
 _ROUNDING = 1e-8  # hours
 
 
@@ -45,7 +44,7 @@ def usage_totals(
             before, shown = abs(current[k - 1]), min(hours_on, elapsed)
             if np.isnan(before) or not running[k - 1]:
                 shown = 0.0
-            elif elapsed > _STEPS_OF_A_GAP * usual_step and not (
+            elif elapsed > UNEVEN_STEPS * usual_step and not (
                 # A logger that writes on a change goes on from the load that it left.
                 hours_on + _ROUNDING >= elapsed
                 and abs(abs(current[k]) - before) < limits.smallest_swing

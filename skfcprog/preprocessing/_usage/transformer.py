@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from skfcprog._signals.load import peak_current
 from skfcprog._signals.running import find_stops
 from skfcprog._utils.frames import add_column, own_copy
-from skfcprog._utils.series import read_only, sample_where, usual_step
+from skfcprog._utils.series import read_only, usual_step
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import BASELINE_HOURS
@@ -19,8 +20,6 @@ from skfcprog.preprocessing._usage.kernel import KINDS, Limits, usage_totals
 
 # Rows further apart than these hours miss short stops, and the swings of a vehicle's load.
 _LONGEST_STEPS = {"starts": 0.26, "load_swings": 0.017}
-# High enough to reach full load on a gentle route, and low enough to ignore single spikes.
-_TOP_QUANTILE = 0.999
 # If a later load is this many times the first day's, the first day did not show the rated current.
 _CLEARLY_HIGHER = 1.2
 _STEPS_SEEN = 10_000
@@ -129,8 +128,8 @@ class UsageTransformer(TableTransformer):
         early, overall, steps = [], [], []
         for rows in table.views().values():
             first_day = hours[rows] <= hours[rows][0] + BASELINE_HOURS
-            early.append(top_current(current[rows][first_day], running[rows][first_day]))
-            overall.append(top_current(current[rows], running[rows]))
+            early.append(peak_current(current[rows][first_day], running[rows][first_day]))
+            overall.append(peak_current(current[rows], running[rows]))
             steps.append(sampling_step(table.time[rows]))
         found = max(overall) if self.hindsight else max(early) or max(overall)
         self.rated_current_ = float(self.rated_current or found or 1.0)
@@ -186,12 +185,6 @@ class UsageTransformer(TableTransformer):
         limits = Limits(*map(float, (*currents, self.shortest_stop)))
         time, hours, current, running = map(read_only, columns)
         return usage_totals(time, hours, current, running, limits, wanted)
-
-
-def top_current(current: FloatArray, running: np.ndarray) -> float:
-    """Return the highest current that a stack runs at, spikes aside; 0 if it has none."""
-    known = np.abs(sample_where(current, running))
-    return float(np.quantile(known, _TOP_QUANTILE, method="lower")) if len(known) else 0.0
 
 
 def sampling_step(time: FloatArray) -> float:
