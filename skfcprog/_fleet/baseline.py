@@ -22,7 +22,7 @@ def starts_late(first_time: FloatArray | float, origin: float) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Sisters:
+class FleetBaseline:
     """The stacks that were logged from new: each one's `starts`, and their usual change an hour."""
 
     origin: float
@@ -30,7 +30,7 @@ class Sisters:
     rate: float
 
     @classmethod
-    def of(cls, histories: list[History]) -> "Sisters":
+    def of(cls, histories: list[History]) -> "FleetBaseline":
         origin = float(min(history.time[0] for history in histories))
         from_new = [history for history in histories if not starts_late(history.time[0], origin)]
         starts = np.array([history.baseline for history in from_new])

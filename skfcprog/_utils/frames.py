@@ -1,9 +1,12 @@
-"""Change a frame without copying its columns."""
+"""Read and change a frame without copying its columns."""
 
 import warnings
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from skfcprog._utils.validation import FloatArray
 
 
 def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
@@ -20,3 +23,29 @@ def add_column(frame: pd.DataFrame, name: str, values: Any, position: int | None
         frame.insert(
             frame.shape[1] if position is None else position, name, column, allow_duplicates=True
         )
+
+
+def floats(table: pd.DataFrame, name: str) -> FloatArray:
+    """Return a column with NaN where it has no value, and with no copy if it holds floats."""
+    column = table[name]
+    plain = column.dtype == np.float64
+    return column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
+
+
+def logged(table: pd.DataFrame, name: str) -> FloatArray | None:
+    """Return a column that the table has, and has a value in."""
+    values = floats(table, name) if name in table else None
+    return None if values is None or np.isnan(values).all() else values
+
+
+def with_columns(frame: pd.DataFrame, **columns: Any) -> pd.DataFrame:
+    """Return the frame with these columns replaced. `assign` would copy all others in pandas 2."""
+    changed = frame.copy(deep=False)
+    for name, values in columns.items():
+        changed[name] = values
+    return changed
+
+
+def thinned(frame: pd.DataFrame, n_rows: int) -> pd.DataFrame:
+    """Return evenly spread rows, about so many or more. An odd stride avoids a cycle's period."""
+    return frame.iloc[:: len(frame) // n_rows | 1]

@@ -25,6 +25,11 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Table:
     return table
 
 
+def allow_missing_columns(estimator: Any, names: list[str]) -> None:
+    """Let a fitted regressor take a table without these columns, as if they were unmeasured."""
+    estimator._optional_columns = names
+
+
 def read_table(X: Any, layout: str | None) -> Table:
     """Parse a transformer's `X`. An array is one stack unless `layout` is "fleet"."""
     check_option(layout, "layout", (None, "stack", "fleet"))

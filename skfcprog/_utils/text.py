@@ -1,4 +1,4 @@
-"""Names and counts, as messages write them."""
+"""Names, counts and amounts, as messages write them."""
 
 import re
 import unicodedata
@@ -39,3 +39,12 @@ def as_flags(message: str) -> str:
     return re.sub(
         r"`(\w+)=`", lambda match: _FLAGS.get(match[1], f"--{match[1].replace('_', '-')}"), message
     )
+
+
+def amount(value: float) -> str:
+    """Write a time in whole units, or to three digits if it is small."""
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.3g}"
+
+
+def quantity(value: float, unit: str, digits: int = 5) -> str:
+    return f"{value:.{digits}g} {unit}".rstrip()

@@ -8,16 +8,17 @@ Each function only composes public steps, and returns data that holds them all.
 `skfcprog.report` turns that into words, JSON and pages.
 """
 
-from skfcprog.analysis._cautions import Caution
-from skfcprog.analysis._cells import CellAnalysis, analyse_cells
-from skfcprog.analysis._chain.preparation import health_indicator
-from skfcprog.analysis._chain.usage import Usage
+from skfcprog._diagnostics.cautions import Caution
+from skfcprog._diagnostics.cells import CellAnalysis, analyse_cells
+from skfcprog._diagnostics.losses import LossByCurrent
+from skfcprog._records.indicator import Indicator
+from skfcprog._records.settings import Settings
+from skfcprog._records.usage import Usage
+from skfcprog.analysis._chain.indicator import health_indicator
 from skfcprog.analysis._comparison import ModelComparison, compare_models
 from skfcprog.analysis._fleet.analysis import FleetAnalysis, analyse_fleet
-from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import StackLife
-from skfcprog.analysis._losses import LossByCurrent, loss_by_current
-from skfcprog.analysis._settings import Settings
+from skfcprog.analysis._losses import loss_by_current
 from skfcprog.analysis._stack import StackAnalysis, analyse_stack
 from skfcprog.compose import CellLimit
 from skfcprog.preprocessing import OperatingClock

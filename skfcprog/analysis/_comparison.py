@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from skfcprog.analysis import _cautions as cautions
-from skfcprog.analysis._chain.preparation import indicator_of
+from skfcprog._diagnostics.answer_checks import check_backtest, check_length
+from skfcprog._diagnostics.cautions import Caution, model_warnings
+from skfcprog._diagnostics.log_checks import check_log
+from skfcprog._records.indicator import Indicator, forecaster_input
+from skfcprog._records.settings import Settings
+from skfcprog._records.stack_log import StackLog
+from skfcprog.analysis._chain.indicator import make_indicator, require_enough_times
+from skfcprog.analysis._chain.preparation import as_stack_log, prepare_log
 from skfcprog.analysis._chain.steps import Chain
-from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import backtest_on_log_clock
-from skfcprog.analysis._settings import Settings
 from skfcprog.base import BaseForecaster
 from skfcprog.model_selection import FIRST_ORIGIN, BacktestResult
 from skfcprog.physics import PolarizationCurve
@@ -40,14 +44,15 @@ class ModelComparison:
     settings: Settings
     window: float
     horizon: float
-    cautions: list[cautions.Caution]
+    cautions: list[Caution]
 
 
-def causal_indicator(log: Any, settings: Settings, chain: Chain, origins: Any) -> Indicator:
-    """Take a log through steps that no row after the first origin has a say in."""
+def causal_indicator(log: StackLog, settings: Settings, chain: Chain, origins: Any) -> Indicator:
+    """Take a prepared record through steps that no row after the first origin has a say in."""
 
     def up_to(known_until: Callable[[OperatingClock], float]) -> Indicator:
-        return indicator_of(log, settings, replace(chain, hindsight=False, known_until=known_until))
+        causal = replace(chain, hindsight=False, known_until=known_until)
+        return require_enough_times(make_indicator(log, settings, causal), settings)
 
     def usual_start(clock: OperatingClock) -> float:
         return clock.hours[0] + _BEFORE_ANY_ORIGIN * (clock.age - clock.hours[0])
@@ -87,16 +92,17 @@ def compare_models(
         For `skfcprog.model_selection.backtest`, such as a number of `origins` or `n_jobs`.
     """
     chain = Chain(polarization, steps)
-    indicator = causal_indicator(log, settings, chain, options.get("origins", 0))
+    record = prepare_log(as_stack_log(log), settings, chain)[-1]
+    indicator = causal_indicator(record, settings, chain, options.get("origins", 0))
     clock = indicator.clock
     span = float(np.ptp(indicator.measured[0])) / clock.duty
     window, horizon = window or span / 4, settings.horizon or 10 * span
     if np.ndim(options.get("origins", 0)):
         options["origins"] = clock.to_operating(options["origins"])
-    with cautions.model_warnings() as warned:
+    with model_warnings() as warned:
         result = backtest_on_log_clock(
             models,
-            indicator._X_without_plan,
+            forecaster_input(indicator),
             indicator.y,
             clock,
             horizon=window * clock.duty,
@@ -105,8 +111,8 @@ def compare_models(
             coverage=settings.coverage,
             **options,
         )
-    warned += cautions.about_the_log(indicator, settings)
-    warned += cautions.about_the_length(indicator)
+    warned += check_log(indicator, settings)
+    warned += check_length(indicator)
     for name in models:
-        warned += cautions.about_the_backtest(name, result.summary, settings.coverage, indicator)
+        warned += check_backtest(name, result.summary, settings.coverage, indicator)
     return ModelComparison(result, indicator, settings, window, horizon, warned)

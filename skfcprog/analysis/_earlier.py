@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skfcprog.analysis._cautions import model_warnings
-from skfcprog.analysis._chain.preparation import indicator_of
+from skfcprog._diagnostics.cautions import model_warnings
+from skfcprog._records.indicator import Indicator, forecaster_input
+from skfcprog._records.settings import Settings
+from skfcprog.analysis._chain.indicator import indicator_in_use
 from skfcprog.analysis._chain.steps import Chain
-from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._models import on_operating_clock
-from skfcprog.analysis._settings import Settings
 from skfcprog.base import BaseForecaster
 
 _SHARES_OF_THE_RECORD = np.linspace(0.3, 0.9, 7)
@@ -26,9 +26,9 @@ def earlier_predictions(
     times = clock.to_clock(clock.hours[0] + span * _SHARES_OF_THE_RECORD)
     for time in (*times, clock.now):
         try:
-            part = indicator_of(whole.log, replace(settings, until=time), chain)
+            part = indicator_in_use(whole.record, replace(settings, until=time), chain)
             with model_warnings():
-                model = on_operating_clock(template, part.clock).fit(part._X_without_plan, part.y)
+                model = on_operating_clock(template, part.clock).fit(forecaster_input(part), part.y)
                 rul = model.predict_rul(part.rule, horizon=10 * span)
         except ValueError:  # too few rows so early
             continue

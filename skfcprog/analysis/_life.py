@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog._utils.normals import normals
-from skfcprog._utils.robust import robust_fit
-from skfcprog.analysis import _cautions as cautions
-from skfcprog.analysis._indicator import Indicator
-from skfcprog.analysis._settings import Settings
-from skfcprog.base import BASELINE_HOURS
+from skfcprog._ageing.recent_course import may_speed_up
+from skfcprog._diagnostics.answer_checks import check_length, check_life, check_speed
+from skfcprog._diagnostics.cautions import Caution
+from skfcprog._diagnostics.log_checks import check_log
+from skfcprog._diagnostics.rates import recent_rate
+from skfcprog._records.indicator import Indicator, forecaster_input, last_day_value
+from skfcprog._records.settings import Settings
+from skfcprog.analysis._models import on_operating_clock
 from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
-from skfcprog.preprocessing import OperatingClock
-
-_FEWEST_FOR_A_RATE = 5
+from skfcprog.preprocessing import OperatingClock, RecalibrationTransformer
+from skfcprog.trend import TrendRecoveryForecaster
 
 
 class Answer:
@@ -35,9 +36,8 @@ class Answer:
     @property
     def loss(self) -> float:
         """How far the signal's last day lies from its baseline, towards the end of life."""
-        (hours, values), rule = self.indicator.measured, self.indicator.rule
-        present = np.median(values[hours >= hours[-1] - BASELINE_HOURS])
-        return float(rule.sign * (present - (rule.baseline or 0)))
+        rule = self.indicator.rule
+        return float(rule.sign * (last_day_value(self.indicator) - (rule.baseline or 0)))
 
     @property
     def share_used(self) -> float:
@@ -48,14 +48,7 @@ class Answer:
     @property
     def rate(self) -> float:
         """The loss an operating hour, by a line through the later half of the readings."""
-        hours, values = self.indicator.measured
-        later = slice(max(min(len(hours) // 2, len(hours) - _FEWEST_FOR_A_RATE), 0), None)
-        if np.ptp(hours := hours[later]) == 0:
-            return np.nan
-        line = np.column_stack([np.ones(len(hours)), (hours - hours.mean()) / np.ptp(hours)])
-        return float(
-            self.indicator.rule.sign * robust_fit(line, values[later])[0][1] / np.ptp(hours)
-        )
+        return recent_rate(self.indicator)
 
     def replacement(self) -> dict[str, float]:
         """Return the `latest` and `cheapest` wait on the log's clock; `inf` past the horizon."""
@@ -69,12 +62,12 @@ class Answer:
     def chance_of_target(self) -> float | None:
         """Return the chance of reaching the settings' target age; None if none is set."""
         return chance_of_reaching(
-            self.settings.target, self.operating_rul, self.indicator._last_hour
+            self.settings.target, self.operating_rul, self.indicator.age_at_end_of_life
         )
 
     def date(self, wait: float = 0.0) -> datetime | None:
         """Return the date these hours after the last row, if the log has timestamps."""
-        return self.indicator._date(self.rul.time + wait)
+        return self.indicator.record.date(self.rul.time + wait)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,13 +86,13 @@ class StackLife(Answer):
     operating_rul: RULDistribution
     indicator: Indicator
     settings: Settings
-    cautions: list[cautions.Caution]
+    cautions: list[Caution]
 
 
 def chance_of_reaching(
     age: float | None, rul: RULDistribution, ended_at: float = np.inf
 ) -> float | None:
-    """It is NaN where the horizon ends before that age, and some lives outlast it."""
+    """Return the chance of reaching an age; NaN if lives outlast a horizon that ends before it."""
     if age is None:
         return None
     if (hours := age - rul.time) <= 0:
@@ -122,7 +115,10 @@ def stack_life(
     `clock` may follow a plan. `longest_known` is the longest record of a fleet that taught the
     model, which vouches for a stack with a short one.
     """
-    clock, operating = clock or indicator.clock, _allowing_for_recalibrations(operating, indicator)
+    clock = clock or indicator.clock
+    if recalibration := indicator.step(RecalibrationTransformer):
+        present = float(np.median(indicator.measured[1][-3:]))
+        operating = recalibration.widen(operating, present, indicator.rule.level)
     if indicator.collapse is not None:  # a model that is not given the current may not see it
         operating = RULDistribution(
             np.zeros_like(operating.samples), horizon=operating.horizon, time=operating.time
@@ -134,22 +130,20 @@ def stack_life(
         horizon = settings.horizon
     rul = clock.rul(operating, horizon)
     found = [
-        *cautions.about_the_log(indicator, settings),
-        *cautions.about_the_length(indicator, longest_known),
-        *cautions.about_the_life(rul, indicator, cell_limit, longest_known),
-        *cautions.about_the_rate(indicator, forecaster),
+        *check_log(indicator, settings),
+        *check_length(indicator, longest_known),
+        *check_life(rul, indicator, cell_limit, longest_known),
     ]
+    if default_model := _model_to_judge_the_speed(indicator, forecaster):
+        found += check_speed(default_model, indicator.rule)
     return StackLife(rul, operating, indicator, settings, found)
 
 
-def _allowing_for_recalibrations(rul: RULDistribution, indicator: Indicator) -> RULDistribution:
-    """An error in a factor that was taken out is one in the way that is left to the threshold."""
-    if not indicator.recalibrations:
-        return rul
-    level = float(np.median(indicator.measured[1][-3:]))
-    error = np.hypot.reduce([one.error for one in indicator.recalibrations])
-    error *= abs(level + (indicator.kind == "rplr")) / max(abs(indicator.rule.level - level), 1e-12)
-    factors = 1 + min(error, 1.0) * normals(len(rul.samples), True, np.random.default_rng(0))
-    return RULDistribution(
-        rul.samples * np.maximum(factors, 1e-3), horizon=rul.horizon, time=rul.time
-    )
+def _model_to_judge_the_speed(indicator: Indicator, fitted: Any) -> TrendRecoveryForecaster | None:
+    """Return the default model, fitted; or None if the ageing plainly does not speed up."""
+    if isinstance(fitted, TrendRecoveryForecaster):
+        return fitted
+    if not may_speed_up(*indicator.measured, indicator.rule.sign):  # most of a fleet is spared
+        return None
+    model = on_operating_clock(TrendRecoveryForecaster(), indicator.clock)
+    return model.fit(forecaster_input(indicator), indicator.y)

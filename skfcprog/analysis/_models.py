@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 
+from skfcprog._diagnostics.seasons import unexplained_season
+from skfcprog._records.indicator import Indicator
 from skfcprog._utils.conversion import YEAR
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._indicator import Indicator
-from skfcprog.analysis._seasons import unexplained_season
 from skfcprog.model_selection import BacktestResult, backtest
 from skfcprog.preprocessing import OperatingClock
 
@@ -37,7 +37,7 @@ def on_operating_clock(model: Any, clock: OperatingClock, planned: ArrayLike = (
     return clone(model).set_params(**changed)
 
 
-def allowing_for_seasons(model: Any, indicator: Indicator) -> Any:
+def allow_for_seasons(model: Any, indicator: Indicator) -> Any:
     """Set the model's `season` parameters that are unset, if the log leaves a season open."""
     given = model.get_params()
     unset = [key for key in given if key.split("__")[-1] == "season" and given[key] is None]
@@ -54,7 +54,7 @@ class _AsAtTheOrigin(BaseEstimator):
         self.clock = clock
 
     def fit(self, X: FloatArray, y: FloatArray) -> "_AsAtTheOrigin":
-        known = self.clock._until(float(self.clock.to_clock(X[-1, 0])))
+        known = self.clock.until(float(self.clock.to_clock(X[-1, 0])))
         # By this name, `unwrap` finds it.
         self.best_estimator_ = on_operating_clock(self.model, known).fit(X, y)
         return self

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._records.indicator import Indicator
 from skfcprog._signals.running import find_stops
 from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import MAX_STEPS, FloatArray
-from skfcprog.analysis._chain.preparation import as_log
-from skfcprog.analysis._indicator import Indicator
-from skfcprog.io import LogError
+from skfcprog.analysis._chain.preparation import as_stack_log
+from skfcprog.io import LogError, Source
 from skfcprog.preprocessing import OperatingClock
 
 
@@ -22,22 +22,22 @@ class Plan:
     X: FloatArray
     clock: OperatingClock
     restarts: FloatArray
-    table: pd.DataFrame
+    source: Source
     start: float
     end: float
 
 
 def planned_load(load: Any, indicator: Indicator, *, from_now: bool = False) -> Plan:
-    """Each planned current holds until the next row, and the last for one more usual step."""
-    plan = as_log(load)
-    source, now = plan.attrs.get("source", {}), indicator.clock.now
-    name = source["files"][0]["path"] if source else "the planned load"
+    """Read a planned load. Each current holds until the next row, and the last for one step."""
+    record, now = as_stack_log(load), indicator.clock.now
+    plan, source = record.rows, record.source
+    name = next(iter(source.paths), "the planned load")
     if "current" not in plan or plan["current"].isna().all():
         raise LogError(f"{name}: a planned load needs a column named current.")
     if indicator.X.shape[1] < 2:
         raise ValueError("a planned load needs the log's current; name its column with `current=`.")
     time, current = plan[["time", "current"]].dropna().sort_values("time").to_numpy(np.float64).T
-    starts = source.get("start"), indicator.table.attrs.get("source", {}).get("start")
+    starts = source.start, indicator.record.source.start
     if from_now or (starts[0] and not starts[1]):
         time = time - time[0] + now
     elif all(starts):
@@ -67,4 +67,4 @@ def planned_load(load: Any, indicator: Indicator, *, from_now: bool = False) -> 
     hours = clock.to_operating(grid)
     restarts = hours[:-1][~running[:-1] & running[1:]]
     X = np.column_stack([hours[running], charge[running] / ran[running]])
-    return Plan(X, clock, restarts, plan, float(time[0]), now + reach)
+    return Plan(X, clock, restarts, source, float(time[0]), now + reach)

@@ -8,34 +8,42 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from skfcprog.analysis import _cautions as cautions
-from skfcprog.analysis._cells import CellAnalysis, analyse_cells, cells_beside
-from skfcprog.analysis._chain.events import id_in_the_logbook, with_the_logbook
-from skfcprog.analysis._chain.preparation import as_log, indicator_of
+from skfcprog._diagnostics.answer_checks import check_backtest, check_cells, check_plan, check_use
+from skfcprog._diagnostics.cautions import Caution, model_warnings
+from skfcprog._diagnostics.cells import CellAnalysis, analyse_cells, cell_voltages_by_row
+from skfcprog._diagnostics.log_checks import check_logbook
+from skfcprog._diagnostics.losses import LossByCurrent
+from skfcprog._records.indicator import Indicator, forecaster_input
+from skfcprog._records.settings import Settings
+from skfcprog._records.stack_log import StackLog
+from skfcprog._utils.frames import thinned
+from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._chain.events import add_logbook
+from skfcprog.analysis._chain.indicator import indicator_in_use
+from skfcprog.analysis._chain.preparation import as_stack_log
 from skfcprog.analysis._chain.steps import Chain
 from skfcprog.analysis._comparison import causal_indicator
 from skfcprog.analysis._earlier import earlier_predictions
-from skfcprog.analysis._indicator import Indicator
 from skfcprog.analysis._life import Answer, stack_life
-from skfcprog.analysis._losses import LossByCurrent, loss_by_current
+from skfcprog.analysis._losses import loss_by_current
 from skfcprog.analysis._models import (
-    allowing_for_seasons,
+    allow_for_seasons,
     backtest_on_log_clock,
     on_operating_clock,
 )
 from skfcprog.analysis._plan import Plan, planned_load
-from skfcprog.analysis._settings import Settings
 from skfcprog.base import RECORDS_AHEAD, BaseForecaster, LoadPlan
 from skfcprog.compose import CellLimit, FirstCellForecaster
 from skfcprog.distribution import RULDistribution
 from skfcprog.model_selection import BacktestResult
 from skfcprog.physics import PolarizationCurve
-from skfcprog.preprocessing import OperatingClock
+from skfcprog.preprocessing import OperatingClock, bin_on_log_clock
 from skfcprog.trend import TrendRecoveryForecaster
 
 # Few, since the check runs with every prediction.
 _CHECK_ROWS = 500_000
-_CHECK_ORIGINS, _CHECK_PATHS = 3, 100
+_CHECK_ORIGINS = 3
+_CHECK_PATHS = 100
 _FORECAST_POINTS = 500
 
 
@@ -72,18 +80,19 @@ class StackAnalysis(Answer):
     name: str
     settings: Settings
     backtest: BacktestResult | None
-    cautions: list[cautions.Caution]
+    cautions: list[Caution]
     cells: CellAnalysis | None
     cell_limit: CellLimit | None
-    _plan: Plan | None
+    # The rest serves `skfcprog.report`, and may change.
+    plan: Plan | None
     _template: BaseForecaster
     _chain: Chain
-    _backtested: Indicator | None = None
+    backtested: Indicator | None = None
 
     @property
     def clock(self) -> OperatingClock:
         """The indicator's clock, which ahead follows the planned load if there is one."""
-        return self.indicator.clock if self._plan is None else self._plan.clock
+        return self.indicator.clock if self.plan is None else self.plan.clock
 
     def forecast(self) -> pd.DataFrame:
         """Return the forecast up to a little past the likely end of life.
@@ -101,9 +110,9 @@ class StackAnalysis(Answer):
         likely = min(rul.interval(coverage)[1], 3 * rul.median())
         reach = max(1.1 * likely, history.span / 4) if np.isfinite(likely) else 2 * history.span
         hours = rul.time + np.linspace(0, min(reach, rul.horizon), _FORECAST_POINTS)
-        planned = () if self._plan is None else (self._plan.X[:, 0], self._plan.X[:, 1:])
+        planned = () if self.plan is None else (self.plan.X[:, 0], self.plan.X[:, 1:])
         X = np.column_stack([hours, LoadPlan(history, *planned).at(hours)])
-        with cautions.model_warnings():  # they are among the cautions already
+        with model_warnings():  # they are among the cautions already
             median, band = self.forecaster.predict(X), self.forecaster.predict_interval(X, coverage)
         if self.indicator.unit in ("V", "W") and (history.values > 0).all():
             median, band = np.maximum(median, 0), np.maximum(band, 0)
@@ -133,12 +142,14 @@ class StackAnalysis(Answer):
         """
         return earlier_predictions(self.indicator, self.settings, self._template, self._chain)
 
-    def _forecaster_on_log_clock(self) -> BaseForecaster:
+    def forecaster_on_log_clock(self) -> BaseForecaster:
         """Return the model as fitted on the log's own time, current and signal."""
         if self.indicator.clock.runs_throughout and not self.indicator.reference:
             return self.forecaster
-        with cautions.model_warnings():  # they are among the cautions already
-            return clone(self._template).fit(*self.indicator._on_log_clock())
+        indicator = self.indicator
+        X, y = bin_on_log_clock(indicator.table, indicator.name, indicator.running)
+        with model_warnings():  # they are among the cautions already
+            return clone(self._template).fit(X, y)
 
 
 def analyse_stack(
@@ -178,48 +189,44 @@ def analyse_stack(
     name = name or type(template).__name__
     if settings.factors or settings.what_if:
         raise ValueError("`factors=` and `what_if=` need a fleet to learn their effects from.")
-    chain, log = Chain(polarization, steps), as_log(log)
-    unknown_entries = list(cautions.about_the_logbook(settings))
-    settings = with_the_logbook(settings, id_in_the_logbook(log, settings))
-    indicator = indicator_of(log, settings, chain)
+    chain, record = Chain(polarization, steps), as_stack_log(log)
+    unknown_entries = list(check_logbook(settings))
+    settings = add_logbook(settings, record)
+    indicator = indicator_in_use(record, settings, chain)
     cells, cell_limit = analyse_cells(indicator), None
+
     plan = None if load is None else planned_load(load, indicator, from_now=load_from_now)
     clock = indicator.clock if plan is None else plan.clock
     model = on_operating_clock(template, clock, () if plan is None else plan.restarts)
-    model = allowing_for_seasons(model, indicator)
-    X = indicator._X_without_plan if plan is None else indicator.X
+    model = allow_for_seasons(model, indicator)
+    X = forecaster_input(indicator) if plan is None else indicator.X
     planned = plan.X if plan is not None and len(plan.X) else None
-    horizon = None
-    if settings.horizon:
-        horizon = float(clock.to_operating(clock.now + settings.horizon) - clock.age) or None
-    elif settings.target and settings.target - clock.age > RECORDS_AHEAD * np.ptp(X[:, 0]):
-        horizon = settings.target - clock.age
-    with cautions.model_warnings() as warned:
+    horizon = _operating_horizon(settings, clock, float(np.ptp(X[:, 0])))
+    with model_warnings() as warned:
         if settings.cell_threshold is None:
             model.fit(X, indicator.y)
             operating = model.predict_rul(indicator.rule, horizon=horizon, X=planned)
         else:
-            voltages = cells_beside(cells, indicator)
+            voltages = cell_voltages_by_row(cells, indicator)
             first_cell = FirstCellForecaster(model, settings.cell_threshold, cells=list(voltages))
-            table = pd.DataFrame(X, columns=["time", "current"][: X.shape[1]])
-            first_cell.fit(pd.concat([table, voltages], axis=1), indicator.y)
-            if planned is not None:
-                planned = pd.DataFrame(planned, columns=table.columns)
-                planned = planned.reindex(columns=first_cell.feature_names_in_)
+            first_cell.fit(_with_cells(X, voltages), indicator.y)
+            planned = None if planned is None else _with_cells(planned, voltages.iloc[:0])
             cell_limit = first_cell.predict_limits(indicator.rule, horizon=horizon, X=planned)
             model, operating = first_cell.forecaster_, cell_limit.rul
             cells = cells and replace(cells, table=cells.table.assign(first=cell_limit.first))
-        check, backtested = _check({name: template}, indicator.log, settings, chain)
+        check, backtested = _short_backtest({name: template}, indicator.record, settings, chain)
+
     life = stack_life(
         operating, indicator, settings, clock=clock, forecaster=model, cell_limit=cell_limit
     )
     warned += unknown_entries + life.cautions
-    warned += cautions.about_the_use(indicator) if plan is None else []
-    warned += cautions.about_the_cells(cells, cell_limit)
+    if plan is None:
+        warned += check_use(indicator)
+    warned += check_cells(cells, cell_limit)
     if plan is not None:
-        warned += cautions.about_the_plan(plan.X, indicator, model._follows_load)
+        warned += check_plan(plan.X, indicator, model._follows_load)
     if check is not None:
-        warned += cautions.about_the_backtest(name, check.summary, settings.coverage, indicator)
+        warned += check_backtest(name, check.summary, settings.coverage, indicator)
     return StackAnalysis(
         rul=life.rul,
         operating_rul=life.operating_rul,
@@ -231,22 +238,35 @@ def analyse_stack(
         cautions=warned,
         cells=cells,
         cell_limit=cell_limit,
-        _plan=plan,
+        plan=plan,
         _template=template,
         _chain=chain,
-        _backtested=backtested,
+        backtested=backtested,
     )
 
 
-def _check(
-    models: dict[str, BaseForecaster], log: pd.DataFrame, settings: Settings, chain: Chain
+def _operating_horizon(settings: Settings, clock: OperatingClock, span: float) -> float | None:
+    """Return how many operating hours to look ahead, or None to leave that to the model."""
+    if settings.horizon:
+        return float(clock.to_operating(clock.now + settings.horizon) - clock.age) or None
+    if settings.target and settings.target - clock.age > RECORDS_AHEAD * span:
+        return settings.target - clock.age
+    return None
+
+
+def _with_cells(X: FloatArray, voltages: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(X, columns=["time", "current"][: X.shape[1]]).join(voltages)
+
+
+def _short_backtest(
+    models: dict[str, BaseForecaster], log: StackLog, settings: Settings, chain: Chain
 ) -> tuple[BacktestResult | None, Indicator | None]:
-    """Return a short backtest, and the causal indicator that it was made on."""
+    """Return a backtest from a few origins, and the causal indicator that it was made on."""
     options: dict[str, Any] = {"origins": _CHECK_ORIGINS, "n_samples": _CHECK_PATHS}
-    log = log.iloc[:: len(log) // _CHECK_ROWS | 1]  # an odd step falls in time with few cycles
+    log = replace(log, rows=thinned(log.rows, _CHECK_ROWS))
     try:
         past = causal_indicator(log, settings, chain, _CHECK_ORIGINS)
-        series = past._X_without_plan, past.y, past.clock
+        series = forecaster_input(past), past.y, past.clock
         return backtest_on_log_clock(models, *series, coverage=settings.coverage, **options), past
     except ValueError:  # the model fitted the whole history, so a part of it was too short
         return None, None

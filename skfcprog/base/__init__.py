@@ -22,15 +22,20 @@ are a `History` that is already checked, so a stack is validated once however of
     The calibrated paths behind `predict_rul`, for a caller that adds to them, as cells do.
 `_other_end_of_life(rule, X)`
     When held-out rows end the life by a limit of the forecaster's own, for the scorers' truth.
+`_follow(time, values)`
+    Only the particle filters have it. It filters further values on a copy, for LSSVM-RPF.
 `_warn_if_unsound()`
     Called before each answer. A wrapper passes it on to its members.
 
 The flags `_follows_load` (the paths depend on the plan) and `_reads_stops` (the model wants the
-readings taken in stops) tell the base class how to prepare the rows and the leads.
+readings taken in stops) tell the base class how to prepare the rows and the leads. `_min_times`
+is the fewest times that a model can be fitted on.
 
 Fleet regressors have `_read(X)`, which validates a table, and `_at_rows(table, rows)`, which
 predicts only the rows at these positions. `_with_departures(table, rows)` does that too, and says
-at which of them the stack is unlike the fleet.
+at which of them the stack is unlike the fleet. An ensemble also asks its members for the
+`_signal_column(table)`, the `_driver_columns` of usage and factors, and in which rows a log
+`_starts_late(table)`.
 """
 
 from skfcprog._signals.running import find_stops
@@ -41,7 +46,16 @@ from skfcprog.base._unwrap import unwrap
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
 from skfcprog.base._calibration import PastErrors
-from skfcprog.base._end_of_life import Direction, Threshold, as_rule, fleet_rule
+from skfcprog.base._end_of_life import (
+    Direction,
+    Threshold,
+    as_rule,
+    collapse_start,
+    find_end_of_life,
+    fleet_rule,
+    progress_of_hold,
+    resolve_rule,
+)
 from skfcprog.base._forecaster import PathsAndLives, check_forecaster
 from skfcprog.base._history import (
     BASELINE_HOURS,

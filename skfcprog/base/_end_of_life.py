@@ -121,7 +121,7 @@ class EndOfLife:
         current : array-like of shape (n,), optional
             Of either sign. It shows the stops.
         """
-        return self._resolve(_running_series(time, values, current))
+        return resolve_rule(self, _running_series(time, values, current))
 
     def find(self, time: ArrayLike, values: ArrayLike, current: ArrayLike | None = None) -> float:
         """Return the time at which a measured series ends its life, or `inf` if it never does.
@@ -129,7 +129,7 @@ class EndOfLife:
         A stretch that the end of the series cuts short counts only if it is a collapse. The
         arguments are those of `resolve`.
         """
-        return self._find(_running_series(time, values, current))
+        return find_end_of_life(self, _running_series(time, values, current))
 
     def beyond(self, values: ArrayLike) -> np.ndarray:
         """Return which values are at or past the level."""
@@ -146,36 +146,40 @@ class EndOfLife:
                 f"threshold must be a level, or a percentage such as '10%'; got {self.threshold!r}."
             ) from None
 
-    def _resolve(self, running: History) -> "EndOfLife":
-        rule = self
-        if self.baseline is None:
-            day = running.first_day
-            rule = replace(self, baseline=running.baseline)
-            if self.percentage is not None:
-                _check_baseline(rule, running, day)
-            elif self.direction is None:
-                rises = _begins_under(self.level, running, day)
-                return replace(rule, direction="up" if rises else "down")
-        return replace(rule, direction="up" if rule.sign > 0 else "down")
-
-    def _find(self, running: History) -> float:
-        rule, time = self._resolve(running), running.time
-        path = np.ascontiguousarray(running.values[:, None])
-        hold = float(rule.hold)
-        passage = first_passage(time, path, rule.level, rule.sign, hold, time[0], False)[0]
-        return min(float(passage), rule._collapse(running))
-
-    def _collapse(self, running: History) -> float:
-        return find_collapse(running, self.level, self.sign, self.hold) if self.collapse else np.inf
-
-    def _progress(self, running: History) -> tuple[float, bool]:
-        """Return for how long a series has now been beyond, and whether that ends the life."""
-        limit = self.level, self.sign, float(self.hold)
-        held, ended = hours_beyond(running.time, running.values, *limit)
-        return float(held[-1]), bool(ended[-1] or self._collapse(running) < np.inf)
-
 
 Threshold: TypeAlias = float | str | EndOfLife
+
+
+def resolve_rule(rule: EndOfLife, running: History) -> EndOfLife:
+    """Do `EndOfLife.resolve` for rows that are already checked, and have no readings in stops."""
+    if rule.baseline is None:
+        rule, day = replace(rule, baseline=running.baseline), running.first_day
+        if rule.percentage is not None:
+            _check_baseline(rule, running, day)
+        elif rule.direction is None:
+            rises = _begins_under(rule.level, running, day)
+            return replace(rule, direction="up" if rises else "down")
+    return replace(rule, direction="up" if rule.sign > 0 else "down")
+
+
+def find_end_of_life(rule: EndOfLife, running: History) -> float:
+    """Do `EndOfLife.find` for such rows."""
+    rule, time = resolve_rule(rule, running), running.time
+    path = np.ascontiguousarray(running.values[:, None])
+    passage = first_passage(time, path, rule.level, rule.sign, float(rule.hold), time[0], False)[0]
+    return min(float(passage), collapse_start(rule, running))
+
+
+def collapse_start(rule: EndOfLife, running: History) -> float:
+    """Return when the collapse began in which a series ends, or `inf` if it ends in none."""
+    return find_collapse(running, rule.level, rule.sign, rule.hold) if rule.collapse else np.inf
+
+
+def progress_of_hold(rule: EndOfLife, running: History) -> tuple[float, bool]:
+    """Return for how long a series has now been beyond, and whether that ends the life."""
+    limit = rule.level, rule.sign, float(rule.hold)
+    held, ended = hours_beyond(running.time, running.values, *limit)
+    return float(held[-1]), bool(ended[-1] or collapse_start(rule, running) < np.inf)
 
 
 def as_rule(

@@ -29,7 +29,14 @@ from skfcprog._utils.validation import (
     check_option,
 )
 from skfcprog.base._calibration import PATHS_FOR_A_VARIANCE, ErrorProcess, PastErrors
-from skfcprog.base._end_of_life import Direction, EndOfLife, Threshold, as_rule
+from skfcprog.base._end_of_life import (
+    Direction,
+    EndOfLife,
+    Threshold,
+    as_rule,
+    progress_of_hold,
+    resolve_rule,
+)
 from skfcprog.base._history import RECORDS_AHEAD, History, Scaling, TooShortError
 from skfcprog.base._input_checks import (
     check_time_is_first,
@@ -263,7 +270,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         refuse_standardised(history.row_time)
         self._warn_if_unsound()
         running = self._running
-        rule = rule._resolve(running)
+        rule = resolve_rule(rule, running)
         horizon = check_number(
             RECORDS_AHEAD * history.span if horizon is None else horizon, "horizon", above=0
         )
@@ -273,7 +280,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         if self._follows_load:  # a path counts only while the stack is to run
             leads = leads[~LoadTerms.of(history.row_load).idle(plan.at(history.end + leads))]
         limit = rule.level, rule.sign, float(rule.hold)
-        held, ended = rule._progress(running)
+        held, ended = progress_of_hold(rule, running)
         if not len(leads) or (ended and not past_the_end):
             lives = np.full(n_samples, 0.0 if ended else np.inf)
             return PathsAndLives(leads[:0], np.empty((0, n_samples)), lives, horizon, history.end)

@@ -134,7 +134,7 @@ _COMMANDS: dict[str, Any] = {
 
 
 def _settings(args: Namespace, **more: Any) -> Any:
-    from skfcprog.analysis import Settings
+    from skfcprog._records.settings import Settings
 
     names = [field.name for field in fields(Settings) if field.name in args]
     given = {name: getattr(args, name) for name in names}

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from skfcprog.analysis import Settings, analyse_fleet, analyse_stack
+from skfcprog._records.settings import Settings
+from skfcprog.analysis import analyse_fleet, analyse_stack
 from skfcprog.base import BaseForecaster
 from skfcprog.datasets import make_cells, make_depot, make_fleet, make_service_stack, make_stack
 from skfcprog.report import FleetPrognosis, Prognosis

@@ -17,6 +17,7 @@ from skfcprog.cli._terminal import is_watched
 from skfcprog.io import (
     FleetFiles,
     LogError,
+    Source,
     cell_columns,
     describe_source,
     files_in,
@@ -65,14 +66,15 @@ def log(args: Namespace) -> pd.DataFrame:
             message = "too many cell readings to hold; thin the log's rows, or give `no_cells=`."
             raise ValueError(message) from error
         raise
-    source = table.attrs["source"]
+    source = Source.of(table)
     if signal == "voltage" and _bytes_of_text(args.logs) > _BYTES_WITH_CELLS and "power" in table:
         del table["power"]  # it is a quarter of the memory
-    if wanted and cell_columns(source["files"][0]["headings"]) and not cell_columns(table):
-        source["notes"].append(
+    if wanted and cell_columns(source.files[0]["headings"]) and not cell_columns(table):
+        note = (
             "The cells were not compared, to spare memory on so large a log; with "
             "--cell-threshold they are."
         )
+        source.with_note(note).attach(table)
     return table
 
 

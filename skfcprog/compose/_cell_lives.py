@@ -10,7 +10,14 @@ from sklearn.base import clone
 from skfcprog._ageing.recent_course import LEAST_CELL_BREAK, find_break, fit_lines, last_share
 from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import BaseForecaster, EndOfLife, History, PathsAndLives, remaining_lives
+from skfcprog.base import (
+    BaseForecaster,
+    EndOfLife,
+    History,
+    PathsAndLives,
+    progress_of_hold,
+    remaining_lives,
+)
 
 # This many cells, those nearest to failing, are forecast. The others get lines through few points.
 _CELLS_FORECAST = 4
@@ -47,7 +54,7 @@ def cell_lives(
     template = clone(template).set_params(**dict.fromkeys(seasons))
     by_cell = {}
     for k, name in enumerate(distances):
-        held, ended = rule._progress(History(hours, voltages[name].to_numpy(), no_load))
+        held, ended = progress_of_hold(rule, History(hours, voltages[name].to_numpy(), no_load))
         if ended or not n_leads:  # without leads, the plan is never to run
             by_cell[name] = np.full(n_paths, 0.0 if ended else np.inf)
             continue

@@ -20,6 +20,7 @@ from skfcprog.base import (
     Threshold,
     as_rule,
     check_forecaster,
+    resolve_rule,
 )
 from skfcprog.compose._cell_lives import cell_lives
 from skfcprog.distribution import RULDistribution
@@ -149,7 +150,7 @@ class FirstCellForecaster(BaseForecaster):
         return cell_lives(voltages, stack, sampled, own_rule, self.forecaster, self._seed)
 
     def _cell_rule(self, rule: EndOfLife) -> EndOfLife:
-        return replace(rule._resolve(self._running), threshold=self.cell_threshold or 0)
+        return replace(resolve_rule(rule, self._running), threshold=self.cell_threshold or 0)
 
     def _other_end_of_life(self, rule: EndOfLife, X: Any) -> float:
         if self.cell_threshold is None:

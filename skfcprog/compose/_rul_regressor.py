@@ -36,7 +36,9 @@ from skfcprog.base import (
     fleet_rule,
     growing_leads,
     hours_beyond,
+    progress_of_hold,
     remaining_lives,
+    resolve_rule,
 )
 from skfcprog.distribution import RULDistribution
 from skfcprog.particle import ParticleFilterForecaster
@@ -160,7 +162,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         if rule.percentage is not None and (current := table.current()) is not None:
             refuse_a_share_of_the_load(rule, table, values, current)
         asked = fleet if rule.percentage else spread_over(fleet, _STACKS_FOR_A_DIRECTION)
-        self._rule, self.threshold_ = fleet_rule(rule, [rule._resolve(stack) for stack in asked])
+        self._rule, self.threshold_ = fleet_rule(
+            rule, [resolve_rule(rule, stack) for stack in asked]
+        )
         horizon = lives.horizon if self.horizon is None else self.horizon
         self.horizon_ = check_number(horizon, "horizon", above=0)
         self._seed, self._prior = self._template._new_seed(), self._template._learn_prior(fleet)
@@ -260,7 +264,7 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             yield rows, np.maximum(lives, 0)
 
     def _stack_rule(self, history: History) -> EndOfLife:
-        return self._rule if self._rule.percentage is None else self._rule._resolve(history)
+        return self._rule if self._rule.percentage is None else resolve_rule(self._rule, history)
 
     def _updates(self, measured: FloatArray) -> FloatArray:
         """Return the times of measurement at which to forecast anew."""
@@ -299,7 +303,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
                 limit = scaling.apply(rule.level), rule.sign * np.sign(scaling.factor), hold
                 settled = rule is self._rule or update >= history.time[0] + BASELINE_HOURS
             lives = remaining_lives(leads, paths, *limit, held[last])
-            over = ended[last] or (held[last] > 0 and rule._progress(history.until(update))[1])
+            over = ended[last] or (
+                held[last] > 0 and progress_of_hold(rule, history.until(update))[1]
+            )
             yield update, np.zeros_like(lives) if over else lives
 
     def _refit(

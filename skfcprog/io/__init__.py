@@ -12,8 +12,10 @@ from skfcprog.io._stacks.fleet_files import FleetFiles
 # For the other packages alone: what is not in `__all__` may change.
 from skfcprog.io._columns.cells import with_summed_voltage
 from skfcprog.io._errors import headings_found
+from skfcprog.io._logbook import EVENTS
+from skfcprog.io._source import Source
 from skfcprog.io._stacks.file_names import files_in, natural_order
-from skfcprog.io._stacks.fleet_files import Batch, Index, joined_sources
+from skfcprog.io._stacks.fleet_files import Batch, Index, index_files, join_sources
 from skfcprog.io._stacks.stack_names import family_of
 
 __all__ = [

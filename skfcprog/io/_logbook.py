@@ -11,7 +11,7 @@ from skfcprog._utils.text import listed
 from skfcprog.io._errors import LogError
 
 # A whole entry must match, since "filter replaced" is no swap.
-_EVENTS = {
+EVENTS = {
     "replaced": r"(stack)?(replace(d|ment)?|swap(ped)?|exchanged?)(stack)?|newstack",
     "recalibrated": r"(voltage|current|shunt)?(sensor)?(re)?calibrat(ed|ion)",
     "from": "from|since",
@@ -82,4 +82,4 @@ def _opened(path: str) -> pd.DataFrame:
 
 def _event(words: str) -> str:
     squeezed = re.sub(r"[\W_]", "", words.casefold())
-    return next((event for event, names in _EVENTS.items() if re.fullmatch(names, squeezed)), words)
+    return next((event for event, names in EVENTS.items() if re.fullmatch(names, squeezed)), words)

@@ -20,12 +20,12 @@ from skfcprog.io._stacks.file_names import FileName, file_names, files_in
 from skfcprog.io._time.alignment import NEXT_STEPS
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Source: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
+Paths: TypeAlias = PathLike | Iterable[PathLike] | pd.DataFrame
 
 _YEAR = 364 * 24
 
 
-def read_parts(source: Source, options: Options) -> list[Part]:
+def read_parts(source: Paths, options: Options) -> list[Part]:
     if isinstance(source, pd.DataFrame):
         return [read_part(source, options, alone=True)]
     given = paths_of(source)
@@ -47,7 +47,7 @@ def paths_of(given: Any) -> list[str]:
     return [os.fspath(path) for path in paths]
 
 
-def names_of(source: Source) -> dict[str, FileName]:
+def names_of(source: Paths) -> dict[str, FileName]:
     if isinstance(source, pd.DataFrame):
         return {A_FRAME: FileName(A_FRAME, A_FRAME)}
     return file_names(paths_of(source))

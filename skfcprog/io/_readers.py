@@ -6,16 +6,16 @@ from typing import Literal
 import pandas as pd
 
 from skfcprog.io._columns.cells import with_summed_voltage
-from skfcprog.io._many_files import PathLike, Source, names_of, paths_of, read_parts
+from skfcprog.io._many_files import PathLike, Paths, names_of, paths_of, read_parts
 from skfcprog.io._one_file import read_part
 from skfcprog.io._options import ColumnChoice, Options, as_choice, fleet_options
-from skfcprog.io._source import summarise
+from skfcprog.io._source import Source, summarise
 from skfcprog.io._stacks.merging import merge_fleet, merge_log
 from skfcprog.io._stacks.stack_names import Naming, are_whole_numbers
 
 
 def read_log(
-    path_or_paths: Source,
+    path_or_paths: Paths,
     *,
     stack: str | int | None = None,
     time: str | None = None,
@@ -133,7 +133,7 @@ def read_log(
     )
     log = merge_log(read_parts(path_or_paths, options), options)
     if stack is not None:
-        log.attrs["source"]["stack"] = str(stack)
+        Source.of(log).updated(stack=str(stack)).attach(log)
     return with_summed_voltage(log) if sum_cells else log
 
 
@@ -185,12 +185,11 @@ def read_polarization(
         keep_sign=keep_sign,
     )
     part = read_part(paths_of([path])[0], options, alone=True)
-    part.frame.attrs["source"] = summarise([part.record], [], None)
-    return part.frame
+    return summarise([part.record], [], None).attach(part.frame)
 
 
 def read_fleet(
-    path_or_paths: Source,
+    path_or_paths: Paths,
     *,
     stack: str | None = None,
     time: str | None = None,

@@ -1,13 +1,16 @@
-"""The record of what was read, and its wording."""
+"""The record of what was read. Readers put it in a frame's `attrs`, and only `Source` reads it."""
 
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import datetime, timezone
 from typing import Any
 
 import pandas as pd
 
+from skfcprog._signals.headings import counts_operation
 from skfcprog._utils.text import counted, printable
+from skfcprog.io._errors import LogError
 
 _FILES_DESCRIBED = 5
 
@@ -33,7 +36,7 @@ class FileRecord:
             self.notes.append(sentence)
 
 
-def summarise(records: list[FileRecord], notes: Iterable[str], start: str | None) -> dict[str, Any]:
+def summarise(records: list[FileRecord], notes: Iterable[str], start: str | None) -> "Source":
     """Turn the records into plain data. A note names its file unless it holds for them all."""
     files = [
         {
@@ -49,7 +52,118 @@ def summarise(records: list[FileRecord], notes: Iterable[str], start: str | None
         for record in records
         for note in record.notes
     ]
-    return {"files": files, "start": start, "notes": list(dict.fromkeys([*sentences, *notes]))}
+    return Source(
+        {"files": files, "start": start, "notes": list(dict.fromkeys([*sentences, *notes]))}
+    )
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a reader recorded of a frame's files: `data`, which is None for any other frame."""
+
+    data: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Source":
+        return cls(frame.attrs.get("source") or None)
+
+    def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Put the record into the frame's `attrs`, and return that frame."""
+        if self.data:
+            frame.attrs["source"] = self.data
+        return frame
+
+    def updated(self, **entries: Any) -> "Source":
+        return Source(self.data and self.data | entries)
+
+    def with_note(self, sentence: str) -> "Source":
+        return self.updated(notes=[*self._get("notes", []), sentence])
+
+    def by_stack(self, stacks: Iterable[Any]) -> list["Source"]:
+        """Return the little of a fleet's record that concerns each stack: its columns and date."""
+        # One file stands for those that were read alike, and what they lost is the whole fleet's.
+        files = list({str(file["columns"]): file for file in self.files}.values())
+        starts = self._get("starts", {})
+        return [self.updated(files=files, starts=None, start=starts.get(str(k))) for k in stacks]
+
+    @property
+    def files(self) -> list[dict[str, Any]]:
+        """The fields of each file's `FileRecord`."""
+        return self._get("files", [])
+
+    @property
+    def paths(self) -> list[str]:
+        return [file["path"] for file in self.files]
+
+    @property
+    def stack(self) -> str | None:
+        """The id that the caller chose, of the several in the files."""
+        return self._get("stack", None)
+
+    @property
+    def stacks_left_out(self) -> dict[str, str]:
+        return self._get("stacks_left_out", {})
+
+    @property
+    def files_left_out(self) -> dict[str, str]:
+        return self._get("files_left_out", {})
+
+    @property
+    def overlapping_parts(self) -> list[list[str]]:
+        """Groups of stacks that are named like the parts of one log, but overlap in time."""
+        return self._get("in_doubt", [])
+
+    @property
+    def time_unit(self) -> str:
+        """Of the log's clock: "h" or "cycles"."""
+        return "cycles" if self._time_units[:1] == ["cycles"] else "h"
+
+    @property
+    def has_timestamps(self) -> bool:
+        return self._time_units[:1] == ["timestamps"]
+
+    @property
+    def counts_operation(self) -> bool:
+        """Whether the log's clock stands still with the stack, as an hour meter does."""
+        headings = (file["columns"]["time"]["name"] for file in self.files)
+        return "cycles" in self._time_units or any(map(counts_operation, headings))
+
+    @property
+    def start(self) -> datetime | None:
+        """The date of hour 0 on the log's clock, if the files tell."""
+        if not (written := self._get("start", None)):
+            return None
+        zone = timezone.utc if written.endswith("UTC") else None
+        return datetime.fromisoformat(written.removesuffix(" UTC")).replace(tzinfo=zone)
+
+    def check_one_time_unit(self) -> None:
+        """Refuse a fleet of which some files count cycles and others hours."""
+        units = zip(self._time_units, self.paths, strict=True)
+        paths = {unit == "cycles": path for unit, path in units}
+        if len(paths) > 1:
+            raise LogError(
+                f"{paths[True]}: its time is in cycles but that of {paths[False]} is in hours; "
+                "name a column that they share with `time=`."
+            )
+
+    def describe(self) -> list[str]:
+        """Return the lines of `describe_source`."""
+        lines = []
+        for file in self.files[:_FILES_DESCRIBED]:
+            taken = (_describe_column(role, column) for role, column in file["columns"].items())
+            lines += [f"{file['path']}: {_describe_rows([file])}", f"  {', '.join(taken)}"]
+        if rest := self.files[_FILES_DESCRIBED:]:
+            lines.append(f"{counted(len(rest), 'more file')}: {_describe_rows(rest)}")
+        if start := self._get("start", None):
+            lines.append(f"Time counts from {start}.")
+        return [printable(line) for line in lines + self._get("notes", [])]
+
+    @property
+    def _time_units(self) -> list[str]:
+        return [file["columns"]["time"]["unit"] for file in self.files]
+
+    def _get(self, key: str, default: Any) -> Any:
+        return (self.data or {}).get(key, default)
 
 
 def describe_source(frame: pd.DataFrame) -> list[str]:
@@ -65,19 +179,7 @@ def describe_source(frame: pd.DataFrame) -> list[str]:
     list of str
         Plain lines with control codes escaped; none for a frame that no reader made.
     """
-    source = frame.attrs.get("source")
-    if not source:
-        return []
-    files = source["files"]
-    lines = []
-    for file in files[:_FILES_DESCRIBED]:
-        taken = (_describe_column(role, column) for role, column in file["columns"].items())
-        lines += [f"{file['path']}: {_describe_rows([file])}", f"  {', '.join(taken)}"]
-    if rest := files[_FILES_DESCRIBED:]:
-        lines.append(f"{counted(len(rest), 'more file')}: {_describe_rows(rest)}")
-    if source["start"]:
-        lines.append(f"Time counts from {source['start']}.")
-    return [printable(line) for line in lines + source["notes"]]
+    return Source.of(frame).describe()
 
 
 def _describe_column(role: str, column: dict[str, Any]) -> str:

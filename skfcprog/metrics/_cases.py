@@ -7,7 +7,7 @@ import numpy as np
 from skfcprog._ageing.load_terms import LoadTerms
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.table import Table
-from skfcprog.base import BaseForecaster, EndOfLife, History
+from skfcprog.base import BaseForecaster, EndOfLife, History, collapse_start, resolve_rule
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction
 
@@ -54,7 +54,7 @@ def truth_and_rul(
     history, rows = _history(forecaster), as_floats(X, "X")
     load = rows[:, 1 : 1 + history.load.shape[1]]
     held_out = History(rows[:, 0], as_floats(y, "y").ravel(), load)
-    rule = rule._resolve(history.running)
+    rule = resolve_rule(rule, history.running)
     ahead: dict[str, Any] = {"horizon": horizon, "X": X if rows.shape[1] > 1 else None}
     if isinstance(forecaster, BaseForecaster):
         rul = forecaster.predict_rul(rule, **ahead)
@@ -72,7 +72,7 @@ def truth_and_rul(
     since = _last_stretch(rule.beyond(record.values[record.time <= rul.time]))
     time, values = record.time[since:], record.values[since:]
     end, samples = rule.find(time, values) if len(time) else np.inf, rul.samples
-    end = min(end, rule._collapse(record), other_end)
+    end = min(end, collapse_start(rule, record), other_end)
     if np.isinf(end):
         # Only "not before this time" is known, so later predictions are all equally right.
         end = record.time[min(_last_stretch(rule.beyond(record.values)), len(record.time) - 1)]

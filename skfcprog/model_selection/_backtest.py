@@ -23,6 +23,8 @@ from skfcprog.base import (
     Threshold,
     as_rule,
     check_keeps_time,
+    find_end_of_life,
+    resolve_rule,
     unwrap,
 )
 from skfcprog.metrics import crps
@@ -159,12 +161,12 @@ def backtest(
     rul_horizon = 2 * history.span if rul_horizon is None else rul_horizon
     given = np.ravel(np.array(thresholds, dtype=object))
     running = history.running
-    rules = [as_rule(threshold, hold, direction)._resolve(running) for threshold in given]
+    rules = [resolve_rule(as_rule(threshold, hold, direction), running) for threshold in given]
     protocol = _Protocol(
         horizon=check_number(history.span / 4 if horizon is None else horizon, "horizon", above=0),
         coverage=check_number(coverage, "coverage", above=0, below=1),
         n_samples=check_count(n_samples, "n_samples"),
-        ends={rule: rule._find(running) for rule in rules},
+        ends={rule: find_end_of_life(rule, running) for rule in rules},
         min_rul=check_number(min_rul, "min_rul", at_least=0),
         rul_horizon=check_number(rul_horizon, "rul_horizon", above=0),
         stopped=LoadTerms.of(history.row_load).idle(np.asarray(X, dtype=np.float64)[:, 1:]),

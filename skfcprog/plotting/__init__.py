@@ -18,7 +18,15 @@ from skfcprog.plotting._weights import EnsembleWeightsDisplay
 
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
-from skfcprog.plotting._display import BLUE, GREY, RED, Display, draw_shares, percent
+from skfcprog.plotting._display import (
+    BLUE,
+    GREY,
+    RED,
+    Display,
+    draw_legend_below,
+    draw_shares,
+    percent,
+)
 
 __all__ = [
     "CalibrationDisplay",

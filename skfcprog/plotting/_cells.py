@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from skfcprog.analysis import CellAnalysis
+from skfcprog._diagnostics.cells import CellAnalysis
 from skfcprog.plotting._display import GREY, INK, RED, Display, line_style
 
 _MOST_NAMED = 3

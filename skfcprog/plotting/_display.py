@@ -59,6 +59,14 @@ class Display(ABC):
             text.set(text=printable(label), parse_math=False)
 
 
+def draw_legend_below(display: Display, n_columns: int) -> None:
+    """Give a plotted display's figure a legend under its axes. Short labels get more columns."""
+    if max(map(len, display._entries)) <= 16:
+        n_columns *= 2
+    place = {"loc": "outside lower center", "ncols": n_columns}
+    display._legend(display.figure_.legend, frameon=False, fontsize=10, **place)
+
+
 def line_style(index: int) -> dict[str, Any]:
     """Tell series apart by dash as well as by colour."""
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}

@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from skfcprog._records.indicator import Indicator
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis import Indicator
 from skfcprog.distribution import RULDistribution
 from skfcprog.plotting._display import (
     ABOVE,

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from skfcprog.base import EndOfLife, as_rule, check_keeps_time, unwrap
+from skfcprog.base import EndOfLife, as_rule, check_keeps_time, resolve_rule, unwrap
 from skfcprog.plotting._display import BLUE, GREY, INK, RED, Display, percent
 
 
@@ -72,7 +72,9 @@ class ForecastDisplay(Display):
         forecast = forecaster.predict(rows), forecaster.predict_interval(rows, coverage)
         options.setdefault("history", (forecaster.history_.time, forecaster.history_.values))
         if isinstance(threshold := options.get("threshold"), str | EndOfLife):
-            options["threshold"] = as_rule(threshold)._resolve(forecaster.history_.running).level
+            options["threshold"] = resolve_rule(
+                as_rule(threshold), forecaster.history_.running
+            ).level
         time = np.asarray(rows, dtype=np.float64)[:, 0]
         return cls(time, *forecast, observed=y, coverage=coverage, **options).plot(ax)
 

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from skfcprog.analysis import LossByCurrent, loss_by_current
+from skfcprog._diagnostics.losses import LossByCurrent
+from skfcprog.analysis import loss_by_current
 from skfcprog.base import unwrap
 from skfcprog.plotting._display import BLUE, GREY, INK, ORANGE, Display, percent
 

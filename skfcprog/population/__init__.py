@@ -29,4 +29,8 @@ from skfcprog.population._drivers import OutsideTheFleetWarning
 from skfcprog.population._life_distribution import LifeDistribution, LifeEstimate
 from skfcprog.population._regressor import PopulationRegressor
 
+# isort: split
+# For the other packages alone: what is not in `__all__` may change.
+from skfcprog.population._what_if import lives_under
+
 __all__ = ["LifeDistribution", "LifeEstimate", "OutsideTheFleetWarning", "PopulationRegressor"]

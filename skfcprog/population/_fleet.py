@@ -12,8 +12,11 @@ from skfcprog.base import (
     RECORDS_AHEAD,
     EndOfLife,
     History,
+    collapse_start,
+    find_end_of_life,
     growing_leads,
     hours_beyond,
+    progress_of_hold,
     remaining_lives,
 )
 from skfcprog.population._collapses import Collapses
@@ -94,8 +97,8 @@ class Fleet:
         courses, self.ends, collapsed = [], [], []
         for history, exposure in stacks:
             start = self.scale.start(history)
-            self.ends.append(end := start.rule._find(history))
-            collapsed.append(end < np.inf and end == start.rule._collapse(history))
+            self.ends.append(end := find_end_of_life(start.rule, history))
+            collapsed.append(end < np.inf and end == collapse_start(start.rule, history))
             history = history.until(end)
             courses.append(self._course(Stack(history, exposure), start, history.time[-1]))
         joined = Courses.join(courses)
@@ -150,7 +153,7 @@ class Fleet:
         first_day = times < history.time[0] + BASELINE_HOURS
         for k in np.flatnonzero((known > 0) & (first_day | ((held[known - 1] > 0) & ~ended))):
             past = history.until(times[k])
-            ended[k] = self.scale.start(past).rule._progress(past)[1]
+            ended[k] = progress_of_hold(self.scale.start(past).rule, past)[1]
         return ended
 
     def _course(self, stack: Stack, start: Start, now: float) -> Courses:
@@ -222,7 +225,7 @@ class Fleet:
         paths = draw_paths(posterior, k, present, leads / length, self.rate_changes, streams)
         if start.from_sisters and rule.percentage is not None:  # the limit moves with the start
             paths -= present.start
-        held = rule._progress(past)[0] if len(past.time) else 0.0
+        held = progress_of_hold(rule, past)[0] if len(past.time) else 0.0
         limit = float(start.loss(rule.level)), 1.0, float(rule.hold)
         return remaining_lives(leads, np.ascontiguousarray(paths), *limit, held)
 

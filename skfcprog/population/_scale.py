@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skfcprog._fleet.baseline import Sisters
+from skfcprog._fleet.baseline import FleetBaseline
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base import EndOfLife, History, fleet_rule
+from skfcprog.base import EndOfLife, History, fleet_rule, resolve_rule
 
 # The prior variance of a start, in units of the whole loss to the end of life: almost no limit.
 _VAGUE_START_VARIANCE = 1.0
@@ -33,16 +33,16 @@ class Scale:
 
     rule: EndOfLife
     level: float
-    sisters: Sisters
+    sisters: FleetBaseline
     length: float
     way: float
     start_variance: float
 
     @classmethod
     def of(cls, histories: list[History], rule: EndOfLife) -> "Scale":
-        sisters = Sisters.of(histories)
+        sisters = FleetBaseline.of(histories)
         from_new = [history for history in histories if not sisters.is_late(history)]
-        by_stack = [rule._resolve(history) for history in from_new]
+        by_stack = [resolve_rule(rule, history) for history in from_new]
         rule, level = fleet_rule(rule, by_stack)
         if len({one.sign for one in by_stack}) > 1 and sisters.rate:  # some began past the limit
             rule = replace(rule, direction="up" if sisters.rate > 0 else "down")

@@ -161,3 +161,17 @@ def electrical_columns(table: Table, columns: Any) -> list[int | None]:
         columns = [name if name in table.frame.columns else None for name in ("voltage", "current")]
     check_voltage_and_current(columns)
     return [None if column is None else table.position(column) for column in columns]
+
+
+def check_running(running: Any) -> None:
+    if not isinstance(running, str | None):
+        raise ValueError(f"running must be the name of a column, or None; got {running!r}.")
+
+
+def running_column(frame: pd.DataFrame, name: str) -> np.ndarray:
+    """Return the column in which `OperatingHoursTransformer` has marked the rows under load."""
+    if name not in frame:
+        raise ValueError(
+            f"X has no column {name!r}; give OperatingHoursTransformer the same running={name!r}."
+        )
+    return frame[name].to_numpy(bool)

@@ -1,6 +1,6 @@
 """An analysis as an answer that can be handed on: as text, plain data or a web page."""
 
-from skfcprog.analysis import Settings
+from skfcprog._records.settings import Settings
 from skfcprog.report._comparison import Comparison
 from skfcprog.report._fleet.prognosis import FleetPrognosis
 from skfcprog.report._stack.prognosis import Prognosis

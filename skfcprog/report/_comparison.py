@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._utils.text import amount
 from skfcprog.analysis import ModelComparison
 from skfcprog.model_selection import BASELINES, BacktestResult
 from skfcprog.report._indicator import describe_rule, describe_steps, findings, shared_keys
 from skfcprog.report._warnings import Notice, notices
-from skfcprog.report._wording import aligned, amount, life, paragraphs, plain
+from skfcprog.report._wording import aligned, life, paragraphs, plain
 
 SCORES_EXPLAINED = (
     "RMSE is the error of the median, and CRPS that of the whole band. Lower is better."
@@ -77,7 +78,7 @@ class Comparison:
             page.settings_used(details or {}),
         ]
         facts = {"Test": self._protocol(), "End of life": self._end_of_life()}
-        title = page.titled("Backtest", title, indicator.table)
+        title = page.titled("Backtest", title, indicator.record.source)
         return page.render(title, self._winner(), self.warnings, facts, sections)
 
     def to_dict(self) -> dict[str, Any]:
@@ -95,7 +96,7 @@ class Comparison:
             }
             | shared_keys(found.indicator, found.indicator.rule, self.warnings)
             | {
-                "source": found.indicator.table.attrs.get("source"),
+                "source": found.indicator.record.source.data,
                 "reference": found.indicator.reference,
                 "findings": findings(found.indicator),
             }

@@ -3,32 +3,14 @@
 import math
 from typing import Any
 
-from skfcprog._utils.text import counted
-from skfcprog.analysis import FleetAnalysis, Usage
-from skfcprog.report._wording import amount
+from skfcprog._diagnostics.sentences import rate_of_use, use_in_words
+from skfcprog._records.usage import Usage
+from skfcprog._utils.text import amount, counted
+from skfcprog.analysis import FleetAnalysis
 
 ASSOCIATIONS = (
     "These are associations in this fleet's logs, not proven causes. Each has its 90% range."
 )
-_USE_IN_WORDS = {
-    "starts": "starts",
-    "idle_hours": "idling",
-    "high_load_hours": "high load",
-    "load_swings": "load swings",
-}
-
-
-def use_in_words(name: str) -> str:
-    return _USE_IN_WORDS.get(name, name)
-
-
-def rate_of_use(name: str, rate: float) -> str:
-    """Write a use per operating hour."""
-    if name in ("idle_hours", "high_load_hours"):
-        return f"{use_in_words(name)} {rate:.0%} of the time"
-    return (
-        f"{rate:.2g} {use_in_words(name)} an hour" if rate < 100 else f"{rate:,.0f} {name} an hour"
-    )
 
 
 def usage_facts(usage: Usage) -> dict[str, str]:

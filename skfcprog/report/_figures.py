@@ -11,11 +11,21 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from skfcprog._records.indicator import Indicator
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis import Indicator, StackAnalysis
+from skfcprog.analysis import StackAnalysis
 from skfcprog.model_selection import BASELINES, BacktestResult
-from skfcprog.plotting import BLUE, GREY, RED, Display, ForecastDisplay, draw_shares, percent
+from skfcprog.plotting import (
+    BLUE,
+    GREY,
+    RED,
+    Display,
+    ForecastDisplay,
+    draw_legend_below,
+    draw_shares,
+    percent,
+)
 from skfcprog.report._indicator import axis_label, column_label
 
 # A plot that only shrank to a phone's width would have unreadable text, so each is drawn twice.
@@ -159,10 +169,7 @@ def as_svg(display: Display, key: str, height: float) -> dict[str, str]:
             ax.legend([], []).remove()
             if len(label := ax.get_ylabel()) > _LONGEST_LABEL:
                 ax.set_ylabel(label[: _LONGEST_LABEL - 1] + "…")
-            columns = n_columns if max(map(len, display._entries)) > 16 else 2 * n_columns
-            display._legend(
-                figure.legend, loc="outside lower center", ncols=columns, frameon=False, fontsize=10
-            )
+            draw_legend_below(display, n_columns)
             figure.savefig(text, format="svg")
         svg = text.getvalue()
         svg = svg[svg.index("<svg") :]

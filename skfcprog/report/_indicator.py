@@ -1,17 +1,20 @@
 """An indicator and its end-of-life rule, in words and as plain data."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from skfcprog import __version__
+from skfcprog._records.indicator import Indicator
+from skfcprog._records.settings import Settings
 from skfcprog._signals.headings import unit_of
-from skfcprog._utils.text import counted
-from skfcprog.analysis import Indicator, Settings, StackAnalysis, StackLife
+from skfcprog._signals.kinds import ratio_offset
+from skfcprog._utils.text import amount, counted, quantity
+from skfcprog.analysis import StackAnalysis, StackLife
 from skfcprog.base import BASELINE_HOURS, EndOfLife
-from skfcprog.io import describe_source
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.report._effects import usage_keys
 from skfcprog.report._warnings import Notice
-from skfcprog.report._wording import amount, quantity, summarise_rul
+from skfcprog.report._wording import summarise_rul
 
 # By a signal's unit: the factor to a rate that is easy to read, and that rate's unit.
 _RATE_UNITS = {"V": (1e6, "µV"), "W": (1e3, "mW"), "": (1e6, "ppm")}
@@ -25,7 +28,7 @@ def rate_unit(indicator: Indicator) -> tuple[float, str]:
 def loss_in_words(answer: StackAnalysis | StackLife, brief: bool = False) -> str:
     """A voltage's or a power's is a share of the start. Another signal may start near 0."""
     indicator = answer.indicator
-    start = abs((indicator.rule.baseline or 0) + (indicator.kind == "rplr"))
+    start = abs((indicator.rule.baseline or 0) + ratio_offset(indicator.kind))
     as_a_share = start and (indicator.kind or answer.settings.rule.percentage is not None)
     if as_a_share:
         loss = f"{round(answer.loss / start, 3) + 0.0:.1%}"  # adding 0 takes the sign off a zero
@@ -36,6 +39,11 @@ def loss_in_words(answer: StackAnalysis | StackLife, brief: bool = False) -> str
         if brief
         else f"{loss}, which is {max(0.0, answer.share_used):.0%} of the way to the end of life"
     )
+
+
+def first_of(indicators: Mapping[Any, Indicator]) -> Indicator:
+    """Return one of a fleet's indicators, for what they all share: the signal and its units."""
+    return next(iter(indicators.values()))
 
 
 def signal_name(indicator: Indicator) -> str:
@@ -102,16 +110,16 @@ def describe_events(indicator: Indicator) -> list[str]:
 
 def describe_steps(indicator: Indicator) -> list[str]:
     """Say what was read, and what the chain did to it."""
-    notes, gaps = describe_source(indicator.table), indicator.gaps
+    notes, gaps = indicator.record.source.describe(), indicator.gaps
     notes += describe_events(indicator)
     if averaged := sum(one.n_rows for one in indicator.findings if one.reason == "averaged"):
         notes.append(f"Set aside as means over part of a stop: {counted(averaged, 'row')}.")
     if indicator.time_unit != "h":
         notes.append(f"The log counts {indicator.time_unit}, so read each h as one of those.")
-    if n_curves := indicator.table.attrs.get("n_curves"):
+    if check_ups := indicator.record.check_ups:
         notes.append(
-            f"Taken as check-ups: {n_curves} polarization curves. The hours between them count "
-            "(--gaps storage leaves those out)."
+            f"Taken as check-ups: {check_ups.n_curves_} polarization curves. The hours between "
+            "them count (--gaps storage leaves those out)."
         )
     if indicator.n_stopped:
         notes.append(f"Taken as stops: {counted(indicator.n_stopped, 'row')} without load.")

@@ -6,12 +6,12 @@ from importlib.resources import files
 from pathlib import PurePath
 from typing import Any, NamedTuple, TypeAlias
 
-import pandas as pd
 from jinja2 import Environment
 from markupsafe import Markup
 
 from skfcprog import __version__
 from skfcprog._utils.text import printable
+from skfcprog.io import Source
 from skfcprog.plotting import Display
 from skfcprog.report._figures import as_svg
 
@@ -58,9 +58,9 @@ def render(
     )
 
 
-def titled(kind: str, subject: str | None, log: pd.DataFrame) -> str:
+def titled(kind: str, subject: str | None, source: Source) -> str:
     """The subject is by default the names of the log's files."""
-    paths = [file["path"] for file in log.attrs.get("source", {}).get("files", [])]
+    paths = source.paths
     names = ", ".join(PurePath(path).name for path in paths)
     if len(paths) > _FILES_NAMED:
         folder = os.path.basename(os.path.commonpath(map(os.path.abspath, paths)))

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from skfcprog._records.indicator import Indicator
 from skfcprog._signals.gaps import are_check_ups
-from skfcprog.analysis import Indicator, StackAnalysis, StackLife
+from skfcprog.analysis import StackAnalysis, StackLife
 from skfcprog.distribution import RULDistribution
 
 # A range spans at least so many steps of the rounding, and a figure keeps so many digits.
@@ -78,8 +79,7 @@ def hours_in_words(indicator: Indicator) -> str:
     if indicator.time_unit != "h":
         return indicator.time_unit
     sparse = are_check_ups(indicator.X[:, 0], hours_apart=_SPARSE_HOURS)
-    files = indicator.log.attrs.get("source", {}).get("files")
-    by_the_calendar = files and files[0]["columns"]["time"]["unit"] == "timestamps"
+    by_the_calendar = indicator.record.source.has_timestamps
     return (
         "calendar hours"
         if sparse and by_the_calendar and not len(indicator.clock.stops)

@@ -4,12 +4,13 @@ from collections import defaultdict
 from types import SimpleNamespace
 from typing import NamedTuple
 
+from skfcprog._diagnostics.catalogue import CATALOGUE
+from skfcprog._diagnostics.cautions import Caution
+from skfcprog._diagnostics.sentences import place
 from skfcprog._utils.text import listed
-from skfcprog.analysis import Caution
-from skfcprog.report._warning_texts import TEXTS, place
 
 _PLACES_LISTED = 5
-_GRAVITY = {reason: rank for rank, reason in enumerate(TEXTS)}
+_GRAVITY = {reason: rank for rank, reason in enumerate(CATALOGUE)}
 
 
 class Notice(NamedTuple):
@@ -33,7 +34,7 @@ def notices(cautions: list[Caution]) -> list[Notice]:
 def _message(group: list[Caution]) -> str:
     """Word the first caution, and say where the like was seen."""
     first = SimpleNamespace(**group[0].facts)
-    message = TEXTS[group[0].reason](first)
+    message = CATALOGUE[group[0].reason].words(first)
     if hasattr(first, "history"):
         message = f"{_stack(first, first.stack)}: {message}"
     places = []

@@ -6,17 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog._utils.text import printable
+from skfcprog._utils.text import amount, printable
 from skfcprog.distribution import RULDistribution
-
-
-def amount(value: float) -> str:
-    """Write a time in whole units, or to three digits if it is small."""
-    return f"{value:,.0f}" if abs(value) >= 10 else f"{value:.3g}"
-
-
-def quantity(value: float, unit: str, digits: int = 5) -> str:
-    return f"{value:.{digits}g} {unit}".rstrip()
 
 
 def life(value: float, horizon: float) -> str:

@@ -10,10 +10,11 @@ import pandas as pd
 import pytest
 
 from skfcprog._utils import memory
-from skfcprog.analysis import Settings, _series, analyse_fleet, health_indicator
+from skfcprog.analysis import Settings, analyse_fleet, health_indicator
 from skfcprog.datasets import make_service_stack
 from skfcprog.io import FleetFiles, LogError, _one_file, read_fleet, read_log
 from skfcprog.io._stacks import fleet_files
+from skfcprog.preprocessing._indicator import bins
 
 RATES = {"B1": 1.0e-4, "B2": 1.2e-4, "B3": 0.8e-4}
 
@@ -166,7 +167,7 @@ def test_memory_follows_the_largest_stack(cli):
 def test_the_bins_do_not_depend_on_the_blocks(monkeypatch):
     log = make_service_stack("bench", 300, random_state=0)
     whole = health_indicator(log, Settings("10%"))
-    monkeypatch.setattr(_series, "_ROWS_A_BLOCK", 997)
+    monkeypatch.setattr(bins, "ROWS_A_BLOCK", 997)
     in_blocks = health_indicator(log, Settings("10%"))
     np.testing.assert_array_equal(in_blocks.X, whole.X)
     np.testing.assert_array_equal(in_blocks.y, whole.y)

@@ -18,8 +18,8 @@ from skfcprog import (
 from skfcprog.base import DivergenceWarning
 from skfcprog.elm._kernels import hidden_layer
 
-KINDS = ESNForecaster, SWELMEnsembleForecaster, LSSVMForecaster, LSSVMRPFForecaster
-DEFAULTS = [kind(random_state=0) for kind in KINDS]
+USAGE_KINDS = ESNForecaster, SWELMEnsembleForecaster, LSSVMForecaster, LSSVMRPFForecaster
+DEFAULTS = [kind(random_state=0) for kind in USAGE_KINDS]
 TIME = np.arange(900.0)
 LINE = 3.3 - 1e-4 * TIME
 NOISE = np.random.default_rng(0).normal(0, 0.001, len(TIME))

@@ -5,7 +5,7 @@ import pytest
 from skfcprog.datasets import fleet_table
 from skfcprog.preprocessing import OperatingHoursTransformer, UsageTransformer
 
-KINDS = ["starts", "idle_hours", "high_load_hours", "load_swings"]
+USAGE_KINDS = ["starts", "idle_hours", "high_load_hours", "load_swings"]
 # An hour: idling, half load, full load, idling, and a stop. That is one start and one swing.
 CYCLE = np.repeat([15.0, 150, 300, 15, 0], [10, 15, 20, 5, 10])
 
@@ -17,7 +17,9 @@ def cycles(n=30, rows_a_minute=1, noise=0.0):
 
 
 def totals(log, **params):
-    return UsageTransformer(**{"rated_current": 300} | params).fit_transform(log)[KINDS].iloc[-1]
+    return (
+        UsageTransformer(**{"rated_current": 300} | params).fit_transform(log)[USAGE_KINDS].iloc[-1]
+    )
 
 
 @pytest.mark.parametrize("rows_a_minute", [1, 60])
@@ -25,7 +27,7 @@ def totals(log, **params):
 def test_a_counted_cycle(rows_a_minute, noise, tolerance):
     found = totals(cycles(30, rows_a_minute, noise))
     assert found["starts"] == 29
-    assert found[KINDS[2:]].tolist() == pytest.approx([10, 30], rel=tolerance)
+    assert found[USAGE_KINDS[2:]].tolist() == pytest.approx([10, 30], rel=tolerance)
     assert found["idle_hours"] == pytest.approx(7.5, rel=2 * tolerance)
 
 
@@ -62,9 +64,9 @@ def test_unlogged_running_is_used_as_the_hours_before(blank):
 
 def test_later_rows_and_the_sign_change_nothing():
     log = cycles(40, noise=2)
-    whole = UsageTransformer().fit_transform(log)[KINDS]
+    whole = UsageTransformer().fit_transform(log)[USAGE_KINDS]
     early = UsageTransformer().fit_transform(log.iloc[:1900].assign(current=-log["current"]))
-    pd.testing.assert_frame_equal(early[KINDS], whole.iloc[:1900])
+    pd.testing.assert_frame_equal(early[USAGE_KINDS], whole.iloc[:1900])
 
 
 def test_a_fleet_shares_its_rated_current():

@@ -159,8 +159,8 @@ def test_a_plan_holds_each_current_and_changes_the_life():
 
     hard = under([400, 410], [70, 69])
     planned = np.column_stack([np.arange(401, 421), np.repeat([70, 69], 10)])
-    assert_allclose(hard.analysis._plan.X, planned)
-    assert_allclose(under([0, 10], [70, 69], load_from_now=True).analysis._plan.X, planned)
+    assert_allclose(hard.analysis.plan.X, planned)
+    assert_allclose(under([0, 10], [70, 69], load_from_now=True).analysis.plan.X, planned)
     assert hard.rul.median() == pytest.approx(250, rel=0.4)
     assert under([400], [35]).rul.median() > 2000
     assert "planned-load" not in codes(hard)

@@ -209,7 +209,7 @@ class HourlyLevel:
         return int(self.rows[min(start + 1 + np.cumsum(1 - 2 * stepped).argmax(), stop - 1)])
 
 
-def rescalings(
+def find_rescalings(
     current: FloatArray, voltage: FloatArray, stopped: np.ndarray
 ) -> list[tuple[int, float]]:
     """Return the row and the factor where the current changes its scale so far as to seem to stop.

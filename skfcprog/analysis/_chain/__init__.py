@@ -1,6 +1,6 @@
 """The one way from a log to its indicator, for a stack, a backtest and a fleet.
 
 1. `preparation.prepare_log` makes a `StackLog` of each stack in the log, with its `events`.
-2. `steps` chooses the public transformers that the log and the settings call for, and fits them.
-3. `indicator.make_indicator` runs those, and gathers what they found.
+2. `steps` chooses the public transformers that the log and the settings call for.
+3. `indicator.make_indicator` fits those, and gathers what they found.
 """

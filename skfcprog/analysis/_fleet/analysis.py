@@ -10,35 +10,32 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import delayed
 
 from skfcprog._ageing.shapes import RATE_CHANGES
-from skfcprog._fleet.baseline import Sisters
+from skfcprog._diagnostics.answer_checks import check_use
+from skfcprog._diagnostics.cautions import Caution, model_warnings
+from skfcprog._diagnostics.log_checks import check_log, check_logbook
+from skfcprog._fleet.baseline import FleetBaseline
 from skfcprog._fleet.failures import expected_failures
+from skfcprog._records.indicator import Indicator, history_of
+from skfcprog._records.settings import Settings
+from skfcprog._utils.layout import allow_missing_columns
 from skfcprog._utils.parallel import Workers, run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
-from skfcprog.analysis._cautions import (
-    Caution,
-    about_the_log,
-    about_the_logbook,
-    about_the_use,
-    model_warnings,
-)
 from skfcprog.analysis._chain.steps import Chain
-from skfcprog.analysis._fleet.batches import FleetSource
-from skfcprog.analysis._fleet.checks import about_the_fleet, label_by_stack
-from skfcprog.analysis._fleet.effects import group_table, named_as_in, what_if_lives
+from skfcprog.analysis._fleet.batches import FleetBatches
+from skfcprog.analysis._fleet.checks import check_fleet, label_by_stack
+from skfcprog.analysis._fleet.effects import group_table, match_column_names, what_if_lives
 from skfcprog.analysis._fleet.model import (
     choose_model,
     fit_regressor,
-    lives_now,
     population_of,
+    predict_at_last_rows,
 )
 from skfcprog.analysis._fleet.stacks import FleetStacks, Removed
-from skfcprog.analysis._fleet.survey import surveyed
-from skfcprog.analysis._indicator import Indicator
+from skfcprog.analysis._fleet.survey import survey_fleet
 from skfcprog.analysis._life import StackLife, stack_life
-from skfcprog.analysis._settings import Settings
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.distribution import RULDistribution
-from skfcprog.io import LogError, read_events
+from skfcprog.io import LogError, Source, read_events
 from skfcprog.population import LifeDistribution, PopulationRegressor
 
 _STACKS_TO_SHARE_OUT = 50
@@ -81,6 +78,8 @@ class FleetAnalysis:
     table: Any = None
     _own_cautions: dict[Any, list[Caution]] = field(default_factory=dict)
     what_if: dict[Any, RULDistribution] | None = None
+    # What was read of the history and of the current stacks. It serves the report, and may change.
+    sources: tuple[Source, Source] = (Source(), Source())
 
     @cached_property
     def stacks(self) -> dict[Any, StackLife]:
@@ -144,6 +143,16 @@ class FleetAnalysis:
     def running(self) -> dict[Any, Indicator]:
         """The indicators of the stacks that were predicted, by id."""
         return self._present.indicators
+
+    @property
+    def censored(self) -> list[Any]:
+        """The ids of those stacks of the history that have not failed."""
+        return self._past.censored
+
+    @property
+    def time_unit(self) -> str:
+        """Of the logs' clock: "h" or "cycles"."""
+        return self._past.source.time_unit
 
     def replacement(self, stack: Any) -> dict[str, float]:
         """Return one stack's waits, as `StackAnalysis.replacement` does."""
@@ -225,38 +234,40 @@ def analyse_fleet(
         if "stack" not in settings.events:
             raise ValueError("A fleet's logbook needs a column 'stack'.")
     with Workers.of(n_jobs, progress, scheduler) as workers:
-        settings, past, present = _prepared(history, current, settings, Chain(steps=steps), workers)
+        settings, past, present = _prepare_fleets(
+            history, current, settings, Chain(steps=steps), workers
+        )
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
     choice = choose_model(past, present, settings, forecaster, regressor, rate_changes, seed)
     model, X = choice.model, past.table(*choice.columns)
     running = X if present is past else present.table(*choice.columns)
     with model_warnings() as warned:
         fit_regressor(model, X, past.labels(), n_jobs, progress)
-        model._optional_columns = choice.usage  # without them, a stack is at the fleet's mean use
-        lives = lives_now(model, running, n_jobs, progress)
+        allow_missing_columns(model, choice.usage)  # a stack is then at the fleet's mean use
+        lives = predict_at_last_rows(model, running, n_jobs, progress)
 
-    stacks = _answers(lives, past, present, settings, n_jobs)
+    stacks = _stack_lives(lives, past, present, settings, n_jobs)
     what_if = None
     if settings.what_if:
-        settings = replace(settings, what_if=named_as_in(running, settings.what_if))
+        settings = replace(settings, what_if=match_column_names(running, settings.what_if))
         operating = {stack: life.operating_rul for stack, life in stacks.items()}
         with model_warnings() as outside:
             what_if = what_if_lives(model, running, operating, settings.what_if)
         warned += [one for one in outside if one not in warned]
     if not choice.usage:
         for life in stacks.values():
-            life.cautions.extend(about_the_use(life.indicator))
-    warned += about_the_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
+            life.cautions.extend(check_use(life.indicator))
+    warned += check_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
     warned += label_by_stack(
         {stack: life.cautions for stack, life in stacks.items()}, history=False
     )
     only_learned_from = {
-        stack: about_the_log(one, settings)
+        stack: check_log(one, settings)
         for stack, one in past.indicators.items()
         if one is not present.indicators.get(stack)
     }
     warned += label_by_stack(only_learned_from, history=True)
-    warned += about_the_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
+    warned += check_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
     return FleetAnalysis(
         rul={stack: life.rul for stack, life in stacks.items()},
         operating_rul={stack: life.operating_rul for stack, life in stacks.items()},
@@ -270,10 +281,11 @@ def analyse_fleet(
         table=running,
         _own_cautions={stack: life.cautions for stack, life in stacks.items()},
         what_if=what_if,
+        sources=(past.source, present.source),
     )
 
 
-def _answers(
+def _stack_lives(
     lives: dict[Any, tuple[RULDistribution, bool]],
     past: FleetStacks,
     present: FleetStacks,
@@ -290,26 +302,31 @@ def _answers(
     return dict(zip(present.indicators, answers, strict=True))
 
 
-def _prepared(
+def _prepare_fleets(
     history: Any, current: Any, settings: Settings, chain: Chain, workers: Workers
 ) -> tuple[Settings, FleetStacks, FleetStacks]:
     """Take both fleets through the chain alike. Without a second, the first stands for both."""
-    sources = [FleetSource.of(given, workers) for given in (history, current) if given is not None]
-    settings = surveyed(sources, settings, chain, workers)
-    tables = [FleetStacks.of(source, settings, chain, workers) for source in sources]
-    if tables[0].time_unit != tables[-1].time_unit:
+    fleets = [FleetBatches.of(history, workers)]
+    if current is not None:
+        fleets.append(fleets[0] if current is history else FleetBatches.of(current, workers))
+    # The stacks have clocks of their own, so one hour cannot cut them all.
+    surveyed = survey_fleet(fleets, replace(settings, until=None), chain, workers)
+    tables = [FleetStacks.of(fleet, surveyed, chain, workers) for fleet in fleets]
+    settings = replace(surveyed, until=settings.until)
+    units = [table.source.time_unit for table in tables]
+    if units[0] != units[-1]:
         raise LogError(
-            f"{sources[-1].path}: its time is in {tables[-1].time_unit}, but the history's is in "
-            f"{tables[0].time_unit}; settle it with `time_unit=`."
+            f"{fleets[-1].path}: its time is in {units[-1]}, but the history's is in "
+            f"{units[0]}; settle it with `time_unit=`."
         )
     if settings.rule.percentage is not None and settings.rule.baseline is None:
-        sisters = Sisters.of([one._history for one in tables[0].indicators.values()])
-        tables = [table.started_like(sisters, settings.rule) for table in tables]
+        sisters = FleetBaseline.of([history_of(one) for one in tables[0].indicators.values()])
+        tables = [table.fill_late_baselines(sisters, settings.rule) for table in tables]
     past, present = tables[0], tables[-1]
     if removed := present.removed:
         running = {stack: one for stack, one in present.indicators.items() if stack not in removed}
         if not running:
-            raise LogError(f"{sources[-1].path}: no stack that is still in use has a reading.")
+            raise LogError(f"{fleets[-1].path}: no stack that is still in use has a reading.")
         if past is not present:
             # The two tables' ids are unrelated, so a name that is taken gets a mark.
             also_teaching = {

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog.analysis._cautions import Caution, about_the_source, caution
+from skfcprog._diagnostics.cautions import Caution, caution
+from skfcprog._diagnostics.log_checks import check_source
+from skfcprog._records.indicator import Indicator, history_of, last_day_value
 from skfcprog.analysis._fleet.stacks import FleetStacks
-from skfcprog.analysis._indicator import Indicator
-from skfcprog.base import BASELINE_HOURS
 
 _FEWEST_FAILURES = 3
 # One log goes on from another if it begins within this share of that one's span of its end.
@@ -34,22 +34,16 @@ def label_by_stack(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> 
     return labelled
 
 
-def about_the_fleet(
-    past: FleetStacks, present: FleetStacks, unlike: list[Any]
-) -> Iterator[Caution]:
-    tables = [past] if past.log is present.log else [past, present]
+def check_fleet(past: FleetStacks, present: FleetStacks, unlike: list[Any]) -> Iterator[Caution]:
+    tables = [past] if past.source is present.source else [past, present]
     for table in tables:
-        yield from about_the_source(table.log)
+        source = table.source
+        yield from check_source(source)
         yield from (caution("faulty-stack", stack=k, cause=v) for k, v in table.faulty.items())
-        source = table.log.attrs.get("source", {})
-        yield from (
-            caution("faulty-file", cause=k) for k in source.get("files_left_out", {}).values()
-        )
-        yield from (
-            caution("split-log", "overlapping", stacks=k) for k in source.get("in_doubt", [])
-        )
+        yield from (caution("faulty-file", cause=k) for k in source.files_left_out.values())
+        yield from (caution("overlapping", stacks=k) for k in source.overlapping_parts)
         if continuing := _continuing(table):
-            yield caution("split-log", "continuing", stacks=continuing)
+            yield caution("continuing", stacks=continuing)
     if past.n_failed < _FEWEST_FAILURES:
         yield caution("few-failures", count=past.n_failed)
     censored = {stack: past.indicators[stack] for stack in past.censored}
@@ -61,9 +55,9 @@ def about_the_fleet(
     signal = {"name": past.first.name, "reference": past.first.reference}
     for code, stacks in groups.items():
         if stacks:
-            yield caution(code, f"stacks:{code}", stacks=stacks, **signal)
+            yield caution(f"stacks:{code}", stacks=stacks, **signal)
     if worn := [stack for table in tables for stack in table.worn_at_the_start]:
-        yield caution("unmeasured", "stacks:worn-start", stacks=worn, **signal)
+        yield caution("stacks:worn-start", stacks=worn, **signal)
 
 
 def _continuing(table: FleetStacks) -> list[Any]:
@@ -81,13 +75,7 @@ def _continuing(table: FleetStacks) -> list[Any]:
 
 def _ends(indicator: Indicator) -> tuple[float, float, float, float]:
     """Return the first and the last time, by the calendar if it is known, and the levels then."""
-    start = indicator.table.attrs.get("source", {}).get("start")
+    start, clock = indicator.record.source.start, indicator.clock
     origin = pd.Timestamp(start).timestamp() / 3600 if start else 0.0
-    hours, values = indicator.measured
-    last_day = float(np.median(values[hours >= hours[-1] - BASELINE_HOURS]))
-    return (
-        origin + indicator.clock.time[0],
-        origin + indicator.clock.now,
-        indicator._history.baseline,
-        last_day,
-    )
+    new, worn = history_of(indicator).baseline, last_day_value(indicator)
+    return origin + clock.time[0], origin + clock.now, new, worn

@@ -7,24 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._records.columns import find_column
 from skfcprog._utils.table import Table
 from skfcprog.analysis._fleet.model import population_of
 from skfcprog.analysis._fleet.stacks import FleetStacks
-from skfcprog.analysis._signals import find_column
 from skfcprog.base import unwrap
 from skfcprog.distribution import RULDistribution
-from skfcprog.population import PopulationRegressor
+from skfcprog.io import Source
+from skfcprog.population import PopulationRegressor, lives_under
 
 # Where the number of cells is not given, a cell is taken to start at about this voltage.
 USUAL_CELL_VOLTAGE = 0.7
 
 
-def named_as_in(table: pd.DataFrame, what_if: Mapping[str, Any]) -> dict[str, Any]:
+def match_column_names(table: pd.DataFrame, what_if: Mapping[str, Any]) -> dict[str, Any]:
     """Let a supposition spell a column as loosely as a factor may, and a number as text."""
     named = {}
     for name, value in what_if.items():
         with suppress(ValueError):  # the model says which names and values it takes
-            name = find_column(table, name, "what_if")
+            name = find_column(table, Source(), name, "what_if")
             value = float(value) if table[name].dtype.kind in "iuf" else value
         named[name] = value
     return named
@@ -33,27 +34,13 @@ def named_as_in(table: pd.DataFrame, what_if: Mapping[str, Any]) -> dict[str, An
 def what_if_lives(
     model: Any, X: Any, present: dict[Any, RULDistribution], what_if: Mapping[str, Any] | None
 ) -> dict[Any, RULDistribution]:
-    """Return each stack's RUL under `what_if`, in operating hours.
-
-    Where the population is not the whole model, its change is carried over, quantile by quantile.
-    """
+    """Return each stack's RUL under `what_if`, in operating hours."""
     if not (found := population_of(model, X)):
         raise ValueError("`what_if=` needs a PopulationRegressor in the model.")
-    population, alone = found[0], found[0] is unwrap(model)[0]
-    table = population._read(found[1])
-    rows = table.last_rows()
-    supposed = population._with_departures(table, rows, what_if)[0]
-    usual = supposed if alone else population._with_departures(table, rows)[0]
-    lives = {}
-    for k, stack in enumerate(Table.parse(X).stacks()):
-        draws, answer = supposed.samples[k], present[stack]
-        if not alone:
-            levels = (np.arange(len(draws)) + 0.5) / len(draws)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                carried = answer.quantile(levels) * draws / usual.samples[k]
-            draws = np.where(np.isfinite(carried) & np.isfinite(usual.samples[k]), carried, draws)
-        lives[stack] = RULDistribution(draws, horizon=supposed.horizon, time=answer.time)
-    return lives
+    population, table = found
+    answers = [present[stack] for stack in Table.parse(X).stacks()]
+    lives = lives_under(population, table, what_if, answers, population is unwrap(model)[0])
+    return dict(zip(Table.parse(X).stacks(), lives, strict=True))
 
 
 def group_table(

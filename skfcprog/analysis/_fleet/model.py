@@ -8,11 +8,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.parallel import delayed
 
+from skfcprog._records.settings import Settings
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._fleet.stacks import FleetStacks
-from skfcprog.analysis._settings import Settings
 from skfcprog.base import RECORDS_AHEAD, BaseForecaster, EndOfLife, fleet_rule, unwrap
 from skfcprog.compose import RULRegressor, SimilarityRegressor
 from skfcprog.distribution import RULDistribution
@@ -159,7 +159,7 @@ def fit_regressor(
         regressor.fit(X, labels)
 
 
-def lives_now(
+def predict_at_last_rows(
     regressor: Any, running: pd.DataFrame, n_jobs: int | None, progress: bool
 ) -> dict[Any, tuple[RULDistribution, bool]]:
     """Return each stack's draws at its last row, and whether it ages unlike the fleet."""

@@ -9,25 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._fleet.baseline import Sisters
-from skfcprog._signals.headings import parse_label
+from skfcprog._diagnostics.row_checks import check_rows
+from skfcprog._fleet.baseline import FleetBaseline
+from skfcprog._records.indicator import Indicator, forecaster_input, history_of
+from skfcprog._records.settings import Settings
 from skfcprog._utils.memory import TOO_LARGE
 from skfcprog._utils.parallel import Workers
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._cautions import about_the_conditions
-from skfcprog.analysis._chain.events import lives_in, with_the_logbook
-from skfcprog.analysis._chain.preparation import run_steps
+from skfcprog.analysis._chain.indicator import make_indicator
+from skfcprog.analysis._chain.preparation import prepare_log
 from skfcprog.analysis._chain.steps import Chain
-from skfcprog.analysis._curves_alone import with_each_curve_at_one_time
-from skfcprog.analysis._fleet.batches import FleetSource, stacks_of
-from skfcprog.analysis._fleet.survey import named_alike
-from skfcprog.analysis._indicator import Indicator, UnmeasuredError
-from skfcprog.analysis._series import resolved
-from skfcprog.analysis._settings import Settings
+from skfcprog.analysis._fleet.batches import FleetBatches, batch_name, read_batch
+from skfcprog.analysis._fleet.survey import with_shared_names
 from skfcprog.base import EndOfLife
 from skfcprog.datasets import fleet_table
-from skfcprog.io import LogError
-from skfcprog.preprocessing import OperatingHoursTransformer
+from skfcprog.io import LogError, Source
+from skfcprog.preprocessing import (
+    IndicatorBinner,
+    OperatingHoursTransformer,
+    UnmeasuredError,
+    resolve_for_signal,
+)
 
 _FAULTS = ValueError, MemoryError
 # Counts that are too low still compare between logs whose steps differ by less than this factor.
@@ -44,34 +46,34 @@ class Removed(str):
 class FleetStacks:
     """The stacks of one table: `indicators` by id, and those left out as unmeasured or faulty.
 
-    `log` says what was read. It has the rows only where they were given in memory.
+    `source` says what was read.
     """
 
     indicators: dict[Any, Indicator]
     unmeasured: list[Any]
     faulty: dict[Any, str]
-    time_unit: str
-    log: pd.DataFrame
+    source: Source
     worn_at_the_start: tuple[Any, ...] = ()
-    taken_out: frozenset[Any] = frozenset()
+    swapped_out: frozenset[Any] = frozenset()
 
     @classmethod
     def of(
-        cls, source: FleetSource, settings: Settings, chain: Chain, workers: Workers
+        cls, fleet: FleetBatches, settings: Settings, chain: Chain, workers: Workers
     ) -> "FleetStacks":
-        from_files = source.index is not None
-        jobs = [partial(_reduced, batch, settings, chain, from_files) for batch in source.batches]
+        from_files = fleet.index is not None
+        jobs = [partial(_run_batch, batch, settings, chain, from_files) for batch in fleet.batches]
         results: dict[Any, Indicator | Exception] = {}
-        records = []
+        sources = []
         by_batch = workers.run(jobs, "preparing", _FAULTS)
-        for batch, found in zip(source.batches, by_batch, strict=True):
+        for batch, found in zip(fleet.batches, by_batch, strict=True):
             if isinstance(found, Exception):
-                results[source.name_of(batch)] = found
-            else:
-                results |= found[0]
-                records.append(found[1])
+                results[batch_name(batch)] = found
+                continue
+            for stack, result in found[0].items():
+                # Files of two vehicles may have given their stacks one name.
+                results[f"{batch_name(batch)}/{stack}" if stack in results else stack] = result
+            sources.append(found[1])
         indicators = {k: one for k, one in results.items() if isinstance(one, Indicator)}
-        taken_out = _followed_in_their_vehicles(indicators)
         unmeasured = [k for k, one in results.items() if isinstance(one, UnmeasuredError)]
         errors = {
             k: one for k, one in results.items() if k not in indicators and k not in unmeasured
@@ -83,20 +85,23 @@ class FleetStacks:
             cause = f"no stack has a value of {settings.signal!r}; choose another with `signal=`."
             if errors:
                 cause = f"stack {stack}: {_cause(error)}"
-            raise LogError(f"{source.path}: {cause}")
-        log = source.record(records)
-        faulty = log.attrs.get("source", {}).get("stacks_left_out", {})
-        faulty = faulty | {stack: _cause(error) for stack, error in errors.items()}
-        return cls(indicators, unmeasured, faulty, _time_unit(log), log, taken_out=taken_out)
+            raise LogError(f"{fleet.path}: {cause}")
+        source = fleet.source(sources)
+        source.check_one_time_unit()
+        faulty = source.stacks_left_out | {stack: _cause(error) for stack, error in errors.items()}
+        swapped_out = _followed_in_their_vehicles(indicators)
+        return cls(indicators, unmeasured, faulty, source, swapped_out=swapped_out)
 
     def labels(self) -> FloatArray:
         """Return the true RUL of each row of `table`, and NaN for a stack that has not failed."""
-        lives = [np.maximum(one._last_hour - one.X[:, 0], 0) for one in self.indicators.values()]
+        lives = [
+            np.maximum(one.age_at_end_of_life - one.X[:, 0], 0) for one in self.indicators.values()
+        ]
         return np.where(np.isinf(labels := np.concatenate(lives)), np.nan, labels)
 
     @property
     def censored(self) -> list[Any]:
-        return [stack for stack, one in self.indicators.items() if np.isinf(one._last_hour)]
+        return [stack for stack, one in self.indicators.items() if np.isinf(one.age_at_end_of_life)]
 
     @property
     def n_failed(self) -> int:
@@ -104,7 +109,7 @@ class FleetStacks:
 
     @property
     def has_a_load(self) -> bool:
-        return any(one._X_without_plan.shape[1] > 1 for one in self.indicators.values())
+        return any(forecaster_input(one).shape[1] > 1 for one in self.indicators.values())
 
     @property
     def first(self) -> Indicator:
@@ -119,24 +124,23 @@ class FleetStacks:
         return {
             stack: one
             for stack, one in self.indicators.items()
-            if isinstance(stack, Removed) or stack in self.taken_out
+            if isinstance(stack, Removed) or stack in self.swapped_out
         }
 
-    def started_like(self, sisters: Sisters, given_rule: EndOfLife) -> "FleetStacks":
+    def fill_late_baselines(self, sisters: FleetBaseline, given_rule: EndOfLife) -> "FleetStacks":
         """Count a late log's percentage from its sisters' start, and name those that start worn."""
         indicators, worn = dict(self.indicators), []
         usual, by_chance = np.median(sisters.starts), sisters.least_worn_start()
         for stack, one in self.indicators.items():
-            history, rule = one._history, one.rule
+            history, rule = history_of(one), one.rule
             if sisters.is_late(history):
                 from_new = replace(given_rule, baseline=sisters.baseline(history, rule.sign))
-                rule = resolved(from_new, one.kind, history.time, history.values)
+                rule = resolve_for_signal(from_new, one.name, history.time, history.values)
                 indicators[stack] = replace(one, rule=rule, known_from=sisters.origin)
             else:
                 least_difference = _WORN_SHARE * abs(rule.level - history.baseline)
-                worn += [stack] * bool(
-                    rule.sign * (history.baseline - usual) > max(by_chance, least_difference)
-                )
+                if rule.sign * (history.baseline - usual) > max(by_chance, least_difference):
+                    worn.append(stack)
         return replace(self, indicators=indicators, worn_at_the_start=tuple(worn))
 
     def kinds_of_use(self) -> list[str]:
@@ -162,7 +166,7 @@ class FleetStacks:
         """Return a fleet table. With a `level`, each stack is shifted to have its limit there."""
         frames = {}
         for stack, indicator in self.indicators.items():
-            X = indicator._X_without_plan
+            X = forecaster_input(indicator)
             shift = 0 if level is None else level - indicator.rule.level
             columns: dict[str, Any] = {"time": X[:, 0], heading: indicator.y + shift}
             if load and X.shape[1] > 1:
@@ -175,73 +179,61 @@ class FleetStacks:
         return fleet_table(frames)
 
 
-def _reduced(
+def _run_batch(
     batch: Any, settings: Settings, chain: Chain, from_files: bool
-) -> tuple[dict[Any, Indicator | Exception], dict[str, Any] | None]:
+) -> tuple[dict[Any, Indicator | Exception], Source]:
     """Return each stack's indicator, or why it has none; and what was read for them."""
-    stacks, record = stacks_of(batch)
+    logs, source = read_batch(batch)
     found: dict[Any, Indicator | Exception] = {}
-    for stack, rows in stacks:
+    for stack, log in logs:
         try:
-            rows, own = named_alike(rows, with_the_logbook(settings, stack))
-            lives = lives_in(with_each_curve_at_one_time(rows, own), str(own.signal), own)
+            log, own = with_shared_names(log, settings)
+            in_turn = prepare_log(log, own, chain, stack)
         except _FAULTS as error:  # one bad stack must not stop a fleet
             found[stack] = ValueError(_cause(error))
             continue
-        for number, (log, removed) in enumerate(lives, 1):
-            name = stack if removed is None else Removed(f"{stack} (removed, {number})")
+        for number, record in enumerate(in_turn, 1):
+            name = stack if record.removed is None else Removed(f"{stack} (removed, {number})")
             try:
-                indicator = run_steps(log, str(own.signal), own, chain)
-                indicator = replace(indicator, _vehicles=_first_and_last_vehicle(log))
+                indicator = make_indicator(record, own, chain)
                 found[name] = _without_rows(indicator) if from_files else indicator
             except _FAULTS as error:
                 kind = UnmeasuredError if isinstance(error, UnmeasuredError) else ValueError
                 found[name] = kind(_cause(error))
-    return found, record
-
-
-def _first_and_last_vehicle(log: pd.DataFrame) -> tuple[Any, ...]:
-    """A fleet whose ids are serial numbers may have the vehicle in a column of its own."""
-    for name in log:
-        if parse_label(str(name)).names_vehicle and len(known := log[name].dropna()):
-            return known.iloc[0], known.iloc[-1]
-    return ()
+    return found, source
 
 
 def _followed_in_their_vehicles(indicators: dict[Any, Indicator]) -> frozenset[Any]:
     """Return the stacks whose logs end before that of another begins in the same vehicle."""
-    dated = {stack: one for stack, one in indicators.items() if one._vehicles and one._date(0)}
+    dated = {
+        stack: one
+        for stack, one in indicators.items()
+        if one.record.vehicles and one.record.date(0)
+    }
     starts = defaultdict(list)
     for one in dated.values():
-        starts[one._vehicles[0]].append(str(one._date(one.clock.time[0])))
+        starts[one.record.vehicles[0]].append(str(one.record.date(one.clock.time[0])))
     return frozenset(
         stack
         for stack, one in dated.items()
-        if max(starts[one._vehicles[1]], default="") > str(one._date(one.clock.now))
+        if max(starts[one.record.vehicles[1]], default="") > str(one.record.date(one.clock.now))
     )
 
 
 def _without_rows(indicator: Indicator) -> Indicator:
     """Keep only what the models and the report need, which is a few numbers an operating hour."""
-    cautions = list(about_the_conditions(indicator))
-    if counter := indicator.step(OperatingHoursTransformer):
-        counter.running_ = np.empty(0, dtype=bool)
-    log, table = (frame.iloc[:0].copy() for frame in (indicator.log, indicator.table))
-    return replace(indicator, log=log, table=table, running=None, _condition_cautions=cautions)
+    cautions = list(check_rows(indicator))
+    for kind in (OperatingHoursTransformer, IndicatorBinner):
+        if step := indicator.step(kind):
+            step.running_ = np.empty(0, dtype=bool)
+    log, table, rows = (
+        frame.iloc[:0].copy() for frame in (indicator.log, indicator.table, indicator.record.rows)
+    )
+    record = replace(indicator.record, rows=rows)
+    return replace(
+        indicator, log=log, table=table, record=record, running=None, row_cautions=cautions
+    )
 
 
 def _cause(error: Any) -> str:
     return f"out of memory; {TOO_LARGE}." if isinstance(error, MemoryError) else str(error)
-
-
-def _time_unit(log: pd.DataFrame) -> str:
-    files = log.attrs.get("source", {}).get("files", [])
-    by_unit = {
-        "cycles" if f["columns"]["time"]["unit"] == "cycles" else "h": f["path"] for f in files
-    }
-    if len(by_unit) > 1:
-        raise LogError(
-            f"{by_unit['cycles']}: its time is in cycles but that of {by_unit['h']} is in hours; "
-            "name a column that they share with `time=`."
-        )
-    return next(iter(by_unit), "h")

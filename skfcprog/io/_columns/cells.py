@@ -12,6 +12,7 @@ from skfcprog._signals.headings import UNIT_SIZES, parse_label
 from skfcprog._utils.frames import add_column
 from skfcprog._utils.robust import row_medians
 from skfcprog.io._errors import LogError
+from skfcprog.io._source import Source
 
 _CELL, _VOLTAGE = (
     "(?:cell|zelle|zell|cellule|c|单体|单片)",
@@ -98,12 +99,9 @@ def with_summed_voltage(log: pd.DataFrame) -> pd.DataFrame:
     used = sound.any(axis=0)
     offsets = pd.DataFrame(values[:, used] - usual).ffill().bfill()
     total = used.sum() * usual[:, 0] + offsets.sum(axis=1).to_numpy() * sound.any(axis=1)
-    attrs, log = dict(log.attrs), log.copy()
+    log = log.copy()
     add_column(log, "voltage", total, min(1, log.shape[1]))
     if "current" in log and "power" not in log:
         add_column(log, "power", total * log["current"].to_numpy(), 3)
-    log.attrs = attrs
-    if "source" in attrs:
-        note = f"The stack voltage was taken as the sum of {used.sum()} cell voltages."
-        log.attrs["source"] = attrs["source"] | {"notes": [*attrs["source"]["notes"], note]}
-    return log
+    note = f"The stack voltage was taken as the sum of {used.sum()} cell voltages."
+    return Source.of(log).with_note(note).attach(log)

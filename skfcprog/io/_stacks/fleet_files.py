@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from skfcprog.io._errors import LogError
-from skfcprog.io._many_files import Source, count_ids, paths_of, read_sheets
+from skfcprog.io._many_files import Paths, count_ids, paths_of, read_sheets
 from skfcprog.io._one_file import RAGGED, Part
 from skfcprog.io._options import Options, fleet_options
+from skfcprog.io._source import Source
 from skfcprog.io._stacks.file_names import file_names
 from skfcprog.io._stacks.merging import merge_fleet
 from skfcprog.io._stacks.stack_names import Naming, are_whole_numbers, family_of
@@ -48,7 +49,8 @@ class Batch:
             raise next(iter(refused.values()))
         table = merge_fleet(parts, self.options, self.naming, skip_faulty=True)
         if refused:
-            table.attrs["source"]["files_left_out"] = {k: str(v) for k, v in refused.items()}
+            causes = {path: str(error) for path, error in refused.items()}
+            Source.of(table).updated(files_left_out=causes).attach(table)
         return table
 
 
@@ -80,7 +82,7 @@ class FleetFiles:
         The files that were found.
     """
 
-    def __init__(self, path_or_paths: Source, **keywords: Any) -> None:
+    def __init__(self, path_or_paths: Paths, **keywords: Any) -> None:
         # A worker may have been started in another folder.
         self._options = replace(fleet_options(**keywords), folder=os.getcwd())
         self._names = file_names(paths_of(path_or_paths))
@@ -134,6 +136,11 @@ class FleetFiles:
         return {path: k for k, path in enumerate(self.paths)}.__getitem__
 
 
+def index_files(files: FleetFiles, workers: "Workers") -> Index:
+    """Share a fleet's files out into batches of stacks that can be read apart."""
+    return files._index(workers)
+
+
 def _packed(families: list[dict[str, Counter[str]]]) -> list[dict[str, Counter[str]]]:
     """Put each family with the one before it, where they share a file and are small."""
     batches: list[dict[str, Counter[str]]] = []
@@ -149,8 +156,9 @@ def _packed(families: list[dict[str, Counter[str]]]) -> list[dict[str, Counter[s
     return batches
 
 
-def joined_sources(sources: list[dict[str, Any]], index: Index) -> dict[str, Any]:
+def join_sources(by_batch: list[Source], index: Index) -> Source:
     """Return the record of what was read from all files, given that of each batch."""
+    sources = [source.data for source in by_batch if source.data]
     readings = defaultdict(list)
     for file in (file for source in sources for file in source["files"]):
         readings[file["path"], str(file["dialect"])].append(file)
@@ -162,7 +170,8 @@ def joined_sources(sources: list[dict[str, Any]], index: Index) -> dict[str, Any
     }
     found["files_left_out"] |= {path: str(error) for path, error in index.refused.items()}
     found["in_doubt"] = [names for source in sources for names in source.get("in_doubt", [])]
-    return {"files": files, "start": None, "notes": notes} | {k: v for k, v in found.items() if v}
+    found = {key: entries for key, entries in found.items() if entries}
+    return Source({"files": files, "start": None, "notes": notes} | found)
 
 
 def _added_up(readings: list[dict[str, Any]], index: Index) -> dict[str, Any]:

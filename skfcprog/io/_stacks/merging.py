@@ -37,8 +37,7 @@ def merge_log(parts: list[Part], options: Options) -> pd.DataFrame:
     for name in {part.unasked_serial for part in parts} & set(frame):
         if frame[name].nunique() < 2:  # it was kept only in case it changes, which is a swap
             del frame[name]
-    frame.attrs["source"] = summarise([part.record for part in parts], notes, _date(origin))
-    return frame
+    return summarise([part.record for part in parts], notes, _date(origin)).attach(frame)
 
 
 def merge_fleet(
@@ -106,8 +105,7 @@ def merge_fleet(
         frame = pd.concat(stacks, ignore_index=True)
     source = summarise([part.record for part in parts], notes, None)
     by_stack = {"stacks_left_out": left_out, "starts": starts, "in_doubt": in_doubt}
-    frame.attrs["source"] = source | {key: found for key, found in by_stack.items() if found}
-    return frame
+    return source.updated(**{key: found for key, found in by_stack.items() if found}).attach(frame)
 
 
 def _refuse_stuck_meter(part: Part, stack: str | None) -> None:

@@ -77,7 +77,7 @@ class OperatingClock:
         ahead = self._plan is None or bool(np.allclose(*self._plan))
         return ahead and bool(np.allclose(self.time, self.hours, rtol=0, atol=1e-6))
 
-    def _until(self, time: float) -> "OperatingClock":
+    def until(self, time: float) -> "OperatingClock":
         """Return the clock as it was known at a time."""
         corners = np.append(self.time[self.time < time], time)
         return self.of(corners, np.interp(corners, self.time, self.hours))

@@ -4,15 +4,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from skfcprog._signals.gaps import find_gaps
 from skfcprog._signals.running import find_stops
 from skfcprog._signals.temperature import temperature_column
+from skfcprog._utils.frames import add_column, floats
 from skfcprog._utils.series import runs, usual_step
 from skfcprog._utils.table import ByStack, Table
-from skfcprog._utils.validation import FloatArray, check_option
-from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
+from skfcprog._utils.validation import FloatArray, check_number, check_option
+from skfcprog.preprocessing._base import AppendingTransformer, check_running, electrical_columns
 from skfcprog.preprocessing._clock.ageing_test import FEWEST_HOURS_TO_TEST, AgeingTest
 from skfcprog.preprocessing._clock.gap_evidence import GapEvidence, StackRows
 from skfcprog.preprocessing._clock.operating_clock import OperatingClock, recurs
@@ -30,8 +31,8 @@ class OperatingHoursTransformer(AppendingTransformer):
     A gap counts where the stack ran on. It counts in full if the logger writes only on a change,
     and waited for one. It counts at the duty so far if the logger failed, which shows as a voltage
     that went on falling, or a stack that stayed warm. Where nothing tells, the gap is taken as
-    storage, which gives the shorter life. Rows of one stack that follow the fitted ones carry its
-    clock on.
+    storage, which gives the shorter life. So is a gap from a stop to a cold stack. Rows of one
+    stack that follow the fitted ones carry its clock on.
 
     .. math:: h(t) = t_0 + \int_{t_0}^t [\text{under load at } s]\, ds
 
@@ -50,6 +51,11 @@ class OperatingHoursTransformer(AppendingTransformer):
         Of the new, last column.
     layout : {"stack", "fleet"}, optional
         What an array holds, as for `GaussianSmoother`.
+    start_age : float, optional
+        The operating hours at the first row, such as 0 after a swap. By default that row's time.
+    running : str, optional
+        The name of one more column, which marks the rows under load. Later steps that are given
+        this name take the stops from there, and need not find them again.
 
     Attributes
     ----------
@@ -85,21 +91,35 @@ class OperatingHoursTransformer(AppendingTransformer):
         columns: Any = None,
         name: str = "operating_hours",
         layout: str | None = None,
+        start_age: float | None = None,
+        running: str | None = None,
     ) -> None:
         self.gaps = gaps
         self.hindsight = hindsight
         self.columns = columns
         self.name = name
         self.layout = layout
+        self.start_age = start_age
+        self.running = running
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Return the input's column names, then `running` if it is given, then `name`."""
+        names = super().get_feature_names_out(input_features)
+        return names if self.running is None else np.insert(names, -1, self.running)
 
     def _check_parameters(self) -> None:
         check_option(self.hindsight, "hindsight", (False, True))
+        check_running(self.running)
+        if self.start_age is not None:
+            check_number(self.start_age, "start_age")
         if isinstance(self.gaps, str):
             check_option(self.gaps, "gaps, unless it lists hours,", ("auto", "storage", "outage"))
         elif np.ndim(self.gaps) != 1 or np.asarray(self.gaps).dtype.kind not in "iuf":
             raise ValueError(f"gaps must be a word or a list of hours; got {self.gaps!r}.")
 
     def _select(self, table: Table) -> list[int]:
+        if self.running in (*table.frame.columns, self.name):
+            raise ValueError(f"X already has a column {self.running!r}: choose another running=.")
         self._electrical = electrical_columns(table, self.columns)
         return [position for position in self._electrical if position is not None]
 
@@ -114,13 +134,19 @@ class OperatingHoursTransformer(AppendingTransformer):
             for hour in np.ravel(self.gaps):
                 if not ((self.gaps_["start"] <= hour) & (hour <= self.gaps_["end"])).any():
                     raise ValueError(f"`gaps=` names {hour:g} h, where the log has no gap.")
-        return self._appended(table, hours)
+        return self._with_hours(table, hours, self.running_)
 
-    def _column(self, table: Table) -> FloatArray:
-        hours, start = self._count(table)[0], table.time.min()
+    def _output(self, table: Table) -> pd.DataFrame:
+        (hours, running, _), start = self._count(table), table.time.min()
         if self.clock_ is not None and start > self.clock_.now > self.clock_.time[0]:
-            hours += self._hours_when_the_log_goes_on(self.clock_, start) - start
-        return hours
+            hours += self._hours_when_the_log_goes_on(self.clock_, start) - hours.min()
+        return self._with_hours(table, hours, running)
+
+    def _with_hours(self, table: Table, hours: FloatArray, running: np.ndarray) -> pd.DataFrame:
+        output = self._appended(table, hours)
+        if self.running is not None:
+            add_column(output, self.running, running, output.shape[1] - 1)
+        return output
 
     def _hours_when_the_log_goes_on(self, clock: OperatingClock, time: float) -> float:
         """The last row's state holds for a step. Then comes a break as before, or else the duty."""
@@ -141,7 +167,10 @@ class OperatingHoursTransformer(AppendingTransformer):
                 stopped[rows] = find_stops(current, voltage, hindsight=self.hindsight)
             own_temperature = None if temperature is None else temperature[rows]
             log = StackRows(table.time[rows], voltage, current, own_temperature, stopped[rows])
-            hours[rows], found = self._across_blanks(log)
+            own_hours, found = self._across_blanks(log)
+            if self.start_age is not None:
+                own_hours = own_hours - own_hours[0] + self.start_age
+            hours[rows] = own_hours
             gaps += [(stack, *gap) for gap in found]
         return hours.values, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
 
@@ -225,3 +254,8 @@ class OperatingHoursTransformer(AppendingTransformer):
         if isinstance(self.gaps, str):
             return self.gaps
         return "outage" if any(start <= hour <= end for hour in np.ravel(self.gaps)) else "storage"
+
+
+def operating_hours_of(table: pd.DataFrame) -> FloatArray:
+    """Return the column that the transformer appends, or else the time."""
+    return floats(table, "operating_hours" if "operating_hours" in table else "time")

@@ -16,7 +16,13 @@ from skfcprog._utils.series import fill_gaps, read_only, rows_before_long_steps,
 from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import BASELINE_HOURS
-from skfcprog.preprocessing._base import AppendingTransformer, Columns, check_voltage_and_current
+from skfcprog.preprocessing._base import (
+    AppendingTransformer,
+    Columns,
+    check_running,
+    check_voltage_and_current,
+    running_column,
+)
 from skfcprog.preprocessing._indicator.reference_kernel import NEAR, at_reference
 
 # After a stop of _COOLING_HOURS, a stack needs _WARM_UP_HOURS to get warm and humid again.
@@ -72,6 +78,9 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         Of the new, last column.
     layout : {"stack", "fleet"}, optional
         What an array holds, as for `GaussianSmoother`.
+    running : str, optional
+        The column in which `OperatingHoursTransformer` has marked the rows under load. By default
+        the stops are found here.
 
     Attributes
     ----------
@@ -109,6 +118,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         columns: Columns = ("voltage", "current"),
         name: str = "reference_voltage",
         layout: str | None = None,
+        running: str | None = None,
     ) -> None:
         self.current = current
         self.conditions = conditions
@@ -117,12 +127,14 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         self.columns = columns
         self.name = name
         self.layout = layout
+        self.running = running
 
     def _check_parameters(self) -> None:
         if self.current is not None:
             check_number(abs(check_number(self.current, "current")), "current", above=0)
         check_option(self.hindsight, "hindsight", (False, True))
         check_voltage_and_current(self.columns)
+        check_running(self.running)
 
     def _learn(self, table: Table) -> pd.DataFrame:
         self._conditions = self._find_conditions(table)
@@ -169,6 +181,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         voltage, current = map(table.values, self._positions)
         logged = [table.values(position) for position in self._conditions]
         hours = table.values("operating_hours") if "operating_hours" in table.frame else None
+        running = None if self.running is None else running_column(table.frame, self.running)
         column, references = ByStack(len(voltage)), {}
         for stack, rows in table.views().items():
             time, load = table.time[rows], np.abs(current[rows])
@@ -176,7 +189,10 @@ class ReferenceVoltageTransformer(AppendingTransformer):
             if self._ambient:
                 conditions[:, 0] = _bridged(time, conditions[:, 0])
             conditions = fill_gaps(conditions, backwards=False)
-            stopped = find_stops(load, voltage[rows], hindsight=self.hindsight)
+            if running is None:
+                stopped = find_stops(load, voltage[rows], hindsight=self.hindsight)
+            else:
+                stopped = ~running[rows]
             operating_hours = None if hours is None else hours[rows]
             informative = settled = _settled(time, stopped, _WARM_UP_HOURS, operating_hours)
             if self._has_temperature:  # a warm coolant varies too little to show its effect

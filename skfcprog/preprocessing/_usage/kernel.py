@@ -9,7 +9,7 @@ from skfcprog._signals.gaps import UNEVEN_STEPS
 from skfcprog._utils.jit import kernel
 from skfcprog._utils.validation import FloatArray
 
-KINDS = ("starts", "idle_hours", "high_load_hours", "load_swings")
+USAGE_KINDS = ("starts", "idle_hours", "high_load_hours", "load_swings")
 _STARTS, _IDLE, _HIGH, _SWINGS = range(4)
 _ROUNDING = 1e-8  # hours
 
@@ -33,7 +33,7 @@ def usage_totals(
     limits: Limits,
     wanted: NDArray[np.intp],
 ) -> FloatArray:
-    """Return the totals of `KINDS` at the `wanted` rows, which must be in order."""
+    """Return the totals of `USAGE_KINDS` at the `wanted` rows, which must be in order."""
     totals, seen = np.zeros((len(wanted), 4)), np.zeros(4)
     logged, unlogged_total = 0.0, np.zeros(4)
     usual_step, hours_off = np.inf, 0.0

@@ -16,7 +16,7 @@ from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import BASELINE_HOURS
 from skfcprog.preprocessing._base import TableTransformer, electrical_columns
 from skfcprog.preprocessing._clock.operating_hours import OperatingHoursTransformer
-from skfcprog.preprocessing._usage.kernel import KINDS, Limits, usage_totals
+from skfcprog.preprocessing._usage.kernel import USAGE_KINDS, Limits, usage_totals
 
 # Rows further apart than these hours miss short stops, and the swings of a vehicle's load.
 _LONGEST_STEPS = {"starts": 0.26, "load_swings": 0.017}
@@ -104,7 +104,9 @@ class UsageTransformer(TableTransformer):
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Return the input's column names, then the four totals."""
-        return np.array([*super().get_feature_names_out(input_features), *KINDS], dtype=object)
+        return np.array(
+            [*super().get_feature_names_out(input_features), *USAGE_KINDS], dtype=object
+        )
 
     def _check_parameters(self) -> None:
         if self.rated_current is not None:
@@ -119,7 +121,7 @@ class UsageTransformer(TableTransformer):
         self._electrical = electrical_columns(table, self.columns)
         if self._electrical[1] is None:
             raise ValueError("X has no column 'current' to count the use from; give columns.")
-        if taken := [kind for kind in KINDS if kind in table.frame.columns]:
+        if taken := [kind for kind in USAGE_KINDS if kind in table.frame.columns]:
             raise ValueError(f"X already has the columns {taken}; rename or drop them.")
         return [position for position in self._electrical if position is not None]
 
@@ -169,22 +171,33 @@ class UsageTransformer(TableTransformer):
     def _with_totals(
         self, table: Table, hours: FloatArray, current: FloatArray, running: np.ndarray
     ) -> pd.DataFrame:
-        totals = np.empty((len(hours), len(KINDS)))
+        totals = np.empty((len(hours), len(USAGE_KINDS)))
         for rows in table.views().values():
             columns = table.time[rows], hours[rows], current[rows], running[rows]
             every_row = np.arange(len(columns[0]))
-            totals[rows] = self._totals_at(every_row, self.rated_current_, *columns)
+            totals[rows] = count_usage(self, self.rated_current_, every_row, *columns)
         output = own_copy(table.frame)
-        for kind, column in zip(KINDS, totals.T, strict=True):
+        for kind, column in zip(USAGE_KINDS, totals.T, strict=True):
             add_column(output, kind, column)
         return output
 
-    def _totals_at(self, wanted: np.ndarray, rated: float, *columns: np.ndarray) -> FloatArray:
-        """The columns are one stack's time, operating hours, current and which rows run."""
-        currents = (rated * share for share in (1, self.idle, self.high_load, self.smallest_swing))
-        limits = Limits(*map(float, (*currents, self.shortest_stop)))
-        time, hours, current, running = map(read_only, columns)
-        return usage_totals(time, hours, current, running, limits, wanted)
+
+def count_usage(
+    shares: UsageTransformer, rated: float, wanted: np.ndarray, *columns: np.ndarray
+) -> FloatArray:
+    """Return one stack's totals at the `wanted` rows, by the limits of this transformer.
+
+    The columns are its time, its operating hours, its current and which rows are under load.
+    """
+    limits = Limits(
+        rated=float(rated),
+        idle=float(rated * shares.idle),
+        high=float(rated * shares.high_load),
+        smallest_swing=float(rated * shares.smallest_swing),
+        shortest_stop=float(shares.shortest_stop),
+    )
+    time, hours, current, running = map(read_only, columns)
+    return usage_totals(time, hours, current, running, limits, wanted)
 
 
 def sampling_step(time: FloatArray) -> float:

@@ -5,15 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog._utils.text import counted, listed
+from skfcprog._diagnostics.sentences import rate_of_use
+from skfcprog._utils.text import amount, counted, listed, quantity
 from skfcprog.analysis import FleetAnalysis, StackLife, chance_of_reaching
 from skfcprog.base import BASELINE_HOURS
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.population import LifeDistribution
-from skfcprog.report._effects import rate_of_use
-from skfcprog.report._indicator import loss_in_words, rate_unit, rule_in_words, signal_name
+from skfcprog.report._indicator import (
+    first_of,
+    loss_in_words,
+    rate_unit,
+    rule_in_words,
+    signal_name,
+)
 from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
-from skfcprog.report._wording import amount, chance, quantity
+from skfcprog.report._wording import chance
 
 # A stack's rate is worth a remark from so many times the fleet's median.
 _FAST = 1.3
@@ -55,7 +61,7 @@ def headline(analysis: FleetAnalysis, ranked: list[Any]) -> str:
     first, coverage = answers[ranked[0]], analysis.settings.coverage
     life, unit = (
         Estimate.of(first.operating_rul, coverage),
-        hours_in_words(analysis._present.first),
+        hours_in_words(first_of(analysis.running)),
     )
     if math.isinf(life.lower):
         return f"Each of {stacks} has {life.about} {unit} left, which is as far as was looked."
@@ -67,7 +73,7 @@ def headline(analysis: FleetAnalysis, ranked: list[Any]) -> str:
 
 
 def advice(analysis: FleetAnalysis, ranked: list[Any]) -> str:
-    answers, unit = analysis.stacks, hours_in_words(analysis._present.first)
+    answers, unit = analysis.stacks, hours_in_words(first_of(analysis.running))
     now = [stack for stack in ranked if hours_to_replacement(answers[stack]) == 0]
     later = [stack for stack in ranked if 0 < hours_to_replacement(answers[stack]) < math.inf]
     steps = [f"{listed(map(str, now))} now"] if now else []
@@ -86,7 +92,7 @@ def advice(analysis: FleetAnalysis, ranked: list[Any]) -> str:
 def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
     """Return a header, and a row for each stack."""
     answers, settings = analysis.stacks, analysis.settings
-    factor, unit = rate_unit(analysis._past.first)
+    factor, unit = rate_unit(first_of(analysis.history))
     rates = [answer.rate for answer in answers.values() if np.isfinite(answer.rate)]
     usual_rate = float(np.median(rates)) if rates else np.nan
     rows = []
@@ -118,7 +124,7 @@ def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
 
 
 def table_explained(analysis: FleetAnalysis) -> str:
-    unit, settings = hours_in_words(analysis._present.first), analysis.settings
+    unit, settings = hours_in_words(first_of(analysis.running)), analysis.settings
     words = (
         f"Ages and lives are in {unit}, at each stack's last reading. The true life should lie in "
         f"the range {100 * settings.coverage:g} times in 100. A stack may well fail before its "
@@ -155,14 +161,14 @@ def details(analysis: FleetAnalysis) -> dict[str, str]:
     words = f"{analysis.name}, learned from {counted(len(analysis.history), 'stack')}"
     if isinstance(analysis.regressor, LocalEnsembleRegressor):
         words += " and corrected by its errors on them"
-    if not analysis._past.n_failed:
+    if len(analysis.censored) == len(analysis.history):
         words += "; none has failed"
-    elif censored := analysis._past.censored:
+    elif censored := analysis.censored:
         words += f"; {len(censored)} never failed, kept as censored: {listed(map(str, censored))}"
     horizon = min(rul.horizon for rul in analysis.operating_rul.values())
     return {
         "Model": words,
-        "Horizon": f"{amount(horizon)} {hours_in_words(analysis._present.first)}",
+        "Horizon": f"{amount(horizon)} {hours_in_words(first_of(analysis.running))}",
     }
 
 
@@ -198,7 +204,7 @@ def _why(answer: StackLife, usual_rate: float) -> str:
 
 
 def _new_life(analysis: FleetAnalysis, new: LifeDistribution) -> str:
-    settings, unit = analysis.settings, hours_in_words(analysis._present.first)
+    settings, unit = analysis.settings, hours_in_words(first_of(analysis.running))
     half, tenth = (
         Estimate(*new.life_quantile(share, settings.coverage), new.horizon) for share in (0.5, 0.1)
     )
@@ -215,13 +221,13 @@ def _new_life(analysis: FleetAnalysis, new: LifeDistribution) -> str:
 
 
 def _rule(analysis: FleetAnalysis) -> str:
-    rule, asked, past = analysis.rule, analysis.settings.rule, analysis._past
+    rule, asked, first = analysis.rule, analysis.settings.rule, first_of(analysis.history)
     if asked.percentage is None or asked.baseline is not None:
-        level = quantity(rule.level, past.first.unit)
-        return rule_in_words(rule, signal_name(past.first), level, past.time_unit)
-    held = f", for {rule.hold:g} {past.time_unit}" if rule.hold else ""
+        level = quantity(rule.level, first.unit)
+        return rule_in_words(rule, signal_name(first), level, analysis.time_unit)
+    held = f", for {rule.hold:g} {analysis.time_unit}" if rule.hold else ""
     return (
-        f"the {signal_name(past.first)} is {asked.percentage:g}% "
+        f"the {signal_name(first)} is {asked.percentage:g}% "
         f"{'under' if rule.direction == 'down' else 'over'} that of the stack's first "
-        f"{BASELINE_HOURS:g} {past.time_unit}{held}"
+        f"{BASELINE_HOURS:g} {analysis.time_unit}{held}"
     )

@@ -13,6 +13,7 @@ from skfcprog.plotting import (
 )
 from skfcprog.report._effects import ASSOCIATIONS, effect_lines
 from skfcprog.report._fleet import answer as answer
+from skfcprog.report._indicator import first_of
 from skfcprog.report._page import Figure, Section, render, settings_used, titled, what_was_read
 from skfcprog.report._rounding import hours_in_words
 from skfcprog.report._warnings import Notice
@@ -37,7 +38,7 @@ def fleet_page(
     urgent, table = ranked[:_MOST_URGENT], answer.table(analysis, ranked)
     scale: Any = {
         "coverage": analysis.settings.coverage,
-        "time_unit": hours_in_words(analysis._present.first),
+        "time_unit": hours_in_words(first_of(analysis.running)),
     }
     background = [warning.message for warning in warnings if warning.code == _BACKGROUND]
     plan = [table[: len(urgent) + 1], answer.table_explained(analysis), *background]
@@ -54,7 +55,7 @@ def fleet_page(
         settings_used(details, analysis.regressor),
     ]
     return render(
-        titled("Fleet", title, analysis._present.log),
+        titled("Fleet", title, analysis.sources[1]),
         answer.headline(analysis, ranked),
         [warning for warning in warnings if warning.code != _BACKGROUND],
         {},
@@ -80,13 +81,13 @@ def _lives(analysis: FleetAnalysis, urgent: list[Any], scale: Any) -> Figure:
 
 def _failures(analysis: FleetAnalysis) -> Figure:
     caption = "How many stacks will have failed if none is replaced, from each one's last reading."
-    if analysis._past.time_unit == "h":
+    if analysis.time_unit == "h":
         caption += " These are hours of the log's clock, of which a calendar year has 8,766."
     if analysis.life is None:
         caption += (
             " The band takes the stacks as independent, so the true count may lie outside it."
         )
-    unit, coverage = analysis._past.time_unit, analysis.settings.coverage
+    unit, coverage = analysis.time_unit, analysis.settings.coverage
     return Figure(
         ExpectedFailuresDisplay(analysis.expected_failures(), coverage=coverage, time_unit=unit),
         caption,

@@ -9,11 +9,16 @@ from typing import Any
 from skfcprog._utils.text import printable
 from skfcprog.analysis import FleetAnalysis, chance_of_reaching
 from skfcprog.ensemble import LocalEnsembleRegressor
-from skfcprog.io import describe_source
 from skfcprog.population import LifeDistribution
 from skfcprog.report._effects import ASSOCIATIONS, effect_lines
 from skfcprog.report._fleet import answer as answer
-from skfcprog.report._indicator import describe_events, life_keys, shared_keys, target_keys
+from skfcprog.report._indicator import (
+    describe_events,
+    first_of,
+    life_keys,
+    shared_keys,
+    target_keys,
+)
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import aligned, labelled, paragraphs, plain, summarise_rul
 
@@ -61,14 +66,13 @@ class FleetPrognosis:
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
         analysis = self.analysis
-        past, present = analysis._past, analysis._present
-        sources = {"history": past.log, "current": present.log}
+        history, current = analysis.sources
         return plain(
             {
                 "stacks": [self._stack_keys(stack) for stack in analysis.stacks],
                 "history": {
                     "n_stacks": len(analysis.history),
-                    "censored": past.censored,
+                    "censored": analysis.censored,
                     "corrected": isinstance(analysis.regressor, LocalEnsembleRegressor),
                 },
                 "effects": analysis.effects.to_dict("records"),
@@ -80,10 +84,10 @@ class FleetPrognosis:
                 | self._new_stack_keys(analysis.what_if_life),
                 "model": analysis.name,
                 "horizon": min(rul.horizon for rul in analysis.rul.values()),
-                "time_unit": past.time_unit,
+                "time_unit": analysis.time_unit,
             }
-            | shared_keys(past.first, analysis.rule, self.warnings)
-            | {"source": {key: log.attrs.get("source") for key, log in sources.items()}}
+            | shared_keys(first_of(analysis.history), analysis.rule, self.warnings)
+            | {"source": {"history": history.data, "current": current.data}}
         )
 
     def to_csv(self) -> str:
@@ -97,14 +101,15 @@ class FleetPrognosis:
 
     def _notes(self) -> list[str]:
         analysis = self.analysis
-        logs = {id(table.log): table.log for table in (analysis._past, analysis._present)}
+        history, current = analysis.sources
         events = [
             f"{stack}: {note}"
             for stack, one in analysis.running.items()
             for note in describe_events(one)
         ]
         return [
-            *(line for log in logs.values() for line in describe_source(log)),
+            *history.describe(),
+            *([] if current is history else current.describe()),
             *events,
             *self._more_notes,
         ]
@@ -127,7 +132,7 @@ class FleetPrognosis:
         if not self.analysis.what_if:
             return keys | {"what_if": None}
         operating = self.analysis.what_if[stack]
-        reached = chance_of_reaching(settings.target, operating, own.indicator._last_hour)
+        reached = chance_of_reaching(settings.target, operating, own.indicator.age_at_end_of_life)
         supposed = {
             "rul": summarise_rul(own.clock.rul(operating), settings.coverage),
             "operating": {"rul": summarise_rul(operating, settings.coverage)},

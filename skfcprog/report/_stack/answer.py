@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._utils.text import amount
 from skfcprog.analysis import StackAnalysis
-from skfcprog.io import describe_source
 from skfcprog.report._effects import usage_facts
 from skfcprog.report._indicator import (
     describe_reference,
@@ -16,7 +16,7 @@ from skfcprog.report._indicator import (
 )
 from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
 from skfcprog.report._stack.cells import cell_facts, what_ends_it
-from skfcprog.report._wording import amount, chance
+from skfcprog.report._wording import chance
 from skfcprog.trend import TrendRecoveryForecaster
 
 
@@ -68,7 +68,7 @@ def facts(analysis: StackAnalysis) -> dict[str, str]:
         on_the_clock = Estimate.of(analysis.rul, settings.coverage)
         pace = (
             f"running {clock.duty:.0%} of the time as of late"
-            if analysis._plan is None
+            if analysis.plan is None
             else "under the plan"
         )
         lines["Calendar time"] = f"{on_the_clock.about} h are left ({on_the_clock.range}), {pace}"
@@ -112,13 +112,13 @@ def details(analysis: StackAnalysis) -> dict[str, str]:
 
 def notes(analysis: StackAnalysis) -> list[str]:
     """Say what was read and assumed."""
-    lines, plan, now = describe_steps(analysis.indicator), analysis._plan, analysis.rul.time
+    lines, plan, now = describe_steps(analysis.indicator), analysis.plan, analysis.rul.time
     if plan is not None:
         note = (
             f"The planned load runs from {max(plan.start, now):g} to {plan.end:g} h, then repeats."
         )
         past = f" Its rows before {now:g} h are taken to be past." if plan.start < now else ""
-        lines += [*describe_source(plan.table), note + past]
+        lines += [*plan.source.describe(), note + past]
     return lines
 
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog._utils.text import listed
-from skfcprog.analysis import CellAnalysis, StackAnalysis
-from skfcprog.report._wording import amount, life, summarise_rul
+from skfcprog._diagnostics.cells import CellAnalysis
+from skfcprog._utils.text import amount, listed
+from skfcprog.analysis import StackAnalysis
+from skfcprog.report._wording import life, summarise_rul
 
 _CELLS_LISTED, _WORTH_NAMING = 5, 0.05
 

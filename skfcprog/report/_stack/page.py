@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from skfcprog._utils.text import amount, quantity
 from skfcprog.analysis import StackAnalysis
 from skfcprog.plotting import (
     CellDisplay,
@@ -26,7 +27,6 @@ from skfcprog.report._page import (
 from skfcprog.report._stack import answer as answer
 from skfcprog.report._stack.cells import cell_table
 from skfcprog.report._warnings import Notice
-from skfcprog.report._wording import amount, quantity
 from skfcprog.trend import TrendRecoveryForecaster
 
 
@@ -52,7 +52,7 @@ def stack_page(
         settings_used({**details, **_settings(analysis)}, analysis.forecaster),
     ]
     return render(
-        titled("Remaining useful life", title, indicator.table),
+        titled("Remaining useful life", title, indicator.record.source),
         answer.headline(analysis, subject),
         warnings,
         answer.facts(analysis),
@@ -133,7 +133,7 @@ def _earlier(analysis: StackAnalysis) -> Iterator[Part]:
 
 def _past(analysis: StackAnalysis) -> Iterator[Part]:
     result, coverage = analysis.backtest, analysis.settings.coverage
-    indicator = analysis._backtested or analysis.indicator
+    indicator = analysis.backtested or analysis.indicator
     if result is None:
         yield "The history is too short to test the model on it."
         return

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog.analysis import Settings, StackAnalysis, analyse_stack
+from skfcprog._records.settings import Settings
+from skfcprog.analysis import StackAnalysis, analyse_stack
 from skfcprog.base import BaseForecaster
 from skfcprog.distribution import RULDistribution
 from skfcprog.physics import PolarizationCurve
@@ -75,7 +76,7 @@ class Prognosis:
     _: KW_ONLY
     _taken: dict[str, Any] = field(default_factory=dict)
     rul: Any = _FromAnalysis(attrgetter("rul"))
-    forecaster: Any = _FromAnalysis(StackAnalysis._forecaster_on_log_clock)
+    forecaster: Any = _FromAnalysis(StackAnalysis.forecaster_on_log_clock)
     name: Any = _FromAnalysis(attrgetter("name"))
     settings: Any = _FromAnalysis(attrgetter("settings"))
     backtest: Any = _FromAnalysis(attrgetter("backtest"))
@@ -134,7 +135,7 @@ class Prognosis:
                 "backtest": None if scores is None else scores[keys].to_dict(),
             }
             | shared_keys(indicator, indicator.rule, self.warnings)
-            | {"source": indicator.table.attrs.get("source")}
+            | {"source": indicator.record.source.data}
             | life
             | cell_keys(shown)
         )

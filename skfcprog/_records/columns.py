@@ -1,35 +1,33 @@
 """Find a log's columns by what a user calls them."""
 
-import numpy as np
 import pandas as pd
 
+from skfcprog._records.settings import Settings
 from skfcprog._signals.headings import parse_label, quantity_of
 from skfcprog._utils.text import listed
-from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._settings import Settings
-from skfcprog.io import headings_found
+from skfcprog.io import Source, headings_found
 
 
-def find_signal(table: pd.DataFrame, wanted: str, option: str = "signal") -> str:
+def find_signal(table: pd.DataFrame, source: Source, wanted: str, option: str = "signal") -> str:
     """Return the column of numbers that `wanted` names."""
-    name = find_column(table, wanted, option)
+    name = find_column(table, source, wanted, option)
     if not pd.api.types.is_numeric_dtype(table[name]):
         raise ValueError(f"column {name!r} holds no numbers; choose another with `{option}=`.")
     return name
 
 
-def find_column(table: pd.DataFrame, wanted: str, option: str) -> str:
+def find_column(table: pd.DataFrame, source: Source, wanted: str, option: str) -> str:
     """Return the column that `wanted` names, by its heading here or in the file."""
     names = [name for name in table.columns if name not in ("stack", "time")]
     headings = {name: name for name in names}
-    for file in table.attrs.get("source", {}).get("files", []):
+    for file in source.files:
         headings |= {c["name"]: role for role, c in file["columns"].items() if role in names}
     for spelling in (str, _letters, lambda text: parse_label(text).key):
         for heading, name in headings.items():
             if spelling(str(heading)) == spelling(wanted):
                 return name
     remedy = f"name it with `{wanted}=`, or choose" if wanted in ("voltage", "power") else "choose"
-    files = table.attrs.get("source", {}).get("files")
+    files = source.files
     seen = (files[0]["headings"], files[0]["dialect"].get("encoding")) if files else (names, None)
     found = f" among {headings_found(list(map(str, seen[0])), seen[1])}" if seen[0] else ""
     raise ValueError(f"no {wanted!r} column{found}; {remedy} another with `{option}=`.")
@@ -53,18 +51,6 @@ def only_signal(table: pd.DataFrame, settings: Settings) -> str:
     if len(names) > 1:
         raise ValueError(f"each of {listed(names)} could be the signal; choose with `signal=`.")
     return names[0]
-
-
-def floats(table: pd.DataFrame, name: str) -> FloatArray:
-    column = table[name]
-    plain = column.dtype == np.float64
-    return column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
-
-
-def logged(table: pd.DataFrame, name: str) -> FloatArray | None:
-    """Return a column that the table has, and has a value in."""
-    values = floats(table, name) if name in table else None
-    return None if values is None or np.isnan(values).all() else values
 
 
 def _letters(text: str) -> str:

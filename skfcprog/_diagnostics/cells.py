@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._ageing.recent_course import LEAST_CELL_BREAK, find_break, fit_lines, last_share
+from skfcprog._records.indicator import Indicator
 from skfcprog._signals.faults.cell_channels import sound_readings
 from skfcprog._signals.load import same_load
+from skfcprog._utils.frames import floats, logged
 from skfcprog._utils.robust import robust_spread, row_medians
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._indicator import Indicator
-from skfcprog.analysis._signals import floats, logged
 from skfcprog.io import cell_voltages
+from skfcprog.preprocessing import operating_hours_of
 
 # The record is cut into so many blocks, but its last days into hours at most: a cell can fail fast.
 _BLOCKS, _HOURLY_HOURS, _MOST_READINGS = 500, 100, 10_000_000
@@ -85,7 +86,7 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     cells, stack = cell_voltages(table), logged(table, "voltage")
     if not cells.shape[1] or stack is None:
         return None
-    hours = indicator._row_hours
+    hours = operating_hours_of(indicator.table)
     back, width = hours[-1] - hours, (np.ptp(hours) or 1.0) / _BLOCKS
     hourly = np.minimum(back, _HOURLY_HOURS)
     block = -(hourly / min(width, 1.0) + (back - hourly) / width + 1e-9).astype(np.intp)
@@ -113,7 +114,7 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     return CellAnalysis(summary, voltages, shared["stack"].set_axis(index), current, n_cells)
 
 
-def cells_beside(cells: CellAnalysis | None, indicator: Indicator) -> pd.DataFrame:
+def cell_voltages_by_row(cells: CellAnalysis | None, indicator: Indicator) -> pd.DataFrame:
     """Return the cells' voltages at the indicator's rows, and at its reference conditions."""
     if cells is None:
         raise ValueError(

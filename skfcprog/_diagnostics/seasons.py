@@ -8,12 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from skfcprog._records.indicator import Indicator
 from skfcprog._signals.headings import quantity_of
 from skfcprog._signals.temperature import temperature_column
 from skfcprog._utils.conversion import DAY
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._indicator import Indicator
 from skfcprog.io import cell_columns
+from skfcprog.preprocessing import operating_hours_of
 
 _FEWEST_DAYS = 7
 _ROWS_SAMPLED = 50_000
@@ -106,4 +107,8 @@ def _by_hour(indicator: Indicator, names: list[str]) -> pd.DataFrame:
     rows = rows[:: len(rows) // _ROWS_SAMPLED | 1]
     columns = indicator.table[names].iloc[rows].astype(np.float64)
     columns.attrs = {}  # pandas copies these whole at each operation
-    return columns.where(np.isfinite(columns)).groupby(np.ceil(indicator._row_hours[rows])).mean()
+    return (
+        columns.where(np.isfinite(columns))
+        .groupby(np.ceil(operating_hours_of(indicator.table)[rows]))
+        .mean()
+    )

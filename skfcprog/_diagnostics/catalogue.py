@@ -1,0 +1,277 @@
+"""The one list of cautions, each with its code, its gravity and its words.
+
+The words say what was seen, what that does to the answer, and what to do. They are a function of
+the caution's facts, `f`. The longer ones are in `sentences`.
+"""
+
+import shlex
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from skfcprog._diagnostics import sentences
+from skfcprog._diagnostics.sentences import signal_at_reference, stack_names, time_span
+from skfcprog._utils.text import amount, as_flags, counted, listed, quantity
+from skfcprog.base import BASELINE_HOURS
+
+
+class Gravity(IntEnum):
+    """What a caution means for the answer. The gravest are shown first."""
+
+    DECISIVE = 0  # the life may mean nothing, or is over
+    TOO_LONG = 1
+    LEFT_OUT = 2  # a file, a stack or an entry had no part in the answer
+    EITHER_WAY = 3
+    SET_ASIDE = 4  # some readings were not used
+    ASSUMED = 5
+
+
+class Entry(NamedTuple):
+    """One reason for doubt. Scripts see it under its `code`, which several may share."""
+
+    code: str
+    gravity: Gravity
+    words: Callable[[Any], str]
+
+
+# Each key is a reason and its code.
+_WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
+    Gravity.DECISIVE: {
+        ("wrong-side", "wrong-side"): sentences.wrong_side,
+        ("implausible-threshold", "implausible-threshold"): sentences.implausible_threshold,
+        ("means-over-stops", "invalid-readings"): lambda f: (
+            "The voltage rises with the current, as in means that include the time in which the "
+            "stack stood. Such means do not show the ageing, so the life means nothing. Export the "
+            "raw rows, or means over the running time alone."
+        ),
+        ("finding:jump", "jump"): sentences.jump,
+        ("unseen-swap", "events"): lambda f: (
+            f"The stack was taken to be replaced {time_span(f)}, but the readings show no step "
+            "there. If it is still the old stack, the life is far too long. Check the date and the "
+            "serial number."
+        ),
+        ("hour-meter", "pause"): lambda f: (
+            f"{listed([str(f.name)])} advances by {amount(f.metered)}, but {amount(f.counted)} h "
+            "were counted as running. If that is the stack's hour meter, the age and the operating "
+            f"hours left are too high: give --time {shlex.quote(str(f.name))}."
+        ),
+        ("collapse", "already-passed"): lambda f: (
+            f"The log ends in a collapse from {amount(f.time)} h, which ends the life. If a sensor "
+            "failed and not the stack, leave those rows out."
+        ),
+        ("already-passed", "already-passed"): lambda f: (
+            f"The threshold was already passed at {amount(f.time)} h. "
+            + (
+                "The life is over, unless a lower limit will do."
+                if f.still
+                else (
+                    "The stack has recovered, and the life counts to the next time. Find out "
+                    "why it dipped."
+                )
+            )
+        ),
+        ("cell-passed", "already-passed"): lambda f: (
+            f"A cell is already past its threshold of {f.threshold:g} V, which ends the life. Have "
+            "it inspected."
+        ),
+        ("within-the-hold", "already-passed"): lambda f: (
+            "The threshold is already passed, though not yet for the whole hold. The life is over "
+            "unless the stack recovers, so predict again tomorrow."
+        ),
+    },
+    Gravity.TOO_LONG: {
+        ("continuing", "split-log"): lambda f: (
+            "Some logs begin when and where another ends, as the parts of one stack's log do: "
+            f"{stack_names(f.stacks)}. Each was taken as a new stack, which makes its life too "
+            "long. If they are parts, give each stack a subfolder or an id column."
+        ),
+        ("speeding-up", "speeding-up"): lambda f: (
+            "The ageing has sped up. It may go on doing so, which would make the life too long. "
+            "Plan by the lower end of the range, and predict again soon."
+        ),
+        ("weak-cell", "weak-cell"): sentences.weak_cell,
+        ("duty-change", "duty-change"): sentences.duty_change,
+        ("late-baseline", "unmeasured"): lambda f: (
+            f"The log shows no {signal_at_reference(f)} in its first {amount(f.hours)} h under "
+            "load, so the loss counts from a stack that had aged, and the life may be too long. "
+            "Give --baseline."
+        ),
+        ("late-start", "unmeasured"): lambda f: (
+            f"The log starts at {amount(f.hours)} h. If the stack ran before that, the loss counts "
+            "from a stack that had aged, and the life is too long; give --baseline."
+        ),
+        ("stacks:worn-start", "unmeasured"): lambda f: (
+            f"These stacks start far more worn than the others: {stack_names(f.stacks)}. If they "
+            "ran before their logs began, their lives are too long. Give an hour meter as --time, "
+            "or --baseline."
+        ),
+        ("low-reference", "reference"): lambda f: (
+            f"The life is at {f.current:g} A, as the log does not show {f.high:.3g} A throughout. "
+            "At a higher current it is shorter; give the rated one with --at-current."
+        ),
+        ("some-cells", "unmeasured"): lambda f: (
+            f"Only {f.logged} of some {f.count} cells are logged. Any other may fail sooner, so "
+            "the life may be too long. Log them all."
+        ),
+    },
+    Gravity.LEFT_OUT: {
+        ("faulty-file", "faulty-file"): lambda f: (
+            f"A file was left out, so a stack may be missing or out of date. {as_flags(f.cause)}"
+        ),
+        ("faulty-stack", "faulty-stack"): lambda f: (
+            f"Stack {f.stack!r} was left out, and has no answer: {as_flags(f.cause)}"
+        ),
+        ("stacks:no-signal", "no-signal"): lambda f: (
+            f"These stacks were left out, as they have no value of {signal_at_reference(f)}: "
+            f"{stack_names(f.stacks)}. Check their logs."
+        ),
+        ("overlapping", "split-log"): lambda f: (
+            "These are named like parts of one log, but their times overlap, so each was taken as "
+            f"a stack: {stack_names(f.stacks)}. If they are separate stacks, --no-join says so. If "
+            "they are parts whose hours start again in each file, give --clock continue. Otherwise "
+            "give each stack a subfolder of its own."
+        ),
+        ("unknown-stacks", "events"): lambda f: (
+            "The logbook names stacks that have no log, so their entries were passed over: "
+            f"{listed(f.names)}. Check their spelling."
+        ),
+        ("unknown-events", "events"): lambda f: (
+            f"These entries of the logbook were passed over: {listed(f.names)}. For an entry to "
+            "count, write replaced, recalibrated or from."
+        ),
+    },
+    Gravity.EITHER_WAY: {
+        ("confounder", "conditions"): lambda f: (
+            f"{listed([str(f.name)])} moves the signal from hour to hour, and its drift "
+            f"{'explains' if f.share > 0 else 'hides'} a change of {abs(f.share):.0%} of the "
+            f"trend, so the life may be too {'short' if f.share > 0 else 'long'}. Correct for it "
+            f"with --conditions {shlex.quote(str(f.name))}."
+        ),
+        ("drifting-condition", "reference"): lambda f: (
+            f"{f.name} drifts by {f.drift:.3g} over the log and hardly changes within a day, so "
+            "its effect cannot be told from ageing. The correction for it is unsure, and the life "
+            "may be wrong either way. Compare stretches of the log in which it was the same."
+        ),
+        ("season", "conditions"): lambda f: (
+            "The signal follows the time of day, so the seasons may move it by some "
+            f"{quantity(f.amplitude, f.unit, 2)} either way, which cannot be told from ageing. "
+            "Plan by the lower end, and log the stack's or the ambient temperature."
+        ),
+        ("varying-load", "varying-load"): lambda f: (
+            f"The load varies from {f.low:.3g} to {f.high:.3g} A, so the {f.name} shows the load "
+            "as well as the ageing, and the life depends on the load to come. Give --at-current "
+            "for the level at one current."
+        ),
+        ("baseline-current", "reference"): lambda f: (
+            f"The baseline was taken to be that at {f.current:g} A, which was chosen from the log. "
+            "If it was measured at another, the life is off; give that one with --at-current."
+        ),
+        ("rare-runs", "pause"): lambda f: (
+            f"The log holds only {f.count:,} short runs, days apart. Time between them was taken "
+            f"as time off, which gives an age of {amount(f.age)} h. If they are check-ups of a "
+            "stack that ran in between, that age and the life are far off: give --gaps outage. If "
+            "not, give --gaps storage."
+        ),
+        ("finding:stalled", "pause"): lambda f: (
+            f"The stack hardly aged {time_span(f)}, though those hours count towards its age. If "
+            "it stood then, its rate is too low and the life too long: give its hour meter with "
+            "--time."
+        ),
+        ("unsure-gaps", "pause"): lambda f: (
+            f"The log has {f.count:,} gaps of {amount(f.hours)} h in all, and nothing in the log "
+            f"shows a stop. They were taken as time off, which gives an age of {amount(f.age)} h. "
+            "If the stack ran through them, it is older and has more operating hours left: give "
+            "--gaps outage."
+        ),
+        ("many-outages", "pause"): lambda f: (
+            f"All {f.count:,} gaps were counted as running time. If most are nights, the operating "
+            "hours are far too many; name an hour in each real outage with --gaps."
+        ),
+        ("stale", "unmeasured"): lambda f: (
+            f"The log shows no {signal_at_reference(f)} in its last {amount(f.hours)} h under "
+            "load, so the stack's present state is itself a forecast. Take a new reading."
+        ),
+        ("model", "model"): lambda f: f.message,
+        ("poor-backtest", "poor-backtest"): sentences.poor_backtest,
+        ("stacks:unlike-fleet", "unlike-fleet"): lambda f: (
+            f"These stacks age unlike the others: {stack_names(f.stacks)}. So each was predicted "
+            "from its own log alone, with a wider range. Check whether they differ in design or "
+            "use."
+        ),
+        ("plan-ignored", "planned-load"): lambda f: (
+            "The planned current has no effect on the life: this model takes no load, or the log's "
+            "current never varied. Use the default model, on a log with several loads."
+        ),
+        ("plan-outside", "planned-load"): lambda f: (
+            f"The planned load leaves the {f.low:.3g} to {f.high:.3g} A of the log, where its "
+            "effect on the life is a guess. Predict again once the stack has run at that load."
+        ),
+        ("short-history", "short-history"): lambda f: (
+            f"The history is short: {counted(f.points, 'point')} over {amount(f.hours)} h. Run-in "
+            "and reversible loss can pass for ageing, so the life is a rough one. "
+            + (sentences.MOSTLY_BASELINE if f.hours < 2 * BASELINE_HOURS else "")
+            + "Predict again with more."
+        ),
+        ("far-ahead", "far-ahead"): lambda f: (
+            f"The end of life lies {f.reach:.0f} times the log's length ahead, and much can change "
+            "by then. Plan by the lower end of the range, and predict again later."
+        ),
+        ("mostly-censored", "mostly-censored"): lambda f: (
+            f"The stack will probably ({f.share:.0%}) last longer than the {amount(f.horizon)} h "
+            "that were looked ahead, so no likeliest life can be given. Raise --horizon, or "
+            "predict again with a longer log."
+        ),
+    },
+    Gravity.SET_ASIDE: {
+        ("rows-skipped", "rows-skipped"): sentences.rows_skipped,
+        ("dead-channel", "invalid-readings"): lambda f: (
+            f"There is no sound reading of late from {listed(f.cells)}. That was taken as a fault "
+            "of the sensor, so the answer does not know that cell's state. Check the wiring."
+        ),
+        ("finding:frozen", "frozen-signal"): sentences.set_aside(
+            "as the sensor was frozen at {value:g}"
+        ),
+        ("finding:filled-in", "frozen-signal"): sentences.set_aside(
+            "as the logger held or interpolated it and the current",
+            "Those hours count as a gap in the log; if the stack ran in them, give --gaps outage.",
+        ),
+        ("finding:held", "frozen-signal"): sentences.set_aside(
+            "as the logger only repeated it while the current moved", "Log both at the same rate."
+        ),
+        ("finding:zero-under-load", "invalid-readings"): sentences.set_aside(
+            "as it read 0 under load, like a dead sensor"
+        ),
+        ("finding:implausible", "invalid-readings"): sentences.set_aside(
+            "as implausible, such as {value:g}"
+        ),
+        ("finding:declared", "invalid-readings"): sentences.set_aside(
+            "as declared missing or out of range", "Nothing needs doing."
+        ),
+    },
+    Gravity.ASSUMED: {
+        ("start-from-sisters", "unmeasured"): lambda f: (
+            f"The log shows no {signal_at_reference(f)} before {amount(f.hours)} h, so its value "
+            "when new is taken from the stacks that were logged from the start. If it is of "
+            "another design, run it apart with --baseline."
+        ),
+        ("stacks:cut-short", "cut-short"): lambda f: (
+            "These stacks' logs end past the threshold, but before the hold is over: "
+            f"{stack_names(f.stacks)}. They were not counted as failed, so the model learns less "
+            "from them. If their tests were stopped at the threshold, give --hold 0."
+        ),
+        ("outage", "pause"): lambda f: (
+            f"The gap in the log {time_span(f)} was taken as a logger outage, as the stack "
+            f"{'aged' if f.basis == 'signal' else 'stayed warm'} through it. So it counts towards "
+            "the age. If the stack stood, give --gaps storage."
+        ),
+        ("storage", "pause"): sentences.storage,
+        ("stood", "pause"): sentences.stood,
+        ("few-failures", "few-failures"): sentences.few_failures,
+    },
+}
+# By reason, with the gravest first.
+CATALOGUE = {
+    reason: Entry(code, gravity, words)
+    for gravity in Gravity
+    for (reason, code), words in _WORDS[gravity].items()
+}

@@ -1,0 +1,44 @@
+"""How fast a stack has aged of late, and whether its use has changed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skfcprog._records.indicator import Indicator
+from skfcprog._records.usage import Usage, totals_at
+from skfcprog._utils.robust import robust_fit, robust_spread
+from skfcprog.base import RECENT_HOURS
+
+_FEWEST_FOR_A_RATE = 5
+# The recent use is compared with at least so many earlier stretches of the same length. It is
+# clearly unlike them at so many of their scatters, and so many times more or less.
+_EARLIER_STRETCHES, _SCATTERS, _FACTOR = 4, 4.0, 1.5
+_SHORTEST_STRETCH = 48.0  # hours; a shorter one shows the day of the week
+
+
+def recent_rate(indicator: Indicator) -> float:
+    """Return the loss an operating hour, by a line through the later half of the readings."""
+    hours, values = indicator.measured
+    first = max(min(len(hours) // 2, len(hours) - _FEWEST_FOR_A_RATE), 0)
+    hours, values = hours[first:], values[first:]
+    if (span := np.ptp(hours)) == 0:
+        return np.nan
+    line = np.column_stack([np.ones(len(hours)), (hours - hours.mean()) / span])
+    (_, change), _ = robust_fit(line, values)
+    return float(indicator.rule.sign * change / span)
+
+
+def changes_of_use(usage: Usage) -> Iterator[tuple[str, float, float]]:
+    """Yield each kind whose recent rate is clearly unlike its earlier one, with those two."""
+    first, last = usage.totals.index[[0, -1]]
+    length = min(RECENT_HOURS, (last - first) / (_EARLIER_STRETCHES + 1))
+    if length < _SHORTEST_STRETCH:
+        return
+    edges = last - length * np.arange(int((last - first) / length + 1e-9), -1, -1)
+    for name, counts in zip(usage.totals, np.diff(totals_at(usage, edges), axis=0).T, strict=True):
+        usual, recent = float(np.median(counts[:-1])), counts[-1]
+        low, high = sorted([usual, recent])
+        # Use that has been as regular as a clock still scatters as a count does.
+        scatter = max(robust_spread(counts[:-1] - usual), np.sqrt(low + 1))
+        if high - low > _SCATTERS * scatter and high > _FACTOR * low:
+            yield name, usual / length, recent / length

@@ -1,0 +1,76 @@
+"""Checks that need the log's single rows, so a fleet makes them before it drops those."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skfcprog._diagnostics.cautions import Caution, caution
+from skfcprog._diagnostics.seasons import (
+    confounding_columns,
+    drifting_conditions,
+    unexplained_season,
+)
+from skfcprog._records.indicator import Indicator
+from skfcprog._signals.counters import is_reset
+from skfcprog._signals.headings import is_an_hour_meter
+from skfcprog._utils.frames import floats, logged
+from skfcprog._utils.series import sample_where
+
+# So many of the rows are under this share of the voltage's high value, and it follows the load.
+_SHARE_OF_ROWS = 0.03
+_LOW_VOLTAGE = 0.7
+_RISES_WITH = 0.5
+# An hour meter and the counted hours may differ by this share.
+_METER_TOLERANCE = 0.15
+# A season is warned of from this share of the change so far.
+_SEASON_SHARE = 0.1
+
+
+def check_rows(indicator: Indicator) -> Iterator[Caution]:
+    if indicator.row_cautions is not None:
+        yield from indicator.row_cautions
+        return
+    if _are_means_over_stops(indicator):
+        yield caution("means-over-stops")
+    if not indicator.record.source.counts_operation:
+        yield from _check_hour_meter(indicator)
+    yield from _check_conditions(indicator)
+
+
+def _check_hour_meter(indicator: Indicator) -> Iterator[Caution]:
+    """Warn if a meter beside the log's clock shows far fewer hours than were counted."""
+    table, counted = indicator.table, float(np.ptp(indicator.clock.hours))
+    for name in table.select_dtypes("number").columns:
+        if name == "operating_hours" or not is_an_hour_meter(str(name)):
+            continue
+        readings = sample_where(floats(table, name), indicator.running)
+        if len(readings) > 1 and not is_reset(readings).any():
+            metered = float(np.ptp(readings))
+            if 0 < metered < (1 - _METER_TOLERANCE) * counted:
+                yield caution("hour-meter", name=name, metered=metered, counted=counted)
+                return
+
+
+def _check_conditions(indicator: Indicator) -> Iterator[Caution]:
+    drifting = list(drifting_conditions(indicator))
+    confounding = list(confounding_columns(indicator))
+    for name, drift in drifting:
+        yield caution("drifting-condition", name=name, drift=drift)
+    for name, share in confounding[:1]:
+        yield caution("confounder", name=name, share=share)
+    if not drifting and not confounding:
+        amplitude = unexplained_season(indicator)
+        if amplitude > _SEASON_SHARE * np.ptp(indicator.measured[1]):
+            yield caution("season", amplitude=amplitude, unit=indicator.unit)
+
+
+def _are_means_over_stops(indicator: Indicator) -> bool:
+    """Whether the voltage rises with the current, and far more than an electrolyser's does."""
+    voltage, current = (logged(indicator.table, name) for name in ("voltage", "current"))
+    if voltage is None or current is None:
+        return False
+    both = indicator.running & ~np.isnan(voltage) & ~np.isnan(current)
+    volts, amperes = (np.abs(sample_where(column, both)) for column in (voltage, current))
+    if not len(volts) or np.mean(volts < _LOW_VOLTAGE * np.quantile(volts, 0.95)) < _SHARE_OF_ROWS:
+        return False
+    return bool(np.ptp(amperes) > 0 and np.corrcoef(volts, amperes)[0, 1] > _RISES_WITH)

@@ -1,0 +1,88 @@
+"""One stack's rows, with all that is known of them."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import pandas as pd
+
+from skfcprog._utils.frames import floats
+from skfcprog._utils.validation import FloatArray
+from skfcprog.io import Source
+from skfcprog.preprocessing import CheckUpTransformer
+
+# A frame that is handed back keeps these facts in its `attrs`, so that it can be analysed again.
+_KEPT_IN_ATTRS = {"start_age": "first_age", "replaced": "replaced", "swap_is_visible": "swap_shows"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StackLog:
+    """The record that goes through the chain. `prepare_log` settles all but its first two fields.
+
+    Attributes
+    ----------
+    rows : DataFrame
+        With `time` in hours on the log's clock, and no `attrs`.
+    source : Source
+        What the files said: the kind of clock, the date of its hour 0, and the headings.
+    signal : str
+        The column to forecast, or "rplr".
+    start_age : float or None
+        The operating hours at the first row. None takes that row's time for them.
+    replaced, removed : float or None
+        When the stack was put in and when it was taken out, if the log holds other stacks too.
+    swap_is_visible : bool
+        False if the readings show no step where the stack is said to have been put in.
+    recalibrated : tuple of float
+        When a sensor was recalibrated.
+    check_ups : CheckUpTransformer or None
+        If the log holds nothing but polarization curves, the step that gave each one time.
+    vehicles : tuple
+        The first and the last vehicle that the stack was in, if the log names them.
+    """
+
+    rows: pd.DataFrame
+    source: Source
+    signal: str = "voltage"
+    start_age: float | None = None
+    replaced: float | None = None
+    removed: float | None = None
+    swap_is_visible: bool = True
+    recalibrated: tuple[float, ...] = ()
+    check_ups: CheckUpTransformer | None = None
+    vehicles: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "StackLog":
+        """Take the facts out of a frame's `attrs`, which pandas copies whole at every operation."""
+        facts = {
+            name: frame.attrs[key] for name, key in _KEPT_IN_ATTRS.items() if key in frame.attrs
+        }
+        rows = frame.copy(deep=False)
+        rows.attrs = {}
+        return cls(rows, Source.of(frame), **facts)
+
+    def with_attrs(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return these rows as a frame for the user, with the facts in its `attrs` again."""
+        frame = rows.copy(deep=False)
+        if self.start_age is not None:
+            frame.attrs = {key: getattr(self, name) for name, key in _KEPT_IN_ATTRS.items()}
+        return self.source.attach(frame)
+
+    @property
+    def time(self) -> FloatArray:
+        return floats(self.rows, "time")
+
+    @property
+    def has_no_time_off(self) -> bool:
+        """Whether the stack aged through every gap: by an hour meter, or between check-ups."""
+        return self.source.counts_operation or self.check_ups is not None
+
+    def date(self, time: float) -> datetime | None:
+        """Return the date of an hour on the log's clock, if the log has dates."""
+        if (start := self.source.start) is None:
+            return None
+        try:
+            return start + timedelta(seconds=round(3600 * time))
+        except OverflowError:  # censored, or past the year 9999
+            return None

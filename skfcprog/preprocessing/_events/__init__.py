@@ -1,0 +1,1 @@
+"""Steps that take a sensor's recalibration out of the readings."""
