@@ -23,9 +23,13 @@ from skfcprog import (
     TrendRecoveryForecaster,
 )
 from skfcprog.preprocessing import (
+    CheckUpTransformer,
+    CurrentRescaler,
     GaussianSmoother,
+    IndicatorBinner,
     LogScreener,
     OperatingHoursTransformer,
+    RecalibrationTransformer,
     ReferenceVoltageTransformer,
     Resampler,
     RPLRTransformer,
@@ -79,6 +83,13 @@ TRANSFORMERS = [
     UsageTransformer(1, columns=(-1, -1)),
     RPLRTransformer(SMALL_CURVE, columns=(-1, -1)),
     SOHTransformer(SMALL_CURVE, columns=(-1, -1)),
+]
+# They take one stack's frame as a whole, which the checks' random arrays are not.
+LOG_TRANSFORMERS = [
+    CheckUpTransformer(),
+    CurrentRescaler([150]),
+    RecalibrationTransformer([150]),
+    IndicatorBinner(threshold="10%"),
 ]
 
 

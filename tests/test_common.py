@@ -11,6 +11,7 @@ from estimators import (
     BASELINES,
     FLEET_REGRESSORS,
     FORECASTERS,
+    LOG_TRANSFORMERS,
     ROW_REGRESSORS,
     TRANSFORMERS,
     name_of,
@@ -66,14 +67,14 @@ def test_the_sweep_has_every_public_estimator():
         and issubclass(value, BaseEstimator)
         and not inspect.isabstract(value)
     }
-    assert public == set(map(name_of, ESTIMATORS))
-    assert public - set(map(name_of, TRANSFORMERS)) == set(skfcprog.__all__) - {
+    assert public == set(map(name_of, ESTIMATORS + LOG_TRANSFORMERS))
+    assert public - set(map(name_of, TRANSFORMERS + LOG_TRANSFORMERS)) == set(skfcprog.__all__) - {
         "RULDistribution",
         "EndOfLife",
     }
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=name_of)
+@pytest.mark.parametrize("estimator", ESTIMATORS + LOG_TRANSFORMERS, ids=name_of)
 def test_a_pickle_of_another_version_warns(estimator, monkeypatch):
     stored = pickle.dumps(estimator)
     monkeypatch.setattr(skfcprog, "__version__", "99.0")

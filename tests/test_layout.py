@@ -69,6 +69,40 @@ def test_no_package_imports_anothers_private_modules_or_names():
     assert reached == []
 
 
+def private_attributes():
+    """Yield each package with the private attributes that it defines, and those that it uses."""
+    for path in ROOT.rglob("*.py"):
+        defined, used = set(), set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                defined.add(node.name)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                defined.add(node.id)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr, re.IGNORECASE):
+                is_own = ast.unparse(node.value) in ("self", "cls", "super()")
+                (defined if is_own or isinstance(node.ctx, ast.Store) else used).add(node.attr)
+        yield package_of(path.relative_to(ROOT)), defined, used
+
+
+def test_packages_share_no_private_attributes_but_the_documented_protocol():
+    allowed = {*re.findall(r"`(_\w+)", skfcprog.base.__doc__), "_asdict", "_replace", "_getvalue"}
+    files = list(private_attributes())
+    own = {(package, name) for package, defined, _ in files for name in defined}
+    reached = {(package, name) for package, _, used in files for name in used - allowed}
+    assert reached - own == set()
+
+
+def test_only_the_source_and_the_record_touch_a_frames_attrs():
+    paths = [path for path in ROOT.rglob("*.py") if ".attrs" in path.read_text("utf-8")]
+    assert sorted(path.name for path in paths) == ["_source.py", "stack_log.py"]
+
+
+def test_the_analysis_holds_no_regression_and_no_random_draw():
+    for path in (ROOT / "analysis").rglob("*.py"):
+        model = r"linalg|polyfit|robust_fit|default_rng|np\.random|normals"
+        assert not re.search(model, path.read_text("utf-8")), path
+
+
 def test_our_imports_have_the_form_that_the_kernels_cache_follows():
     other_forms = r"^(from \.|import skfcprog\.)"
     paths = ROOT.rglob("*.py")

@@ -8,7 +8,8 @@ import numpy as np
 from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
 
-_FEWEST_BEFORE, _FEWEST_AFTER = 8, 3
+_FEWEST_BEFORE = 8
+_FEWEST_AFTER = 3
 # A break counts if the series is now this many standard deviations off the line before it.
 _BREAK_SIGMAS = 6.0
 _RECENT_SHARES = 0.05, 0.15, 0.4

@@ -21,15 +21,22 @@ from skfcprog._utils.jit import kernel
 from skfcprog._utils.validation import FloatArray
 from skfcprog._utils.vector_math import exp, log
 
-RUN_IN, EARLIER, LASTING, N_TERMS = 0, 1, 2, 3
-POWER, KNEE, RUN_IN_TIME, N_PARAMETERS = 0, 1, 2, 3
+RUN_IN = 0
+EARLIER = 1
+LASTING = 2
+N_TERMS = 3
+POWER = 0
+KNEE = 1
+RUN_IN_TIME = 2
+N_PARAMETERS = 3
 # Without a head start a logarithm would be infinitely steep at first, and the warm-up would
 # decide the whole curve.
 HEAD_START = 0.1
 # No stack stops ageing. Past this age a trend that flattens goes on at the rate that it has then.
 FLATTENS_UNTIL = 2.0
 # A run-in is mostly over within the history; a slower one is the flattening shape.
-_RUN_IN_MEDIAN, _RUN_IN_LOG_SPREAD = 0.15, 0.7
+_RUN_IN_MEDIAN = 0.15
+_RUN_IN_LOG_SPREAD = 0.7
 
 
 @dataclass(frozen=True)
@@ -155,7 +162,10 @@ def _lasting_ends(parameters: FloatArray) -> FloatArray:
 
 @kernel
 def _write_terms(terms: FloatArray, t: float, parameters: FloatArray, ends: FloatArray) -> None:
-    """One loop a term, on rows, so that each runs on SIMD lanes."""
+    """Fill `terms` with each shape's terms at one age.
+
+    One loop a term, on rows, so that each runs on SIMD lanes.
+    """
     run_in, earlier, lasting = terms[RUN_IN], terms[EARLIER], terms[LASTING]
     power, knee, run_in_time = parameters[POWER], parameters[KNEE], parameters[RUN_IN_TIME]
     start, scale = ends[0], ends[1]

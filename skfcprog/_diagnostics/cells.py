@@ -16,17 +16,22 @@ from skfcprog.io import cell_voltages
 from skfcprog.preprocessing import operating_hours_of
 
 # The record is cut into so many blocks, but its last days into hours at most: a cell can fail fast.
-_BLOCKS, _HOURLY_HOURS, _MOST_READINGS = 500, 100, 10_000_000
+_BLOCKS = 500
+_HOURLY_HOURS = 100
+_MOST_READINGS = 10_000_000
 # Under a varying load, cells are compared in the rows this near to the reference current: within
 # the first share where those cover the log about as well as the second.
 _NEAR_CURRENTS = (0.1, 0.35)
 # A cell's start and present are lines through the first and the last of these shares of its
 # record, and its rate is the slope of the last.
-_LEVEL_SHARE, _RATE_SHARE = 0.05, 0.25
+_LEVEL_SHARE = 0.05
+_RATE_SHARE = 0.25
 # A cell is weak if it is this share of the pack's voltage off the pack, or has moved that second
 # share off since the start; and by so many of the other cells' spreads. End cells commonly run
 # 10-20 mV low, which is some 3%.
-_WEAK_OFFSET, _WEAK_DRIFT, _SPREADS = 0.05, 0.03, 5.0
+_WEAK_OFFSET = 0.05
+_WEAK_DRIFT = 0.03
+_SPREADS = 5.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -148,7 +153,7 @@ def _comparable_rows(indicator: Indicator, block: np.ndarray) -> tuple[np.ndarra
 
 
 def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: int) -> pd.DataFrame:
-    """`sign` is the way in which a cell fails."""
+    """Return each cell's status, level and rate. `sign` is the way in which a cell fails."""
     values = np.column_stack([offsets.to_numpy(), pack])
     latest, recent = last_share(hours, _LEVEL_SHARE), last_share(hours, _RATE_SHARE)
     first = slice(max(int(hours.searchsorted(hours[0] + _LEVEL_SHARE * np.ptp(hours))), 3))

@@ -18,10 +18,13 @@ from skfcprog.physics import curve_points
 from skfcprog.preprocessing import ReferenceVoltageTransformer, operating_hours_of
 from skfcprog.trend import TrendRecoveryForecaster
 
-_N_CURRENTS, _BINS = 5, 300
+_N_CURRENTS = 5
+_BINS = 300
 # Shares of the highest current: a curve is too steep to compare under the first, and straight
 # within the second. A line through the points there evens out the noise, if there are enough.
-_NEAR_ZERO, _NEARBY, _POINTS_FOR_A_LINE = 0.1, 0.02, 10
+_NEAR_ZERO = 0.1
+_NEARBY = 0.02
+_POINTS_FOR_A_LINE = 10
 # A current counts if the log shows it within this share of each of its ends.
 _END_SHARE = 0.15
 

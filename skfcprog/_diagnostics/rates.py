@@ -12,7 +12,9 @@ from skfcprog.base import RECENT_HOURS
 _FEWEST_FOR_A_RATE = 5
 # The recent use is compared with at least so many earlier stretches of the same length. It is
 # clearly unlike them at so many of their scatters, and so many times more or less.
-_EARLIER_STRETCHES, _SCATTERS, _FACTOR = 4, 4.0, 1.5
+_EARLIER_STRETCHES = 4
+_SCATTERS = 4.0
+_FACTOR = 1.5
 _SHORTEST_STRETCH = 48.0  # hours; a shorter one shows the day of the week
 
 

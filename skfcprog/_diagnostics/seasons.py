@@ -12,6 +12,8 @@ from skfcprog._records.indicator import Indicator
 from skfcprog._signals.headings import quantity_of
 from skfcprog._signals.temperature import temperature_column
 from skfcprog._utils.conversion import DAY
+from skfcprog._utils.frames import floats
+from skfcprog._utils.series import odd_stride
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io import cell_columns
 from skfcprog.preprocessing import operating_hours_of
@@ -104,9 +106,8 @@ def _by_hour(indicator: Indicator, names: list[str]) -> pd.DataFrame:
     if not names:
         return pd.DataFrame()
     rows = np.flatnonzero(indicator.running)
-    rows = rows[:: len(rows) // _ROWS_SAMPLED | 1]
-    columns = indicator.table[names].iloc[rows].astype(np.float64)
-    columns.attrs = {}  # pandas copies these whole at each operation
+    rows = rows[:: odd_stride(len(rows), _ROWS_SAMPLED)]
+    columns = pd.DataFrame({name: floats(indicator.table, name)[rows] for name in names})
     return (
         columns.where(np.isfinite(columns))
         .groupby(np.ceil(operating_hours_of(indicator.table)[rows]))

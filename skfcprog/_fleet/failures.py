@@ -12,7 +12,10 @@ _N_WAITS = 200
 def expected_failures(
     lives: list[RULDistribution], coverage: float, joint_draws: FloatArray | None
 ) -> pd.DataFrame:
-    """The `joint_draws`, a column a stack, say only how the lives err together: their ranks."""
+    """Return how many stacks will have failed by each wait, with a band.
+
+    The `joint_draws`, a column a stack, say only how the lives err together: their ranks.
+    """
     tail = (1 - coverage) / 2
     reach = min(max(rul.quantile(1 - tail) for rul in lives), min(rul.horizon for rul in lives))
     waits = pd.Index(np.linspace(0, reach or 1.0, _N_WAITS), name="wait")

@@ -40,7 +40,7 @@ def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
 
 
 def _check_counts_down(table: Table, labels: FloatArray) -> None:
-    """A RUL falls hour for hour within a stack, which shows a misplaced or rescaled column."""
+    """Refuse labels that do not fall hour for hour, as those of a misplaced column do not."""
     pairs = np.flatnonzero((labels[1:] > 0) & (labels[:-1] > labels[1:]))
     if len(pairs) < _FEWEST_ROWS_TO_CHECK:
         return
@@ -203,7 +203,10 @@ class LifeTable:
 
     @classmethod
     def of(cls, lives: Lives) -> "LifeTable":
-        """Stacks that outlive the last failure get a Weibull tail, or `inf` if none failed."""
+        """Estimate the table from failed and censored lives.
+
+        Stacks that outlive the last failure get a Weibull tail, or `inf` if none failed.
+        """
         order = np.lexsort((~lives.failed, lives.end))
         end, failed = lives.end[order], lives.failed[order]
         entry = np.minimum(lives.entry[order], np.nextafter(end, -np.inf))
@@ -233,7 +236,7 @@ class LifeTable:
 
 
 def _median(values: FloatArray) -> float:
-    """A stack's labels nearly always agree, which spares the sort."""
+    """Return the median of a stack's labels, with no sort where they agree."""
     return float(values[0] if (values == values[0]).all() else np.median(values))
 
 

@@ -14,7 +14,9 @@ from skfcprog._utils.robust import row_medians, white_noise
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base import BaseForecaster, History, LoadPlan, Scaling, TooShortError, even_leads
 
-_DEFAULT_GRID, _LARGEST_GRID, _FEWEST_FOR_A_TRIAL = 1500, 20_000, 20
+_DEFAULT_GRID = 1500
+_LARGEST_GRID = 20_000
+_FEWEST_FOR_A_TRIAL = 20
 _MOST_LOADS_A_STEP = 16  # averaged into one point of the grid
 # A run has diverged past this many times the series' range, which grows by one each history.
 _DIVERGED = 10
@@ -46,7 +48,7 @@ class FreeRunningForecaster(BaseForecaster):
         """
 
     def _thin_out(self) -> None:
-        """On a copy that is only to be put to the test, cut an ensemble down to a few members."""
+        """Cut an ensemble down to a few members, on a copy that only serves the trial."""
 
     def _fit(self, history: History) -> None:
         check_option(self.trend, "trend", ("curved", "linear", None))
@@ -152,7 +154,7 @@ class FreeRunningForecaster(BaseForecaster):
     def _terms(
         self, time: FloatArray, load: FloatArray, exposure: FloatArray | None = None
     ) -> Regressors:
-        """`exposure` defaults to the history's."""
+        """Return the trend's regressors at these times. `exposure` defaults to the history's."""
         if exposure is None:
             exposure = _between(time, self._grid, self._exposure)
         age, idle = self._age(time), self._load.idle(load) & self._reads_idle

@@ -13,8 +13,11 @@ from skfcprog._utils.validation import FloatArray
 
 # The shapes are weighed on the means of this many blocks of rows. Those err together from one
 # block to the next, by one of these correlations.
-_BLOCKS, _CORRELATIONS = 40, np.array([0.0, 0.4, 0.7, 0.85])
-_MEMBERS_A_SHAPE, _FEWEST_ROWS, _NEGLIGIBLE = 7, 10, 1e-4
+_BLOCKS = 40
+_CORRELATIONS = np.array([0.0, 0.4, 0.7, 0.85])
+_MEMBERS_A_SHAPE = 7
+_FEWEST_ROWS = 10
+_NEGLIGIBLE = 1e-4
 # Within the history the curve is read off a grid, so that its cost does not grow with the rows.
 _GRID = np.linspace(0, 1, 257)
 

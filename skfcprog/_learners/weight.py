@@ -31,7 +31,7 @@ class LearnerWeight:
 
     @classmethod
     def from_trial(cls, series: FloatArray, run: FloatArray) -> "LearnerWeight":
-        """`run` is a free run over the end of `series`; each half of it gives a skill."""
+        """Weigh a learner by its free `run` over the end of `series`. Each half gives a skill."""
         memory, truth = _memory(series), series[len(series) - len(run) :]
         halves = np.array_split(np.arange(len(run)), 2)
         skill = tuple(_skill(run[half], truth[half], memory) for half in halves)

@@ -118,7 +118,7 @@ class Label:
     typed: bool = False  # the unit is the format's own, which no keyword overrules
 
     def rank(self, role: str) -> int | None:
-        """The name's rank for a role (0 is best), or None if it is not one of the role's names."""
+        """Return the name's rank for a role (0 is best), or None if it is no name of that role."""
         rank = _RANKS[role].get(self.key)
         if role == "stack" and (self.in_degrees or any(map(self.unit_for, _UNITS_READ_AS))):
             return None  # "Cell (C)" and "Bus (V)" are measurements
@@ -128,11 +128,11 @@ class Label:
         return rank
 
     def unit_for(self, role: str) -> str | None:
-        """The symbol of the heading's unit, if it is one of this role's."""
+        """Return the symbol of the heading's unit, if it is one of this role's."""
         return unit_symbol(self.unit or self.key, role)
 
     def roles(self) -> set[str]:
-        """The roles that the name suggests."""
+        """Return the roles that the name suggests."""
         found = {role for role in _NAMES if self.rank(role) is not None}
         return found | {"time"} if self.key in CYCLE_NAMES.split() else found
 

@@ -9,7 +9,9 @@ from skfcprog._utils.series import by_prefix, runs, sample
 from skfcprog._utils.validation import FloatArray
 
 # Shares of a high value. Idling draws some 4% of the rated current, and a sensor's offset under 1%.
-_STOP_CURRENT, _STOP_VOLTAGE, _LARGEST_OFFSET = 0.02, 0.1, 0.08
+_STOP_CURRENT = 0.02
+_STOP_VOLTAGE = 0.1
+_LARGEST_OFFSET = 0.08
 # High enough to be under load in a car that is mostly parked, and low enough to ignore spikes.
 _HIGH_QUANTILE = 0.99
 # A column that goes this far to both sides of 0 is no stack current: a scaled load, say.

@@ -12,9 +12,14 @@ from scipy.sparse import issparse
 
 from skfcprog._utils.validation import FloatArray
 
-DAY, WEEK, YEAR = 24.0, 168.0, 8766.0  # hours
+# In hours.
+DAY = 24.0
+WEEK = 168.0
+YEAR = 8766.0
+
 HOURS_FROM_DATES = "(stamps - stamps.min()) / pandas.Timedelta(hours=1)"
-_DURATIONS, _DATES = (datetime.timedelta, np.timedelta64), (datetime.date, np.datetime64)
+_DURATIONS = (datetime.timedelta, np.timedelta64)
+_DATES = (datetime.date, np.datetime64)
 
 
 def unmasked(values: Any) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.series import odd_stride
 from skfcprog._utils.validation import FloatArray
 
 
@@ -47,5 +48,5 @@ def with_columns(frame: pd.DataFrame, **columns: Any) -> pd.DataFrame:
 
 
 def thinned(frame: pd.DataFrame, n_rows: int) -> pd.DataFrame:
-    """Return evenly spread rows, about so many or more. An odd stride avoids a cycle's period."""
-    return frame.iloc[:: len(frame) // n_rows | 1]
+    """Return evenly spread rows, about so many or more."""
+    return frame.iloc[:: odd_stride(len(frame), n_rows)]

@@ -48,7 +48,7 @@ def inline(function: _Function) -> _Function:
 
 @_intrinsic
 def borrowed(typing_context: Any, array: Any) -> Any:
-    """In a kernel, view an argument without counting references, which short loops spend most on.
+    """View a kernel's argument without counting references, which short loops spend most on.
 
     The view does not keep the array alive, so it must not outlast the call.
     """

@@ -74,7 +74,10 @@ def _merged(sign: str, remedy: str) -> ValueError:
 
 
 def _starts_with_ids(frame: pd.DataFrame) -> bool:
-    """Ids are whole numbers or text that repeat, and that the next column mostly tells apart."""
+    """Whether the first column looks like the ids of stacks.
+
+    Ids are whole numbers or text that repeat, and that the next column mostly tells apart.
+    """
     if frame.shape[1] < 3:
         return False
     ids = frame.iloc[:, 0]

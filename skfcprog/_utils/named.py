@@ -74,7 +74,7 @@ class NamedMembers(Estimator):
         return members
 
     def _members_if_valid(self) -> dict[str, Any]:
-        """By scikit-learn's convention, a bad parameter is refused in `fit` and not before."""
+        """Return the members, or none if they are invalid: only `fit` may refuse a parameter."""
         try:
             self._members()
             return _all_named(self.estimators, "estimators")

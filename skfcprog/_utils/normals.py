@@ -10,12 +10,13 @@ from skfcprog._utils.vector_math import cos, log
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_LOW_HALF, _ONE_BITS = np.uint64(0xFFFFFFFF), np.uint64(0x3FF0000000080000)
+_LOW_HALF = np.uint64(0xFFFFFFFF)
+_ONE_BITS = np.uint64(0x3FF0000000080000)
 
 
 @inline
 def _hash(counter: np.uint64) -> np.uint64:
-    """The output function of SplitMix64."""
+    """Mix a counter's bits by the output function of SplitMix64."""
     counter = (counter ^ (counter >> np.uint64(30))) * _MIX[0]
     counter = (counter ^ (counter >> np.uint64(27))) * _MIX[1]
     return counter ^ (counter >> np.uint64(31))

@@ -36,7 +36,7 @@ class Workers:
     @classmethod
     @contextmanager
     def of(cls, n_jobs: int | None, progress: bool, scheduler: Any) -> Iterator["Workers"]:
-        """`scheduler` is a Dask client, the address of a scheduler, or None."""
+        """Connect to the `scheduler`, which is a Dask client, an address, or None for joblib."""
         if not isinstance(scheduler, str):
             yield cls(n_jobs, progress, scheduler)
             return

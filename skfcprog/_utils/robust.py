@@ -9,7 +9,8 @@ from skfcprog._utils.validation import FloatArray
 # 80% of a standard normal lies within this of 0.
 NORMAL_80 = 1.2816
 # Residuals are cut down to this many spreads, for at most this many rounds.
-CLIP_SPREADS, _CLIP_ROUNDS = 4, 4
+CLIP_SPREADS = 4
+_CLIP_ROUNDS = 4
 
 
 def robust_spread(values: FloatArray) -> float:

@@ -13,16 +13,23 @@ _ROWS_A_BLOCK = 200_000
 _UPDATE_FACTOR = 1.2
 
 
+def odd_stride(n_rows: int, n_wanted: int) -> int:
+    """Return the stride that leaves about `n_wanted` rows or more.
+
+    An odd one does not fall in step with channels or levels that alternate.
+    """
+    return n_rows // n_wanted | 1
+
+
 def sample(values: FloatArray, at_least: int = _ROWS_FOR_A_QUANTILE) -> FloatArray:
     """Return evenly spread values that are not NaN."""
-    # An odd stride does not fall in step with channels or levels that alternate.
-    spread = values[:: len(values) // at_least | 1]
+    spread = values[:: odd_stride(len(values), at_least)]
     return spread[~np.isnan(spread)]
 
 
 def sample_where(values: FloatArray, chosen: np.ndarray) -> FloatArray:
     """Return a `sample` of the chosen rows, with no copy of them all."""
-    stride = int(np.count_nonzero(chosen)) // _ROWS_FOR_A_QUANTILE | 1
+    stride = odd_stride(int(np.count_nonzero(chosen)), _ROWS_FOR_A_QUANTILE)
     return sample(values[::stride][chosen[::stride]], len(values) + 1)
 
 
@@ -87,7 +94,10 @@ def fill_gaps(load: FloatArray, backwards: bool = True) -> FloatArray:
 
 
 def read_only(values: np.ndarray) -> np.ndarray:
-    """numba would compile once for a frame's own columns and once more for copies."""
+    """Return a contiguous view that cannot be written to.
+
+    numba would compile once for a frame's own columns and once more for copies.
+    """
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view

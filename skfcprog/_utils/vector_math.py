@@ -41,7 +41,7 @@ def _polynomial(coefficients: tuple[Any, ...], x: Any) -> Any:
 
 @inline
 def exp(x: float) -> float:
-    """Saturates past ±700."""
+    """Return the exponential, which saturates past ±700."""
     x = min(max(x, -700.0), 700.0)
     doublings = np.floor(x * (1 / _LN2) + 0.5)
     # Adding 2**52 leaves the integer in the low bits, from where it shifts into the exponent.
@@ -51,7 +51,7 @@ def exp(x: float) -> float:
 
 @inline
 def log(x: float) -> float:
-    """For positive normal numbers."""
+    """Return the logarithm of a positive normal number."""
     bits = np.float64(x).view(np.int64)
     # Split at sqrt(2), which keeps the series' argument smallest.
     exponent = (bits + 0x00095F6200000000) >> 52
@@ -68,7 +68,7 @@ def tanh(x: float) -> float:
 
 @inline
 def single_tanh(x: np.float32) -> np.float32:
-    """In single precision throughout, and right to about 1e-6."""
+    """Return tanh in single precision throughout, right to about 1e-6."""
     x = min(max(x, -_TANH_SATURATES), _TANH_SATURATES)
     return x * _polynomial(_TANH_NUMERATOR, x * x) / _polynomial(_TANH_DENOMINATOR, x * x)
 

@@ -4,9 +4,13 @@
 
     read → screen → operating hours → reference conditions → bin → forecast → end of life
 
-Each function only composes public steps, and returns data that holds them all.
-`skfcprog.report` turns that into words, JSON and pages.
+The functions here hold no model. They compose public steps and estimators, and return data that
+holds them all: `Indicator.pipeline` makes the forecast series of the log again.
+`skfcprog.report` turns that data into words, JSON and pages.
 """
+
+# Follow one stack from `_stack.analyse_stack`, and a fleet from `_fleet.analysis.analyse_fleet`.
+# Both go from a log to its indicator through `_chain`.
 
 from skfcprog._diagnostics.cautions import Caution
 from skfcprog._diagnostics.cells import CellAnalysis, analyse_cells

@@ -17,7 +17,8 @@ from skfcprog.preprocessing import OperatingClock
 
 # A shorter stop gives nothing back. Runs that are under this share of the history each are too
 # short for a model to follow one by one, and their recoveries average out.
-_RECOVERY_HOURS, _SHORTEST_RUN = 0.25, 0.01
+_RECOVERY_HOURS = 0.25
+_SHORTEST_RUN = 0.01
 
 
 def on_operating_clock(model: Any, clock: OperatingClock, planned: ArrayLike = ()) -> Any:

@@ -19,7 +19,8 @@ _ROWS_PER_ORIGIN = 100
 # size is itself uncertain: each path scales them as a Student-t with this many degrees would.
 _DEGREES_OF_FREEDOM = 5
 # No lead's squared error is expected under this share of the mean, or it would decide the fit.
-_REWEIGHTINGS, _LEAST_EXPECTED = 5, 0.02
+_REWEIGHTINGS = 5
+_LEAST_EXPECTED = 0.02
 # An error that passes lasts about as long as a dip: a day or two in a test of 1000 h.
 _OFFSETS_A_HISTORY = 20
 PATHS_FOR_A_VARIANCE = 250

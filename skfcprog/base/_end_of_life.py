@@ -18,7 +18,8 @@ from skfcprog.base._passage import first_passage, hours_beyond
 Direction: TypeAlias = Literal["down", "up"] | None
 
 # Above this correlation with the current, a signal shows the load and not the stack's health.
-_FOLLOWS_THE_LOAD, _ROWS_TO_SEE_THE_LOAD = 0.9, 20
+_FOLLOWS_THE_LOAD = 0.9
+_ROWS_TO_SEE_THE_LOAD = 20
 
 
 @dataclass(frozen=True)

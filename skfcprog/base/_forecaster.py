@@ -60,8 +60,11 @@ _INTERVAL_TIMES = 2000
 _MEDIAN_PATHS = 1000
 # A path's step is the history's own, but within these shares of the history. Under a load it stays
 # even for so many steps; otherwise it grows to a share of the lead, coarser for a smooth median.
-_STEPS_A_HISTORY, _FEWEST_STEPS, _EVEN_STEPS = 1000, 20, 10_000
-_RUL_GROWTH, _MEDIAN_GROWTH = 0.01, 0.05
+_STEPS_A_HISTORY = 1000
+_FEWEST_STEPS = 20
+_EVEN_STEPS = 10_000
+_RUL_GROWTH = 0.01
+_MEDIAN_GROWTH = 0.05
 
 
 class DivergenceWarning(UserWarning):
@@ -484,7 +487,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         return growing_leads(reach, first_step, _RUL_GROWTH)
 
     def _smooth_leads(self, last_time: float) -> FloatArray:
-        """Leads to interpolate a smooth forecast from; none depends on the times asked for."""
+        """Return leads to interpolate a smooth forecast from, whatever times are asked for."""
         first_step = max(self.history_.step, self.history_.span / _STEPS_A_HISTORY)
         reach = last_time - self.history_.time[-1] + first_step
         return growing_leads(reach, first_step, _MEDIAN_GROWTH)

@@ -23,7 +23,8 @@ _LEAVE_THE_TIME = (
 _QUARTILE_TOLERANCE = 0.1
 # A reading is stray if it jumped by this share of the median, as to open circuit. Where the load
 # is known and may explain a jump, the second share applies: that of a dead sensor or an overload.
-_LEAP, _LEAP_UNDER_LOAD = 0.3, 0.9
+_LEAP = 0.3
+_LEAP_UNDER_LOAD = 0.9
 # The models tolerate this many stray readings, unless they are overloads.
 _TOLERATED_READINGS = 3
 _FEWEST_READINGS = 20

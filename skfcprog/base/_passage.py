@@ -51,7 +51,7 @@ def even_leads(reach: float, step: float) -> FloatArray:
 def hours_beyond(
     time: FloatArray, values: FloatArray, threshold: float, sign: float, hold: float
 ) -> tuple[FloatArray, np.ndarray]:
-    """For each measurement, how long the series has been beyond, and whether that ends the life."""
+    """Return at each measurement how long the series has been beyond, and if the life is over."""
     rows = np.arange(len(time))
     beyond = sign * (values - threshold) >= 0
     first = np.maximum.accumulate(np.where(beyond, 0, rows + 1))

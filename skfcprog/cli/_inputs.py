@@ -27,7 +27,8 @@ from skfcprog.io import (
 )
 
 # Past this much text, the cell voltages would take gigabytes of memory.
-_BYTES_WITH_CELLS, _PACKING = 500_000_000, 4
+_BYTES_WITH_CELLS = 500_000_000
+_PACKING = 4
 # Up to this much, every column is read, as any of them may explain the trend.
 _BYTES_READ_WHOLE = 50_000_000
 
@@ -90,12 +91,12 @@ def fleet(args: Namespace, paths: list[str]) -> FleetFiles:
     if args.signal is not None:
         columns = _wanted(args, [args.signal])
     elif _bytes_of_text(paths) > _BYTES_READ_WHOLE:
-        columns = _unless_the_signal_is_open(_wanted(args, []), args)
+        columns = _all_columns_without_voltage(_wanted(args, []), args)
     return FleetFiles(paths, stack=args.stack, columns=columns, join=args.join, **_given(args))
 
 
-def _unless_the_signal_is_open(choose: Choice, args: Namespace) -> Choice:
-    """In a file without a voltage, any column may be the signal."""
+def _all_columns_without_voltage(choose: Choice, args: Namespace) -> Choice:
+    """Keep all columns of a file without a voltage, as any of them may be the signal."""
 
     def choose_or_keep_all(headings: list[str]) -> list[str]:
         has_a_voltage = args.voltage or any("voltage" in parse_label(k).roles() for k in headings)
@@ -110,7 +111,7 @@ def polarization(args: Namespace) -> tuple[Any, list[str]]:
         return None, []
     from skfcprog.physics import fit_polarization
 
-    points = _read_beside(read_polarization, args.polarization, args)
+    points = _read_other_file(read_polarization, args.polarization, args)
     try:
         return fit_polarization(points), describe_source(points)
     except ValueError as error:
@@ -118,7 +119,7 @@ def polarization(args: Namespace) -> tuple[Any, list[str]]:
 
 
 def planned_load(args: Namespace) -> pd.DataFrame | None:
-    return None if args.load is None else _read_beside(read_log, args.load, args)
+    return None if args.load is None else _read_other_file(read_log, args.load, args)
 
 
 def _wanted(args: Namespace, signals: list[str], cells: bool = False) -> Choice:
@@ -152,8 +153,8 @@ def _given(args: Namespace) -> dict[str, Any]:
     return {key: getattr(args, key) for key in READER_FLAGS if getattr(args, key) is not None}
 
 
-def _read_beside(read: Callable[..., pd.DataFrame], path: str, args: Namespace) -> pd.DataFrame:
-    """The flags describe the log, so another file takes only those that it cannot do without."""
+def _read_other_file(read: Callable[..., pd.DataFrame], path: str, args: Namespace) -> pd.DataFrame:
+    """Read a file other than the log, with only those of the log's flags that it needs."""
     unused_options = _given(args)
     options: dict[str, Any] = {}
     while True:

@@ -10,7 +10,9 @@ from skfcprog._utils.text import as_flags
 from skfcprog.cli._parser import UsageError, build_parser
 from skfcprog.cli._terminal import complain, show
 
-_BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -43,12 +43,16 @@ from skfcprog.base import (
 from skfcprog.distribution import RULDistribution
 from skfcprog.particle import ParticleFilterForecaster
 
-_REFITS_PER_LIFE, _STACKS_FOR_A_DIRECTION = 20, 15
+_REFITS_PER_LIFE = 20
+_STACKS_FOR_A_DIRECTION = 15
 # A fleet needs paths at every row, so they are coarse: their steps start at this fraction of the
 # reach, and grow to this share of the lead.
-_FIRST_STEPS, _STEP_GROWTH = 500, 0.1
+_FIRST_STEPS = 500
+_STEP_GROWTH = 0.1
 # A filter is calibrated on some stacks, at these shares of their lives.
-_FEWEST_TO_CALIBRATE, _STACKS_TO_CALIBRATE, _TRIAL_SHARES = 3, 12, np.array([0.1, 0.35, 0.6, 0.85])
+_FEWEST_TO_CALIBRATE = 3
+_STACKS_TO_CALIBRATE = 12
+_TRIAL_SHARES = np.array([0.1, 0.35, 0.6, 0.85])
 
 
 class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):

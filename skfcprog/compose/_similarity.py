@@ -21,11 +21,16 @@ from skfcprog.distribution import RULDistribution
 from skfcprog.preprocessing import TrajectoryFeatures
 
 # Rows of one stack are much alike, so more than these add time and little else.
-_ROWS_A_STACK, _ROWS_IN_ALL, _FEWEST_ROWS_A_STACK = 100, 20_000, 10
+_ROWS_A_STACK = 100
+_ROWS_IN_ALL = 20_000
+_FEWEST_ROWS_A_STACK = 10
 # Each forest leaves out one fold of stacks, and its errors on those set the intervals.
-_N_FORESTS, _FAILURES_TO_CALIBRATE, _NARROWEST = 5, 3, 0.5
+_N_FORESTS = 5
+_FAILURES_TO_CALIBRATE = 3
+_NARROWEST = 0.5
 # Shares of a typical life that keep the ratio of a RUL to an age finite at both ends of a life.
-_RUL_OFFSET, _AGE_OFFSET = 0.05, 0.2
+_RUL_OFFSET = 0.05
+_AGE_OFFSET = 0.2
 # A stack that took twice as long to get here may be slower throughout, or only have been late to
 # start. Its RUL is scaled by this power of the ratio of ages, halfway between the two.
 _PACE_EXPONENT = 0.5

@@ -7,9 +7,12 @@ from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.validation import check_count
 
 # In volts at the highest current: how far cells differ when new, and by the end of the log.
-_SCATTER, _AGEING_SCATTER, _NOISE = 0.004, 0.003, 0.001
+_SCATTER = 0.004
+_AGEING_SCATTER = 0.003
+_NOISE = 0.001
 # A weak cell leaves the pack at this share of the log, and has lost this much by its end.
-_ONSET, _WEAK_LOSS = 0.4, 0.12
+_ONSET = 0.4
+_WEAK_LOSS = 0.12
 
 
 def make_cells(

@@ -16,9 +16,14 @@ from skfcprog.datasets._service import CELLS, MINUTE, RATED_CURRENT, steady_volt
 _KINDS = ("starts", "idle_hours", "high_load_hours", "load_swings")
 _USUAL_SHARES = {"starts": 0.3, "idle_hours": 0.1, "high_load_hours": 0.25, "load_swings": 0.1}
 _USUAL_DESIGNS = {"A": 1.0, "B": 1.3}
-_LIFE, _LOSS, _PACE_SPREAD = 8000.0, 0.1, 0.1
-_IDLING, _SHIFT, _LAYOVER = 0.05, 12.0, 0.5
-_RUN_IN_HOURS, _RECOVERY_HOURS = 150.0, 3.0
+_LIFE = 8000.0
+_LOSS = 0.1
+_PACE_SPREAD = 0.1
+_IDLING = 0.05
+_SHIFT = 12.0
+_LAYOVER = 0.5
+_RUN_IN_HOURS = 150.0
+_RECOVERY_HOURS = 3.0
 
 
 class _Route(NamedTuple):

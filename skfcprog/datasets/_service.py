@@ -9,7 +9,10 @@ from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.datasets._clock import gamma_wear, sampling_times
 from skfcprog.physics import stack_voltage
 
-CELLS, _AREA, RATED_CURRENT, _RATED_TEMPERATURE = 300, 250.0, 300.0, 70.0
+CELLS = 300
+_AREA = 250.0
+RATED_CURRENT = 300.0
+_RATED_TEMPERATURE = 70.0
 MINUTE = 1 / 60  # the load and the wear have their own grid, whatever the sampling step
 # Each minute of the bench's cycle, as a share of the rated current.
 _BENCH_CYCLE = np.repeat(

@@ -12,7 +12,7 @@ DILATION = 0.4
 
 @kernel
 def _activate(weights: FloatArray, inputs: FloatArray, out: FloatArray) -> None:
-    """`weights` has a row for each input, and the biases last."""
+    """Write the hidden layer to `out`. `weights` has a row an input, and the biases last."""
     bias = weights[len(inputs)]
     for i in range(len(out)):
         out[i] = bias[i]
@@ -44,7 +44,7 @@ def _dot(first: FloatArray, second: FloatArray) -> float:
 
 @kernel
 def _median(values: FloatArray) -> float:
-    """By insertion, for the few values of a group; it also compiles far faster than NumPy's."""
+    """Return the median of a few values by insertion, which compiles faster than NumPy's."""
     ordered = values.copy()
     for k in range(1, len(ordered)):
         value, i = ordered[k], k

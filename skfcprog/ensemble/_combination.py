@@ -15,7 +15,9 @@ from skfcprog.ensemble._local_errors import LocalErrors
 _HALF_TRUST_T = 2.0
 # The tilt has a ridge penalty: a tilt of 1 must lower the error by this share, divided by the
 # number of stacks. The bounds keep the error's exponent positive, and every weight above 0.
-_TILT_PENALTY, _EXPONENT_BOUNDS, _FACTOR_BOUNDS = 0.1, (-0.9, 5), (-5, 5)
+_TILT_PENALTY = 0.1
+_EXPONENT_BOUNDS = (-0.9, 5)
+_FACTOR_BOUNDS = (-5, 5)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,9 @@ FIXED_SHARES = {
 }
 # Reweighted least squares converge to least absolute errors. Errors under this share of the usual
 # one count alike, and the two rows that make the shares add up weigh this much.
-_REWEIGHTINGS, _LEAST_ERROR, _CONSTRAINT_WEIGHT = 15, 0.05, 100
+_REWEIGHTINGS = 15
+_LEAST_ERROR = 0.05
+_CONSTRAINT_WEIGHT = 100
 # Ten groups of predictions, narrower near the end of life.
 _KNOT_LEVELS = np.linspace(0, 1, 11) ** 1.5
 

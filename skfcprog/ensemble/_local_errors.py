@@ -84,7 +84,10 @@ class ErrorRecord:
         return LocalErrors(blend(self.shares, progress, corrections), local_error, near)
 
     def local_errors(self, table: Table, asked: np.ndarray, prediction: FloatArray) -> LocalErrors:
-        """With no neighbour alive, the bias is 0 and the error is the mean over the whole fleet."""
+        """Return a member's bias and error on the neighbours of each row asked for.
+
+        With no neighbour alive, the bias is 0 and the error is the mean over the whole fleet.
+        """
         bias, local_error = np.empty((2, len(prediction)))
         neighbours = np.empty((len(prediction), len(self._fleet.rows)), dtype=bool)
         for rows, alive, near in self._neighbourhoods(table, asked, training=False):

@@ -10,7 +10,9 @@ from skfcprog.ensemble._neighbours import Curves
 
 # The member's interval at this level must lie outside its predictions for the training stacks by
 # these factors, since a new stack is often a little outside. A longer life needs more evidence.
-_COVERAGE, _SHORTER_BY, _LONGER_BY = 0.8, 1.25, 2.0
+_COVERAGE = 0.8
+_SHORTER_BY = 1.25
+_LONGER_BY = 2.0
 
 
 class KnownLives:

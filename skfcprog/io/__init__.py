@@ -1,5 +1,8 @@
 """Read test-bench logs, polarization curves and fleet tables as they are really saved."""
 
+# `_readers` has the public functions. For each file that `_many_files` lists, `_one_file` opens it
+# (`_formats`), and converts its columns (`_columns`, `_time`). `_stacks` then merges those parts.
+
 from skfcprog._signals.temperature import temperature_column
 from skfcprog.io._columns.cells import cell_columns, cell_voltages
 from skfcprog.io._errors import LogError

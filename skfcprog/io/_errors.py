@@ -45,7 +45,7 @@ class LogError(ValueError):
 
 @contextmanager
 def failing_as(cause: str) -> Iterator[None]:
-    """The libraries that read binary formats let through whatever their parsers raise."""
+    """Turn whatever the parser of a binary format raises into a `LogError` with this cause."""
     try:
         yield
     except (LogError, MemoryError):
@@ -66,7 +66,7 @@ def headings_found(headings: list[str], encoding: str | None) -> str:
     """List a file's headings for a refusal, with a hint if they look wrongly decoded."""
     garbled = encoding == "cp1252" and any(re.search(r"[^\x00-\x7f]{3}", h) for h in headings)
     hint = " (they look garbled: give the file's `encoding=`, such as gbk, cp1251 or shift_jis)"
-    return listed(filter(None, headings)) + hint * garbled
+    return listed(filter(None, headings)) + (hint if garbled else "")
 
 
 def check_limit(count: int, what: str) -> None:

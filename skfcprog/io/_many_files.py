@@ -31,9 +31,13 @@ def read_parts(source: Paths, options: Options) -> list[Part]:
     given = paths_of(source)
     paths = [path for one in given for path in files_in(one)]
     if options.kind == "log" and paths != given:
-        paths, options = _of_one_stack(given, options)
+        paths, options = _files_of_one_stack(given, options)
     parts = [part for path in paths for part in read_sheets(path, options, len(paths) == 1)]
-    if options.kind == "log" and options.yearfirst is options.dayfirst is None and _yearly(parts):
+    if (
+        options.kind == "log"
+        and options.yearfirst is options.dayfirst is None
+        and _look_a_year_apart(parts)
+    ):
         with suppress(LogError):
             return read_parts(given, replace(options, yearfirst=True))
     return parts
@@ -61,7 +65,7 @@ def count_ids(path: str, options: Options) -> Counter[str] | None:
     return Counter(name for part in parts for name in part.frame["stack"]) or None
 
 
-def _of_one_stack(given: list[str], options: Options) -> tuple[list[str], Options]:
+def _files_of_one_stack(given: list[str], options: Options) -> tuple[list[str], Options]:
     """Return those of a folder's files that hold the stack that is wanted, or its only one."""
     names, wanted = file_names(given), options.only_stack
     as_fleet = replace(options, kind="fleet", names=options.names | {"stack": None})
@@ -113,8 +117,11 @@ def _follow_on(parts: list[Part]) -> bool:
     return alike and all(0 <= b[0] - a[-1] <= NEXT_STEPS * step for a, b in pairwise(times))
 
 
-def _yearly(parts: list[Part]) -> bool:
-    """A file a day, dated 25/03/14, 25/03/15 and so on, reads as one day of each year."""
+def _look_a_year_apart(parts: list[Part]) -> bool:
+    """Whether daily files seem to lie a year apart.
+
+    A file a day, dated 25/03/14, 25/03/15 and so on, reads as one day of each year.
+    """
     if len(parts) < 2 or parts[0].clock != "local":
         return False
     times = [part.frame["time"] for part in parts]

@@ -2,8 +2,6 @@
 
 import io
 import os
-import re
-import stat
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,16 +16,14 @@ from skfcprog._utils.memory import TOO_LARGE, free_bytes
 from skfcprog._utils.text import printable
 from skfcprog.io._columns.channels import make_load_positive
 from skfcprog.io._columns.collectors import Collector, Ids, Numbers, Serial, Signal, Text
-from skfcprog.io._columns.long_table import widened
+from skfcprog.io._columns.long_table import widen_long_table
 from skfcprog.io._columns.numbers import NumberParser, is_number
 from skfcprog.io._columns.selection import Selection, holds, select_columns
 from skfcprog.io._errors import LogError, check_limit
-from skfcprog.io._formats.arrow import open_frame, open_parquet
-from skfcprog.io._formats.mdf import open_mdf
+from skfcprog.io._formats.arrow import open_frame
+from skfcprog.io._formats.opening import open_file, open_table
 from skfcprog.io._formats.table import RawTable
-from skfcprog.io._formats.tdms import open_tdms
-from skfcprog.io._formats.text.delimited import open_delimited
-from skfcprog.io._formats.workbook import OLD_WORKBOOK, WORKBOOKS, open_workbook
+from skfcprog.io._formats.workbook import WORKBOOKS
 from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
 from skfcprog.io._stacks.one_stack import keep_one_stack
@@ -125,11 +121,11 @@ def _opened(
 ) -> Iterator[tuple[BinaryIO, RawTable, Selection]]:
     with ExitStack() as closing:
         if isinstance(source, str):
-            file = closing.enter_context(_open(options.located(source)))
-            table = _open_table(file, options, record, closing)
+            file = closing.enter_context(open_file(options.located(source)))
+            table = open_table(file, options, record, closing)
         else:
             file, table = io.BytesIO(), open_frame(source, record)
-        table = widened(table, options, record)
+        table = widen_long_table(table, options, record)
         yield file, table, select_columns(table, options, record)
 
 
@@ -153,32 +149,6 @@ def _stuck_meters(frame: pd.DataFrame, time: Time, options: Options) -> dict[str
         for stack, own in stacks.items()
         if (found := missed_hours(rows.iloc[own], dates[own]))
     }
-
-
-def _open(path: str) -> BinaryIO:
-    status = os.stat(path)
-    if stat.S_ISDIR(status.st_mode):
-        raise LogError("a folder; give the files in it.")
-    if not stat.S_ISREG(status.st_mode):
-        raise LogError("a pipe or a device; save its output to a file first.")
-    check_limit(status.st_size, "bytes on disk")
-    return open(path, "rb")
-
-
-def _open_table(
-    file: BinaryIO, options: Options, record: FileRecord, closing: ExitStack
-) -> RawTable:
-    signature = file.read(12)
-    file.seek(0)
-    # A recording may have any number of channels, as only those that are kept are loaded.
-    if re.match(rb"(MDF {5}|UnFinMF )\d\.", signature):
-        return open_mdf(file, record, closing)
-    if signature.startswith(b"TDSm"):
-        return open_tdms(file, options, record)
-    openers = {b"PK\x03\x04": open_workbook, OLD_WORKBOOK: open_workbook, b"PAR1": open_parquet}
-    table = openers.get(signature[:4], open_delimited)(file, options, record)
-    check_limit(sum(bool(label.text) for label in table.labels), "columns")
-    return table
 
 
 def _make_collectors(

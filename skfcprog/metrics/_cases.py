@@ -31,12 +31,12 @@ class ScoringCase(NamedTuple):
 
 
 def point_case(predicted: Any, X: Any, y: Any) -> ScoringCase:
-    """A point prediction stands for a distribution with no spread."""
+    """Return the case of a point prediction, as a distribution with no spread."""
     return ScoringCase(y, predicted, np.column_stack([predicted, predicted]), X)
 
 
 def indicator_case(forecaster: Any, X: Any, y: Any, coverage: float) -> ScoringCase:
-    """The forecast of the indicator itself, while the stack runs."""
+    """Return the case of a forecast of the indicator itself, while the stack runs."""
     paths = forecaster.sample_paths(X, n_samples=500)
     band = np.quantile(paths, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0).T
     stopped = LoadTerms.of(_history(forecaster).row_load).idle(as_floats(X, "X")[:, 1:])
@@ -86,7 +86,10 @@ def truth_and_rul(
 
 
 def _history(forecaster: Any) -> History:
-    """A forecaster of another library needs only `time` and `values` in its `history_`."""
+    """Return the readings that a forecaster was fitted on.
+
+    A forecaster of another library needs only `time` and `values` in its `history_`.
+    """
     history = forecaster.history_
     if isinstance(history, History):
         return history

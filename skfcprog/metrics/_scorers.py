@@ -120,7 +120,10 @@ class _Scorer:
 
 
 def _hides_forecaster(part: Any) -> bool:
-    """A fleet regressor turns its forecaster's volts into lives, and no other wrapper does."""
+    """Whether a wrapper passes on a forecaster's indicator where a life is expected.
+
+    A fleet regressor turns its forecaster's volts into lives, and no other wrapper does.
+    """
     if isinstance(part, list | tuple):
         return any(map(_hides_forecaster, part))
     if isinstance(part, TableMixin | type) or not hasattr(part, "get_params"):

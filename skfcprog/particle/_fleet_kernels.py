@@ -42,7 +42,7 @@ class UnitPaths(NamedTuple):
 
     @classmethod
     def draw(cls, leads: FloatArray, n_paths: int, rng: np.random.Generator) -> "UnitPaths":
-        """They come in mirrored pairs, which pins the median."""
+        """Draw the paths in mirrored pairs, which pins the median."""
         gaps = np.diff(leads, prepend=0)[:, None]
         steps, drifts, bridges = np.sqrt(gaps) * rng.standard_normal(
             (3, len(leads), -(-n_paths // 2))
@@ -112,7 +112,10 @@ def _additive_paths(
 
 @kernel
 def _growing_paths(states: FloatArray, unit: UnitPaths, zero: float, paths: FloatArray) -> None:
-    """`size` is the start that would have grown to the same level without process noise."""
+    """Fill `paths` with those of the exponential model.
+
+    `size` is the start that would have grown to the same level without process noise.
+    """
     size, rate = states[LEVEL], states[RATE]
     process_noise, rate_noise = states[PROCESS_NOISE], states[RATE_NOISE]
     for i in range(len(size)):

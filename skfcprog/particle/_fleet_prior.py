@@ -15,10 +15,13 @@ from skfcprog.particle._priors import NAMES, LogNormal, Normal, from_data
 
 # The search is over steps from rough values: three means, then the logarithms of three noise levels
 # and of three spreads. A weak penalty on those steps has these standard deviations.
-_MEANS, _NOISES, _SPREADS = slice(0, 3), slice(3, 6), slice(6, 9)
+_MEANS = slice(0, 3)
+_NOISES = slice(3, 6)
+_SPREADS = slice(6, 9)
 _PENALTY_SPREADS = np.repeat([10.0, 1.5], [3, 6])[:, None]
 # Shares of a single stack's vague prior spread: a unit step of a mean, and a fleet's usual spread.
-_MEAN_STEP, _FLEET_SPREAD = 0.1, 0.3
+_MEAN_STEP = 0.1
+_FLEET_SPREAD = 0.3
 # The rough values only start the search, so a few stacks are enough for them.
 _STACKS_FOR_A_START = 5
 # So many stacks, from short-lived to long-lived, fix the mean rate to a fifth of its spread.

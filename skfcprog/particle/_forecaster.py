@@ -27,7 +27,8 @@ from skfcprog.particle._state_model import StateModel
 
 # A filter has lost the signal when this many measurements in a row lie to one side of its level,
 # by this many standard deviations of the noise.
-_ROWS_TO_BE_LOST, _LOST_NOISES = 10, 5.0
+_ROWS_TO_BE_LOST = 10
+_LOST_NOISES = 5.0
 _PARTICLES_FOR_A_MEAN = 100
 
 

@@ -41,11 +41,15 @@ _JUMP_SHARE = 0.25
 # jumps would seem to age as fast as it falls between them. But not one of more than this many
 # standard deviations of the whole signal, which is a dropout, and is believed only when it
 # has repeated and gone on for some hours.
-_LARGEST_RECOVERY, _DROPOUT_HOURS = 2.0, 6.0
+_LARGEST_RECOVERY = 2.0
+_DROPOUT_HOURS = 6.0
 _OUTLIER_WIDTH = 3.0  # the outliers' Cauchy scale, in standard deviations of a regular row
 # These keep weights, growth factors and variances clear of underflow and overflow.
-_SMALLEST_WEIGHT, _LOWEST_LOG_LIKELIHOOD, LARGEST_EXPONENT = 1e-150, -300.0, 50.0
-_TINY, _HUGE = 1e-30, 1e30
+_SMALLEST_WEIGHT = 1e-150
+_LOWEST_LOG_LIKELIHOOD = -300.0
+LARGEST_EXPONENT = 50.0
+_TINY = 1e-30
+_HUGE = 1e30
 
 
 class Dynamics(NamedTuple):

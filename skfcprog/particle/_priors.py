@@ -17,11 +17,15 @@ NAMES = ("level", "rate", "log_rate", "process_noise", "rate_noise", "measuremen
 # The rate's prior spread is its own size plus _RATE_SCATTERS scatters over the history, and it
 # wanders by _RATE_WANDER of that. A Gamma process needs a positive rate, so its wear over the
 # history is at least _LEAST_WEAR scatters.
-_RATE_SCATTERS, _RATE_WANDER, _LEAST_WEAR = 3, 0.2, 0.1
+_RATE_SCATTERS = 3
+_RATE_WANDER = 0.2
+_LEAST_WEAR = 0.1
 # Run-in is taken to explain some of the loss so far, but hardly all of it.
 _RUN_IN_SHARE = 0.25
 # Spreads of logarithms: a factor of 2 for the process noise, which a record only hints at.
-_PROCESS_LOG_SPREAD, _RATE_LOG_SPREAD, _NOISE_LOG_SPREAD = 0.7, 0.5, 0.2
+_PROCESS_LOG_SPREAD = 0.7
+_RATE_LOG_SPREAD = 0.5
+_NOISE_LOG_SPREAD = 0.2
 # The wander shows over a lag of this power of the rows: past the noise, and short of the trend.
 _LAG_EXPONENT = 0.4
 

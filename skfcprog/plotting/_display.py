@@ -15,8 +15,12 @@ from skfcprog._utils.text import printable
 _Self = TypeVar("_Self", bound="Display")
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-GREY, INK = "#8C8C8C", "#222222"
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+GREY = "#8C8C8C"
+INK = "#222222"
 _COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", INK)
 _DASHES = ("-", "--", "-.", ":")
 # A legend's place over the axes, for bars that may leave no room within them.
@@ -89,7 +93,7 @@ def draw_shares(ax: Axes, percents: pd.Series, label: str) -> None:
 
 
 def life_label(time_unit: str) -> str:
-    """With a long unit, the whole of it would not fit on a phone."""
+    """Return the label of a life's axis, shortened to fit a phone if the unit is long."""
     return f"{'Life left' if ' ' in time_unit else 'Remaining useful life'} ({time_unit})"
 
 

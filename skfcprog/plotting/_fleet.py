@@ -25,7 +25,9 @@ from skfcprog.plotting._display import (
     percent,
 )
 
-_POINTS_A_COURSE, _MOST_COURSES, _LONGEST_LABEL = 60, 200, 14
+_POINTS_A_COURSE = 60
+_MOST_COURSES = 200
+_LONGEST_LABEL = 14
 
 
 @dataclass(eq=False, repr=False)

@@ -19,7 +19,8 @@ WANDER_TIMES = (0.005, 0.05)
 FAST_WANDER, SLOW_WANDER, WALK, OWN_RUN_IN, N_PARTS = range(5)
 _READINGS_FOR_A_NOISE = 8
 # A record has so many stretches with a pace each, and each of those so many slots with a stress.
-N_STRETCHES, SLOTS_A_STRETCH = 8, 6
+N_STRETCHES = 8
+SLOTS_A_STRETCH = 6
 _NO_DRIVERS = Conditions(np.empty((N_STRETCHES, 0)), np.empty((N_STRETCHES, 0)))
 
 

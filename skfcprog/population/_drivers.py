@@ -92,12 +92,12 @@ class Drivers:
         levels = [column for factor in self.factors for column in _encoded(factor, table).T]
         for rows in table.stacks().values():
             time = table.time[rows]
-            series = [_rises(time, counter[rows]) for counter in counters]
+            series = [_counted_use(time, counter[rows]) for counter in counters]
             series += [_integral(time, level[rows]) for level in levels]
             yield Exposure([time for time, _ in series], [total for _, total in series])
 
     def conditions(self, rates: FloatArray) -> Conditions:
-        """A driver that is not known is taken to be at the fleet's mean."""
+        """Return the drivers relative to the fleet's mean. An unknown one is at that mean."""
         usage, factors = np.split(np.nan_to_num(rates - self.mean), [len(self.usage)], axis=-1)
         mean_use = self.mean[: len(self.usage)]
         return Conditions(usage / np.where(mean_use > 0, mean_use, np.inf), factors)
@@ -179,14 +179,14 @@ def _encoded(factor: Groups | Number, table: Table) -> FloatArray:
     return encoded
 
 
-def _rises(time: FloatArray, counter: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _counted_use(time: FloatArray, counter: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return a counter's readings without its resets, and without its start."""
     known = ~np.isnan(counter)
     return time[known], count_since_start(counter[known])
 
 
 def _integral(time: FloatArray, level: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each reading stands for the time since the one before."""
+    """Return a level's running integral. Each reading stands for the time since the one before."""
     known = ~np.isnan(level)
     time = np.append(time[known][:1] - _FIRST_READING_HOURS, time[known])
     return time, np.append(np.zeros(known.any() * 1), np.cumsum(np.diff(time) * level[known]))

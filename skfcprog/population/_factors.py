@@ -14,7 +14,9 @@ from skfcprog._utils.validation import FloatArray, check_number
 _BOLTZMANN = 8.617333e-5  # eV/K
 # Prior spreads: of a group's log life, of an activation energy in eV, and of the change in log
 # life over one standard deviation of another number.
-_GROUP_SPREAD, _ENERGY_SPREAD, _SLOPE_SPREAD = 0.5, 1.0, 1.0
+_GROUP_SPREAD = 0.5
+_ENERGY_SPREAD = 1.0
+_SLOPE_SPREAD = 1.0
 
 # An effect's name and kind, and its weights on the factor's coefficients.
 Contrast = tuple[str, str, FloatArray]

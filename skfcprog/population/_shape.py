@@ -25,7 +25,9 @@ _LOG_RATE_LIMIT = 12.0
 
 # A stack's traits are logarithms: of its pace in each of so many stretches of its record, and of
 # the depth of its loss.
-PACES, DEPTH, N_TRAITS = slice(N_STRETCHES), N_STRETCHES, N_STRETCHES + 1
+PACES = slice(N_STRETCHES)
+DEPTH = N_STRETCHES
+N_TRAITS = N_STRETCHES + 1
 _MIDDLES = (np.arange(N_STRETCHES) + 0.5) / N_STRETCHES
 # Their covariance at unit size: of a steady pace, of a pace that walks, and of the depth.
 STEADY_PACE, PACE_WALK, OWN_DEPTH = range(3)
@@ -102,7 +104,10 @@ def held_from(coefficients: FloatArray, wear: float) -> FloatArray:
 
 
 def linearise(courses: Courses, coefficients: FloatArray, traits: FloatArray) -> Linearised:
-    """`coefficients` has a row for each stack, or one for all."""
+    """Linearise each stack's course about these coefficients and traits.
+
+    `coefficients` has a row for each stack, or one for all.
+    """
     n_slots = courses.usage.shape[1]
     length = courses.age[:, -1, None, None] / n_slots
     spent = np.clip(courses.age[..., None] - length * np.arange(n_slots), 0, length)

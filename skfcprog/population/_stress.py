@@ -36,7 +36,10 @@ class Conditions(NamedTuple):
         return Conditions(self.usage[k], self.factors[k])
 
     def stress(self, coefficients: FloatArray) -> FloatArray:
-        """The coefficients, shares first, broadcast against the leading axes."""
+        """Return how fast these conditions wear a stack, relative to the fleet's mean.
+
+        The coefficients, shares first, broadcast against the leading axes.
+        """
         return self._by_usage(coefficients) * self._by_factors(coefficients)
 
     def log_slopes(self, coefficients: FloatArray) -> FloatArray:

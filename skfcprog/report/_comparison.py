@@ -78,7 +78,7 @@ class Comparison:
             page.settings_used(details or {}),
         ]
         facts = {"Test": self._protocol(), "End of life": self._end_of_life()}
-        title = page.titled("Backtest", title, indicator.record.source)
+        title = page.page_title("Backtest", title, indicator.record.source)
         return page.render(title, self._winner(), self.warnings, facts, sections)
 
     def to_dict(self) -> dict[str, Any]:

@@ -31,7 +31,10 @@ from skfcprog.report._indicator import axis_label, column_label
 # A plot that only shrank to a phone's width would have unreadable text, so each is drawn twice.
 _LAYOUTS = {"wide": ((8.0, 3.9), 2), "narrow": ((3.6, 4.0), 1)}
 _STYLE = {"svg.fonttype": "none", "font.size": 10.5, "axes.formatter.useoffset": False}
-_LONGEST_LABEL, _STRETCHES, _MOST_MARKS, _HEADROOM = 32, 600, 200, 3
+_LONGEST_LABEL = 32
+_STRETCHES = 600
+_MOST_MARKS = 200
+_HEADROOM = 3
 
 
 def forecast(analysis: StackAnalysis) -> ForecastDisplay:

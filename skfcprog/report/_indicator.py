@@ -26,7 +26,10 @@ def rate_unit(indicator: Indicator) -> tuple[float, str]:
 
 
 def loss_in_words(answer: StackAnalysis | StackLife, brief: bool = False) -> str:
-    """A voltage's or a power's is a share of the start. Another signal may start near 0."""
+    """Word the loss so far.
+
+    A voltage's or a power's is a share of the start. Another signal may start near 0.
+    """
     indicator = answer.indicator
     start = abs((indicator.rule.baseline or 0) + ratio_offset(indicator.kind))
     as_a_share = start and (indicator.kind or answer.settings.rule.percentage is not None)
@@ -58,7 +61,7 @@ def axis_label(indicator: Indicator) -> str:
 
 
 def column_label(column: str, words: str | None = None) -> str:
-    """A column that keeps the file's heading has its unit in that."""
+    """Return a column's label with its unit, unless the file's heading has that already."""
     words = words or column
     plain = column in ("voltage", "current", "power")
     return f"{words[0].upper()}{words[1:]} ({unit_of(column)})" if plain else words

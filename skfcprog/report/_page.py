@@ -58,8 +58,8 @@ def render(
     )
 
 
-def titled(kind: str, subject: str | None, source: Source) -> str:
-    """The subject is by default the names of the log's files."""
+def page_title(kind: str, subject: str | None, source: Source) -> str:
+    """Return a page's title. The subject is by default the names of the log's files."""
     paths = source.paths
     names = ", ".join(PurePath(path).name for path in paths)
     if len(paths) > _FILES_NAMED:

@@ -10,9 +10,11 @@ from skfcprog.analysis import StackAnalysis, StackLife
 from skfcprog.distribution import RULDistribution
 
 # A range spans at least so many steps of the rounding, and a figure keeps so many digits.
-_STEPS_A_RANGE, _FEWEST_DIGITS = 4, 2
+_STEPS_A_RANGE = 4
+_FEWEST_DIGITS = 2
 # A date is given to the day, or to the month, where it is known to within these spans.
-_TO_THE_DAY, _TO_THE_MONTH = timedelta(days=60), timedelta(days=5 * 365)
+_TO_THE_DAY = timedelta(days=60)
+_TO_THE_MONTH = timedelta(days=5 * 365)
 # Readings that lie these hours apart may have a night between them.
 _SPARSE_HOURS = 12.0
 _MONTHS = [
@@ -46,7 +48,7 @@ class Estimate:
         return cls(rul.median(), lower, upper, rul.horizon)
 
     def write(self, value: float, down: bool = False) -> str:
-        """A time to act by is rounded `down`, so that rounding never makes it later."""
+        """Write a time. One to act by is rounded `down`, so that it never comes later."""
         if math.isinf(value):
             return f"over {self.write(self.horizon, down=True)}"
         if value <= 0:

@@ -1,6 +1,7 @@
 """An analysis's cautions as warnings: like ones as one, and the gravest first."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -36,20 +37,26 @@ def _message(group: list[Caution]) -> str:
     first = SimpleNamespace(**group[0].facts)
     message = CATALOGUE[group[0].reason].words(first)
     if hasattr(first, "history"):
-        message = f"{_stack(first, first.stack)}: {message}"
-    places = []
-    for found in group:
-        facts = SimpleNamespace(**found.facts)
-        stacks = facts.stacks if hasattr(facts, "history") else [None]
-        for k, stack in enumerate(stacks):
-            if k or found is not group[0]:
-                words = [] if stack is None else [_stack(facts, stack).replace("S", "s", 1)]
-                places.append(" ".join(words + [place(facts)] * (k == 0)).strip())
-    if not (places := list(dict.fromkeys(filter(None, places)))):
+        message = f"Stack {_stack_name(first, first.stack)}: {message}"
+    places = list(dict.fromkeys(filter(None, _other_places(group))))
+    if not places:
         return message
     more = f"; and {len(places) - _PLACES_LISTED:,} more" if places[_PLACES_LISTED:] else ""
     return f"{message} Likewise: {'; '.join(places[:_PLACES_LISTED]).removesuffix('.')}{more}."
 
 
-def _stack(facts: SimpleNamespace, stack: object) -> str:
-    return f"Stack {listed([str(stack)])}{' of the history' * facts.history}"
+def _other_places(group: list[Caution]) -> Iterator[str]:
+    """Yield where each caution but the first was seen. In a fleet, one may list several stacks."""
+    for found in group:
+        facts, is_worded = SimpleNamespace(**found.facts), found is group[0]
+        if not hasattr(facts, "history"):
+            yield "" if is_worded else place(facts)
+        elif facts.stacks:
+            own, *others = (f"stack {_stack_name(facts, stack)}" for stack in facts.stacks)
+            if not is_worded:
+                yield f"{own} {place(facts)}".strip()
+            yield from others
+
+
+def _stack_name(facts: SimpleNamespace, stack: object) -> str:
+    return listed([str(stack)]) + (" of the history" if facts.history else "")

@@ -12,7 +12,8 @@ from skfcprog._utils.validation import FloatArray, check_count, check_number, ch
 from skfcprog.reservoir import _kernels as kernels
 
 # These find the spectral radius of a reservoir without a dense eigensolver.
-_POWER_STEPS, _ARNOLDI_STEPS = 400, 30
+_POWER_STEPS = 400
+_ARNOLDI_STEPS = 30
 # Single precision rounds a Gram matrix by about a hundredth of this for each state within ±1.
 _LEAST_RIDGE_A_STATE = 1e-6
 
@@ -152,7 +153,10 @@ class ESNForecaster(FreeRunningForecaster):
     def _learn_with_trial(
         self, lags: FloatArray, load: FloatArray, targets: FloatArray, n_learned: int
     ) -> tuple[FloatArray, FloatArray]:
-        """The first reservoir makes the trial, from states and products that it needs anyway."""
+        """Fit the reservoirs, and return the fitted values and the trial's free run.
+
+        The first reservoir makes the trial, from states and products that it needs anyway.
+        """
         alpha = check_number(self.alpha, "alpha", at_least=0)
         washout = min(check_count(self.washout, "washout", at_least=0), len(targets) // 4)
         inputs = np.column_stack([lags, load, np.ones(len(lags))])

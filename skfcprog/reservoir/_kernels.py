@@ -31,7 +31,10 @@ class Reservoir(NamedTuple):
 def _add_product(
     diagonals: NDArray[Any], offsets: NDArray[np.int64], doubled: NDArray[Any], out: NDArray[Any]
 ) -> None:
-    """`doubled` holds the state twice in a row, so that no diagonal has to wrap."""
+    """Add the reservoir's matrix times the state to `out`.
+
+    `doubled` holds the state twice in a row, so that no diagonal has to wrap.
+    """
     for d in range(len(offsets)):
         weights, shifted = borrowed(diagonals)[d], borrowed(doubled)[offsets[d] :]
         for i in range(len(out)):
@@ -49,7 +52,7 @@ def _twice(state: NDArray[Any]) -> NDArray[Any]:
 
 @kernel
 def _update(reservoir: Reservoir, doubled: NDArray[Any], row: NDArray[Any]) -> None:
-    """`row` ends with the inputs. Write the new state before them, as the readout sees it."""
+    """Write the new state into `row`, before the inputs that it ends with."""
     n = len(doubled) // 2
     drive, second = borrowed(row)[:n], borrowed(doubled)[n:]
     for i in range(n):

@@ -124,7 +124,10 @@ class LSSVMRegressor(RegressorMixin, Estimator):
         return self._similarity(rows) @ self.dual_coef_ + self.intercept_
 
     def _similarity(self, rows: FloatArray) -> FloatArray:
-        """scikit-learn's kernels check their input at each call, too slowly for a free run."""
+        """Return the kernel between these rows and the training rows.
+
+        scikit-learn's kernels check their input at each call, too slowly for a free run.
+        """
         rows = rows - self._middle
         products = rows @ self._centred.T
         if self.kernel == "rbf":

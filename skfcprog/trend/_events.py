@@ -13,9 +13,14 @@ _DIP_WINDOW_HOURS = 96.0
 _RECOVERY_HOURS = 6.0
 # All in robust spreads. Noise alone hardly ever reaches a spike's or a dip's peak. A dip's edges,
 # and a recovery that is then checked against the level before it, need less.
-_SPIKE, _DIP_PEAK, _DIP_EDGE, _RECOVERY_STEP, _RECOVERY_GAIN = 5.0, 4.0, 2.0, 3.0, 1.5
+_SPIKE = 5.0
+_DIP_PEAK = 4.0
+_DIP_EDGE = 2.0
+_RECOVERY_STEP = 3.0
+_RECOVERY_GAIN = 1.5
 # A spike lasts for at most this many rows, and takes these many rows to be told from noise.
-_SPIKE_ROWS, _FEWEST_ROWS = 3, 10
+_SPIKE_ROWS = 3
+_FEWEST_ROWS = 10
 
 
 def running_median(values: FloatArray, half_width: int) -> FloatArray:

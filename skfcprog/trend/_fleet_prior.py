@@ -11,7 +11,8 @@ from skfcprog.trend._prior import Prior, ShapePrior
 from skfcprog.trend._record import BinnedHistory, Units
 
 # More stacks or rounds than these change the prior too little to pay for their time.
-_STACKS, _ROUNDS = 40, 3
+_STACKS = 40
+_ROUNDS = 3
 # The usual probabilities of the shapes count as this many stacks.
 _PRIOR_STACKS = 1.0
 

@@ -23,7 +23,8 @@ N_SETTINGS = 7
 # are alike, so each draws its own offset and its own addition to the reversible loss.
 WALK, RATE_DRIFT, WANDER, RUN_OFFSET, RUN_LOSS, START, REVERSIBLE, FIRST_TERM = range(8)
 N_CORE_STATES = FIRST_TERM + shapes.N_TERMS
-TREND, LASTING = slice(FIRST_TERM, N_CORE_STATES), FIRST_TERM + shapes.LASTING
+TREND = slice(FIRST_TERM, N_CORE_STATES)
+LASTING = FIRST_TERM + shapes.LASTING
 
 
 class Bins(NamedTuple):
@@ -102,7 +103,7 @@ def _active_states(bins: Bins, prior: FloatArray) -> NDArray[np.intp]:
 
 @kernel
 def _advance(mean: FloatArray, cov: FloatArray, settings: FloatArray, bins: Bins, k: int) -> None:
-    """Only the lower triangle of `cov` is kept."""
+    """Move the state on to bin `k`. Only the lower triangle of `cov` is kept."""
     gap, n = bins.age[k] - bins.age[k - 1], mean.shape[1]
     kept = np.empty(n)
     for g in range(n):

@@ -13,7 +13,9 @@ from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._prior import Prior, ShapePrior
 
 # Points in each round of the search and in the last one, and the fewest that a round may rest on.
-_SEARCH_POINTS, _FINAL_POINTS, _MIN_EFFECTIVE_POINTS = 64, 256, 12
+_SEARCH_POINTS = 64
+_FINAL_POINTS = 256
+_MIN_EFFECTIVE_POINTS = 12
 _MAX_ROUNDS = 12
 # The share of the last proposal that stays in the next, since a few points understate a spread.
 _PROPOSAL_KEPT = 0.3

@@ -20,7 +20,8 @@ _RUN_SPREAD = 0.7  # scatters between one run and the next
 _RECOVERY_TIME = 0.25  # runs: the reversible loss has mostly built up by the next stop
 # The spreads of their logarithms: about a factor of 2 where the record shows the scale, and of 3
 # where it only hints at it.
-_NARROW_LOG_SPREAD, _WIDE_LOG_SPREAD = 0.7, 1.0
+_NARROW_LOG_SPREAD = 0.7
+_WIDE_LOG_SPREAD = 1.0
 _REVERSIBLE = 2.0  # scatters, as both the mean and the spread of what a stop gives back
 _VAGUE_SPREADS = 3.0  # spreads of the values, for the starting level and the load's effect
 

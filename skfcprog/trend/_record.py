@@ -17,7 +17,8 @@ from skfcprog.trend._kernels import Bins
 # Finer detail says little about the life, and the one reversible time constant would fit to it.
 _MAX_BINS = 200
 # A bench settles over this share of the history, and is off by this many scatters at first.
-_SETTLING_SHARE, _SETTLING_SIZE = 0.01, 3.0
+_SETTLING_SHARE = 0.01
+_SETTLING_SIZE = 3.0
 # A bin in a dip gets a noise of this many times the dip's depth, so it has almost no weight.
 _DIP_NOISE = 5.0
 # A stop that is found within this many bins of a known one is the same stop.
@@ -205,7 +206,10 @@ def _stride_of_a_smooth_series(residuals: FloatArray, position: FloatArray, agei
 
 
 def _ends_in_a_knee(values: FloatArray) -> bool:
-    """A knee in the newest few values is no smooth turn, and takes every reading to follow."""
+    """Whether the newest few values turn sharply away from the rest.
+
+    A knee in the newest few values is no smooth turn, and takes every reading to follow.
+    """
     steps = np.diff(values)
     earlier, newest = steps[:-2], steps[-2:]
     if len(earlier) < _FEWEST_THINNED_BINS // 2:

@@ -27,7 +27,8 @@ _SMOOTHED_POINTS = 12
 _USUAL_DIP_HOURS = 24.0
 # The earlier rate is that between these shares of the history, which is past any run-in. The
 # ageing has sped up if the present rate is this many times as high.
-_EARLIER, _FASTER = (0.2, 0.5), 1.25
+_EARLIER = (0.2, 0.5)
+_FASTER = 1.25
 _MEDIAN_PATHS = 1000
 _DERIVATIVE_STEP = 1e-4  # of the history
 
@@ -230,7 +231,10 @@ class TrendRecoveryForecaster(BaseForecaster):
         return parts / len(points.weights)
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
-        """All but the trend is nearly symmetric, and has its mean in closed form, without dips."""
+        """Return the median forecast.
+
+        All but the trend is nearly symmetric, and has its mean in closed form, without dips.
+        """
         future, terms, load = self._ahead(time, plan)
         settings, mean = self._posterior.settings, self._posterior.mean
         result = terms @ (mean[kernels.N_CORE_STATES :] @ self._posterior.weights)

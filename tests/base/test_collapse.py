@@ -106,3 +106,10 @@ def test_without_a_current_a_brief_fall_to_zero_may_be_a_shutdown(minutes, ends)
     voltage = np.full(len(time), 100.0)
     voltage[-minutes - 2 :], voltage[-2:] = 50, 0
     assert np.isfinite(EndOfLife(90, hold=24).find(time, voltage)) == ends
+
+
+def test_without_a_current_a_shutdown_need_not_have_reached_zero():
+    time, voltage = stack(fall=0, step=0.1).to_numpy().T
+    voltage[-2:] = 2.6, 2.2
+    assert RULE.find(time, voltage) == np.inf
+    assert RULE.find(time, voltage, np.full(len(time), 70)) == time[-2]

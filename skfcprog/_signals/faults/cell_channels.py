@@ -46,7 +46,10 @@ def sound_readings(readings: FloatArray, stack: FloatArray | None = None) -> Flo
 
 
 def _frozen(readings: FloatArray, judged: np.ndarray) -> np.ndarray:
-    """A typical channel's first readings go before each one's own, in case it never moved."""
+    """Return which readings of each channel are frozen.
+
+    A typical channel's first readings go before each one's own, in case it never moved.
+    """
     frozen = np.zeros(readings.shape, dtype=bool)
     n_changes = ((readings[1:] != readings[:-1]) & judged[1:]).sum(axis=0)
     typical = np.argsort(n_changes)[len(n_changes) // 2]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skfcprog._signals.load import other_load
-from skfcprog._utils.series import blocks, by_prefix, runs
+from skfcprog._utils.series import blocks, by_prefix, odd_stride, runs
 from skfcprog._utils.validation import FloatArray
 
 # So many rows in turn do not lie on a line by chance, if their sensors otherwise show noise.
@@ -14,7 +14,8 @@ _NOISE_SHARE = 0.05
 _FEWEST_NOISY_ROWS = 20
 _ROWS_FOR_THE_NOISE = 20_000
 # A row is a mean over part of a stop if its voltage is under this share of that just before.
-_PARTIAL, _ROWS_BEFORE = 0.97, 5
+_PARTIAL = 0.97
+_ROWS_BEFORE = 5
 # In denser rows, a low voltage beside a stop is a cold start, and one row hardly counts.
 _SHORTEST_MEAN = 1.5 / 60  # hours
 
@@ -118,8 +119,11 @@ def _off_the_line(
 
 @np.errstate(invalid="ignore")
 def _tolerance(time: FloatArray, values: FloatArray, running: np.ndarray) -> float:
-    """It is negative for a channel that shows no noise, such as a set point or a coarse sensor."""
-    last = np.arange(4, len(values), len(values) // _ROWS_FOR_THE_NOISE | 1)
+    """Return how far from a straight line a row may lie and still be on it.
+
+    It is negative for a channel that shows no noise, such as a set point or a coarse sensor.
+    """
+    last = np.arange(4, len(values), odd_stride(len(values), _ROWS_FOR_THE_NOISE))
     last = last[running[last] & running[last - 4]]
     in_turn = last - np.arange(4, -1, -1)[:, None]
     time, values = time[in_turn], values[in_turn]

@@ -8,8 +8,10 @@ from skfcprog._utils.validation import FloatArray
 
 # A reading is frozen once it has lasted this many rows, and this many times the 90th percentile of
 # how long earlier readings lasted. Noise would do that less than once in a billion rows.
-_FEWEST_ROWS, _TIMES_AS_LONG = 12, 10
-_READINGS_SEEN, _FEWEST_READINGS = 100, 10
+_FEWEST_ROWS = 12
+_TIMES_AS_LONG = 10
+_READINGS_SEEN = 100
+_FEWEST_READINGS = 10
 # A sensor resolves its noise if this share of its steps skip a digit. One that does not is merely
 # coarse, and stands still for as long as the stack does.
 _SKIPPING = 0.1

@@ -24,7 +24,8 @@ _LEAST_VOLTAGE_RESPONSE = 0.015
 _PEAK_CURRENT_FACTOR = 1.5
 _SENSOR_OFFSET = 1.0  # A; at 0 V, more current than this means that the voltage sensor is dead
 _ROWS_OF_GROWTH = 4  # in which a signal that starts from 0 more than doubles
-_CELSIUS, _KELVIN = (-60.0, 200.0), (213.0, 473.0)
+_CELSIUS = (-60.0, 200.0)
+_KELVIN = (213.0, 473.0)
 
 
 def invalid_voltage(
@@ -105,7 +106,7 @@ def invalid_current(current: FloatArray, voltage: FloatArray | None, hindsight: 
 
 
 def invalid_signal(values: FloatArray, hindsight: bool) -> np.ndarray:
-    """Of a signal that is not known by name, return the rows that are out of its scale."""
+    """Return the rows that are out of scale, for a signal that is not known by name."""
     scale = UsualRange.of(values, hindsight)
     low, _, high = scale
     well_above_zero = low > 0.5 * high

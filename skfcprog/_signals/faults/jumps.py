@@ -12,11 +12,12 @@ import pandas as pd
 
 from skfcprog._signals.load import load_band
 from skfcprog._utils.robust import robust_spread
-from skfcprog._utils.series import runs, sample, sample_where
+from skfcprog._utils.series import odd_stride, runs, sample, sample_where
 from skfcprog._utils.validation import FloatArray
 
 # A step shows between the medians of the nearest points, and lasts if it does over further ones.
-_NEAR, _FAR = 3, 24
+_NEAR = 3
+_FAR = 24
 _FEWEST_POINTS = 8
 # A stack must have warmed up and shown its scatter before, and the step must outlast a transient.
 _HOURS_BEFORE = 12.0
@@ -76,7 +77,10 @@ class Steps:
         return self._at(at)
 
     def jumps(self, restarts: FloatArray, ageing: float) -> list[Step]:
-        """`restarts` are the hours of the known stops, and `ageing` the sign of a loss."""
+        """Return the steps that are jumps.
+
+        `restarts` are the hours of the known stops, and `ageing` the sign of a loss.
+        """
         if len(self.values) < _FEWEST_POINTS:
             return []
         # Most series have no step to speak of, which spares them the rest.
@@ -137,7 +141,10 @@ class Steps:
         return close and 0.5 * other.size**2 < -one.size * other.size < 2 * other.size**2
 
     def _at(self, at: int) -> Step:
-        """A median steps at several points alike, so the single points say at which."""
+        """Return the step at about this point.
+
+        A median steps at several points alike, so the single points say at which.
+        """
         around = np.arange(max(at - self.width + 1, 1), min(at + self.width, len(self.values)))
         first = around[(np.sign(self.near[at]) * self.single[around]).argmax()]
         return Step(int(first), float(self.near[first]), robust_spread(self.near))
@@ -178,7 +185,7 @@ class HourlyLevel:
     """The logarithm of a raw signal in each hour, less its usual value at each row's current."""
 
     def __init__(self, time: FloatArray, values: FloatArray, load: FloatArray) -> None:
-        self.rows = np.arange(0, len(time), len(time) // _ROWS_SAMPLED | 1)
+        self.rows = np.arange(0, len(time), odd_stride(len(time), _ROWS_SAMPLED))
         logs = pd.Series(np.log(values[self.rows]))
         band = load_band(load[self.rows])
         hours, self._hour = np.unique(np.floor(time[self.rows] - time[0]), return_inverse=True)
@@ -191,7 +198,7 @@ class HourlyLevel:
         self.values: FloatArray = self._residuals.groupby(self._hour).median().to_numpy()
 
     def steps(self) -> Steps:
-        """The hours without a reading are left out, as most are stops."""
+        """Return the level's steps. Hours without a reading are left out, as most are stops."""
         # The level is a logarithm, so 1 more than it is the signal as a share of its usual value.
         return Steps(np.arange(len(self.hours), dtype=np.float64), 1 + self.values)
 

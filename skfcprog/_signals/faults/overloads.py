@@ -29,8 +29,9 @@ class UsualRange(NamedTuple):
     def of(
         cls, values: FloatArray, hindsight: bool = True, *, voltage: bool = False
     ) -> "UsualRange":
-        """Each distinct value counts once, so a sentinel has one vote however often it comes.
+        """Find a signal's range, from all rows or from those up to each.
 
+        Each distinct value counts once, so a sentinel has one vote however often it comes.
         Of a `voltage`, which keeps near its usual value, those far from it have no vote at all.
         """
 

@@ -36,7 +36,7 @@ def prepare_log(
     """
     settings = add_logbook(settings, log, stack)
     stacks = split_at_replacements(prepare_rows(log, settings, chain), settings)
-    return [_with_own_facts(one, settings) for one in stacks]
+    return [_add_recalibrations_and_vehicles(one, settings) for one in stacks]
 
 
 def prepare_rows(log: StackLog, settings: Settings, chain: Chain) -> StackLog:
@@ -85,7 +85,7 @@ def _take_curves_as_check_ups(log: StackLog, settings: Settings) -> StackLog:
     return replace(log, rows=rows, check_ups=step) if step.n_curves_ else log
 
 
-def _with_own_facts(log: StackLog, settings: Settings) -> StackLog:
+def _add_recalibrations_and_vehicles(log: StackLog, settings: Settings) -> StackLog:
     """Place the recalibrations in one stack's rows, and note its vehicles."""
     times = (event_time(when, log, "recalibrated") for when in settings.recalibrated or ())
     return replace(log, recalibrated=tuple(sorted(times)), vehicles=_first_and_last_vehicle(log))

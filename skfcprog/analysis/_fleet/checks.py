@@ -42,7 +42,7 @@ def check_fleet(past: FleetStacks, present: FleetStacks, unlike: list[Any]) -> I
         yield from (caution("faulty-stack", stack=k, cause=v) for k, v in table.faulty.items())
         yield from (caution("faulty-file", cause=k) for k in source.files_left_out.values())
         yield from (caution("overlapping", stacks=k) for k in source.overlapping_parts)
-        if continuing := _continuing(table):
+        if continuing := _stacks_that_continue(table):
             yield caution("continuing", stacks=continuing)
     if past.n_failed < _FEWEST_FAILURES:
         yield caution("few-failures", count=past.n_failed)
@@ -60,7 +60,7 @@ def check_fleet(past: FleetStacks, present: FleetStacks, unlike: list[Any]) -> I
         yield caution("stacks:worn-start", stacks=worn, **signal)
 
 
-def _continuing(table: FleetStacks) -> list[Any]:
+def _stacks_that_continue(table: FleetStacks) -> list[Any]:
     """Return the stacks that begin when another ends, and nearer to its end than to its start."""
     ids = [stack for stack, one in table.indicators.items() if one.replaced is None]
     ends = np.reshape([_ends(table.indicators[stack]) for stack in ids], (-1, 4))

@@ -26,7 +26,8 @@ _TARGETS_AHEAD = 2
 # With this many, the errors on the failed stacks are worth learning from.
 _FAILURES_TO_CORRECT = 5
 # The ensemble learns no more from its errors at more rows than these.
-_ROWS_A_RECORD, _STACKS_A_JOB = 20, 25
+_ROWS_A_RECORD = 20
+_STACKS_A_JOB = 25
 
 
 class Choice(NamedTuple):

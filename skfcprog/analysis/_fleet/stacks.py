@@ -89,7 +89,7 @@ class FleetStacks:
         source = fleet.source(sources)
         source.check_one_time_unit()
         faulty = source.stacks_left_out | {stack: _cause(error) for stack, error in errors.items()}
-        swapped_out = _followed_in_their_vehicles(indicators)
+        swapped_out = _find_swapped_out(indicators)
         return cls(indicators, unmeasured, faulty, source, swapped_out=swapped_out)
 
     def labels(self) -> FloatArray:
@@ -203,7 +203,7 @@ def _run_batch(
     return found, source
 
 
-def _followed_in_their_vehicles(indicators: dict[Any, Indicator]) -> frozenset[Any]:
+def _find_swapped_out(indicators: dict[Any, Indicator]) -> frozenset[Any]:
     """Return the stacks whose logs end before that of another begins in the same vehicle."""
     dated = {
         stack: one

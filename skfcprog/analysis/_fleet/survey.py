@@ -28,7 +28,9 @@ from skfcprog.io import LogError
 from skfcprog.preprocessing import USAGE_KINDS, regular_high_current
 
 # Long logs are slow to read, so fewer of them are looked at.
-_FEWEST_STACKS, _MOST_STACKS, _ROWS_READ = 6, 30, 20_000_000
+_FEWEST_STACKS = 6
+_MOST_STACKS = 30
+_ROWS_READ = 20_000_000
 _ROWS_A_STACK = 200_000
 # Most routes reach the rated current. A stack that goes higher still may be of another size.
 _RATED_QUANTILE = 0.9
@@ -42,7 +44,7 @@ class _Currents(NamedTuple):
     needs_a_reference: bool
 
 
-class _Look(NamedTuple):
+class _BatchSurvey(NamedTuple):
     """The settings with their columns named as in one batch, and its stacks' currents."""
 
     settings: Settings
@@ -62,10 +64,10 @@ def survey_fleet(
         batches, int(np.clip(_ROWS_READ / rows_a_batch, _FEWEST_STACKS, _MOST_STACKS))
     )
     n_stacks = -(-_MOST_STACKS // len(chosen))
-    jobs = [partial(_look_at, batch, n_stacks, settings, chain) for batch in chosen]
+    jobs = [partial(_survey_batch, batch, n_stacks, settings, chain) for batch in chosen]
     here = all(fleet.whole is not None for fleet in fleets)  # then it is too quick to share out
     found = (Workers() if here else workers).run(jobs, "sampling", (ValueError, MemoryError))
-    looks = [look for look in found if isinstance(look, _Look)]
+    looks = [look for look in found if isinstance(look, _BatchSurvey)]
     if whole is None and looks:
         signal = Counter(look.settings.signal for look in looks).most_common(1)[0][0]
         settings = next(look.settings for look in looks if look.settings.signal == signal)
@@ -123,10 +125,10 @@ def _with_columns_found(log: StackLog, settings: Settings) -> Settings:
     return replace(settings, signal=signal)
 
 
-def _look_at(batch: Any, n_stacks: int, settings: Settings, chain: Chain) -> _Look:
+def _survey_batch(batch: Any, n_stacks: int, settings: Settings, chain: Chain) -> _BatchSurvey:
     logs = [log for _, log in spread_over(read_batch(batch)[0], n_stacks)]
     settings = _with_columns_found(logs[0], settings)
-    return _Look(settings, [_currents_of(log, settings, chain) for log in logs])
+    return _BatchSurvey(settings, [_currents_of(log, settings, chain) for log in logs])
 
 
 def _currents_of(log: StackLog, settings: Settings, chain: Chain) -> _Currents | None:

@@ -14,10 +14,8 @@ from skfcprog._utils.robust import row_medians
 from skfcprog.io._errors import LogError
 from skfcprog.io._source import Source
 
-_CELL, _VOLTAGE = (
-    "(?:cell|zelle|zell|cellule|c|单体|单片)",
-    "(?:voltage|volt|spannung|tension|v|u|电压)",
-)
+_CELL = "(?:cell|zelle|zell|cellule|c|单体|单片)"
+_VOLTAGE = "(?:voltage|volt|spannung|tension|v|u|电压)"
 _NUMBERED = re.compile(
     rf"((?:(?:fc|stack)\d?)*(?:(?:cvm)?(?:{_CELL}{_VOLTAGE}|{_VOLTAGE}(?:{_CELL}|z)?|{_CELL})|cvm))"
     rf"(\d{{1,4}})({_VOLTAGE}?)"

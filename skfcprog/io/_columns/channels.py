@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.series import odd_stride
 from skfcprog.io._source import FileRecord
 
 # Channels are logged apart if under this share of the voltage's rows have the other one too.
@@ -14,11 +15,11 @@ _OTHER_SIGN = 0.05
 
 
 def make_load_positive(frame: pd.DataFrame, record: FileRecord) -> None:
-    """Many testers count a discharge as negative."""
+    """Turn the sign of a current or a power that is negative under load, as many testers log it."""
     for role in ("current", "power"):
         if role in record.columns:
             values = frame[role].to_numpy()
-            seen = np.sort(values[:: len(values) // 20_000 | 1])
+            seen = np.sort(values[:: odd_stride(len(values), 20_000)])
             distinct = np.unique(seen[~np.isnan(seen)])  # so a sentinel has one vote, and is cut
             seen = seen[~np.isnan(seen)]
             if len(distinct) > 4:
@@ -40,14 +41,14 @@ def join_channels(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         return frame
     has_voltage, time = frame["voltage"].notna().to_numpy(), frame["time"].to_numpy()
     rows = np.flatnonzero(has_voltage)
-    if len(rows) < 2 or not _apart(frame["current"].notna().to_numpy(), has_voltage):
+    if len(rows) < 2 or not _is_logged_apart(frame["current"].notna().to_numpy(), has_voltage):
         return frame
     reach = time[rows] + _SAME_SCAN * np.median(np.diff(time[rows]))
     frame, needed = frame.copy(), has_voltage.copy()
     for name in frame.columns.drop(["time", "voltage", "stack"], errors="ignore"):
         known = frame[name].notna().to_numpy()
         unused = known.copy()
-        if _apart(known, has_voltage):
+        if _is_logged_apart(known, has_voltage):
             latest = time[known].searchsorted(reach, "right") - 1
             source = np.flatnonzero(known)[latest[latest >= 0]]
             frame.iloc[rows[latest >= 0], frame.columns.get_loc(name)] = frame[name].to_numpy()[
@@ -59,8 +60,8 @@ def join_channels(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return frame[needed].reset_index(drop=True)
 
 
-def _apart(known: np.ndarray, has_voltage: np.ndarray) -> bool:
-    """A channel that merely has gaps is on no rows of its own."""
+def _is_logged_apart(known: np.ndarray, has_voltage: np.ndarray) -> bool:
+    """Whether a channel is logged on rows of its own, and does not merely have gaps."""
     own_rows = np.sum(known & ~has_voltage)
     return bool(
         known[has_voltage].mean() < _SHARED_ROWS_SHARE and own_rows > np.sum(known & has_voltage)

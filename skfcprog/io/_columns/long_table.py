@@ -17,13 +17,11 @@ from skfcprog.io._source import FileRecord
 _NAME_KEYS = (
     "field series channel signal tag tagname variable metric parameter sensor name key measurement"
 )
-_VALUE_KEYS, _UNIT_KEYS = (
-    ("value", "val", "reading", "wert", "valeur"),
-    ("unit", "units", "einheit"),
-)
+_VALUE_KEYS = ("value", "val", "reading", "wert", "valeur")
+_UNIT_KEYS = ("unit", "units", "einheit")
 
 
-def widened(table: RawTable, options: Options, record: FileRecord) -> RawTable:
+def widen_long_table(table: RawTable, options: Options, record: FileRecord) -> RawTable:
     """Return the table with a column for each name, where it cannot be read as it stands."""
     keys = [label.key for label in table.labels]
     names = [keys.index(key) for key in _NAME_KEYS.split() if key in keys]

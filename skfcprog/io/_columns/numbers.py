@@ -114,7 +114,7 @@ class NumberParser:
 
 
 def _readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that makes it a number."""
+    """Return the cell's value under each decimal mark that makes it a number."""
     if len(cell) > _LONGEST:
         return {}
     text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-")

@@ -147,19 +147,20 @@ def _named(labels: list[Label], name: str, option: str) -> int:
         if len(matches) == 1:
             return matches[0]
         if matches:
-            names = _told_apart(labels, matches)
+            names = _list_headings(labels, matches)
             raise LogError(f"{name!r} fits each of {names}; give one with `{option}=`.", option)
     names = listed(label.text for label in labels)
     raise LogError(f"no column {name!r} for `{option}=`; the columns are {names}.", option)
 
 
-def _told_apart(labels: list[Label], positions: list[int]) -> str:
+def _list_headings(labels: list[Label], positions: list[int]) -> str:
     """List headings, with a number after those that several columns share."""
     texts = [label.text for label in labels]
-    return listed(
-        texts[at] + f" #{texts[: at + 1].count(texts[at])}" * (texts.count(texts[at]) > 1)
-        for at in positions
-    )
+    names = []
+    for at in positions:
+        text, number = texts[at], texts[: at + 1].count(texts[at])
+        names.append(f"{text} #{number}" if texts.count(text) > 1 else text)
+    return listed(names)
 
 
 def _recognise(
@@ -178,10 +179,10 @@ def _recognise(
         best = [at for at in free if _is_plausible(table, at, role, options)]
         if len(best) == 1:
             record.note(f"Column '{labels[best[0]].text}' was taken as the {role}.")
-    if role == "stack" and _name_the_same(table, best):
+    if role == "stack" and _name_same_vehicles(table, best):
         return best[0]
     if len(best) > 1:
-        names = _told_apart(labels, best)
+        names = _list_headings(labels, best)
         raise LogError(f"each of {names} could be the {role}; choose with `{role}=`.", role)
     return best[0] if best else None
 
@@ -207,7 +208,7 @@ def _without_ids_of_other_things(table: RawTable, ranks: dict[int, Any]) -> dict
     }
 
 
-def _name_the_same(table: RawTable, columns: list[int]) -> bool:
+def _name_same_vehicles(table: RawTable, columns: list[int]) -> bool:
     """Whether these columns name vehicles, and the same ones, as a number and a VIN do."""
     cells = [table.cells(at) for at in columns if table.labels[at].names_vehicle]
     counts = {len(set(column)) for column in (*cells, zip(*cells, strict=False))}
@@ -275,7 +276,10 @@ def _id_columns(table: RawTable, free: list[int]) -> list[int]:
 
 
 def _only_named_as_ids(table: RawTable, position: int) -> bool:
-    """A "System" may hold a state, a "Vin" a voltage, a "Fin" a date, and an "SN" count rows."""
+    """Whether a column bears the name of an id, but holds something else.
+
+    A "System" may hold a state, a "Vin" a voltage, a "Fin" a date, and an "SN" count rows.
+    """
     label, cells = table.labels[position], table.cells(position)
     if label.is_serial:
         return len(cells) >= SAMPLE_ROWS and cells == [str(n + 1) for n in range(len(cells))]
@@ -322,7 +326,7 @@ def _is_day_number(cell: str) -> bool:
 
 
 def _with_time_of_day(table: RawTable, time: int) -> int:
-    """Where the time that was found holds only the days, return the times that go with them."""
+    """Return the column of times of day, if the time that was found holds only the days."""
     for at, label in enumerate(table.labels):
         named = label.rank("time") is not None or _TIME_OF_DAY.search(label.key)
         if named and _date_column(table, at) == time:

@@ -73,7 +73,10 @@ def _categorical_durations(metadata: dict[bytes, bytes]) -> dict[int, pa.DataTyp
 
 
 def _range_index(schema: pa.Schema) -> dict[str, Any]:
-    """pandas stores a named index of evenly spaced integers as three numbers, not as a column."""
+    """Return the name, the start and the step of a stored range index, if there is one.
+
+    pandas stores a named index of evenly spaced integers as three numbers, not as a column.
+    """
     with suppress(ValueError, TypeError, KeyError, AttributeError):
         for index in schema.pandas_metadata["index_columns"]:
             if isinstance(index, dict) and index["name"]:

@@ -74,7 +74,7 @@ def find_header(rows: list[list[str]], options: Options) -> Header | None:
 
 
 def _adds_columns(labels: list[Label], first: Header) -> bool:
-    """Names that come again with more beside them go on with the first table."""
+    """Whether the names come again with more beside them, and so go on with the first table."""
     identities = {label.identity for label in labels}
     return first.score[0] >= 2 and all(label.identity in identities for label in first.labels)
 

@@ -20,7 +20,7 @@ class RawTable:
     batches: Callable[[list[int]], Iterator[list[pa.Array]]]
 
     def cells(self, position: int) -> list[str]:
-        """The sample's cells in one column."""
+        """Return the sample's cells in one column."""
         return [row[position].strip() for row in self.sample if position < len(row)]
 
 

@@ -82,7 +82,7 @@ def _clock_among(channels: list[Any], options: Options) -> Any:
 
 
 def _start_of(channel: Any, clock: Any) -> np.datetime64 | None:
-    """A time in numbers keeps its origin, and so has no date."""
+    """Return the recording's first date. A time in numbers keeps its origin, and has none."""
     start = channel.properties.get("wf_start_time") if clock is None else clock[0]
     dated = isinstance(start, np.datetime64) and (clock is not None or start >= _FIRST_REAL_DATE)
     return start if dated else None

@@ -29,7 +29,8 @@ OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _DAMAGED = "a damaged workbook, or a zip archive that is not xlsx."
 _BATCH_ROWS = 2000
 # A duration of a day or more that is formatted as a time of day comes as a date of the first years.
-_FIRST_REAL_YEAR, _LONGEST_DURATION = 1920, datetime.timedelta(days=7305)
+_FIRST_REAL_YEAR = 1920
+_LONGEST_DURATION = datetime.timedelta(days=7305)
 # openpyxl turns days 59 and 60 into one date. From an epoch of our own, each keeps its number.
 _OWN_EPOCH = datetime.datetime(5000, 1, 1)
 
@@ -88,7 +89,10 @@ def _kind_of(file: BinaryIO) -> str:
 
 
 def _other_worksheets(file: BinaryIO, kind: str) -> dict[str, Cells]:
-    """xlsx is not read this way, as calamine loses errors, formulas and the days of durations."""
+    """Read the sheets of an xls, xlsb or ods file through calamine.
+
+    xlsx is not read this way, as calamine loses errors, formulas and the days of durations.
+    """
     calamine = optional_module("python_calamine", f"an {kind} workbook", "workbooks")
     file.seek(0)
     with failing_as("a damaged or password-protected workbook; save it as xlsx or CSV."):
@@ -129,7 +133,7 @@ def _worksheets(file: BinaryIO, computed: bool) -> dict[str, Cells]:
 
 
 def _continued(head: list[list[str]], earlier: list[_Sheet]) -> Header | None:
-    """A sheet that starts with data, as wide as the one before, goes on under its names."""
+    """Return the header of the sheet before, if this one starts with data of that width."""
     header = earlier[-1].header if earlier else None
     if header is None or not head or len(head[0]) != len(header.labels):
         return None
@@ -169,7 +173,7 @@ def _choose(sheets: list[_Sheet], wanted: Any) -> _Sheet:
 def _mark_formulas(
     file: BinaryIO, title: str, head: list[list[str]], width: int
 ) -> list[list[str]]:
-    """A formula that no spreadsheet program has computed has no value, and looks empty."""
+    """Mark the formulas that no program has computed, which would otherwise look empty."""
     if all(len(row) >= width and all(row[:width]) for row in head[-SAMPLE_ROWS:]):
         return head
     formulas = _take(_worksheets(file, computed=False)[title], len(head))

@@ -52,6 +52,8 @@ def _readings(piece: pd.DataFrame, signal: str) -> FloatArray:
 def _starts_new(earlier: FloatArray, later: FloatArray) -> bool:
     if not len(earlier) or not len(later) or np.ptp(earlier[:, 0]) < 2 * DAY:
         return False
+    if later[0, 0] < earlier[:, 0].mean():  # a copy begins as new too
+        return False
     _, signal, load = np.vstack([earlier, later]).T
     first_day = slice(earlier[:, 0].searchsorted(earlier[0, 0] + DAY, "right"))
     last_day = slice(earlier[:, 0].searchsorted(earlier[-1, 0] - DAY), len(earlier))

@@ -16,7 +16,8 @@ _NO_LOGS = re.compile(
     r"\.(md|rst|pdf|html?|png|jpe?g|svg|docx?|pptx?|json|ya?ml|toml|ini|py|crc|tdms_index)$",
     re.IGNORECASE,
 )
-_YEAR, _MONTH = r"(?<!\d)(19|20)\d\d", "(0[1-9]|1[0-2])"
+_YEAR = r"(?<!\d)(19|20)\d\d"
+_MONTH = "(0[1-9]|1[0-2])"
 _MONTH_NAMES = (
     "jan(uary?|vier)?|feb(ruary?)?|f[ée]vrier|mar(ch|s)?|m[äa]e?rz|apr(il)?|avril|ma[yi]|jun[ei]?|"
     "juin|jul[yi]?|juillet|aug(ust)?|ao[ûu]t|sep(t|tembe?re?)?|o[ck]t(obe?re?)?|nov(embe?re?)?|"

@@ -114,7 +114,7 @@ class FleetFiles:
         whole_numbers = are_whole_numbers(own_names)
 
         batches, without_an_id = [], {}
-        for files in _packed(list(families.values())):
+        for files in _pack_into_batches(list(families.values())):
             ids: dict[str, frozenset[str] | None] = {}
             for path in sorted(files, key=self._place):
                 takes_all = path in unnamed or found[path].keys() - {""} == files[path].keys()
@@ -141,7 +141,7 @@ def index_files(files: FleetFiles, workers: "Workers") -> Index:
     return files._index(workers)
 
 
-def _packed(families: list[dict[str, Counter[str]]]) -> list[dict[str, Counter[str]]]:
+def _pack_into_batches(families: list[dict[str, Counter[str]]]) -> list[dict[str, Counter[str]]]:
     """Put each family with the one before it, where they share a file and are small."""
     batches: list[dict[str, Counter[str]]] = []
     n_rows = 0
@@ -162,7 +162,7 @@ def join_sources(by_batch: list[Source], index: Index) -> Source:
     readings = defaultdict(list)
     for file in (file for source in sources for file in source["files"]):
         readings[file["path"], str(file["dialect"])].append(file)
-    files = [_added_up(ones, index) for ones in readings.values()]
+    files = [_sum_file_records(ones, index) for ones in readings.values()]
     notes = list(dict.fromkeys(note for source in sources for note in source["notes"]))
     found: dict[str, Any] = {
         key: {name: value for source in sources for name, value in source.get(key, {}).items()}
@@ -174,7 +174,7 @@ def join_sources(by_batch: list[Source], index: Index) -> Source:
     return Source({"files": files, "start": None, "notes": notes} | found)
 
 
-def _added_up(readings: list[dict[str, Any]], index: Index) -> dict[str, Any]:
+def _sum_file_records(readings: list[dict[str, Any]], index: Index) -> dict[str, Any]:
     """Join the records of a file that was read once for each of several batches."""
     file = dict(readings[0])
     for key in ("rows_read", "overlap_dropped", "newest_skipped"):

@@ -163,7 +163,7 @@ def _concatenate(parts: list[Part], options: Options) -> tuple[pd.DataFrame, lis
 
 
 def _signals(frame: pd.DataFrame) -> list[Floats]:
-    """The columns that identify a row; the same whichever other columns are kept."""
+    """Return the columns that identify a row, whichever other columns are kept."""
     names = [name for name in ("voltage", "current") if name in frame]
     if "voltage" not in names:
         names = [name for name in frame if name not in ("time", "stack")]

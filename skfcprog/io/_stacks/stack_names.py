@@ -46,7 +46,7 @@ def family_of(name: str) -> str:
 
 
 def are_whole_numbers(names: Iterable[str]) -> bool:
-    """Ids are integers only where that loses nothing: 101.0 is 101, but 007 is not 7."""
+    """Whether the ids can be integers with nothing lost: 101.0 is 101, but 007 is not 7."""
     return all(map(_WHOLE_NUMBER.fullmatch, names))
 
 

@@ -3,19 +3,22 @@
 import numpy as np
 import pandas as pd
 
+from skfcprog._utils.series import odd_stride
 from skfcprog._utils.validation import FloatArray
 
 _PER_HOUR = {"s": 3600, "ms": 3.6e6, "µs": 3.6e9, "ns": 3.6e12}
 # In hours since 1970: the years 2001 and 2096.
 _UNIX_RANGE = 1e9 / 3600, 4e9 / 3600
-SERIAL_1970, _SERIAL_RANGE = 25_569, (36_526, 62_093)  # days since 1900; 2000 to 2070
+# A spreadsheet counts the days since 1900. The range is that of the years 2000 to 2070.
+SERIAL_1970 = 25_569
+_SERIAL_RANGE = (36_526, 62_093)
 _COMPACT_DIGITS = (8, 10, 12, 14)
 _LOGGER_SECONDS = np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30, 60, 120, 240, 360, 480, 720])
 
 
 def typical(values: FloatArray) -> float:
     """Return a middle value, which a stray row cannot move."""
-    known = values[:: len(values) // 1000 | 1]
+    known = values[:: odd_stride(len(values), 1000)]
     known = np.sort(known[~np.isnan(known)])
     return float(known[len(known) // 2]) if len(known) else np.nan
 
@@ -31,7 +34,7 @@ def unix_unit(values: FloatArray) -> str | None:
 
 def like_serials(values: FloatArray) -> bool:
     """Whether the values lie where a spreadsheet's dates do, and as closely together."""
-    low, high = np.nanquantile(values[:: len(values) // 1000 | 1], [0.05, 0.95])
+    low, high = np.nanquantile(values[:: odd_stride(len(values), 1000)], [0.05, 0.95])
     return bool(_SERIAL_RANGE[0] < low and high < _SERIAL_RANGE[1] and high - low < 0.1 * low)
 
 

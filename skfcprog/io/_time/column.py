@@ -22,7 +22,8 @@ from skfcprog.io._time.timestamps import TimestampParser, is_clock, is_timestamp
 
 _YEAR_2200 = 230 * YEAR
 # Two clocks are compared on the first and the last rows only, and agree to within this share.
-_ROWS_COMPARED, _AGREE = 1000, 0.02
+_ROWS_COMPARED = 1000
+_AGREE = 0.02
 # A meter that sticks is sought among this many rows of each batch.
 _ROWS_SAMPLED = 5000
 _SECONDS_A_DAY = 86_400

@@ -214,7 +214,7 @@ def _no_date(text: str) -> bool:
 
 
 def _days(text: str) -> tuple[float, ...]:
-    """Days since 1970, read day, month and year first; NaN where that is no date."""
+    """Return the days since 1970, read day, month and year first; NaN where that is no date."""
     text = text.strip(" ,").lower()
     days = math.nan
     if match := _YEAR_LAST.fullmatch(text):

@@ -10,12 +10,15 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.preprocessing._clock.gap_evidence import StackRows
 
 # The level on each side of a gap is taken over this many hours: past a cold start.
-_WINDOW_HOURS, _WINDOW_ROWS, _WINDOWS_FOR_SCATTER = 12.0, 3, 4
+_WINDOW_HOURS = 12.0
+_WINDOW_ROWS = 3
+_WINDOWS_FOR_SCATTER = 4
 # The voltage is tested once the stack has run this long.
 FEWEST_HOURS_TO_TEST = 24.0
 # Running through a gap shows as a loss of this many scatters, at this share of the earlier pace.
 # The range is wide, as ageing slows. A single row may be a cold start, so it has to match closely.
-_WINDOW_TEST, _ONE_ROW_TEST = (5, 1 / 3, 3), (10, 0.75, 1.25)
+_WINDOW_TEST = (5, 1 / 3, 3)
+_ONE_ROW_TEST = (10, 0.75, 1.25)
 
 
 @dataclass(frozen=True)

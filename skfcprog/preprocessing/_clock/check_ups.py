@@ -10,9 +10,12 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.preprocessing._one_stack import LogTransformer
 
 # Curves lie at least these hours apart, and take at most this share of the time between them.
-_HOURS_APART, CHECK_UP_SHARE = 6.0, 0.05
+_HOURS_APART = 6.0
+CHECK_UP_SHARE = 0.05
 # A sweep visits so many levels of the current, in steps that are a small share of its range.
-_FEWEST_LEVELS, _LEVELS_IN_THE_RANGE, _LARGEST_MEAN_STEP = 6, 20, 0.21
+_FEWEST_LEVELS = 6
+_LEVELS_IN_THE_RANGE = 20
+_LARGEST_MEAN_STEP = 0.21
 # It crosses that range at most twice each way, besides a move to where it starts.
 _MOST_CROSSINGS = 4.5
 _ROWS_A_SWEEP = 25

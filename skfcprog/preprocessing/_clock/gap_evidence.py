@@ -9,14 +9,17 @@ from skfcprog._signals.load import same_load
 from skfcprog._utils.series import sample_where
 from skfcprog._utils.validation import FloatArray
 
-_STEPS_SEEN, _FEWEST_STEPS = 500, 10
+_STEPS_SEEN = 500
+_FEWEST_STEPS = 10
 # If a logger writes only on a change, hardly any change is under _DEADBAND of the usual one. And
 # across a step in which it waited, the change is at most _USUAL_CHANGES times the usual one.
-_DEADBAND, _USUAL_CHANGES = 0.4, 2.5
+_DEADBAND = 0.4
+_USUAL_CHANGES = 2.5
 # Its changes are small against the load's range, where those of a fixed sampling need not be.
 _SMALL_CHANGE = 0.25
 # A stack that stood for these hours is this many degrees under its usual temperature, or more.
-_COOLING_HOURS, _COLD = 2.0, 15.0
+_COOLING_HOURS = 2.0
+_COLD = 15.0
 
 
 class StackRows(NamedTuple):

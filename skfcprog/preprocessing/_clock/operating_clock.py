@@ -13,7 +13,8 @@ from skfcprog.distribution import RULDistribution
 _RECENT = 4 * WEEK
 # Time off counts towards the duty if it is short, or if similar time off recurs. Up to a long
 # weekend, that takes one other stop a fifth as long. A longer one takes two of half its length.
-_ALWAYS_ROUTINE, _LONG_WEEKEND = 12.0, 100.0
+_ALWAYS_ROUTINE = 12.0
+_LONG_WEEKEND = 100.0
 # A step of the log in which the operating hours advance by less than this share is time off.
 _TIME_OFF_SHARE = 0.25
 

@@ -10,18 +10,16 @@ from skfcprog._signals.gaps import find_gaps
 from skfcprog._signals.running import find_stops
 from skfcprog._signals.temperature import temperature_column
 from skfcprog._utils.frames import add_column, floats
-from skfcprog._utils.series import runs, usual_step
+from skfcprog._utils.series import usual_step
 from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.preprocessing._base import AppendingTransformer, check_running, electrical_columns
-from skfcprog.preprocessing._clock.ageing_test import FEWEST_HOURS_TO_TEST, AgeingTest
-from skfcprog.preprocessing._clock.gap_evidence import GapEvidence, StackRows
+from skfcprog.preprocessing._clock.gap_evidence import StackRows
+from skfcprog.preprocessing._clock.gap_kinds import GapJudge, StackHours, Verdict
 from skfcprog.preprocessing._clock.operating_clock import OperatingClock, recurs
 
 _Gap: TypeAlias = tuple[float, float, str, str, bool]
 _GAP_COLUMNS = ["stack", "start", "end", "kind", "basis", "unsure"]
-# A gap that would add under this share to the hours would not show in the voltage.
-_SMALLEST_SHARE = 0.03
 
 
 class OperatingHoursTransformer(AppendingTransformer):
@@ -149,7 +147,10 @@ class OperatingHoursTransformer(AppendingTransformer):
         return output
 
     def _hours_when_the_log_goes_on(self, clock: OperatingClock, time: float) -> float:
-        """The last row's state holds for a step. Then comes a break as before, or else the duty."""
+        """Return the operating hours at a time after the fitted rows.
+
+        The last row's state holds for a step. Then comes a break as before, or else the duty.
+        """
         step, running = self._last_step
         elapsed, storage = time - clock.now, self.gaps_[self.gaps_["kind"] == "storage"]
         is_a_break = recurs(np.append(storage["end"] - storage["start"], elapsed))[-1]
@@ -167,90 +168,48 @@ class OperatingHoursTransformer(AppendingTransformer):
                 stopped[rows] = find_stops(current, voltage, hindsight=self.hindsight)
             own_temperature = None if temperature is None else temperature[rows]
             log = StackRows(table.time[rows], voltage, current, own_temperature, stopped[rows])
-            own_hours, found = self._across_blanks(log)
+            own_hours, found = self._count_stack(log)
             if self.start_age is not None:
                 own_hours = own_hours - own_hours[0] + self.start_age
             hours[rows] = own_hours
             gaps += [(stack, *gap) for gap in found]
         return hours.values, ~stopped, pd.DataFrame(gaps, columns=_GAP_COLUMNS)
 
-    def _across_blanks(self, log: StackRows) -> tuple[FloatArray, list[_Gap]]:
-        """Rows with neither reading are as good as not logged, so a stretch of them is a gap."""
+    def _count_stack(self, log: StackRows) -> tuple[FloatArray, list[_Gap]]:
+        """Count one stack's hours, and classify its gaps.
+
+        Rows with neither reading are as good as not logged, so a stretch of them is a gap.
+        """
         if log.voltage is None or log.current is None:
-            return self._one_stack(log)
+            return self._count_logged(log)
         logged = ~(np.isnan(log.voltage) & np.isnan(log.current))
         if logged.all() or not logged.any():
-            return self._one_stack(log)
+            return self._count_logged(log)
         logged[0] = True
-        known, gaps = self._one_stack(log.take(logged))
+        known, gaps = self._count_logged(log.take(logged))
         last = np.cumsum(logged) - 1
         running_on = known[last] + (log.time - log.time[logged][last])
         return np.minimum(running_on, np.append(known[1:], np.inf)[last]), gaps
 
-    def _one_stack(self, log: StackRows) -> tuple[FloatArray, list[_Gap]]:
-        time, stopped = log.time, log.stopped
+    def _count_logged(self, log: StackRows) -> tuple[FloatArray, list[_Gap]]:
+        """Count the hours with every gap as time off, then add those in which the stack ran."""
         unstated = isinstance(self.gaps, str) and self.gaps == "auto"
-        gap_rows, usual = find_gaps(time, self.hindsight, may_be_check_ups=unstated)
-        # A row's state holds until the next row, or for one usual step into a gap.
-        hours = np.zeros(len(time))
-        np.subtract(time[1:], time[:-1], out=hours[1:])
-        hours[1:] *= stopped[:-1]
-        hours[gap_rows + 1] = unlogged = (
-            time[gap_rows + 1] - time[gap_rows] - usual * ~stopped[gap_rows]
-        )
-        corners = np.unique(np.concatenate([[0], *runs(hours[1:] > 0), gap_rows, gap_rows + 1]))
-        # So far that was the time off. The rest is done in place, as a log may be long.
-        np.subtract(time, np.cumsum(hours, out=hours), out=hours)
-        np.maximum.accumulate(hours, out=hours)
-
-        def at_the_duty(row: int) -> float:
-            past = corners[corners <= row]
-            return OperatingClock.of(time[past], hours[past]).duty
-
-        ageing_test, evidence = None, GapEvidence(log, gap_rows, self.hindsight)
+        gap_rows, usual_steps = find_gaps(log.time, self.hindsight, may_be_check_ups=unstated)
+        hours = StackHours(log, gap_rows, usual_steps)
+        judge = GapJudge(hours, self.hindsight)
         gaps: list[_Gap] = []
-        breaks: list[float] = []
-        for row, off in zip(gap_rows.tolist(), unlogged.tolist(), strict=True):
-            start, end, counted_from = time[row], time[row + 1], row + 1
-            age, kind, basis = hours[row] - time[0], self._given_kind(start, end), "given"
-            if kind == "auto" and evidence.was_held(row):
-                kind, basis = "storage" if stopped[row] else "held", "values"
-            if kind == "auto":
-                basis = "default"
-                known = hours[-1] - time[0] if self.hindsight else age
-                testable = (
-                    log.voltage is not None
-                    and known >= FEWEST_HOURS_TO_TEST
-                    and off >= _SMALLEST_SHARE * age
-                )
-                if not testable or recurs(np.append(breaks, end - start))[-1]:
-                    kind = "storage"
-                elif stopped[row] and evidence.ends_cold(row):  # the sensors outweigh any trend
-                    kind, basis = "storage", "temperature"
-            if kind == "auto":
-                ageing_test = ageing_test or AgeingTest(hours, log)
-                kind, basis, counted_from = ageing_test.classify(
-                    row, at_the_duty(row) * off, self.hindsight
-                )
-            if basis == "default" and evidence.stayed_warm(row):
-                kind, basis = "outage", "temperature"
-            if kind == "storage":
-                breaks.append(end - start)
+        for row, unlogged in zip(gap_rows.tolist(), hours.unlogged.tolist(), strict=True):
+            start, end = float(log.time[row]), float(log.time[row + 1])
+            if unstated:
+                verdict = judge.classify(row, unlogged)
             else:
-                hours[counted_from:] += off if kind == "held" else at_the_duty(row) * off
-                ageing_test = None
-            gaps.append(
-                (
-                    float(start),
-                    float(end),
-                    kind,
-                    basis,
-                    basis == "default" and evidence.goes_on_alike(row),
-                )
-            )
-        return hours, gaps
+                verdict = Verdict(self._stated_kind(start, end), "given", row + 1)
+            judge.record(row, unlogged, verdict)
+            unsure = verdict.basis == "default" and judge.evidence.goes_on_alike(row)
+            gaps.append((start, end, verdict.kind, verdict.basis, unsure))
+        return hours.values, gaps
 
-    def _given_kind(self, start: float, end: float) -> str:
+    def _stated_kind(self, start: float, end: float) -> str:
         if isinstance(self.gaps, str):
             return self.gaps
         return "outage" if any(start <= hour <= end for hour in np.ravel(self.gaps)) else "storage"

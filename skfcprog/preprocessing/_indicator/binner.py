@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._signals.kinds import ratio_offset
+from skfcprog._utils.series import odd_stride
 from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.base import BASELINE_HOURS, EndOfLife, History, Threshold, as_rule, collapse_start
 from skfcprog.preprocessing._indicator.bins import ROWS_A_BLOCK, SignalRows, bin_means, extended_to
@@ -155,7 +156,7 @@ def _with_rows_of_a_collapse(
     if not rule.beyond(last_reading):
         return bins
     recent = max(n_rows - ROWS_A_BLOCK, 0)  # the earlier rows only show the signal's range
-    rows = given.frame(np.r_[0 : recent : recent // ROWS_A_BLOCK | 1, recent:n_rows])
+    rows = given.frame(np.r_[0 : recent : odd_stride(recent, ROWS_A_BLOCK), recent:n_rows])
     series = extended_to(rows, end)
     columns = series["time"], series["y"], series.drop(columns=["time", "y"])
     start = collapse_start(rule, History(*(column.to_numpy(np.float64) for column in columns)))

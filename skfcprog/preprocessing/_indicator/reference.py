@@ -12,7 +12,14 @@ from skfcprog._signals.gaps import is_gap
 from skfcprog._signals.load import high_current, same_load
 from skfcprog._signals.running import find_stops
 from skfcprog._signals.temperature import temperature_column
-from skfcprog._utils.series import fill_gaps, read_only, rows_before_long_steps, runs, sample
+from skfcprog._utils.series import (
+    fill_gaps,
+    odd_stride,
+    read_only,
+    rows_before_long_steps,
+    runs,
+    sample,
+)
 from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import BASELINE_HOURS
@@ -26,7 +33,8 @@ from skfcprog.preprocessing._base import (
 from skfcprog.preprocessing._indicator.reference_kernel import NEAR, at_reference
 
 # After a stop of _COOLING_HOURS, a stack needs _WARM_UP_HOURS to get warm and humid again.
-_COOLING_HOURS, _WARM_UP_HOURS = 1 / 6, 0.25
+_COOLING_HOURS = 1 / 6
+_WARM_UP_HOURS = 0.25
 # After this much of the warm-up, what is left of it is mostly a matter of temperature.
 _START_UP_HOURS = 0.08
 # A day visits a current if this share of its rows are near it.
@@ -160,7 +168,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         given = {}
         if isinstance(chosen, Mapping):
             given = {c: check_number(v, f"conditions[{c!r}]") for c, v in chosen.items()}
-        names = list(chosen) if given or np.ndim(chosen) else [chosen] * (chosen != {})
+        names = list(chosen) if isinstance(chosen, Mapping) or np.ndim(chosen) else [chosen]
         temperature = self.temperature
         self._has_temperature = temperature is not None
         if temperature == "auto":
@@ -187,16 +195,16 @@ class ReferenceVoltageTransformer(AppendingTransformer):
             time, load = table.time[rows], np.abs(current[rows])
             conditions = np.column_stack([np.empty((len(time), 0)), *(c[rows] for c in logged)])
             if self._ambient:
-                conditions[:, 0] = _bridged(time, conditions[:, 0])
+                conditions[:, 0] = _fill_ambient(time, conditions[:, 0])
             conditions = fill_gaps(conditions, backwards=False)
             if running is None:
                 stopped = find_stops(load, voltage[rows], hindsight=self.hindsight)
             else:
                 stopped = ~running[rows]
             operating_hours = None if hours is None else hours[rows]
-            informative = settled = _settled(time, stopped, _WARM_UP_HOURS, operating_hours)
+            informative = settled = _warm_rows(time, stopped, _WARM_UP_HOURS, operating_hours)
             if self._has_temperature:  # a warm coolant varies too little to show its effect
-                informative = _settled(time, stopped, _START_UP_HOURS, operating_hours)
+                informative = _warm_rows(time, stopped, _START_UP_HOURS, operating_hours)
             reference = self._reference or self._choose(time, load, conditions, settled)
             references[stack] = reference
             if self.current is None and not self.hindsight and settled.any():
@@ -237,12 +245,12 @@ def regular_high_current(
 ) -> float:
     """Return the default reference, with hindsight; NaN for a stack that never warms up."""
     load = np.abs(current)
-    usable = _settled(time, ~running, _WARM_UP_HOURS, hours) & (load > 0)
+    usable = _warm_rows(time, ~running, _WARM_UP_HOURS, hours) & (load > 0)
     return _regular_high_current(time, load, usable) if usable.any() else np.nan
 
 
-def _hours_along(time: FloatArray) -> FloatArray:
-    """A step of over an hour is a pause or a sparse log, and counts as one hour."""
+def _logged_hours(time: FloatArray) -> FloatArray:
+    """Return the hours so far, of which a pause or a sparse log's step counts as one."""
     return np.cumsum(np.minimum(np.diff(time, prepend=time[:1]), 1))
 
 
@@ -251,13 +259,13 @@ def _first_day(time: FloatArray, usable: np.ndarray) -> np.ndarray:
     n_rows = _ROWS_SAMPLED
     while True:
         rows = np.flatnonzero(usable[:n_rows])
-        n_early = _hours_along(time[rows]).searchsorted(BASELINE_HOURS)
+        n_early = _logged_hours(time[rows]).searchsorted(BASELINE_HOURS)
         if n_early < len(rows) or n_rows >= len(time):
             return rows[:n_early]
         n_rows *= 4
 
 
-def _settled(
+def _warm_rows(
     time: FloatArray, stopped: np.ndarray, hours: float, operating_hours: FloatArray | None
 ) -> np.ndarray:
     """Return the rows under load that lie these hours into their run, given the operating hours."""
@@ -287,7 +295,7 @@ def _settled(
     return settled
 
 
-def _bridged(time: FloatArray, ambient: FloatArray) -> FloatArray:
+def _fill_ambient(time: FloatArray, ambient: FloatArray) -> FloatArray:
     """Give rows over an hour after the last reading the mean of the day before that one."""
     known = ~np.isnan(ambient)
     if known.all() or not known.any():
@@ -302,9 +310,9 @@ def _bridged(time: FloatArray, ambient: FloatArray) -> FloatArray:
 
 def _regular_high_current(time: FloatArray, load: FloatArray, usable: np.ndarray) -> float:
     """Return the highest current, up to a median day's high one, that the log visits throughout."""
-    stride = int(usable.sum()) // _ROWS_SAMPLED | 1
+    stride = odd_stride(int(usable.sum()), _ROWS_SAMPLED)
     time, load = (column[::stride][usable[::stride]] for column in (time, load))
-    days = np.split(load, np.flatnonzero(np.diff(_hours_along(time) // BASELINE_HOURS)) + 1)
+    days = np.split(load, np.flatnonzero(np.diff(_logged_hours(time) // BASELINE_HOURS)) + 1)
     highs = [high_current(rows) for rows in days]
     candidates = np.quantile(highs, np.linspace(0.5, 0, 11), method="lower")
     candidates = np.append(candidates, np.quantile(load, [0.75, 0.5], method="lower"))

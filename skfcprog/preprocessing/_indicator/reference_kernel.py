@@ -17,7 +17,11 @@ from skfcprog._utils.jit import kernel
 from skfcprog._utils.validation import FloatArray
 
 # The states. The curve has u, u², log(1 + u) and three hinges, which keep its shape local.
-LEVEL, RATE, CURVE, LAGS, CONDITIONS = 0, 1, 2, 8, 11
+LEVEL = 0
+RATE = 1
+CURVE = 2
+LAGS = 8
+CONDITIONS = 11
 _HINGES = (-0.5, -0.2, 0.1)
 # A voltage lags a step of the load by seconds (gas supply) to minutes (water and heat).
 _LAG_HOURS = (10 / 3600, 1 / 60, 5 / 60)
@@ -29,7 +33,8 @@ _CONDITION_PRIOR = (0.3, 0.1)
 _WALK = (1e-3, 1e-6, 1e-3, 3e-4)
 _RECOVERY = 0.005  # what a stop may do to the level
 # Errors of the model last for minutes, so a quarter of an hour is one observation of this noise.
-_OBSERVATION_HOURS, _NOISE = 0.25, 0.005
+_OBSERVATION_HOURS = 0.25
+_NOISE = 0.005
 _LEARN_EVERY = 10 / 3600
 _OTHER_LOAD = 0.03  # references
 _HIGHEST_LOAD = 2.0  # references; the curve's terms mean nothing further out
@@ -37,8 +42,11 @@ _OUTLIER_ERRORS = 4.0  # mean absolute errors, past which a row counts for less
 
 # Only rows this near to the reference give a result, and only where their correction is known
 # to within the tolerance. The other rows repeat the recent mean for under an hour.
-NEAR, _TOLERANCE, _N_CHECKED = 0.35, 0.005, 141
-_MEAN_HOURS, _REPEAT_HOURS = 0.5, 0.99
+NEAR = 0.35
+_TOLERANCE = 0.005
+_N_CHECKED = 141
+_MEAN_HOURS = 0.5
+_REPEAT_HOURS = 0.99
 
 
 @kernel
@@ -124,7 +132,7 @@ def at_reference(
 
 @kernel
 def _set_curve_terms(terms: FloatArray, u: float) -> None:
-    """Each term is 0 at the reference."""
+    """Write the curve's terms at the relative current `u`. Each is 0 at the reference."""
     terms[CURVE], terms[CURVE + 1], terms[CURVE + 2] = u, u * u, math.log(1 + u)
     for a in range(3):
         hinge = _HINGES[a]

@@ -12,7 +12,8 @@ from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.preprocessing._base import Columns, TableTransformer
 
 # Slopes are taken over these shares of the fleet's time scale, and of the stack's own age.
-_SCALE_SHARES, _AGE_SHARES = (0.05, 0.15, 0.4), (0.25, 0.5, 1.0)
+_SCALE_SHARES = (0.05, 0.15, 0.4)
+_AGE_SHARES = (0.25, 0.5, 1.0)
 _NAMES = (
     "level",
     "start",

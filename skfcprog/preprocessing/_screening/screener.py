@@ -246,7 +246,10 @@ class LogScreener(TableTransformer):
         load: FloatArray | None,
         stopped: np.ndarray,
     ) -> Iterator[tuple[str, np.ndarray]]:
-        """Each test reads the column anew, as the one before may have changed it."""
+        """Yield the reason and the rows of each kind of fault in one column.
+
+        Each test reads the column anew, as the one before may have changed it.
+        """
         role = next((role for role, k in self._roles.items() if k == position), None)
         lowest, highest = self._ranges.get(position, (-np.inf, np.inf))
         values = readings[position]

@@ -14,11 +14,12 @@ from skfcprog.plotting import (
 from skfcprog.report._effects import ASSOCIATIONS, effect_lines
 from skfcprog.report._fleet import answer as answer
 from skfcprog.report._indicator import first_of
-from skfcprog.report._page import Figure, Section, render, settings_used, titled, what_was_read
+from skfcprog.report._page import Figure, Section, page_title, render, settings_used, what_was_read
 from skfcprog.report._rounding import hours_in_words
 from skfcprog.report._warnings import Notice
 
-_MOST_URGENT, _HIGHLIGHTED = 25, 3
+_MOST_URGENT = 25
+_HIGHLIGHTED = 3
 # It holds for every young fleet, so it must not be the first thing that a reader sees.
 _BACKGROUND = "few-failures"
 _CAPTIONS = {
@@ -55,7 +56,7 @@ def fleet_page(
         settings_used(details, analysis.regressor),
     ]
     return render(
-        titled("Fleet", title, analysis.sources[1]),
+        page_title("Fleet", title, analysis.sources[1]),
         answer.headline(analysis, ranked),
         [warning for warning in warnings if warning.code != _BACKGROUND],
         {},

@@ -15,7 +15,7 @@ from skfcprog.report._indicator import (
     rate_unit,
 )
 from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
-from skfcprog.report._stack.cells import cell_facts, what_ends_it
+from skfcprog.report._stack.cells import cell_facts, end_of_life_cause
 from skfcprog.report._wording import chance
 from skfcprog.trend import TrendRecoveryForecaster
 
@@ -27,14 +27,14 @@ def headline(analysis: StackAnalysis, subject: str) -> str:
         hours_in_words(analysis.indicator),
     )
     if life.upper == 0:
-        return f"The {subject} has reached its end of life.{what_ends_it(analysis)}"
+        return f"The {subject} has reached its end of life.{end_of_life_cause(analysis)}"
     sentence = f"The {subject} has {life.about} {unit} left"
     if np.isinf(life.lower):
         return f"{sentence}, which is as far as was looked."
     sentence += f" ({100 * coverage:g}% range: {life.range})"
     if end := expected_end(analysis):
         sentence += f", until about {end}"
-    return f"{sentence}.{what_ends_it(analysis)}"
+    return f"{sentence}.{end_of_life_cause(analysis)}"
 
 
 def advice(analysis: StackAnalysis) -> str:

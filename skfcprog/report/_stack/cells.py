@@ -9,10 +9,11 @@ from skfcprog._utils.text import amount, listed
 from skfcprog.analysis import StackAnalysis
 from skfcprog.report._wording import life, summarise_rul
 
-_CELLS_LISTED, _WORTH_NAMING = 5, 0.05
+_CELLS_LISTED = 5
+_WORTH_NAMING = 0.05
 
 
-def what_ends_it(analysis: StackAnalysis) -> str:
+def end_of_life_cause(analysis: StackAnalysis) -> str:
     """Return a sentence that says which limit comes first, if there are two."""
     limit, cells = analysis.cell_limit, analysis.cells
     if limit is None or cells is None or np.isinf(analysis.rul.median()):

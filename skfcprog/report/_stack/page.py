@@ -19,9 +19,9 @@ from skfcprog.report._page import (
     Figure,
     Part,
     Section,
+    page_title,
     render,
     settings_used,
-    titled,
     what_was_read,
 )
 from skfcprog.report._stack import answer as answer
@@ -52,7 +52,7 @@ def stack_page(
         settings_used({**details, **_settings(analysis)}, analysis.forecaster),
     ]
     return render(
-        titled("Remaining useful life", title, indicator.record.source),
+        page_title("Remaining useful life", title, indicator.record.source),
         answer.headline(analysis, subject),
         warnings,
         answer.facts(analysis),

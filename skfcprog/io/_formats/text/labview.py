@@ -68,7 +68,7 @@ class _Segments:
             self.row = 0
 
     def _start_segment(self, written: bytes) -> None:
-        """A segment whose time starts again is placed by the date in its header."""
+        """Place a segment whose time starts again by the date in its header."""
         start, date = _number(written) if written else self._value(b"X0"), self._date()
         if self.origin is None:
             self.origin = date - start

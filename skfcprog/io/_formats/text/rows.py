@@ -19,7 +19,8 @@ from skfcprog.io._source import FileRecord
 
 _SMALL_BLOCK = 50_000
 # This many rows of one greater width mean an added column, and not two lines run together.
-_WIDER_ROWS, _ROWS_COMPARED = 3, 40
+_WIDER_ROWS = 3
+_ROWS_COMPARED = 40
 
 
 @dataclass
