@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import skfcprog
 from skfcprog import TrendRecoveryForecaster
 from skfcprog.io import read_log
 
@@ -61,3 +62,8 @@ def test_the_readmes_figures_are_what_the_example_measures(stack, data_folder, m
             scores.loc[model, ["crps", "width"]].tolist(), rel=0.04
         )
         assert holds / 100 == pytest.approx(scores.loc[model, "coverage"], abs=0.02)
+
+
+def test_the_page_of_upgrades_begins_with_this_version():
+    page = (ROOT / "docs" / "upgrading.md").read_text(encoding="utf-8")
+    assert re.search(r"^## To (\S+)", page, re.MULTILINE)[1] == skfcprog.__version__
