@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skfcprog._signals.running import speak_current
+from skfcprog._signals.running import stop_current
 from skfcprog._utils.validation import FloatArray
 
 # Ageing may be independent of the current, proportional to it, or in between. So this share of the
@@ -21,12 +21,12 @@ class LoadTerms:
     columns: list[int]
     centre: FloatArray
     spread: FloatArray
-    speak_current: float
+    stop_current: float
 
     @classmethod
     def of(cls, load: FloatArray) -> "LoadTerms":
         """Learn from rows of load. Columns that only jitter about a set point are left out."""
-        limit = speak_current(load[:, 0]) if load[:, :1].any() else -1.0
+        limit = stop_current(load[:, 0]) if load[:, :1].any() else -1.0
         running = load[~_at_most(load, limit)]
         centre, spread = running.mean(axis=0), running.std(axis=0)
         columns = np.flatnonzero(spread > 0.01 * np.abs(centre))
@@ -34,9 +34,9 @@ class LoadTerms:
             spread[0] *= -1
         return cls(columns.tolist(), centre[columns], spread[columns], limit)
 
-    def idle(self, load: FloatArray) -> np.ndarray:
+    def stopped(self, load: FloatArray) -> np.ndarray:
         """Return which rows are stops."""
-        return _at_most(load, self.speak_current)
+        return _at_most(load, self.stop_current)
 
     def standardise(self, load: FloatArray) -> FloatArray:
         """Return the varying columns in standard deviations, and 0 where they are unknown."""
@@ -44,12 +44,12 @@ class LoadTerms:
 
     def immediate(self, load: FloatArray) -> FloatArray:
         """Return each varying column, and the first one squared for the polarization curve."""
-        standard = self.standardise(load) * ~self.idle(load)[:, None]
+        standard = self.standardise(load) * ~self.stopped(load)[:, None]
         return np.hstack([standard, standard[:, :1] ** 2])
 
     def ageing(self, age: FloatArray, load: FloatArray, exposure: FloatArray) -> FloatArray:
         """Return two terms or none: an old stack loses more at high current, which also ages it."""
-        growing = self._stress(load) * age[:, None] * ~self.idle(load)[:, None]
+        growing = self._stress(load) * age[:, None] * ~self.stopped(load)[:, None]
         return np.hstack([growing, exposure])
 
     def exposure(self, age: FloatArray, load: FloatArray) -> FloatArray:

@@ -13,6 +13,7 @@ from skfcprog._diagnostics import sentences
 from skfcprog._diagnostics.sentences import signal_at_reference, stack_names, time_span
 from skfcprog._utils.text import amount, as_flags, counted, listed, quantity
 from skfcprog.base import BASELINE_HOURS
+from skfcprog.preprocessing import FINDING_CODES
 
 
 class Gravity(IntEnum):
@@ -34,6 +35,10 @@ class Entry(NamedTuple):
     words: Callable[[Any], str]
 
 
+def _finding(reason: str) -> tuple[str, str]:
+    return f"finding:{reason}", FINDING_CODES[reason]
+
+
 # Each key is a reason and its code.
 _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
     Gravity.DECISIVE: {
@@ -44,7 +49,7 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "stack stood. Such means do not show the ageing, so the life means nothing. Export the "
             "raw rows, or means over the running time alone."
         ),
-        ("finding:jump", "jump"): sentences.jump,
+        _finding("jump"): sentences.jump,
         ("unseen-swap", "events"): lambda f: (
             f"The stack was taken to be replaced {time_span(f)}, but the readings show no step "
             "there. If it is still the old stack, the life is far too long. Check the date and the "
@@ -131,6 +136,11 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "they are parts whose hours start again in each file, give --clock continue. Otherwise "
             "give each stack a subfolder of its own."
         ),
+        ("starting-new", "split-log"): lambda f: (
+            "These are named like parts of one log, but each starts as new, so each was taken as "
+            f"a stack: {stack_names(f.stacks)}. If they are separate stacks, --no-join says so. "
+            "If they are one stack that recovered in between, give --clock keep."
+        ),
         ("unknown-stacks", "events"): lambda f: (
             "The logbook names stacks that have no log, so their entries were passed over: "
             f"{listed(f.names)}. Check their spelling."
@@ -172,7 +182,7 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "stack that ran in between, that age and the life are far off: give --gaps outage. If "
             "not, give --gaps storage."
         ),
-        ("finding:stalled", "pause"): lambda f: (
+        _finding("stalled"): lambda f: (
             f"The stack hardly aged {time_span(f)}, though those hours count towards its age. If "
             "it stood then, its rate is too low and the life too long: give its hour meter with "
             "--time."
@@ -228,23 +238,19 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             f"There is no sound reading of late from {listed(f.cells)}. That was taken as a fault "
             "of the sensor, so the answer does not know that cell's state. Check the wiring."
         ),
-        ("finding:frozen", "frozen-signal"): sentences.set_aside(
-            "as the sensor was frozen at {value:g}"
-        ),
-        ("finding:filled-in", "frozen-signal"): sentences.set_aside(
+        _finding("frozen"): sentences.set_aside("as the sensor was frozen at {value:g}"),
+        _finding("filled-in"): sentences.set_aside(
             "as the logger held or interpolated it and the current",
             "Those hours count as a gap in the log; if the stack ran in them, give --gaps outage.",
         ),
-        ("finding:held", "frozen-signal"): sentences.set_aside(
+        _finding("held"): sentences.set_aside(
             "as the logger only repeated it while the current moved", "Log both at the same rate."
         ),
-        ("finding:zero-under-load", "invalid-readings"): sentences.set_aside(
+        _finding("zero-under-load"): sentences.set_aside(
             "as it read 0 under load, like a dead sensor"
         ),
-        ("finding:implausible", "invalid-readings"): sentences.set_aside(
-            "as implausible, such as {value:g}"
-        ),
-        ("finding:declared", "invalid-readings"): sentences.set_aside(
+        _finding("implausible"): sentences.set_aside("as implausible, such as {value:g}"),
+        _finding("declared"): sentences.set_aside(
             "as declared missing or out of range", "Nothing needs doing."
         ),
     },

@@ -29,7 +29,7 @@ _UNSEEN_SHARE = 0.05
 
 
 def check_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
-    yield from check_source(indicator.record.source)
+    yield from check_source(indicator.stack_log.source)
     yield from _check_readings(indicator)
     yield from _check_level(indicator, settings)
     yield from check_pauses(indicator, settings)
@@ -71,19 +71,19 @@ def check_logbook(settings: Settings, stacks: Iterable[Any] | None = None) -> It
 
 
 def _check_readings(indicator: Indicator) -> Iterator[Caution]:
-    if not indicator.record.swap_is_visible:
+    if not indicator.stack_log.swap_is_visible:
         yield caution("unseen-swap", start=indicator.replaced, end=indicator.replaced)
     for finding in indicator.findings:
         if finding.reason != "averaged":  # those are sound rows of a coarse log
-            facts = finding._asdict() | {"date": indicator.record.date(finding.start)}
+            facts = finding._asdict() | {"date": indicator.stack_log.date(finding.start)}
             yield caution(f"finding:{finding.reason}", **facts)
 
 
 def _check_level(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     level, baseline = indicator.rule.level, abs(indicator.rule.baseline or 0)
-    electrical = indicator.kind in ("voltage", "power")
+    is_absolute = indicator.kind in ("voltage", "power")  # RPLR starts at 0
     plausible = baseline / _LEVEL_FACTOR < abs(level) < baseline * _LEVEL_FACTOR
-    if electrical and settings.rule.percentage is None and not plausible and baseline:
+    if is_absolute and settings.rule.percentage is None and not plausible and baseline:
         facts: Any = {"name": indicator.name, "unit": indicator.unit, "baseline": baseline}
         yield caution("implausible-threshold", level=level, **facts)
 

@@ -32,7 +32,7 @@ def check_rows(indicator: Indicator) -> Iterator[Caution]:
         return
     if _are_means_over_stops(indicator):
         yield caution("means-over-stops")
-    if not indicator.record.source.counts_operation:
+    if not indicator.stack_log.source.counts_operation:
         yield from _check_hour_meter(indicator)
     yield from _check_conditions(indicator)
 

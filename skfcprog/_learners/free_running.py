@@ -58,9 +58,9 @@ class FreeRunningForecaster(BaseForecaster):
         self._first, self._span = history.time[0], history.span
         self._grid = history.time[-1] - self.step_ * np.arange(n_points)[::-1]
         self._load = LoadTerms.of(history.row_load[:, : None if self._takes_load else 0])
-        self._idles = self._takes_load and bool(self._load.idle(history.row_load).any())
-        self._reads_idle = bool(self._load.idle(history.load).any())
-        self._follows_load = bool(self._load.columns) or self._idles
+        self._has_stops = self._takes_load and bool(self._load.stopped(history.row_load).any())
+        self._has_stop_readings = bool(self._load.stopped(history.load).any())
+        self._follows_load = bool(self._load.columns) or self._has_stops
         grid_load = self._grid_load(LoadPlan(history), self._grid)
         self._exposure = self._load.exposure(self._age(self._grid), grid_load)
 
@@ -149,7 +149,9 @@ class FreeRunningForecaster(BaseForecaster):
 
     def _inputs(self, load: FloatArray) -> FloatArray:
         standard = self._load.standardise(load)
-        return np.column_stack([standard, self._load.idle(load)]) if self._idles else standard
+        return (
+            np.column_stack([standard, self._load.stopped(load)]) if self._has_stops else standard
+        )
 
     def _terms(
         self, time: FloatArray, load: FloatArray, exposure: FloatArray | None = None
@@ -157,9 +159,9 @@ class FreeRunningForecaster(BaseForecaster):
         """Return the trend's regressors at these times. `exposure` defaults to the history's."""
         if exposure is None:
             exposure = _between(time, self._grid, self._exposure)
-        age, idle = self._age(time), self._load.idle(load) & self._reads_idle
+        age, stopped = self._age(time), self._load.stopped(load) & self._has_stop_readings
         return Regressors(
-            age, idle, self._load.immediate(load), self._load.ageing(age, load, exposure)
+            age, stopped, self._load.immediate(load), self._load.ageing(age, load, exposure)
         )
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:

@@ -23,16 +23,16 @@ _GRID = np.linspace(0, 1, 257)
 
 
 class Regressors(NamedTuple):
-    """A baseline's regressors by row: see `LoadTerms`. While `idle`, the others do not apply."""
+    """A baseline's regressors by row: see `LoadTerms`. While `stopped`, the others do not apply."""
 
     age: FloatArray
-    idle: np.ndarray
+    stopped: np.ndarray
     immediate: FloatArray
     ageing: FloatArray
 
     def design(self, *curves: FloatArray) -> FloatArray:
         running = np.column_stack([*curves, np.ones(len(self.age)), self.immediate, self.ageing])
-        return np.column_stack([running * ~self.idle[:, None], self.idle])
+        return np.column_stack([running * ~self.stopped[:, None], self.stopped])
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class Baseline:
             coefficients = np.zeros(terms.design().shape[1])
             coefficients[[0, -1]] = values.mean()
             return cls(None, 0.0, coefficients), values - values.mean()
-        age, running = terms.age, ~terms.idle
+        age, running = terms.age, ~terms.stopped
         if kind == "linear" or running.sum() < _FEWEST_ROWS or not np.ptp(age[running]):
             coefficients, residuals = _fit_with_load(terms, values, age)
             return cls(None, coefficients[0], coefficients[1:]), clip_spikes(residuals)
@@ -105,7 +105,7 @@ class Baseline:
     def __call__(self, terms: Regressors) -> FloatArray:
         age = np.maximum(terms.age, 0)
         ageing = self.slope * age if self.curve is None else self.curve(age)
-        return ageing * ~terms.idle + terms.design() @ self.coefficients
+        return ageing * ~terms.stopped + terms.design() @ self.coefficients
 
 
 def _regress(terms: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -94,12 +94,12 @@ class Indicator:
     pipeline: Any = None
     jumps: tuple[Finding, ...] = ()
     # The rest serves the chain itself, and may change.
-    record: StackLog = None  # type: ignore[assignment]
+    stack_log: StackLog = None  # type: ignore[assignment]
     row_cautions: list[Any] | None = None  # found before a fleet's rows were dropped
 
     def __post_init__(self) -> None:
-        if self.record is None:
-            object.__setattr__(self, "record", StackLog.of(self.log))
+        if self.stack_log is None:
+            object.__setattr__(self, "stack_log", StackLog.of(self.log))
 
     @property
     def measured(self) -> tuple[FloatArray, FloatArray]:
@@ -127,7 +127,8 @@ class Indicator:
     @cached_property
     def age_at_end_of_life(self) -> float:
         """The same in operating hours."""
-        return find_end_of_life(self.rule, history_of(self))
+        end = find_end_of_life(self.rule, history_of(self))
+        return end if self.collapse is None else min(end, self.collapse)
 
     @property
     def shows_the_load(self) -> bool:
@@ -144,12 +145,12 @@ class Indicator:
     @property
     def time_unit(self) -> str:
         """Of the log's clock: "h" or "cycles"."""
-        return self.record.source.time_unit
+        return self.stack_log.source.time_unit
 
     @property
     def replaced(self) -> float | None:
         """When this stack was put in, on the log's clock, if the log had another before it."""
-        return self.record.replaced
+        return self.stack_log.replaced
 
     def step(self, kind: type) -> Any:
         """Return the fitted step of this class, or None."""

@@ -22,7 +22,7 @@ class StackLog:
     Attributes
     ----------
     rows : DataFrame
-        With `time` in hours on the log's clock, and no `attrs`.
+        With `time` in hours on the log's clock. Its `attrs` hold only the user's own entries.
     source : Source
         What the files said: the kind of clock, the date of its hour 0, and the headings.
     signal : str
@@ -59,14 +59,16 @@ class StackLog:
             name: frame.attrs[key] for name, key in _KEPT_IN_ATTRS.items() if key in frame.attrs
         }
         rows = frame.copy(deep=False)
-        rows.attrs = {}
+        ours = {"source", *_KEPT_IN_ATTRS.values()}
+        rows.attrs = {key: value for key, value in frame.attrs.items() if key not in ours}
         return cls(rows, Source.of(frame), **facts)
 
     def with_attrs(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return these rows as a frame for the user, with the facts in its `attrs` again."""
         frame = rows.copy(deep=False)
+        frame.attrs = self.rows.attrs
         if self.start_age is not None:
-            frame.attrs = {key: getattr(self, name) for name, key in _KEPT_IN_ATTRS.items()}
+            frame.attrs |= {key: getattr(self, name) for name, key in _KEPT_IN_ATTRS.items()}
         return self.source.attach(frame)
 
     @property

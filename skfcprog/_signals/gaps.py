@@ -1,4 +1,8 @@
-"""The one definition of a gap: a step of the log that is far longer than those around it."""
+"""The one definition of a gap: a step of the log that is far longer than those around it.
+
+`find_gaps` judges a log, with the usual step taken locally. A caller that knows the usual step, as
+that of a channel or a meter, makes the plain comparison with `is_long_step`.
+"""
 
 from typing import Any
 
@@ -17,7 +21,7 @@ UNEVEN_STEPS = 15
 _SNAPSHOT_HOURS = 0.1
 
 
-def is_gap(step: Any, usual_step: Any, *, steps: float = _EVEN_STEPS) -> Any:
+def is_long_step(step: Any, usual_step: Any, *, steps: float = _EVEN_STEPS) -> Any:
     """Return whether a step, or each of several, is over so many of the usual ones."""
     return step > steps * usual_step
 

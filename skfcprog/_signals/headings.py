@@ -88,8 +88,8 @@ _NAMES = {
     "stack": [
         "stack stackid stackname stackno stacknumber",
         "unit unitid unitnumber cell cellid device deviceid serial serialnumber asset assetid",
-        ANY_ID_NAMES,
         "vehicle vehicleid bus busid truck truckid vin",
+        ANY_ID_NAMES,
         # A file that has one of the names above goes by that one.
         "电堆编号 电堆号 stacknr stacknummer",
         " ".join(_VEHICLES),

@@ -1,4 +1,9 @@
-"""The one definition each of a high current and of the same load."""
+"""The one definition each of a high current and of the same load.
+
+A caller whose purpose needs another limit passes it by name. A test for a sensor fault, say, waits
+for a change of load that any voltage must show, and a stop is judged by a current that even a
+mostly parked car reaches.
+"""
 
 from typing import Any, Literal
 

@@ -60,7 +60,7 @@ def find_stops(
     return np.asarray(stopped)
 
 
-def speak_current(current: FloatArray) -> float:
+def stop_current(current: FloatArray) -> float:
     """Return the size of current up to which a row is a stop; negative if none can be."""
     return _STOP_CURRENT * _high_value(current)
 

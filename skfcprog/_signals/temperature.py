@@ -20,7 +20,7 @@ _LETTER = (
     r"|(in|out)(let)?(air|h2|cool|wat|kühl|$))"
 )
 _UNIT_AS_A_SUFFIX = re.compile(r"[ _.-]+((deg[ _]?|°)?[cf]|k)$", re.IGNORECASE)
-_SCALES = {"c": "c", "celsius": "c", "f": "f", "fahrenheit": "f", "k": "k", "kelvin": "k"}
+_SCALES = ("celsius", "fahrenheit", "kelvin")
 # Where the stack's temperature is taken, the best first. Coolant at the outlet is nearest to the
 # cells.
 _STACK_PLACES = [
@@ -67,6 +67,11 @@ def kelvin_conversion(heading: str, values: FloatArray) -> tuple[float, float] |
     return 1.0, _FREEZING
 
 
+def kelvins_a_degree(heading: str) -> float:
+    """Return the size of a temperature column's degree."""
+    return 5 / 9 if _scale_of(heading) == "f" else 1.0
+
+
 def is_in_kelvin(temperature: Any, *, highest: float = np.inf) -> Any:
     """Return whether a temperature without a unit can only be in kelvin."""
     return (temperature > _LEAST_KELVIN) & (temperature < highest)
@@ -80,16 +85,16 @@ def _place_of(heading: str) -> str | None:
         return re.sub(_WORD, "", name, count=1)
     if re.search(_LETTER, name) and not label.unit_for("time"):
         return name[1:]
-    if label.unit and name and _scale_of(heading):
-        # A bare C may be a rate of charge, so it takes a degree sign or a place to go with it.
-        is_a_place = any(re.fullmatch(place, name) for place in (*_STACK_PLACES, _SURROUNDINGS))
-        if name == "t":
-            return ""
-        if is_a_place or re.search("deg|[°º]", label.unit, re.IGNORECASE):
-            return name
-    if re.fullmatch(_SURROUNDINGS, name) and not re.search("%|a$|bar", label.unit or ""):
+    unit = label.unit or ""
+    has_degrees = bool(re.search("deg|grad|[°º]", unit, re.IGNORECASE))
+    if name == "t" and unit and ("C" in unit or _scale_of(heading)):
+        return ""
+    # A bare C may be a rate of charge, so it takes a degree sign or a place to go with it.
+    is_a_place = any(re.fullmatch(place, name) for place in (*_STACK_PLACES, _SURROUNDINGS))
+    if name and unit and _scale_of(heading) and (has_degrees or is_a_place):
         return name
-    return name if name == "coolant" and not label.unit else None
+    is_a_medium = name == "coolant" or re.fullmatch(_SURROUNDINGS, name)
+    return name if is_a_medium and (has_degrees or not unit) else None
 
 
 def _scale_of(heading: str) -> str | None:
@@ -97,4 +102,5 @@ def _scale_of(heading: str) -> str | None:
     label = parse_label(heading)
     if not label.unit and re.search(r"(?i)[ _](deg_?)?f$", heading):
         return "f"
-    return _SCALES.get(re.sub(r"deg(rees?)?|^o(?=[cf])|[^a-z]", "", (label.unit or "").lower()))
+    unit = re.sub(r"deg(rees?)?|grad|^o(?=[cf])|[^a-z]", "", (label.unit or "").lower())
+    return next((scale[0] for scale in _SCALES if unit and scale.startswith(unit)), None)

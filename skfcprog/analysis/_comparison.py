@@ -9,13 +9,13 @@ from sklearn.pipeline import Pipeline
 
 from skfcprog._diagnostics.answer_checks import check_backtest, check_length
 from skfcprog._diagnostics.cautions import Caution, model_warnings
-from skfcprog._diagnostics.log_checks import check_log
+from skfcprog._diagnostics.log_checks import check_log, check_logbook
 from skfcprog._records.indicator import Indicator, forecaster_input
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
 from skfcprog.analysis._chain.indicator import make_indicator, require_enough_times
 from skfcprog.analysis._chain.preparation import as_stack_log, prepare_log
-from skfcprog.analysis._chain.steps import Chain
+from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._models import backtest_on_log_clock
 from skfcprog.base import BaseForecaster
 from skfcprog.model_selection import FIRST_ORIGIN, BacktestResult
@@ -47,8 +47,13 @@ class ModelComparison:
     cautions: list[Caution]
 
 
-def causal_indicator(log: StackLog, settings: Settings, chain: Chain, origins: Any) -> Indicator:
-    """Take a prepared record through steps that no row after the first origin has a say in."""
+def causal_indicator(
+    log: StackLog, settings: Settings, chain: ChainOptions, origins: Any
+) -> Indicator:
+    """Take a prepared record through steps that no row after the first origin has a say in.
+
+    Only the times of stated events were placed by all rows, when the record was prepared.
+    """
 
     def up_to(known_until: Callable[[OperatingClock], float]) -> Indicator:
         causal = replace(chain, hindsight=False, known_until=known_until)
@@ -91,7 +96,7 @@ def compare_models(
     **options
         For `skfcprog.model_selection.backtest`, such as a number of `origins` or `n_jobs`.
     """
-    chain = Chain(polarization, steps)
+    chain = ChainOptions(polarization, steps)
     record = prepare_log(as_stack_log(log), settings, chain)[-1]
     indicator = causal_indicator(record, settings, chain, options.get("origins", 0))
     clock = indicator.clock
@@ -111,6 +116,7 @@ def compare_models(
             coverage=settings.coverage,
             **options,
         )
+    warned += check_logbook(settings)
     warned += check_log(indicator, settings)
     warned += check_length(indicator)
     for name in models:

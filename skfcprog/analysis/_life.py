@@ -67,7 +67,7 @@ class Answer:
 
     def date(self, wait: float = 0.0) -> datetime | None:
         """Return the date these hours after the last row, if the log has timestamps."""
-        return self.indicator.record.date(self.rul.time + wait)
+        return self.indicator.stack_log.date(self.rul.time + wait)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

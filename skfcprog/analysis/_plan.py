@@ -37,7 +37,7 @@ def planned_load(load: Any, indicator: Indicator, *, from_now: bool = False) -> 
     if indicator.X.shape[1] < 2:
         raise ValueError("a planned load needs the log's current; name its column with `current=`.")
     time, current = plan[["time", "current"]].dropna().sort_values("time").to_numpy(np.float64).T
-    starts = source.start, indicator.record.source.start
+    starts = source.start, indicator.stack_log.source.start
     if from_now or (starts[0] and not starts[1]):
         time = time - time[0] + now
     elif all(starts):

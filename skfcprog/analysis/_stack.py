@@ -21,7 +21,7 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._chain.events import add_logbook
 from skfcprog.analysis._chain.indicator import indicator_in_use
 from skfcprog.analysis._chain.preparation import as_stack_log
-from skfcprog.analysis._chain.steps import Chain
+from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._comparison import causal_indicator
 from skfcprog.analysis._earlier import earlier_predictions
 from skfcprog.analysis._life import Answer, stack_life
@@ -86,7 +86,7 @@ class StackAnalysis(Answer):
     # The rest serves `skfcprog.report`, and may change.
     plan: Plan | None
     _template: BaseForecaster
-    _chain: Chain
+    _chain: ChainOptions
     backtested: Indicator | None = None
 
     @property
@@ -189,7 +189,7 @@ def analyse_stack(
     name = name or type(template).__name__
     if settings.factors or settings.what_if:
         raise ValueError("`factors=` and `what_if=` need a fleet to learn their effects from.")
-    chain, record = Chain(polarization, steps), as_stack_log(log)
+    chain, record = ChainOptions(polarization, steps), as_stack_log(log)
     unknown_entries = list(check_logbook(settings))
     settings = add_logbook(settings, record)
     indicator = indicator_in_use(record, settings, chain)
@@ -214,7 +214,7 @@ def analyse_stack(
             cell_limit = first_cell.predict_limits(indicator.rule, horizon=horizon, X=planned)
             model, operating = first_cell.forecaster_, cell_limit.rul
             cells = cells and replace(cells, table=cells.table.assign(first=cell_limit.first))
-        check, backtested = _short_backtest({name: template}, indicator.record, settings, chain)
+        check, backtested = _short_backtest({name: template}, indicator.stack_log, settings, chain)
 
     life = stack_life(
         operating, indicator, settings, clock=clock, forecaster=model, cell_limit=cell_limit
@@ -259,7 +259,7 @@ def _with_cells(X: FloatArray, voltages: pd.DataFrame) -> pd.DataFrame:
 
 
 def _short_backtest(
-    models: dict[str, BaseForecaster], log: StackLog, settings: Settings, chain: Chain
+    models: dict[str, BaseForecaster], log: StackLog, settings: Settings, chain: ChainOptions
 ) -> tuple[BacktestResult | None, Indicator | None]:
     """Return a backtest from a few origins, and the causal indicator that it was made on."""
     options: dict[str, Any] = {"origins": _CHECK_ORIGINS, "n_samples": _CHECK_PATHS}

@@ -14,25 +14,33 @@ _RANGE_QUANTILES = 0.01, 0.99  # the quantiles that bound it, which leave out a 
 _SHUTDOWN_HOURS = 0.25
 
 
-def find_collapse(running: History, level: float, sign: float, hold: float) -> float:
+def find_collapse(
+    running: History, level: float, sign: float, hold: float, even_if_brief: bool
+) -> float:
     """Return when the closing stretch past the level began if it is a collapse, and else `inf`.
 
     It is one if it ends further from the day before than the signal had ranged before, which
     neither a cycling load nor the noise of a signal near 0 does, and not by a rise of the load.
     Only the stretch's start is judged, since steady ageing too gets far if the test runs on.
+    Without a current, a brief fall towards 0 may be a shutdown. `even_if_brief` counts it all the
+    same, unless the log ends in a stop: that is for a caller who warns of a collapse.
     """
     time, excess = running.time, sign * (running.values - level)
     if not len(time) or excess[-1] < 0:
         return np.inf
     knows_the_current = bool(running.load.shape[1])
+    may_be_a_shutdown = False
     if not knows_the_current:
         near_zero = find_stops(voltage=np.append(running.values, level))
         stopped = near_zero[:-1] & ~near_zero[-1]  # a signal that fails near 0 is no voltage
+        ends_in_a_stop = stopped[-1] or np.isnan(running.row_values[-1])
+        falls = abs(running.values[-1]) < abs(level)
+        may_be_a_shutdown = ends_in_a_stop or (falls and not even_if_brief)
         time, excess = time[~stopped], excess[~stopped]
     first = np.flatnonzero(excess < 0).max(initial=-1) + 1
     if not 0 < first <= len(time) - _FEWEST_READINGS:
         return np.inf
-    if not knows_the_current and time[-1] - time[first] <= _SHUTDOWN_HOURS:
+    if may_be_a_shutdown and time[-1] - time[first] <= _SHUTDOWN_HOURS:
         return np.inf
     day_before = time.searchsorted(time[first - 1] - BASELINE_HOURS)
     # The fall itself begins within that day, so only the day's bulk counts towards the range.

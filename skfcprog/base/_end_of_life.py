@@ -171,9 +171,11 @@ def find_end_of_life(rule: EndOfLife, running: History) -> float:
     return min(float(passage), collapse_start(rule, running))
 
 
-def collapse_start(rule: EndOfLife, running: History) -> float:
+def collapse_start(rule: EndOfLife, running: History, *, even_if_brief: bool = False) -> float:
     """Return when the collapse began in which a series ends, or `inf` if it ends in none."""
-    return find_collapse(running, rule.level, rule.sign, rule.hold) if rule.collapse else np.inf
+    if not rule.collapse:
+        return np.inf
+    return find_collapse(running, rule.level, rule.sign, rule.hold, even_if_brief)
 
 
 def progress_of_hold(rule: EndOfLife, running: History) -> tuple[float, bool]:

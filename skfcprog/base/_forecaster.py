@@ -16,7 +16,7 @@ from sklearn.utils.validation import (
 )
 
 from skfcprog._ageing.load_terms import LoadTerms
-from skfcprog._signals.running import speak_current
+from skfcprog._signals.running import stop_current
 from skfcprog._utils.conversion import unmasked
 from skfcprog._utils.estimator import Estimator, Memo, PartialTruthRegressorMixin, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
@@ -168,7 +168,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             return self.fit(X, y)
         new = self._read_history(X, y, reset=False)
         if not self._reads_stops and new.load.shape[1]:
-            new = new.without(np.abs(new.row_load[:, 0]) <= self._speak_current)
+            new = new.without(np.abs(new.row_load[:, 0]) <= self._stop_current)
         in_order = new.row_time[0] >= self._parts[-1].end
         self._parts, self._memo = [*self._parts, new], Memo()
         if in_order:
@@ -281,7 +281,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         leads = self._rul_leads(horizon + rule.hold, step)
         _check_size(n_samples, len(leads))
         if self._follows_load:  # a path counts only while the stack is to run
-            leads = leads[~LoadTerms.of(history.row_load).idle(plan.at(history.end + leads))]
+            leads = leads[~LoadTerms.of(history.row_load).stopped(plan.at(history.end + leads))]
         limit = rule.level, rule.sign, float(rule.hold)
         held, ended = progress_of_hold(rule, running)
         if not len(leads) or (ended and not past_the_end):
@@ -322,8 +322,8 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         """Fit on rows that are already checked; with a fleet's prior, one measurement will do."""
         check_option(getattr(self, "calibrate", False), "calibrate", (True, False))
         if not self._reads_stops and history.load.shape[1]:
-            self._speak_current = speak_current(history.row_load[:, 0])
-            history = _without_idle_readings(history)
+            self._stop_current = stop_current(history.row_load[:, 0])
+            history = _without_readings_in_stops(history)
         if history.n_times < (self._min_times if prior is None else 1):
             remedy = "give a longer history" if history.n_times else "see why it is all NaN"
             raise TooShortError(
@@ -502,11 +502,13 @@ def check_forecaster(candidate: Any, label: str) -> BaseForecaster:
     return candidate
 
 
-def _without_idle_readings(history: History) -> History:
+def _without_readings_in_stops(history: History) -> History:
     """Leave out the readings in stops if they are unlike any under load: 0 V, or open circuit."""
-    idle, running = history.row_values[history.stopped], history.running
-    idle = idle[~np.isnan(idle)]
-    unlike = len(idle) and not running.values.min() <= np.median(idle) <= running.values.max()
+    in_stops, running = history.row_values[history.stopped], history.running
+    in_stops = in_stops[~np.isnan(in_stops)]
+    unlike = (
+        len(in_stops) and not running.values.min() <= np.median(in_stops) <= running.values.max()
+    )
     return running if unlike and running.n_times >= 3 else history
 
 

@@ -15,6 +15,7 @@ from skfcprog._signals.temperature import temperature_column
 from skfcprog.cli._parser import READER_FLAGS
 from skfcprog.cli._terminal import is_watched
 from skfcprog.io import (
+    PACKED_ENDINGS,
     FleetFiles,
     LogError,
     Source,
@@ -82,8 +83,9 @@ def log(args: Namespace) -> pd.DataFrame:
 def _bytes_of_text(paths: list[str]) -> int:
     """Return about how large the files are, unpacked."""
     files = [file for path in paths for file in files_in(path) if os.path.isfile(file)]
-    packed = (".gz", ".parquet", ".xlsx", ".mf4", ".mdf", ".tdms")
-    return sum(os.path.getsize(k) * (_PACKING if k.lower().endswith(packed) else 1) for k in files)
+    return sum(
+        os.path.getsize(k) * (_PACKING if k.lower().endswith(PACKED_ENDINGS) else 1) for k in files
+    )
 
 
 def fleet(args: Namespace, paths: list[str]) -> FleetFiles:

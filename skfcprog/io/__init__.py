@@ -15,6 +15,7 @@ from skfcprog.io._stacks.fleet_files import FleetFiles
 # For the other packages alone: what is not in `__all__` may change.
 from skfcprog.io._columns.cells import with_summed_voltage
 from skfcprog.io._errors import headings_found
+from skfcprog.io._formats.opening import PACKED_ENDINGS
 from skfcprog.io._logbook import EVENTS
 from skfcprog.io._source import Source
 from skfcprog.io._stacks.file_names import files_in, natural_order

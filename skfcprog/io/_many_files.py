@@ -14,7 +14,14 @@ import pandas as pd
 from skfcprog._utils.text import listed
 from skfcprog.io._errors import LogError
 from skfcprog.io._formats.workbook import WORKBOOKS, SeveralSheetsError
-from skfcprog.io._one_file import A_FRAME, Part, count_ids_in_one_table, read_part
+from skfcprog.io._one_file import (
+    A_FRAME,
+    IdCounts,
+    Part,
+    count_ids_in_one_table,
+    id_pairs,
+    read_part,
+)
 from skfcprog.io._options import Options
 from skfcprog.io._stacks.file_names import FileName, file_names, files_in
 from skfcprog.io._time.alignment import NEXT_STEPS
@@ -57,12 +64,14 @@ def names_of(source: Paths) -> dict[str, FileName]:
     return file_names(paths_of(source))
 
 
-def count_ids(path: str, options: Options) -> Counter[str] | None:
-    """Return a file's rows by id, with "" for those without; None if it has no id column."""
+def count_ids(path: str, options: Options) -> IdCounts | None:
+    """Count a file's rows by id. Return None if it has no id column."""
     if not path.lower().endswith((*WORKBOOKS, ".xlsm")):
         return count_ids_in_one_table(path, options)
     parts = [part for part in read_sheets(path, options, False) if "stack" in part.record.columns]
-    return Counter(name for part in parts for name in part.frame["stack"]) or None
+    rows = Counter(name for part in parts for name in part.frame["stack"])
+    pairs = {pair for part in parts for pair in id_pairs(part.frame)}
+    return IdCounts(rows, pairs) if rows else None
 
 
 def _files_of_one_stack(given: list[str], options: Options) -> tuple[list[str], Options]:
@@ -72,7 +81,8 @@ def _files_of_one_stack(given: list[str], options: Options) -> tuple[list[str], 
     ids: dict[str, list[str]] = {}
     for path, name in names.items():
         with suppress(LogError):  # it is refused in its own words when it is read
-            ids[path] = list(filter(None, count_ids(path, as_fleet) or ()))
+            counts = count_ids(path, as_fleet)
+            ids[path] = list(filter(None, counts.rows)) if counts else []
         if not ids.get(path) and name.marked:
             ids[path] = [name.family]
     found = dict.fromkeys(name for own in ids.values() for name in own)

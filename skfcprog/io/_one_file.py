@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,8 @@ _SUMMARIES = [
     for word in ("total", "totals", "grand total", "sum", "mean", "average")
     for spelling in (word, word.title(), word.upper())
 ]
+# A column that lasts until the stacks are named: the id beside a vehicle's.
+OWN_ID = "\0own id"
 A_FRAME = "the data frame"
 RAGGED = "with the wrong number of fields"
 # Sorting a file's rows needs memory for this many columns besides its own.
@@ -53,6 +55,21 @@ class Part:
     start: tuple[float, bool] | None  # time 0 in those hours, by a second clock; and if that is UTC
     stuck: dict[str | None, str]  # the refusal of each id whose meter sticks; None without ids
     unasked_serial: str | None  # the heading of a serial number that `columns` did not ask for
+
+
+class IdCounts(NamedTuple):
+    """A file's `rows` by id, with "" for those without; and each vehicle with an id beside it."""
+
+    rows: Counter[str]
+    pairs: set[tuple[str, str]]
+
+
+def id_pairs(frame: pd.DataFrame) -> set[tuple[str, str]]:
+    """Return each vehicle of a part's rows with each id that stands beside it."""
+    if OWN_ID not in frame:
+        return set()
+    pairs = frame[["stack", OWN_ID]].drop_duplicates().dropna()
+    return set(pairs.itertuples(index=False, name=None))
 
 
 def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
@@ -88,19 +105,30 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
     return Part(frame, record, clock, start, stuck, serial)
 
 
-def count_ids_in_one_table(path: str, options: Options) -> Counter[str] | None:
-    """Read the id column alone."""
-    ids, counts = Ids(), Counter[int]()
+def count_ids_in_one_table(path: str, options: Options) -> IdCounts | None:
+    """Read the id columns alone."""
+    ids, counts, pairs = Ids(), Counter[int](), set()
     with _naming_the_file(path), _opened(path, options, FileRecord(path)) as (_, table, selection):
         if "stack" not in selection.roles:
             return None
-        for (cells,) in table.batches([selection.roles["stack"]]):
+        positions = {"stack": selection.roles["stack"]}
+        if selection.id_beside_vehicle is not None:
+            positions[OWN_ID] = selection.id_beside_vehicle
+        for cells, *beside in table.batches(list(positions.values())):
+            if beside:
+                pairs |= id_pairs(pd.DataFrame({"stack": _as_ids(cells), OWN_ID: _as_ids(*beside)}))
             counts.update(dict(enumerate(np.bincount(ids.codes_of(cells) + 1).tolist(), -1)))
     found = Counter({name: counts[place] for name, place in ids.places.items()})
     found -= Counter(name for name in _SUMMARIES if found[name] == 1)
     if found.keys() <= {""} or 2 * found[""] > found.total():
         read_part(path, options, alone=False)  # which says what is wrong with it
-    return found
+    return IdCounts(found, pairs)
+
+
+def _as_ids(cells: pa.Array) -> pd.Categorical:
+    ids = Ids()
+    ids.add(cells)
+    return ids.finish()
 
 
 @contextmanager
@@ -172,6 +200,8 @@ def _make_collectors(
         else:
             collector = Signal(label, numbers, record, role, options)
         collectors[role] = position, collector
+    if selection.id_beside_vehicle is not None:
+        collectors[OWN_ID] = selection.id_beside_vehicle, Ids()
     repeats = Counter(options.names.keys() & selection.roles.keys())
     for position in selection.others:
         label = table.labels[position]

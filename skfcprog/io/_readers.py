@@ -7,11 +7,12 @@ import pandas as pd
 
 from skfcprog.io._columns.cells import with_summed_voltage
 from skfcprog.io._many_files import PathLike, Paths, names_of, paths_of, read_parts
-from skfcprog.io._one_file import read_part
+from skfcprog.io._one_file import id_pairs, read_part
 from skfcprog.io._options import ColumnChoice, Options, as_choice, fleet_options
 from skfcprog.io._source import Source, summarise
 from skfcprog.io._stacks.merging import merge_fleet, merge_log
 from skfcprog.io._stacks.stack_names import Naming, are_whole_numbers
+from skfcprog.io._stacks.vehicles import OwnIds
 
 
 def read_log(
@@ -79,7 +80,8 @@ def read_log(
         always kept, as it shows a swap.
     sum_cells : bool, default=False
         Where the log has cell voltages and no stack voltage, keep them whatever `columns` says,
-        and take their sum for `voltage`. The command line and `skfcprog.analysis` always do.
+        and take their sum for `voltage`. For one stack, the command line and `skfcprog.analysis`
+        always do.
     keep_sign : bool, default=False
         Keep a current or a power that is negative under load as it is written.
     thin : int, default=1
@@ -277,7 +279,9 @@ def read_fleet(
         else [names[part.record.path].own]
         for part in parts
     ]
-    naming = Naming(names, are_whole_numbers(name for ids in written for name in ids))
+    whole_numbers = are_whole_numbers(name for ids in written for name in ids)
+    own_ids = OwnIds.of({pair for part in parts for pair in id_pairs(part.frame)})
+    naming = Naming(names, whole_numbers, own_ids)
     table = merge_fleet(parts, options, naming, skip_faulty)
     table["stack"] = table["stack"].astype(table["stack"].cat.categories.dtype)
     return table

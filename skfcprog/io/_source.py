@@ -114,6 +114,11 @@ class Source:
         return self._get("in_doubt", [])
 
     @property
+    def parts_starting_new(self) -> list[list[str]]:
+        """Groups of stacks that are named like the parts of one log, but each start as new."""
+        return self._get("starting_new", [])
+
+    @property
     def time_unit(self) -> str:
         """Of the log's clock: "h" or "cycles"."""
         return "cycles" if self._time_units[:1] == ["cycles"] else "h"

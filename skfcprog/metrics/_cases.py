@@ -39,7 +39,7 @@ def indicator_case(forecaster: Any, X: Any, y: Any, coverage: float) -> ScoringC
     """Return the case of a forecast of the indicator itself, while the stack runs."""
     paths = forecaster.sample_paths(X, n_samples=500)
     band = np.quantile(paths, [(1 - coverage) / 2, (1 + coverage) / 2], axis=0).T
-    stopped = LoadTerms.of(_history(forecaster).row_load).idle(as_floats(X, "X")[:, 1:])
+    stopped = LoadTerms.of(_history(forecaster).row_load).stopped(as_floats(X, "X")[:, 1:])
     return ScoringCase(np.where(stopped, np.nan, as_floats(y, "y").ravel()), paths, band)
 
 

@@ -169,7 +169,7 @@ def backtest(
         ends={rule: find_end_of_life(rule, running) for rule in rules},
         min_rul=check_number(min_rul, "min_rul", at_least=0),
         rul_horizon=check_number(rul_horizon, "rul_horizon", above=0),
-        stopped=LoadTerms.of(history.row_load).idle(np.asarray(X, dtype=np.float64)[:, 1:]),
+        stopped=LoadTerms.of(history.row_load).stopped(np.asarray(X, dtype=np.float64)[:, 1:]),
     )
     jobs = [
         delayed(_score_origin)(name, _seeded(model, seed), X, time, values, origin, protocol)

@@ -23,6 +23,7 @@ from skfcprog.preprocessing._events.recalibration import Recalibration
 from skfcprog.preprocessing._indicator.binner import UnmeasuredError, resolve_for_signal
 from skfcprog.preprocessing._indicator.bins import bin_on_log_clock, mean_by_time
 from skfcprog.preprocessing._indicator.reference import LOW_REFERENCE, regular_high_current
+from skfcprog.preprocessing._screening.screener import FINDING_CODES
 from skfcprog.preprocessing._usage.kernel import USAGE_KINDS
 from skfcprog.preprocessing._usage.transformer import count_usage, sampling_step, too_coarse
 

@@ -163,15 +163,9 @@ def electrical_columns(table: Table, columns: Any) -> list[int | None]:
     return [None if column is None else table.position(column) for column in columns]
 
 
-def check_running(running: Any) -> None:
-    if not isinstance(running, str | None):
-        raise ValueError(f"running must be the name of a column, or None; got {running!r}.")
-
-
-def running_column(frame: pd.DataFrame, name: str) -> np.ndarray:
-    """Return the column in which `OperatingHoursTransformer` has marked the rows under load."""
-    if name not in frame:
-        raise ValueError(
-            f"X has no column {name!r}; give OperatingHoursTransformer the same running={name!r}."
-        )
-    return frame[name].to_numpy(bool)
+def check_running(running: Any, n_rows: int) -> np.ndarray:
+    """Return the rows under load, as an earlier step found them."""
+    flags = np.asarray(running)
+    if flags.shape != (n_rows,) or flags.dtype != bool:
+        raise ValueError(f"running must be True or False for each of the {n_rows:,} rows of X.")
+    return flags

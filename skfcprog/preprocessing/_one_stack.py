@@ -11,6 +11,7 @@ from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.frames import floats
 from skfcprog._utils.table import as_frame
 from skfcprog._utils.validation import check_number
+from skfcprog.preprocessing._base import check_running
 
 _Self = TypeVar("_Self", bound="LogTransformer")
 
@@ -18,18 +19,19 @@ _Self = TypeVar("_Self", bound="LogTransformer")
 class LogTransformer(TransformerMixin, Estimator):
     """Takes a frame of one stack in time order. A subclass gives `_learn` and `_apply`."""
 
-    @all_or_nothing
     def fit(self: _Self, X: Any, y: Any = None) -> _Self:
         """Record what the log shows."""
-        self._learn(self._read(X))
+        self.fit_transform(X)
         return self
 
     @all_or_nothing
-    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
-        """Fit, and return the log transformed."""
+    def fit_transform(self, X: Any, y: Any = None, *, running: Any = None) -> pd.DataFrame:
+        """Fit, and return the log transformed.
+
+        `running` spares a step the search for stops: give `OperatingHoursTransformer.running_`.
+        """
         log = self._read(X)
-        output = self._learn(log)
-        return self._apply(log) if output is None else output
+        return self._learn(log, None if running is None else check_running(running, len(log)))
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Return the log transformed, as a pandas frame."""
@@ -47,8 +49,8 @@ class LogTransformer(TransformerMixin, Estimator):
             raise ValueError(f"{name} needs the rows in time order; sort them by 'time'.")
         return log
 
-    def _learn(self, log: pd.DataFrame) -> pd.DataFrame | None:
-        """Set the fitted attributes. Where that takes the whole transformation, return it."""
+    def _learn(self, log: pd.DataFrame, running: np.ndarray | None) -> pd.DataFrame:
+        """Set the fitted attributes, and return the log transformed."""
         raise NotImplementedError
 
     def _apply(self, log: pd.DataFrame) -> pd.DataFrame:

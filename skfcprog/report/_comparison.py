@@ -78,7 +78,7 @@ class Comparison:
             page.settings_used(details or {}),
         ]
         facts = {"Test": self._protocol(), "End of life": self._end_of_life()}
-        title = page.page_title("Backtest", title, indicator.record.source)
+        title = page.page_title("Backtest", title, indicator.stack_log.source)
         return page.render(title, self._winner(), self.warnings, facts, sections)
 
     def to_dict(self) -> dict[str, Any]:
@@ -96,7 +96,7 @@ class Comparison:
             }
             | shared_keys(found.indicator, found.indicator.rule, self.warnings)
             | {
-                "source": found.indicator.record.source.data,
+                "source": found.indicator.stack_log.source.data,
                 "reference": found.indicator.reference,
                 "findings": findings(found.indicator),
             }

@@ -113,13 +113,13 @@ def describe_events(indicator: Indicator) -> list[str]:
 
 def describe_steps(indicator: Indicator) -> list[str]:
     """Say what was read, and what the chain did to it."""
-    notes, gaps = indicator.record.source.describe(), indicator.gaps
+    notes, gaps = indicator.stack_log.source.describe(), indicator.gaps
     notes += describe_events(indicator)
     if averaged := sum(one.n_rows for one in indicator.findings if one.reason == "averaged"):
         notes.append(f"Set aside as means over part of a stop: {counted(averaged, 'row')}.")
     if indicator.time_unit != "h":
         notes.append(f"The log counts {indicator.time_unit}, so read each h as one of those.")
-    if check_ups := indicator.record.check_ups:
+    if check_ups := indicator.stack_log.check_ups:
         notes.append(
             f"Taken as check-ups: {check_ups.n_curves_} polarization curves. The hours between "
             "them count (--gaps storage leaves those out)."

@@ -81,7 +81,7 @@ def hours_in_words(indicator: Indicator) -> str:
     if indicator.time_unit != "h":
         return indicator.time_unit
     sparse = are_check_ups(indicator.X[:, 0], hours_apart=_SPARSE_HOURS)
-    by_the_calendar = indicator.record.source.has_timestamps
+    by_the_calendar = indicator.stack_log.source.has_timestamps
     return (
         "calendar hours"
         if sparse and by_the_calendar and not len(indicator.clock.stops)

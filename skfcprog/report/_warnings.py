@@ -11,7 +11,7 @@ from skfcprog._diagnostics.sentences import place
 from skfcprog._utils.text import listed
 
 _PLACES_LISTED = 5
-_GRAVITY = {reason: rank for rank, reason in enumerate(CATALOGUE)}
+_ORDER = {reason: rank for rank, reason in enumerate(CATALOGUE)}
 
 
 class Notice(NamedTuple):
@@ -26,7 +26,7 @@ class Notice(NamedTuple):
 
 def notices(cautions: list[Caution]) -> list[Notice]:
     alike = defaultdict(list)
-    for found in sorted(cautions, key=lambda found: _GRAVITY[found.reason]):
+    for found in sorted(cautions, key=lambda found: _ORDER[found.reason]):
         # Those that come with words of their own are alike only if the words are.
         alike[found.code, found.reason, found.facts.get("message")].append(found)
     return [Notice(code, _message(group)) for (code, *_), group in alike.items()]

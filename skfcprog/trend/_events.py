@@ -71,6 +71,6 @@ def recoveries(residuals: FloatArray, step: float, floor: float) -> np.ndarray:
     return np.array(found, dtype=np.intp)
 
 
-def restarts_after_idling(time: FloatArray, idle: np.ndarray) -> FloatArray:
+def restarts_after_stops(time: FloatArray, stopped: np.ndarray) -> FloatArray:
     """Return the times at which the load comes back."""
-    return time[1:][idle[:-1] & ~idle[1:]]
+    return time[1:][stopped[:-1] & ~stopped[1:]]

@@ -83,8 +83,8 @@ class BinnedHistory:
         self, history: History, units: Units, rough: RoughFit, stops: str | FloatArray
     ) -> None:
         self.units, self.origin = units, history.time[0]
-        idle = units.load.idle(history.load)
-        self.idle_value = float(np.median(history.values[idle])) if idle.any() else None
+        stopped = units.load.stopped(history.load)
+        self.stop_value = float(np.median(history.values[stopped])) if stopped.any() else None
         self._row_time = history.row_time
         self._exposure = units.load.exposure(history.row_time / units.span, history.row_load)
         rows, self.loss, residuals = rough
@@ -150,9 +150,9 @@ class BinnedHistory:
 
     def _find_stops(self, history: History, given: str | FloatArray, starts: FloatArray) -> None:
         """Set `stops`, and `unscheduled`: those of them that no load plan will bring back."""
-        idle = self.units.load.idle(history.row_load)
-        by_load = events.restarts_after_idling(history.row_time, idle)
-        self.idles = bool(len(by_load))
+        stopped = self.units.load.stopped(history.row_load)
+        by_load = events.restarts_after_stops(history.row_time, stopped)
+        self.has_stops = bool(len(by_load))
         if isinstance(given, str):
             known, candidates = (
                 by_load,
@@ -219,7 +219,7 @@ def _ends_in_a_knee(values: FloatArray) -> bool:
 
 
 def _running_rows(history: History, load: LoadTerms) -> History:
-    running = ~load.idle(history.load)
+    running = ~load.stopped(history.load)
     if running.all() or len(np.unique(history.time[running])) < 2:
         return history
     return History(history.time[running], history.values[running], history.load[running])

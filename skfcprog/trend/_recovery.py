@@ -14,7 +14,7 @@ from skfcprog._utils.robust import row_medians
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.base import BaseForecaster, History, LoadPlan, stepped_leads
 from skfcprog.trend import _kernels as kernels
-from skfcprog.trend._events import restarts_after_idling
+from skfcprog.trend._events import restarts_after_stops
 from skfcprog.trend._fleet_prior import FleetPrior
 from skfcprog.trend._future import Paces, season_errors
 from skfcprog.trend._posterior import Posterior
@@ -131,9 +131,9 @@ class TrendRecoveryForecaster(BaseForecaster):
         history, scaling = self.history_, self._record.units.scaling
         parts = self._parts_at(history.time, history.load) * scaling.factor
         parts[:, 0] += scaling.offset
-        idle, idle_value = self._record.units.load.idle(history.load), self._record.idle_value
-        if idle_value is not None:
-            parts[idle, 3] = idle_value - parts[idle, :3].sum(axis=1)
+        stopped, stop_value = self._record.units.load.stopped(history.load), self._record.stop_value
+        if stop_value is not None:
+            parts[stopped, 3] = stop_value - parts[stopped, :3].sum(axis=1)
         columns = ["initial", "irreversible", "reversible", "load"]
         return pd.DataFrame(parts, columns=columns, index=pd.Index(history.time, name="time"))
 
@@ -151,7 +151,7 @@ class TrendRecoveryForecaster(BaseForecaster):
         self._record = record = BinnedHistory(history, units, rough, self._given_stops())
         self._used_prior = Prior.from_record(record) if self._prior is None else self._prior.prior
         self._posterior = posterior = Posterior.infer(record.bins, self._used_prior)
-        self._follows_load = bool(units.load.columns) or record.idles
+        self._follows_load = bool(units.load.columns) or record.has_stops
         self.stops_, self.resolution_ = record.stops, record.step
         probabilities = posterior.shape_probabilities.tolist()
         self.shape_probabilities_ = {s.name: p for s, p in zip(SHAPES, probabilities, strict=True)}
@@ -310,7 +310,7 @@ class TrendRecoveryForecaster(BaseForecaster):
         if not hours:
             return np.zeros((len(time), 1))
         history = self.history_
-        last = (history.time > history.time[-1] - record.step) & ~record.units.load.idle(
+        last = (history.time > history.time[-1] - record.step) & ~record.units.load.stopped(
             history.load
         )
         fitted = self._parts_at(history.time[last], history.load[last]).sum(axis=1)
@@ -326,12 +326,12 @@ class TrendRecoveryForecaster(BaseForecaster):
         record, history, units = self._record, self.history_, self._record.units
         load, stops = plan.at(time), np.union1d(record.stops, record.unscheduled)
         exposure = record.exposure(time)
-        if self._follows_load or units.load.idle(load).any():
+        if self._follows_load or units.load.stopped(load).any():
             # Stress adds up between the times asked for too, so follow the plan in small steps.
             reach, step = time[-1] - history.time[-1], max(history.step, history.span / 10_000)
             grid = history.time[-1] + stepped_leads(reach + step, step, 100_000)
             planned = plan.at(grid)
-            stops = np.union1d(stops, restarts_after_idling(grid, units.load.idle(planned)))
+            stops = np.union1d(stops, restarts_after_stops(grid, units.load.stopped(planned)))
             rows = grid.searchsorted(time + 1e-7, "right") - 1
             exposure = (
                 record.exposure(grid[:1]) + units.load.exposure(grid / units.span, planned)[rows]
@@ -357,6 +357,6 @@ class TrendRecoveryForecaster(BaseForecaster):
     def _in_user_units(self, scaled: FloatArray, load: FloatArray) -> FloatArray:
         """Undo the scaling in place. While the stack is off it reads as it did in past stops."""
         values = self._record.units.scaling.invert(scaled, in_place=True)
-        if self._record.idle_value is not None:
-            values[self._record.units.load.idle(load)] = self._record.idle_value
+        if self._record.stop_value is not None:
+            values[self._record.units.load.stopped(load)] = self._record.stop_value
         return values

@@ -6,11 +6,18 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from skfcprog import LinearTrendForecaster
 from skfcprog._diagnostics.catalogue import CATALOGUE
 from skfcprog._signals import running
-from skfcprog.analysis import Settings, analyse_fleet, analyse_stack, health_indicator
+from skfcprog.analysis import (
+    Settings,
+    analyse_fleet,
+    analyse_stack,
+    compare_models,
+    health_indicator,
+)
 from skfcprog.datasets import fleet_table, make_service_stack
 from skfcprog.io import read_log
 from skfcprog.preprocessing import LogScreener, OperatingHoursTransformer
@@ -52,7 +59,6 @@ CASES = {
         {"replaced": 100},
         {"steps": make_pipeline(LogScreener())},
     ),
-    "a column of that name": (BENCH.assign(under_load=0.0), {}, {}),
 }
 
 
@@ -129,7 +135,8 @@ def test_a_collapse_of_minutes_ends_the_life_of_a_model_that_is_not_given_the_cu
     settings = Settings("5%", screen=False)
     assert analyse_stack(log, settings, LINE).rul.quantile(1) == 0
     without_current = analyse_stack(log.drop(columns="current"), settings, LINE)
-    assert without_current.indicator.collapse is None
+    assert without_current.rul.quantile(1) == 0
+    assert "collapse" in [one.reason for one in without_current.cautions]
 
 
 def test_each_stacks_caution_is_data_and_like_ones_are_one_warning():
@@ -147,3 +154,40 @@ def test_each_stacks_caution_is_data_and_like_ones_are_one_warning():
 def test_the_manual_lists_every_cautions_code(request):
     manual = (request.config.rootpath / "docs" / "command-line.md").read_text("utf-8")
     assert {entry.code for entry in CATALOGUE.values() if f"`{entry.code}`" not in manual} == set()
+
+
+@pytest.mark.parametrize(("heading", "kind"), [("T (°C)", "storage"), ("T (°F)", "outage")])
+def test_how_cold_a_start_is_does_not_depend_on_the_scale(heading, kind):
+    log = steady(np.r_[0:600, 1000:1300].astype(float), current=70.0, **{heading: 150.0})
+    log.loc[599, ["voltage", "current"]] = 0
+    log.loc[600, heading] = 130
+    assert OperatingHoursTransformer(hindsight=True).fit(log).gaps_["kind"].tolist() == [kind]
+
+
+def test_a_backtest_names_the_entries_that_it_passed_over():
+    settings = Settings("10%", events=pd.DataFrame({"time": [100], "event": ["swaped"]}))
+    found = compare_models(BENCH, settings, {"own": LINE}, origins=2)
+    assert "unknown-events" in [one.reason for one in found.cautions]
+
+
+def test_steps_that_are_used_again_forget_the_age_of_their_first_log():
+    own = make_pipeline(LogScreener())
+    for given in (None, own):
+        steps = health_indicator(BENCH, Settings("10%", replaced=100), steps=given).steps
+        ages = [
+            health_indicator(BENCH, Settings("10%", replaced=swap), steps=steps).clock.age
+            for swap in (None, 300)
+        ]
+        assert ages == [399.5, 99.5]
+    stated = make_pipeline(OperatingHoursTransformer(start_age=5))
+    assert health_indicator(BENCH, Settings("10%", replaced=300), steps=stated).clock.age == 104.5
+
+
+def test_later_steps_of_the_user_change_neither_the_stops_nor_the_first_age():
+    log = BENCH.assign(current=np.where(BENCH["time"] < 350, 70.0, 0))
+    log.attrs["kept"] = ["time", "voltage"]
+    keep = FunctionTransformer(lambda X: X[X.attrs["kept"]])
+    steps = make_pipeline(OperatingHoursTransformer(), keep)
+    indicator = health_indicator(log, Settings("10%", replaced=300), steps=steps)
+    assert (indicator.n_stopped, indicator.clock.hours[0]) == (100, 0)
+    assert indicator.table.attrs["kept"] == indicator.log.attrs["kept"]

@@ -109,7 +109,13 @@ def test_without_a_current_a_brief_fall_to_zero_may_be_a_shutdown(minutes, ends)
 
 
 def test_without_a_current_a_shutdown_need_not_have_reached_zero():
-    time, voltage = stack(fall=0, step=0.1).to_numpy().T
+    time, voltage = stack(fall=0, step=0.1).to_numpy(copy=True).T
     voltage[-2:] = 2.6, 2.2
     assert RULE.find(time, voltage) == np.inf
     assert RULE.find(time, voltage, np.full(len(time), 70)) == time[-2]
+
+
+def test_a_brief_rise_is_no_shutdown():
+    time, voltage = stack(fall=0, step=0.1).to_numpy(copy=True).T
+    voltage[-2:] = 5, 6
+    assert EndOfLife(4, hold=24).find(time, voltage) == time[-2]

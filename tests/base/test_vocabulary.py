@@ -13,7 +13,16 @@ from skfcprog.io import temperature_column
 
 IN_CELSIUS = [
     *["temperature", "T_stack", "Tcell", "TinWAT (°C)", "T (C)", "Cell (C)", "Stack [degC]"],
-    *["temp_outlet_coolant", "coolant", "stack_temp_c", "ambient", "T_amb", "电堆温度"],
+    *[
+        "temp_outlet_coolant",
+        "coolant",
+        "stack_temp_c",
+        "ambient",
+        "T_amb",
+        "电堆温度",
+        "T (Grad C)",
+        "T (Cel)",
+    ],
 ]
 
 
@@ -32,7 +41,16 @@ def test_a_temperature_is_one_to_the_chain_and_to_the_fleets_model(heading, read
 
 @pytest.mark.parametrize(
     "heading",
-    ["rate (C)", "tempo", "attempts", "t_interval", "t_cool (s)", "Coolant (l/min)", "ambient (%)"],
+    [
+        "rate (C)",
+        "tempo",
+        "attempts",
+        "t_interval",
+        "t_cool (s)",
+        "Coolant (l/min)",
+        "ambient (%)",
+        "Ext (mm)",
+    ],
 )
 def test_what_is_no_temperature_to_either(heading):
     assert temperature_column([heading], ambient=True) is None

@@ -49,9 +49,19 @@ def test_stacks_that_each_start_new_are_no_parts(loss):
     names = ["SN202401", "SN202402", "SN202403"]
     paths = save({f"{name}.csv": run(300 * k, loss=loss) for k, name in enumerate(names)})
     assert ids(paths) == names
-    assert "each starts as new" in " ".join(read_fleet(paths).attrs["source"]["notes"])
+    assert ids(paths, clock="keep") == ["SN"]
+    fleet = analyse_fleet(paths, None, Settings(2.0 if loss > 0 else 4.0))
+    assert [one.facts["stacks"] for one in fleet.cautions if one.code == "split-log"] == [names]
 
 
+def test_one_of_them_may_have_lost_little():
+    logs = {
+        f"SN20240{k + 1}.csv": run(300 * k, loss=loss) for k, loss in enumerate([0.2, 0.04, 0.2])
+    }
+    assert len(ids(save(logs))) == 3
+
+
+WANDER = np.repeat(np.resize([0.1, -0.1, 0, 0.05, -0.08], 13), 12)[: len(HOURS)]
 PARTS = {
     "that go on": [run(), run(300, new=3.1)],
     "with a full recovery of 1%": [run(loss=0.033), run(300, loss=0.033)],
@@ -60,6 +70,12 @@ PARTS = {
     "with a step but no wear before it": [run(loss=0), run(300, new=3.5)],
     "that gain twice": [run(loss=-0.2), run(300, new=3.8)],
     "lost in their scatter": [run(k * 300, noise=0.1, hours=HOURS[::15]) for k in (0, 1)],
+    "whose level wanders by the day": [
+        run(k * 300).assign(voltage=lambda log: log["voltage"] + WANDER) for k in (0, 1)
+    ],
+    "with a row counter and no voltage": [
+        run(k * 300).rename(columns={"voltage": "record"}).assign(capacity=1.0) for k in (0, 1)
+    ],
     "whose load rises in each": [
         run(k * 300, current=np.linspace(50, 100, len(HOURS))) for k in (0, 1)
     ],
@@ -112,14 +128,39 @@ def test_stacks_of_two_vehicles_never_share_a_name():
 
 @pytest.mark.parametrize("heading", ["id", "Name", "sample"])
 def test_a_stacks_own_id_outranks_its_vehicle(heading):
-    table = pd.concat(run(bus="B7", **{heading: name}) for name in ("FC1", "FC2"))
+    table = pd.concat(run(new=3 + k / 10, bus="B7", **{heading: f"FC{k}"}) for k in (1, 2))
     assert ids(table) == ["FC1", "FC2"]
 
 
-@pytest.mark.parametrize("other", [{"id": np.arange(300)}, {"name": "log"}, {"id": None}])
+def test_so_does_one_that_is_a_single_vehicles_and_one_that_vehicles_share_gets_theirs():
+    paths = save({f"{k}.csv": run(bus=f"B{k}", id=f"FC{k}") for k in (1, 2)})
+    assert (
+        ids(paths) == sorted(analyse_fleet(paths, None, Settings("20%")).history) == ["FC1", "FC2"]
+    )
+    pairs = [run(new=3.3 - k / 10, bus=bus, id=k) for bus in ("B1", "B2") for k in (1, 2)]
+    assert ids(pd.concat(pairs)) == ["B1/1", "B1/2", "B2/1", "B2/2"]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"id": np.arange(150)},
+        {"name": "log"},
+        {"id": None},
+        {"id": HOURS // 60},
+        {"name": HOURS // 10 % 2},
+    ],
+    ids=["rows", "constant", "empty", "trips", "drivers"],
+)
 def test_an_id_of_something_else_does_not(other):
-    table = pd.concat(run(bus=name) for name in ("B1", "B2")).sort_values("timestamp")
-    assert ids(table.assign(**other)) == ["B1", "B2"]
+    paths = save({f"{name}.csv": run(bus=name, **other) for name in ("B1", "B2")})
+    assert ids(paths) == sorted(analyse_fleet(paths, None, Settings("20%")).history) == ["B1", "B2"]
+
+
+@pytest.mark.parametrize("own_rows", [(HOURS > 100) & (HOURS < 200), HOURS % 48 < 24])
+def test_files_of_one_vehicle_may_fill_each_others_holes(own_rows):
+    log = run(Bus="B7")
+    assert ids(save({"export.csv": log[~own_rows], "more.csv": log[own_rows]})) == ["B7"]
 
 
 @pytest.mark.parametrize("own_id", [{"Stack ID": "alpha"}, {"Stack": "S1"}, {"Serial": "A17"}])
@@ -147,3 +188,10 @@ def test_an_hour_meter_may_skip_idling_but_not_the_load_at_which_it_counts(shown
     assert read_log(log.assign(**{"Operating hours": meter}))["time"].max() == 210
     with pytest.raises(LogError, match="sticks at 100 h"):
         read_log(log.assign(**{"Operating hours": meter.clip(0, 100)}))
+
+
+def test_a_meter_that_never_goes_on_is_stuck_at_a_lower_load_too():
+    log = run(current=np.where(HOURS < 150, 100.0, 60), **{"Operating hours": HOURS.clip(0, 150)})
+    log["Operating hours"] = log["Operating hours"].clip(0, 148)
+    with pytest.raises(LogError, match="sticks at 148 h"):
+        read_log(log)

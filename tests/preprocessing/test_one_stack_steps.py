@@ -10,7 +10,6 @@ from estimators import LOG_TRANSFORMERS, name_of
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks
 
 from skfcprog import EndOfLife, RULDistribution
@@ -121,15 +120,11 @@ def test_the_hours_may_start_at_a_given_age_and_go_on_from_there():
     assert_allclose(step.transform(LOG[600:])["operating_hours"], 999.75 + TIME[600:])
 
 
-def test_later_steps_take_the_stops_from_the_column():
-    counter = OperatingHoursTransformer(running="on")
-    table = counter.fit_transform(LOG)
-    assert list(table) == list(counter.get_feature_names_out()) == [*LOG, "on", "operating_hours"]
-    table["on"] = TIME < 200
-    steps = make_pipeline(ReferenceVoltageTransformer(running="on"), IndicatorBinner(running="on"))
-    assert steps[0].fit_transform(table)["reference_voltage"][TIME >= 200].isna().all()
-    assert steps.fit_transform(table).dropna()["operating_hours"].max() == 200
-    with pytest.raises(ValueError, match="the same running='on'"):
-        steps.fit(LOG)
-    with pytest.raises(ValueError, match="already has a column 'on'"):
-        counter.fit(LOG.assign(on=True))
+def test_a_step_takes_the_stops_that_it_is_given():
+    running = TIME < 200
+    table = ReferenceVoltageTransformer().fit_transform(LOG, running=running)
+    assert table["reference_voltage"][~running].isna().all()
+    series = IndicatorBinner().fit_transform(LOG, running=running)
+    assert series.dropna()["operating_hours"].max() == 200
+    with pytest.raises(ValueError, match="each of the 1,200 rows"):
+        IndicatorBinner().fit_transform(LOG, running=running[1:])

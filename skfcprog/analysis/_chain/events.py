@@ -83,8 +83,8 @@ def event_time(when: Any, log: StackLog, option: str) -> float:
 def _skip_rows(log: StackLog, n_rows: int, settings: Settings) -> StackLog:
     """Drop a stack's first rows, and add their operating hours to the age at which it starts."""
     skipped = replace(log, rows=log.rows.iloc[: n_rows + 1])
-    counter = screen_and_count(skipped, settings, hindsight=True).counter
-    return replace(log, rows=log.rows.iloc[n_rows:], start_age=counter.clock_.age)
+    hours_step = screen_and_count(skipped, settings, hindsight=True).hours_step
+    return replace(log, rows=log.rows.iloc[n_rows:], start_age=hours_step.clock_.age)
 
 
 def _id_in_logbook(log: StackLog, ids: Iterable[str]) -> Any:

@@ -17,11 +17,11 @@ from skfcprog._utils.memory import shortage
 from skfcprog._utils.text import counted
 from skfcprog.analysis._chain.preparation import as_stack_log, prepare_log
 from skfcprog.analysis._chain.steps import (
-    Chain,
+    ChainOptions,
     FittedSteps,
     fit_row_steps,
+    fit_series_steps,
     load_range_of,
-    series_steps,
 )
 from skfcprog.analysis._chain.usage import factors_at, usage_at
 from skfcprog.base import collapse_start
@@ -69,23 +69,25 @@ def health_indicator(
     >>> round(indicator.clock.age), indicator.reference["current"]
     (312, 300.0)
     """
-    return indicator_in_use(as_stack_log(log), settings, Chain(polarization, steps, hindsight))
+    return indicator_in_use(
+        as_stack_log(log), settings, ChainOptions(polarization, steps, hindsight)
+    )
 
 
-def indicator_in_use(log: StackLog, settings: Settings, chain: Chain) -> Indicator:
+def indicator_in_use(log: StackLog, settings: Settings, chain: ChainOptions) -> Indicator:
     """Return the indicator of the stack that is in use at the end of a log."""
     indicator = make_indicator(prepare_log(log, settings, chain)[-1], settings, chain)
     return require_enough_times(indicator, settings)
 
 
-def make_indicator(log: StackLog, settings: Settings, chain: Chain) -> Indicator:
+def make_indicator(log: StackLog, settings: Settings, chain: ChainOptions) -> Indicator:
     """Take a record from `prepare_log` through the steps."""
     if problem := shortage(len(log.rows), _WORKING_COLUMNS):
         raise ValueError(problem)
     fitted = fit_row_steps(log, settings, chain)
     _require_a_value(log, fitted, chain)
-    to_series = Pipeline(series_steps(log, fitted, settings, chain))
-    series, binner = to_series.fit_transform(fitted.table), to_series[-1]
+    to_series, series = fit_series_steps(log, fitted, settings, chain)
+    binner = to_series[-1]
 
     check_ups = [("checkuptransformer", log.check_ups)] if log.check_ups else []
     recalibration = step_of(to_series, RecalibrationTransformer)
@@ -93,7 +95,7 @@ def make_indicator(log: StackLog, settings: Settings, chain: Chain) -> Indicator
         name=log.signal,
         unit=unit_of(log.signal),
         kind=kind_in(fitted.table, log.signal),
-        record=log,
+        stack_log=log,
         log=log.with_attrs(log.rows),
         table=log.with_attrs(fitted.table),
         steps=fitted.steps,
@@ -110,7 +112,8 @@ def make_indicator(log: StackLog, settings: Settings, chain: Chain) -> Indicator
         recalibrations=tuple(recalibration.recalibrations_) if recalibration else (),
         collapse=None,
     )
-    if np.isfinite(collapse := collapse_start(indicator.rule, history_of(indicator))):
+    collapse = collapse_start(indicator.rule, history_of(indicator), even_if_brief=True)
+    if np.isfinite(collapse):
         indicator = replace(indicator, collapse=collapse)
     return replace(
         indicator,
@@ -131,7 +134,7 @@ def require_enough_times(indicator: Indicator, settings: Settings) -> Indicator:
     return indicator
 
 
-def _require_a_value(log: StackLog, fitted: FittedSteps, chain: Chain) -> None:
+def _require_a_value(log: StackLog, fitted: FittedSteps, chain: ChainOptions) -> None:
     """Say why the steps left the signal with no value at all, if they did."""
     reference, table = step_of(fitted.steps, ReferenceVoltageTransformer), fitted.table
     if not np.isnan(floats(table, log.signal if reference is None else reference.name)).all():
@@ -148,9 +151,9 @@ def _require_a_value(log: StackLog, fitted: FittedSteps, chain: Chain) -> None:
     raise UnmeasuredError(f"no row has a value of {log.signal!r} while the stack is under load.")
 
 
-def _clock(fitted: FittedSteps, chain: Chain) -> OperatingClock:
+def _clock(fitted: FittedSteps, chain: ChainOptions) -> OperatingClock:
     if chain.steps is None:
-        return fitted.counter.clock_
+        return fitted.hours_step.clock_
     # The user's steps may count the hours in a way of their own.
     return OperatingClock.of(floats(fitted.table, "time"), operating_hours_of(fitted.table))
 

@@ -11,7 +11,7 @@ from skfcprog._records.stack_log import StackLog
 from skfcprog._signals.headings import parse_label
 from skfcprog._utils.table import as_frame
 from skfcprog.analysis._chain.events import add_logbook, event_time, split_at_replacements
-from skfcprog.analysis._chain.steps import Chain
+from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.io import read_log, with_summed_voltage
 from skfcprog.preprocessing import CheckUpTransformer
 
@@ -28,18 +28,18 @@ def as_stack_log(log: Any) -> StackLog:
 
 
 def prepare_log(
-    log: StackLog, settings: Settings, chain: Chain, stack: Any = None
+    log: StackLog, settings: Settings, chain: ChainOptions, stack: Any = None
 ) -> list[StackLog]:
     """Return the record of each stack that a log holds in turn. The last is the one in use.
 
-    `predict`, `backtest` and `fleet` all start here. A fleet gives the `stack` id of its logbook.
+    Every indicator is made of such a record. A fleet gives the `stack` id of its logbook.
     """
     settings = add_logbook(settings, log, stack)
     stacks = split_at_replacements(prepare_rows(log, settings, chain), settings)
     return [_add_recalibrations_and_vehicles(one, settings) for one in stacks]
 
 
-def prepare_rows(log: StackLog, settings: Settings, chain: Chain) -> StackLog:
+def prepare_rows(log: StackLog, settings: Settings, chain: ChainOptions) -> StackLog:
     """Choose the rows, the signal and the columns, which is all that needs no events."""
     log = replace(log, rows=_rows_until(log.rows, settings.until))
     log = replace(log, signal=_choose_signal(log, settings, chain))
@@ -60,7 +60,7 @@ def _rows_until(rows: pd.DataFrame, until: float | None) -> pd.DataFrame:
     return rows.iloc[:n_known]
 
 
-def _choose_signal(log: StackLog, settings: Settings, chain: Chain) -> str:
+def _choose_signal(log: StackLog, settings: Settings, chain: ChainOptions) -> str:
     if chain.curve is None:
         return find_signal(log.rows, log.source, settings.signal or usual_signal(log.rows))
     if (settings.signal or "rplr").lower() != "rplr":
@@ -68,7 +68,7 @@ def _choose_signal(log: StackLog, settings: Settings, chain: Chain) -> str:
     return "rplr"
 
 
-def _drop_derived_columns(log: StackLog, chain: Chain) -> StackLog:
+def _drop_derived_columns(log: StackLog, chain: ChainOptions) -> StackLog:
     """Drop the stack's id, and the columns that an earlier run of the steps appended."""
     stale = [name for name in (*_DERIVED_COLUMNS, "stack") if name != log.signal]
     if chain.curve is not None:

@@ -33,9 +33,11 @@ from skfcprog.preprocessing import (
     operating_hours_of,
 )
 
+_START_AGE_STEP = "count-from-start-age"
+
 
 @dataclass(frozen=True)
-class Chain:
+class ChainOptions:
     """How a log is to be prepared, besides the settings.
 
     Without hindsight, `known_until` gives the last operating hour that may decide on the steps.
@@ -47,16 +49,20 @@ class Chain:
     known_until: Callable[[OperatingClock], float] | None = None
 
 
+class _AgeOfThisLog(float):
+    """A first age that the chain found. It does not hold if its step is given for another log."""
+
+
 class FittedSteps(NamedTuple):
     """Transformers that keep every row, the table that they made, and the one that counts hours."""
 
     steps: Pipeline
     table: pd.DataFrame
-    counter: Any
+    hours_step: Any
 
 
 @config_context(transform_output="default")
-def fit_row_steps(log: StackLog, settings: Settings, chain: Chain) -> FittedSteps:
+def fit_row_steps(log: StackLog, settings: Settings, chain: ChainOptions) -> FittedSteps:
     """Fit the steps that clean the rows and append to them: the usual ones, or the user's."""
     rescaler = CurrentRescaler(log.recalibrated)
     log = replace(log, rows=rescaler.fit_transform(log.rows))
@@ -69,40 +75,41 @@ def fit_row_steps(log: StackLog, settings: Settings, chain: Chain) -> FittedStep
     return fitted
 
 
-def series_steps(
-    log: StackLog, fitted: FittedSteps, settings: Settings, chain: Chain
-) -> list[tuple[str, Any]]:
-    """Return the unfitted steps that make the series to forecast of the table."""
+def fit_series_steps(
+    log: StackLog, fitted: FittedSteps, settings: Settings, chain: ChainOptions
+) -> tuple[Pipeline, pd.DataFrame]:
+    """Fit the steps that make the series to forecast of the table, and return that series too."""
+    _, table, hours_step = fitted
     reference = step_of(fitted.steps, ReferenceVoltageTransformer)
     column = log.signal if reference is None else reference.name
-    running = None if fitted.counter is None else fitted.counter.running
+    knows_the_stops = hours_step is not None and len(hours_step.running_) == len(table)
+    steps: list[Any] = []
+    if log.recalibrated:
+        steps.append(RecalibrationTransformer(log.recalibrated, column, hindsight=chain.hindsight))
     binner = IndicatorBinner(
         column,
         settings.rule,
         factor=reference.current_ if reference and log.signal == "power" else 1.0,
         merge_ties=reference is not None or log.signal == "rplr",
-        running=running if running in fitted.table else None,
-        hindsight=chain.hindsight if fitted.counter is None else fitted.counter.hindsight,
+        hindsight=hours_step.hindsight if knows_the_stops else chain.hindsight,
     )
-    if not log.recalibrated:
-        return [("indicatorbinner", binner)]
-    recalibration = RecalibrationTransformer(
-        log.recalibrated, column, running=binner.running, hindsight=chain.hindsight
-    )
-    return [("recalibrationtransformer", recalibration), ("indicatorbinner", binner)]
+    steps.append(binner)
+    for step in steps:
+        table = step.fit_transform(table, running=hours_step.running_ if knows_the_stops else None)
+    return make_pipeline(*steps), table
 
 
 @config_context(transform_output="default")
 def screen_and_count(log: StackLog, settings: Settings, hindsight: bool) -> FittedSteps:
     """Fit the steps that every log gets. The later ones take the stops from the second."""
-    counter = _hour_counter(log, settings, hindsight)
+    hours_step = _hours_step(log, settings, hindsight)
     screening = [_screener(log, settings, hindsight)] if settings.screen else []
-    steps = make_pipeline(*screening, counter)
-    return FittedSteps(steps, steps.fit_transform(log.rows), counter)
+    steps = make_pipeline(*screening, hours_step)
+    return FittedSteps(steps, steps.fit_transform(log.rows), hours_step)
 
 
 def reference_step(
-    log: StackLog, table: pd.DataFrame, running: str, settings: Settings
+    log: StackLog, table: pd.DataFrame, running: np.ndarray, settings: Settings
 ) -> ReferenceVoltageTransformer | None:
     """Return the step that brings the signal to a reference point, if it needs one."""
     voltage = "voltage" if log.signal == "power" else log.signal
@@ -112,7 +119,7 @@ def reference_step(
     if settings.at_current is None and not settings.conditions:
         if kind_in(table, log.signal) not in ("voltage", "power") or voltage not in table:
             return None
-        if load_range_of(table, table[running].to_numpy()):
+        if load_range_of(table, running):
             needed = settings.rule.percentage is not None  # which means nothing at a varying load
         else:
             needed = ambient is not None and logged(table, "current") is not None
@@ -125,7 +132,6 @@ def reference_step(
         temperature="auto" if own_temperature or ambient else None,
         hindsight=True,
         columns=(voltage, "current"),
-        running=running,
     )
 
 
@@ -133,25 +139,32 @@ def load_range_of(table: pd.DataFrame, running: np.ndarray) -> tuple[float, floa
     return load_range(floats(table, "current"), running) if "current" in table else None
 
 
-def _fit_usual_steps(log: StackLog, settings: Settings, chain: Chain) -> FittedSteps:
+def _fit_usual_steps(log: StackLog, settings: Settings, chain: ChainOptions) -> FittedSteps:
     fitted = screen_and_count(log, settings, chain.hindsight)
     if (last_step := _indicator_step(log, fitted, settings, chain)) is None:
         return fitted
-    table = last_step.fit_transform(fitted.table)
-    return FittedSteps(make_pipeline(*fitted.steps, last_step), table, fitted.counter)
+    # The stops are those of the column `voltage`, so a step for another one finds its own.
+    is_alike = last_step.columns[0] == electrical_names(log.rows, log.signal)[0]
+    takes_stops = isinstance(last_step, ReferenceVoltageTransformer) and is_alike
+    found = {"running": fitted.hours_step.running_} if takes_stops else {}
+    table = last_step.fit_transform(fitted.table, **found)
+    return FittedSteps(make_pipeline(*fitted.steps, last_step), table, fitted.hours_step)
 
 
-def _indicator_step(log: StackLog, fitted: FittedSteps, settings: Settings, chain: Chain) -> Any:
+def _indicator_step(
+    log: StackLog, fitted: FittedSteps, settings: Settings, chain: ChainOptions
+) -> Any:
     """Return the step that takes the load out of the signal, or None if it needs none."""
-    _, table, counter = fitted
+    _, table, hours_step = fitted
     if chain.curve is not None:
         if settings.at_current or settings.conditions:
             raise ValueError("`polarization=` and a reference point are two indicators; give one.")
         _need_voltage_and_current(table, "RPLR")
         return RPLRTransformer(chain.curve)
     if chain.known_until is not None:
-        table = table[table[counter.name] <= chain.known_until(counter.clock_)]
-    if (step := reference_step(log, table, counter.running, settings)) is None:
+        table = table[table[hours_step.name] <= chain.known_until(hours_step.clock_)]
+    running = hours_step.running_[: len(table)]
+    if (step := reference_step(log, table, running, settings)) is None:
         return None
     if chain.known_until is not None:  # the rows known by then choose the current for all
         current = settings.at_current or step.fit(table).current_
@@ -162,15 +175,20 @@ def _indicator_step(log: StackLog, fitted: FittedSteps, settings: Settings, chai
 def _fit_given_steps(log: StackLog, given: Pipeline) -> FittedSteps:
     """Fit a clone of the user's steps, with the hours counted from the stack's known age."""
     steps = clone(given)
-    counter = step_of(steps, OperatingHoursTransformer)
-    if log.start_age is not None:
-        if counter is None or counter.name != "operating_hours":
-            shift = FunctionTransformer(_count_from, kw_args={"start_age": log.start_age})
-            steps.steps.append(("start_age", shift))
-        elif counter.start_age is None:
-            counter.set_params(start_age=log.start_age)
+    steps.steps = [(name, step) for name, step in steps.steps if name != _START_AGE_STEP]
+    hours_step = step_of(steps, OperatingHoursTransformer)
+    start_age = None if log.start_age is None else _AgeOfThisLog(log.start_age)
+    if hours_step is not None:
+        if isinstance(hours_step.start_age, _AgeOfThisLog | None):
+            hours_step.set_params(start_age=start_age)
+        else:  # the user has stated it
+            start_age = None
     table = as_frame(steps.fit_transform(log.rows))
-    return FittedSteps(steps, table, step_of(steps, OperatingHoursTransformer))
+    if start_age is not None and operating_hours_of(table)[0] != start_age:
+        shift = FunctionTransformer(_count_from, kw_args={"start_age": start_age})
+        table = shift.fit_transform(table)
+        steps.steps.append((_START_AGE_STEP, shift))
+    return FittedSteps(steps, table, hours_step)
 
 
 def _count_from(table: Any, start_age: float) -> pd.DataFrame:
@@ -178,18 +196,14 @@ def _count_from(table: Any, start_age: float) -> pd.DataFrame:
     return with_columns(table, operating_hours=hours - hours[0] + start_age)
 
 
-def _hour_counter(log: StackLog, settings: Settings, hindsight: bool) -> OperatingHoursTransformer:
+def _hours_step(log: StackLog, settings: Settings, hindsight: bool) -> OperatingHoursTransformer:
     unstated = isinstance(settings.gaps, str) and settings.gaps == "auto"
     voltage, current = electrical_names(log.rows, log.signal)
-    running = "under_load"
-    while running in log.rows:
-        running += "_"
     return OperatingHoursTransformer(
         "outage" if unstated and log.has_no_time_off else settings.gaps,
         hindsight=hindsight,
         columns=None if voltage in (None, "voltage") else (voltage, current),
-        start_age=log.start_age,
-        running=running,
+        start_age=None if log.start_age is None else _AgeOfThisLog(log.start_age),
     )
 
 

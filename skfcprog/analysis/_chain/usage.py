@@ -22,7 +22,7 @@ def usage_at(indicator: Indicator, settings: Settings) -> Usage | None:
     """Count the use up to each row of the indicator. Totals that its table has are kept."""
     if settings.usage is not None and not len(settings.usage):
         return None
-    table, log, running = indicator.table, indicator.record, indicator.running
+    table, log, running = indicator.table, indicator.stack_log, indicator.running
     counters = [kind for kind in USAGE_KINDS if kind in table and table[kind].dtype.kind in "iuf"]
     named = [name for name in settings.usage or () if name not in USAGE_KINDS]
     counters += [find_signal(table, log.source, name, "usage") for name in named]
@@ -48,7 +48,7 @@ def factors_at(indicator: Indicator, settings: Settings) -> pd.DataFrame:
     """Return each number's mean under load since the row before, and each text's latest value."""
     table, rows, columns = indicator.table, _last_rows(indicator), {}
     for wanted in settings.factors or ():
-        name = find_column(table, indicator.record.source, wanted, "factor")
+        name = find_column(table, indicator.stack_log.source, wanted, "factor")
         if table[name].dtype.kind not in "iuf":
             columns[name] = _latest(table[name], rows)
             continue

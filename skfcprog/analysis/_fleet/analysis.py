@@ -20,7 +20,7 @@ from skfcprog._records.settings import Settings
 from skfcprog._utils.layout import allow_missing_columns
 from skfcprog._utils.parallel import Workers, run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
-from skfcprog.analysis._chain.steps import Chain
+from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._fleet.batches import FleetBatches
 from skfcprog.analysis._fleet.checks import check_fleet, label_by_stack
 from skfcprog.analysis._fleet.effects import group_table, match_column_names, what_if_lives
@@ -235,24 +235,24 @@ def analyse_fleet(
             raise ValueError("A fleet's logbook needs a column 'stack'.")
     with Workers.of(n_jobs, progress, scheduler) as workers:
         settings, past, present = _prepare_fleets(
-            history, current, settings, Chain(steps=steps), workers
+            history, current, settings, ChainOptions(steps=steps), workers
         )
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
     choice = choose_model(past, present, settings, forecaster, regressor, rate_changes, seed)
     model, X = choice.model, past.table(*choice.columns)
-    running = X if present is past else present.table(*choice.columns)
+    table = X if present is past else present.table(*choice.columns)
     with model_warnings() as warned:
         fit_regressor(model, X, past.labels(), n_jobs, progress)
         allow_missing_columns(model, choice.usage)  # a stack is then at the fleet's mean use
-        lives = predict_at_last_rows(model, running, n_jobs, progress)
+        lives = predict_at_last_rows(model, table, n_jobs, progress)
 
     stacks = _stack_lives(lives, past, present, settings, n_jobs)
     what_if = None
     if settings.what_if:
-        settings = replace(settings, what_if=match_column_names(running, settings.what_if))
+        settings = replace(settings, what_if=match_column_names(table, settings.what_if))
         operating = {stack: life.operating_rul for stack, life in stacks.items()}
         with model_warnings() as outside:
-            what_if = what_if_lives(model, running, operating, settings.what_if)
+            what_if = what_if_lives(model, table, operating, settings.what_if)
         warned += [one for one in outside if one not in warned]
     if not choice.usage:
         for life in stacks.values():
@@ -278,7 +278,7 @@ def analyse_fleet(
         cautions=warned,
         _past=past,
         _present=present,
-        table=running,
+        table=table,
         _own_cautions={stack: life.cautions for stack, life in stacks.items()},
         what_if=what_if,
         sources=(past.source, present.source),
@@ -303,7 +303,7 @@ def _stack_lives(
 
 
 def _prepare_fleets(
-    history: Any, current: Any, settings: Settings, chain: Chain, workers: Workers
+    history: Any, current: Any, settings: Settings, chain: ChainOptions, workers: Workers
 ) -> tuple[Settings, FleetStacks, FleetStacks]:
     """Take both fleets through the chain alike. Without a second, the first stands for both."""
     fleets = [FleetBatches.of(history, workers)]
@@ -324,8 +324,8 @@ def _prepare_fleets(
         tables = [table.fill_late_baselines(sisters, settings.rule) for table in tables]
     past, present = tables[0], tables[-1]
     if removed := present.removed:
-        running = {stack: one for stack, one in present.indicators.items() if stack not in removed}
-        if not running:
+        in_use = {stack: one for stack, one in present.indicators.items() if stack not in removed}
+        if not in_use:
             raise LogError(f"{fleets[-1].path}: no stack that is still in use has a reading.")
         if past is not present:
             # The two tables' ids are unrelated, so a name that is taken gets a mark.
@@ -333,5 +333,5 @@ def _prepare_fleets(
                 Removed(f"{k}*") if k in past.indicators else k: one for k, one in removed.items()
             }
             past = replace(past, indicators=past.indicators | also_teaching)
-        present = replace(present, indicators=running)
+        present = replace(present, indicators=in_use)
     return settings, past, present

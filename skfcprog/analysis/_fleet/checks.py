@@ -42,6 +42,7 @@ def check_fleet(past: FleetStacks, present: FleetStacks, unlike: list[Any]) -> I
         yield from (caution("faulty-stack", stack=k, cause=v) for k, v in table.faulty.items())
         yield from (caution("faulty-file", cause=k) for k in source.files_left_out.values())
         yield from (caution("overlapping", stacks=k) for k in source.overlapping_parts)
+        yield from (caution("starting-new", stacks=k) for k in source.parts_starting_new)
         if continuing := _stacks_that_continue(table):
             yield caution("continuing", stacks=continuing)
     if past.n_failed < _FEWEST_FAILURES:
@@ -75,7 +76,7 @@ def _stacks_that_continue(table: FleetStacks) -> list[Any]:
 
 def _ends(indicator: Indicator) -> tuple[float, float, float, float]:
     """Return the first and the last time, by the calendar if it is known, and the levels then."""
-    start, clock = indicator.record.source.start, indicator.clock
+    start, clock = indicator.stack_log.source.start, indicator.clock
     origin = pd.Timestamp(start).timestamp() / 3600 if start else 0.0
     new, worn = history_of(indicator).baseline, last_day_value(indicator)
     return origin + clock.time[0], origin + clock.now, new, worn

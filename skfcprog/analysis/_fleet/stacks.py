@@ -18,7 +18,7 @@ from skfcprog._utils.parallel import Workers
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._chain.indicator import make_indicator
 from skfcprog.analysis._chain.preparation import prepare_log
-from skfcprog.analysis._chain.steps import Chain
+from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._fleet.batches import FleetBatches, batch_name, read_batch
 from skfcprog.analysis._fleet.survey import with_shared_names
 from skfcprog.base import EndOfLife
@@ -58,7 +58,7 @@ class FleetStacks:
 
     @classmethod
     def of(
-        cls, fleet: FleetBatches, settings: Settings, chain: Chain, workers: Workers
+        cls, fleet: FleetBatches, settings: Settings, chain: ChainOptions, workers: Workers
     ) -> "FleetStacks":
         from_files = fleet.index is not None
         jobs = [partial(_run_batch, batch, settings, chain, from_files) for batch in fleet.batches]
@@ -180,7 +180,7 @@ class FleetStacks:
 
 
 def _run_batch(
-    batch: Any, settings: Settings, chain: Chain, from_files: bool
+    batch: Any, settings: Settings, chain: ChainOptions, from_files: bool
 ) -> tuple[dict[Any, Indicator | Exception], Source]:
     """Return each stack's indicator, or why it has none; and what was read for them."""
     logs, source = read_batch(batch)
@@ -208,15 +208,16 @@ def _find_swapped_out(indicators: dict[Any, Indicator]) -> frozenset[Any]:
     dated = {
         stack: one
         for stack, one in indicators.items()
-        if one.record.vehicles and one.record.date(0)
+        if one.stack_log.vehicles and one.stack_log.date(0)
     }
     starts = defaultdict(list)
     for one in dated.values():
-        starts[one.record.vehicles[0]].append(str(one.record.date(one.clock.time[0])))
+        starts[one.stack_log.vehicles[0]].append(str(one.stack_log.date(one.clock.time[0])))
     return frozenset(
         stack
         for stack, one in dated.items()
-        if max(starts[one.record.vehicles[1]], default="") > str(one.record.date(one.clock.now))
+        if max(starts[one.stack_log.vehicles[1]], default="")
+        > str(one.stack_log.date(one.clock.now))
     )
 
 
@@ -227,11 +228,12 @@ def _without_rows(indicator: Indicator) -> Indicator:
         if step := indicator.step(kind):
             step.running_ = np.empty(0, dtype=bool)
     log, table, rows = (
-        frame.iloc[:0].copy() for frame in (indicator.log, indicator.table, indicator.record.rows)
+        frame.iloc[:0].copy()
+        for frame in (indicator.log, indicator.table, indicator.stack_log.rows)
     )
-    record = replace(indicator.record, rows=rows)
+    record = replace(indicator.stack_log, rows=rows)
     return replace(
-        indicator, log=log, table=table, record=record, running=None, row_cautions=cautions
+        indicator, log=log, table=table, stack_log=record, running=None, row_cautions=cautions
     )
 
 

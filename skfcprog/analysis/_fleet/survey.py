@@ -18,7 +18,7 @@ from skfcprog._utils.parallel import Workers
 from skfcprog._utils.series import spread_over
 from skfcprog.analysis._chain.preparation import prepare_rows
 from skfcprog.analysis._chain.steps import (
-    Chain,
+    ChainOptions,
     load_range_of,
     reference_step,
     screen_and_count,
@@ -52,7 +52,7 @@ class _BatchSurvey(NamedTuple):
 
 
 def survey_fleet(
-    fleets: list[FleetBatches], settings: Settings, chain: Chain, workers: Workers
+    fleets: list[FleetBatches], settings: Settings, chain: ChainOptions, workers: Workers
 ) -> Settings:
     """Return the settings with the signal, the rated and the reference current filled in."""
     if (whole := fleets[0].whole) is not None:
@@ -125,25 +125,27 @@ def _with_columns_found(log: StackLog, settings: Settings) -> Settings:
     return replace(settings, signal=signal)
 
 
-def _survey_batch(batch: Any, n_stacks: int, settings: Settings, chain: Chain) -> _BatchSurvey:
+def _survey_batch(
+    batch: Any, n_stacks: int, settings: Settings, chain: ChainOptions
+) -> _BatchSurvey:
     logs = [log for _, log in spread_over(read_batch(batch)[0], n_stacks)]
     settings = _with_columns_found(logs[0], settings)
     return _BatchSurvey(settings, [_currents_of(log, settings, chain) for log in logs])
 
 
-def _currents_of(log: StackLog, settings: Settings, chain: Chain) -> _Currents | None:
+def _currents_of(log: StackLog, settings: Settings, chain: ChainOptions) -> _Currents | None:
     if "current" not in log.rows:
         return None
     try:
         log = prepare_rows(with_shared_names(log, settings)[0], settings, chain)
         log = replace(log, rows=thinned(log.rows, _ROWS_A_STACK))
-        _, table, counter = screen_and_count(log, settings, hindsight=True)
+        _, table, hours_step = screen_and_count(log, settings, hindsight=True)
         time, hours, current = (floats(table, k) for k in ("time", "operating_hours", "current"))
-        peak, running = peak_current(current, counter.running_), counter.running_
+        peak, running = peak_current(current, hours_step.running_), hours_step.running_
         if settings.at_current is not None or chain.steps is not None:
             return _Currents(peak, np.nan, False)
         varies = load_range_of(table, running) or settings.conditions
-        needed = bool(varies and reference_step(log, table, counter.running, settings))
+        needed = bool(varies and reference_step(log, table, running, settings))
         return _Currents(peak, regular_high_current(time, hours, current, running), needed)
     except ValueError:  # that stack is left out later, with the cause
         return None

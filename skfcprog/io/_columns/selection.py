@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 from skfcprog._signals.headings import (
     ANY_ID_NAMES,
@@ -22,6 +21,7 @@ from skfcprog.io._columns.cells import cell_columns
 from skfcprog.io._columns.numbers import MISSING, is_number
 from skfcprog.io._errors import LogError, headings_found
 from skfcprog.io._formats.header import SAMPLE_ROWS
+from skfcprog.io._formats.recording import RECORDINGS
 from skfcprog.io._formats.table import RawTable
 from skfcprog.io._formats.vendors import vendor_of
 from skfcprog.io._options import Options
@@ -51,6 +51,7 @@ class Selection:
     second_clock: int | None  # dates beside a time that counts from the start
     ids: list[int]  # of a log that may hold several stacks
     unasked_serial: int | None = None  # among the others, in case it shows a swap
+    id_beside_vehicle: int | None = None  # in a fleet; it may be the stack's own
 
 
 def holds(table: RawTable, position: int, test: Callable[[str], bool]) -> bool:
@@ -106,8 +107,10 @@ def select_columns(table: RawTable, options: Options, record: FileRecord) -> Sel
         return Selection(roles, date, others, None, [])
     ids = _id_columns(table, free) if options.kind == "log" else []
     dated = date is not None or holds(table, roles["time"], is_timestamp)
+    is_guessed = "stack" in roles and not options.names["stack"]
+    id_beside_vehicle = _id_beside_vehicle(table, roles["stack"]) if is_guessed else None
     second_clock = None if dated else _second_clock(table, free)
-    return Selection(roles, date, others, second_clock, ids, unasked_serial)
+    return Selection(roles, date, others, second_clock, ids, unasked_serial, id_beside_vehicle)
 
 
 def find_unit(label: Label, role: str, options: Options) -> str | None:
@@ -170,8 +173,6 @@ def _recognise(
     ranks = {
         at: rank for at in free if (rank := _rank(table, at, role, options, record)) is not None
     }
-    if role == "stack":
-        ranks = _without_ids_of_other_things(table, ranks)
     best = [at for at, rank in ranks.items() if rank == min(ranks.values())]
     if not best:
         cells = set(cell_columns(record.headings))
@@ -187,25 +188,14 @@ def _recognise(
     return best[0] if best else None
 
 
-def _without_ids_of_other_things(table: RawTable, ranks: dict[int, Any]) -> dict[int, Any]:
-    """Leave out a mere "id" or "name" that cannot be a stack's, if a vehicle is named beside it.
-
-    A stack's id stands in many rows and in one vehicle, unlike a row's number or a signal's name.
-    """
-    vehicle = next((at for at in ranks if table.labels[at].names_vehicle), None)
-    if vehicle is None:
-        return ranks
-
-    def may_name_a_stack(position: int) -> bool:
-        ids = table.cells(position)
-        pairs = set(zip(ids, table.cells(vehicle), strict=False))
-        return all(ids) and len(pairs) == len(set(ids)) < len(ids)
-
-    return {
-        at: rank
-        for at, rank in ranks.items()
-        if table.labels[at].key not in ANY_ID_NAMES.split() or may_name_a_stack(at)
-    }
+def _id_beside_vehicle(table: RawTable, stack: int) -> int | None:
+    """Return a column such as "id" or "name" beside the vehicle, unless it numbers the rows."""
+    if not table.labels[stack].names_vehicle:
+        return None
+    for at, label in enumerate(table.labels):
+        if label.key in ANY_ID_NAMES.split() and len(set(table.cells(at))) < len(table.cells(at)):
+            return at
+    return None
 
 
 def _name_same_vehicles(table: RawTable, columns: list[int]) -> bool:
@@ -229,7 +219,7 @@ def _rank(
         return 5, 1
     if role == "stack" and _only_named_as_ids(table, position):
         return None
-    if role == "time" and position and record.dialect["format"] in ("mdf", "tdms"):
+    if role == "time" and position and record.dialect["format"] in RECORDINGS:
         return None  # a recording's own time is finer than any channel that tells the time
     if role != "time":
         # A current in A/cm² is another quantity, not a current in an unknown unit.

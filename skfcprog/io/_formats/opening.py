@@ -16,6 +16,9 @@ from skfcprog.io._formats.workbook import OLD_WORKBOOK, open_workbook
 from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
 
+# Such files hold several times as many readings as text of their size.
+PACKED_ENDINGS = (".gz", ".parquet", ".xlsx", ".mf4", ".mdf", ".tdms")
+
 
 def open_file(path: str) -> BinaryIO:
     status = os.stat(path)

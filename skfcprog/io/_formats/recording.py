@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from skfcprog._signals.gaps import is_gap
+from skfcprog._signals.gaps import is_long_step
 from skfcprog._signals.headings import Label, parse_label
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._errors import LogError, check_limit
@@ -19,6 +19,7 @@ from skfcprog.io._source import FileRecord
 
 # It takes over so many steps to show that a channel has a steady rate, and so may drop out.
 _FEWEST_STEPS = 5
+RECORDINGS = ("mdf", "tdms")
 # In seconds: times that are equal but for rounding.
 _SAME_TIME = 1e-6
 # A logger whose clock was never set starts in 1904, 1970 or 1980.
@@ -125,7 +126,7 @@ def _latest(seconds: FloatArray, rows: FloatArray) -> pa.Array:
     if len(steps) > _FEWEST_STEPS:
         short, usual, long = np.quantile(steps, [0.2, 0.5, 0.8])
         if long < 1.5 * short:
-            unknown |= is_gap(rows - seconds[latest], usual)
+            unknown |= is_long_step(rows - seconds[latest], usual)
     return pa.array(latest, mask=unknown)
 
 

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._signals.faults.jumps import DEEPEST_RECOVERY
+from skfcprog._signals.gaps import is_long_step
 from skfcprog._signals.load import change_at_like_currents
 from skfcprog._signals.running import find_stops
 from skfcprog._utils.conversion import DAY
-from skfcprog._utils.robust import white_noise
+from skfcprog._utils.robust import robust_spread, white_noise
+from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._time.alignment import ROUNDING
 
@@ -21,9 +23,14 @@ _CLEAR_ERRORS = 4.0
 def each_starts_new(pieces: Iterable[pd.DataFrame]) -> bool:
     """Whether each piece, in time order, begins without the wear that the one before showed.
 
-    It must win back more than a stop gives, so a recovery between two parts of one log is none.
+    One of them must win back more than a stop gives, as a recovery between two parts does not.
     """
-    return all(_starts_new(*_shared_readings(*pair)) for pair in pairwise(pieces))
+    most = 0.0
+    for pair in pairwise(pieces):
+        if not (share := _wear_won_back(*_shared_readings(*pair))):
+            return False
+        most = max(most, share)
+    return most > DEEPEST_RECOVERY
 
 
 def run_side_by_side(pieces: Iterable[pd.DataFrame]) -> bool:
@@ -32,10 +39,10 @@ def run_side_by_side(pieces: Iterable[pd.DataFrame]) -> bool:
 
 
 def _shared_readings(one: pd.DataFrame, other: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
-    """Return both pieces' readings of the voltage, or else of the first signal that they share."""
+    """Return both pieces' readings of the voltage, or else of the only signal that they share."""
     shared = one.select_dtypes("number").columns.intersection(other.select_dtypes("number").columns)
     signals = shared.drop(["time", "current"], errors="ignore")
-    if signals.empty:
+    if "voltage" not in signals and len(signals) != 1:
         return np.empty((0, 3)), np.empty((0, 3))
     name = "voltage" if "voltage" in signals else signals[0]
     return _readings(one, name), _readings(other, name)
@@ -49,30 +56,50 @@ def _readings(piece: pd.DataFrame, signal: str) -> FloatArray:
     return rows[usable][np.argsort(rows[usable, 0], kind="stable")]
 
 
-def _starts_new(earlier: FloatArray, later: FloatArray) -> bool:
+def _wear_won_back(earlier: FloatArray, later: FloatArray) -> float:
+    """Return the share that the earlier piece lost and the later one has again; 0 unless clear."""
     if not len(earlier) or not len(later) or np.ptp(earlier[:, 0]) < 2 * DAY:
-        return False
+        return 0.0
     if later[0, 0] < earlier[:, 0].mean():  # a copy begins as new too
-        return False
-    _, signal, load = np.vstack([earlier, later]).T
-    first_day = slice(earlier[:, 0].searchsorted(earlier[0, 0] + DAY, "right"))
-    last_day = slice(earlier[:, 0].searchsorted(earlier[-1, 0] - DAY), len(earlier))
-    n_of_the_next_day = later[:, 0].searchsorted(later[0, 0] + DAY, "right")
-    next_day = slice(len(earlier), len(earlier) + n_of_the_next_day)
+        return 0.0
+    time, (_, signal, load) = earlier[:, 0], np.vstack([earlier, later]).T
+    last_day = slice(time.searchsorted(time[-1] - DAY), len(time))
+    next_day = slice(len(time), len(time) + later[:, 0].searchsorted(later[0, 0] + DAY, "right"))
+    day_starts = np.unique((time - time[0]) // DAY, return_index=True)[1]
+    days = [slice(*ends) for ends in pairwise([*day_starts, len(time)])]
 
-    worn_by = change_at_like_currents(signal, load, last_day, first_day)
-    won_back = change_at_like_currents(signal, load, last_day, next_day)
-    scatter = white_noise(earlier[:, 1]) / np.median(np.abs(signal[last_day]))
-    error = scatter * np.sqrt(2 / len(signal[last_day]))
-    least = max(DEEPEST_RECOVERY, _CLEAR_ERRORS * error)
-    return bool(worn_by * won_back > 0 and min(abs(worn_by), abs(won_back)) > least)
+    def above_the_last_day(day: slice) -> float:
+        return change_at_like_currents(signal, load, last_day, day)
+
+    lost, won_back = above_the_last_day(days[0]), above_the_last_day(next_day)
+    if not lost * won_back > 0:
+        return 0.0
+    # The level scatters from day to day, with the weather or with a load that is not logged.
+    daily_changes = np.diff([above_the_last_day(day) for day in days])
+    daily_changes = daily_changes[~np.isnan(daily_changes)]
+    if len(daily_changes) < 2:
+        return 0.0
+    error = robust_spread(daily_changes - np.median(daily_changes))
+    share = min(abs(lost), abs(won_back))
+    return share if share > _CLEAR_ERRORS * error else 0.0
 
 
-def _differ_throughout(one: FloatArray, later: FloatArray) -> bool:
-    if not len(one):
+def _differ_throughout(one: FloatArray, other: FloatArray) -> bool:
+    """Whether most of the shorter piece lies among the other's rows, with other readings."""
+    if min(len(one), len(other)) < 2:
         return False
-    shared = later[later[:, 0] <= one[-1, 0]]
-    if len(shared) < 2 or np.ptp(shared[:, 0]) <= min(np.ptp(one[:, 0]), np.ptp(later[:, 0])) / 2:
+    sparse, dense = sorted((one, other), key=lambda rows: -usual_step(rows[:, 0]))
+    time, dense_time = sparse[:, 0], dense[:, 0]
+    after = dense_time.searchsorted(time).clip(1, len(dense) - 1)
+    before_time, after_time = dense_time[after - 1], dense_time[after]
+    # Rows that fill a hole in the other piece have nothing to differ from.
+    among = (before_time <= time) & (time <= after_time)
+    among &= ~is_long_step(after_time - before_time, usual_step(dense_time))
+    shortest = min(len(sparse), np.ptp(dense_time) / usual_step(time))
+    if among.sum() <= shortest / 2:
         return False
-    beside = np.interp(shared[:, 0], one[:, 0], one[:, 1])
-    return bool(np.isclose(shared[:, 1], beside, rtol=ROUNDING, atol=0).mean() < 0.5)
+    at_one_time = (time == before_time) | (time == after_time)
+    by_chance = np.where(at_one_time, 0, _CLEAR_ERRORS * white_noise(dense[:, 1]))
+    beside = np.interp(time, dense_time, dense[:, 1])
+    differs = np.abs(sparse[:, 1] - beside) > by_chance + ROUNDING * np.abs(beside)
+    return bool(differs[among].mean() > 0.5)

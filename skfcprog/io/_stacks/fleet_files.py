@@ -11,12 +11,13 @@ import pandas as pd
 
 from skfcprog.io._errors import LogError
 from skfcprog.io._many_files import Paths, count_ids, paths_of, read_sheets
-from skfcprog.io._one_file import RAGGED, Part
+from skfcprog.io._one_file import RAGGED, IdCounts, Part
 from skfcprog.io._options import Options, fleet_options
 from skfcprog.io._source import Source
 from skfcprog.io._stacks.file_names import file_names
 from skfcprog.io._stacks.merging import merge_fleet
 from skfcprog.io._stacks.stack_names import Naming, are_whole_numbers, family_of
+from skfcprog.io._stacks.vehicles import OwnIds
 
 if TYPE_CHECKING:  # reading must not wait for scikit-learn
     from skfcprog._utils.parallel import Workers
@@ -96,6 +97,8 @@ class FleetFiles:
         jobs = [partial(count_ids, path, self._options) for path in self.paths]
         # Arrow does this work, and needs no processes to do it on several cores.
         counts = workers.run(jobs, "finding the stacks", caught=LogError, prefer="threads")
+        pairs = {pair for one in counts if isinstance(one, IdCounts) for pair in one.pairs}
+        counts = [one.rows if isinstance(one, IdCounts) else one for one in counts]
         found = dict(zip(self.paths, counts, strict=True))
         refused = {path: error for path, error in found.items() if isinstance(error, Exception)}
         if len(refused) == len(found):
@@ -111,7 +114,7 @@ class FleetFiles:
                 if name:
                     families[family_of(name)][path][name] = n_rows
         own_names = [name for files in families.values() for ids in files.values() for name in ids]
-        whole_numbers = are_whole_numbers(own_names)
+        whole_numbers, own_ids = are_whole_numbers(own_names), OwnIds.of(pairs)
 
         batches, without_an_id = [], {}
         for files in _pack_into_batches(list(families.values())):
@@ -121,7 +124,7 @@ class FleetFiles:
                 ids[path] = None if takes_all else frozenset(files[path])
                 if not takes_all and found[path][""]:
                     without_an_id[path] = found[path][""]
-            naming = Naming({path: self._names[path] for path in files}, whole_numbers)
+            naming = Naming({path: self._names[path] for path in files}, whole_numbers, own_ids)
             names = (
                 name
                 for path, own in files.items()
@@ -169,7 +172,8 @@ def join_sources(by_batch: list[Source], index: Index) -> Source:
         for key in ("stacks_left_out", "starts", "files_left_out")
     }
     found["files_left_out"] |= {path: str(error) for path, error in index.refused.items()}
-    found["in_doubt"] = [names for source in sources for names in source.get("in_doubt", [])]
+    for key in ("in_doubt", "starting_new"):
+        found[key] = [names for source in sources for names in source.get(key, [])]
     found = {key: entries for key, entries in found.items() if entries}
     return Source({"files": files, "start": None, "notes": notes} | found)
 

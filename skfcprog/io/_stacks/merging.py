@@ -47,7 +47,7 @@ def merge_fleet(
 
     The ids are categories, which take a byte a row where text would take tens.
     """
-    names, in_doubt = name_stacks(parts, naming, options)
+    names, in_doubt, starting_new = name_stacks(parts, naming, options)
     frame, notes = _concatenate(parts, options)
     add_column(frame, "stack", names, 0)
     bounds = np.cumsum([0] + [len(part.frame) for part in parts])
@@ -57,6 +57,9 @@ def merge_fleet(
         notes.append("Each stack's time counts from its own first timestamp.")
     notes += [
         f"Taken as separate stacks, as their times overlap: {listed(ids)}." for ids in in_doubt
+    ]
+    notes += [
+        f"Taken as separate stacks, as each starts as new: {listed(ids)}." for ids in starting_new
     ]
 
     ids = names.categories
@@ -104,7 +107,12 @@ def merge_fleet(
         ]
         frame = pd.concat(stacks, ignore_index=True)
     source = summarise([part.record for part in parts], notes, None)
-    by_stack = {"stacks_left_out": left_out, "starts": starts, "in_doubt": in_doubt}
+    by_stack = {
+        "stacks_left_out": left_out,
+        "starts": starts,
+        "in_doubt": in_doubt,
+        "starting_new": starting_new,
+    }
     return source.updated(**{key: found for key, found in by_stack.items() if found}).attach(frame)
 
 

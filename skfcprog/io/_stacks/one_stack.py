@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._signals.headings import SYSTEM_NAMES, parse_label
+from skfcprog._signals.load import same_load
 from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.text import listed
 from skfcprog.io._columns.numbers import is_number
@@ -56,7 +57,7 @@ def keep_one_stack(
 def _names_one_stack(heading: str, names: list[str]) -> bool:
     """Whether a column gives all rows one stack's id. A bare "Stack" may hold a state instead."""
     label = parse_label(heading)
-    if len(names) != 1 or label.names_vehicle:
+    if len(names) != 1 or not (label.rank("stack") == 0 or label.is_serial):
         return False
     return label.key != "stack" or any(map(str.isdigit, names[0]))
 
@@ -95,9 +96,10 @@ def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str, is_named: boo
     voltage = rows["voltage"].to_numpy()
     steps = np.abs(np.diff(voltage))
     usual = rows["voltage"].groupby(ids).diff().dropna().to_numpy()
-    # A stop at least halves the voltage or the current.
+    # A step of the voltage says nothing of the stack where the load changes much, as in a stop.
     load = np.abs(rows["current"].to_numpy() if "current" in rows else voltage)
-    running_on = np.abs(np.diff(load)) < np.maximum(load[1:], load[:-1]) / 2
+    lower, higher = np.minimum(load[1:], load[:-1]), np.maximum(load[1:], load[:-1])
+    running_on = same_load(lower, higher, within=0.5) & (higher > 0)
     take_turns = np.mean(changes & running_on) > 0.25
     stepped = running_on & (steps > _STEP_SIGMAS * robust_spread(usual))
     return bool(take_turns or np.mean(stepped[changes]) > 0.5)

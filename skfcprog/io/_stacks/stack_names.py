@@ -1,8 +1,8 @@
 """Decide which rows of a fleet's files are one stack's, and what that stack is called.
 
 Ids that differ only in case or spaces, and files whose paths mark them as parts, make a family. A
-family is one stack if its members follow one another in time, unless each starts new. A vehicle's
-id names its stack, unless the files of that vehicle show that it has had several.
+family is one stack if its members follow one another in time, unless each starts new. `vehicles`
+decides where a vehicle's id does not name its stack.
 """
 
 import re
@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skfcprog._signals.headings import parse_label
 from skfcprog._utils.text import listed
 from skfcprog.io._one_file import Part
 from skfcprog.io._options import Options
-from skfcprog.io._stacks.continuity import each_starts_new, run_side_by_side
+from skfcprog.io._stacks.continuity import each_starts_new
 from skfcprog.io._stacks.file_names import FileName
+from skfcprog.io._stacks.vehicles import OwnIds, name_vehicles_stacks
 
 _WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.0)?")
 # Parts that were exported one by one may share this much of the shorter one's span.
@@ -31,13 +31,15 @@ class Naming(NamedTuple):
 
     files: Mapping[str, FileName]
     whole_numbers: bool
+    own_ids: OwnIds
 
 
 class StackNames(NamedTuple):
-    """The stack of each row of the parts in turn, and families that were kept apart in doubt."""
+    """The stack of each row of the parts in turn, and groups of names that were kept apart."""
 
     rows: pd.Categorical
-    in_doubt: list[list[str]]
+    overlapping: list[list[str]]
+    starting_new: list[list[str]]
 
 
 def family_of(name: str) -> str:
@@ -53,7 +55,9 @@ def are_whole_numbers(names: Iterable[str]) -> bool:
 def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNames:
     """Take the id column out of each part, and note what was joined."""
     written = [_written_ids(part, naming) for part in parts]
-    in_doubt = _tell_a_vehicles_stacks_apart(parts, written, naming, options)
+    written, overlapping, starting_new = name_vehicles_stacks(
+        parts, written, naming.files, naming.own_ids, options
+    )
     spans: dict[str, tuple[float, float]] = {}
     families: dict[str, dict[str, Part]] = defaultdict(dict)
     places = defaultdict(list)
@@ -77,12 +81,13 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
             continue
         if not forced and not _follow_on([spans[name] for name in in_turn]):
             if not naming.whole_numbers:
-                in_doubt.append(in_turn)
-        elif not forced and each_starts_new(map(rows_of, in_turn)):
-            _note(members.values(), _starting_new(in_turn))
+                overlapping.append(in_turn)
+        elif options.clock is None and each_starts_new(map(rows_of, in_turn)):
+            starting_new.append(in_turn)
         else:
             names |= dict.fromkeys(members, _family_name(in_turn[0], first_part, naming))
-            _note(members.values(), _JOINED_FILES if by_path else _joined_ids(in_turn))
+            for part in members.values():
+                part.record.note(_JOINED_FILES if by_path else _joined_ids(in_turn))
     if naming.whole_numbers:
         names = {own: int(family_of(own)) if are_whole_numbers([own]) else own for own in names}
 
@@ -91,7 +96,9 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
         np.array([order[names[name]] for name in ids.categories], dtype=np.int32)[ids.codes]
         for ids in written
     ]
-    return StackNames(pd.Categorical.from_codes(np.concatenate(codes), list(order)), in_doubt)
+    return StackNames(
+        pd.Categorical.from_codes(np.concatenate(codes), list(order)), overlapping, starting_new
+    )
 
 
 _JOINED_FILES = "Files that are named as parts, and follow on in time, were joined as one stack."
@@ -99,56 +106,6 @@ _JOINED_FILES = "Files that are named as parts, and follow on in time, were join
 
 def _joined_ids(names: list[str]) -> str:
     return f"The ids {listed(names)} follow on in time, and were taken as one stack."
-
-
-def _starting_new(names: list[str]) -> str:
-    return f"Taken as separate stacks, as each starts as new: {listed(names)}."
-
-
-def _note(parts: Iterable[Part], sentence: str) -> None:
-    for part in parts:
-        part.record.note(sentence)
-
-
-def _tell_a_vehicles_stacks_apart(
-    parts: list[Part], written: list[pd.Categorical], naming: Naming, options: Options
-) -> list[list[str]]:
-    """Name a vehicle's files after themselves in `written`, if they are of several stacks.
-
-    Return the groups of those names whose times overlap.
-    """
-    by_vehicle: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for k, (part, ids) in enumerate(zip(parts, written, strict=True)):
-        if len(ids.categories) == 1 and _is_a_vehicles(part, naming, options):
-            by_vehicle[ids.categories[0]][naming.files[part.record.path].series].append(k)
-
-    overlapping = []
-    for series in by_vehicle.values():
-        if len(series) == 1 or not all(series):
-            continue
-        logs = {name: pd.concat([parts[k].frame for k in own]) for name, own in series.items()}
-        in_turn = sorted(logs, key=lambda name: logs[name]["time"].min())
-        if options.clock is None and run_side_by_side(logs[name] for name in in_turn):
-            if options.join:
-                overlapping.append(in_turn)
-        elif options.clock is None and each_starts_new(logs[name] for name in in_turn):
-            _note((parts[k] for own in series.values() for k in own), _starting_new(in_turn))
-        else:
-            continue
-        for name, own in series.items():
-            for k in own:
-                written[k] = written[k].rename_categories([name])
-    return overlapping
-
-
-def _is_a_vehicles(part: Part, naming: Naming, options: Options) -> bool:
-    """Whether a file's id is a vehicle's, and the user has not said that it is the stack's."""
-    if "stack" not in part.record.columns:
-        return naming.files[part.record.path].in_a_vehicles_folder
-    return (
-        not options.names["stack"]
-        and parse_label(part.record.columns["stack"]["name"]).names_vehicle
-    )
 
 
 def _written_ids(part: Part, naming: Naming) -> pd.Categorical:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from skfcprog._signals.gaps import is_gap
+from skfcprog._signals.gaps import is_long_step
 from skfcprog._utils.conversion import YEAR
 from skfcprog.io._errors import LogError
 from skfcprog.io._source import FileRecord
@@ -114,13 +114,13 @@ def _came_late(
     after = np.searchsorted(earlier.time, time).clip(1, len(earlier.time) - 1)
     previous, following = earlier.time[after - 1], earlier.time[after]
     fills = (
-        (is_gap(following - previous, step, steps=_MISSING_ROW_STEPS))
+        (is_long_step(following - previous, step, steps=_MISSING_ROW_STEPS))
         & (previous < time)
         & (time < following)
     )
     if not dated:  # between the bursts of a log there is room for those of a restarted counter
         merged = np.sort(np.r_[earlier.time, time])
-        bursts = merged[1:][is_gap(np.diff(merged), step, steps=NEXT_STEPS)]
+        bursts = merged[1:][is_long_step(np.diff(merged), step, steps=NEXT_STEPS)]
         ours, theirs = (np.searchsorted(bursts, t, "right") for t in (time, earlier.time))
         fills &= np.isin(ours, theirs)
     fewest = min(len(inside), len(earlier.time[earlier.within(run, 0)]))
@@ -189,7 +189,7 @@ def _runs(time: Floats, rows: Rows, record: FileRecord) -> Iterator[_Run]:
 
 def _adjoins(run: _Run, later: _Run, step: float) -> bool:
     wait = later.time[0] - run.time[-1]
-    return bool(wait > 0 and not is_gap(wait, step, steps=NEXT_STEPS))
+    return bool(wait > 0 and not is_long_step(wait, step, steps=NEXT_STEPS))
 
 
 def _compare(

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from skfcprog._signals.gaps import is_gap
-from skfcprog._signals.load import same_load
-from skfcprog._signals.running import find_stops
+from skfcprog._signals.gaps import is_long_step
+from skfcprog._signals.load import other_load, same_load
 from skfcprog._utils.validation import FloatArray
 
 # A meter is stuck if it has a gap in its counts, and misses this share of its hours.
 _MISSED_SHARE = 0.02
+# Any meter may stand under this share of the usual current, or this far from the usual voltage.
+_IDLING_SHARE = 0.2
 # Values that are held or interpolated through a stop have under this share of the usual scatter.
 _LEAST_SCATTER_SHARE = 0.3
 
@@ -28,11 +29,11 @@ def missed_hours(rows: pd.DataFrame, dates: FloatArray) -> tuple[float, float] |
     if counts.all() or counts.sum() < 2:
         return None
 
-    should_count = _at_a_counted_load(rows, signal, counts)
-    stands = (counted == 0) & should_count & ~is_gap(passed, np.median(passed))
+    should_count = _should_count(rows, signal, counts)
+    stands = (counted == 0) & should_count & ~is_long_step(passed, np.median(passed))
     reading = np.cumsum(counted != 0)
     missed = np.bincount(reading, passed * stands)
-    stuck = stands & is_gap(missed[reading], np.median(counted[counts]))
+    stuck = stands & is_long_step(missed[reading], np.median(counted[counts]))
     if passed[stuck].sum() <= _MISSED_SHARE * np.ptp(meter) or not np.diff(values)[stuck].any():
         return None
     scatter = np.abs(np.diff(values, 2, prepend=values[0]))
@@ -41,17 +42,28 @@ def missed_hours(rows: pd.DataFrame, dates: FloatArray) -> tuple[float, float] |
     return float(meter[stuck.argmax()]), float(passed[stuck].sum())
 
 
-def _at_a_counted_load(rows: pd.DataFrame, signal: str, counts: np.ndarray) -> np.ndarray:
-    """Return the steps in which the stack runs as in those that the meter `counts`.
-
-    A meter may skip idling as well as stops, and then it never counts at such a load.
-    """
+def _should_count(rows: pd.DataFrame, signal: str, counts: np.ndarray) -> np.ndarray:
+    """Return the steps in which the stack works, given those that the meter `counts`."""
     name = "current" if "current" in rows else signal
     size = rows[name].abs().fillna(0).to_numpy()
-    # A step may begin or end in a stop, so the end that is nearer the usual value stands for it.
-    ends = np.array([size[:-1], size[1:]])[:, counts]
-    counted_at = np.choose(np.abs(ends - np.median(ends)).argmin(axis=0), ends)
-    lowest, highest = np.quantile(counted_at, [0.05, 0.95])
-    nearest = np.clip(size, lowest, highest if name == "voltage" else np.inf)
-    like_those = same_load(size, nearest) & ~find_stops(size)
-    return like_those[1:] & like_those[:-1]
+    usual = np.median(size[1:][counts])
+    if name == "current":
+        works = size > _IDLING_SHARE * usual
+    else:
+        works = same_load(size, usual, within=_IDLING_SHARE)
+    # A voltage rises as the load falls.
+    works &= ~_skipped_as_idling(-size if name == "voltage" else size, counts)
+    return works[1:] & works[:-1]
+
+
+def _skipped_as_idling(load: FloatArray, counts: np.ndarray) -> np.ndarray:
+    """Return the rows at a load under all that the meter counts, if it has gone on after such."""
+    # A step may begin or end at rest, so its higher load stands for it.
+    least = np.quantile(np.maximum(load[:-1], load[1:])[counts], 0.05)
+    lower = (load < least) & other_load(load, least)
+    last_count = np.flatnonzero(counts)[-1]
+    stood_there = lower[:-1] & lower[1:] & ~counts
+    skipped = load[:last_count][stood_there[:last_count]]
+    if not len(skipped):
+        return np.zeros(len(load), dtype=bool)
+    return lower & ((load <= skipped.max()) | same_load(load, skipped.max()))

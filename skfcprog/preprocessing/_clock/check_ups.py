@@ -55,7 +55,7 @@ class CheckUpTransformer(LogTransformer):
     [0.1, 168.1]
     """
 
-    def _learn(self, log: pd.DataFrame) -> pd.DataFrame:
+    def _learn(self, log: pd.DataFrame, running: np.ndarray | None) -> pd.DataFrame:
         last_rows = _last_rows_of_curves(log)
         self.n_curves_ = len(last_rows)
         return _at_one_time_each(log, last_rows)

@@ -17,7 +17,7 @@ _DEADBAND = 0.4
 _USUAL_CHANGES = 2.5
 # Its changes are small against the load's range, where those of a fixed sampling need not be.
 _SMALL_CHANGE = 0.25
-# A stack that stood for these hours is this many degrees under its usual temperature, or more.
+# A stack that stood for these hours is this many kelvins under its usual temperature, or more.
 _COOLING_HOURS = 2.0
 _COLD = 15.0
 

@@ -4,16 +4,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from skfcprog._signals.gaps import find_gaps
 from skfcprog._signals.running import find_stops
-from skfcprog._signals.temperature import temperature_column
-from skfcprog._utils.frames import add_column, floats
+from skfcprog._signals.temperature import kelvins_a_degree, temperature_column
+from skfcprog._utils.frames import floats
 from skfcprog._utils.series import usual_step
 from skfcprog._utils.table import ByStack, Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
-from skfcprog.preprocessing._base import AppendingTransformer, check_running, electrical_columns
+from skfcprog.preprocessing._base import AppendingTransformer, electrical_columns
 from skfcprog.preprocessing._clock.gap_evidence import StackRows
 from skfcprog.preprocessing._clock.gap_kinds import GapJudge, StackHours, Verdict
 from skfcprog.preprocessing._clock.operating_clock import OperatingClock, recurs
@@ -51,9 +51,6 @@ class OperatingHoursTransformer(AppendingTransformer):
         What an array holds, as for `GaussianSmoother`.
     start_age : float, optional
         The operating hours at the first row, such as 0 after a swap. By default that row's time.
-    running : str, optional
-        The name of one more column, which marks the rows under load. Later steps that are given
-        this name take the stops from there, and need not find them again.
 
     Attributes
     ----------
@@ -90,7 +87,6 @@ class OperatingHoursTransformer(AppendingTransformer):
         name: str = "operating_hours",
         layout: str | None = None,
         start_age: float | None = None,
-        running: str | None = None,
     ) -> None:
         self.gaps = gaps
         self.hindsight = hindsight
@@ -98,16 +94,9 @@ class OperatingHoursTransformer(AppendingTransformer):
         self.name = name
         self.layout = layout
         self.start_age = start_age
-        self.running = running
-
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Return the input's column names, then `running` if it is given, then `name`."""
-        names = super().get_feature_names_out(input_features)
-        return names if self.running is None else np.insert(names, -1, self.running)
 
     def _check_parameters(self) -> None:
         check_option(self.hindsight, "hindsight", (False, True))
-        check_running(self.running)
         if self.start_age is not None:
             check_number(self.start_age, "start_age")
         if isinstance(self.gaps, str):
@@ -116,8 +105,6 @@ class OperatingHoursTransformer(AppendingTransformer):
             raise ValueError(f"gaps must be a word or a list of hours; got {self.gaps!r}.")
 
     def _select(self, table: Table) -> list[int]:
-        if self.running in (*table.frame.columns, self.name):
-            raise ValueError(f"X already has a column {self.running!r}: choose another running=.")
         self._electrical = electrical_columns(table, self.columns)
         return [position for position in self._electrical if position is not None]
 
@@ -132,19 +119,13 @@ class OperatingHoursTransformer(AppendingTransformer):
             for hour in np.ravel(self.gaps):
                 if not ((self.gaps_["start"] <= hour) & (hour <= self.gaps_["end"])).any():
                     raise ValueError(f"`gaps=` names {hour:g} h, where the log has no gap.")
-        return self._with_hours(table, hours, self.running_)
+        return self._appended(table, hours)
 
-    def _output(self, table: Table) -> pd.DataFrame:
-        (hours, running, _), start = self._count(table), table.time.min()
+    def _column(self, table: Table) -> FloatArray:
+        hours, start = self._count(table)[0], table.time.min()
         if self.clock_ is not None and start > self.clock_.now > self.clock_.time[0]:
             hours += self._hours_when_the_log_goes_on(self.clock_, start) - hours.min()
-        return self._with_hours(table, hours, running)
-
-    def _with_hours(self, table: Table, hours: FloatArray, running: np.ndarray) -> pd.DataFrame:
-        output = self._appended(table, hours)
-        if self.running is not None:
-            add_column(output, self.running, running, output.shape[1] - 1)
-        return output
+        return hours
 
     def _hours_when_the_log_goes_on(self, clock: OperatingClock, time: float) -> float:
         """Return the operating hours at a time after the fitted rows.
@@ -161,6 +142,8 @@ class OperatingHoursTransformer(AppendingTransformer):
         columns = [None if k is None else table.values(k) for k in self._electrical]
         heading = temperature_column(table.frame.columns[table.numeric_signals])
         temperature = None if heading is None else table.values(heading, infinite=True)
+        if temperature is not None and (degree := kelvins_a_degree(str(heading))) != 1:
+            temperature = degree * temperature  # only its differences count
         hours, stopped, gaps = ByStack(len(table.time)), np.zeros(len(table.time), dtype=bool), []
         for stack, rows in table.views().items():
             voltage, current = (None if c is None else c[rows] for c in columns)

@@ -48,7 +48,7 @@ class CurrentRescaler(LogTransformer):
     def __init__(self, times: Sequence[float] = ()) -> None:
         self.times = times
 
-    def _learn(self, log: pd.DataFrame) -> None:
+    def _learn(self, log: pd.DataFrame, running: np.ndarray | None) -> pd.DataFrame:
         stated, time = check_times(self.times), floats(log, "time")
         voltage, current = logged(log, "voltage"), logged(log, "current")
         self.rescalings_: list[tuple[float, float]] = []
@@ -56,6 +56,7 @@ class CurrentRescaler(LogTransformer):
             for row, factor in find_rescalings(current, voltage, find_stops(current)):
                 if np.abs(np.subtract(stated, time[row])).min() <= DAY:
                     self.rescalings_.append((float(time[row]), factor))
+        return self._apply(log)
 
     def _apply(self, log: pd.DataFrame) -> pd.DataFrame:
         columns = {name: log[name] for name in ("current", "power") if name in log}

@@ -42,9 +42,6 @@ class RecalibrationTransformer(LogTransformer):
         The hours on the log's clock from which the sensor read differently.
     signal : str, default="voltage"
         The column to rewrite. Under a varying load, give the reference voltage.
-    running : str, optional
-        The column in which `OperatingHoursTransformer` has marked the rows under load. By default
-        the stops are found here.
     hindsight : bool, default=False
         By default the later readings are brought to the earlier scale, and the first few, from
         which the factor is learned, are NaN. True brings the earlier ones to the later scale:
@@ -76,12 +73,10 @@ class RecalibrationTransformer(LogTransformer):
         times: Sequence[float] = (),
         signal: str = "voltage",
         *,
-        running: str | None = None,
         hindsight: bool = False,
     ) -> None:
         self.times = times
         self.signal = signal
-        self.running = running
         self.hindsight = hindsight
 
     def widen(self, rul: RULDistribution, present: float, level: float) -> RULDistribution:
@@ -99,8 +94,8 @@ class RecalibrationTransformer(LogTransformer):
         factors = np.maximum(1 + min(error, 1.0) * draws, 1e-3)
         return RULDistribution(rul.samples * factors, horizon=rul.horizon, time=rul.time)
 
-    def _learn(self, log: pd.DataFrame) -> pd.DataFrame:
-        rows, time = self._rows(log), floats(log, "time")
+    def _learn(self, log: pd.DataFrame, running: np.ndarray | None) -> pd.DataFrame:
+        rows, time = self._rows(log, running), floats(log, "time")
         hours = rows.columns["time"]
         self.recalibrations_: list[Recalibration] = []
         self._known_from: list[float] = []
@@ -128,8 +123,8 @@ class RecalibrationTransformer(LogTransformer):
             rows = self._remove_step(rows, time, found, known_from)
         return with_columns(log, **{self.signal: rows.columns["y"]})
 
-    def _rows(self, log: pd.DataFrame) -> SignalRows:
-        return SignalRows.under_load(log, self.signal, self.running, self.hindsight)
+    def _rows(self, log: pd.DataFrame, running: np.ndarray | None = None) -> SignalRows:
+        return SignalRows.under_load(log, self.signal, running, self.hindsight)
 
     def _remove_step(
         self, rows: SignalRows, time: FloatArray, found: Recalibration, known_from: float

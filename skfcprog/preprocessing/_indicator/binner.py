@@ -37,11 +37,8 @@ class IndicatorBinner(LogTransformer):
         Multiplies the signal, as the reference current does to make a power of the voltage there.
     merge_ties : bool, default=False
         Where most rows share their time with others, as a curve's do, take one mean a time.
-    running : str, optional
-        The column in which `OperatingHoursTransformer` has marked the rows under load. By default
-        the stops are found here.
     hindsight : bool, default=False
-        Find those stops from the whole table.
+        Find the stops from the whole table.
 
     Attributes
     ----------
@@ -79,18 +76,16 @@ class IndicatorBinner(LogTransformer):
         *,
         factor: float = 1.0,
         merge_ties: bool = False,
-        running: str | None = None,
         hindsight: bool = False,
     ) -> None:
         self.signal = signal
         self.threshold = threshold
         self.factor = factor
         self.merge_ties = merge_ties
-        self.running = running
         self.hindsight = hindsight
 
-    def _learn(self, log: pd.DataFrame) -> pd.DataFrame:
-        rows = self._rows(log)
+    def _learn(self, log: pd.DataFrame, running: np.ndarray | None) -> pd.DataFrame:
+        rows = self._rows(log, running)
         bins, self.bin_seconds_ = self._bins(rows)
         self.running_ = rows.chosen
         self.n_unmeasured_ = int(np.sum(rows.chosen & ~rows.measured))
@@ -104,8 +99,8 @@ class IndicatorBinner(LogTransformer):
         rows = self._rows(log)
         return self._series(rows, *self._bins(rows))
 
-    def _rows(self, log: pd.DataFrame) -> SignalRows:
-        rows = SignalRows.under_load(log, self.signal, self.running, self.hindsight)
+    def _rows(self, log: pd.DataFrame, running: np.ndarray | None = None) -> SignalRows:
+        rows = SignalRows.under_load(log, self.signal, running, self.hindsight)
         if not rows.measured.any():
             raise UnmeasuredError(
                 f"no row has a value of {self.signal!r} while the stack is under load."
@@ -159,7 +154,8 @@ def _with_rows_of_a_collapse(
     rows = given.frame(np.r_[0 : recent : odd_stride(recent, ROWS_A_BLOCK), recent:n_rows])
     series = extended_to(rows, end)
     columns = series["time"], series["y"], series.drop(columns=["time", "y"])
-    start = collapse_start(rule, History(*(column.to_numpy(np.float64) for column in columns)))
+    history = History(*(column.to_numpy(np.float64) for column in columns))
+    start = collapse_start(rule, history, even_if_brief=True)
     if np.isinf(start):
         return bins
     closing = np.flatnonzero(rows["y"].notna() & (rows["time"] >= start))

@@ -11,10 +11,9 @@ import pandas as pd
 
 from skfcprog._signals.kinds import electrical_names
 from skfcprog._signals.running import find_stops
-from skfcprog._utils.frames import floats, logged, with_columns
+from skfcprog._utils.frames import floats, logged
 from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import FloatArray, check_option
-from skfcprog.preprocessing._base import check_running, running_column
 from skfcprog.preprocessing._clock.operating_hours import operating_hours_of
 from skfcprog.preprocessing._indicator.resampler import Resampler
 
@@ -37,10 +36,9 @@ class SignalRows:
 
     @classmethod
     def under_load(
-        cls, log: pd.DataFrame, signal: str, running: str | None, hindsight: bool
+        cls, log: pd.DataFrame, signal: str, running: np.ndarray | None, hindsight: bool
     ) -> "SignalRows":
-        """Take a signal by operating hour. Without a column `running`, the stops are found here."""
-        check_running(running)
+        """Take a signal by operating hour. The stops are found here, unless `running` is given."""
         check_option(hindsight, "hindsight", (False, True))
         if signal not in log:
             raise ValueError(f"X has no column {signal!r}; its columns are {list(log)}.")
@@ -53,7 +51,7 @@ class SignalRows:
         if signal != "current" and (current := logged(log, "current")) is not None:
             columns["current"] = current
         if running is not None:
-            return cls(columns, running_column(log, running))
+            return cls(columns, running)
         names = electrical_names(log, signal)
         if not any(names):
             return cls(columns, np.ones(len(log), dtype=bool))
@@ -104,8 +102,7 @@ def bin_on_log_clock(
     log: pd.DataFrame, signal: str, running: np.ndarray
 ) -> tuple[FloatArray, FloatArray]:
     """Return a forecaster's X and y of the signal as logged, with a current of 0 in stops."""
-    marked = with_columns(log, running=running)
-    logged_columns = SignalRows.under_load(marked, signal, "running", True).columns
+    logged_columns = SignalRows.under_load(log, signal, running, True).columns
     columns = {name: np.where(running, values, np.nan) for name, values in logged_columns.items()}
     columns |= {"time": floats(log, "time"), "running": 1.0 * running}
     bins = bin_means(SignalRows(columns, np.ones(len(log), dtype=bool)))[0]

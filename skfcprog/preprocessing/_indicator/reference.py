@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skfcprog._signals.gaps import is_gap
+from skfcprog._signals.gaps import is_long_step
 from skfcprog._signals.load import high_current, same_load
 from skfcprog._signals.running import find_stops
 from skfcprog._signals.temperature import temperature_column
+from skfcprog._utils.estimator import all_or_nothing
 from skfcprog._utils.series import (
     fill_gaps,
     odd_stride,
@@ -28,7 +29,6 @@ from skfcprog.preprocessing._base import (
     Columns,
     check_running,
     check_voltage_and_current,
-    running_column,
 )
 from skfcprog.preprocessing._indicator.reference_kernel import NEAR, at_reference
 
@@ -86,9 +86,6 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         Of the new, last column.
     layout : {"stack", "fleet"}, optional
         What an array holds, as for `GaussianSmoother`.
-    running : str, optional
-        The column in which `OperatingHoursTransformer` has marked the rows under load. By default
-        the stops are found here.
 
     Attributes
     ----------
@@ -126,7 +123,6 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         columns: Columns = ("voltage", "current"),
         name: str = "reference_voltage",
         layout: str | None = None,
-        running: str | None = None,
     ) -> None:
         self.current = current
         self.conditions = conditions
@@ -135,19 +131,27 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         self.columns = columns
         self.name = name
         self.layout = layout
-        self.running = running
+
+    @all_or_nothing
+    def fit_transform(self, X: Any, y: Any = None, *, running: Any = None) -> Any:
+        """Fit, and return `X` transformed.
+
+        `running` spares the search for stops: give `OperatingHoursTransformer.running_`.
+        """
+        table = self._start(X)
+        running = None if running is None else check_running(running, len(table.time))
+        return self._like(X, self._learn(table, running))
 
     def _check_parameters(self) -> None:
         if self.current is not None:
             check_number(abs(check_number(self.current, "current")), "current", above=0)
         check_option(self.hindsight, "hindsight", (False, True))
         check_voltage_and_current(self.columns)
-        check_running(self.running)
 
-    def _learn(self, table: Table) -> pd.DataFrame:
+    def _learn(self, table: Table, running: np.ndarray | None = None) -> pd.DataFrame:
         self._conditions = self._find_conditions(table)
         self._reference: _Reference | None = None
-        column, references = self._correct(table)
+        column, references = self._correct(table, running)
         names = table.frame.columns[list(self._conditions)]
         self.current_: Any = {stack: found.current for stack, found in references.items()}
         self.conditions_: Any = {
@@ -160,7 +164,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
         return self._appended(table, column)
 
     def _column(self, table: Table) -> FloatArray:
-        return self._correct(table)[0]
+        return self._correct(table, None)[0]
 
     def _find_conditions(self, table: Table) -> dict[int, float]:
         """Map each condition's position to its reference value, NaN where none is given."""
@@ -185,11 +189,12 @@ class ReferenceVoltageTransformer(AppendingTransformer):
                 _check_within(table.values(position), value, table.frame.columns[position])
         return conditions
 
-    def _correct(self, table: Table) -> tuple[FloatArray, dict[Any, _Reference]]:
+    def _correct(
+        self, table: Table, running: np.ndarray | None
+    ) -> tuple[FloatArray, dict[Any, _Reference]]:
         voltage, current = map(table.values, self._positions)
         logged = [table.values(position) for position in self._conditions]
         hours = table.values("operating_hours") if "operating_hours" in table.frame else None
-        running = None if self.running is None else running_column(table.frame, self.running)
         column, references = ByStack(len(voltage)), {}
         for stack, rows in table.views().items():
             time, load = table.time[rows], np.abs(current[rows])
@@ -198,7 +203,7 @@ class ReferenceVoltageTransformer(AppendingTransformer):
                 conditions[:, 0] = _fill_ambient(time, conditions[:, 0])
             conditions = fill_gaps(conditions, backwards=False)
             if running is None:
-                stopped = find_stops(load, voltage[rows], hindsight=self.hindsight)
+                stopped = find_stops(current[rows], voltage[rows], hindsight=self.hindsight)
             else:
                 stopped = ~running[rows]
             operating_hours = None if hours is None else hours[rows]
@@ -276,7 +281,7 @@ def _warm_rows(
     long = rows_before_long_steps(time, _COOLING_HOURS)
     long = long[settled[long] & settled[long + 1]]
     before = np.where(long > 0, long - 1, long)
-    long = long[is_gap(time[long + 1] - time[long], time[before + 1] - time[before])]
+    long = long[is_long_step(time[long + 1] - time[long], time[before + 1] - time[before])]
     if operating_hours is not None:  # the clock has judged them
         long = long[
             operating_hours[long + 1] - operating_hours[long]

@@ -24,11 +24,16 @@ from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.preprocessing._base import Columns, TableTransformer
 
-_CODES = {
+FINDING_CODES = {
+    "implausible": "invalid-readings",
+    "zero-under-load": "invalid-readings",
+    "declared": "invalid-readings",
+    "averaged": "invalid-readings",
     "frozen": "frozen-signal",
     "filled-in": "frozen-signal",
     "held": "frozen-signal",
     "jump": "jump",
+    "stalled": "pause",
 }
 
 
@@ -176,7 +181,7 @@ class LogScreener(TableTransformer):
             stack = None if table.stack_column is None else stack
             before = dict(readings)
             for position, reason, faulty, value in self._faults(time, readings):
-                code, name = _CODES.get(reason, "invalid-readings"), table.frame.columns[position]
+                code, name = FINDING_CODES[reason], table.frame.columns[position]
                 span = float(time[faulty[0]]), float(time[faulty[-1]])
                 findings.append(Finding(code, reason, stack, name, *span, len(faulty), value))
             for position, values in readings.items():
@@ -211,7 +216,7 @@ class LogScreener(TableTransformer):
         stopped, load = np.zeros(len(time), dtype=bool), None
         for position in readings:
             if position == voltage and load is not None:
-                for reason, rows in self._filled_in_or_averaged(time, readings, stopped):
+                for reason, rows in self._joint_faults(time, readings, stopped):
                     if len(rows):
                         set_aside(voltage, rows)
                         set_aside(current, rows)
@@ -231,7 +236,7 @@ class LogScreener(TableTransformer):
                 (voltage, "jump", *jump) for jump in _jumps(time, readings[voltage], load, stopped)
             )
 
-    def _filled_in_or_averaged(
+    def _joint_faults(
         self, time: FloatArray, readings: dict[int, FloatArray], stopped: np.ndarray
     ) -> Iterator[tuple[str, np.ndarray]]:
         """Yield the rows in which neither the voltage nor the current is a reading."""

@@ -52,7 +52,7 @@ def stack_page(
         settings_used({**details, **_settings(analysis)}, analysis.forecaster),
     ]
     return render(
-        page_title("Remaining useful life", title, indicator.record.source),
+        page_title("Remaining useful life", title, indicator.stack_log.source),
         answer.headline(analysis, subject),
         warnings,
         answer.facts(analysis),

@@ -135,7 +135,7 @@ class Prognosis:
                 "backtest": None if scores is None else scores[keys].to_dict(),
             }
             | shared_keys(indicator, indicator.rule, self.warnings)
-            | {"source": indicator.record.source.data}
+            | {"source": indicator.stack_log.source.data}
             | life
             | cell_keys(shown)
         )
