@@ -136,6 +136,7 @@ def test_a_collapse_of_minutes_ends_the_life_of_a_model_that_is_not_given_the_cu
     assert analyse_stack(log, settings, LINE).rul.quantile(1) == 0
     without_current = analyse_stack(log.drop(columns="current"), settings, LINE)
     assert without_current.rul.quantile(1) == 0
+    assert without_current.indicator.end_of_life == pytest.approx(99.9)
     assert "collapse" in [one.reason for one in without_current.cautions]
 
 
@@ -171,9 +172,9 @@ def test_a_backtest_names_the_entries_that_it_passed_over():
 
 
 def test_steps_that_are_used_again_forget_the_age_of_their_first_log():
-    own = make_pipeline(LogScreener())
-    for given in (None, own):
-        steps = health_indicator(BENCH, Settings("10%", replaced=100), steps=given).steps
+    stopped_at_first = BENCH.assign(current=np.where(BENCH["time"] < 50, 0, 70.0))
+    for given in (None, make_pipeline(LogScreener())):
+        steps = health_indicator(stopped_at_first, Settings("10%", since=100), steps=given).steps
         ages = [
             health_indicator(BENCH, Settings("10%", replaced=swap), steps=steps).clock.age
             for swap in (None, 300)
@@ -191,3 +192,8 @@ def test_later_steps_of_the_user_change_neither_the_stops_nor_the_first_age():
     indicator = health_indicator(log, Settings("10%", replaced=300), steps=steps)
     assert (indicator.n_stopped, indicator.clock.hours[0]) == (100, 0)
     assert indicator.table.attrs["kept"] == indicator.log.attrs["kept"]
+
+
+def test_one_hour_does_not_cut_a_fleet():
+    fleet = analyse_fleet(fleet_table([BENCH[::4]]), None, Settings("10%", until=100), LINE)
+    assert (fleet.running[0].clock.age, fleet.settings.until) == (398, 100)

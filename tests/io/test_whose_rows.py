@@ -130,6 +130,8 @@ def test_stacks_of_two_vehicles_never_share_a_name():
 def test_a_stacks_own_id_outranks_its_vehicle(heading):
     table = pd.concat(run(new=3 + k / 10, bus="B7", **{heading: f"FC{k}"}) for k in (1, 2))
     assert ids(table) == ["FC1", "FC2"]
+    assert "in_doubt" not in read_fleet(table).attrs["source"]
+    assert ids(table[table[heading] == "FC1"]) == ["B7"]
 
 
 def test_so_does_one_that_is_a_single_vehicles_and_one_that_vehicles_share_gets_theirs():
@@ -160,6 +162,7 @@ def test_an_id_of_something_else_does_not(other):
 @pytest.mark.parametrize("own_rows", [(HOURS > 100) & (HOURS < 200), HOURS % 48 < 24])
 def test_files_of_one_vehicle_may_fill_each_others_holes(own_rows):
     log = run(Bus="B7")
+    log.loc[own_rows, "voltage"] -= 0.02  # at another load
     assert ids(save({"export.csv": log[~own_rows], "more.csv": log[own_rows]})) == ["B7"]
 
 
@@ -195,3 +198,21 @@ def test_a_meter_that_never_goes_on_is_stuck_at_a_lower_load_too():
     log["Operating hours"] = log["Operating hours"].clip(0, 148)
     with pytest.raises(LogError, match="sticks at 148 h"):
         read_log(log)
+
+
+def test_two_files_differ_by_any_amount_at_one_time_and_beyond_the_noise_at_others():
+    noisy = run(noise=0.01, Bus="B7")
+    other = noisy.assign(voltage=noisy["voltage"] + 0.01)
+    assert ids(save({"a.csv": noisy, "b.csv": other})) == ["a", "b"]
+    with pytest.raises(LogError, match="stack 'B7' restarts"):
+        ids(save({"a.csv": noisy, "b.csv": run(1, noise=0.01, Bus="B7")}))
+
+
+def test_a_file_of_several_vehicles_names_no_stack():
+    both = pd.concat([run(Bus="B7"), run(Bus="B8")])
+    assert ids(save({"depot.csv": both, "later.csv": run(400, Bus="B7")})) == ["B7", "B8"]
+
+
+def test_a_constant_name_does_not_make_two_vehicles_one_stack():
+    with pytest.raises(LogError, match="several stacks"):
+        read_log(run(Truck=np.repeat(["T1", "T2"], 75), name="FC1"))

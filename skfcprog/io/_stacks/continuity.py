@@ -58,7 +58,7 @@ def _readings(piece: pd.DataFrame, signal: str) -> FloatArray:
 
 def _wear_won_back(earlier: FloatArray, later: FloatArray) -> float:
     """Return the share that the earlier piece lost and the later one has again; 0 unless clear."""
-    if not len(earlier) or not len(later) or np.ptp(earlier[:, 0]) < 2 * DAY:
+    if not len(earlier) or not len(later):
         return 0.0
     if later[0, 0] < earlier[:, 0].mean():  # a copy begins as new too
         return 0.0
@@ -77,7 +77,7 @@ def _wear_won_back(earlier: FloatArray, later: FloatArray) -> float:
     # The level scatters from day to day, with the weather or with a load that is not logged.
     daily_changes = np.diff([above_the_last_day(day) for day in days])
     daily_changes = daily_changes[~np.isnan(daily_changes)]
-    if len(daily_changes) < 2:
+    if len(daily_changes) < 2:  # a day or two show a warm-up, and no wear
         return 0.0
     error = robust_spread(daily_changes - np.median(daily_changes))
     share = min(abs(lost), abs(won_back))
