@@ -213,6 +213,6 @@ def test_a_file_of_several_vehicles_names_no_stack():
     assert ids(save({"depot.csv": both, "later.csv": run(400, Bus="B7")})) == ["B7", "B8"]
 
 
-def test_a_constant_name_does_not_make_two_vehicles_one_stack():
+def test_one_loggers_id_does_not_make_two_vehicles_one_stack():
     with pytest.raises(LogError, match="several stacks"):
-        read_log(run(Truck=np.repeat(["T1", "T2"], 75), name="FC1"))
+        read_log(run(Truck=np.repeat(["T1", "T2"], 75), device="D1"))
