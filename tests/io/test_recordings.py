@@ -222,3 +222,112 @@ def test_a_tdms_time_channel_with_a_hole_and_a_channel_of_another_length(tdms):
     log = read_log(path)
     assert_allclose(log["current"], np.delete(LAST_SLOW, 7))
     assert_allclose(log["Count"], np.delete(SECONDS - (SECONDS == 50), 7))
+
+
+@pytest.fixture
+def segmented(tmp_path):
+    def save(*segments):
+        with TdmsWriter(tmp_path / "bench.tdms") as writer:
+            for channels in segments:
+                writer.write_segment([ChannelObject(*channel) for channel in channels])
+        return tmp_path / "bench.tdms"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("later", "seconds"),
+    [
+        (waveform("V", 1.0), SECONDS),
+        ({}, SECONDS),
+        ({"wf_increment": 4.0}, np.r_[0:60, 60:220:4]),
+        (waveform("V", 4.0), np.r_[0:60, 60:220:4]),
+        (waveform("V", 1.0, delay=500), np.r_[0:60, 500:540]),
+        (waveform("V", 1.0, delay=58.5), SECONDS),
+    ],
+    ids=[
+        "restated",
+        "unstated",
+        "another rate",
+        "another rate, restated",
+        "after a pause",
+        "stamped early",
+    ],
+)
+def test_each_segment_has_its_own_timing(segmented, later, seconds):
+    path = segmented(
+        [("A", "Voltage", VOLTS[:60], waveform("V", 1.0))], [("A", "Voltage", VOLTS[60:], later)]
+    )
+    assert_allclose(read_log(path)[["time", "voltage"]], np.c_[seconds / 3600, VOLTS], atol=1e-8)
+
+
+@pytest.mark.parametrize("at_first", [{}, {"wf_increment": 1.0}])
+def test_timing_that_is_stated_after_the_values_holds_for_them(segmented, at_first):
+    path = segmented(
+        [("A", "Voltage", VOLTS, at_first)], [("A", "Voltage", VOLTS[:0], waveform("V", 2.0))]
+    )
+    assert_allclose(read_log(path)["time"], 2 * SECONDS / 3600, atol=1e-8)
+
+
+def test_a_waveforms_step_has_its_unit_and_a_spectrum_is_no_log(tdms):
+    log = read_log(
+        tdms(
+            ("A", "Voltage", VOLTS, waveform("V", 500.0) | {"wf_xunit_string": "ms"}),
+            ("A", "Impedance", VOLTS, waveform("Ohm", 1.0) | {"wf_xunit_string": "Hz"}),
+        )
+    )
+    assert_allclose(log, np.c_[SECONDS / 7200, VOLTS], atol=1e-8)
+
+
+@pytest.mark.parametrize("epoch", [1904, 1970])
+def test_seconds_may_count_from_either_epoch(tdms, epoch):
+    first = (START - datetime(epoch, 1, 1, tzinfo=timezone.utc)).total_seconds()
+    log = read_log(tdms(("A", "Time (s)", first + SECONDS), ("A", "Voltage", VOLTS)))
+    assert log.attrs["source"]["start"] == "2025-03-14 08:00:00 UTC"
+    assert_allclose(log["time"], SECONDS / 3600, atol=1e-8)
+
+
+@pytest.mark.parametrize("first", [5, 60])
+def test_a_channel_that_is_added_late_starts_there(segmented, first):
+    early = [("A", "Time (s)", SECONDS[:first]), ("A", "Voltage", VOLTS[:first])]
+    late = [
+        ("A", name, values[first:])
+        for name, values in [("Time (s)", SECONDS), ("Voltage", VOLTS), ("Flow", SECONDS)]
+    ]
+    assert_allclose(
+        read_log(segmented(early, late))["Flow"], np.where(first <= SECONDS, SECONDS, np.nan)
+    )
+
+
+def test_raw_values_are_never_taken_for_readings(tdms):
+    scale = {"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Unheard of"} | waveform("V", 1.0)
+    with pytest.raises(LogError, match="raw values"):
+        read_log(tdms(("A", "Voltage", VOLTS, scale)))
+    path = tdms(
+        ("A", "Voltage", VOLTS, scale | {"NI_Scaling_Status": "scaled"}), ("A", "Aux", VOLTS, scale)
+    )
+    assert read_log(path).isna().all().tolist() == [False, False, True]
+    with pytest.raises(LogError, match="raw values"):
+        read_log(path, columns=["Aux"])
+
+
+def test_groups_in_turn_are_the_runs_of_one_log(tdms, mdf):
+    second = ("Run 2", "Voltage", VOLTS[60:], waveform("V", 1.0, delay=60))
+    path = tdms(second, ("Run 1", "Voltage", VOLTS[:60], waveform("V", 1.0)))
+    assert_allclose(read_log(path)["voltage"], VOLTS)
+    assert len(read_log(path, voltage="Run 2/Voltage (V)")) == 40
+    halves = (Signal(VOLTS[rows], SECONDS[rows], name="U", unit="V") for rows in np.s_[:60, 60:])
+    assert_allclose(read_log(mdf(*halves))["voltage"], VOLTS)
+    with pytest.raises(LogError, match="could be the voltage"):
+        read_log(tdms(second, ("Run 1", "Voltage", VOLTS[:70], waveform("V", 1.0))))
+
+
+def test_a_bus_before_the_message_does_not_hide_the_stacks_voltage(mdf):
+    stack = Signal(VOLTS, SECONDS, name="CAN1.FC.StackVoltage", unit="V")
+    battery = Signal(2 * VOLTS, SECONDS, name="Battery.Voltage", unit="V")
+    assert_allclose(read_log(mdf(battery, stack))["voltage"], VOLTS)
+
+
+def test_raw_frames_must_be_decoded_first(mdf):
+    with pytest.raises(LogError, match="decode them first"):
+        read_log(mdf(Signal(SECONDS, SECONDS, name="CAN_DataFrame.ID")))

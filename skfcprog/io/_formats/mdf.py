@@ -1,5 +1,6 @@
 """ASAM MDF files, as vehicle loggers write them."""
 
+import re
 from contextlib import ExitStack, suppress
 from functools import partial
 from traceback import walk_tb
@@ -9,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.validation import FloatArray
-from skfcprog.io._errors import check_limit, failing_as, optional_module
+from skfcprog.io._errors import LogError, check_limit, failing_as, optional_module
 from skfcprog.io._formats.recording import Channel, heading_of, recording_table
 from skfcprog.io._formats.table import RawTable
+from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
 
 _DAMAGED = "a damaged MDF file."
+_BUS_FRAME = re.compile(r"(CAN|LIN)_\w*Frame")
 _BY_TIME = 1  # a group may also be recorded by angle or by distance
 
 
-def open_mdf(file: BinaryIO, record: FileRecord, closing: ExitStack) -> RawTable:
+def open_mdf(file: BinaryIO, options: Options, record: FileRecord, closing: ExitStack) -> RawTable:
     """List the channels, and load none yet."""
     asammdf = optional_module("asammdf", "an MDF file", "mdf")
     record.dialect["format"] = "mdf"
@@ -43,7 +46,12 @@ def open_mdf(file: BinaryIO, record: FileRecord, closing: ExitStack) -> RawTable
                 channels.append(
                     Channel(heading_of(channel.name, unit), name, partial(load, number, index))
                 )
-    return recording_table(channels, pd.Timestamp(mdf.header.start_time), record)
+    if channels and all(_BUS_FRAME.match(channel.label.text) for channel in channels):
+        raise LogError(
+            "it holds only raw CAN or LIN frames; decode them first with the bus's DBC file, as "
+            "asammdf's extract_bus_logging does."
+        )
+    return recording_table(channels, pd.Timestamp(mdf.header.start_time), options, record)
 
 
 def _opened(asammdf: Any, path: str) -> Any:

@@ -38,7 +38,7 @@ def open_table(
     file.seek(0)
     # A recording may have any number of channels, as only those that are kept are loaded.
     if re.match(rb"(MDF {5}|UnFinMF )\d\.", signature):
-        return open_mdf(file, record, closing)
+        return open_mdf(file, options, record, closing)
     if signature.startswith(b"TDSm"):
         return open_tdms(file, options, record)
     openers = {b"PK\x03\x04": open_workbook, OLD_WORKBOOK: open_workbook, b"PAR1": open_parquet}

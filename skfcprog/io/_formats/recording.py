@@ -1,9 +1,11 @@
 """A recording whose channels each have their own times, as one table."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from skfcprog._utils.validation import FloatArray
 from skfcprog.io._errors import LogError, check_limit
 from skfcprog.io._formats.header import SAMPLE_ROWS
 from skfcprog.io._formats.table import RawTable
+from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
 
 # It takes over so many steps to show that a channel has a steady rate, and so may drop out.
@@ -36,11 +39,11 @@ class Channel:
 
 
 def heading_of(name: str, unit: str) -> Label:
-    """Add the unit to a channel's name. What a message's name puts before a dot has no meaning."""
+    """Add the unit to a channel's name. The names of a bus and a message before it have no say."""
     unit = unit.strip(" -")
     text = f"{name} ({unit})" if unit and not name.endswith((f"({unit})", f"[{unit}]")) else name
     return replace(
-        parse_label(re.sub(r"^\w+\.(?=[^\W\d]\w)", "", text)), text=parse_label(text).text
+        parse_label(re.sub(r"^(\w+\.)+(?=[^\W\d]\w)", "", text)), text=parse_label(text).text
     )
 
 
@@ -58,7 +61,11 @@ class _Recording(RawTable):
 
 
 def recording_table(
-    channels: list[Channel], start: pd.Timestamp | None, record: FileRecord, clock: str = ""
+    channels: list[Channel],
+    start: pd.Timestamp | None,
+    options: Options,
+    record: FileRecord,
+    clock: str = "",
 ) -> RawTable:
     """Make a row of each reading of the first measurement that is read, which is the voltage.
 
@@ -66,6 +73,7 @@ def recording_table(
     """
     if not channels:
         raise LogError("it has no channel with readings and their times.")
+    channels = _with_runs_joined(channels, options, record)
     start = start if start is not None and start.year >= _FIRST_REAL_YEAR else None
     dated = Label(clock or "Timestamp", "timestamp", None)
     labels = [Label(clock or "Time (s)", "time", "s", typed=True) if start is None else dated]
@@ -112,6 +120,55 @@ def recording_table(
         yield [columns[at] for at in positions]
 
     return _Recording(labels, [], batches, head=head)
+
+
+def _with_runs_joined(
+    channels: list[Channel], options: Options, record: FileRecord
+) -> list[Channel]:
+    """Make one of the channels of one name that follow one another, unless a group is asked for."""
+    asked_for = [name for name in (*options.names.values(), *options.column_names) if name]
+    groups = tuple({f"{channel.group}/".casefold() for channel in channels})
+    if any(name.casefold().startswith(groups) for name in asked_for):
+        return channels
+    by_name = defaultdict(list)
+    for channel in channels:
+        by_name[channel.label.text].append(channel)
+    joined = []
+    for channel in channels:
+        alike = by_name[channel.label.text]
+        if channel is alike[0] and (runs := _in_turn(alike)):
+            record.note(
+                "Groups that follow one another in time were joined as the runs of one log."
+            )
+            joined.append(replace(channel, load=partial(_load_runs, runs)))
+            alike[1:] = []
+        elif any(channel is one for one in alike):
+            joined.append(channel)
+    return joined
+
+
+def _in_turn(channels: list[Channel]) -> list[Channel]:
+    """Return the channels in time order, if they are several and each ends before the next."""
+    if len(channels) < 2:
+        return []
+    try:
+        heads = [channel.load(SAMPLE_ROWS)[0] for channel in channels]
+    except LogError:  # it is refused if it is used
+        return []
+    if not all(map(len, heads)):
+        return []
+    order = sorted(range(len(channels)), key=lambda k: heads[k][0])
+    for earlier, later in pairwise(order):
+        begins = heads[later][0]
+        # Most that overlap do so at once, and need not be loaded.
+        if heads[earlier][-1] >= begins or channels[earlier].load(None)[0][-1] >= begins:
+            return []
+    return [channels[k] for k in order]
+
+
+def _load_runs(runs: list[Channel], count: int | None) -> tuple[FloatArray, np.ndarray]:
+    seconds, values = zip(*(run.load(count) for run in runs), strict=True)
+    return np.concatenate(seconds)[:count], np.concatenate(values)[:count]
 
 
 def _latest(seconds: FloatArray, rows: FloatArray) -> pa.Array:
