@@ -39,14 +39,6 @@ def logged(table: pd.DataFrame, name: str) -> FloatArray | None:
     return None if values is None or np.isnan(values).all() else values
 
 
-def with_columns(frame: pd.DataFrame, **columns: Any) -> pd.DataFrame:
-    """Return the frame with these columns replaced. `assign` would copy all others in pandas 2."""
-    changed = frame.copy(deep=False)
-    for name, values in columns.items():
-        changed[name] = values
-    return changed
-
-
 def thinned(frame: pd.DataFrame, n_rows: int) -> pd.DataFrame:
     """Return evenly spread rows, about so many or more."""
     return frame.iloc[:: odd_stride(len(frame), n_rows)]

@@ -18,7 +18,7 @@ from skfcprog._records.stack_log import StackLog
 from skfcprog._signals.kinds import electrical_names, kind_in
 from skfcprog._signals.load import load_range
 from skfcprog._signals.temperature import temperature_column
-from skfcprog._utils.frames import floats, logged, with_columns
+from skfcprog._utils.frames import floats, logged
 from skfcprog._utils.table import as_frame
 from skfcprog.physics import PolarizationCurve
 from skfcprog.preprocessing import (
@@ -65,12 +65,13 @@ class FittedSteps(NamedTuple):
 def fit_row_steps(log: StackLog, settings: Settings, chain: ChainOptions) -> FittedSteps:
     """Fit the steps that clean the rows and append to them: the usual ones, or the user's."""
     rescaler = CurrentRescaler(log.recalibrated)
-    log = replace(log, rows=rescaler.fit_transform(log.rows))
+    if log.recalibrated:
+        log = replace(log, rows=rescaler.fit_transform(log.rows))
     if chain.steps is None:
         fitted = _fit_usual_steps(log, settings, chain)
     else:
         fitted = _fit_given_steps(log, chain.steps)
-    if rescaler.rescalings_:
+    if log.recalibrated and rescaler.rescalings_:
         fitted.steps.steps.insert(0, ("currentrescaler", rescaler))
     return fitted
 
@@ -193,7 +194,7 @@ def _fit_given_steps(log: StackLog, given: Pipeline) -> FittedSteps:
 
 def _count_from(table: Any, start_age: float) -> pd.DataFrame:
     hours = operating_hours_of(table := as_frame(table))
-    return with_columns(table, operating_hours=hours - hours[0] + start_age)
+    return table.assign(operating_hours=hours - hours[0] + start_age)
 
 
 def _hours_step(log: StackLog, settings: Settings, hindsight: bool) -> OperatingHoursTransformer:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._signals.running import find_stops
-from skfcprog._utils.frames import floats, logged
+from skfcprog._utils.frames import floats, logged, own_copy
 from skfcprog._utils.series import rows_before_long_steps, sample
 from skfcprog._utils.validation import FloatArray
 from skfcprog.preprocessing._one_stack import LogTransformer
@@ -83,7 +83,7 @@ def _last_rows_of_curves(log: pd.DataFrame) -> np.ndarray:
 
 def _at_one_time_each(log: pd.DataFrame, last_rows: np.ndarray) -> pd.DataFrame:
     if not len(last_rows):
-        return log.copy(deep=False)
+        return own_copy(log)
     time = np.repeat(floats(log, "time")[last_rows], np.diff(last_rows, prepend=-1))
     at_open_circuit = find_stops(floats(log, "current"), logged(log, "voltage"))
     return log.assign(time=time)[~at_open_circuit]

@@ -8,7 +8,7 @@ import pandas as pd
 from skfcprog._signals.faults.jumps import find_rescalings
 from skfcprog._signals.running import find_stops
 from skfcprog._utils.conversion import DAY
-from skfcprog._utils.frames import floats, logged, with_columns
+from skfcprog._utils.frames import floats, logged
 from skfcprog.preprocessing._one_stack import LogTransformer, check_times
 
 
@@ -63,4 +63,4 @@ class CurrentRescaler(LogTransformer):
         for time, factor in self.rescalings_:
             scale = np.where(floats(log, "time") < time, factor, 1)
             columns = {name: column * scale for name, column in columns.items()}
-        return with_columns(log, **columns)
+        return log.assign(**columns)

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._signals.kinds import ratio_offset
-from skfcprog._utils.frames import floats, with_columns
+from skfcprog._utils.frames import floats
 from skfcprog._utils.normals import normals
 from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
@@ -115,13 +115,13 @@ class RecalibrationTransformer(LogTransformer):
                 self.recalibrations_.append(found := Recalibration(when, factor, error))
                 self._known_from.append(known_from)
                 rows = self._remove_step(rows, time, found, known_from)
-        return with_columns(log, **{self.signal: rows.columns["y"]})
+        return log.assign(**{self.signal: rows.columns["y"]})
 
     def _apply(self, log: pd.DataFrame) -> pd.DataFrame:
         rows, time = self._rows(log), floats(log, "time")
         for found, known_from in zip(self.recalibrations_, self._known_from, strict=True):
             rows = self._remove_step(rows, time, found, known_from)
-        return with_columns(log, **{self.signal: rows.columns["y"]})
+        return log.assign(**{self.signal: rows.columns["y"]})
 
     def _rows(self, log: pd.DataFrame, running: np.ndarray | None = None) -> SignalRows:
         return SignalRows.under_load(log, self.signal, running, self.hindsight)
