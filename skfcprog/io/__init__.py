@@ -18,9 +18,8 @@ from skfcprog.io._errors import headings_found
 from skfcprog.io._formats.opening import PACKED_ENDINGS
 from skfcprog.io._logbook import EVENTS
 from skfcprog.io._source import Source
-from skfcprog.io._stacks.file_names import files_in, natural_order
+from skfcprog.io._stacks.file_names import family_of, files_in, natural_order
 from skfcprog.io._stacks.fleet_files import Batch, Index, index_files, join_sources
-from skfcprog.io._stacks.stack_names import family_of
 
 __all__ = [
     "FleetFiles",

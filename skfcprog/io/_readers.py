@@ -10,8 +10,9 @@ from skfcprog.io._many_files import PathLike, Paths, names_of, paths_of, read_pa
 from skfcprog.io._one_file import id_pairs, read_part
 from skfcprog.io._options import ColumnChoice, Options, as_choice, fleet_options
 from skfcprog.io._source import Source, summarise
+from skfcprog.io._stacks.file_names import are_whole_numbers
 from skfcprog.io._stacks.merging import merge_fleet, merge_log
-from skfcprog.io._stacks.stack_names import Naming, are_whole_numbers
+from skfcprog.io._stacks.stack_names import Naming
 from skfcprog.io._stacks.vehicles import OwnIds
 
 
@@ -279,9 +280,9 @@ def read_fleet(
         else [names[part.record.path].own]
         for part in parts
     ]
-    whole_numbers = are_whole_numbers(name for ids in written for name in ids)
-    own_ids = OwnIds.of({pair for part in parts for pair in id_pairs(part.frame)})
-    naming = Naming(names, whole_numbers, own_ids)
+    own_names = [name for ids in written for name in ids]
+    pairs = {pair for part in parts for pair in id_pairs(part.frame)}
+    naming = Naming(names, are_whole_numbers(own_names), OwnIds.of(pairs, own_names))
     table = merge_fleet(parts, options, naming, skip_faulty)
     table["stack"] = table["stack"].astype(table["stack"].cat.categories.dtype)
     return table

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 import pytest
-from nptdms import ChannelObject, TdmsWriter
+from nptdms import ChannelObject, GroupObject, TdmsWriter
 from numpy.testing import assert_allclose
 
 from skfcprog.io import LogError, read_fleet, read_log
@@ -331,3 +331,34 @@ def test_a_bus_before_the_message_does_not_hide_the_stacks_voltage(mdf):
 def test_raw_frames_must_be_decoded_first(mdf):
     with pytest.raises(LogError, match="decode them first"):
         read_log(mdf(Signal(SECONDS, SECONDS, name="CAN_DataFrame.ID")))
+
+
+def test_a_channel_in_segments_of_its_own_is_not_late_for_having_lost_its_last(segmented):
+    columns = ("Time (s)", SECONDS), ("Voltage", VOLTS), ("Flow", SECONDS)
+    rounds = [
+        [("A", name, values[k : k + 5])] for k in range(0, 100, 5) for name, values in columns
+    ]
+    assert_allclose(read_log(segmented(*rounds[:-1]))["Flow"][:95], SECONDS[:95])
+
+
+def test_names_with_dots_keep_whose_signal_they_are(mdf):
+    names = {"CAN1.Stack.Voltage": "V", "CAN1.Battery.Voltage": "V", "CAN1.Battery.Current": "A"}
+    path = mdf(*(Signal(VOLTS, SECONDS, name=name, unit=unit) for name, unit in names.items()))
+    assert list(read_log(path, columns=[])) == ["time", "voltage"]
+    decoded = Signal(VOLTS, SECONDS, name="CAN_StackFrame.Voltage", unit="V")
+    assert_allclose(read_log(mdf(decoded))["voltage"], VOLTS)
+
+
+def test_groups_that_name_stacks_are_no_runs(tdms):
+    groups = [(f"Stack {k}", "Voltage", VOLTS, waveform("V", 1.0, delay=500 * k)) for k in (1, 2)]
+    with pytest.raises(LogError, match="could be the voltage"):
+        read_log(tdms(*groups))
+
+
+def test_a_groups_scale_is_its_channels(tmp_path):
+    scale = {"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Unheard of"}
+    with TdmsWriter(path := tmp_path / "bench.tdms") as writer:
+        channel = ChannelObject("A", "Voltage", VOLTS, waveform("V", 1.0))
+        writer.write_segment([GroupObject("A", scale), channel])
+    with pytest.raises(LogError, match="raw values"):
+        read_log(path)

@@ -216,3 +216,14 @@ def test_a_file_of_several_vehicles_names_no_stack():
 def test_one_loggers_id_does_not_make_two_vehicles_one_stack():
     with pytest.raises(LogError, match="several stacks"):
         read_log(run(Truck=np.repeat(["T1", "T2"], 75), device="D1"))
+
+
+@pytest.mark.parametrize("own_ids", [(2, 3, None), ("s1", "S1", "s2")])
+def test_an_id_that_another_vehicle_has_a_claim_to_names_no_stack(own_ids):
+    logs = [run(400 * k, Bus=k, id=name) for k, name in enumerate(own_ids, 1)]
+    assert ids(pd.concat(logs).astype({"id": "string"})) == [1, 2, 3]
+
+
+def test_modes_with_a_load_each_are_no_stacks():
+    log = run(Bus="B7", name=np.resize(["idle", "full"], 150), current=np.resize([10.0, 90], 150))
+    assert ids(log.assign(voltage=log["voltage"] - log["current"] / 200)) == ["B7"]

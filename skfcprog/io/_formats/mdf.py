@@ -17,7 +17,7 @@ from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
 
 _DAMAGED = "a damaged MDF file."
-_BUS_FRAME = re.compile(r"(CAN|LIN)_\w*Frame")
+_BUS_FRAME = re.compile(r"(CAN|LIN)_(Data|Error|Remote|Overload)?Frame\b")
 _BY_TIME = 1  # a group may also be recorded by angle or by distance
 
 

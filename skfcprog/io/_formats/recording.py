@@ -42,9 +42,11 @@ def heading_of(name: str, unit: str) -> Label:
     """Add the unit to a channel's name. The names of a bus and a message before it have no say."""
     unit = unit.strip(" -")
     text = f"{name} ({unit})" if unit and not name.endswith((f"({unit})", f"[{unit}]")) else name
-    return replace(
-        parse_label(re.sub(r"^(\w+\.)+(?=[^\W\d]\w)", "", text)), text=parse_label(text).text
-    )
+    label = parse_label(re.sub(r"^(\w+\.)+(?=[^\W\d]\w)", "", text))
+    # Of a name such as CAN1.Battery.Voltage, the last part does not say whose signal it is.
+    if not any(label.rank(role) == 0 for role in label.roles()):
+        label = parse_label(re.sub(r"^\w+\.(?=[^\W\d]\w)", "", text))
+    return replace(label, text=parse_label(text).text)
 
 
 @dataclass(frozen=True)
@@ -148,8 +150,12 @@ def _with_runs_joined(
 
 
 def _in_turn(channels: list[Channel]) -> list[Channel]:
-    """Return the channels in time order, if they are several and each ends before the next."""
-    if len(channels) < 2:
+    """Return the channels in time order, if they are several and each ends before the next.
+
+    Groups named like "Stack A" and "Stack B" are no runs of one log.
+    """
+    kinds_of_group = (parse_label(re.split(r"[\W\d_]", one.group)[0]) for one in channels)
+    if len(channels) < 2 or any(kind.rank("stack") is not None for kind in kinds_of_group):
         return []
     try:
         heads = [channel.load(SAMPLE_ROWS)[0] for channel in channels]

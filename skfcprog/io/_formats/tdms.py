@@ -13,6 +13,7 @@ from skfcprog._signals.headings import UNIT_SIZES, Label, counts_operation, pars
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._columns.selection import find_unit
 from skfcprog.io._errors import LogError, check_limit, failing_as, optional_module
+from skfcprog.io._formats.header import SAMPLE_ROWS
 from skfcprog.io._formats.recording import Channel, heading_of, recording_table
 from skfcprog.io._formats.table import RawTable
 from skfcprog.io._formats.tdms_segments import Segments, Stretch, read_segments
@@ -36,7 +37,8 @@ class _Waveform:
 
     @property
     def start(self) -> np.datetime64 | None:
-        return _real_date(self.stretches[0].timing.get("wf_start_time"))
+        dates = (_real_date(stretch.timing.get("wf_start_time")) for stretch in self.stretches)
+        return next((date for date in dates if date is not None), None)
 
     def seconds(self, origin: Any, n_values: int) -> FloatArray:
         seconds, following, stated_before = np.empty(n_values), -np.inf, -np.inf
@@ -67,7 +69,8 @@ class _TimeChannel:
         if self.clock.dtype.kind == "M":
             return self.clock[0]
         with suppress(LogError, OverflowError, ValueError):  # it is refused if it is used
-            seconds = float(self.clock[0]) * _seconds_in_unit(self.clock, self.options)
+            first = float(np.fmin.reduce(self.clock.read_data(0, SAMPLE_ROWS)))
+            seconds = first * _seconds_in_unit(self.clock, self.options)
             # Hours of a test, and any Unix time up to 2055, lie before 1990 by that epoch.
             return _real_date(_LABVIEW_EPOCH + np.timedelta64(round(seconds), "s"))
         return None
@@ -89,6 +92,7 @@ def open_tdms(file: BinaryIO, options: Options, record: FileRecord) -> RawTable:
     with failing_as(_DAMAGED):
         tdms = nptdms.TdmsFile.open(file)
         segments = read_segments(file)
+        _hand_scales_down(tdms)
         timed = [pair for group in tdms.groups() for pair in _timed(group, segments, options)]
         starts = [times.start for _, times in timed]
     if tdms.file_status.incomplete_final_segment:
@@ -151,6 +155,18 @@ def _read_values(channel: Any, count: int | None, options: Options, record: File
         raise _scale_error(channel)
     record.note(f"Channel '{label.text}' has a scale that cannot be applied; it was left empty.")
     return np.full(min(len(channel), count or len(channel)), np.nan)
+
+
+def _hand_scales_down(tdms: Any) -> None:
+    """Give each channel without a scale that of its group or its file, which then applies to it."""
+    for group in tdms.groups():
+        for channel in group.channels():
+            owners = (channel.properties, group.properties, tdms.properties)
+            scales = (
+                {k: v for k, v in one.items() if "Scal" in k and k.startswith("NI_")}
+                for one in owners
+            )
+            channel.properties.update(next(filter(None, scales), {}))
 
 
 def _has_usable_scale(channel: Any) -> bool:

@@ -14,7 +14,10 @@ class Stretch(NamedTuple):
 
 
 class Segments(NamedTuple):
-    """By each channel's path: its `stretches`, and the values that all had `before` its first."""
+    """What is known of each channel, by its path.
+
+    `before` has the channels that share its first segment, with the values that they had by then.
+    """
 
     stretches: dict[str, list[Stretch]]
     before: dict[str, dict[str, int]]
@@ -37,7 +40,8 @@ def read_segments(file: BinaryIO) -> Segments:
                 _add_stretch(found.stretches[path], self.counts.get(path, 0), timing)
             counts = {path: one.num_values for path, one in self.object_metadata.items()}
             for path in filter(counts.get, counts.keys() - found.before.keys()):
-                found.before[path] = self.counts
+                before = {other: self.counts.get(other, 0) for other in counts}
+                found.before[path] = {k: n for k, n in before.items() if counts[k] > n}
             self.counts = counts
 
     file.seek(0)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from skfcprog._signals.faults.jumps import DEEPEST_RECOVERY
 from skfcprog._signals.gaps import is_long_step
-from skfcprog._signals.load import change_at_like_currents
+from skfcprog._signals.load import change_at_like_currents, same_load
 from skfcprog._signals.running import find_stops
 from skfcprog._utils.conversion import DAY
 from skfcprog._utils.robust import robust_spread, white_noise
@@ -33,9 +33,9 @@ def each_starts_new(pieces: Iterable[pd.DataFrame]) -> bool:
     return most > DEEPEST_RECOVERY
 
 
-def run_side_by_side(pieces: Iterable[pd.DataFrame]) -> bool:
-    """Whether two pieces, in time order, differ at the same times, as copies do not."""
-    return any(_differ_throughout(*_shared_readings(*pair)) for pair in pairwise(pieces))
+def run_side_by_side(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Whether two pieces differ at the same times, as copies do not."""
+    return _differ_throughout(*_shared_readings(one, other))
 
 
 def _shared_readings(one: pd.DataFrame, other: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
@@ -95,10 +95,12 @@ def _differ_throughout(one: FloatArray, other: FloatArray) -> bool:
     # Rows that fill a hole in the other piece have nothing to differ from.
     among = (before_time <= time) & (time <= after_time)
     among &= ~is_long_step(after_time - before_time, usual_step(dense_time))
+    at_one_time = (time == before_time) | (time == after_time)
+    # One stack that changes its load from row to row has other voltages too.
+    among &= at_one_time | same_load(sparse[:, 2], np.interp(time, dense_time, dense[:, 2]))
     shortest = min(len(sparse), np.ptp(dense_time) / usual_step(time))
     if among.sum() <= shortest / 2:
         return False
-    at_one_time = (time == before_time) | (time == after_time)
     by_chance = np.where(at_one_time, 0, _CLEAR_ERRORS * white_noise(dense[:, 1]))
     beside = np.interp(time, dense_time, dense[:, 1])
     differs = np.abs(sparse[:, 1] - beside) > by_chance + ROUNDING * np.abs(beside)

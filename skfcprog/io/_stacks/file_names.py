@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import PurePath
 from typing import NamedTuple
 from urllib.parse import unquote
@@ -36,6 +36,7 @@ _PART = re.compile(
 _HOUR_AND_MINUTE = re.compile(r"(?<=\d{8})[-_ ]\d{4}(?!\d)|(?<=\d{4}-\d\d-\d\d)[-_ ]\d{4}(?!\d)")
 _YEAR_FOLDERS = re.compile(rf"(^|(?<=/)){_YEAR}(/\d\d?){{0,2}}(?=/|$)")
 _SEPARATORS = "-_. "
+_WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.0)?")
 
 
 class FileName(NamedTuple):
@@ -136,3 +137,14 @@ def _without_dates(folders: tuple[str, ...]) -> str:
     plain = _YEAR_FOLDERS.sub("", "/".join(folder for folder in folders if "=" not in folder))
     names = map(_without_its_part, plain.split("/"))
     return "/".join(filter(None, names))
+
+
+def family_of(name: str) -> str:
+    """Return an id without its spelling: letter case, spaces, or the .0 of a whole number."""
+    number = _WHOLE_NUMBER.fullmatch(name)
+    return number[1] if number else "".join(name.casefold().split())
+
+
+def are_whole_numbers(names: Iterable[str]) -> bool:
+    """Whether the ids can be integers with nothing lost: 101.0 is 101, but 007 is not 7."""
+    return all(map(_WHOLE_NUMBER.fullmatch, names))

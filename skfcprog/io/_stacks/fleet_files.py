@@ -14,9 +14,9 @@ from skfcprog.io._many_files import Paths, count_ids, paths_of, read_sheets
 from skfcprog.io._one_file import RAGGED, IdCounts, Part
 from skfcprog.io._options import Options, fleet_options
 from skfcprog.io._source import Source
-from skfcprog.io._stacks.file_names import file_names
+from skfcprog.io._stacks.file_names import are_whole_numbers, family_of, file_names
 from skfcprog.io._stacks.merging import merge_fleet
-from skfcprog.io._stacks.stack_names import Naming, are_whole_numbers, family_of
+from skfcprog.io._stacks.stack_names import Naming
 from skfcprog.io._stacks.vehicles import OwnIds
 
 if TYPE_CHECKING:  # reading must not wait for scikit-learn
@@ -114,7 +114,7 @@ class FleetFiles:
                 if name:
                     families[family_of(name)][path][name] = n_rows
         own_names = [name for files in families.values() for ids in files.values() for name in ids]
-        whole_numbers, own_ids = are_whole_numbers(own_names), OwnIds.of(pairs)
+        whole_numbers, own_ids = are_whole_numbers(own_names), OwnIds.of(pairs, own_names)
 
         batches, without_an_id = [], {}
         for files in _pack_into_batches(list(families.values())):

@@ -14,7 +14,8 @@ from skfcprog.io._errors import LogError
 from skfcprog.io._one_file import Part
 from skfcprog.io._options import Options
 from skfcprog.io._source import summarise
-from skfcprog.io._stacks.stack_names import Naming, family_of, name_stacks
+from skfcprog.io._stacks.file_names import family_of
+from skfcprog.io._stacks.stack_names import Naming, name_stacks
 from skfcprog.io._time.alignment import Floats, Rows, align
 
 _CALENDARS = {"local", "UTC"}

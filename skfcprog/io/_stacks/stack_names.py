@@ -5,9 +5,8 @@ family is one stack if its members follow one another in time, unless each start
 decides where a vehicle's id does not name its stack.
 """
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -18,10 +17,9 @@ from skfcprog._utils.text import listed
 from skfcprog.io._one_file import Part
 from skfcprog.io._options import Options
 from skfcprog.io._stacks.continuity import each_starts_new
-from skfcprog.io._stacks.file_names import FileName
+from skfcprog.io._stacks.file_names import FileName, are_whole_numbers, family_of
 from skfcprog.io._stacks.vehicles import OwnIds, name_vehicles_stacks
 
-_WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.0)?")
 # Parts that were exported one by one may share this much of the shorter one's span.
 _OVERLAP = 0.25
 
@@ -40,16 +38,6 @@ class StackNames(NamedTuple):
     rows: pd.Categorical
     overlapping: list[list[str]]
     starting_new: list[list[str]]
-
-
-def family_of(name: str) -> str:
-    number = _WHOLE_NUMBER.fullmatch(name)
-    return number[1] if number else "".join(name.casefold().split())
-
-
-def are_whole_numbers(names: Iterable[str]) -> bool:
-    """Whether the ids can be integers with nothing lost: 101.0 is 101, but 007 is not 7."""
-    return all(map(_WHOLE_NUMBER.fullmatch, names))
 
 
 def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNames:

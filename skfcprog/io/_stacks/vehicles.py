@@ -4,17 +4,19 @@ A vehicle's id names its stack until something better does: an id that is that v
 ids or files whose readings show them to be different stacks. A trip's or a driver's id does not.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from skfcprog._signals.headings import parse_label
 from skfcprog.io._one_file import OWN_ID, Part
 from skfcprog.io._options import Options
 from skfcprog.io._stacks.continuity import each_starts_new, run_side_by_side
-from skfcprog.io._stacks.file_names import FileName
+from skfcprog.io._stacks.file_names import FileName, family_of
 
 # Some of the rows of one of the parts.
 _Piece: TypeAlias = tuple[int, Any]
@@ -24,14 +26,21 @@ class OwnIds(NamedTuple):
     """What all files together show of the ids beside the vehicles."""
 
     sole: dict[str, str]  # by vehicle, if each has one id that no other has
-    shared: frozenset[str]  # those that stand beside several vehicles
+    owners: dict[str, set[str]]  # by a name's family: the vehicles that bear it or have it
 
     @classmethod
-    def of(cls, pairs: set[tuple[str, str]]) -> "OwnIds":
-        n_vehicles = Counter(name for _, name in pairs)
-        one_to_one = 1 < len(pairs) == len(n_vehicles) == len(dict(pairs))
-        shared = frozenset(name for name, count in n_vehicles.items() if count > 1)
-        return cls(dict(pairs) if one_to_one else {}, shared)
+    def of(cls, pairs: set[tuple[str, str]], written: Iterable[str]) -> "OwnIds":
+        """Take each vehicle with each id beside it, and all names that the files give."""
+        owners = defaultdict(set)
+        for vehicle, name in [*pairs, *((name, name) for name in written)]:
+            owners[family_of(name)].add(vehicle)
+        unshared = all(len(owners[family_of(name)]) == 1 for _, name in pairs)
+        one_each = 1 < len(pairs) == len(dict(pairs))
+        return cls(dict(pairs) if unshared and one_each else {}, dict(owners))
+
+    def unique(self, vehicle: str, name: str) -> str:
+        """Return the name, with its vehicle before it if another vehicle has a claim to it."""
+        return f"{vehicle}/{name}" if self.owners.get(family_of(name), set()) - {vehicle} else name
 
 
 def name_vehicles_stacks(
@@ -45,30 +54,30 @@ def name_vehicles_stacks(
 
     Also return the groups of files that overlap in time, and those of which each starts new.
     """
-    written = list(written)
     overlapping: list[list[str]] = []
     starting_new: list[list[str]] = []
     by_id = any(OWN_ID in part.frame for part in parts)
+    new_names = defaultdict(list)
     for vehicle, candidates in _candidates(parts, written, files, options).items():
-        if list(candidates) == [own_ids.sole.get(vehicle)]:
-            names = {name: name for name in candidates}
-        elif len(candidates) == 1 or not all(candidates) or options.clock is not None:
-            continue
-        else:
-            names = {k: f"{vehicle}/{k}" if k in own_ids.shared else k for k in candidates}
-            starts = {name: _start(parts, pieces) for name, pieces in candidates.items()}
-            in_turn = sorted(candidates, key=starts.__getitem__)
-            if run_side_by_side(_rows(parts, candidates[name]) for name in in_turn):
+        if list(candidates) != [own_ids.sole.get(vehicle)]:
+            if len(candidates) == 1 or not all(candidates) or options.clock is not None:
+                continue
+            if _any_side_by_side(parts, candidates):
                 doubts = overlapping
-            elif each_starts_new(_rows(parts, candidates[name]) for name in in_turn):
+            elif each_starts_new(_rows(parts, own) for own in _in_turn(parts, candidates)):
                 doubts = starting_new
             else:
                 continue
             if options.join and not by_id:
-                doubts.append([names[name] for name in in_turn])
+                doubts.append([own_ids.unique(vehicle, name) for name in candidates])
         for name, pieces in candidates.items():
             for k, rows in pieces:
-                written[k] = _renamed(written[k], rows, names[name])
+                new_names[k].append((rows, own_ids.unique(vehicle, name)))
+    for k in new_names if by_id else ():
+        parts[k].record.note("Stacks were named by the id that stands beside their vehicle.")
+    written = [
+        _renamed(ids, new_names[k]) if k in new_names else ids for k, ids in enumerate(written)
+    ]
     return written, overlapping, starting_new
 
 
@@ -103,15 +112,29 @@ def _is_named_by_a_vehicle(part: Part, file: FileName, options: Options) -> bool
     return heading.names_vehicle and not options.names["stack"]
 
 
-def _start(parts: list[Part], pieces: list[_Piece]) -> float:
-    return min(parts[k].frame["time"].to_numpy()[rows].min() for k, rows in pieces)
+def _in_turn(parts: list[Part], candidates: dict[str, list[_Piece]]) -> list[list[_Piece]]:
+    return sorted(candidates.values(), key=lambda pieces: _span(parts, pieces))
+
+
+def _any_side_by_side(parts: list[Part], candidates: dict[str, list[_Piece]]) -> bool:
+    return any(
+        _span(parts, later)[0] < _span(parts, one)[1]
+        and run_side_by_side(_rows(parts, one), _rows(parts, later))
+        for one, later in pairwise(_in_turn(parts, candidates))
+    )
+
+
+def _span(parts: list[Part], pieces: list[_Piece]) -> tuple[float, float]:
+    times = [parts[k].frame["time"].to_numpy()[rows] for k, rows in pieces]
+    return min(time.min() for time in times), max(time.max() for time in times)
 
 
 def _rows(parts: list[Part], pieces: list[_Piece]) -> pd.DataFrame:
     return pd.concat([parts[k].frame.iloc[rows] for k, rows in pieces])
 
 
-def _renamed(ids: pd.Categorical, rows: Any, name: str) -> pd.Categorical:
-    ids = ids.copy() if name in ids.categories else ids.add_categories(name)
-    ids[rows] = name
-    return ids.remove_unused_categories()
+def _renamed(ids: pd.Categorical, new_names: list[tuple[Any, str]]) -> pd.Categorical:
+    codes, places = ids.codes.astype(np.int32), {name: k for k, name in enumerate(ids.categories)}
+    for rows, name in new_names:
+        codes[rows] = places.setdefault(name, len(places))
+    return pd.Categorical.from_codes(codes, list(places)).remove_unused_categories()
