@@ -145,6 +145,10 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "The logbook names stacks that have no log, so their entries were passed over: "
             f"{listed(f.names)}. Check their spelling."
         ),
+        ("fleet-until", "unused-setting"): lambda f: (
+            "`until=` was passed over, as each stack of a fleet has its own clock. The answer "
+            "uses all rows. For an earlier answer, leave out the later rows beforehand."
+        ),
         ("unknown-events", "events"): lambda f: (
             f"These entries of the logbook were passed over: {listed(f.names)}. For an entry to "
             "count, write replaced, recalibrated or from."

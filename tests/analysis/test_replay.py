@@ -197,3 +197,6 @@ def test_later_steps_of_the_user_change_neither_the_stops_nor_the_first_age():
 def test_one_hour_does_not_cut_a_fleet():
     fleet = analyse_fleet(fleet_table([BENCH[::4]]), None, Settings("10%", until=100), LINE)
     assert (fleet.running[0].clock.age, fleet.settings.until) == (398, 100)
+    assert "unused-setting" in [one.code for one in fleet.cautions]
+    uncut = analyse_fleet(fleet_table([BENCH[::4]]), None, Settings("10%"), LINE)
+    assert "unused-setting" not in [one.code for one in uncut.cautions]

@@ -11,7 +11,7 @@ from sklearn.utils.parallel import delayed
 
 from skfcprog._ageing.shapes import RATE_CHANGES
 from skfcprog._diagnostics.answer_checks import check_use
-from skfcprog._diagnostics.cautions import Caution, model_warnings
+from skfcprog._diagnostics.cautions import Caution, caution, model_warnings
 from skfcprog._diagnostics.log_checks import check_log, check_logbook
 from skfcprog._fleet.baseline import FleetBaseline
 from skfcprog._fleet.failures import expected_failures
@@ -199,6 +199,7 @@ def analyse_fleet(
         If `current` is None, the stacks of `history` both teach and are predicted.
     settings : Settings
         A percentage is of each stack's own start. One whose log begins late takes its sisters'.
+        `until` does not cut a fleet.
     forecaster : forecaster, optional
         To extrapolate each stack with, in place of the default: a `PopulationRegressor`, joined by
         a `SimilarityRegressor` where enough stacks have failed.
@@ -268,6 +269,8 @@ def analyse_fleet(
     }
     warned += label_by_stack(only_learned_from, history=True)
     warned += check_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
+    if settings.until is not None:
+        warned.append(caution("fleet-until"))
     return FleetAnalysis(
         rul={stack: life.rul for stack, life in stacks.items()},
         operating_rul={stack: life.operating_rul for stack, life in stacks.items()},
