@@ -80,9 +80,8 @@ def _drop_derived_columns(log: StackLog, chain: ChainOptions) -> StackLog:
 def _take_curves_as_check_ups(log: StackLog, settings: Settings) -> StackLog:
     if not isinstance(settings.gaps, str) or settings.gaps == "storage":  # the user knows better
         return log
-    step = CheckUpTransformer()
-    rows = step.fit_transform(log.rows)
-    return replace(log, rows=rows, check_ups=step) if step.n_curves_ else log
+    step = CheckUpTransformer().fit(log.rows)
+    return replace(log, rows=step.transform(log.rows), check_ups=step) if step.n_curves_ else log
 
 
 def _add_recalibrations_and_vehicles(log: StackLog, settings: Settings) -> StackLog:

@@ -1,5 +1,7 @@
 """A log of polarization curves alone, in which each curve is one check-up of the stack."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -55,10 +57,13 @@ class CheckUpTransformer(LogTransformer):
     [0.1, 168.1]
     """
 
+    def fit(self, X: Any, y: Any = None) -> "CheckUpTransformer":
+        """Count the curves, without a copy of the log."""
+        self.n_curves_ = len(_last_rows_of_curves(self._read(X)))
+        return self
+
     def _learn(self, log: pd.DataFrame, running: np.ndarray | None) -> pd.DataFrame:
-        last_rows = _last_rows_of_curves(log)
-        self.n_curves_ = len(last_rows)
-        return _at_one_time_each(log, last_rows)
+        return self.fit(log)._apply(log)
 
     def _apply(self, log: pd.DataFrame) -> pd.DataFrame:
         return _at_one_time_each(log, _last_rows_of_curves(log))
