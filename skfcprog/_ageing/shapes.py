@@ -28,7 +28,6 @@ N_TERMS = 3
 POWER = 0
 KNEE = 1
 RUN_IN_TIME = 2
-N_PARAMETERS = 3
 # Without a head start a logarithm would be infinitely steep at first, and the warm-up would
 # decide the whole curve.
 HEAD_START = 0.1

@@ -178,7 +178,7 @@ def _fit_given_steps(log: StackLog, given: Pipeline) -> FittedSteps:
     steps = clone(given)
     steps.steps = [(name, step) for name, step in steps.steps if name != _START_AGE_STEP]
     hours_step = step_of(steps, OperatingHoursTransformer)
-    start_age = None if log.start_age is None else _AgeOfThisLog(log.start_age)
+    start_age = _known_start_age(log)
     if hours_step is not None:
         if isinstance(hours_step.start_age, _AgeOfThisLog | None):
             hours_step.set_params(start_age=start_age)
@@ -190,6 +190,10 @@ def _fit_given_steps(log: StackLog, given: Pipeline) -> FittedSteps:
         table = shift.fit_transform(table)
         steps.steps.append((_START_AGE_STEP, shift))
     return FittedSteps(steps, table, hours_step)
+
+
+def _known_start_age(log: StackLog) -> float | None:
+    return None if log.start_age is None else _AgeOfThisLog(log.start_age)
 
 
 def _count_from(table: Any, start_age: float) -> pd.DataFrame:
@@ -204,7 +208,7 @@ def _hours_step(log: StackLog, settings: Settings, hindsight: bool) -> Operating
         "outage" if unstated and log.has_no_time_off else settings.gaps,
         hindsight=hindsight,
         columns=None if voltage in (None, "voltage") else (voltage, current),
-        start_age=None if log.start_age is None else _AgeOfThisLog(log.start_age),
+        start_age=_known_start_age(log),
     )
 
 

@@ -135,17 +135,16 @@ def _with_runs_joined(
     by_name = defaultdict(list)
     for channel in channels:
         by_name[channel.label.text].append(channel)
+    runs = {name: _in_turn(alike) for name, alike in by_name.items()}
+    if any(runs.values()):
+        record.note("Groups that follow one another in time were joined as the runs of one log.")
     joined = []
     for channel in channels:
-        alike = by_name[channel.label.text]
-        if channel is alike[0] and (runs := _in_turn(alike)):
-            record.note(
-                "Groups that follow one another in time were joined as the runs of one log."
-            )
-            joined.append(replace(channel, load=partial(_load_runs, runs)))
-            alike[1:] = []
-        elif any(channel is one for one in alike):
+        name = channel.label.text
+        if not runs[name]:
             joined.append(channel)
+        elif channel is by_name[name][0]:
+            joined.append(replace(channel, load=partial(_load_runs, runs[name])))
     return joined
 
 
