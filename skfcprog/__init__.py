@@ -67,6 +67,7 @@ _ESTIMATOR_HOMES = (
 )
 _TOOL_PACKAGES = (
     "analysis",
+    "config",
     "datasets",
     "io",
     "metrics",

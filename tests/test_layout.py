@@ -7,7 +7,7 @@ import skfcprog
 # A package imports only from the layers before its own.
 LAYERS = [
     {"_utils"},
-    {"_signals"},
+    {"_signals", "_flags"},
     {"_ageing", "distribution"},
     {"base"},
     {"_learners", "_fleet"},
@@ -20,7 +20,7 @@ LAYERS = [
     {"_records"},
     {"_diagnostics"},
     {"analysis"},
-    {"plotting"},
+    {"config", "plotting"},
     {"report"},
     {"cli"},
     {"__main__"},

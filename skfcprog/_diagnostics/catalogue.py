@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from skfcprog._diagnostics import sentences
 from skfcprog._diagnostics.sentences import signal_at_reference, stack_names, time_span
-from skfcprog._utils.text import amount, as_flags, counted, listed, quantity
+from skfcprog._utils.text import SAY_WHOSE_ROWS, amount, as_flags, counted, listed, quantity
 from skfcprog.base import BASELINE_HOURS
 from skfcprog.preprocessing import FINDING_CODES
 
@@ -33,6 +33,9 @@ class Entry(NamedTuple):
     code: str
     gravity: Gravity
     words: Callable[[Any], str]
+
+
+_SAY_WHOSE_ROWS = as_flags(SAY_WHOSE_ROWS)
 
 
 def _finding(reason: str) -> tuple[str, str]:
@@ -88,7 +91,21 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("continuing", "split-log"): lambda f: (
             "Some logs begin when and where another ends, as the parts of one stack's log do: "
             f"{stack_names(f.stacks)}. Each was taken as a new stack, which makes its life too "
-            "long. If they are parts, give each stack a subfolder or an id column."
+            f"long. If they are parts, {_SAY_WHOSE_ROWS}."
+        ),
+        ("unusable-events", "events"): lambda f: (
+            f"These entries of the logbook were passed over: {sentences.entries(f)}. A swap or a "
+            "recalibration that is missed puts the life far off. Write each time as an hour, or "
+            "as a date such as 2025-04-11."
+        ),
+        ("unusable-facts", "stack-list"): lambda f: (
+            f"These entries of the list of stacks were passed over: {sentences.entries(f)}. The "
+            "answer is as if they were empty, so mend them."
+        ),
+        ("no-sister", "unmeasured"): lambda f: (
+            f"The log shows no {signal_at_reference(f)} before {amount(f.hours)} h, and no stack "
+            "of its kind was logged from the start. Its value when new was worked back from how "
+            "the others age, so the life may be too long. Give its baseline with --stacks."
         ),
         ("speeding-up", "speeding-up"): lambda f: (
             "The ageing has sped up. It may go on doing so, which would make the life too long. "
@@ -108,7 +125,7 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("stacks:worn-start", "unmeasured"): lambda f: (
             f"These stacks start far more worn than the others: {stack_names(f.stacks)}. If they "
             "ran before their logs began, their lives are too long. Give an hour meter as --time, "
-            "or --baseline."
+            "or --baseline. If they have fewer cells or are older, say so with --stacks."
         ),
         ("low-reference", "reference"): lambda f: (
             f"The life is at {f.current:g} A, as the log does not show {f.high:.3g} A throughout. "
@@ -134,16 +151,30 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "These are named like parts of one log, but their times overlap, so each was taken as "
             f"a stack: {stack_names(f.stacks)}. If they are separate stacks, --no-join says so. If "
             "they are parts whose hours start again in each file, give --clock continue. Otherwise "
-            "give each stack a subfolder of its own."
+            f"{_SAY_WHOSE_ROWS}."
         ),
         ("starting-new", "split-log"): lambda f: (
             "These are named like parts of one log, but each starts as new, so each was taken as "
             f"a stack: {stack_names(f.stacks)}. If they are separate stacks, --no-join says so. "
-            "If they are one stack that recovered in between, give --clock keep."
+            "If they are one stack that recovered in between, give --clock keep, or "
+            f"{_SAY_WHOSE_ROWS}."
         ),
         ("unknown-stacks", "events"): lambda f: (
             "The logbook names stacks that have no log, so their entries were passed over: "
             f"{listed(f.names)}. Check their spelling."
+        ),
+        ("listed-without-a-log", "stack-list"): lambda f: (
+            f"The list of stacks names some that have no log, and so no answer: {listed(f.names)}. "
+            "Check their spelling, and whether their files are there."
+        ),
+        ("unlisted", "stack-list"): lambda f: (
+            f"The list of stacks lacks {listed(f.names) or 'this stack'}, so the answer rests on "
+            "the log alone. Add a row, or check the spelling."
+        ),
+        ("stacks:no-factor", "factor"): lambda f: (
+            f"These stacks have no sound value of {f.name}, or none in a unit that converts: "
+            f"{stack_names(f.stacks)}. They were taken to be at the fleet's mean, so their lives "
+            "may be off. Give their values with --stacks."
         ),
         ("fleet-until", "unused-setting"): lambda f: (
             "`until=` was passed over, as each stack of a fleet has its own clock. The answer "
@@ -155,6 +186,18 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ),
     },
     Gravity.EITHER_WAY: {
+        ("rival-voltage", "columns"): sentences.rival("voltage"),
+        ("rival-current", "columns"): sentences.rival("current"),
+        ("unused-current", "columns"): lambda f: (
+            f"No column was taken as the stack's current, though the log has {listed(f.names)}. "
+            "Without it, stops and changes of load pass for ageing, and the life may be far off. "
+            "If one of them is the stack's, name it with --current."
+        ),
+        ("one-level-for-all-sizes", "stack-list"): lambda f: (
+            f"The stacks have from {f.fewest} to {f.most} cells, but were all given one "
+            f"{f.setting}. That is another loss for each size. To compare them by the cell, give "
+            "the threshold as a percentage, and any baseline in the list of stacks."
+        ),
         ("confounder", "conditions"): lambda f: (
             f"{listed([str(f.name)])} moves the signal from hour to hour, and its drift "
             f"{'explains' if f.share > 0 else 'hides'} a change of {abs(f.share):.0%} of the "
@@ -242,6 +285,10 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             f"There is no sound reading of late from {listed(f.cells)}. That was taken as a fault "
             "of the sensor, so the answer does not know that cell's state. Check the wiring."
         ),
+        ("stacks:dead-probe", "invalid-readings"): lambda f: (
+            f"{f.name} reads {f.value:g} throughout in {stack_names(f.stacks)}, like a probe "
+            "that has come off. That was set aside. If it is true, give its --valid-range."
+        ),
         _finding("frozen"): sentences.set_aside("as the sensor was frozen at {value:g}"),
         _finding("filled-in"): sentences.set_aside(
             "as the logger held or interpolated it and the current",
@@ -262,7 +309,7 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("start-from-sisters", "unmeasured"): lambda f: (
             f"The log shows no {signal_at_reference(f)} before {amount(f.hours)} h, so its value "
             "when new is taken from the stacks that were logged from the start. If it is of "
-            "another design, run it apart with --baseline."
+            "another size or design, give its cells or its baseline with --stacks."
         ),
         ("stacks:cut-short", "cut-short"): lambda f: (
             "These stacks' logs end past the threshold, but before the hold is over: "

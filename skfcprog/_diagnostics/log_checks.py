@@ -1,9 +1,10 @@
 """Checks of a log and of the question put to it, which need no model."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skfcprog._diagnostics.cautions import Caution, caution
 from skfcprog._diagnostics.gap_checks import check_pauses
@@ -11,7 +12,7 @@ from skfcprog._diagnostics.row_checks import check_rows
 from skfcprog._records.indicator import Indicator, last_day_value
 from skfcprog._records.settings import Settings
 from skfcprog.base import BASELINE_HOURS
-from skfcprog.io import EVENTS, Source, family_of, read_events
+from skfcprog.io import Source, possible_currents
 from skfcprog.preprocessing import LOW_REFERENCE, ReferenceVoltageTransformer
 
 # A shorter record is warned of as short, and a log that starts later than this as late.
@@ -29,7 +30,12 @@ _UNSEEN_SHARE = 0.05
 
 
 def check_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
-    yield from check_source(indicator.stack_log.source)
+    log = indicator.stack_log
+    settings = log.own_settings(settings)
+    yield from check_source(log.source)
+    yield from check_columns(log.source, log.rows, indicator.kind is not None)
+    if log.entries_passed_over:
+        yield caution("unusable-events", entries=log.entries_passed_over)
     yield from _check_readings(indicator)
     yield from _check_level(indicator, settings)
     yield from check_pauses(indicator, settings)
@@ -55,19 +61,22 @@ def check_source(source: Source) -> Iterator[Caution]:
             yield caution("rows-skipped", path=file["path"], skipped=skipped, newest=newest)
 
 
-def check_logbook(settings: Settings, stacks: Iterable[Any] | None = None) -> Iterator[Caution]:
-    """Name the entries that were passed over: other events, and stacks that have no log."""
-    if settings.events is None:
+def check_columns(source: Source, table: pd.DataFrame, is_electrical: bool) -> Iterator[Caution]:
+    """Warn of a current that is not used, and of a column that was taken in place of another."""
+    if not is_electrical:
         return
-    entries = read_events(settings.events)
-    if len(others := entries["event"][~entries["event"].isin(list(EVENTS))]):
-        yield caution("unknown-events", names=list(dict.fromkeys(others)))
-    if stacks is not None and "stack" in entries:
-        known = {family_of(str(stack)) for stack in stacks}
-        if absent := [
-            name for name in dict.fromkeys(entries["stack"]) if family_of(name) not in known
-        ]:
-            yield caution("unknown-stacks", names=absent)
+    if "current" not in table:
+        headings = [*(name for file in source.files for name in file["headings"]), *table]
+        if names := possible_currents(dict.fromkeys(headings)):
+            yield caution("unused-current", names=names)
+    guessed = {
+        (role, column["name"]): column["rivals"]
+        for file in source.files
+        for role, column in file["columns"].items()
+        if "rivals" in column and role in table
+    }
+    for (role, name), rivals in guessed.items():
+        yield caution(f"rival-{role}", taken=name, names=rivals)
 
 
 def _check_readings(indicator: Indicator) -> Iterator[Caution]:
@@ -104,7 +113,9 @@ def _check_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Ca
     hours, clock = indicator.measured[0], indicator.clock
     first, facts = clock.hours[0], {"name": indicator.name, "reference": indicator.reference}
     enough = max(BASELINE_HOURS, _UNSEEN_SHARE * (clock.age - first))
-    if indicator.known_from is not None and indicator.known_from <= FEWEST_HOURS:
+    if indicator.has_no_sister:
+        yield caution("no-sister", hours=hours[0], **facts)
+    elif indicator.known_from is not None and indicator.known_from <= FEWEST_HOURS:
         if hours[0] - indicator.known_from > enough:
             yield caution("start-from-sisters", hours=hours[0], **facts)
     elif settings.rule.percentage is not None and settings.rule.baseline is None:

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from skfcprog._utils.text import amount, as_flags, counted, listed, quantity
+from skfcprog._utils.text import SAY_WHOSE_ROWS, amount, as_flags, counted, listed, quantity
 from skfcprog.base import BASELINE_HOURS
 
+_ENTRIES_LISTED = 12
 _USE_IN_WORDS = {
     "starts": "starts",
     "idle_hours": "idling",
@@ -34,6 +35,8 @@ def place(facts: Any) -> str:
         return f"stack {facts.stack!r}, as {cause}" if hasattr(facts, "stack") else cause
     if getattr(facts, "reason", None) == "jump":
         return _size_and_time(facts)
+    if hasattr(facts, "entries"):
+        return entries(facts)
     words = [f"the {facts.column}"] if hasattr(facts, "column") else []
     words += [time_span(facts)] if hasattr(facts, "start") else []
     if not words and not hasattr(facts, "history"):
@@ -77,6 +80,7 @@ def jump(facts: Any) -> str:
     )
     if hasattr(facts, "history"):
         remedy = "If the stack was swapped or a sensor was changed, say so with --events."
+        remedy += f" If these are two stacks' rows, {as_flags(SAY_WHOSE_ROWS)}."
     return (
         f"The {facts.column} jumps {_size_and_time(facts)} and stays there. That was taken as a "
         f"real change, so the life may be far off. {remedy}"
@@ -87,6 +91,18 @@ def set_aside(why: str, advice: str = "Check the sensor.") -> Callable[[Any], st
     return lambda f: (
         f"Set aside {counted(f.n_rows, 'reading')} of {f.column} {time_span(f)} "
         f"{why.format(value=f.value)}. The answer rests on the other readings. {advice}"
+    )
+
+
+def entries(facts: Any) -> str:
+    more = len(facts.entries) - _ENTRIES_LISTED
+    return "; ".join(facts.entries[:_ENTRIES_LISTED]) + (f"; and {more} more" if more > 0 else "")
+
+
+def rival(role: str) -> Callable[[Any], str]:
+    return lambda f: (
+        f"{listed([f.taken])} was taken as the stack's {role}, but {listed(f.names)} could be it "
+        f"too. With the wrong one the life means nothing, so name the right one with --{role}."
     )
 
 

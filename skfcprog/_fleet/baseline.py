@@ -54,11 +54,16 @@ class FleetBaseline:
         change = self.rate * (history.time[0] - self.origin)
         if sign * (history.baseline - usual) < 0:
             # No stack gets younger, so it began better than its sisters, as a larger one does.
-            size = history.baseline / usual if abs(usual) > abs(change) else 1.0
-            return history.baseline - sign * max(sign * change * size, 0)
+            return self.worked_back(history, sign)
         scatter = float(np.var(self.starts)) + (_START_SPREAD * usual) ** 2 / len(self.starts)
         own_share = scatter / (scatter + change**2) if change else 1.0
         return usual + own_share * (history.baseline - change - usual)
+
+    def worked_back(self, history: History, sign: float) -> float:
+        """Return a stack's first readings less the usual change up to then, for its own size."""
+        usual, change = float(np.median(self.starts)), self.rate * (history.time[0] - self.origin)
+        size = history.baseline / usual if abs(usual) > abs(change) else 1.0
+        return history.baseline - sign * max(sign * change * size, 0)
 
     def least_worn_start(self) -> float:
         """Return how far from the sisters' median start a stack's must lie, to be no chance."""

@@ -95,6 +95,7 @@ class Indicator:
     jumps: tuple[Finding, ...] = ()
     # The rest serves the chain itself, and may change.
     stack_log: StackLog = None  # type: ignore[assignment]
+    has_no_sister: bool = False  # it was logged late, and no stack of its kind from new
     row_cautions: list[Any] | None = None  # found before a fleet's rows were dropped
 
     def __post_init__(self) -> None:

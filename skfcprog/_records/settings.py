@@ -71,7 +71,7 @@ class Settings:
     target : float, optional
         A required age in operating hours, for the chance of reaching it.
     n_cells : int, optional
-        The cells of a fleet's stack, for its rate a cell. By default one for each 0.7 V.
+        A stack's cells, for its rate a cell. In a fleet, by default one for each 0.7 V.
     replaced, recalibrated : list, optional
         When the stack was swapped, and when a sensor was recalibrated: hours on the log's clock,
         or dates. After a swap the age and the baseline start again. A recalibration's step is
@@ -80,6 +80,9 @@ class Settings:
         Use only the rows from this hour or date on. The hours before it still count as age.
     events : path or DataFrame, optional
         A logbook of such events, as `skfcprog.io.read_events` takes it. A fleet needs this form.
+    stacks : path or DataFrame, optional
+        A list of stacks, as `skfcprog.io.read_stacks` takes it. What it gives for a stack takes
+        the place of `baseline`, `rated_current` and `n_cells`.
 
     Examples
     --------
@@ -115,6 +118,7 @@ class Settings:
     recalibrated: Sequence[Any] | None = None
     since: Any = None
     events: Any = None
+    stacks: Any = None
 
     def __post_init__(self) -> None:
         for name in ("rated_current", "target", "n_cells"):

@@ -1,11 +1,13 @@
 """One stack's rows, with all that is known of them."""
 
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
 
+from skfcprog._records.settings import Settings
 from skfcprog._utils.frames import floats
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io import Source
@@ -39,6 +41,10 @@ class StackLog:
         If the log holds nothing but polarization curves, the step that gave each one time.
     vehicles : tuple
         The first and the last vehicle that the stack was in, if the log names them.
+    listed : dict or None
+        The stack's values in the list of stacks; None if it is not in one.
+    entries_passed_over : tuple of str
+        Its entries of the logbook that do not fit the log, in words.
     """
 
     rows: pd.DataFrame
@@ -51,6 +57,8 @@ class StackLog:
     recalibrated: tuple[float, ...] = ()
     check_ups: CheckUpTransformer | None = None
     vehicles: tuple[Any, ...] = ()
+    listed: Mapping[str, Any] | None = None
+    entries_passed_over: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "StackLog":
@@ -80,11 +88,16 @@ class StackLog:
         """Whether the stack aged through every gap: by an hour meter, or between check-ups."""
         return self.source.counts_operation or self.check_ups is not None
 
+    def fact(self, name: str) -> Any:
+        """Return what the list of stacks gives for this stack, or None."""
+        return (self.listed or {}).get(name)
+
+    def own_settings(self, settings: Settings) -> Settings:
+        """Return the settings with what the list of stacks gives for this one."""
+        names = "baseline", "rated_current", "n_cells"
+        own = {name: self.fact(name) for name in names if self.fact(name) is not None}
+        return replace(settings, **own) if own else settings
+
     def date(self, time: float) -> datetime | None:
         """Return the date of an hour on the log's clock, if the log has dates."""
-        if (start := self.source.start) is None:
-            return None
-        try:
-            return start + timedelta(seconds=round(3600 * time))
-        except OverflowError:  # censored, or past the year 9999
-            return None
+        return self.source.date_at(time)

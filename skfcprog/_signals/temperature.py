@@ -12,6 +12,7 @@ from skfcprog._utils.validation import FloatArray
 _FREEZING = 273.15
 # No stack, and hardly any oven, is at so many degrees Celsius throughout.
 _LEAST_KELVIN = 250
+_COLDEST_KELVIN = 213
 
 _WORD = r"temperature|temperatur|temp|温度|温$"
 _NOT_THE_WORD = re.compile(r"tempo(?!ut|ven)|^attempt", re.IGNORECASE)
@@ -55,9 +56,23 @@ def temperature_column(headings: Iterable[str], *, ambient: bool = False) -> str
     return None
 
 
+def is_a_temperature(heading: str) -> bool:
+    return _place_of(heading) is not None
+
+
+def taken_at_one_place(heading: str, other: str) -> bool:
+    """Whether both are one temperature, whatever their scales."""
+    return is_a_temperature(heading) and _place_of(heading) == _place_of(other)
+
+
+def is_freezing(temperature: float) -> bool:
+    """Whether a reading in degrees Celsius, or one that can only be in kelvin, is of ice."""
+    return temperature <= 0 or _COLDEST_KELVIN < temperature <= _FREEZING
+
+
 def kelvin_conversion(heading: str, values: FloatArray) -> tuple[float, float] | None:
     """Return the slope and the offset that give kelvin, or None if it is no temperature."""
-    if _place_of(heading) is None:
+    if not is_a_temperature(heading):
         return None
     scale = _scale_of(heading)
     if scale == "f":

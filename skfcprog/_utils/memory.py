@@ -6,7 +6,7 @@ from pathlib import Path
 
 TOO_LARGE = "keep one row in a few with `thin=`, or run it where there is more memory"
 # For a smaller job, the free memory is not checked.
-_UNCHECKED_BYTES = 50_000_000
+UNCHECKED_BYTES = 50_000_000
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 
@@ -29,7 +29,7 @@ def free_bytes() -> float:
 def shortage(n_rows: int, n_columns: float) -> str | None:
     """Say why so many more columns of numbers cannot be had, or return None if they can."""
     needed = 8 * n_rows * n_columns
-    if needed < _UNCHECKED_BYTES or needed < (free := free_bytes()):
+    if needed < UNCHECKED_BYTES or needed < (free := free_bytes()):
         return None
     return (
         f"{n_rows:,} rows need {needed / 1e9:.1f} GB more memory, and {max(free, 0) / 1e9:.1f} GB "

@@ -3,6 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
+
+SAY_WHOSE_ROWS = "say which rows are one stack's with `layout=` or `stack=`"
 
 _NAMES_LISTED = 12
 _FLAGS = {
@@ -48,3 +51,16 @@ def amount(value: float) -> str:
 
 def quantity(value: float, unit: str, digits: int = 5) -> str:
     return f"{value:.{digits}g} {unit}".rstrip()
+
+
+def inert(stack: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    if not isinstance(stack, str):
+        return stack
+    name = printable(stack)
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def for_spreadsheets(table: str) -> str:
+    """Put a byte-order mark before a CSV's text where Excel needs it to know UTF-8."""
+    return table if table.isascii() else f"\ufeff{table}"

@@ -29,6 +29,7 @@ from skfcprog.preprocessing import OperatingClock
 
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
+from skfcprog.analysis._fleet.overview import FleetOverview, look_over_fleet
 from skfcprog.analysis._life import chance_of_reaching
 
 __all__ = [

@@ -9,12 +9,14 @@ from sklearn.pipeline import Pipeline
 
 from skfcprog._diagnostics.answer_checks import check_backtest, check_length
 from skfcprog._diagnostics.cautions import Caution, model_warnings
-from skfcprog._diagnostics.log_checks import check_log, check_logbook
+from skfcprog._diagnostics.list_checks import check_lists
+from skfcprog._diagnostics.log_checks import check_log
 from skfcprog._records.indicator import Indicator, forecaster_input
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
 from skfcprog.analysis._chain.indicator import make_indicator, require_enough_times
 from skfcprog.analysis._chain.preparation import as_stack_log, prepare_log
+from skfcprog.analysis._chain.stated_facts import add_stated_facts, with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._models import backtest_on_log_clock
 from skfcprog.base import BaseForecaster
@@ -97,7 +99,9 @@ def compare_models(
         For `skfcprog.model_selection.backtest`, such as a number of `origins` or `n_jobs`.
     """
     chain = ChainOptions(polarization, steps)
-    record = prepare_log(as_stack_log(log), settings, chain)[-1]
+    with_lists = with_lists_read(settings)
+    record, stated = add_stated_facts(as_stack_log(log), with_lists)
+    record = prepare_log(record, stated, chain)[-1]
     indicator = causal_indicator(record, settings, chain, options.get("origins", 0))
     clock = indicator.clock
     span = float(np.ptp(indicator.measured[0])) / clock.duty
@@ -116,7 +120,7 @@ def compare_models(
             coverage=settings.coverage,
             **options,
         )
-    warned += check_logbook(settings)
+    warned += check_lists(with_lists, {"": record}, whole_fleet=False)
     warned += check_log(indicator, settings)
     warned += check_length(indicator)
     for name in models:

@@ -11,16 +11,16 @@ from sklearn.pipeline import Pipeline
 from skfcprog._diagnostics.answer_checks import check_backtest, check_cells, check_plan, check_use
 from skfcprog._diagnostics.cautions import Caution, model_warnings
 from skfcprog._diagnostics.cells import CellAnalysis, analyse_cells, cell_voltages_by_row
-from skfcprog._diagnostics.log_checks import check_logbook
+from skfcprog._diagnostics.list_checks import check_lists
 from skfcprog._diagnostics.losses import LossByCurrent
 from skfcprog._records.indicator import Indicator, forecaster_input
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
 from skfcprog._utils.frames import thinned
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._chain.events import add_logbook
 from skfcprog.analysis._chain.indicator import indicator_in_use
 from skfcprog.analysis._chain.preparation import as_stack_log
+from skfcprog.analysis._chain.stated_facts import add_stated_facts, with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._comparison import causal_indicator
 from skfcprog.analysis._earlier import earlier_predictions
@@ -190,9 +190,11 @@ def analyse_stack(
     if settings.factors or settings.what_if:
         raise ValueError("`factors=` and `what_if=` need a fleet to learn their effects from.")
     chain, record = ChainOptions(polarization, steps), as_stack_log(log)
-    unknown_entries = list(check_logbook(settings))
-    settings = add_logbook(settings, record)
+    with_lists = with_lists_read(settings)
+    record, settings = add_stated_facts(record, with_lists)
+    unknown_entries = list(check_lists(with_lists, {"": record}, whole_fleet=False))
     indicator = indicator_in_use(record, settings, chain)
+    settings = indicator.stack_log.own_settings(settings)
     cells, cell_limit = analyse_cells(indicator), None
 
     plan = None if load is None else planned_load(load, indicator, from_now=load_from_now)

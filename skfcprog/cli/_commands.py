@@ -4,16 +4,15 @@ import json
 import os
 import shlex
 from argparse import Namespace
-from dataclasses import fields
 from typing import Any
 
 import skfcprog
+from skfcprog import config
+from skfcprog._flags.errors import UsageError
+from skfcprog._flags.models import DEFAULT_MODEL, chosen_models, make_model
 from skfcprog._utils.memory import TOO_LARGE
 from skfcprog._utils.text import printable
-from skfcprog.cli import _inputs as inputs
-from skfcprog.cli._models import DEFAULT_MODEL, TAKE_STOPS, make_model
 from skfcprog.cli._output import OutputError, check_output, write_output
-from skfcprog.cli._parser import UsageError
 from skfcprog.cli._preload import load_the_models, loading_the_models
 from skfcprog.cli._terminal import complain, is_watched
 from skfcprog.io import LogError, files_in
@@ -21,15 +20,20 @@ from skfcprog.io import LogError, files_in
 
 def run(args: Namespace) -> str:
     """Run the command, write its files, and return what it prints."""
+    args.logs_as_given = getattr(args, "history", None)
     given = vars(args)
     main_files = []
     for key in (key for key in ("logs", "history", "running") if given.get(key) is not None):
-        given[key] = inputs.expanded(given[key] if key == "logs" else [given[key]])
+        given[key] = config.expanded(given[key])
         main_files += given[key]
     files = main_files + [
-        given[key] for key in ("polarization", "load", "events") if given.get(key)
+        given[key]
+        for key in ("polarization", "load", "events", "stacks", "config")
+        if given.get(key)
     ]
     outputs = {kind: given[kind] for kind in ("csv", "report") if given.get(kind) is not None}
+    if args.command == "init":  # which only notes them in the settings
+        outputs = {}
     if len(set(map(os.path.realpath, outputs.values()))) < len(outputs):
         raise UsageError("--csv and --report name the same file.")
     try:
@@ -59,12 +63,12 @@ def _predict(args: Namespace) -> Any:
     if args.load_from_now and args.load is None:
         raise UsageError("--load-from-now needs --load.")
     with loading_the_models(args.owns_process):
-        load, log = inputs.planned_load(args), inputs.log(args)
-    ((name, model),) = _models(args, [args.model]).items()
-    curve, notes = inputs.polarization(args)
+        load, log = config.planned_load(args), config.one_log(args, is_watched())
+    ((name, model),) = chosen_models(args, [args.model]).items()
+    curve, notes = config.polarization_curve(args)
     analysis = skfcprog.analysis.analyse_stack(
         log,
-        _settings(args, costs=None if None in costs else costs),
+        config.settings_of(args),
         model,
         name=name,
         polarization=curve,
@@ -76,12 +80,12 @@ def _predict(args: Namespace) -> Any:
 
 def _backtest(args: Namespace) -> Any:
     with loading_the_models(args.owns_process):
-        log = inputs.log(args)
-    models = _models(args, args.model or [DEFAULT_MODEL])
-    curve, notes = inputs.polarization(args)
+        log = config.one_log(args, is_watched())
+    models = chosen_models(args, args.model or [DEFAULT_MODEL])
+    curve, notes = config.polarization_curve(args)
     comparison = skfcprog.analysis.compare_models(
         log,
-        _settings(args),
+        config.settings_of(args),
         models,
         polarization=curve,
         window=args.window,
@@ -96,21 +100,14 @@ def _backtest(args: Namespace) -> Any:
 
 def _fleet(args: Namespace) -> Any:
     load_the_models(args.owns_process)
-    name = args.model or (DEFAULT_MODEL if args.smooth else None)
-    steady: dict[str, Any] = {"rate_changes": 0.0} if args.steady else {}
-    analysis = skfcprog.analysis.analyse_fleet(
-        inputs.fleet(args, args.history),
-        inputs.fleet(args, args.running) if args.running else None,
-        _settings(args),
-        _models(args, [name])[name] if name else None,
-        name=name,
-        n_jobs=args.jobs,
-        scheduler=args.scheduler,
-        progress=is_watched(),
-        random_state=args.seed,
-        **steady,
-    )
-    return skfcprog.report.FleetPrognosis(analysis)
+    return skfcprog.report.FleetPrognosis(config.run_fleet(args, is_watched()))
+
+
+def _init(args: Namespace) -> Any:
+    from skfcprog.cli._init import draft_the_files
+
+    load_the_models(args.owns_process)
+    return draft_the_files(args)
 
 
 def _demo(args: Namespace) -> Any:
@@ -129,28 +126,9 @@ _COMMANDS: dict[str, Any] = {
     "predict": _predict,
     "backtest": _backtest,
     "fleet": _fleet,
+    "init": _init,
     "demo": _demo,
 }
-
-
-def _settings(args: Namespace, **more: Any) -> Any:
-    from skfcprog._records.settings import Settings
-
-    names = [field.name for field in fields(Settings) if field.name in args]
-    given = {name: getattr(args, name) for name in names}
-    given |= {name: [] for name in ("conditions", "usage") if given.get(name) == ["none"]}
-    if given.get("what_if"):
-        given["what_if"] = dict(given["what_if"])
-    return Settings(**given, **more)
-
-
-def _models(args: Namespace, names: list[str]) -> dict[str, Any]:
-    stops = getattr(args, "stops", None)
-    if stops is not None and not set(names) & set(TAKE_STOPS):
-        raise UsageError(f"--stops serves only --model {' and '.join(TAKE_STOPS)}.")
-    if args.steady and not set(names) & set(TAKE_STOPS):
-        raise UsageError(f"--steady serves only --model {' and '.join(TAKE_STOPS)}.")
-    return {name: make_model(name, args.seed, stops, args.smooth, args.steady) for name in names}
 
 
 def _page(prognosis: Any, args: Namespace) -> str:

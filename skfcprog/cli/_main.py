@@ -4,10 +4,12 @@ import atexit
 import gc
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
+from skfcprog._flags.errors import UsageError
+from skfcprog._flags.parser import build_parser, command_parsers, settings_path
 from skfcprog._utils.text import as_flags
-from skfcprog.cli._parser import UsageError, build_parser
 from skfcprog.cli._terminal import complain, show
 
 _BAD_INPUT = 2
@@ -56,15 +58,28 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: list[str], owns_process: bool) -> str:
-    parser = build_parser()
     try:
-        args = parser.parse_args(argv)
+        args = _parse(argv)
     except SystemExit:  # after --help or --version
         return ""
     from skfcprog.cli._commands import run  # only now, so that --help starts at once
 
     args.argv, args.owns_process = argv, owns_process
     return run(args) + "\n"
+
+
+def _parse(argv: list[str]) -> Namespace:
+    command, *words = argv or [""]
+    has_a_file = command == "init" or any(word.partition("=")[0] == "--config" for word in words)
+    if command not in ("predict", "backtest", "fleet", "init") or not has_a_file:
+        return build_parser().parse_args(argv)
+    given = command_parsers()[command].parse_args(words)
+    from skfcprog.config import parse_with_file
+
+    path = given.config
+    if command == "init" and path is None and os.path.isfile(own := settings_path(given.folder)):
+        path = own  # what it states already holds for this look at the logs too
+    return parse_with_file(command, words, path)
 
 
 def _print(text: str) -> int:

@@ -6,20 +6,25 @@
 from skfcprog._signals.temperature import temperature_column
 from skfcprog.io._columns.cells import cell_columns, cell_voltages
 from skfcprog.io._errors import LogError
-from skfcprog.io._logbook import read_events
+from skfcprog.io._lists.logbook import read_events
+from skfcprog.io._lists.stack_list import read_stacks
 from skfcprog.io._readers import read_fleet, read_log, read_polarization
 from skfcprog.io._source import describe_source
 from skfcprog.io._stacks.fleet_files import FleetFiles
 
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
+from skfcprog.io._columns.by_unit import columns_like, possible_currents
 from skfcprog.io._columns.cells import with_summed_voltage
 from skfcprog.io._errors import headings_found
-from skfcprog.io._formats.opening import PACKED_ENDINGS
-from skfcprog.io._logbook import EVENTS
+from skfcprog.io._formats.opening import text_bytes
+from skfcprog.io._lists.entries import read_short_text
+from skfcprog.io._lists.logbook import EVENTS, PLAIN_DATE
+from skfcprog.io._lists.stack_list import STACK_FACTS
 from skfcprog.io._source import Source
 from skfcprog.io._stacks.file_names import family_of, files_in, natural_order
 from skfcprog.io._stacks.fleet_files import Batch, Index, index_files, join_sources
+from skfcprog.io._stacks.sample import first_rows, sample_fleet
 
 __all__ = [
     "FleetFiles",
@@ -31,5 +36,6 @@ __all__ = [
     "read_fleet",
     "read_log",
     "read_polarization",
+    "read_stacks",
     "temperature_column",
 ]

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 
+import pyarrow as pa
+
 from skfcprog._utils.text import listed, printable
 
 # All lie well above real use.
@@ -41,6 +43,19 @@ class LogError(ValueError):
     def __init__(self, message: str, option: str | None = None) -> None:
         super().__init__(printable(message))
         self.option = option
+
+
+@contextmanager
+def naming_the_file(path: str) -> Iterator[None]:
+    """Put the file's name before whatever goes wrong in reading it."""
+    try:
+        yield
+    except LogError as error:
+        error.args = (printable(f"{path}: {error}"),)
+        raise
+    except (OSError, UnicodeError, pa.ArrowException) as error:
+        cause = getattr(error, "strerror", None) or f"damaged or not readable ({error})"
+        raise LogError(f"{path}: {cause[0].lower()}{cause[1:]}.") from error
 
 
 @contextmanager

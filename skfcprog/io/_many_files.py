@@ -1,7 +1,6 @@
 """Read each of a log's files and sheets."""
 
 import os
-from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -14,16 +13,11 @@ import pandas as pd
 from skfcprog._utils.text import listed
 from skfcprog.io._errors import LogError
 from skfcprog.io._formats.workbook import WORKBOOKS, SeveralSheetsError
-from skfcprog.io._one_file import (
-    A_FRAME,
-    IdCounts,
-    Part,
-    count_ids_in_one_table,
-    id_pairs,
-    read_part,
-)
+from skfcprog.io._one_file import A_FRAME, count_ids_in_one_table, read_part
 from skfcprog.io._options import Options
-from skfcprog.io._stacks.file_names import FileName, file_names, files_in
+from skfcprog.io._part import IdCounts, Part
+from skfcprog.io._shared_work import SharedWork
+from skfcprog.io._stacks.file_names import FileName, chosen_files, file_names, files_in
 from skfcprog.io._time.alignment import NEXT_STEPS
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -36,8 +30,10 @@ def read_parts(source: Paths, options: Options) -> list[Part]:
     if isinstance(source, pd.DataFrame):
         return [read_part(source, options, alone=True)]
     given = paths_of(source)
-    paths = [path for one in given for path in files_in(one)]
-    if options.kind == "log" and paths != given:
+    chosen = chosen_files(given, options)
+    paths = [path for one in given for path in files_in(one) if path in chosen]
+    is_a_choice = options.stated_id is not None and len(paths) > 1
+    if options.kind == "log" and (paths != given or is_a_choice):
         paths, options = _files_of_one_stack(given, options)
     parts = [part for path in paths for part in read_sheets(path, options, len(paths) == 1)]
     if (
@@ -58,32 +54,34 @@ def paths_of(given: Any) -> list[str]:
     return [os.fspath(path) for path in paths]
 
 
-def names_of(source: Paths) -> dict[str, FileName]:
+def names_of(source: Paths, options: Options) -> dict[str, FileName]:
     if isinstance(source, pd.DataFrame):
         return {A_FRAME: FileName(A_FRAME, A_FRAME)}
-    return file_names(paths_of(source))
+    return file_names(paths_of(source), options)
 
 
 def count_ids(path: str, options: Options) -> IdCounts | None:
     """Count a file's rows by id. Return None if it has no id column."""
     if not path.lower().endswith((*WORKBOOKS, ".xlsm")):
         return count_ids_in_one_table(path, options)
-    parts = [part for part in read_sheets(path, options, False) if "stack" in part.record.columns]
-    rows = Counter(name for part in parts for name in part.frame["stack"])
-    pairs = {pair for part in parts for pair in id_pairs(part.frame)}
-    return IdCounts(rows, pairs) if rows else None
+    return IdCounts.of(read_sheets(path, options, False))
 
 
 def _files_of_one_stack(given: list[str], options: Options) -> tuple[list[str], Options]:
     """Return those of a folder's files that hold the stack that is wanted, or its only one."""
-    names, wanted = file_names(given), options.only_stack
-    as_fleet = replace(options, kind="fleet", names=options.names | {"stack": None})
+    names, wanted = file_names(given, options), options.only_stack
+    as_fleet = replace(
+        options,
+        kind="fleet",
+        names=options.names | {"stack": options.stated_id},
+        shared=SharedWork(),
+    )
     ids: dict[str, list[str]] = {}
     for path, name in names.items():
         with suppress(LogError):  # it is refused in its own words when it is read
             counts = count_ids(path, as_fleet)
             ids[path] = list(filter(None, counts.rows)) if counts else []
-        if not ids.get(path) and name.marked:
+        if not ids.get(path) and name.family and (name.marked or name.family == wanted):
             ids[path] = [name.family]
     found = dict.fromkeys(name for own in ids.values() for name in own)
     if wanted in found:
@@ -121,7 +119,7 @@ def read_sheets(path: str, options: Options, alone: bool) -> list[Part]:
 
 def _follow_on(parts: list[Part]) -> bool:
     """Whether each part starts where the one before ends."""
-    times = [part.frame["time"].to_numpy() for part in parts]
+    times = [part.time for part in parts]
     step = np.median(np.diff(times[0])) if len(times[0]) > 1 else 0
     alike = len({tuple(part.record.headings) for part in parts}) == 1
     return alike and all(0 <= b[0] - a[-1] <= NEXT_STEPS * step for a, b in pairwise(times))
@@ -134,6 +132,6 @@ def _look_a_year_apart(parts: list[Part]) -> bool:
     """
     if len(parts) < 2 or parts[0].clock != "local":
         return False
-    times = [part.frame["time"] for part in parts]
+    times = [part.time for part in parts]
     brief = all(time.max() - time.min() <= 24 for time in times)
     return brief and bool(np.median(np.diff(sorted(time.min() for time in times))) >= _YEAR)

@@ -5,78 +5,85 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import Any, BinaryIO, NamedTuple
+from dataclasses import replace
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from skfcprog._utils.memory import TOO_LARGE, free_bytes
-from skfcprog._utils.text import printable
+from skfcprog._utils.memory import TOO_LARGE, UNCHECKED_BYTES, free_bytes
+from skfcprog._utils.series import odd_stride
+from skfcprog._utils.text import SAY_WHOSE_ROWS, printable
 from skfcprog.io._columns.channels import make_load_positive
-from skfcprog.io._columns.collectors import Collector, Ids, Numbers, Serial, Signal, Text
+from skfcprog.io._columns.collectors import (
+    Collector,
+    Ids,
+    Numbers,
+    Serial,
+    Signal,
+    Text,
+    columns_of_names,
+)
 from skfcprog.io._columns.long_table import widen_long_table
 from skfcprog.io._columns.numbers import NumberParser, is_number
 from skfcprog.io._columns.selection import Selection, holds, select_columns
-from skfcprog.io._errors import LogError, check_limit
+from skfcprog.io._columns.stated_id import with_stated_id
+from skfcprog.io._complete_rows import SUMMARIES, complete_rows
+from skfcprog.io._errors import LogError, check_limit, naming_the_file
 from skfcprog.io._formats.arrow import open_frame
-from skfcprog.io._formats.opening import open_file, open_table
+from skfcprog.io._formats.opening import open_file, open_table, rows_by_size
 from skfcprog.io._formats.table import RawTable
-from skfcprog.io._formats.workbook import WORKBOOKS
 from skfcprog.io._options import Options
+from skfcprog.io._part import (
+    DATES,
+    OWN_ID,
+    Columns,
+    IdCounts,
+    Part,
+    id_pairs,
+    names_of_ids,
+    take_rows,
+)
 from skfcprog.io._source import FileRecord
+from skfcprog.io._stacks.layout import path_fields
 from skfcprog.io._stacks.one_stack import keep_one_stack
 from skfcprog.io._stacks.row_choice import RowChoice
 from skfcprog.io._time.column import Time
 from skfcprog.io._time.stuck_meter import missed_hours
 
-_SUMMARIES = [
-    spelling
-    for word in ("total", "totals", "grand total", "sum", "mean", "average")
-    for spelling in (word, word.title(), word.upper())
-]
-# A column that lasts until the stacks are named: the id beside a vehicle's.
-OWN_ID = "\0own id"
 A_FRAME = "the data frame"
-RAGGED = "with the wrong number of fields"
+FIRST_ROWS_ONLY = "Only the first rows were read."
 # Sorting a file's rows needs memory for this many columns besides its own.
 _SPARE_COLUMNS = 3
-_NEEDED = {"log": ["time"], "fleet": ["time", "stack"], "polarization": ["current", "voltage"]}
-
-
-@dataclass(frozen=True)
-class Part:
-    """One file's rows, in the file's order."""
-
-    frame: pd.DataFrame
-    record: FileRecord
-    clock: str | None  # "hours", "cycles", or "local" or "UTC" for hours since 1970
-    start: tuple[float, bool] | None  # time 0 in those hours, by a second clock; and if that is UTC
-    stuck: dict[str | None, str]  # the refusal of each id whose meter sticks; None without ids
-    unasked_serial: str | None  # the heading of a serial number that `columns` did not ask for
-
-
-class IdCounts(NamedTuple):
-    """A file's `rows` by id, with "" for those without; and each vehicle with an id beside it."""
-
-    rows: Counter[str]
-    pairs: set[tuple[str, str]]
-
-
-def id_pairs(frame: pd.DataFrame) -> set[tuple[str, str]]:
-    """Return each vehicle of a part's rows with each id that stands beside it."""
-    if OWN_ID not in frame:
-        return set()
-    pairs = frame[["stack", OWN_ID]].drop_duplicates().dropna()
-    return set(pairs.itertuples(index=False, name=None))
+_ROWS_FOR_A_METER = 100_000
+_FEWEST_NUMBERED_ROWS = 10
 
 
 def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
     """Read a file, and put its name before whatever goes wrong."""
+    try:
+        return _read(source, options, alone)
+    except _NamesAmongNumbers as found:
+        return read_part(source, replace(options, as_text=found.headings), alone=alone)
+    except LogError:
+        if options.kind != "fleet" or not options.by_unit:
+            raise
+    # A column that was only taken for its unit must not cost a fleet the file.
+    return read_part(source, replace(options, by_unit=False), alone=alone)
+
+
+class _NamesAmongNumbers(Exception):
+    """Columns that began like numbers have turned out to hold names, such as 1, 2 and 2b."""
+
+    def __init__(self, headings: frozenset[str]) -> None:
+        self.headings = headings
+
+
+def _read(source: str | pd.DataFrame, options: Options, alone: bool) -> Part:
     path = source if isinstance(source, str) else A_FRAME
     record = FileRecord(path)
-    with _naming_the_file(path):
+    with naming_the_file(path):
         with _opened(source, options, record) as (file, table, selection):
             collectors = _make_collectors(table, selection, options, record, alone)
             time = collectors["time"][1] if "time" in selection.roles else None
@@ -89,38 +96,46 @@ def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> P
             feeds += ids.items()
             _collect(file, table, feeds, RowChoice(selection, options, record), options, record)
         columns = {name: collector.finish() for name, (_, collector) in collectors.items()}
-        frame = pd.DataFrame(columns, copy=False)
+        if "stack" in selection.roles:
+            if headings := columns_of_names(collectors, columns):
+                raise _NamesAmongNumbers(headings)
+            _refuse_row_numbers(columns, options, record)
+        if isinstance(time, Time) and time.row_dates is not None:
+            columns[DATES] = time.row_dates
         if options.kind == "log":
-            timed = frame["time"].notna()
-            named = {
-                text.label.text: pd.Series(text.finish()).where(timed) for text in ids.values()
-            }
-            frame = keep_one_stack(frame, named, options.only_stack)
-        stuck = _stuck_meters(frame, time, options) if isinstance(time, Time) else {}
-        frame = _complete_rows(frame, options, record)
+            named = {text.label.text: text.finish() for text in ids.values()}
+            columns = keep_one_stack(columns, named, options)
+        stuck = _stuck_meters(columns, time, options) if isinstance(time, Time) else {}
+        columns = complete_rows(columns, options, record)
         if not options.keep_sign:
-            make_load_positive(frame, record)
-    clock, start = (time.clock, time.start) if isinstance(time, Time) else (None, None)
+            make_load_positive(columns, record)
     serial = None if selection.unasked_serial is None else record.headings[selection.unasked_serial]
-    return Part(frame, record, clock, start, stuck, serial)
+    if not isinstance(time, Time):
+        return Part(columns, record, None, None, stuck, serial)
+    in_utc = time.second is not None and time.second.zoned
+    return Part(columns, record, time.clock, time.start, stuck, serial, in_utc)
 
 
 def count_ids_in_one_table(path: str, options: Options) -> IdCounts | None:
     """Read the id columns alone."""
     ids, counts, pairs = Ids(), Counter[int](), set()
-    with _naming_the_file(path), _opened(path, options, FileRecord(path)) as (_, table, selection):
+    record = FileRecord(path)
+    with naming_the_file(path), _opened(path, options, record) as (_, table, selection):
         if "stack" not in selection.roles:
             return None
+        if table.sole_id is not None:
+            return IdCounts(Counter({table.sole_id: rows_by_size(options.located(path))}), set())
         positions = {"stack": selection.roles["stack"]}
         if selection.id_beside_vehicle is not None:
             positions[OWN_ID] = selection.id_beside_vehicle
-        for cells, *beside in table.batches(list(positions.values())):
+        for cells, *beside in _first_batches(table, [*positions.values()], options, record):
             if beside:
-                pairs |= id_pairs(pd.DataFrame({"stack": _as_ids(cells), OWN_ID: _as_ids(*beside)}))
+                pairs |= id_pairs({"stack": _as_ids(cells), OWN_ID: _as_ids(*beside)})
             counts.update(dict(enumerate(np.bincount(ids.codes_of(cells) + 1).tolist(), -1)))
     found = Counter({name: counts[place] for name, place in ids.places.items()})
-    found -= Counter(name for name in _SUMMARIES if found[name] == 1)
-    if found.keys() <= {""} or 2 * found[""] > found.total():
+    found -= Counter(name for name in SUMMARIES if found[name] == 1)
+    is_doubtful = found.keys() <= {""} or 2 * found[""] > found.total()
+    if is_doubtful or (len(found) == found.total() and not options.stated_id):
         read_part(path, options, alone=False)  # which says what is wrong with it
     return IdCounts(found, pairs)
 
@@ -129,18 +144,6 @@ def _as_ids(cells: pa.Array) -> pd.Categorical:
     ids = Ids()
     ids.add(cells)
     return ids.finish()
-
-
-@contextmanager
-def _naming_the_file(path: str) -> Iterator[None]:
-    try:
-        yield
-    except LogError as error:
-        error.args = (printable(f"{path}: {error}"),)
-        raise
-    except (OSError, UnicodeError, pa.ArrowException) as error:
-        cause = getattr(error, "strerror", None) or f"damaged or not readable ({error})"
-        raise LogError(f"{path}: {cause[0].lower()}{cause[1:]}.") from error
 
 
 @contextmanager
@@ -153,29 +156,48 @@ def _opened(
             table = open_table(file, options, record, closing)
         else:
             file, table = io.BytesIO(), open_frame(source, record)
-        table = widen_long_table(table, options, record)
-        yield file, table, select_columns(table, options, record)
+        fields = path_fields(record.path, options.layout)
+        table = widen_long_table(with_stated_id(table, options, fields), options, record)
+        if table.sample:  # a recording has none until a channel is asked for
+            table = replace(table, findings=options.shared.findings_for(table.labels, table.sample))
+        selection = select_columns(table, options, list(fields), record)
+        record.path_columns = {name: fields[name] for name in selection.path_columns}
+        yield file, table, selection
 
 
-def _stuck_meters(frame: pd.DataFrame, time: Time, options: Options) -> dict[str | None, str]:
+def _refuse_row_numbers(columns: Columns, options: Options, record: FileRecord) -> None:
+    """Refuse an id that was guessed, and counts up from row to row as the time does."""
+    ids, time = columns["stack"], columns["time"]
+    if options.stated_id or len(time) < _FEWEST_NUMBERED_ROWS or len(ids.categories) < len(time):
+        return
+    numbers = pd.to_numeric(names_of_ids(ids), errors="coerce")
+    if (np.diff(numbers) * np.diff(time) > 0).all():
+        raise LogError(
+            f"column {record.columns['stack']['name']!r} seems to number the rows, and not the "
+            f"stacks; {SAY_WHOSE_ROWS}. A layout is written as '{{stack}}.csv' or "
+            "'{stack}/*.csv'.",
+            "layout",
+        )
+
+
+def _stuck_meters(columns: Columns, time: Time, options: Options) -> dict[str | None, str]:
     """Word the refusal of each stack whose time the second clock contradicts."""
-    if time.second is None or time.clock != "hours" or options.names["time"] or frame.empty:
+    if DATES not in columns or time.second is None or time.second.bare or options.names["time"]:
         return {}
-    positions, dates = time.second.spread()
-    kept = frame.index.get_indexer(positions)
-    rows, dates = frame.iloc[kept[kept >= 0]], dates[kept >= 0]
-    stacks = (
-        rows.groupby("stack", observed=True).indices
-        if "stack" in time.record.columns
-        else {None: slice(None)}
-    )
+    if time.clock != "hours" or not (n_rows := len(columns["time"])):
+        return {}
+    sampled = take_rows(columns, slice(None, None, odd_stride(n_rows, _ROWS_FOR_A_METER)))
+    stacks: dict[Any, Any] = {None: slice(None)}
+    if "stack" in time.record.columns:
+        ids = sampled["stack"]
+        stacks = pd.Series(ids).groupby(ids, observed=True).indices
     meter, stamps = time.label.text, time.second.name
     return {
         stack: f"{time.record.path}: {meter!r}{f' of stack {stack!r}' if stack else ''} sticks at "
         f"{found[0]:.6g} h and misses {found[1]:.0f} h in which the stack runs; set `time=` to "
         f"{stamps!r}, or to {meter!r} if that is right."
         for stack, own in stacks.items()
-        if (found := missed_hours(rows.iloc[own], dates[own]))
+        if (found := missed_hours(take_rows(sampled, own)))
     }
 
 
@@ -192,6 +214,8 @@ def _make_collectors(
     for role, position in selection.roles.items():
         label = table.labels[position]
         record.columns[role] = {"name": label.text, "unit": None, "assumed": False}
+        if selection.rivals.get(role):
+            record.columns[role]["rivals"] = selection.rivals[role]
         collector: Collector
         if role == "stack":
             collector = Ids()
@@ -211,7 +235,10 @@ def _make_collectors(
         repeats[name] += 1
         kind = Serial if label.is_serial else Numbers if holds(table, position, is_number) else Text
         name += f" #{repeats[name]}" if repeats[name] > 1 else ""
-        collectors[name] = position, kind(label, numbers, record)
+        if label.text in options.as_text | table.id_parts:
+            collectors[name] = position, Text(label, None, record)
+        else:
+            collectors[name] = position, kind(label, numbers, record)
     return collectors
 
 
@@ -224,16 +251,17 @@ def _collect(
     record: FileRecord,
 ) -> None:
     positions = list(dict.fromkeys(position for position, _ in feeds))
-    rows, room = 0, free_bytes()
+    rows, room = 0, None
     with _progress_bar(file, record.path, options.progress) as bar:
-        for batch in table.batches(positions):
+        for batch in _first_batches(table, positions, options, record):
             cells = choice.kept(dict(zip(positions, batch, strict=True)))
             if not (n_kept := len(cells[positions[0]])):
                 continue
             rows += n_kept
             check_limit(rows, "rows")
             check_limit(rows * len(positions), "values to keep")
-            if 8 * rows * (len(positions) + _SPARE_COLUMNS) > room:
+            needed = 8 * rows * (len(positions) + _SPARE_COLUMNS)
+            if needed > UNCHECKED_BYTES and needed > (room := room or free_bytes()):
                 raise LogError(
                     f"the memory has room for only {rows:,} of its rows; {TOO_LARGE}.", "thin"
                 )
@@ -241,6 +269,19 @@ def _collect(
                 collector.add(cells[position])
             if bar is not None:
                 bar.update(max(file.tell() - bar.n, 0))
+
+
+def _first_batches(
+    table: RawTable, positions: list[int], options: Options, record: FileRecord
+) -> Iterator[list[pa.Array]]:
+    """Yield all batches, or those that reach the `most_rows` of a sample."""
+    n_rows = 0
+    for batch in table.batches(positions):
+        if n_rows >= options.most_rows:
+            record.note(FIRST_ROWS_ONLY)
+            return
+        n_rows += len(batch[0])
+        yield batch
 
 
 @contextmanager
@@ -253,41 +294,3 @@ def _progress_bar(file: BinaryIO, path: str, shown: bool) -> Iterator[Any]:
     size, name = os.fstat(file.fileno()).st_size, printable(os.path.basename(path))
     with tqdm(total=size, desc=name, unit="B", unit_scale=True, leave=False) as bar:
         yield bar
-
-
-def _complete_rows(frame: pd.DataFrame, options: Options, record: FileRecord) -> pd.DataFrame:
-    """Drop and count the rows that lack what every row needs."""
-    frame = frame.reset_index(drop=True)
-    if "stack" in record.columns:
-        ids = frame["stack"]
-        if record.dialect["format"] in WORKBOOKS:  # merged cells have the id in their first row
-            frame["stack"] = ids = ids.fillna(ids.ffill().where(frame["time"].notna()))
-        if ids.cat.categories.isin(_SUMMARIES).any():
-            summary = ids.isin(_SUMMARIES) & ~ids.duplicated(keep=False)
-            record.rows_skipped["of totals"] += int(summary.sum())
-            frame = frame[~summary].reset_index(drop=True)
-        if (
-            options.only_ids is not None
-            and not (taken := frame["stack"].isin(options.only_ids)).all()
-        ):
-            frame = frame[taken].reset_index(drop=True)
-    needed = [role for role in _NEEDED[options.kind] if role in record.columns]
-    for role in needed:
-        missing = frame[role].isna().to_numpy()
-        if missing.any():
-            empty = int(frame[missing].isna().all(axis=1).sum())
-            record.rows_skipped["empty"] += empty
-            newest = frame.iloc[len(frame) - missing[::-1].argmin() :]
-            record.newest_skipped += int(newest.select_dtypes("number").notna().any(axis=1).sum())
-            record.rows_skipped[f"without a {role}"] += int(missing.sum()) - empty
-            frame = frame[~missing].reset_index(drop=True)
-        # Ids that are written once for each block of rows would cost nearly all of the rows.
-        if frame.empty or (role == "stack" and record.rows_skipped["without a stack"] > len(frame)):
-            name = record.columns[role]["name"]
-            raise LogError(f"column {name!r} is mostly empty; name another with `{role}=`.", role)
-    if (ragged := record.rows_skipped[RAGGED]) > max(len(frame), 10):
-        raise LogError(f"{ragged:,} rows, most of the file, have the wrong number of fields.")
-    if "stack" in record.columns and len(frame["stack"].cat.categories) > 1:
-        frame["stack"] = frame["stack"].cat.remove_unused_categories()
-    record.rows_read = len(frame)
-    return frame

@@ -7,13 +7,18 @@ import pandas as pd
 
 from skfcprog.io._columns.cells import with_summed_voltage
 from skfcprog.io._many_files import PathLike, Paths, names_of, paths_of, read_parts
-from skfcprog.io._one_file import id_pairs, read_part
-from skfcprog.io._options import ColumnChoice, Options, as_choice, fleet_options
+from skfcprog.io._one_file import read_part
+from skfcprog.io._options import (
+    ColumnChoice,
+    Options,
+    as_choice,
+    as_paths,
+    fleet_options,
+    id_columns,
+)
 from skfcprog.io._source import Source, summarise
-from skfcprog.io._stacks.file_names import are_whole_numbers
-from skfcprog.io._stacks.merging import merge_fleet, merge_log
-from skfcprog.io._stacks.stack_names import Naming
-from skfcprog.io._stacks.vehicles import OwnIds
+from skfcprog.io._stacks.layout import Layout
+from skfcprog.io._stacks.merging import merge_log, merge_whole_fleet
 
 
 def read_log(
@@ -38,6 +43,9 @@ def read_log(
     keep_sign: bool = False,
     thin: int = 1,
     progress: bool = False,
+    layout: str | None = None,
+    stack_column: str | Sequence[str] | None = None,
+    exclude: PathLike | Iterable[PathLike] = (),
 ) -> pd.DataFrame:
     """Read one stack's log from delimited text, gzip, a workbook, Parquet, MDF or TDMS.
 
@@ -89,6 +97,10 @@ def read_log(
         Keep one row in so many, of a log that is too large for the memory.
     progress : bool, default=False
         Show a progress bar on standard error.
+    layout, exclude : optional
+        As in `read_fleet`.
+    stack_column : str or list of str, optional
+        The columns that name the stack, as `stack` does in `read_fleet`.
 
     Returns
     -------
@@ -117,6 +129,8 @@ def read_log(
     """
     names = {"time": time, "voltage": voltage, "current": current, "power": power}
     units = {"time": time_unit, "voltage": voltage_unit, "current": current_unit}
+    source, given = _source_and_paths(path_or_paths)
+    stated_layout = Layout.of(layout, given)
     options = Options(
         "log",
         names,
@@ -133,8 +147,11 @@ def read_log(
         sum_cells=sum_cells,
         thin=thin,
         keep_sign=keep_sign,
+        layout=stated_layout,
+        stack_column=id_columns(stack_column, stated_layout),
+        exclude=as_paths(exclude),
     )
-    log = merge_log(read_parts(path_or_paths, options), options)
+    log = merge_log(read_parts(source, options), options)
     if stack is not None:
         Source.of(log).updated(stack=str(stack)).attach(log)
     return with_summed_voltage(log) if sum_cells else log
@@ -188,13 +205,13 @@ def read_polarization(
         keep_sign=keep_sign,
     )
     part = read_part(paths_of([path])[0], options, alone=True)
-    return summarise([part.record], [], None).attach(part.frame)
+    return summarise([part.record], [], None).attach(part.frame())
 
 
 def read_fleet(
     path_or_paths: Paths,
     *,
-    stack: str | None = None,
+    stack: str | Sequence[str] | None = None,
     time: str | None = None,
     voltage: str | None = None,
     current: str | None = None,
@@ -214,6 +231,8 @@ def read_fleet(
     keep_sign: bool = False,
     join: bool = True,
     thin: int = 1,
+    layout: str | None = None,
+    exclude: PathLike | Iterable[PathLike] = (),
 ) -> pd.DataFrame:
     """Read the histories of several stacks as one long table.
 
@@ -222,8 +241,9 @@ def read_fleet(
     path_or_paths : path or iterable of paths
         Files in any format that `read_log` reads, or folders of them at any depth. A file with no
         stack column is named after a folder such as `bus=B07`, its subfolder, or else itself.
-    stack : str, optional
-        The column that identifies the stack.
+    stack : str or list of str, optional
+        The column that identifies the stack, or a field of the path. Several, as a list or as
+        "bus,stack", make ids such as B0/1.
     time, voltage, current, power, time_unit, voltage_unit, current_unit : str, optional
         As in `read_log`. `time_unit` may also be "cycles".
     dayfirst, yearfirst, decimal, encoding, sheet, clock : optional
@@ -236,6 +256,11 @@ def read_fleet(
     join : bool, default=True
         Take for one stack the ids that differ only in case or spaces, and the files that are named
         as parts of one log, where they follow one another in time.
+    layout : str, optional
+        Which files below a folder are logs, and what their paths say, as "{stack}/*/*.csv". Each
+        named field becomes a column of text, as each `key=value` folder does.
+    exclude : path or iterable of paths, default=()
+        Files in the folders that are no logs, such as a logbook.
 
     Returns
     -------
@@ -250,7 +275,11 @@ def read_fleet(
     LogError
         If a file is missing, unreadable, ambiguous or over a limit.
     """
+    source, given = _source_and_paths(path_or_paths)
     options = fleet_options(
+        given,
+        layout=layout,
+        exclude=exclude,
         stack=stack,
         time=time,
         voltage=voltage,
@@ -271,18 +300,16 @@ def read_fleet(
         join=join,
         thin=thin,
     )
-    # A generator of paths can be gone through only once.
-    source = path_or_paths if isinstance(path_or_paths, pd.DataFrame) else paths_of(path_or_paths)
-    parts, names = read_parts(source, options), names_of(source)
-    written = [
-        part.frame["stack"].cat.categories
-        if "stack" in part.record.columns
-        else [names[part.record.path].own]
-        for part in parts
-    ]
-    own_names = [name for ids in written for name in ids]
-    pairs = {pair for part in parts for pair in id_pairs(part.frame)}
-    naming = Naming(names, are_whole_numbers(own_names), OwnIds.of(pairs, own_names))
-    table = merge_fleet(parts, options, naming, skip_faulty)
+    table = merge_whole_fleet(
+        read_parts(source, options), names_of(source, options), options, skip_faulty
+    )
     table["stack"] = table["stack"].astype(table["stack"].cat.categories.dtype)
     return table
+
+
+def _source_and_paths(given: Paths) -> tuple[Paths, list[str]]:
+    """Return a frame as it is, and paths as a list: a generator can be gone through only once."""
+    if isinstance(given, pd.DataFrame):
+        return given, []
+    paths = paths_of(given)
+    return paths, paths

@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import datetime, timezone
+from datetime import datetime, timedelta, timezone
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,7 @@ import pandas as pd
 from skfcprog._signals.headings import counts_operation
 from skfcprog._utils.text import counted, printable
 from skfcprog.io._errors import LogError
+from skfcprog.io._time.meter_dates import MeterDates
 
 _FILES_DESCRIBED = 5
 
@@ -28,6 +30,7 @@ class FileRecord:
     overlap_dropped: int = 0
     newest_skipped: int = 0
     headings: list[str] = field(default_factory=list)
+    path_columns: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def note(self, sentence: str) -> None:
@@ -67,6 +70,13 @@ class Source:
     def of(cls, frame: pd.DataFrame) -> "Source":
         return cls(frame.attrs.get("source") or None)
 
+    @staticmethod
+    def without(frame: pd.DataFrame) -> pd.DataFrame:
+        """Return a frame's rows without its record, which pandas would copy at each step."""
+        rows = frame.copy(deep=False)
+        rows.attrs = {}
+        return rows
+
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Put the record into the frame's `attrs`, and return that frame."""
         if self.data:
@@ -77,14 +87,22 @@ class Source:
         return Source(self.data and self.data | entries)
 
     def with_note(self, sentence: str) -> "Source":
-        return self.updated(notes=[*self._get("notes", []), sentence])
+        return self.updated(notes=[*self.notes, sentence])
 
     def by_stack(self, stacks: Iterable[Any]) -> list["Source"]:
         """Return the little of a fleet's record that concerns each stack: its columns and date."""
         # One file stands for those that were read alike, and what they lost is the whole fleet's.
-        files = list({str(file["columns"]): file for file in self.files}.values())
-        starts = self._get("starts", {})
-        return [self.updated(files=files, starts=None, start=starts.get(str(k))) for k in stacks]
+        files = list({_how_read(file): file for file in self.files}.values())
+        starts, meters = self._get("starts", {}), self._get("meters", {})
+        shared = self.updated(files=files, starts=None, meters=None)
+        return [
+            shared.updated(start=starts.get(name), meter_dates=meters.get(name))
+            for name in map(str, stacks)
+        ]
+
+    def until(self, time: float) -> "Source":
+        """Return the record without the dates of later rows, which tell how much a stack runs."""
+        return self.updated(meter_dates=self._meter.until(time).to_text()) if self._meter else self
 
     @property
     def files(self) -> list[dict[str, Any]]:
@@ -92,8 +110,21 @@ class Source:
         return self._get("files", [])
 
     @property
+    def notes(self) -> list[str]:
+        return self._get("notes", [])
+
+    @property
     def paths(self) -> list[str]:
         return [file["path"] for file in self.files]
+
+    @property
+    def roles_by_heading(self) -> dict[str, str]:
+        return {one["name"]: role for file in self.files for role, one in file["columns"].items()}
+
+    @property
+    def path_columns(self) -> set[str]:
+        """The columns that the files' paths gave, which are text as written."""
+        return {name for file in self.files for name in file.get("path_columns", ())}
 
     @property
     def stack(self) -> str | None:
@@ -107,6 +138,11 @@ class Source:
     @property
     def files_left_out(self) -> dict[str, str]:
         return self._get("files_left_out", {})
+
+    @property
+    def entries_passed_over(self) -> list[str]:
+        """Of a list of stacks: each entry that cannot be right, in words."""
+        return self._get("passed_over", [])
 
     @property
     def overlapping_parts(self) -> list[list[str]]:
@@ -135,11 +171,30 @@ class Source:
 
     @property
     def start(self) -> datetime | None:
-        """The date of hour 0 on the log's clock, if the files tell."""
-        if not (written := self._get("start", None)):
+        """The date of hour 0 on the log's clock, if the files tell and it keeps to the calendar."""
+        if not (written := self._get("start", None)) or self._meter is not None:
             return None
         zone = timezone.utc if written.endswith("UTC") else None
         return datetime.fromisoformat(written.removesuffix(" UTC")).replace(tzinfo=zone)
+
+    def date_at(self, time: float) -> datetime | None:
+        """Return the date of an hour on the log's clock, if the log has dates."""
+        if self._meter is not None:
+            return self._meter.date_at(time)
+        if self.start is None:
+            return None
+        try:
+            return self.start + timedelta(seconds=round(3600 * time))
+        except OverflowError:  # censored, or past the year 9999
+            return None
+
+    def time_at(self, moment: datetime) -> float | None:
+        """Return the hour on the log's clock of a moment without a zone, if the log has dates."""
+        if self._meter is not None:
+            return self._meter.hour_at(moment)
+        if self.start is None:
+            return None
+        return (moment - self.start.replace(tzinfo=None)) / timedelta(hours=1)
 
     def check_one_time_unit(self) -> None:
         """Refuse a fleet of which some files count cycles and others hours."""
@@ -159,9 +214,14 @@ class Source:
             lines += [f"{file['path']}: {_describe_rows([file])}", f"  {', '.join(taken)}"]
         if rest := self.files[_FILES_DESCRIBED:]:
             lines.append(f"{counted(len(rest), 'more file')}: {_describe_rows(rest)}")
-        if start := self._get("start", None):
+        if (start := self._get("start", None)) and self._meter is None:
             lines.append(f"Time counts from {start}.")
-        return [printable(line) for line in lines + self._get("notes", [])]
+        return [printable(line) for line in lines + self.notes]
+
+    @cached_property
+    def _meter(self) -> MeterDates | None:
+        text = self._get("meter_dates", None)
+        return MeterDates.from_text(text) if text else None
 
     @property
     def _time_units(self) -> list[str]:
@@ -185,6 +245,10 @@ def describe_source(frame: pd.DataFrame) -> list[str]:
         Plain lines with control codes escaped; none for a frame that no reader made.
     """
     return Source.of(frame).describe()
+
+
+def _how_read(file: dict[str, Any]) -> str:
+    return str([file["columns"], list(file.get("path_columns", ()))])
 
 
 def _describe_column(role: str, column: dict[str, Any]) -> str:

@@ -52,7 +52,7 @@ def effect_lines(analysis: FleetAnalysis) -> list[str]:
         lines.append(sentence)
     for group in analysis.groups.itertuples():
         if math.isfinite(group.rate) and group.rate:
-            given = analysis.settings.n_cells is not None
+            given = any(one.settings.n_cells for one in analysis.stacks.values())
             cells = "" if given else f", if it has {counted(group.n_cells, 'cell')} (--n-cells)"
             lines.append(
                 f"{group.name} loses {group.rate:.2g} µV/h a cell ({group.rate_lower:.2g} to "

@@ -175,13 +175,14 @@ def test_the_bins_do_not_depend_on_the_blocks(monkeypatch):
 
 def test_a_log_that_will_not_fit_is_refused_with_a_remedy(cli, monkeypatch):
     bus("B1", 2000, 0.1).to_csv("log.csv", index=False)
+    monkeypatch.setattr(_one_file, "UNCHECKED_BYTES", 0)
     monkeypatch.setattr(_one_file, "free_bytes", lambda: 500_000)
     assert "--thin" in cli.error("predict log.csv --threshold 10%")
     assert cli.json("predict log.csv --threshold 10% --thin 5")["rul"]["median"] == pytest.approx(
         1310, rel=0.1
     )
     monkeypatch.setattr(memory, "free_bytes", lambda: 1000)
-    monkeypatch.setattr(memory, "_UNCHECKED_BYTES", 0)
+    monkeypatch.setattr(memory, "UNCHECKED_BYTES", 0)
     assert "4,000 rows need" in cli.error("predict log.csv --threshold 10% --thin 5")
 
 

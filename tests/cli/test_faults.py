@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import skfcprog
+from skfcprog._flags.parser import build_parser
 from skfcprog._utils.text import as_flags
-from skfcprog.cli._parser import build_parser
 
 PREDICT = "predict log.csv --threshold 3.22 --model linear"
 

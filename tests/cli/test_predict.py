@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import skfcprog
+from skfcprog._flags.models import MODELS, make_model
 from skfcprog.base import BaseForecaster
-from skfcprog.cli._models import MODELS, make_model
 from skfcprog.datasets import make_service_stack
 from skfcprog.physics import stack_voltage
 

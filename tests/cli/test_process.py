@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from skfcprog import __version__
-from skfcprog.cli import _inputs, main
+from skfcprog.cli import main
+from skfcprog.config import _inputs
 
 pytestmark = pytest.mark.usefixtures("log")
 PREDICT = "predict log.csv --threshold 3.22 --model linear"

@@ -8,7 +8,7 @@ import numpy as np
 
 from skfcprog._signals.faults.overloads import DEAD_SHARE, UsualRange, known_by_row
 from skfcprog._signals.load import other_load
-from skfcprog._signals.temperature import is_in_kelvin
+from skfcprog._signals.temperature import is_freezing, is_in_kelvin
 from skfcprog._utils.series import blocks, run_starts
 from skfcprog._utils.validation import FloatArray
 
@@ -26,6 +26,8 @@ _SENSOR_OFFSET = 1.0  # A; at 0 V, more current than this means that the voltage
 _ROWS_OF_GROWTH = 4  # in which a signal that starts from 0 more than doubles
 _CELSIUS = (-60.0, 200.0)
 _KELVIN = (213.0, 473.0)
+# Set points and coarse readings may lie so far apart.
+_DEGREES_APART = 20
 
 
 def invalid_voltage(
@@ -128,11 +130,36 @@ def invalid_signal(values: FloatArray, hindsight: bool) -> np.ndarray:
     return suspect
 
 
-def invalid_temperature(values: FloatArray, hindsight: bool) -> np.ndarray:
-    """Return the rows outside what a stack survives, in °C, °F or K."""
+def invalid_temperature(values: FloatArray, running: np.ndarray, hindsight: bool) -> np.ndarray:
+    """Return the rows outside what a stack survives, in °C, °F or K, and those of a dead probe."""
     usual = UsualRange.of(values, hindsight).usual
     in_kelvin = is_in_kelvin(usual, highest=_KELVIN[1])
     lowest, highest = (
         np.where(in_kelvin, *limits) for limits in zip(_KELVIN, _CELSIUS, strict=True)
     )
-    return (values < lowest) | (values > np.maximum(highest, 1.5 * usual))
+    invalid = (values < lowest) | (values > np.maximum(highest, 1.5 * usual))
+    under_load = np.where(running & ~invalid, values, np.nan)
+    (dead,) = known_by_row(under_load, hindsight, _repeated_dead_reading)
+    return invalid | (under_load == dead)
+
+
+def dead_probe_reading(temperatures: FloatArray) -> float:
+    """Return the lowest of a running stack's temperatures if no stack got there, or else NaN.
+
+    A probe that has come off reads the end of its range, such as -40. A cold start passes through
+    the values in between.
+    """
+    distinct = np.unique(temperatures[~np.isnan(temperatures)])
+    if len(distinct) < 2 or not is_freezing(distinct[0]):
+        return np.nan
+    apart, *other_steps = np.diff(distinct)
+    return (
+        float(distinct[0])
+        if apart > max(2 * max(other_steps, default=0), _DEGREES_APART)
+        else np.nan
+    )
+
+
+def _repeated_dead_reading(seen: FloatArray) -> list[float]:
+    dead = dead_probe_reading(seen)
+    return [dead if np.sum(seen == dead) > _SPIKE_ROWS else np.nan]

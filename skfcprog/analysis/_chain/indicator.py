@@ -16,6 +16,7 @@ from skfcprog._utils.frames import floats
 from skfcprog._utils.memory import shortage
 from skfcprog._utils.text import counted
 from skfcprog.analysis._chain.preparation import as_stack_log, prepare_log
+from skfcprog.analysis._chain.stated_facts import add_stated_facts, with_lists_read
 from skfcprog.analysis._chain.steps import (
     ChainOptions,
     FittedSteps,
@@ -69,9 +70,8 @@ def health_indicator(
     >>> round(indicator.clock.age), indicator.reference["current"]
     (312, 300.0)
     """
-    return indicator_in_use(
-        as_stack_log(log), settings, ChainOptions(polarization, steps, hindsight)
-    )
+    record, settings = add_stated_facts(as_stack_log(log), with_lists_read(settings))
+    return indicator_in_use(record, settings, ChainOptions(polarization, steps, hindsight))
 
 
 def indicator_in_use(log: StackLog, settings: Settings, chain: ChainOptions) -> Indicator:
@@ -84,6 +84,7 @@ def make_indicator(log: StackLog, settings: Settings, chain: ChainOptions) -> In
     """Take a record from `prepare_log` through the steps."""
     if problem := shortage(len(log.rows), _WORKING_COLUMNS):
         raise ValueError(problem)
+    settings = log.own_settings(settings)
     fitted = fit_row_steps(log, settings, chain)
     _require_a_value(log, fitted, chain)
     to_series, series = fit_series_steps(log, fitted, settings, chain)

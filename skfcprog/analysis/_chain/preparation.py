@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from skfcprog._records.columns import find_signal, usual_signal
+from skfcprog._records.columns import find_signal, roles_kept_twice, usual_signal
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
 from skfcprog._signals.headings import parse_label
 from skfcprog._utils.table import as_frame
-from skfcprog.analysis._chain.events import add_logbook, event_time, split_at_replacements
+from skfcprog.analysis._chain.events import event_time, split_at_replacements
 from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.io import read_log, with_summed_voltage
 from skfcprog.preprocessing import CheckUpTransformer
@@ -27,14 +27,12 @@ def as_stack_log(log: Any) -> StackLog:
     return StackLog.of(with_summed_voltage(frame) if in_hours else read_log(frame, sum_cells=True))
 
 
-def prepare_log(
-    log: StackLog, settings: Settings, chain: ChainOptions, stack: Any = None
-) -> list[StackLog]:
+def prepare_log(log: StackLog, settings: Settings, chain: ChainOptions) -> list[StackLog]:
     """Return the record of each stack that a log holds in turn. The last is the one in use.
 
-    Every indicator is made of such a record. A fleet gives the `stack` id of its logbook.
+    Every indicator is made of such a record. The log and the settings are those that
+    `add_stated_facts` returns.
     """
-    settings = add_logbook(settings, log, stack)
     stacks = split_at_replacements(prepare_rows(log, settings, chain), settings)
     return [_add_recalibrations_and_vehicles(one, settings) for one in stacks]
 
@@ -42,6 +40,8 @@ def prepare_log(
 def prepare_rows(log: StackLog, settings: Settings, chain: ChainOptions) -> StackLog:
     """Choose the rows, the signal and the columns, which is all that needs no events."""
     log = replace(log, rows=_rows_until(log.rows, settings.until))
+    if settings.until is not None:
+        log = replace(log, source=log.source.until(log.time[-1]))
     log = replace(log, signal=_choose_signal(log, settings, chain))
     log = _drop_derived_columns(log, chain)
     return _take_curves_as_check_ups(log, settings)
@@ -71,6 +71,8 @@ def _choose_signal(log: StackLog, settings: Settings, chain: ChainOptions) -> st
 def _drop_derived_columns(log: StackLog, chain: ChainOptions) -> StackLog:
     """Drop the stack's id, and the columns that an earlier run of the steps appended."""
     stale = [name for name in (*_DERIVED_COLUMNS, "stack") if name != log.signal]
+    if roles_kept_twice(log.rows, log.source).get(log.signal) == "voltage":
+        stale.append("voltage")  # the user wants it as it is headed, and it may be no voltage
     if chain.curve is not None:
         stale.append("rplr")
     stale = [name for name in stale if name in log.rows]

@@ -17,7 +17,7 @@ from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
 from skfcprog._signals.kinds import electrical_names, kind_in
 from skfcprog._signals.load import load_range
-from skfcprog._signals.temperature import temperature_column
+from skfcprog._signals.temperature import is_a_temperature, temperature_column
 from skfcprog._utils.frames import floats, logged
 from skfcprog._utils.table import as_frame
 from skfcprog.physics import PolarizationCurve
@@ -41,12 +41,14 @@ class ChainOptions:
     """How a log is to be prepared, besides the settings.
 
     Without hindsight, `known_until` gives the last operating hour that may decide on the steps.
+    In a fleet, a stack whose rated current is listed is compared at the `reference_share` of it.
     """
 
     curve: PolarizationCurve | None = None
     steps: Pipeline | None = None
     hindsight: bool = True
     known_until: Callable[[OperatingClock], float] | None = None
+    reference_share: float | None = None
 
 
 class _AgeOfThisLog(float):
@@ -114,7 +116,7 @@ def reference_step(
 ) -> ReferenceVoltageTransformer | None:
     """Return the step that brings the signal to a reference point, if it needs one."""
     voltage = "voltage" if log.signal == "power" else log.signal
-    own_temperature = temperature_column(table.columns)
+    own_temperature = temperature_column(table.select_dtypes("number"))
     conditions_off = settings.conditions is not None and not len(settings.conditions)
     ambient = None if own_temperature or conditions_off else _ambient_column(table)
     if settings.at_current is None and not settings.conditions:
@@ -220,8 +222,12 @@ def _screener(log: StackLog, settings: Settings, hindsight: bool) -> LogScreener
         for column, bounds in dict(settings.valid_range or {}).items()
     }
     used = [signal, *_condition_columns(log, settings.conditions, log.rows)]
+    factors = [name for name in settings.factors or () if name in log.rows]
+    used += [
+        name for name in factors if is_a_temperature(str(name)) and log.rows[name].dtype.kind == "f"
+    ]
     return LogScreener(
-        [column for column in used if column in log.rows],
+        [column for column in dict.fromkeys(used) if column in log.rows],
         valid_range=ranges,
         missing_values=settings.missing_values or (),
         jumps=False,

@@ -48,12 +48,17 @@ def factors_at(indicator: Indicator, settings: Settings) -> pd.DataFrame:
     """Return each number's mean under load since the row before, and each text's latest value."""
     table, rows, columns = indicator.table, _last_rows(indicator), {}
     for wanted in settings.factors or ():
+        if (stated := indicator.stack_log.fact(wanted)) is not None:
+            columns[wanted] = stated
+            continue
         name = find_column(table, indicator.stack_log.source, wanted, "factor")
         if table[name].dtype.kind not in "iuf":
             columns[name] = _latest(table[name], rows)
             continue
         values = floats(table, name)
         known = indicator.running & np.isfinite(values)
+        if settings.screen:
+            known &= ~np.isin(values, settings.missing_values or ())
         sums = np.diff(np.cumsum(np.where(known, values, 0))[rows], prepend=0)
         counts = np.diff(np.cumsum(known)[rows], prepend=0)
         columns[name] = sums / np.where(counts > 0, counts, np.nan)

@@ -12,17 +12,16 @@ from sklearn.utils.parallel import delayed
 from skfcprog._ageing.shapes import RATE_CHANGES
 from skfcprog._diagnostics.answer_checks import check_use
 from skfcprog._diagnostics.cautions import Caution, caution, model_warnings
-from skfcprog._diagnostics.log_checks import check_log, check_logbook
-from skfcprog._fleet.baseline import FleetBaseline
+from skfcprog._diagnostics.log_checks import check_log
 from skfcprog._fleet.failures import expected_failures
-from skfcprog._records.indicator import Indicator, history_of
+from skfcprog._records.indicator import Indicator
 from skfcprog._records.settings import Settings
 from skfcprog._utils.layout import allow_missing_columns
 from skfcprog._utils.parallel import Workers, run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
+from skfcprog.analysis._chain.stated_facts import with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
-from skfcprog.analysis._fleet.batches import FleetBatches
-from skfcprog.analysis._fleet.checks import check_fleet, label_by_stack
+from skfcprog.analysis._fleet.checks import check_fleet, check_fleets_lists, label_by_stack
 from skfcprog.analysis._fleet.effects import group_table, match_column_names, what_if_lives
 from skfcprog.analysis._fleet.model import (
     choose_model,
@@ -30,12 +29,12 @@ from skfcprog.analysis._fleet.model import (
     population_of,
     predict_at_last_rows,
 )
-from skfcprog.analysis._fleet.stacks import FleetStacks, Removed
-from skfcprog.analysis._fleet.survey import survey_fleet
+from skfcprog.analysis._fleet.preparation import prepare_fleets
+from skfcprog.analysis._fleet.stacks import FleetStacks
 from skfcprog.analysis._life import StackLife, stack_life
 from skfcprog.base import BaseForecaster, EndOfLife
 from skfcprog.distribution import RULDistribution
-from skfcprog.io import LogError, Source, read_events
+from skfcprog.io import Source
 from skfcprog.population import LifeDistribution, PopulationRegressor
 
 _STACKS_TO_SHARE_OUT = 50
@@ -61,7 +60,7 @@ class FleetAnalysis:
         The stacks' own, with like ones as one that lists its `stacks`; and the fleet's.
     table : DataFrame
         The running stacks as the regressor saw them: `stack`, `time`, the signal, and any usage
-        and factors.
+        and factors. Stacks of several sizes or stated baselines are scaled to start alike.
     what_if : dict or None
         Each running stack's `RULDistribution` in hours under load, under the settings' `what_if`.
     """
@@ -198,8 +197,8 @@ def analyse_fleet(
         files and folders, each stack is reduced where it is read, and its rows are not kept.
         If `current` is None, the stacks of `history` both teach and are predicted.
     settings : Settings
-        A percentage is of each stack's own start. One whose log begins late takes its sisters'.
-        `until` does not cut a fleet.
+        A percentage is of each stack's own start. One whose log begins late takes its sisters',
+        who are of its size and its groups. `until` does not cut a fleet.
     forecaster : forecaster, optional
         To extrapolate each stack with, in place of the default: a `PopulationRegressor`, joined by
         a `SimilarityRegressor` where enough stacks have failed.
@@ -230,12 +229,11 @@ def analyse_fleet(
         raise ValueError("Give a forecaster or a regressor, not both.")
     if settings.replaced or settings.recalibrated:
         raise ValueError("In a fleet, name each swap's and recalibration's stack with `events=`.")
-    if settings.events is not None:  # it is read once, and here, where its file is
-        settings = replace(settings, events=read_events(settings.events))
-        if "stack" not in settings.events:
-            raise ValueError("A fleet's logbook needs a column 'stack'.")
+    settings = with_lists_read(settings)
+    if settings.events is not None and "stack" not in settings.events:
+        raise ValueError("A fleet's logbook needs a column 'stack'.")
     with Workers.of(n_jobs, progress, scheduler) as workers:
-        settings, past, present = _prepare_fleets(
+        settings, past, present = prepare_fleets(
             history, current, settings, ChainOptions(steps=steps), workers
         )
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
@@ -268,7 +266,7 @@ def analyse_fleet(
         if one is not present.indicators.get(stack)
     }
     warned += label_by_stack(only_learned_from, history=True)
-    warned += check_logbook(settings, [*past.indicators, *present.indicators, *present.faulty])
+    warned += check_fleets_lists(settings, past, present)
     if settings.until is not None:
         warned.append(caution("fleet-until"))
     return FleetAnalysis(
@@ -300,41 +298,7 @@ def _stack_lives(
         found, clock = lives[stack][0], indicator.clock
         horizon = min(found.horizon, clock.duty * (settings.horizon or np.inf))
         operating = RULDistribution(found.samples, horizon=horizon, time=clock.age)
-        jobs.append(delayed(stack_life)(operating, indicator, settings, longest_known=longest))
+        own = indicator.stack_log.own_settings(settings)
+        jobs.append(delayed(stack_life)(operating, indicator, own, longest_known=longest))
     answers = run_jobs(jobs, n_jobs if len(jobs) > _STACKS_TO_SHARE_OUT else 1)
     return dict(zip(present.indicators, answers, strict=True))
-
-
-def _prepare_fleets(
-    history: Any, current: Any, settings: Settings, chain: ChainOptions, workers: Workers
-) -> tuple[Settings, FleetStacks, FleetStacks]:
-    """Take both fleets through the chain alike. Without a second, the first stands for both."""
-    fleets = [FleetBatches.of(history, workers)]
-    if current is not None:
-        fleets.append(fleets[0] if current is history else FleetBatches.of(current, workers))
-    # The stacks have clocks of their own, so one hour cannot cut them all.
-    surveyed = survey_fleet(fleets, replace(settings, until=None), chain, workers)
-    tables = [FleetStacks.of(fleet, surveyed, chain, workers) for fleet in fleets]
-    settings = replace(surveyed, until=settings.until)
-    units = [table.source.time_unit for table in tables]
-    if units[0] != units[-1]:
-        raise LogError(
-            f"{fleets[-1].path}: its time is in {units[-1]}, but the history's is in "
-            f"{units[0]}; settle it with `time_unit=`."
-        )
-    if settings.rule.percentage is not None and settings.rule.baseline is None:
-        sisters = FleetBaseline.of([history_of(one) for one in tables[0].indicators.values()])
-        tables = [table.fill_late_baselines(sisters, settings.rule) for table in tables]
-    past, present = tables[0], tables[-1]
-    if removed := present.removed:
-        in_use = {stack: one for stack, one in present.indicators.items() if stack not in removed}
-        if not in_use:
-            raise LogError(f"{fleets[-1].path}: no stack that is still in use has a reading.")
-        if past is not present:
-            # The two tables' ids are unrelated, so a name that is taken gets a mark.
-            also_teaching = {
-                Removed(f"{k}*") if k in past.indicators else k: one for k, one in removed.items()
-            }
-            past = replace(past, indicators=past.indicators | also_teaching)
-        present = replace(present, indicators=in_use)
-    return settings, past, present

@@ -1,6 +1,5 @@
 """A fleet's logs, in memory or in files, as batches of stacks for independent jobs."""
 
-import os
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -27,8 +26,6 @@ class FleetBatches:
 
     @classmethod
     def of(cls, given: Any, workers: Workers) -> "FleetBatches":
-        if isinstance(given, str | os.PathLike) or _is_a_list_of_paths(given):
-            given = FleetFiles(given)
         index = None
         if isinstance(given, FleetFiles):
             index = index_files(given, workers)
@@ -48,6 +45,10 @@ class FleetBatches:
         if self.whole is None:
             return next(iter(self.batches[0].ids))
         return next(iter(self.whole.source.paths), "the table")
+
+    @property
+    def is_in_memory(self) -> bool:
+        return self.whole is not None or self.batches[0].read_ahead is not None
 
     @property
     def n_rows(self) -> int:
@@ -71,10 +72,6 @@ def read_batch(batch: Any) -> tuple[list[tuple[Any, StackLog]], Source]:
 
 def batch_name(batch: Any) -> Any:
     return ", ".join(batch.names) if isinstance(batch, Batch) else batch[0]
-
-
-def _is_a_list_of_paths(given: Any) -> bool:
-    return isinstance(given, list | tuple) and all(isinstance(k, str | os.PathLike) for k in given)
 
 
 def _split_by_stack(whole: StackLog) -> list[tuple[Any, StackLog]]:

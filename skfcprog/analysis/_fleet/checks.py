@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._diagnostics.cautions import Caution, caution
+from skfcprog._diagnostics.list_checks import check_lists
 from skfcprog._diagnostics.log_checks import check_source
 from skfcprog._records.indicator import Indicator, history_of, last_day_value
-from skfcprog.analysis._fleet.stacks import FleetStacks
+from skfcprog._records.settings import Settings
+from skfcprog.analysis._fleet.stacks import FleetStacks, Removed
 
 _FEWEST_FAILURES = 3
 # One log goes on from another if it begins within this share of that one's span of its end.
@@ -24,7 +26,7 @@ def label_by_stack(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> 
         for code, reason, facts in cautions:
             if code == "rows-skipped":  # that is a file's, and said once for it
                 continue
-            kind = reason, facts.get("column"), stack if code == "jump" else None
+            kind = reason, facts.get("column"), stack if code in ("jump", "events") else None
             own_list: list[Any] = []
             alike = stacks_by_kind.setdefault(kind, own_list)
             if alike[-1:] != [stack]:
@@ -57,8 +59,23 @@ def check_fleet(past: FleetStacks, present: FleetStacks, unlike: list[Any]) -> I
     for code, stacks in groups.items():
         if stacks:
             yield caution(f"stacks:{code}", stacks=stacks, **signal)
+    for table in tables:
+        yield from table.cautions
     if worn := [stack for table in tables for stack in table.worn_at_the_start]:
         yield caution("stacks:worn-start", stacks=worn, **signal)
+
+
+def check_fleets_lists(
+    settings: Settings, past: FleetStacks, present: FleetStacks
+) -> Iterator[Caution]:
+    logs = {
+        stack: one.stack_log
+        for table in (past, present)
+        for stack, one in table.indicators.items()
+        if not isinstance(stack, Removed)
+    }
+    left_out = [k for table in (past, present) for k in (*table.faulty, *table.unmeasured)]
+    return check_lists(settings, logs, whole_fleet=True, left_out=left_out)
 
 
 def _stacks_that_continue(table: FleetStacks) -> list[Any]:
@@ -76,7 +93,9 @@ def _stacks_that_continue(table: FleetStacks) -> list[Any]:
 
 def _ends(indicator: Indicator) -> tuple[float, float, float, float]:
     """Return the first and the last time, by the calendar if it is known, and the levels then."""
-    start, clock = indicator.stack_log.source.start, indicator.clock
-    origin = pd.Timestamp(start).timestamp() / 3600 if start else 0.0
-    new, worn = history_of(indicator).baseline, last_day_value(indicator)
-    return origin + clock.time[0], origin + clock.now, new, worn
+    log, clock = indicator.stack_log, indicator.clock
+    first, last = (
+        pd.Timestamp(date).timestamp() / 3600 if (date := log.date(time)) else time
+        for time in (clock.time[0], clock.now)
+    )
+    return first, last, history_of(indicator).baseline, last_day_value(indicator)

@@ -1,6 +1,6 @@
 """What a fleet's model says of its groups, and of the lives under another use."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -55,8 +55,21 @@ def group_table(
             start = float(np.median([abs(rule.baseline or 0) for rule in rules]))
             loss = float(np.median([abs(rule.level - (rule.baseline or 0)) for rule in rules]))
             cells = n_cells or max(round(start / USUAL_CELL_VOLTAGE), 1)
+            if listed := _listed_sizes(past, stacks):
+                cells = round(np.median([size for size, _ in listed]))
+                loss = cells * float(np.median([own_loss / size for size, own_loss in listed]))
             is_voltage = past.first.kind == "voltage" and past.first.unit == "V"
             rate = 1e6 * loss / cells / np.array(life) if is_voltage else np.full(3, np.nan)
             rows.append((f"{factor}={level}", len(stacks), *life, *rate[[0, 2, 1]], cells))
     columns = "name n_stacks life life_lower life_upper rate rate_lower rate_upper n_cells"
     return pd.DataFrame(rows, columns=columns.split())
+
+
+def _listed_sizes(past: FleetStacks, stacks: Iterable[Any]) -> list[tuple[int, float]]:
+    """Return the cells and the allowed loss of those stacks whose cells are listed."""
+    indicators = (past.indicators[stack] for stack in stacks)
+    return [
+        (size, abs(one.rule.level - (one.rule.baseline or 0)))
+        for one in indicators
+        if (size := one.stack_log.fact("n_cells"))
+    ]

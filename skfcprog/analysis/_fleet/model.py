@@ -97,6 +97,7 @@ def choose_model(
         ]
     if past.first.kind == "rplr":  # a percentage is one of the power, and not of this signal
         rule, shift_to = shared_rule, level
+    rule = past.common_rule or rule
     population = PopulationRegressor(
         "signal",
         rule,

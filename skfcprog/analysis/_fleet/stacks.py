@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._diagnostics.cautions import Caution
 from skfcprog._diagnostics.row_checks import check_rows
-from skfcprog._fleet.baseline import FleetBaseline
-from skfcprog._records.indicator import Indicator, forecaster_input, history_of
+from skfcprog._records.indicator import Indicator, forecaster_input
 from skfcprog._records.settings import Settings
 from skfcprog._utils.memory import TOO_LARGE
 from skfcprog._utils.parallel import Workers
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._chain.indicator import make_indicator
 from skfcprog.analysis._chain.preparation import prepare_log
+from skfcprog.analysis._chain.stated_facts import add_stated_facts
 from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._fleet.batches import FleetBatches, batch_name, read_batch
-from skfcprog.analysis._fleet.survey import with_shared_names
+from skfcprog.analysis._fleet.columns import with_shared_names
 from skfcprog.base import EndOfLife
 from skfcprog.datasets import fleet_table
 from skfcprog.io import LogError, Source
@@ -28,14 +29,11 @@ from skfcprog.preprocessing import (
     IndicatorBinner,
     OperatingHoursTransformer,
     UnmeasuredError,
-    resolve_for_signal,
 )
 
 _FAULTS = ValueError, MemoryError
 # Counts that are too low still compare between logs whose steps differ by less than this factor.
 _STEP_RATIO = 1.5
-# A worn start matters from this share of the way to the threshold.
-_WORN_SHARE = 0.1
 
 
 class Removed(str):
@@ -55,6 +53,9 @@ class FleetStacks:
     source: Source
     worn_at_the_start: tuple[Any, ...] = ()
     swapped_out: frozenset[Any] = frozenset()
+    cautions: tuple[Caution, ...] = ()
+    # The start and the limit that every stack is brought to, if their own do not compare.
+    common_rule: EndOfLife | None = None
 
     @classmethod
     def of(
@@ -127,22 +128,6 @@ class FleetStacks:
             if isinstance(stack, Removed) or stack in self.swapped_out
         }
 
-    def fill_late_baselines(self, sisters: FleetBaseline, given_rule: EndOfLife) -> "FleetStacks":
-        """Count a late log's percentage from its sisters' start, and name those that start worn."""
-        indicators, worn = dict(self.indicators), []
-        usual, by_chance = np.median(sisters.starts), sisters.least_worn_start()
-        for stack, one in self.indicators.items():
-            history, rule = history_of(one), one.rule
-            if sisters.is_late(history):
-                from_new = replace(given_rule, baseline=sisters.baseline(history, rule.sign))
-                rule = resolve_for_signal(from_new, one.name, history.time, history.values)
-                indicators[stack] = replace(one, rule=rule, known_from=sisters.origin)
-            else:
-                least_difference = _WORN_SHARE * abs(rule.level - history.baseline)
-                if rule.sign * (history.baseline - usual) > max(by_chance, least_difference):
-                    worn.append(stack)
-        return replace(self, indicators=indicators, worn_at_the_start=tuple(worn))
-
     def kinds_of_use(self) -> list[str]:
         """Return those that occur, and that the stacks' sampling counts alike."""
         usages = [one.usage for one in self.indicators.values() if one.usage is not None]
@@ -167,8 +152,10 @@ class FleetStacks:
         frames = {}
         for stack, indicator in self.indicators.items():
             X = forecaster_input(indicator)
-            shift = 0 if level is None else level - indicator.rule.level
-            columns: dict[str, Any] = {"time": X[:, 0], heading: indicator.y + shift}
+            signal = indicator.y + (0 if level is None else level - indicator.rule.level)
+            if self.common_rule is not None:
+                signal = _rescaled(indicator, self.common_rule)
+            columns: dict[str, Any] = {"time": X[:, 0], heading: signal}
             if load and X.shape[1] > 1:
                 columns[load] = X[:, 1]
             totals = {} if indicator.usage is None else indicator.usage.totals
@@ -179,6 +166,14 @@ class FleetStacks:
         return fleet_table(frames)
 
 
+def _rescaled(indicator: Indicator, common: EndOfLife) -> FloatArray:
+    """Return the signal of a stack that began and will fail where the `common` rule says."""
+    own = indicator.rule
+    own_way, way = (rule.level - (rule.baseline or 0) for rule in (own, common))
+    stretch = way / own_way if way * own_way > 0 else 1.0
+    return common.level + stretch * (indicator.y - own.level)
+
+
 def _run_batch(
     batch: Any, settings: Settings, chain: ChainOptions, from_files: bool
 ) -> tuple[dict[Any, Indicator | Exception], Source]:
@@ -187,8 +182,10 @@ def _run_batch(
     found: dict[Any, Indicator | Exception] = {}
     for stack, log in logs:
         try:
-            log, own = with_shared_names(log, settings)
-            in_turn = prepare_log(log, own, chain, stack)
+            log, own = add_stated_facts(*with_shared_names(log, settings), stack)
+            if chain.reference_share and (rated := log.fact("rated_current")):
+                own = replace(own, at_current=chain.reference_share * rated)
+            in_turn = prepare_log(log, own, chain)
         except _FAULTS as error:  # one bad stack must not stop a fleet
             found[stack] = ValueError(_cause(error))
             continue
@@ -208,7 +205,7 @@ def _find_swapped_out(indicators: dict[Any, Indicator]) -> frozenset[Any]:
     dated = {
         stack: one
         for stack, one in indicators.items()
-        if one.stack_log.vehicles and one.stack_log.date(0)
+        if one.stack_log.vehicles and one.stack_log.date(one.clock.now)
     }
     starts = defaultdict(list)
     for one in dated.values():

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.series import odd_stride
+from skfcprog.io._part import Columns
 from skfcprog.io._source import FileRecord
 
 # Channels are logged apart if under this share of the voltage's rows have the other one too.
@@ -14,11 +15,13 @@ _SAME_SCAN = 0.1
 _OTHER_SIGN = 0.05
 
 
-def make_load_positive(frame: pd.DataFrame, record: FileRecord) -> None:
+def make_load_positive(columns: Columns, record: FileRecord) -> None:
     """Turn the sign of a current or a power that is negative under load, as many testers log it."""
     for role in ("current", "power"):
         if role in record.columns:
-            values = frame[role].to_numpy()
+            values = columns[role]
+            if not (values < 0).any():
+                continue
             seen = np.sort(values[:: odd_stride(len(values), 20_000)])
             distinct = np.unique(seen[~np.isnan(seen)])  # so a sentinel has one vote, and is cut
             seen = seen[~np.isnan(seen)]
@@ -28,7 +31,7 @@ def make_load_positive(frame: pd.DataFrame, record: FileRecord) -> None:
                 np.sum(seen < 0) > np.sum(seen > 0) / 4
                 and seen[seen > 0].sum() < -_OTHER_SIGN * seen.sum()
             ):
-                frame[role] = 0.0 - values
+                columns[role] = 0.0 - values
                 record.note(f"The {role} is negative under load; its sign was turned.")
 
 

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections import Counter
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from skfcprog._signals.headings import UNIT_SIZES, Label, parse_label, unit_symbol
+from skfcprog._signals.temperature import is_a_temperature
 from skfcprog._utils.series import sample
 from skfcprog.io._columns.numbers import MISSING, NumberParser, distinct, is_number
 from skfcprog.io._columns.selection import find_unit
@@ -73,7 +75,16 @@ class Ids:
     def finish(self) -> Any:
         codes = np.concatenate([np.empty(0, dtype=np.int32), *self.batches])
         self.batches = []
-        return pd.Categorical.from_codes(codes, list(self.places)[1:])
+        return as_categories(codes, tuple(self.places)[1:])
+
+
+def as_categories(codes: np.ndarray, names: tuple[str, ...]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, dtype=_categories(names), validate=False)
+
+
+@lru_cache(maxsize=8)  # one file after another has the same
+def _categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(list(names))
 
 
 class Serial(Text):
@@ -183,6 +194,28 @@ class Signal(Numbers):
             f"column {self.label.text!r} gives no unit and {doubt}; give it with `{option}=`.",
             option,
         )
+
+
+def columns_of_names(
+    collectors: dict[str, tuple[int, Collector]], columns: dict[str, Any]
+) -> frozenset[str]:
+    """Return the headings of a fleet's columns that hold a name for each stack, as 1, 2 and 2b.
+
+    Such a column has no unit, no more numbers than stacks, and a stack without any number.
+    """
+    ids, found = columns["stack"], set()
+    for name, (_, collector) in collectors.items():
+        if isinstance(collector, Signal) or not isinstance(collector, Numbers | Text):
+            continue
+        label, values = collector.label, columns[name]
+        if not collector.record.cells_unreadable[label.text] or values.dtype.kind != "f":
+            continue
+        known = ~np.isnan(values)
+        n_stacks, n_numbered = len(ids.categories), len(set(np.unique(ids.codes[known])) - {-1})
+        is_measured = label.unit or is_a_temperature(label.text)
+        if not is_measured and len(np.unique(values[known])) <= n_stacks > n_numbered:
+            found.add(label.text)
+    return frozenset(found)
 
 
 def has_one_reading(values: NDArray[np.float64]) -> bool:

@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -22,12 +23,18 @@ _GROUPED = {
     for mark, other in _OTHER_MARK.items()
 }
 _NUMBER = {mark: re.compile(f"{_PLAIN[mark]}|{_GROUPED[mark]}", re.ASCII) for mark in ".,"}
+_ONES = str.maketrans("23456789", "1" * 8)
 _LONGEST = 64  # characters
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return bool((len(cell) <= _LONGEST and _NUMBER["."].fullmatch(cell)) or _readings(cell))
+
+
+def is_plain_number(cell: str) -> bool:
+    """Whether a cell is digits with at most one mark among them, which is quick to tell."""
+    return cell.isascii() and cell.replace(",", ".").replace(".", "", 1).isdigit()
 
 
 def spell_exactly(value: float) -> str:
@@ -56,7 +63,9 @@ class NumberParser:
     """
 
     def __init__(self, sample: Iterable[str], decimal: str | None, separator: str | None) -> None:
-        cells = set(sample)
+        # The mark depends on a comma, and on no digit but for whether it is a leading 0.
+        text = "\0".join(sample)
+        cells = set(text.translate(_ONES).split("\0")) if "," in text else set()
         proven = _proven_marks(cells)
         by_custom = not proven and separator == ";" and any("," in c for c in cells if is_number(c))
         self.mark = decimal or ("," if proven == {","} or by_custom else ".")
@@ -113,6 +122,7 @@ class NumberParser:
         return self.mark
 
 
+@lru_cache(maxsize=1024)
 def _readings(cell: str) -> dict[str, float]:
     """Return the cell's value under each decimal mark that makes it a number."""
     if len(cell) > _LONGEST:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from skfcprog._signals.headings import (
     ANY_ID_NAMES,
@@ -17,6 +17,7 @@ from skfcprog._signals.headings import (
     unit_symbol,
 )
 from skfcprog._utils.text import listed
+from skfcprog.io._columns.by_unit import columns_like, looks_like, rivals_of
 from skfcprog.io._columns.cells import cell_columns
 from skfcprog.io._columns.numbers import MISSING, is_number
 from skfcprog.io._errors import LogError, headings_found
@@ -33,12 +34,6 @@ _TIME_OF_DAY = re.compile("timeof|clock|uhrzeit|heure|hora|时刻|時刻|時間"
 _DATE_NAME = re.compile("dat[eu]|day|stamp|日期")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?(\.0+)?|12:00(:00)? ?AM)(Z|\+00:00)?$")
 _REQUIRED = {"log": ["time"], "fleet": ["time"], "polarization": ["current", "voltage"]}
-_HINTS = {"time": "time|zeit|temps", "voltage": "volt|spannung", "current": "current|strom"}
-# Set points, statistics, single cells and auxiliaries are not the stack's own measurement.
-_SIDE_CHANNEL = re.compile(
-    r"set|min(?!ute)|max|mean|avg|std|limit|ref|alarm|warn|target|dens|ratio|range|ripple|loss|drop"
-    r"|rate|step|hold|aux|batt|pump|fan|blower|compressor|supply|sensor|ocv|cell.*\d|^[uv]c?\d+$"
-)
 
 
 @dataclass(frozen=True)
@@ -52,21 +47,92 @@ class Selection:
     ids: list[int]  # of a log that may hold several stacks
     unasked_serial: int | None = None  # among the others, in case it shows a swap
     id_beside_vehicle: int | None = None  # in a fleet; it may be the stack's own
+    path_columns: list[str] = field(default_factory=list)
+    rivals: dict[str, list[str]] = field(default_factory=dict)  # of the roles that were guessed
 
 
 def holds(table: RawTable, position: int, test: Callable[[str], bool]) -> bool:
     """Whether at least half of a column's filled sample cells pass a test."""
-    cells = [cell for cell in table.cells(position) if cell.lower() not in MISSING]
-    return bool(cells) and 2 * sum(map(test, cells)) >= len(cells)
+    if (position, test) not in table.findings:
+        cells = [cell for cell in table.cells(position) if cell.lower() not in MISSING]
+        table.findings[position, test] = bool(cells) and 2 * sum(map(test, cells)) >= len(cells)
+    return table.findings[position, test]
 
 
-def select_columns(table: RawTable, options: Options, record: FileRecord) -> Selection:
-    """Find each role's column, and the other columns to keep."""
+def select_columns(
+    table: RawTable, options: Options, fields: list[str], record: FileRecord
+) -> Selection:
+    """Find each role's column, and the other columns and the path's `fields` to keep."""
+    record.headings = [label.text for label in table.labels]
+    # Of all columns, only those named like ids are judged by their very values.
+    ids = [at for at, label in enumerate(table.labels) if label.rank("stack") is not None]
+    question = (
+        record.dialect["format"],
+        options.by_unit,
+        *fields,
+        *(tuple(table.cells(at)) for at in ids),
+    )
+    if question not in table.findings:
+        blank = replace(record, notes=[])
+        table.findings[question] = _select(table, options, fields, blank), blank.notes
+    selection, notes = table.findings[question]
+    for note in notes:
+        record.note(note)
+    return selection
+
+
+def _select(table: RawTable, options: Options, fields: list[str], record: FileRecord) -> Selection:
     labels = table.labels
-    record.headings = [label.text for label in labels]
+    keys = {label.key for label in labels}
+    fields = [name for name in fields if parse_label(name).key not in keys]
     if callable(options.columns):
-        options = replace(options, columns=list(options.columns(record.headings)))
-    roles = {role: _named(labels, name, role) for role, name in options.names.items() if name}
+        options = replace(options, columns=list(options.columns(record.headings + fields)))
+    roles = _find_roles(table, options, record)
+    # In a fleet, columns that are taken for their units also stay under their own headings.
+    by_unit = _electrical_pair(table, roles, options) if options.kind == "fleet" else {}
+    for role, position in by_unit.items():
+        record.note(f"Column '{labels[position].text}' was taken as the {role}.")
+    named = {*roles.values()}
+    roles = {role: (roles | by_unit)[role] for role in options.names if role in roles | by_unit}
+
+    date = _date_column(table, roles["time"]) if "time" in roles else None
+    others, path_columns = _other_columns(table, roles, fields, options)
+    unasked_serial = None
+    serial = serial_column(record.headings) if options.kind == "log" else None
+    if serial and record.headings.index(serial) not in others:
+        others.append(unasked_serial := record.headings.index(serial))
+    # Beside a typed duration, which may turn out to be no time of day, the dates are kept.
+    joined = None if date is None or labels[roles["time"]].typed else date
+    others = [at for at in others if at not in (*named, joined)]
+    if options.kind == "polarization":
+        return Selection(roles, date, others, None, [])
+
+    free = [at for at in range(len(labels)) if at not in roles.values()]
+    dated = date is not None or holds(table, roles["time"], is_timestamp)
+    is_guessed = "stack" in roles and not options.names["stack"]
+    return Selection(
+        roles,
+        date,
+        others,
+        second_clock=None if dated else _second_clock(table, free),
+        ids=_id_columns(table, free, options) if options.kind == "log" else [],
+        unasked_serial=unasked_serial,
+        id_beside_vehicle=_id_beside_vehicle(table, roles["stack"]) if is_guessed else None,
+        path_columns=path_columns,
+        rivals={
+            role: rivals_of(
+                labels[roles[role]], [labels[at] for at in _numbers_like(table, free, role)], role
+            )
+            for role in ("voltage", "current")
+            if role in roles and not options.names[role]
+        },
+    )
+
+
+def _find_roles(table: RawTable, options: Options, record: FileRecord) -> dict[str, int]:
+    """Take the columns that the user has named, and recognise the others."""
+    labels = table.labels
+    roles = {role: named_column(labels, name, role) for role, name in options.names.items() if name}
     if len(set(roles.values())) < len(roles):
         given = " and ".join(f"`{role}=`" for role in roles)
         raise LogError(f"{given} must name different columns.", next(iter(roles)))
@@ -79,38 +145,29 @@ def select_columns(table: RawTable, options: Options, record: FileRecord) -> Sel
         if role not in roles:
             names = headings_found(record.headings, record.dialect.get("encoding"))
             raise LogError(f"no {role} column among {names}; name it with `{role}=`.", role)
-
     if "time" in roles and not options.names["time"]:
         roles["time"] = _with_time_of_day(table, roles["time"])
-    date = _date_column(table, roles["time"]) if "time" in roles else None
+    return roles
+
+
+def _other_columns(
+    table: RawTable, roles: dict[str, int], fields: list[str], options: Options
+) -> tuple[list[int], list[str]]:
+    """Return the columns and the fields of the path that the user wants besides the roles."""
+    labels = table.labels
     if options.columns is None:
-        others = list(range(len(labels)))
-    else:
-        derived = {"power"} if {"voltage", "current"} <= roles.keys() else set()
-        names_left = [
-            name for name in options.column_names if name.lower() not in {*roles, *derived}
-        ]
-        others = list(dict.fromkeys(_named(labels, name, "columns") for name in names_left))
+        return list(range(len(labels))), fields if options.kind == "fleet" else []
+    derived = {"power"} if {"voltage", "current"} <= roles.keys() else set()
+    names = [name for name in options.column_names if name.lower() not in {*roles, *derived}]
+    by_key = {parse_label(name).key: name for name in fields}
+    from_the_path = {
+        name: by_key[key] for name in names if (key := parse_label(name).key) in by_key
+    }
+    others = [named_column(labels, name, "columns") for name in names if name not in from_the_path]
     if options.sum_cells and "voltage" not in roles:
-        cells = map(record.headings.index, cell_columns(record.headings))
-        others = list(dict.fromkeys([*others, *cells]))
-    unasked_serial = None
-    serial = serial_column(record.headings) if options.kind == "log" else None
-    if serial and record.headings.index(serial) not in others:
-        others.append(unasked_serial := record.headings.index(serial))
-    roles = {role: roles[role] for role in options.names if role in roles}
-    # Beside a typed duration, which may turn out to be no time of day, the dates are kept.
-    joined = None if date is None or labels[roles["time"]].typed else date
-    others = [at for at in others if at not in (*roles.values(), joined)]
-    free = [at for at in range(len(labels)) if at not in roles.values()]
-    if options.kind == "polarization":
-        return Selection(roles, date, others, None, [])
-    ids = _id_columns(table, free) if options.kind == "log" else []
-    dated = date is not None or holds(table, roles["time"], is_timestamp)
-    is_guessed = "stack" in roles and not options.names["stack"]
-    id_beside_vehicle = _id_beside_vehicle(table, roles["stack"]) if is_guessed else None
-    second_clock = None if dated else _second_clock(table, free)
-    return Selection(roles, date, others, second_clock, ids, unasked_serial, id_beside_vehicle)
+        headings = [label.text for label in labels]
+        others += map(headings.index, cell_columns(headings))
+    return list(dict.fromkeys(others)), list(from_the_path.values())
 
 
 def find_unit(label: Label, role: str, options: Options) -> str | None:
@@ -131,7 +188,7 @@ def find_unit(label: Label, role: str, options: Options) -> str | None:
     )
 
 
-def _named(labels: list[Label], name: str, option: str) -> int:
+def named_column(labels: list[Label], name: str, option: str) -> int:
     """Find a column by its exact heading, or else regardless of case, punctuation and unit."""
     wanted = parse_label(name)
     heading, _, number = wanted.text.rpartition(" #")
@@ -231,7 +288,7 @@ def _rank(
     if holds(table, position, is_clock):
         return (0 if label.key == vendor_of(record).clock else 2), rank
     if holds(table, position, is_timestamp):
-        return (4 if _holds_bare_dates(table, position) else 1), rank
+        return (4 if holds(table, position, is_a_bare_date) else 1), rank
     return 6, rank
 
 
@@ -241,16 +298,38 @@ def _is_plausible(table: RawTable, position: int, role: str, options: Options) -
     if role == "time" and holds(table, position, is_timestamp):
         return True
     asked_for = label.key in (parse_label(name).key for name in options.column_names)
-    if role not in _HINTS or asked_for or (options.kind == "fleet" and role != "time"):
+    if asked_for or (options.kind == "fleet" and role != "time"):
         return False
-    hinted = label.unit_for(role) or (not label.unit and re.search(_HINTS[role], label.key))
-    return (
-        bool(hinted) and not _SIDE_CHANNEL.search(label.key) and not label.roles() - {role, "stack"}
-    )
+    return looks_like(label, role)
 
 
-def _id_columns(table: RawTable, free: list[int]) -> list[int]:
+def _electrical_pair(table: RawTable, roles: dict[str, int], options: Options) -> dict[str, int]:
+    """Find a fleet's voltage and current by their units, where the names have not told.
+
+    A fleet may log any signal, so a column in volts or amperes counts only beside the other.
+    """
+    free = [at for at in range(len(table.labels)) if at not in roles.values()]
+    found = {
+        role: [roles[role]] if role in roles else _numbers_like(table, free, role)
+        for role in ("voltage", "current")
+    }
+    if not all(found.values()) or not options.by_unit:
+        return {}
+    asked_for = {parse_label(name).key for name in options.column_names}
+    if table.labels[found["voltage"][0]].key in asked_for:  # it is a signal under its own name
+        del found["voltage"]
+    return {role: own[0] for role, own in found.items() if role not in roles and len(own) == 1}
+
+
+def _numbers_like(table: RawTable, free: list[int], role: str) -> list[int]:
+    alike = set(columns_like((label.text for label in table.labels), role))
+    return [at for at in free if table.labels[at].text in alike and holds(table, at, is_number)]
+
+
+def _id_columns(table: RawTable, free: list[int], options: Options) -> list[int]:
     """Return the likeliest column of ids, and any that names a vehicle or a serial number."""
+    if options.stated_id is not None:
+        return [named_column(table.labels, options.stated_id, "stack_column")]
     ranks = {at: rank for at in free if (rank := table.labels[at].rank("stack")) is not None}
     # "Stack (V)" is a voltage, and numbers with decimals are not ids.
     ranks = {
@@ -275,9 +354,11 @@ def _only_named_as_ids(table: RawTable, position: int) -> bool:
         return len(cells) >= SAMPLE_ROWS and cells == [str(n + 1) for n in range(len(cells))]
     if label.key in SYSTEM_NAMES and not any(re.fullmatch(r".*[1-9].*|[^\W\d]", c) for c in cells):
         return True
-    return label.names_vehicle and holds(
-        table, position, lambda cell: has_decimals(cell) or is_timestamp(cell) or is_clock(cell)
-    )
+    return label.names_vehicle and holds(table, position, _is_a_reading)
+
+
+def _is_a_reading(cell: str) -> bool:
+    return has_decimals(cell) or is_timestamp(cell) or is_clock(cell)
 
 
 def has_decimals(cell: str) -> bool:
@@ -285,12 +366,14 @@ def has_decimals(cell: str) -> bool:
 
 
 def _second_clock(table: RawTable, free: list[int]) -> int | None:
-    named = [at for at in free if table.labels[at].rank("time") is not None]
-    for at in named:
+    """Return the first column of timestamps, or else of dates alone."""
+
+    def is_dated(at: int) -> bool:
         in_numbers = table.labels[at].key in CALENDAR_NAMES.split() and holds(table, at, is_number)
-        if in_numbers or (holds(table, at, is_timestamp) and not _holds_bare_dates(table, at)):
-            return at
-    return None
+        return in_numbers or holds(table, at, is_timestamp)
+
+    dated = [at for at in free if table.labels[at].rank("time") is not None and is_dated(at)]
+    return min(dated, key=lambda at: holds(table, at, is_a_bare_date), default=None)
 
 
 def _date_column(table: RawTable, time: int) -> int | None:
@@ -324,10 +407,6 @@ def _with_time_of_day(table: RawTable, time: int) -> int:
     return time
 
 
-def _holds_bare_dates(table: RawTable, position: int) -> bool:
-    """Whether a column holds dates with no time of day; a workbook writes those as midnight."""
-    return holds(
-        table,
-        position,
-        lambda cell: is_timestamp(cell) and ":" not in cell.removesuffix(" 00:00:00"),
-    )
+def is_a_bare_date(cell: str) -> bool:
+    """Whether a cell is a date with no time of day; a workbook writes those as midnight."""
+    return is_timestamp(cell) and ":" not in cell.removesuffix(" 00:00:00")

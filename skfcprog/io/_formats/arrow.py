@@ -17,6 +17,7 @@ from skfcprog.io._formats.table import RawTable
 from skfcprog.io._options import Options
 from skfcprog.io._source import FileRecord
 
+PARQUET_SIGNATURE = b"PAR1"
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from skfcprog._signals.headings import Label, parse_label, squeeze, unit_symbol
-from skfcprog.io._columns.numbers import MISSING, is_number
+from skfcprog.io._columns.numbers import MISSING, is_number, is_plain_number
 from skfcprog.io._formats.vendors import Vendor, recognise_vendor
 from skfcprog.io._options import Options
 from skfcprog.io._time.timestamps import is_clock, is_timestamp
@@ -32,6 +32,10 @@ def is_value(cell: str) -> bool:
     return any(map(str.isdigit, cell)) and (is_number(cell) or is_clock(cell) or is_timestamp(cell))
 
 
+def has_a_value(row: list[str]) -> bool:
+    return any(map(is_plain_number, row)) or any(map(is_value, row))
+
+
 def find_header(rows: list[list[str]], options: Options) -> Header | None:
     """Take the row above data that names the most roles; failing that, the most columns."""
     filled = [position for position, row in enumerate(rows) if any(map(str.strip, row))]
@@ -43,7 +47,7 @@ def find_header(rows: list[list[str]], options: Options) -> Header | None:
 
     @cache
     def has_values(position: int) -> bool:
-        return any(map(is_value, rows[position]))
+        return has_a_value(rows[position])
 
     best = None
     for order, position in enumerate(filled):

@@ -1,7 +1,8 @@
 """What every file format is reduced to."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import pyarrow as pa
 
@@ -18,6 +19,11 @@ class RawTable:
     labels: list[Label]
     sample: list[list[str]]
     batches: Callable[[list[int]], Iterator[list[pa.Array]]]
+    # What the sample was found to hold. Tables that look alike share it.
+    findings: dict[Any, Any] = field(default_factory=dict)
+    # Of an id that the user has stated: the headings that make it up, or what the path says.
+    id_parts: frozenset[str] = frozenset()
+    sole_id: str | None = None
 
     def cells(self, position: int) -> list[str]:
         """Return the sample's cells in one column."""

@@ -15,7 +15,14 @@ import pyarrow as pa
 
 from skfcprog._utils.text import listed
 from skfcprog.io._columns.numbers import spell_exactly
-from skfcprog.io._errors import LogError, check_limit, check_unpacked, failing_as, optional_module
+from skfcprog.io._errors import (
+    LIMITS,
+    LogError,
+    check_limit,
+    check_unpacked,
+    failing_as,
+    optional_module,
+)
 from skfcprog.io._formats.header import HEAD_ROWS, SAMPLE_ROWS, Header, find_header, is_value
 from skfcprog.io._formats.table import NO_TABLE, UNCOMPUTED, RawTable, rows_to_columns
 from skfcprog.io._formats.text.delimited import open_delimited
@@ -26,6 +33,7 @@ Cells: TypeAlias = Iterator[list[Any]]
 
 WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
 OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", OLD_WORKBOOK)
 _DAMAGED = "a damaged workbook, or a zip archive that is not xlsx."
 _BATCH_ROWS = 2000
 # A duration of a day or more that is formatted as a time of day comes as a date of the first years.
@@ -51,7 +59,7 @@ class _Sheet(NamedTuple):
 def open_workbook(file: BinaryIO, options: Options, record: FileRecord) -> RawTable:
     """Open the sheet that was asked for, or the only one that holds a table."""
     kind = _kind_of(file)
-    found = _worksheets(file, computed=True) if kind == "xlsx" else _other_worksheets(file, kind)
+    found = _sheets(file, kind)
     sheets: list[_Sheet] = []
     for title, rest in found.items():
         head = _take(rest, HEAD_ROWS)
@@ -75,6 +83,15 @@ def open_workbook(file: BinaryIO, options: Options, record: FileRecord) -> RawTa
             yield rows_to_columns(rows, positions)
 
     return RawTable(header.labels, data[:SAMPLE_ROWS], batches)
+
+
+def whole_sheets(file: BinaryIO) -> list[list[list[str]]]:
+    """Return the rows of each sheet of a short workbook, as text."""
+    return [_take(cells, LIMITS["rows"]) for cells in _sheets(file, _kind_of(file)).values()]
+
+
+def _sheets(file: BinaryIO, kind: str) -> dict[str, Cells]:
+    return _worksheets(file, computed=True) if kind == "xlsx" else _other_worksheets(file, kind)
 
 
 def _kind_of(file: BinaryIO) -> str:

@@ -38,6 +38,14 @@ def run_side_by_side(one: pd.DataFrame, other: pd.DataFrame) -> bool:
     return _differ_throughout(*_shared_readings(one, other))
 
 
+def repeat_each_other(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    """Whether two pieces have the same readings at the times that they share, as copies do."""
+    ours, theirs = _shared_readings(one, other)
+    _, at, their_at = np.intersect1d(ours[:, 0], theirs[:, 0], return_indices=True)
+    same = np.isclose(ours[at], theirs[their_at], rtol=ROUNDING, atol=0).all()
+    return bool(len(at) > 1 and same and np.ptp(ours[at, 1]) > 0)
+
+
 def _shared_readings(one: pd.DataFrame, other: pd.DataFrame) -> tuple[FloatArray, FloatArray]:
     """Return both pieces' readings of the voltage, or else of the only signal that they share."""
     shared = one.select_dtypes("number").columns.intersection(other.select_dtypes("number").columns)

@@ -4,12 +4,15 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import PurePath
 from typing import NamedTuple
-from urllib.parse import unquote
 
 from skfcprog._signals.headings import Label, parse_label
 from skfcprog.io._errors import LogError
+from skfcprog.io._options import Options
+from skfcprog.io._stacks.layout import Layout, path_fields
 
 _NO_LOGS = re.compile(
     r"^[._~]|^readme|^thumbs\.db$|"
@@ -35,6 +38,7 @@ _PART = re.compile(
 # Four digits after a date are a time of day, unless they come again, as a vehicle's number does.
 _HOUR_AND_MINUTE = re.compile(r"(?<=\d{8})[-_ ]\d{4}(?!\d)|(?<=\d{4}-\d\d-\d\d)[-_ ]\d{4}(?!\d)")
 _YEAR_FOLDERS = re.compile(rf"(^|(?<=/)){_YEAR}(/\d\d?){{0,2}}(?=/|$)")
+_BLOCK = 1_000_000
 _SEPARATORS = "-_. "
 _WHOLE_NUMBER = re.compile(r"(0|[1-9][0-9]{0,17})(\.0)?")
 
@@ -43,7 +47,8 @@ class FileName(NamedTuple):
     """A file's name as a stack of its own, and that of the stack that it may be a part of.
 
     That is `marked` if a folder or the date in the file's name sets it apart. Files whose paths
-    differ only in a date or the number of a part are one `series`.
+    differ only in a date or the number of a part are one `series`. Both names are "" if the
+    file's folder says that its stack is not known.
     """
 
     own: str
@@ -63,21 +68,53 @@ def files_in(path: str) -> list[str]:
     return found
 
 
+def without_a_stack(path: str) -> LogError:
+    return LogError(f"{path}: its folder gives no id, so its rows are no stack's.")
+
+
 def natural_order(path: str) -> list[str | int]:
     return [int(piece) if k % 2 else piece for k, piece in enumerate(re.split(r"(\d+)", path))]
 
 
-def file_names(given: list[str]) -> dict[str, FileName]:
+def chosen_files(given: list[str], options: Options) -> dict[str, str]:
+    """Return each log among these files and folders, with the one that it was found in."""
+    roots = {path: root for root in given for path in files_in(root)}
+    for excluded in map(os.path.realpath, options.exclude):
+        alike = [path for path in roots if os.path.basename(path) == os.path.basename(excluded)]
+        for path in (path for path in alike if os.path.realpath(path) == excluded):
+            del roots[path]
+    if not roots:
+        raise LogError(f"{given[0]}: it holds no log.")
+    if (layout := options.layout) is None:
+        return roots
+    if fitting := {path: root for path, root in roots.items() if layout.fields(path) is not None}:
+        return fitting
+    raise LogError(
+        f"{given[0]}: no file fits `layout=` {layout.pattern!r}; one of them is "
+        f"{layout.below_its_folder(next(iter(roots)))!r}.",
+        "layout",
+    )
+
+
+def file_names(given: list[str], options: Options) -> dict[str, FileName]:
     """Name each file of these files and folders, for the case that it has no id column."""
-    below = {path: _folders_below(root, path) for root in given for path in files_in(root)}
-    stems = {path: PurePath(path.removesuffix(".gz")).stem for path in below}
+    roots = chosen_files(given, options)
+    copies = _copies(list(roots))
+    names = _names({path: roots[path] for path in roots if path not in copies}, options.layout)
+    return {path: names[copies.get(path, path)] for path in roots}
+
+
+def _names(roots: dict[str, str], layout: Layout | None) -> dict[str, FileName]:
+    below = {path: _folders_below(root, path) for path, root in roots.items()}
+    stems = {path: _stem(path) for path in below}
+    partitions = {path: _partition(path, layout) for path in below}
     subfolders = {path: _without_dates(folders) for path, folders in below.items()}
     by_subfolder, repeats = len(set(subfolders.values())) > 1, Counter(stems.values())
     n_alike = Counter(map(_without_its_part, stems.values()))
     sizes, names = Counter(subfolders.values()), {}
     for path, stem in stems.items():
         own = stem if repeats[stem] == 1 else path
-        if (partition := _partition(path)) is not None:
+        if (partition := partitions[path]) is not None:
             key, value = partition
             names[path] = FileName(value, value, in_a_vehicles_folder=key.names_vehicle)
         elif by_subfolder and (subfolder := subfolders[path]):
@@ -92,12 +129,39 @@ def file_names(given: list[str]) -> dict[str, FileName]:
             names[path] = FileName(own, family, marked=bool(_PART.search(stem)))
         else:
             names[path] = FileName(own, own, marked=False)
-    series = _series_names(stems)
+    series = _series_names(stems, partitions)
     return {path: name._replace(series=series[path]) for path, name in names.items()}
 
 
 def _folders_below(root: str, path: str) -> tuple[str, ...]:
-    return PurePath(os.path.relpath(*map(os.path.expanduser, (path, root)))).parts[:-1]
+    below = "" if path == root else path.removeprefix(os.path.expanduser(root))
+    return tuple(filter(None, below.split(os.sep)[:-1]))
+
+
+def _stem(path: str) -> str:
+    return os.path.splitext(os.path.basename(path.removesuffix(".gz")))[0]
+
+
+def _copies(paths: list[str]) -> dict[str, str]:
+    """Map each copy to its file: one such as "B07 (1).csv" that begins with the same bytes."""
+    by_name = {(os.path.dirname(path), _stem(path)): path for path in paths}
+    copies: dict[str, str] = {}
+    for (folder, stem), path in sorted(by_name.items(), key=lambda item: len(item[0][1])):
+        for gap in re.finditer(r"[ _(-]+", stem):
+            for shorter in (stem[: gap.start()], stem[gap.end() :]):
+                original = by_name.get((folder, shorter))
+                if original and _one_begins_the_other(path, original):
+                    copies[path] = copies.get(original, original)
+    return copies
+
+
+def _one_begins_the_other(path: str, other: str) -> bool:
+    with suppress(OSError), open(path, "rb") as one, open(other, "rb") as two:
+        while (ours := one.read(_BLOCK)) and (theirs := two.read(_BLOCK)):
+            if not (ours.startswith(theirs) or theirs.startswith(ours)):
+                return False
+        return two.tell() > 0
+    return False
 
 
 def _walk(folder: str) -> Iterator[str]:
@@ -106,12 +170,14 @@ def _walk(folder: str) -> Iterator[str]:
             yield from _walk(entry.path) if entry.is_dir() else [entry.path]
 
 
-def _series_names(stems: dict[str, str]) -> dict[str, str]:
+def _series_names(
+    stems: dict[str, str], partitions: dict[str, tuple[Label, str] | None]
+) -> dict[str, str]:
     """Name each file without its date or part, and with its folder if others have that name too."""
     places = {}
     for path, stem in stems.items():
-        partition = _partition(path)
-        folder = partition[1] if partition else _without_dates(PurePath(path).parent.parts)
+        partition = partitions[path]
+        folder = partition[1] if partition else _without_dates(_folders(os.path.dirname(path)))
         places[path] = folder.rpartition("/")[2], _without_its_part(stem)
     n_folders = Counter(name for _, name in set(places.values()))
     return {
@@ -120,19 +186,25 @@ def _series_names(stems: dict[str, str]) -> dict[str, str]:
     }
 
 
-def _partition(path: str) -> tuple[Label, str] | None:
-    """Return the key and the value of a folder that names the stack, as bus=B07 does."""
-    for folder in reversed(PurePath(path).parts[:-1]):
-        key, equals, value = folder.partition("=")
-        if equals and parse_label(key).rank("stack") is not None:
-            return parse_label(key), unquote(value)
+def _partition(path: str, layout: Layout | None) -> tuple[Label, str] | None:
+    """Return the key and the value of a folder or a field that names the stack, as bus=B07 does."""
+    for key, value in reversed(path_fields(path, layout).items()):
+        if parse_label(key).rank("stack") is not None:
+            return parse_label(key), value
     return None
 
 
+@lru_cache(maxsize=4096)
 def _without_its_part(name: str) -> str:
     return re.sub(r"([-_. ])[-_. ]+", r"\1", _PART.sub("", name)).strip(_SEPARATORS)
 
 
+@lru_cache(maxsize=256)
+def _folders(folder: str) -> tuple[str, ...]:
+    return PurePath(folder).parts
+
+
+@lru_cache(maxsize=256)
 def _without_dates(folders: tuple[str, ...]) -> str:
     plain = _YEAR_FOLDERS.sub("", "/".join(folder for folder in folders if "=" not in folder))
     names = map(_without_its_part, plain.split("/"))

@@ -3,18 +3,21 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from skfcprog.io._complete_rows import RAGGED
 from skfcprog.io._errors import LogError
+from skfcprog.io._formats.opening import BYTES_A_ROW, rows_by_size, text_bytes
 from skfcprog.io._many_files import Paths, count_ids, paths_of, read_sheets
-from skfcprog.io._one_file import RAGGED, IdCounts, Part
 from skfcprog.io._options import Options, fleet_options
+from skfcprog.io._part import IdCounts, Part
 from skfcprog.io._source import Source
-from skfcprog.io._stacks.file_names import are_whole_numbers, family_of, file_names
+from skfcprog.io._stacks.file_names import are_whole_numbers, family_of, file_names, without_a_stack
 from skfcprog.io._stacks.merging import merge_fleet
 from skfcprog.io._stacks.stack_names import Naming
 from skfcprog.io._stacks.vehicles import OwnIds
@@ -24,7 +27,12 @@ if TYPE_CHECKING:  # reading must not wait for scikit-learn
 
 # Stacks that share files are read together up to so many rows, which spares passes over the files.
 _ROWS_A_BATCH = 4_000_000
-_BYTES_A_ROW = 25
+# Opening a file of under so many rows takes about as long as reading them.
+_ROWS_OF_A_SMALL_FILE = 20_000
+_FILES_A_JOB = 30
+
+# A file's ids, None without an id column, or why it is refused; and its rows if they were read.
+_Look: TypeAlias = tuple[Any, list[Part]]
 
 
 @dataclass(frozen=True)
@@ -36,12 +44,24 @@ class Batch:
     n_rows: int
     naming: Naming
     options: Options
+    # The files of a small fleet are read only once, as its stacks are found.
+    read_ahead: dict[str, list[Part]] | None = None
 
     def read(self) -> pd.DataFrame:
         """Return a fleet table with its ids as categories. A file that is refused is left out."""
+        return self._merge_files() if self.read_ahead is None else self._kept_table
+
+    @cached_property
+    def _kept_table(self) -> pd.DataFrame:
+        return self._merge_files()
+
+    def _merge_files(self) -> pd.DataFrame:
         parts: list[Part] = []
         refused: dict[str, LogError] = {}
         for path, ids in self.ids.items():
+            if self.read_ahead and path in self.read_ahead:
+                parts += self.read_ahead.pop(path)
+                continue
             try:
                 parts += read_sheets(path, replace(self.options, only_ids=ids), len(self.ids) == 1)
             except LogError as error:
@@ -85,22 +105,35 @@ class FleetFiles:
 
     def __init__(self, path_or_paths: Paths, **keywords: Any) -> None:
         # A worker may have been started in another folder.
-        self._options = replace(fleet_options(**keywords), folder=os.getcwd())
-        self._names = file_names(paths_of(path_or_paths))
+        given = paths_of(path_or_paths)
+        self._options = replace(fleet_options(given, **keywords), folder=os.getcwd())
+        self._names = file_names(given, self._options)
         self.paths = list(self._names)
 
     def __repr__(self) -> str:
         return f"FleetFiles({len(self.paths)} files, from {self.paths[0]!r})"
 
+    def _only(self, paths: list[str], most_rows: float) -> "FleetFiles":
+        """Return the first rows of some of the files, with the names that all of them gave."""
+        some = FleetFiles.__new__(FleetFiles)
+        some._options = replace(self._options, most_rows=most_rows)
+        some._names, some.paths = self._names, paths
+        return some
+
     def _index(self, workers: "Workers") -> Index:
-        """Find which stacks each file holds, by reading its id column alone."""
-        jobs = [partial(count_ids, path, self._options) for path in self.paths]
-        # Arrow does this work, and needs no processes to do it on several cores.
-        counts = workers.run(jobs, "finding the stacks", caught=LogError, prefer="threads")
+        """Find which stacks each file holds."""
+        paths = [self._options.located(path) for path in self.paths]
+        most_rows = min(_ROWS_A_BATCH, _ROWS_OF_A_SMALL_FILE * len(paths))
+        is_small = workers.client is None and text_bytes(paths) <= most_rows * BYTES_A_ROW
+        looks = self._look_into_files(workers, is_small)
+        counts = [one for one, _ in looks.values()]
         pairs = {pair for one in counts if isinstance(one, IdCounts) for pair in one.pairs}
         counts = [one.rows if isinstance(one, IdCounts) else one for one in counts]
         found = dict(zip(self.paths, counts, strict=True))
         refused = {path: error for path, error in found.items() if isinstance(error, Exception)}
+        for path in (path for path, ids in found.items() if ids is None):
+            if not self._names[path].own:
+                refused[path] = without_a_stack(path)
         if len(refused) == len(found):
             raise next(iter(refused.values()))
 
@@ -108,7 +141,7 @@ class FleetFiles:
         unnamed = {path for path, ids in found.items() if ids is None}
         for path in (path for path in self.paths if path not in refused):
             if path in unnamed:
-                n_rows = os.path.getsize(self._options.located(path)) // _BYTES_A_ROW
+                n_rows = rows_by_size(self._options.located(path))
                 families[family_of(self._names[path].family)][path][self._names[path].own] = n_rows
             for name, n_rows in (found[path] or {}).items():
                 if name:
@@ -131,12 +164,41 @@ class FleetFiles:
                 for name in ([self._names[path].family] if path in unnamed else own)
             )
             n_rows = sum(rows.total() for rows in files.values())
-            batches.append(Batch(ids, list(dict.fromkeys(names)), n_rows, naming, self._options))
+            batch = Batch(ids, list(dict.fromkeys(names)), n_rows, naming, self._options)
+            whole = {path: looks[path][1] for path in ids if ids[path] is None and looks[path][1]}
+            batches.append(replace(batch, read_ahead=whole) if is_small else batch)
         return Index(batches, refused, without_an_id)
+
+    def _look_into_files(self, workers: "Workers", whole: bool) -> dict[str, _Look]:
+        size = min(len(self.paths) // _FILES_A_JOB + 1, _FILES_A_JOB)
+        groups = [self.paths[start : start + size] for start in range(0, len(self.paths), size)]
+        jobs = [partial(_look_into, paths, self._options, whole) for paths in groups]
+        # Arrow does this work, and needs no processes to do it on several cores.
+        found = workers.run(jobs, "finding the stacks", caught=LogError, prefer="threads")
+        looks: dict[str, _Look] = {}
+        for paths, own in zip(groups, found, strict=True):
+            looks |= dict.fromkeys(paths, (own, [])) if isinstance(own, Exception) else own
+        return looks
 
     @cached_property
     def _place(self) -> Callable[[str], int]:
         return {path: k for k, path in enumerate(self.paths)}.__getitem__
+
+
+def _look_into(paths: list[str], options: Options, whole: bool) -> dict[str, _Look]:
+    """Read the files whole, or else their id columns alone."""
+    looks: dict[str, _Look] = {}
+    for path in paths:
+        with suppress(LogError):  # its stacks are then found by its ids, and told of the fault
+            if whole:
+                parts = read_sheets(path, options, False)
+                looks[path] = IdCounts.of(parts), parts
+                continue
+        try:
+            looks[path] = count_ids(path, options), []
+        except LogError as error:
+            looks[path] = LogError(str(error), error.option), []
+    return looks
 
 
 def index_files(files: FleetFiles, workers: "Workers") -> Index:
@@ -169,7 +231,7 @@ def join_sources(by_batch: list[Source], index: Index) -> Source:
     notes = list(dict.fromkeys(note for source in sources for note in source["notes"]))
     found: dict[str, Any] = {
         key: {name: value for source in sources for name, value in source.get(key, {}).items()}
-        for key in ("stacks_left_out", "starts", "files_left_out")
+        for key in ("stacks_left_out", "starts", "meters", "files_left_out")
     }
     found["files_left_out"] |= {path: str(error) for path, error in index.refused.items()}
     for key in ("in_doubt", "starting_new"):

@@ -6,19 +6,20 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from skfcprog._signals.headings import parse_label
 from skfcprog._utils.frames import add_column
 from skfcprog._utils.text import listed
 from skfcprog.io._columns.channels import join_channels
 from skfcprog.io._errors import LogError
-from skfcprog.io._one_file import Part
 from skfcprog.io._options import Options
-from skfcprog.io._source import summarise
-from skfcprog.io._stacks.file_names import family_of
+from skfcprog.io._part import CALENDARS, Part, id_pairs, names_of_ids
+from skfcprog.io._source import Source, summarise
+from skfcprog.io._stacks.concatenation import concatenate
+from skfcprog.io._stacks.file_names import FileName, are_whole_numbers, family_of, without_a_stack
 from skfcprog.io._stacks.stack_names import Naming, name_stacks
+from skfcprog.io._stacks.vehicles import OwnIds
 from skfcprog.io._time.alignment import Floats, Rows, align
-
-_CALENDARS = {"local", "UTC"}
+from skfcprog.io._time.column import clocks_agree
+from skfcprog.io._time.meter_dates import MeterDates
 
 
 def merge_log(parts: list[Part], options: Options) -> pd.DataFrame:
@@ -26,19 +27,44 @@ def merge_log(parts: list[Part], options: Options) -> pd.DataFrame:
     for part in parts:
         _refuse_stuck_meter(part, None)
         _complete_power(part)
-    frame, notes = _concatenate(parts, options)
-    bounds = np.cumsum([0] + [len(part.frame) for part in parts])
+    frame, dates, notes = concatenate(parts, options)
+    bounds = np.cumsum([0] + [len(part.time) for part in parts])
     pieces = [(np.arange(*bounds[at : at + 2]), part.record) for at, part in enumerate(parts)]
-    dated = parts[0].clock in _CALENDARS
+    dated = parts[0].clock in CALENDARS
     rows, time = align(frame["time"].to_numpy(), _signals(frame), pieces, options.clock, dated)
-    origin = min(parts, key=lambda part: part.frame["time"].min()).start
+    origin = min(parts, key=lambda part: part.time.min()).start
     if dated:
         origin, time = (time[0], parts[0].clock == "UTC"), _since_first(time)
+    meter = _meter_dates(dates, rows, time, parts, origin)
     frame = _joined(_in_order(frame, rows, time), parts, notes)
     for name in {part.unasked_serial for part in parts} & set(frame):
         if frame[name].nunique() < 2:  # it was kept only in case it changes, which is a swap
             del frame[name]
-    return summarise([part.record for part in parts], notes, _date(origin)).attach(frame)
+    source = summarise([part.record for part in parts], notes, _date(origin))
+    return (source.updated(meter_dates=meter) if meter else source).attach(frame)
+
+
+def merge_whole_fleet(
+    parts: list[Part], files: dict[str, FileName], options: Options, skip_faulty: bool
+) -> pd.DataFrame:
+    """Merge the parts of all of a fleet's files, which tell all there is to know of its names."""
+    written = [
+        names_of_ids(part.columns["stack"])
+        if "stack" in part.record.columns
+        else [files[part.record.path].own]
+        for part in parts
+    ]
+    nameless = [part.record.path for part, ids in zip(parts, written, strict=True) if ids == [""]]
+    if not (parts := [part for part in parts if part.record.path not in nameless]):
+        raise without_a_stack(nameless[0])
+    own_names = [name for ids in written for name in ids if name]
+    pairs = {pair for part in parts for pair in id_pairs(part.columns)}
+    naming = Naming(files, are_whole_numbers(own_names), OwnIds.of(pairs, own_names))
+    table = merge_fleet(parts, options, naming, skip_faulty)
+    if causes := {path: str(without_a_stack(path)) for path in nameless}:
+        source = Source.of(table).updated(files_left_out=causes)
+        source.with_note(f"Left out, as their folder gives no id: {listed(causes)}.").attach(table)
+    return table
 
 
 def merge_fleet(
@@ -49,11 +75,11 @@ def merge_fleet(
     The ids are categories, which take a byte a row where text would take tens.
     """
     names, in_doubt, starting_new = name_stacks(parts, naming, options)
-    frame, notes = _concatenate(parts, options)
+    frame, dates, notes = concatenate(parts, options)
     add_column(frame, "stack", names, 0)
-    bounds = np.cumsum([0] + [len(part.frame) for part in parts])
+    bounds = np.cumsum([0] + [len(part.time) for part in parts])
     time, signals = frame["time"].to_numpy(), _signals(frame)
-    on_calendar = parts[0].clock in _CALENDARS
+    on_calendar = parts[0].clock in CALENDARS
     if on_calendar:
         notes.append("Each stack's time counts from its own first timestamp.")
     notes += [
@@ -69,7 +95,7 @@ def merge_fleet(
     )
     kept, times = [], []
     left_out: dict[str, str] = {}
-    starts = {}
+    starts, meters = {}, {}
     for stack, rows in zip(ids, groups, strict=True):
         by_part = zip(np.split(rows, rows.searchsorted(bounds[1:-1])), parts, strict=True)
         own_parts = [(own, part) for own, part in by_part if len(own)]
@@ -91,12 +117,15 @@ def merge_fleet(
             left_out[str(stack)] = str(error)
             continue
         kept.append(rows)
+        first_part = parts[bounds.searchsorted(rows[0], "right") - 1]
+        # A second clock gives a file of one stack its start.
+        origin = first_part.start if len(first_part.time) <= len(rows) else None
         if on_calendar:
-            starts[str(stack)] = _date((hours[0], parts[0].clock == "UTC"))
-        elif (part := parts[bounds.searchsorted(rows[0], "right") - 1]).start and len(
-            part.frame
-        ) <= len(rows):
-            starts[str(stack)] = _date(part.start)  # a second clock dates a file of one stack
+            origin = hours[0], parts[0].clock == "UTC"
+        if origin:
+            starts[str(stack)] = _date(origin)
+        if meter := _meter_dates(dates, rows, hours, parts, origin):
+            meters[str(stack)] = meter
         times.append(_since_first(hours) if on_calendar else hours)
     if len(kept) > 1:  # one long log is spared the copies
         kept, times = [np.concatenate(kept)], [np.concatenate(times)]
@@ -111,10 +140,29 @@ def merge_fleet(
     by_stack = {
         "stacks_left_out": left_out,
         "starts": starts,
+        "meters": meters,
         "in_doubt": in_doubt,
         "starting_new": starting_new,
     }
     return source.updated(**{key: found for key, found in by_stack.items() if found}).attach(frame)
+
+
+def _meter_dates(
+    dates: Floats | None,
+    rows: Rows,
+    hours: Floats,
+    parts: list[Part],
+    origin: tuple[float, bool] | None,
+) -> str | None:
+    """Return the dates of one stack's rows as text, unless they follow from its `origin`."""
+    if dates is None:
+        return None
+    meter = MeterDates.of(hours, dates[rows], any(part.dates_in_utc for part in parts))
+    if meter is None:
+        return None
+    if origin and clocks_agree(meter.dates[-1] - meter.hours[-1] - origin[0], hours[-1] - hours[0]):
+        return None
+    return meter.to_text()
 
 
 def _refuse_stuck_meter(part: Part, stack: str | None) -> None:
@@ -125,50 +173,22 @@ def _refuse_stuck_meter(part: Part, stack: str | None) -> None:
 
 def _complete_power(part: Part) -> None:
     """Compute the power where the file has none, and check a power that has no unit."""
-    frame, taken = part.frame, part.record.columns
+    frame, taken = part.columns, part.record.columns
     if not {"voltage", "current"} <= taken.keys():
         return
     product = frame["voltage"] * frame["current"]
     if "power" not in taken:
-        add_column(frame, "power", product.to_numpy())
-    elif taken["power"]["assumed"] and 500 < (product / frame["power"]).abs().median() < 2000:
-        frame["power"] *= 1000
+        frame["power"] = product
+    elif (
+        taken["power"]["assumed"]
+        and 500 < (pd.Series(product) / frame["power"]).abs().median() < 2000
+    ):
+        frame["power"] = 1000 * frame["power"]
         taken["power"]["unit"] = "kW"
         notes = part.record.notes
         notes[:] = [
             note.replace("; W was assumed", "; kW fits voltage × current") for note in notes
         ]
-
-
-def _concatenate(parts: list[Part], options: Options) -> tuple[pd.DataFrame, list[str]]:
-    first, notes = parts[0], []
-    for part in parts[1:]:
-        if {part.clock, first.clock} == _CALENDARS:
-            notes.append("Timestamps without a zone were taken as UTC.")
-        elif part.clock != first.clock:
-            ours, theirs = (
-                "timestamps" if p.clock in _CALENDARS else p.clock for p in (part, first)
-            )
-            raise LogError(
-                f"{part.record.path}: its time is in {ours} but that of {first.record.path} is in "
-                f"{theirs}; name a column that they share with `time=`.",
-                "time",
-            )
-    spellings: dict[tuple[str, str], str] = {}
-    frames = []
-    for part in parts:
-        identities = {name: parse_label(name).identity for name in part.frame}
-        renamed = {name: spellings.get(identity, name) for name, identity in identities.items()}
-        distinct = len(set(renamed.values())) == len(renamed)
-        frames.append(part.frame.rename(columns=renamed) if distinct and spellings else part.frame)
-        spellings = {identity: name for name, identity in identities.items()} | spellings
-    frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
-    roles = [role for role in options.names if role in frame]
-    for part in parts:
-        for role in roles:
-            if role not in part.frame:
-                part.record.note(f"There is no {role} column; it was left empty.")
-    return frame[roles + [name for name in frame if name not in roles]], notes
 
 
 def _signals(frame: pd.DataFrame) -> list[Floats]:

@@ -14,6 +14,8 @@ from skfcprog._utils.robust import robust_spread
 from skfcprog._utils.text import listed
 from skfcprog.io._columns.numbers import is_number
 from skfcprog.io._errors import LogError
+from skfcprog.io._options import Options
+from skfcprog.io._part import Columns, take_rows
 
 _ALL_ROWS = "all"
 _REMEDY = "predict them with `skfcprog fleet` or read them with read_fleet"
@@ -25,33 +27,43 @@ _FEWEST_PAIRS = 20
 _STEP_SIGMAS = 4
 
 
-def keep_one_stack(
-    frame: pd.DataFrame, columns: dict[str, pd.Series], wanted: str | None
-) -> pd.DataFrame:
-    """Return the rows of the `wanted` id, or all rows if they are one stack's."""
-    names = {heading: ids.dropna().unique().tolist() for heading, ids in columns.items()}
+def keep_one_stack(columns: Columns, named: Columns, options: Options) -> Columns:
+    """Return the rows of the wanted id, or all rows if they are one stack's.
+
+    `named` are the columns that may hold ids, by their headings.
+    """
+    wanted, is_timed = options.only_stack, ~np.isnan(columns["time"])
+    ids = {heading: np.where(is_timed, written, None) for heading, written in named.items()}
+    names = {heading: [*filter(None, pd.unique(own))] for heading, own in ids.items()}
     for heading, found in names.items():
         if wanted in found:
-            return frame[(columns[heading] == wanted).to_numpy()]
+            return take_rows(columns, ids[heading] == wanted)
     if wanted == _ALL_ROWS:
-        return frame
+        return columns
     if wanted is not None:
         found = [name for found in names.values() for name in found]
         raise LogError(
             f"`stack=` is {wanted!r}, but the ids are {listed(found) or 'missing'}.", "stack"
         )
+    if options.stated_id is not None and len(found := names.popitem()[1]) > 1:
+        raise LogError(
+            f"it holds several stacks ({listed(found)}); {_REMEDY}, or choose one with `stack=`.",
+            "stack",
+        )
     is_named = any(_names_one_stack(heading, found) for heading, found in names.items())
     for heading, found in names.items():
-        several = 1 < len(found) <= len(frame) / 2
-        if several and _are_stacks(frame, columns[heading], heading, is_named):
+        several = 1 < len(found) <= len(is_timed) / 2
+        if several and _are_stacks(
+            pd.DataFrame(columns, copy=False), pd.Series(ids[heading]), heading, is_named
+        ):
             raise LogError(
                 f"column {heading!r} names several stacks ({listed(found)}); {_REMEDY}, or choose "
                 f"one with `stack=`. {_OVERRULE}",
                 "stack",
             )
-    if "voltage" in frame and _interleaved(frame.iloc[:20_000]):
+    if "voltage" in columns and _interleaved(take_rows(columns, slice(20_000))):
         raise LogError(f"each time has the voltages of several stacks; {_REMEDY}. {_OVERRULE}")
-    return frame
+    return columns
 
 
 def _names_one_stack(heading: str, names: list[str]) -> bool:
@@ -105,9 +117,9 @@ def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str, is_named: boo
     return bool(take_turns or np.mean(stepped[changes]) > 0.5)
 
 
-def _interleaved(frame: pd.DataFrame) -> bool:
+def _interleaved(rows: Columns) -> bool:
     """Whether each time has two voltages that lie apart, and not by the load."""
-    time = frame["time"].to_numpy()
+    time = rows["time"]
     first = np.flatnonzero(np.diff(time, prepend=np.nan) != 0)[:-1]
     first = first[time[first + 1] == time[first]]
     if len(first) < max(_FEWEST_PAIRS, 0.9 * len(np.unique(time))):
@@ -115,7 +127,7 @@ def _interleaved(frame: pd.DataFrame) -> bool:
 
     def share_apart(column: str) -> float:
         """Return how far a pair's values lie apart, or 0 if that is within their scatter."""
-        values = frame[column].to_numpy()
+        values = rows[column]
         apart = values[first + 1] - values[first]
         ordered = max(np.mean(apart > 0), np.mean(apart < 0)) >= _SAME_ORDER_SHARE
         clear = np.median(np.abs(apart)) > 3 * np.median(np.abs(np.diff(values[first])))
@@ -123,4 +135,4 @@ def _interleaved(frame: pd.DataFrame) -> bool:
         return float(np.median(np.abs(apart)) / np.median(size)) if ordered and clear else 0.0
 
     # A stack's voltage changes by a smaller share than its current does.
-    return share_apart("voltage") > (share_apart("current") if "current" in frame else 0)
+    return share_apart("voltage") > (share_apart("current") if "current" in rows else 0)

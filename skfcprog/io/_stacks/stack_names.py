@@ -6,17 +6,18 @@ decides where a vehicle's id does not name its stack.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
-from itertools import pairwise
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.headings import parse_label
 from skfcprog._utils.text import listed
-from skfcprog.io._one_file import Part
+from skfcprog.io._columns.collectors import as_categories
 from skfcprog.io._options import Options
-from skfcprog.io._stacks.continuity import each_starts_new
+from skfcprog.io._part import Part, names_of_ids
+from skfcprog.io._stacks.continuity import each_starts_new, repeat_each_other
 from skfcprog.io._stacks.file_names import FileName, are_whole_numbers, family_of
 from skfcprog.io._stacks.vehicles import OwnIds, name_vehicles_stacks
 
@@ -57,7 +58,7 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
             places[name].append((part, ids))
 
     def rows_of(name: str) -> pd.DataFrame:
-        return pd.concat([part.frame[ids == name] for part, ids in places[name]])
+        return pd.concat([part.frame(ids == name) for part, ids in places[name]])
 
     names: dict[str, Any] = {name: name for name in spans}
     for members in families.values() if options.join else ():
@@ -67,7 +68,7 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
         forced = by_path and options.clock == "continue" and first_part.clock in ("hours", "cycles")
         if len(members) == 1:
             continue
-        if not forced and not _follow_on([spans[name] for name in in_turn]):
+        if not forced and not _follow_on(in_turn, spans, rows_of):
             if not naming.whole_numbers:
                 overlapping.append(in_turn)
         elif options.clock is None and each_starts_new(map(rows_of, in_turn)):
@@ -81,7 +82,7 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
 
     order = {name: k for k, name in enumerate(dict.fromkeys(names.values()))}
     codes = [
-        np.array([order[names[name]] for name in ids.categories], dtype=np.int32)[ids.codes]
+        np.array([order[names[name]] for name in names_of_ids(ids)], dtype=np.int32)[ids.codes]
         for ids in written
     ]
     return StackNames(
@@ -98,18 +99,26 @@ def _joined_ids(names: list[str]) -> str:
 
 def _written_ids(part: Part, naming: Naming) -> pd.Categorical:
     if "stack" in part.record.columns:
-        return part.frame.pop("stack").array
+        return part.columns.pop("stack")
     part.record.note("With no stack column, a stack was named after its file or folder.")
     own = naming.files[part.record.path].own
-    return pd.Categorical.from_codes(np.zeros(len(part.frame), dtype=np.int8), [own])
+    fields = part.record.path_columns
+    for name in [
+        k for k in fields if fields[k] == own and parse_label(k).rank("stack") is not None
+    ]:
+        del fields[name]  # it has become the column `stack`
+    return as_categories(np.zeros(len(part.time), dtype=np.int8), (own,))
 
 
 def _spans(part: Part, ids: pd.Categorical) -> dict[str, tuple[float, float]]:
-    time = part.frame["time"]
-    if len(ids.categories) == 1:
-        return {ids.categories[0]: (time.min(), time.max())}
-    ends = time.groupby(ids, observed=True, sort=False).agg(["min", "max"])
-    return dict(zip(ends.index, ends.itertuples(index=False, name=None), strict=True))
+    """Return each id's first and last time, in the order in which the ids come."""
+    names, time = names_of_ids(ids), part.time
+    if len(names) == 1:
+        return {names[0]: (time.min(), time.max())}
+    first, last = np.full(len(names), np.inf), np.full(len(names), -np.inf)
+    np.minimum.at(first, ids.codes, time)
+    np.maximum.at(last, ids.codes, time)
+    return {names[k]: (first[k], last[k]) for k in pd.unique(ids.codes)}
 
 
 def _family_name(name: str, part: Part, naming: Naming) -> str:
@@ -117,9 +126,18 @@ def _family_name(name: str, part: Part, naming: Naming) -> str:
     return file.family if "stack" not in part.record.columns and name == file.own else name
 
 
-def _follow_on(spans: list[tuple[float, float]]) -> bool:
-    return all(
-        later[0] > earlier[0]
-        and earlier[1] - later[0] <= _OVERLAP * min(np.ptp(earlier), np.ptp(later))
-        for earlier, later in pairwise(spans)
-    )
+def _follow_on(
+    in_turn: list[str],
+    spans: dict[str, tuple[float, float]],
+    rows_of: Callable[[str], pd.DataFrame],
+) -> bool:
+    """Whether each piece goes on from those before it, or repeats them where it does not."""
+    latest = in_turn[0]
+    for name in in_turn[1:]:
+        (begin, end), (next_begin, next_end) = spans[latest], spans[name]
+        shorter = min(end - begin, next_end - next_begin)
+        goes_on = next_begin > begin and end - next_begin <= _OVERLAP * shorter
+        if not goes_on and not repeat_each_other(rows_of(latest), rows_of(name)):
+            return False
+        latest = name if next_end > end else latest
+    return True

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._signals.headings import parse_label
-from skfcprog.io._one_file import OWN_ID, Part
 from skfcprog.io._options import Options
+from skfcprog.io._part import OWN_ID, Part, names_of_ids
 from skfcprog.io._stacks.continuity import each_starts_new, run_side_by_side
 from skfcprog.io._stacks.file_names import FileName, family_of
 
@@ -56,7 +56,7 @@ def name_vehicles_stacks(
     """
     overlapping: list[list[str]] = []
     starting_new: list[list[str]] = []
-    by_id = any(OWN_ID in part.frame for part in parts)
+    by_id = any(OWN_ID in part.columns for part in parts)
     new_names = defaultdict(list)
     for vehicle, candidates in _candidates(parts, written, files, options).items():
         if list(candidates) != [own_ids.sole.get(vehicle)]:
@@ -91,15 +91,15 @@ def _candidates(
     found: dict[str, dict[str, list[_Piece]]] = defaultdict(lambda: defaultdict(list))
     for k, (part, ids) in enumerate(zip(parts, written, strict=True)):
         file = files[part.record.path]
-        if OWN_ID in part.frame:
-            beside = part.frame.pop(OWN_ID).cat.add_categories("").fillna("")
+        if OWN_ID in part.columns:
+            beside = pd.Series(part.columns.pop(OWN_ID)).cat.add_categories("").fillna("")
             groups = beside.groupby([ids, beside.array], observed=True).indices
             for (vehicle, name), rows in groups.items():
                 found[vehicle][name].append((k, rows))
         elif _is_named_by_a_vehicle(part, file, options):
             # The name of a file of several vehicles is no stack's.
             name = file.series if len(ids.categories) == 1 else ""
-            for vehicle in ids.categories:
+            for vehicle in names_of_ids(ids):
                 found[vehicle][name].append((k, slice(None)))
     return found
 
@@ -125,12 +125,12 @@ def _any_side_by_side(parts: list[Part], candidates: dict[str, list[_Piece]]) ->
 
 
 def _span(parts: list[Part], pieces: list[_Piece]) -> tuple[float, float]:
-    times = [parts[k].frame["time"].to_numpy()[rows] for k, rows in pieces]
+    times = [parts[k].time[rows] for k, rows in pieces]
     return min(time.min() for time in times), max(time.max() for time in times)
 
 
 def _rows(parts: list[Part], pieces: list[_Piece]) -> pd.DataFrame:
-    return pd.concat([parts[k].frame.iloc[rows] for k, rows in pieces])
+    return pd.concat([parts[k].frame(rows) for k, rows in pieces])
 
 
 def _renamed(ids: pd.Categorical, new_names: list[tuple[Any, str]]) -> pd.Categorical:

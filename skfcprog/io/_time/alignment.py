@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from skfcprog._signals.gaps import is_long_step
 from skfcprog._utils.conversion import YEAR
+from skfcprog._utils.text import SAY_WHOSE_ROWS
 from skfcprog.io._errors import LogError
 from skfcprog.io._source import FileRecord
 
@@ -68,7 +69,8 @@ def align(
     offset, end, any_late = 0.0, -np.inf, False
     for run in runs:
         new = np.ones(len(run.rows), dtype=bool)
-        for earlier in same_clock:
+        # A run that begins after all the others has nothing to be compared with.
+        for earlier in same_clock if run.time[0] + offset <= end + step else ():
             repeated, clash = _compare(run, earlier, signals, step, clock == "continue")
             # A block that was only saved out of turn ends where another begins.
             if run.time[-1] < earlier.time[0] and any(_adjoins(run, other, step) for other in runs):
@@ -133,6 +135,8 @@ def _strays(time: Floats) -> NDArray[np.bool_] | None:
         return None
     steps = np.diff(time)
     in_order = bool((steps >= 0).all())
+    if in_order and steps.max() <= YEAR:
+        return None
     ranked = time if in_order else np.sort(time)
     n_few = max(int(_STRAY_SHARE * len(time)), 2)
     span = ranked[-1 - n_few] - ranked[n_few]
@@ -244,6 +248,7 @@ def _restart_error(run: _Run, earlier: _Run, stack: str | None) -> LogError:
     return LogError(
         f"{run.record.path}: {whose} restarts {where}, going back by "
         f"{earlier.time[-1] - run.time[0]:.6g} h with other values; set `clock=` to 'continue' "
-        "to count on in the order given, or to 'keep' for the times as written.",
+        "to count on in the order given, or to 'keep' for the times as written."
+        + ("" if stack is None else f" If these are two stacks, {SAY_WHOSE_ROWS}."),
         "clock",
     )

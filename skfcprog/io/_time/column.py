@@ -12,7 +12,7 @@ from skfcprog._utils.conversion import YEAR
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._columns.collectors import IMPLAUSIBLE, Signal, has_one_reading
 from skfcprog.io._columns.numbers import MISSING, NumberParser, to_floats
-from skfcprog.io._columns.selection import Selection, holds
+from skfcprog.io._columns.selection import Selection, holds, is_a_bare_date
 from skfcprog.io._errors import LogError
 from skfcprog.io._formats.table import RawTable
 from skfcprog.io._options import Options
@@ -24,55 +24,50 @@ _YEAR_2200 = 230 * YEAR
 # Two clocks are compared on the first and the last rows only, and agree to within this share.
 _ROWS_COMPARED = 1000
 _AGREE = 0.02
-# A meter that sticks is sought among this many rows of each batch.
-_ROWS_SAMPLED = 5000
 _SECONDS_A_DAY = 86_400
 
 
+def clocks_agree(drift: float, span: float) -> bool:
+    """Whether two clocks that drift so far apart over a span are one, in hours."""
+    return bool(abs(drift) <= max(_AGREE * span, 1.0))
+
+
 class SecondClock:
-    """Timestamps beside a time in numbers. They settle its unit, and give the log a date."""
+    """Dates beside a time in numbers. They date the log, and unless `bare`, settle that one's unit.
+
+    Bare dates have no time of day.
+    """
 
     def __init__(
-        self, name: str, dated: bool, numbers: NumberParser, options: Options, record: FileRecord
+        self, table: RawTable, at: int, numbers: NumberParser, options: Options, record: FileRecord
     ) -> None:
-        self.name, self._dated, self._numbers, self._options = name, dated, numbers, options
+        self.name, self._numbers, self._options = table.labels[at].text, numbers, options
+        self.bare = holds(table, at, is_a_bare_date)
+        self._parser = TimestampParser() if holds(table, at, is_timestamp) else None
         self._record = replace(record, notes=[])  # how its dates were read is not worth a note
-        self._n_rows = 0
-        self._spread: list[tuple[np.ndarray, pa.Array]] = []
-        self._first: pa.Array | None = None
+        self._batches: list[FloatArray] = []
         self.zoned = self.certain = False
 
     def add(self, cells: pa.Array) -> None:
-        self._first = cells[:_ROWS_COMPARED] if self._first is None else self._first
-        self._last = cells[-1:]
-        rows = np.arange(0, len(cells), len(cells) // _ROWS_SAMPLED + 1)
-        self._spread.append((self._n_rows + rows, cells.take(rows)))
-        self._n_rows += len(cells)
+        if self._parser is None:
+            self._batches.append(self._numbers.parse(cells, self.name)[0])
+        else:
+            self._batches.append(self._parser.parse(cells))
 
-    def spread(self) -> tuple[np.ndarray, FloatArray]:
-        """Return rows from all over the file, and their hours since 1970 if those are certain."""
-        rows, cells = zip(*self._spread, strict=True)
-        hours, certain, _ = self._read(pa.concat_arrays(cells))
-        return np.concatenate(rows), hours if certain else np.full(sum(map(len, rows)), np.nan)
-
-    def hours(self) -> FloatArray:
-        """Return the first rows and the last in hours since 1970; nothing if they are no dates."""
-        if self._first is None:
+    def finish(self) -> FloatArray:
+        """Return each row's hours since 1970, or nothing if they are no dates."""
+        batches, self._batches = self._batches, []
+        if not batches:
             return np.empty(0)
-        hours, self.certain, self.zoned = self._read(pa.concat_arrays([self._first, self._last]))
-        return hours
-
-    def _read(self, cells: pa.Array) -> tuple[FloatArray, bool, bool]:
-        """Return the hours, whether they are certain, and whether they have a zone."""
-        if not self._dated:
-            hours = calendar.calendar_hours(self._numbers.parse(cells, self.name)[0])
-            return np.empty(0) if hours is None else hours, hours is not None, False
-        parser = TimestampParser()
-        seconds = parser.parse(cells)
+        if self._parser is None:
+            hours = calendar.calendar_hours(np.concatenate(batches))
+            self.certain = hours is not None
+            return np.empty(0) if hours is None else hours
+        way = 0  # the steps within a day are right in any order
         with suppress(LogError):
-            way = parser.reading(self._options, False, self._record)
-            return seconds[:, way] / 3600, True, parser.zoned
-        return seconds[:, 0] / 3600, False, False  # the steps within a day are right in any order
+            way = self._parser.reading(self._options, False, self._record)
+            self.certain, self.zoned = True, self._parser.zoned
+        return np.concatenate([seconds[:, way] / 3600 for seconds in batches])
 
 
 class Dates:
@@ -126,9 +121,9 @@ class Time(Signal):
         self.clock = "cycles" if self.unit == "cycles" else "hours"
         self.second: SecondClock | None = None
         if (at := selection.second_clock) is not None:
-            in_words = holds(table, at, is_timestamp)
-            self.second = SecondClock(table.labels[at].text, in_words, numbers, options, record)
+            self.second = SecondClock(table, at, numbers, options, record)
         self.start: tuple[float, bool] | None = None
+        self.row_dates: FloatArray | None = None
 
     def add(self, cells: pa.Array) -> None:
         if self.dates is not None and self.stamps is not None:
@@ -150,7 +145,10 @@ class Time(Signal):
             self.unreadable.update(t.strip() for t in texts if t.strip().lower() not in MISSING)
 
     def finish(self) -> FloatArray:
-        dates = np.empty(0) if self.second is None else self.second.hours()
+        row_dates = np.empty(0) if self.second is None else self.second.finish()
+        dates = np.append(row_dates[:_ROWS_COMPARED], row_dates[-1:])
+        if self.second is not None and self.second.bare:
+            dates = dates[:0]
         if self.dates is not None and self.stamps is not None:
             self._add_dates(self.dates, self.stamps.zoned)
         elif self.stamps is not None:
@@ -164,9 +162,12 @@ class Time(Signal):
             hours = np.divide(values, 3600, out=values)
         else:
             hours = self._from_numbers(values, dates)
-        if self.second is not None and self.second.certain and self.clock == "hours":
+        if self.second is None or not self.second.certain or self.clock != "hours":
+            return hours
+        self.row_dates = row_dates
+        if len(dates):
             offsets = dates - np.append(hours[: len(dates) - 1], hours[-1])
-            if abs(offsets[-1] - offsets[0]) <= max(_AGREE * (hours[-1] - hours[0]), 1.0):
+            if clocks_agree(offsets[-1] - offsets[0], hours[-1] - hours[0]):
                 self.start = float(offsets[0]), self.second.zoned
         return hours
 

@@ -1,11 +1,11 @@
 """Find an hour meter that stands still while the timestamps go on and the stack runs."""
 
 import numpy as np
-import pandas as pd
 
 from skfcprog._signals.gaps import is_long_step
 from skfcprog._signals.load import other_load, same_load
 from skfcprog._utils.validation import FloatArray
+from skfcprog.io._part import DATES, Columns, take_rows
 
 # A meter is stuck if it has a gap in its counts, and misses this share of its hours.
 _MISSED_SHARE = 0.02
@@ -15,15 +15,16 @@ _IDLING_SHARE = 0.2
 _LEAST_SCATTER_SHARE = 0.3
 
 
-def missed_hours(rows: pd.DataFrame, dates: FloatArray) -> tuple[float, float] | None:
+def missed_hours(rows: Columns) -> tuple[float, float] | None:
     """Return the reading at which one stack's meter first sticks, and the hours that it misses."""
     signal = next((name for name in ("voltage", "power", "current") if name in rows), None)
     if signal is None:
         return None
-    known = np.flatnonzero(np.isfinite(dates + rows["time"].to_numpy() + rows[signal].to_numpy()))
+    dates = rows[DATES]
+    known = np.flatnonzero(np.isfinite(dates + rows["time"] + rows[signal]))
     order = known[np.argsort(dates[known], kind="stable")]
-    rows, passed = rows.iloc[order], np.diff(dates[order])
-    meter, values = rows["time"].to_numpy(), rows[signal].to_numpy()
+    rows, passed = take_rows(rows, order), np.diff(dates[order])
+    meter, values = rows["time"], rows[signal]
     counted = np.diff(meter)
     counts = counted > 0
     if counts.all() or counts.sum() < 2:
@@ -42,10 +43,10 @@ def missed_hours(rows: pd.DataFrame, dates: FloatArray) -> tuple[float, float] |
     return float(meter[stuck.argmax()]), float(passed[stuck].sum())
 
 
-def _should_count(rows: pd.DataFrame, signal: str, counts: np.ndarray) -> np.ndarray:
+def _should_count(rows: Columns, signal: str, counts: np.ndarray) -> np.ndarray:
     """Return the steps in which the stack works, given those that the meter `counts`."""
     name = "current" if "current" in rows else signal
-    size = rows[name].abs().fillna(0).to_numpy()
+    size = np.nan_to_num(np.abs(rows[name]))
     usual = np.median(size[1:][counts])
     if name == "current":
         works = size > _IDLING_SHARE * usual

@@ -17,7 +17,7 @@ from skfcprog._signals.faults.jumps import HourlyLevel
 from skfcprog._signals.faults.overloads import LARGEST_READING
 from skfcprog._signals.kinds import signal_kind
 from skfcprog._signals.running import find_stops
-from skfcprog._signals.temperature import temperature_column
+from skfcprog._signals.temperature import is_a_temperature, temperature_column
 from skfcprog._utils.frames import own_copy
 from skfcprog._utils.series import runs
 from skfcprog._utils.table import Table
@@ -159,6 +159,8 @@ class LogScreener(TableTransformer):
         chosen = [] if by_default or self.columns == [] else super()._select(table)
         kinds = {k: signal_kind(str(names[k]), table.values(k, infinite=True)) for k in chosen}
         self._voltages = [k for k in chosen if kinds[k] == "voltage"]
+        beside_a_voltage = chosen if self._voltages or "voltage" in self._roles else []
+        self._temperatures = [k for k in beside_a_voltage if is_a_temperature(str(names[k]))]
         if self._voltages:
             self._roles.setdefault("voltage", self._voltages[0])
         # The current comes first, as the others are judged by the stops that it shows.
@@ -256,6 +258,7 @@ class LogScreener(TableTransformer):
         Each test reads the column anew, as the one before may have changed it.
         """
         role = next((role for role, k in self._roles.items() if k == position), None)
+        role = "temperature" if position in self._temperatures else role
         lowest, highest = self._ranges.get(position, (-np.inf, np.inf))
         values = readings[position]
         if position in self._ranges or np.size(self.missing_values):
@@ -274,7 +277,9 @@ class LogScreener(TableTransformer):
             voltage = readings.get(self._roles.get("voltage", -1))
             implausible |= invalid.invalid_current(values, voltage, self.hindsight)
         elif role == "temperature":
-            implausible |= invalid.invalid_temperature(values, self.hindsight)
+            voltage = readings.get(self._roles.get("voltage", -1))
+            idle = stopped if load is not None or voltage is None else ~(np.abs(voltage) > 0)
+            implausible |= invalid.invalid_temperature(values, ~idle, self.hindsight)
         elif role == "power" and load is not None:  # it follows the load, so judge it as a voltage
             volts = np.abs(values) / np.where(stopped | (load == 0), np.nan, load)
             implausible |= invalid.invalid_signal(volts, self.hindsight)

@@ -40,8 +40,9 @@ def by_urgency(analysis: FleetAnalysis) -> list[Any]:
     def urgency(stack: Any) -> tuple[bool, float, float]:
         answer = answers[stack]
         wait = answer.replacement()["latest"]
-        now = answer.date()
-        when = now.timestamp() / 3600 + wait if dated and now else hours_to_replacement(answer)
+        when = hours_to_replacement(answer)
+        if dated:
+            when = date.timestamp() if (date := answer.date(wait)) else math.inf
         return wait > 0, when, answer.operating_rul.median()
 
     return sorted(answers, key=urgency)
@@ -93,7 +94,8 @@ def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
     """Return a header, and a row for each stack."""
     answers, settings = analysis.stacks, analysis.settings
     factor, unit = rate_unit(first_of(analysis.history))
-    rates = [answer.rate for answer in answers.values() if np.isfinite(answer.rate)]
+    comparable = _comparable_rates(answers)
+    rates = [rate for rate in comparable.values() if np.isfinite(rate)]
     usual_rate = float(np.median(rates)) if rates else np.nan
     rows = []
     for stack in ranked:
@@ -118,7 +120,7 @@ def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
             row["What if"] = Estimate.of(analysis.what_if[stack], settings.coverage).middle
         if settings.target:
             row["Reaches target"] = chance(answer.chance_of_target())
-        rows.append(row | {"Why": _why(answer, usual_rate) if known else ""})
+        rows.append(row | {"Why": _why(answer, comparable[stack], usual_rate) if known else ""})
     shown = [name for name in rows[0] if any(row[name] for row in rows)]
     return [shown, *([row[name] for name in shown] for row in rows)]
 
@@ -193,12 +195,24 @@ def _when(answer: StackLife, unit: str) -> str:
     )
 
 
-def _why(answer: StackLife, usual_rate: float) -> str:
+def _comparable_rates(answers: dict[Any, StackLife]) -> dict[Any, float]:
+    """Return each stack's rate, by the cell if all have their cells listed."""
+    by_the_cell = all(
+        one.settings.n_cells and one.indicator.kind in ("voltage", "power")
+        for one in answers.values()
+    )
+    return {
+        stack: one.rate / (one.settings.n_cells or 1) if by_the_cell else one.rate
+        for stack, one in answers.items()
+    }
+
+
+def _why(answer: StackLife, rate: float, usual_rate: float) -> str:
     if answer.rul.median() == 0:
         return "past its limit"
     remarks = [f"{max(answer.share_used, 0):.0%} of the allowed loss is used"]
-    if usual_rate > 0 and answer.rate > _FAST * usual_rate:
-        remarks.append(f"ages {answer.rate / usual_rate:.1f} times as fast as usual")
+    if usual_rate > 0 and rate > _FAST * usual_rate:
+        remarks.append(f"ages {rate / usual_rate:.1f} times as fast as usual")
     codes = {one.code for one in answer.cautions}
     return "; ".join(remarks + [words for code, words in _REMARKS.items() if code in codes])
 
@@ -226,6 +240,8 @@ def _rule(analysis: FleetAnalysis) -> str:
         level = quantity(rule.level, first.unit)
         return rule_in_words(rule, signal_name(first), level, analysis.time_unit)
     held = f", for {rule.hold:g} {analysis.time_unit}" if rule.hold else ""
+    if any(one.stack_log.fact("baseline") is not None for one in analysis.running.values()):
+        held = f" or its listed baseline{held}"
     return (
         f"the {signal_name(first)} is {asked.percentage:g}% "
         f"{'under' if rule.direction == 'down' else 'over'} that of the stack's first "

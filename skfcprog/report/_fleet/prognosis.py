@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from skfcprog._utils.text import printable
+from skfcprog._utils.text import for_spreadsheets, inert
 from skfcprog.analysis import FleetAnalysis, chance_of_reaching
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.population import LifeDistribution
@@ -96,8 +96,7 @@ class FleetPrognosis:
         writer = csv.DictWriter(text, list(rows[0]))
         writer.writeheader()
         writer.writerows(rows)
-        table = text.getvalue()
-        return table if table.isascii() else f"\ufeff{table}"  # the mark tells Excel it is UTF-8
+        return for_spreadsheets(text.getvalue())
 
     def _notes(self) -> list[str]:
         analysis = self.analysis
@@ -145,7 +144,7 @@ class FleetPrognosis:
         waits = {"now": 0.0} | {end: keys["rul"][end] for end in _ENDS}
         waits["replacement"] = keys["replacement"]["latest"]
         dates = {key: own.date(wait) for key, wait in waits.items()}
-        row = {"stack": _inert(stack), "time": keys["time"], "threshold": keys["threshold"]}
+        row = {"stack": inert(stack), "time": keys["time"], "threshold": keys["threshold"]}
         row |= keys["rul"] | {"latest_replacement": waits["replacement"]}
         row |= {
             "age": own.clock.age,
@@ -164,11 +163,3 @@ class FleetPrognosis:
                 for end in _ENDS
             }
         return row
-
-
-def _inert(stack: Any) -> Any:
-    """Keep a spreadsheet from running a name as a formula."""
-    if not isinstance(stack, str):
-        return stack
-    name = printable(stack)
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

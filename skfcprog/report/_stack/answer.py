@@ -131,12 +131,12 @@ def rate(analysis: StackAnalysis) -> dict[str, Any] | None:
     value, spread = (
         factor / 1e6 * one for one in (model.irreversible_rate_, model.irreversible_rate_std_)
     )
-    cells = analysis.cells if analysis.indicator.name == "voltage" else None
+    n_cells = analysis.settings.n_cells or (analysis.cells and analysis.cells.n_cells)
     return {
         "value": value,
         "std": spread,
         "unit": unit,
-        "per_cell": cells and value / cells.n_cells,
+        "per_cell": value / n_cells if n_cells and analysis.indicator.name == "voltage" else None,
     }
 
 

@@ -13,6 +13,10 @@ _LONGEST_QUOTED_CELL = 10_000
 
 def split_head(lines: list[str], separator: str) -> list[list[str]]:
     """Return one row for each line, so that a stray quote in a title swallows nothing."""
+    text = "\n".join(lines).replace("\r\n", "\n").removesuffix("\r")
+    needs_care = ('"', "#", "%", "\r", "\n ", "\n\n", f"{separator} ")
+    if separator != " " and not any(marks in f"\n{text}\n" for marks in needs_care):
+        return [line.split(separator) for line in text.split("\n")]
     rows: list[list[str]] = []
     while (start := len(rows)) < len(lines):
         line, span = lines[start], 1

@@ -36,6 +36,7 @@ class RowParser:
         self.n_names = len(self.labels)
         self.order = list(range(self.n_names))
         self._recent: list[list[str]] = []
+        self._regular_end = b""  # its rows are needed only if irregular ones follow
 
     def fits(self, row: list[str]) -> bool:
         """Whether the row's fields can be told to lie under their names."""
@@ -78,12 +79,7 @@ class RowParser:
     def _parse(self, block: bytes, positions: list[int]) -> Iterator[list[pa.Array]]:
         if columns := self._parse_regular(block, [self.order[at] for at in positions]):
             self.record.newest_skipped = 0
-            last_lines = b"\n".join(block[-_SMALL_BLOCK:].split(b"\n")[1:][-_ROWS_COMPARED:])
-            self._recent = [
-                self._named(row)
-                for row in split_head(last_lines.decode().splitlines(), self.separator)
-                if self.fits(row)
-            ]
+            self._regular_end = block[-_SMALL_BLOCK:]
             yield columns
         elif len(block) > _SMALL_BLOCK and (middle := row_end(block, len(block) // 2)):
             # Halving keeps the slow parser to the neighbourhood of a damaged line.
@@ -125,6 +121,11 @@ class RowParser:
         return columns[: len(positions)]
 
     def _parse_irregular(self, block: bytes) -> list[list[str]]:
+        if self._regular_end:
+            last_lines = b"\n".join(self._regular_end.split(b"\n")[1:][-_ROWS_COMPARED:])
+            last_rows = split_head(last_lines.decode().splitlines(), self.separator)
+            self._recent = [self._named(row) for row in last_rows if self.fits(row)]
+            self._regular_end = b""
         text = re.sub("\r+\n?", "\n", block.decode())
         found = list(filter(trimmed, split_rows(text, self.separator)))
         rows: list[list[str]] = []

@@ -10,42 +10,41 @@ from typing import Any
 
 import pandas as pd
 
+from skfcprog._flags.parser import READER_FLAGS
 from skfcprog._signals.headings import is_an_hour_meter, parse_label, serial_column
 from skfcprog._signals.temperature import temperature_column
-from skfcprog.cli._parser import READER_FLAGS
-from skfcprog.cli._terminal import is_watched
 from skfcprog.io import (
-    PACKED_ENDINGS,
     FleetFiles,
     LogError,
     Source,
     cell_columns,
+    columns_like,
     describe_source,
     files_in,
     natural_order,
     read_log,
     read_polarization,
+    text_bytes,
 )
 
 # Past this much text, the cell voltages would take gigabytes of memory.
 _BYTES_WITH_CELLS = 500_000_000
-_PACKING = 4
 # Up to this much, every column is read, as any of them may explain the trend.
 _BYTES_READ_WHOLE = 50_000_000
 
 Choice = Callable[[list[str]], list[str]]
 
 
-def expanded(patterns: list[str]) -> list[str]:
+def expanded(patterns: str | list[str]) -> list[str]:
     """Expand the wildcards that a shell has left, with part2 before part10."""
     paths = []
-    for pattern in patterns:
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
         found = [] if os.path.exists(pattern) else glob.glob(os.path.expanduser(pattern))
         paths += sorted(found, key=natural_order) or [pattern]
     return paths
 
 
-def log(args: Namespace) -> pd.DataFrame:
+def one_log(args: Namespace, progress: bool = False) -> pd.DataFrame:
     """Read the stack's log, and of a large one no column that is not needed."""
     signal = (args.signal or "voltage").lower()
     derived = signal in ("voltage", "power") or args.polarization is not None
@@ -53,7 +52,8 @@ def log(args: Namespace) -> pd.DataFrame:
     wanted = getattr(args, "cells", False)
     cells = has_cell_threshold or (wanted and _bytes_of_text(args.logs) <= _BYTES_WITH_CELLS)
     columns = _wanted(args, [] if derived else [args.signal], cells)
-    options = {"stack": args.stack, "sum_cells": True, "progress": is_watched(), **_given(args)}
+    options = {"stack": args.stack, "stack_column": args.stack_column, "sum_cells": True}
+    options |= {"progress": progress, "exclude": _other_files(args), **_given(args)}
     if derived and _bytes_of_text(args.logs) <= _BYTES_READ_WHOLE:
         with suppress(LogError):  # a column that is not needed must not stop the answer
             table = read_log(args.logs, **options)
@@ -82,19 +82,35 @@ def log(args: Namespace) -> pd.DataFrame:
 
 def _bytes_of_text(paths: list[str]) -> int:
     """Return about how large the files are, unpacked."""
-    files = [file for path in paths for file in files_in(path) if os.path.isfile(file)]
-    return sum(
-        os.path.getsize(k) * (_PACKING if k.lower().endswith(PACKED_ENDINGS) else 1) for k in files
-    )
+    return text_bytes(file for path in paths for file in files_in(path))
 
 
-def fleet(args: Namespace, paths: list[str]) -> FleetFiles:
+def fleet_files(args: Namespace, paths: list[str]) -> FleetFiles:
     columns = None
     if args.signal is not None:
         columns = _wanted(args, [args.signal])
     elif _bytes_of_text(paths) > _BYTES_READ_WHOLE:
         columns = _all_columns_without_voltage(_wanted(args, []), args)
-    return FleetFiles(paths, stack=args.stack, columns=columns, join=args.join, **_given(args))
+    return FleetFiles(
+        paths,
+        stack=args.stack,
+        columns=columns,
+        join=args.join,
+        exclude=_other_files(args),
+        sum_cells=(args.signal or "voltage") == "voltage",
+        **_given(args),
+    )
+
+
+def _other_files(args: Namespace) -> list[str]:
+    """Return the files that the arguments name, and that are no logs though they lie among them."""
+    keys = "stacks", "events", "polarization", "load"
+    paths = [getattr(args, key) for key in keys if getattr(args, key, None)]
+    logs = [getattr(args, key, None) for key in ("logs", "history", "running")]
+    named = {
+        path for given in logs if given for path in ([given] if isinstance(given, str) else given)
+    }
+    return [path for path in paths if path not in named]
 
 
 def _all_columns_without_voltage(choose: Choice, args: Namespace) -> Choice:
@@ -102,12 +118,13 @@ def _all_columns_without_voltage(choose: Choice, args: Namespace) -> Choice:
 
     def choose_or_keep_all(headings: list[str]) -> list[str]:
         has_a_voltage = args.voltage or any("voltage" in parse_label(k).roles() for k in headings)
-        return choose(headings) if has_a_voltage else headings
+        has_a_pair = all(len(columns_like(headings, k)) == 1 for k in ("voltage", "current"))
+        return choose(headings) if has_a_voltage or has_a_pair else headings
 
     return choose_or_keep_all
 
 
-def polarization(args: Namespace) -> tuple[Any, list[str]]:
+def polarization_curve(args: Namespace) -> tuple[Any, list[str]]:
     """Return the fitted curve, if one was named, and lines that say what was read."""
     if args.polarization is None:
         return None, []

@@ -1,11 +1,13 @@
 """The commands and their flags. Nothing here may import a numerical library."""
 
 import argparse
+import os
 from typing import Any, NoReturn
 
 from skfcprog import __version__
-from skfcprog.cli import _values as values
-from skfcprog.cli._models import DEFAULT_MODEL, MODELS
+from skfcprog._flags import values
+from skfcprog._flags.errors import UsageError
+from skfcprog._flags.models import DEFAULT_MODEL, MODELS
 
 # The readers' keywords; each is a flag of the same name.
 READER_FLAGS: dict[str, dict[str, Any]] = {
@@ -28,9 +30,14 @@ READER_FLAGS: dict[str, dict[str, Any]] = {
     "yearfirst": {"action": "store_const", "const": True, "help": "25/03/14 is in 2025"},
     "keep_sign": {"action": "store_const", "const": True, "help": "keep a negative current"},
     "thin": {"metavar": "N", "type": values.count, "help": "keep one row in N, to spare memory"},
+    "layout": {
+        "metavar": "PATTERN",
+        "help": "which files are logs, and what their paths say, as '{stack}/*/*.csv'",
+    },
 }
 
 _EXAMPLES = {
+    "init": ["depot project --threshold 10%", "depot project --threshold 10% --stack bus,stack"],
     "predict": [
         "log.csv --threshold 4.5% --report stack.html",
         "truck.csv --threshold 10% --at-current 280 --cell-threshold 0.45",
@@ -40,15 +47,12 @@ _EXAMPLES = {
     "backtest": ["log.csv --threshold 3.232 --model trend-recovery --model rpf --model esn"],
     "fleet": [
         "depot.csv --threshold 10%",
+        "--config project/skfcprog.toml",
         "depot.csv --threshold 10% --factor design --what-if starts=0.2 --target 25000",
         "finished.csv running.csv --signal voltage --threshold 10% --report fleet.html",
     ],
     "demo": ["--report demo.html", "cells", "depot"],
 }
-
-
-class UsageError(Exception):
-    """A mistake in the arguments or the files, worded for the user."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,6 +66,28 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
+    return _build()[0]
+
+
+def command_parsers() -> dict[str, argparse.ArgumentParser]:
+    """Return each command's own parser, which requires nothing that a settings file can give."""
+    parsers = _build()[1]
+    for name, parser in parsers.items():
+        needed = ("LOGS", "FOLDER") if name == "init" else ()
+        for action in actions_of(parser):
+            action.required = action.required and action.metavar in needed
+    return parsers
+
+
+def settings_path(folder: str) -> str:
+    return os.path.join(os.path.expanduser(folder), "skfcprog.toml")
+
+
+def actions_of(parser: argparse.ArgumentParser) -> list[argparse.Action]:
+    return vars(parser)["_actions"]  # argparse has no public list of them
+
+
+def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
     parser = _Parser(
         prog="skfcprog",
         description="Predict the remaining useful life (RUL) of PEM fuel cell stacks from logs.",
@@ -80,6 +106,7 @@ def build_parser() -> argparse.ArgumentParser:
     _predict(command("predict", "predict one stack's RUL from its log"))
     _backtest(command("backtest", "test models on a stack's own past, beside simple baselines"))
     _fleet(command("fleet", "predict each stack of a fleet, whether or not any has failed"))
+    _init(command("init", "look at a sample of the logs, and draft the settings and the stacks"))
     demo = command("demo", "predict simulated stacks and write their report")
     demo.add_argument(
         "kind",
@@ -91,7 +118,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _output(demo, report="skfcprog-demo.html")
     _seed(demo)
-    return parser
+    return parser, dict(commands.choices)
 
 
 def _examples(lines: dict[str, list[str]]) -> str:
@@ -143,6 +170,18 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     wording = "optional: the stacks to predict, if they are not those of LOGS"
     # With nargs="?", argparse would refuse it after an option.
     parser.add_argument("running", metavar="CURRENT", help=wording).required = False
+    _fleet_flags(parser)
+
+
+def _init(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("history", metavar="LOGS", help="a table, folder or wildcard")
+    wording = "where to write skfcprog.toml and stacks.csv; what they hold already is kept"
+    parser.add_argument("folder", metavar="FOLDER", help=wording)
+    _fleet_flags(parser)
+
+
+def _fleet_flags(parser: argparse.ArgumentParser) -> None:
+    _stated_facts(parser)
     signals = "a column (default: the voltage, or the only one)"
     _end_of_life(parser, signals, "10 times the longest record, or more")
     _events(parser)
@@ -169,13 +208,25 @@ def _fleet(parser: argparse.ArgumentParser) -> None:
     wording = "in a stack, for each group's rate a cell (default: one for each 0.7 V)"
     _flag(group, "--n-cells", "N", values.count, wording)
     _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")
-    _flag(group := _reader(parser), "--stack", "COLUMN", str, "the column that names the stack")
+    wording = "the column that names the stack, or several, as bus,stack"
+    _flag(group := _reader(parser), "--stack", "COLUMN", str, wording)
     wording = "keep files and ids apart, even where they look like the parts of one log"
     group.add_argument("--no-join", dest="join", action="store_false", help=wording)
 
 
 def _one_of_several(group: Any) -> None:
     _flag(group, "--stack", "ID", str, "the stack to take, where the file holds several; or all")
+    _flag(
+        group, "--stack-column", "COLUMN", str, "the column or columns that name it, as bus,stack"
+    )
+
+
+def _stated_facts(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("facts, stated once")
+    wording = "the logs and the settings, as init drafts them; a flag overrules the file"
+    _flag(group, "--config", "FILE", str, wording)
+    wording = "a list of each stack's n_cells, rated_current, baseline, start_hours and factors"
+    _flag(group, "--stacks", "FILE", str, wording)
 
 
 def _one_stack(parser: argparse.ArgumentParser) -> None:
@@ -185,6 +236,7 @@ def _one_stack(parser: argparse.ArgumentParser) -> None:
         metavar="LOG",
         help="the log, its parts or their folder: text, gzip, a workbook, Parquet, MDF or TDMS",
     )
+    _stated_facts(parser)
     signals = "voltage (default), power, rplr, or a column's name"
     group = _end_of_life(parser, signals, "10 times the history")
     _flag(group, "--polarization", "FILE", str, "the new stack's curve; makes the signal rplr")

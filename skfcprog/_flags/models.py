@@ -1,8 +1,10 @@
 """The forecaster behind each name that `--model` takes."""
 
+from argparse import Namespace
 from typing import Any
 
 import skfcprog
+from skfcprog._flags.errors import UsageError
 
 DEFAULT_MODEL = "trend-recovery"
 _FILTERS = {"pf": "ParticleFilterForecaster", "rpf": "RegularizedParticleFilterForecaster"}
@@ -45,3 +47,12 @@ def make_model(
         return model
     smoother = skfcprog.preprocessing.GaussianSmoother(smooth, columns="y")
     return skfcprog.TransformedTargetForecaster(model, smoother)
+
+
+def chosen_models(args: Namespace, names: list[str]) -> dict[str, Any]:
+    stops = getattr(args, "stops", None)
+    if stops is not None and not set(names) & set(TAKE_STOPS):
+        raise UsageError(f"--stops serves only --model {' and '.join(TAKE_STOPS)}.")
+    if args.steady and not set(names) & set(TAKE_STOPS):
+        raise UsageError(f"--steady serves only --model {' and '.join(TAKE_STOPS)}.")
+    return {name: make_model(name, args.seed, stops, args.smooth, args.steady) for name in names}

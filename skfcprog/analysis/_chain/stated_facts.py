@@ -1,0 +1,109 @@
+"""Find one stack's entries in the logbook and in the list of stacks."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+from skfcprog._records.settings import Settings
+from skfcprog._records.stack_log import StackLog
+from skfcprog._utils.text import listed
+from skfcprog.analysis._chain.events import hours_meant
+from skfcprog.io import EVENTS, Source, family_of, read_events, read_stacks
+
+
+def with_lists_read(settings: Settings) -> Settings:
+    """Read the logbook and the list once, and here, where their files are."""
+    return replace(
+        settings,
+        events=None if settings.events is None else read_events(settings.events),
+        stacks=None if settings.stacks is None else read_stacks(settings.stacks),
+    )
+
+
+def add_stated_facts(
+    log: StackLog, settings: Settings, stack: Any = None
+) -> tuple[StackLog, Settings]:
+    """Put a stack's row of the list into its record, and its logbook's entries into the settings.
+
+    Both come from `with_lists_read`. Without its id, the log has to show which stack it is of.
+    """
+    log = add_listed_facts(log, settings, stack)
+    if settings.events is None:
+        return log, replace(settings, stacks=None)
+    entries = settings.events
+    if "stack" in entries:
+        named = entries[entries["stack"] != ""]
+        entries = _rows_of(named, stack, log, "the logbook")
+    times: dict[str, list[str]] = {event: [] for event in EVENTS}
+    passed_over = []
+    for when, event in zip(entries["time"], entries["event"], strict=True):
+        if event not in EVENTS:
+            continue
+        if fault := _fault_of(when, event, log, settings):
+            passed_over.append(f"{event} at {when!r}, {fault}")
+        else:
+            times[event].append(when)
+    return replace(log, entries_passed_over=tuple(passed_over)), replace(
+        settings,
+        events=None,
+        stacks=None,
+        replaced=[*(settings.replaced or ()), *times["replaced"]],
+        recalibrated=[*(settings.recalibrated or ()), *times["recalibrated"]],
+        since=times["from"][-1] if settings.since is None and times["from"] else settings.since,
+    )
+
+
+def add_listed_facts(log: StackLog, settings: Settings, stack: Any) -> StackLog:
+    if settings.stacks is None:
+        return log
+    rows = _rows_of(Source.without(settings.stacks), stack, log, "the list of stacks")
+    if rows.empty:
+        return log
+    facts = rows.drop(columns="stack").iloc[0].dropna().to_dict()
+    if "n_cells" in facts:
+        facts["n_cells"] = int(facts["n_cells"])
+    return replace(log, listed=facts, start_age=facts.get("start_hours", log.start_age))
+
+
+def _fault_of(when: str, event: str, log: StackLog, settings: Settings) -> str | None:
+    """Say why an entry cannot be placed in the log, if it cannot."""
+    try:
+        first = hours_meant(when, log, event)[0]
+    except ValueError:
+        if log.date(log.time.max()) is None:
+            return "which is no hour, and the log has no dates"
+        return "which is neither an hour nor a date that reads in one way"
+    if event != "recalibrated" and first > log.time.max() and settings.until is None:
+        return "which is after the log's last row"
+    return None
+
+
+def _rows_of(table: pd.DataFrame, stack: Any, log: StackLog, called: str) -> pd.DataFrame:
+    stack = _id_among(table["stack"], log, called) if stack is None else stack
+    return table[[family_of(name) == family_of(str(stack)) for name in table["stack"]]]
+
+
+def _id_among(ids: Iterable[str], log: StackLog, called: str) -> Any:
+    """Find a log's id among these: the one that was chosen, or by its text columns or its path."""
+    is_text = [not pd.api.types.is_float_dtype(kind) for kind in log.rows.dtypes]
+    candidates = [*log.rows.iloc[0][is_text]]
+    for path in log.source.paths[:1]:
+        file = PurePath(path.removesuffix(".gz"))
+        candidates += [file.stem, file.parent.name]
+    names = {family_of(name): name for name in ids}
+    if (chosen := log.source.stack) not in (None, "all") and family_of(str(chosen)) in names:
+        return chosen
+    found = [name for name in candidates if family_of(str(name)) in names]
+    if not found and chosen not in (None, "all"):
+        return chosen
+    found = found or [*names.values()]
+    if len({family_of(str(name)) for name in found}) > 1:
+        remedy = ", or use `replaced=`" if called == "the logbook" else ""
+        raise ValueError(
+            f"{called} is of {listed(names.values())}, and the log does not say which it "
+            f"is; keep its own entries{remedy}."
+        )
+    return found[0] if found else None

@@ -1,0 +1,122 @@
+"""Find a fleet's signal, factors and usage, and give them one name and one unit in every stack."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._records.columns import find_column, find_signal, only_signal
+from skfcprog._records.settings import Settings
+from skfcprog._records.stack_log import StackLog
+from skfcprog._signals.headings import parse_label
+from skfcprog._signals.units import in_unit_of
+from skfcprog._utils.frames import floats
+from skfcprog.io import (
+    FleetFiles,
+    LogError,
+    Source,
+    cell_columns,
+    first_rows,
+    with_summed_voltage,
+)
+from skfcprog.preprocessing import USAGE_KINDS
+
+_ROWS_FOR_THE_COLUMNS = 1000
+
+
+def with_columns_found(log: StackLog, settings: Settings) -> Settings:
+    """Return the settings with their columns named as in this log, or as in the list of stacks."""
+    table, source = log.rows, log.source
+    factors = [_factor_name(log, settings, name) for name in settings.factors or ()]
+    usage = [
+        name if name in USAGE_KINDS else find_signal(table, source, name, "usage")
+        for name in settings.usage or ()
+    ]
+    settings = replace(settings, factors=factors or None, usage=usage or settings.usage)
+    wanted = settings.signal or only_signal(table, source, settings)
+    if wanted == "voltage" and wanted not in table and cell_columns(table):  # they will be summed
+        return replace(settings, signal=wanted)
+    return replace(settings, signal=find_signal(table, source, wanted))
+
+
+def with_shared_names(log: StackLog, settings: Settings) -> tuple[StackLog, Settings]:
+    """Give a stack's columns the names that were settled, however its own files spell them."""
+    if settings.signal is None:
+        settings = with_columns_found(log, settings)
+    rows = with_summed_voltage(log.rows) if settings.signal == "voltage" else log.rows
+    for name in [settings.signal, *(settings.factors or ()), *(settings.usage or ())]:
+        if name is None or name in USAGE_KINDS:
+            continue
+        rows = _filled_from_other_units(rows, name)
+        if name in rows:
+            continue
+        with suppress(ValueError):
+            own = find_column(rows, log.source, name, "signal")
+            is_measured = rows[own].dtype.kind in "iuf" and parse_label(own).unit
+            if not (is_measured and name in (settings.factors or ())):  # its unit does not convert
+                rows = rows.rename(columns={own: name})
+        if name not in rows:  # as it would be in one table of all stacks
+            rows = rows.assign(**{name: np.nan})
+    return replace(log, rows=rows), settings
+
+
+def refuse_a_hopeless_run(files: FleetFiles, settings: Settings) -> None:
+    """Raise the first file's refusal at once, unless some other file shows that it may go well."""
+    refusals: list[LogError] = []
+    seen: list[pd.DataFrame] = []
+    for table in first_rows(files):
+        if isinstance(table, LogError):
+            refusals.append(table)
+            continue
+        log = StackLog.of(table)
+        seen.append(log.rows.iloc[:_ROWS_FOR_THE_COLUMNS])
+        # A stack's columns may be spread over its files.
+        for rows in (log.rows, pd.concat(seen)):
+            try:
+                with naming_the_source(log.source.paths[0]):
+                    with_columns_found(replace(log, rows=rows), settings)
+                return
+            except LogError as error:
+                # That of a file which was read says more than that of one which is no log.
+                refusals.insert(len(refusals) if len(seen) > 1 else 0, error)
+                if len(seen) == 1:
+                    break
+    raise refusals[0]
+
+
+@contextmanager
+def naming_the_source(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except LogError:
+        raise
+    except ValueError as error:
+        raise LogError(f"{subject}: {error}") from error
+
+
+def _factor_name(log: StackLog, settings: Settings, wanted: str) -> str:
+    if settings.stacks is not None:
+        with suppress(ValueError):
+            return find_column(settings.stacks, Source(), wanted, "factor")
+    name = find_column(log.rows, log.source, wanted, "factor")
+    # A unit that the user writes is the one that `what_if` is given in.
+    ours, theirs, one = parse_label(wanted), parse_label(str(name)), np.ones(1)
+    if ours.unit and theirs.unit and (converted := in_unit_of(wanted, str(name), one)) is not None:
+        return name if converted is one else wanted
+    return name
+
+
+def _filled_from_other_units(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Fill a column's gaps from those that hold the same quantity under another heading."""
+    if name in rows and (rows[name].dtype.kind != "f" or not rows[name].hasnans):
+        return rows
+    for other in [k for k in rows if k != name and rows[k].dtype.kind in "iuf"]:
+        values = in_unit_of(str(name), str(other), floats(rows, other))
+        if values is None:
+            continue
+        if name in rows:
+            values = np.where(rows[name].isna(), values, floats(rows, name))
+        rows = rows.drop(columns=other).assign(**{name: values})
+    return rows

@@ -1,0 +1,118 @@
+"""Make each factor one thing throughout a fleet: numbers in one unit, or else names."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skfcprog._diagnostics.cautions import Caution, caution
+from skfcprog._records.settings import Settings
+from skfcprog._signals.faults.implausible import dead_probe_reading
+from skfcprog._signals.headings import parse_label
+from skfcprog._signals.temperature import is_a_temperature, is_in_kelvin
+from skfcprog._signals.units import in_unit_of
+from skfcprog.analysis._fleet.stacks import FleetStacks
+
+_DEAD_PROBES_SHARE = 0.25
+
+# A factor's values, by the table's number and the stack's id.
+_ByStack = dict[tuple[int, Any], pd.Series]
+
+
+def settle_factors(tables: list[FleetStacks], settings: Settings) -> list[FleetStacks]:
+    """Return the tables with each factor settled, and a caution of the stacks without a value."""
+    everyone = {
+        (k, stack): one for k, table in enumerate(tables) for stack, one in table.indicators.items()
+    }
+    from_paths = {name for table in tables for name in table.source.path_columns}
+    settled: dict[str, _ByStack] = {}
+    cautions: list[Caution] = []
+    for name in tables[0].first.factors:
+        columns = {key: one.factors[name] for key, one in everyone.items()}
+        columns = _as_numbers_or_names(name, columns, name in from_paths)
+        if is_a_temperature(str(name)) and _are_numbers(columns):
+            columns = _on_one_scale(name, columns)
+            is_stated = any(
+                parse_label(k or "").key == parse_label(name).key
+                for k in settings.valid_range or ()
+            )
+            if settings.screen and tables[0].first.kind is not None and not is_stated:
+                cautions += _set_dead_probes_aside(name, columns)
+        if lacking := [stack for (_, stack), own in columns.items() if own.isna().all()]:
+            cautions.append(
+                caution("stacks:no-factor", name=name, stacks=[*dict.fromkeys(lacking)])
+            )
+        settled[name] = columns
+    if not settled:
+        return tables
+
+    def with_settled_factors(k: int, table: FleetStacks) -> FleetStacks:
+        indicators = {
+            stack: replace(
+                one, factors=pd.DataFrame({n: own[k, stack] for n, own in settled.items()})
+            )
+            for stack, one in table.indicators.items()
+        }
+        return replace(table, indicators=indicators, cautions=tuple(cautions) if k == 0 else ())
+
+    return [with_settled_factors(k, table) for k, table in enumerate(tables)]
+
+
+def _as_numbers_or_names(name: str, columns: _ByStack, is_from_paths: bool) -> _ByStack:
+    """Settle a factor that is text in some stacks. Designs 1, 2 and 2b are all names."""
+    if _are_numbers(columns):
+        return columns
+    values = {value for own in columns.values() for value in own.dropna().unique()}
+    texts = [value for value in values if isinstance(value, str)]
+    if not texts or (len(texts) == len(values) and not is_from_paths):
+        return columns
+    is_a_number = ~np.isnan(pd.to_numeric(np.array(texts, dtype=object), errors="coerce"))
+    has_numbers = len(texts) < len(values) or is_a_number.any()
+    is_measured = parse_label(name).unit or is_a_temperature(name)
+    if is_a_number.all() or (is_measured and has_numbers):
+        return {
+            key: pd.to_numeric(own.astype(object), errors="coerce").astype(float)
+            for key, own in columns.items()
+        }
+    return {
+        key: own.astype(object).map(_as_name, na_action="ignore") for key, own in columns.items()
+    }
+
+
+def _as_name(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.12g}"
+
+
+def _are_numbers(columns: _ByStack) -> bool:
+    return all(own.dtype.kind in "iuf" for own in columns.values())
+
+
+def _on_one_scale(name: str, columns: _ByStack) -> _ByStack:
+    """Convert the stacks in kelvin, where a heading without a scale also stands over Celsius."""
+    in_kelvin = {key: is_in_kelvin(own.min()) for key, own in columns.items() if own.notna().any()}
+    if all(in_kelvin.values()):
+        return columns
+    converted = {
+        key: pd.Series(in_unit_of(name, name, columns[key].to_numpy()))
+        for key in in_kelvin
+        if in_kelvin[key]
+    }
+    return columns | converted
+
+
+def _set_dead_probes_aside(name: str, columns: _ByStack) -> list[Caution]:
+    """Empty the stacks whose probe never worked, which only the other stacks can show."""
+    usual = np.array(
+        [own.dropna().median() if own.notna().any() else np.nan for own in columns.values()]
+    )
+    dead = dead_probe_reading(usual.round(6))
+    keys = [
+        key for key, own in columns.items() if own.notna().any() and np.allclose(own.dropna(), dead)
+    ]
+    # A condition that many stacks are tested at is no fault.
+    if not keys or _DEAD_PROBES_SHARE * len(columns) < len(keys):
+        return []
+    for key in keys:
+        columns[key] = columns[key] * np.nan
+    return [caution("stacks:dead-probe", name=name, value=dead, stacks=[k for _, k in keys])]

@@ -1,0 +1,96 @@
+"""The dates of a log that is timed by an hour meter, which stands still with the stack."""
+
+from bisect import bisect_right
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+
+from skfcprog._utils.conversion import DAY, WEEK
+from skfcprog._utils.validation import FloatArray
+
+_EPOCH = datetime(1970, 1, 1)
+# Dates ahead follow the meter's pace over this many hours of the calendar.
+_RECENT = 4 * WEEK
+
+
+@dataclass(frozen=True, eq=False)
+class MeterDates:
+    """Readings of the meter, each with its date in hours since 1970. Neither ever falls."""
+
+    hours: FloatArray
+    dates: FloatArray
+    in_utc: bool
+
+    @classmethod
+    def of(cls, hours: FloatArray, dates: FloatArray, in_utc: bool) -> "MeterDates | None":
+        """Keep each day's first and last row, of rows that are in the meter's order."""
+        if not (known := ~np.isnan(dates)).any():
+            return None
+        hours, dates = hours[known], dates[known]
+        new_day = np.diff(dates // DAY) != 0
+        ends = np.append(True, new_day) | np.append(new_day, True)
+        hours, dates = hours[ends], dates[ends]
+        in_order = _longest_rise(dates.tolist())
+        return cls(hours[in_order], dates[in_order], in_utc)
+
+    @classmethod
+    def from_text(cls, text: str) -> "MeterDates":
+        zone, *numbers = text.split()
+        hours, dates = np.array(numbers, dtype=np.float64).reshape(-1, 2).T
+        return cls(hours, dates, zone == "UTC")
+
+    def to_text(self) -> str:
+        """Write it as one string, which pandas need not copy with a frame's `attrs`."""
+        numbers = np.column_stack([self.hours, self.dates]).ravel().tolist()
+        return " ".join(["UTC" if self.in_utc else "local", *map(repr, numbers)])
+
+    def until(self, hour: float) -> "MeterDates":
+        """Return what was known at a reading of the meter."""
+        known = self.hours <= hour
+        if known.all():
+            return self
+        dates = np.append(self.dates[known], np.interp(hour, self.hours, self.dates))
+        return MeterDates(np.append(self.hours[known], hour), dates, self.in_utc)
+
+    def date_at(self, hour: float) -> datetime | None:
+        """Return the date of a reading. Past the last, the stack runs as much as it has of late."""
+        with suppress(OverflowError, ValueError):  # never, or past the year 9999
+            date = float(np.interp(hour, self.hours, self.dates))
+            if beyond := hour - float(np.clip(hour, self.hours[0], self.hours[-1])):
+                date += beyond / self._duty()
+            moment = _EPOCH + timedelta(seconds=round(3600 * date))
+            return moment.replace(tzinfo=timezone.utc if self.in_utc else None)
+        return None
+
+    def hour_at(self, moment: datetime) -> float:
+        """Return the meter's first reading from a moment on, which has no zone."""
+        date = (moment - _EPOCH) / timedelta(hours=1)
+        dates, first = np.unique(self.dates, return_index=True)
+        beyond = np.nan_to_num((date - np.clip(date, dates[0], dates[-1])) * self._duty())
+        last = self.hours[-1] if date > dates[-1] else np.interp(date, dates, self.hours[first])
+        return float(last + beyond)
+
+    def _duty(self) -> float:
+        """Return the share of the calendar that the meter counts; NaN if one day cannot tell."""
+        for since in (max(self.dates[-1] - _RECENT, self.dates[0]), self.dates[0]):
+            ran = self.hours[-1] - np.interp(since, self.dates, self.hours)
+            if ran > 0 and self.dates[-1] - since >= DAY:
+                return float(ran / (self.dates[-1] - since))
+        return np.nan
+
+
+def _longest_rise(values: list[float]) -> list[int]:
+    """Return the most positions whose values never fall, which leaves out an unset clock's."""
+    last_values: list[float] = []
+    ranks = []
+    for value in values:
+        rank = bisect_right(last_values, value)
+        last_values[rank : rank + 1] = [value]
+        ranks.append(rank)
+    positions: list[int] = []
+    for position in reversed(range(len(values))):
+        if ranks[position] == len(last_values) - len(positions) - 1:
+            positions.append(position)
+    return positions[::-1]
