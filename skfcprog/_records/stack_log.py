@@ -66,7 +66,7 @@ class StackLog:
         facts = {
             name: frame.attrs[key] for name, key in _KEPT_IN_ATTRS.items() if key in frame.attrs
         }
-        rows = frame.copy(deep=False)
+        rows = Source.without(frame)
         ours = {"source", *_KEPT_IN_ATTRS.values()}
         rows.attrs = {key: value for key, value in frame.attrs.items() if key not in ours}
         return cls(rows, Source.of(frame), **facts)

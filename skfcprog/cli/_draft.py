@@ -92,7 +92,10 @@ def _guesses_of_a_column(
         why += " Until it is stated, each run checks it against any other clock."
     else:
         in_force = True
-    yield _Guess(role, name, why, in_force)
+    # Beside a column of dates, it is the time of day that is named.
+    yield _Guess(
+        role, name if name in files[0]["headings"] else name.rpartition(" + ")[2], why, in_force
+    )
     if any(column["assumed"] for column in columns) and role != "power":
         assumed = next(column for column in columns if column["assumed"])
         why = f"DOUBT: {listed([assumed['name']])} gives no unit. State the one of all files."

@@ -72,10 +72,8 @@ class Source:
 
     @staticmethod
     def without(frame: pd.DataFrame) -> pd.DataFrame:
-        """Return a frame's rows without its record, which pandas would copy at each step."""
-        rows = frame.copy(deep=False)
-        rows.attrs = {}
-        return rows
+        """Return a frame's rows without its `attrs`, which pandas would copy at each step."""
+        return pd.DataFrame(frame, copy=False)
 
     def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Put the record into the frame's `attrs`, and return that frame."""

@@ -100,7 +100,25 @@ class Steps:
             undone = any(self._undoes(one, step) for one in peaks)
             if self._lasting_size(step) > limit and not undone:
                 found.append(step)
-        return sorted(found)
+        return sorted(found) or self._break_with_the_past()
+
+    def _break_with_the_past(self) -> list[Step]:
+        """Return the first step deeper than any recovery, if most of the rest stays beyond it.
+
+        Readings that are garbled from there on have steps of their own, which would hide it.
+        """
+        sizes, levels = np.abs(np.diff(self.values)), np.abs(self.values[:-1])
+        first = 1 + int(np.argmax(sizes > _RECOVERY_FACTOR * DEEPEST_RECOVERY * levels))
+        before, after = self.values[:first], self.values[first:]
+        if min(len(before), len(after)) < _FAR or not self._may_be_a_jump(
+            step := Step(first, float(self.far[first]), robust_spread(self.near[:first]))
+        ):
+            return []
+        level, past_range = abs(before[-1]), np.ptp(before)
+        lasting = min(abs(step.size), np.sign(step.size) * (np.median(after) - before[-1]))
+        limit = max(past_range, _RECOVERY_FACTOR * DEEPEST_RECOVERY * level)
+        # A signal that grows from 0 has no level for a step to be a share of.
+        return [step] if lasting > limit and past_range < level / 2 else []
 
     def _follows_a_rare_run(self, step: Step, restarts: FloatArray) -> bool:
         """Whether it is at a restart, and few others came after a run of half that length."""

@@ -30,7 +30,6 @@ _OF_ANY_SAMPLE = {
     "faulty-file",
     "rows-skipped",
     "implausible-threshold",
-    "wrong-side",
     "unusable-facts",
     "one-level-for-all-sizes",
     "stacks:worn-start",
@@ -41,6 +40,7 @@ _OF_ANY_SAMPLE = {
 }
 _OF_WHOLE_LOGS = {
     "faulty-stack",
+    "wrong-side",
     "stacks:no-signal",
     "finding:jump",
     "hour-meter",

@@ -84,7 +84,7 @@ def as_categories(codes: np.ndarray, names: tuple[str, ...]) -> pd.Categorical:
 
 @lru_cache(maxsize=8)  # one file after another has the same
 def _categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
-    return pd.CategoricalDtype(list(names))
+    return pd.CategoricalDtype(pd.Index(names, dtype=object))
 
 
 class Serial(Text):

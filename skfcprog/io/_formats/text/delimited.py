@@ -39,12 +39,11 @@ def open_delimited(file: BinaryIO, options: Options, record: FileRecord) -> RawT
         raise LogError("the file is empty.")
     end = len(head) - sum(map(len, head.split(b"\n", HEAD_ROWS)[HEAD_ROWS:]))
     lines = head[:end].decode().split("\n")[:HEAD_ROWS]
-    (separator, header, above), rows = _known_dialect(lines, options) or _find_dialect(
+    (separator, header, above), data = _known_dialect(lines, options) or _find_dialect(
         lines, options
     )
     record.dialect.update(separator=separator, header_row=header.names_row + 1)
 
-    data = list(islice(filter(has_a_value, rows), SAMPLE_ROWS))
     if header.vendor:
         record.dialect["vendor"] = header.vendor.name
     # Of two lengths that are as common, the shorter is the damaged one.
@@ -95,9 +94,10 @@ def _known_dialect(lines: list[str], options: Options) -> tuple[_Dialect, list[l
     """Return the dialect of an earlier file with this header, and the first rows of data."""
     for dialect in list(options.shared.headers):
         above, under = lines[: len(dialect.lines)], lines[len(dialect.lines) :]
+        under = under if under and under[-1] else under[:-1]
         if _is_the_same_header(above, dialect) and _is_all_data(under, dialect.separator):
             rows = split_head(under[:SAMPLE_ROWS], dialect.separator)
-            return dialect._replace(lines=above), rows
+            return dialect._replace(lines=above), [row for row in rows if row]
     return None
 
 
@@ -110,7 +110,6 @@ def _is_the_same_header(lines: list[str], known: _Dialect) -> bool:
 
 def _is_all_data(lines: list[str], separator: str) -> bool:
     """Whether no other header follows. One line stands for all that are written like it."""
-    lines = lines if lines and lines[-1] else lines[:-1]
     kinds = dict(zip(without_digits("\n".join(lines)).split("\n"), lines, strict=False))
     return bool(lines) and all(map(has_a_value, split_head(list(kinds.values()), separator)))
 
@@ -132,4 +131,4 @@ def _find_dialect(lines: list[str], options: Options) -> tuple[_Dialect, list[li
     separator, header, rows = max(found, key=lambda dialect: dialect[1].score)
     dialect = _Dialect(separator, header, lines[: header.data_row])
     options.shared.remember_header(dialect)
-    return dialect, rows[header.data_row :]
+    return dialect, list(islice(filter(has_a_value, rows[header.data_row :]), SAMPLE_ROWS))

@@ -15,6 +15,7 @@ from skfcprog.io._errors import LogError
 from skfcprog.io._formats.header import SAMPLE_ROWS, is_value
 from skfcprog.io._formats.table import rows_to_columns
 from skfcprog.io._formats.text.lines import row_end, split_head, split_rows, trimmed
+from skfcprog.io._formats.text.plain_fields import plain_columns
 from skfcprog.io._source import FileRecord
 
 _SMALL_BLOCK = 50_000
@@ -89,6 +90,10 @@ class RowParser:
             yield rows_to_columns(self._parse_irregular(block), positions)
 
     def _parse_regular(self, block: bytes, positions: list[int]) -> list[pa.Array] | None:
+        if self.width <= self.n_names and (
+            plain := plain_columns(block, self.separator, self.width, positions)
+        ):
+            return plain
         names = [str(position) for position in range(self.width)]
         # Fields beyond the names are checked to be empty, not trusted to be.
         wanted = [str(position) for position in (*positions, *range(self.n_names, self.width))]
