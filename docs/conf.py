@@ -49,7 +49,7 @@ sphinx_gallery_conf = {
 # The reference by task: a page for each, with the modules and the names that serve it.
 API = {
     "Get an answer from a log": ["skfcprog.analysis", "skfcprog.report"],
-    "Read files": ["skfcprog.io"],
+    "Read files": ["skfcprog.io", "skfcprog.config"],
     "Prepare a log": ["skfcprog.preprocessing", "skfcprog.physics"],
     "Forecast one stack": ["skfcprog:Forecaster|EndOfLife|RULDistribution|LSSVMR|SWELMR"],
     "Learn from a fleet": ["skfcprog", "skfcprog.population"],

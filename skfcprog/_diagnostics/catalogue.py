@@ -52,6 +52,11 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "stack stood. Such means do not show the ageing, so the life means nothing. Export the "
             "raw rows, or means over the running time alone."
         ),
+        ("blended", "blended-log"): lambda f: (
+            "The rows seem to be of several stacks at once: they are of several vehicles, or have "
+            f"two voltages at each time. The life then means nothing, so {_SAY_WHOSE_ROWS}, which "
+            "takes several columns, as bus,stack."
+        ),
         _finding("jump"): sentences.jump,
         ("unseen-swap", "events"): lambda f: (
             f"The stack was taken to be replaced {time_span(f)}, but the readings show no step "

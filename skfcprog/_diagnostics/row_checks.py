@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from skfcprog._diagnostics.cautions import Caution, caution
 from skfcprog._diagnostics.seasons import (
@@ -11,10 +12,12 @@ from skfcprog._diagnostics.seasons import (
     unexplained_season,
 )
 from skfcprog._records.indicator import Indicator
+from skfcprog._records.stack_log import StackLog
 from skfcprog._signals.counters import is_reset
-from skfcprog._signals.headings import is_an_hour_meter
+from skfcprog._signals.headings import SYSTEM_NAMES, is_an_hour_meter, parse_label
 from skfcprog._utils.frames import floats, logged
 from skfcprog._utils.series import sample_where
+from skfcprog.io import are_interleaved
 
 # So many of the rows are under this share of the voltage's high value, and it follows the load.
 _SHARE_OF_ROWS = 0.03
@@ -24,6 +27,9 @@ _RISES_WITH = 0.5
 _METER_TOLERANCE = 0.15
 # A season is warned of from this share of the change so far.
 _SEASON_SHARE = 0.1
+# A stack is not moved to another vehicle between this share of its rows.
+_TAKE_TURNS = 0.25
+_ROWS_FOR_A_BLEND = 20_000
 
 
 def check_rows(indicator: Indicator) -> Iterator[Caution]:
@@ -32,9 +38,26 @@ def check_rows(indicator: Indicator) -> Iterator[Caution]:
         return
     if _are_means_over_stops(indicator):
         yield caution("means-over-stops")
+    if _holds_several_stacks(indicator.stack_log):
+        yield caution("blended")
     if not indicator.stack_log.source.counts_operation:
         yield from _check_hour_meter(indicator)
     yield from _check_conditions(indicator)
+
+
+def _holds_several_stacks(log: StackLog) -> bool:
+    """Whether the rows are of several vehicles at once, or have two voltages at each time."""
+    if log.check_ups is not None or log.source.stack == "all":
+        return False
+    rows = log.rows.iloc[:_ROWS_FOR_A_BLEND]
+    for name in (name for name in rows if parse_label(str(name)).names_vehicle):
+        codes, vehicles = pd.factorize(rows[name].dropna())
+        is_a_name = rows[name].dtype.kind != "f" and parse_label(name).key not in SYSTEM_NAMES
+        if is_a_name and len(vehicles) > 1 and np.mean(np.diff(codes) != 0) > _TAKE_TURNS:
+            return True
+    return are_interleaved(
+        {k: floats(rows, k) for k in ("time", "voltage", "current") if k in rows}
+    )
 
 
 def _check_hour_meter(indicator: Indicator) -> Iterator[Caution]:

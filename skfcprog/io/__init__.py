@@ -24,6 +24,7 @@ from skfcprog.io._lists.stack_list import STACK_FACTS
 from skfcprog.io._source import Source
 from skfcprog.io._stacks.file_names import family_of, files_in, natural_order
 from skfcprog.io._stacks.fleet_files import Batch, Index, index_files, join_sources
+from skfcprog.io._stacks.one_stack import are_interleaved
 from skfcprog.io._stacks.sample import first_rows, sample_fleet
 
 __all__ = [

@@ -27,6 +27,7 @@ _OF_ANY_SAMPLE = {
     "overlapping",
     "starting-new",
     "continuing",
+    "blended",
     "faulty-file",
     "rows-skipped",
     "implausible-threshold",

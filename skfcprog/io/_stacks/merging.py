@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._utils.frames import add_column
-from skfcprog._utils.text import listed
+from skfcprog._utils.text import SAY_WHOSE_ROWS, listed
 from skfcprog.io._columns.channels import join_channels
 from skfcprog.io._errors import LogError
 from skfcprog.io._options import Options
@@ -106,7 +106,7 @@ def merge_fleet(
             and options.clock is None
             and any(_mostly_repeats(time[own]) for own, _ in pieces)
         ):
-            raise LogError(f"{path}: its times repeat; name the id column with `stack=`.", "stack")
+            raise LogError(f"{path}: its times repeat; {SAY_WHOSE_ROWS}.", "stack")
         try:
             for _, part in own_parts:
                 _refuse_stuck_meter(part, str(stack))

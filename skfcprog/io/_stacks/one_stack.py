@@ -23,6 +23,7 @@ _OVERRULE = f"If it is one stack, set `stack=` to '{_ALL_ROWS}'."
 # Rows that share a time are of different stacks if their voltages keep their order this often.
 _SAME_ORDER_SHARE = 0.95
 _FEWEST_PAIRS = 20
+_ROWS_FOR_PAIRS = 20_000
 # Two readings differ if they are this many times their usual scatter apart.
 _STEP_SIGMAS = 4
 
@@ -61,7 +62,7 @@ def keep_one_stack(columns: Columns, named: Columns, options: Options) -> Column
                 f"one with `stack=`. {_OVERRULE}",
                 "stack",
             )
-    if "voltage" in columns and _interleaved(take_rows(columns, slice(20_000))):
+    if are_interleaved(columns):
         raise LogError(f"each time has the voltages of several stacks; {_REMEDY}. {_OVERRULE}")
     return columns
 
@@ -117,8 +118,11 @@ def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str, is_named: boo
     return bool(take_turns or np.mean(stepped[changes]) > 0.5)
 
 
-def _interleaved(rows: Columns) -> bool:
+def are_interleaved(rows: Columns) -> bool:
     """Whether each time has two voltages that lie apart, and not by the load."""
+    if "voltage" not in rows:
+        return False
+    rows = take_rows(rows, slice(_ROWS_FOR_PAIRS))
     time = rows["time"]
     first = np.flatnonzero(np.diff(time, prepend=np.nan) != 0)[:-1]
     first = first[time[first + 1] == time[first]]
