@@ -84,6 +84,12 @@ class Source:
     def updated(self, **entries: Any) -> "Source":
         return Source(self.data and self.data | entries)
 
+    def for_a_report(self) -> dict[str, Any] | None:
+        """Return the data without an hour meter's dates, which take a few numbers each day."""
+        return self.data and {
+            k: v for k, v in self.data.items() if k not in ("meters", "meter_dates")
+        }
+
     def with_note(self, sentence: str) -> "Source":
         return self.updated(notes=[*self.notes, sentence])
 

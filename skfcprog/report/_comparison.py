@@ -96,7 +96,7 @@ class Comparison:
             }
             | shared_keys(found.indicator, found.indicator.rule, self.warnings)
             | {
-                "source": found.indicator.stack_log.source.data,
+                "source": found.indicator.stack_log.source.for_a_report(),
                 "reference": found.indicator.reference,
                 "findings": findings(found.indicator),
             }

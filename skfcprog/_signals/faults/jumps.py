@@ -100,7 +100,9 @@ class Steps:
             undone = any(self._undoes(one, step) for one in peaks)
             if self._lasting_size(step) > limit and not undone:
                 found.append(step)
-        return sorted(found) or self._break_with_the_past()
+        first_found = min((step.first for step in found), default=np.inf)
+        hidden = [step for step in self._break_with_the_past() if step.first < first_found - _NEAR]
+        return hidden + sorted(found)
 
     def _break_with_the_past(self) -> list[Step]:
         """Return the first step deeper than any recovery, if most of the rest stays beyond it.

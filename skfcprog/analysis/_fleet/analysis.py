@@ -88,7 +88,7 @@ class FleetAnalysis:
                 rul,
                 self.operating_rul[stack],
                 self.running[stack],
-                self.settings,
+                self.running[stack].stack_log.own_settings(self.settings),
                 self._own_cautions.get(stack, []),
             )
             for stack, rul in self.rul.items()

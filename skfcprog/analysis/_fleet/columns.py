@@ -101,6 +101,10 @@ def _factor_name(log: StackLog, settings: Settings, wanted: str) -> str:
         with suppress(ValueError):
             return find_column(settings.stacks, Source(), wanted, "factor")
     name = find_column(log.rows, log.source, wanted, "factor")
+    key = parse_label(str(name)).key
+    with_a_unit = [k for k in log.rows if parse_label(str(k)).key == key and parse_label(k).unit]
+    if with_a_unit and name not in with_a_unit and log.rows[name].hasnans:
+        name = with_a_unit[0]  # the other files' columns can be converted only to such a one
     # A unit that the user writes is the one that `what_if` is given in.
     ours, theirs, one = parse_label(wanted), parse_label(str(name)), np.ones(1)
     if ours.unit and theirs.unit and (converted := in_unit_of(wanted, str(name), one)) is not None:

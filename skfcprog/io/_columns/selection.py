@@ -68,6 +68,7 @@ def select_columns(
     ids = [at for at, label in enumerate(table.labels) if label.rank("stack") is not None]
     question = (
         record.dialect["format"],
+        record.dialect.get("vendor"),
         options.by_unit,
         *fields,
         *(tuple(table.cells(at)) for at in ids),
@@ -124,7 +125,7 @@ def _select(table: RawTable, options: Options, fields: list[str], record: FileRe
                 labels[roles[role]], [labels[at] for at in _numbers_like(table, free, role)], role
             )
             for role in ("voltage", "current")
-            if role in roles and not options.names[role]
+            if role in roles and not options.names[role] and not vendor_of(record).headings
         },
     )
 

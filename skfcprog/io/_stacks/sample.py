@@ -105,7 +105,7 @@ def _likely_stacks(files: FleetFiles) -> list[list[str]]:
 def _paths_to_read(files: FleetFiles, groups: list[list[str]]) -> list[str]:
     # Of a large file only the first blocks are read.
     usual_size = min(_size(files, files.paths) / len(files.paths), BLOCK_BYTES)
-    n_files = int(min(_FILES_READ, _BYTES_READ / max(usual_size, 1)))
+    n_files = int(min(_FILES_READ, _BYTES_READ / max(usual_size, 1) + 2))
     if len(files.paths) <= n_files:
         return files.paths
     chosen = spread_over(groups, min(_STACKS_READ, n_files // 2))

@@ -87,7 +87,7 @@ class FleetPrognosis:
                 "time_unit": analysis.time_unit,
             }
             | shared_keys(first_of(analysis.history), analysis.rule, self.warnings)
-            | {"source": {"history": history.data, "current": current.data}}
+            | {"source": {"history": history.for_a_report(), "current": current.for_a_report()}}
         )
 
     def to_csv(self) -> str:

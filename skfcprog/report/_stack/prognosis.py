@@ -135,7 +135,7 @@ class Prognosis:
                 "backtest": None if scores is None else scores[keys].to_dict(),
             }
             | shared_keys(indicator, indicator.rule, self.warnings)
-            | {"source": indicator.stack_log.source.data}
+            | {"source": indicator.stack_log.source.for_a_report()}
             | life
             | cell_keys(shown)
         )
