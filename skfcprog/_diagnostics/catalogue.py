@@ -107,6 +107,10 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             f"These entries of the list of stacks were passed over: {sentences.entries(f)}. The "
             "answer is as if they were empty, so mend them."
         ),
+        ("unused-facts", "stack-list"): lambda f: (
+            f"These columns of the list of stacks were not used: {listed(f.names)}. For one to "
+            "count, head it n_cells, rated_current, baseline or start_hours."
+        ),
         ("no-sister", "unmeasured"): lambda f: (
             f"The log shows no {signal_at_reference(f)} before {amount(f.hours)} h, and no stack "
             "of its kind was logged from the start. Its value when new was worked back from how "
@@ -125,7 +129,8 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ),
         ("late-start", "unmeasured"): lambda f: (
             f"The log starts at {amount(f.hours)} h. If the stack ran before that, the loss counts "
-            "from a stack that had aged, and the life is too long; give --baseline."
+            "from a stack that had aged, and the life is too long; give --baseline, or each "
+            "stack's with --stacks."
         ),
         ("stacks:worn-start", "unmeasured"): lambda f: (
             f"These stacks start far more worn than the others: {stack_names(f.stacks)}. If they "
@@ -197,6 +202,11 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             f"No column was taken as the stack's current, though the log has {listed(f.names)}. "
             "Without it, stops and changes of load pass for ageing, and the life may be far off. "
             "If one of them is the stack's, name it with --current."
+        ),
+        ("stacks:odd-temperature", "factor"): lambda f: (
+            f"Unlike the others, these stacks have a {f.name} that no stack runs at: "
+            f"{stack_names(f.stacks)}. If it is in another unit or from a dead probe, the effect "
+            "and the lives are far off. Give the unit in its heading, or the values with --stacks."
         ),
         ("one-level-for-all-sizes", "stack-list"): lambda f: (
             f"The stacks have from {f.fewest} to {f.most} cells, but were all given one "

@@ -1,12 +1,14 @@
 """What the logbook and the list of stacks hold, and that had no part in the answer."""
 
+import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from skfcprog._diagnostics.cautions import Caution, caution
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
-from skfcprog.io import EVENTS, Source, family_of
+from skfcprog._signals.headings import parse_label
+from skfcprog.io import EVENTS, STACK_FACTS, Source, family_of
 
 
 def check_lists(
@@ -36,7 +38,18 @@ def check_lists(
     if (stacks := settings.stacks) is not None:
         if faults := Source.of(stacks).entries_passed_over:
             yield caution("unusable-facts", entries=faults)
+        if unused := [name for name in stacks if _seems_meant_as_a_fact(name, settings)]:
+            yield caution("unused-facts", names=unused)
         if absent := without_a_log(stacks["stack"]):
             yield caution("listed-without-a-log", names=absent)
         if unlisted := [stack for stack, log in logs.items() if log.listed is None]:
             yield caution("unlisted", names=list(map(str, unlisted)) if whole_fleet else [])
+
+
+def _seems_meant_as_a_fact(heading: str, settings: Settings) -> bool:
+    """Whether a further column of the list is no factor, and is named like an age or a fact."""
+    label = parse_label(heading)
+    if heading in ("stack", *STACK_FACTS, *(settings.factors or ())):
+        return False
+    is_an_age = label.rank("time") == 0 or "hours" in label.key
+    return is_an_age or bool(difflib.get_close_matches(label.key, STACK_FACTS, cutoff=0.75))

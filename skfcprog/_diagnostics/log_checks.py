@@ -22,7 +22,7 @@ _SKIPPED_SHARE = 0.03
 _NEWEST_ROWS = 3
 _NO_LOSS = ("empty", "of totals", "cut off")
 # No stack is run until its voltage has halved or doubled.
-_LEVEL_FACTOR = 2.0
+LEVEL_FACTOR = 2.0
 # A signal that went this share of its way to the threshold backwards may be heading elsewhere.
 _WRONG_WAY_SHARE = 0.25
 # Hours without the indicator, at either end of the log, count from this share of the history.
@@ -34,6 +34,8 @@ def check_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     settings = log.own_settings(settings)
     yield from check_source(log.source)
     yield from check_columns(log.source, log.rows, indicator.kind is not None)
+    if log.facts_passed_over:
+        yield caution("unusable-facts", entries=log.facts_passed_over)
     if log.entries_passed_over:
         yield caution("unusable-events", entries=log.entries_passed_over)
     yield from _check_readings(indicator)
@@ -66,7 +68,8 @@ def check_columns(source: Source, table: pd.DataFrame, is_electrical: bool) -> I
     if not is_electrical:
         return
     if "current" not in table:
-        headings = [*(name for file in source.files for name in file["headings"]), *table]
+        headings = [*(name for file in source.files for name in file["headings"])]
+        headings += list(table.select_dtypes("number"))
         if names := possible_currents(dict.fromkeys(headings)):
             yield caution("unused-current", names=names)
     guessed = {
@@ -91,7 +94,7 @@ def _check_readings(indicator: Indicator) -> Iterator[Caution]:
 def _check_level(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     level, baseline = indicator.rule.level, abs(indicator.rule.baseline or 0)
     is_absolute = indicator.kind in ("voltage", "power")  # RPLR starts at 0
-    plausible = baseline / _LEVEL_FACTOR < abs(level) < baseline * _LEVEL_FACTOR
+    plausible = baseline / LEVEL_FACTOR < abs(level) < baseline * LEVEL_FACTOR
     if is_absolute and settings.rule.percentage is None and not plausible and baseline:
         facts: Any = {"name": indicator.name, "unit": indicator.unit, "baseline": baseline}
         yield caution("implausible-threshold", level=level, **facts)

@@ -15,9 +15,9 @@ from skfcprog._records.indicator import Indicator
 from skfcprog._records.stack_log import StackLog
 from skfcprog._signals.counters import is_reset
 from skfcprog._signals.headings import SYSTEM_NAMES, is_an_hour_meter, parse_label
+from skfcprog._signals.load import same_load
 from skfcprog._utils.frames import floats, logged
 from skfcprog._utils.series import sample_where
-from skfcprog.io import are_interleaved
 
 # So many of the rows are under this share of the voltage's high value, and it follows the load.
 _SHARE_OF_ROWS = 0.03
@@ -30,6 +30,8 @@ _SEASON_SHARE = 0.1
 # A stack is not moved to another vehicle between this share of its rows.
 _TAKE_TURNS = 0.25
 _ROWS_FOR_A_BLEND = 20_000
+_FEWEST_PAIRS = 20
+_IN_ONE_ORDER = 0.9
 
 
 def check_rows(indicator: Indicator) -> Iterator[Caution]:
@@ -49,15 +51,28 @@ def _holds_several_stacks(log: StackLog) -> bool:
     """Whether the rows are of several vehicles at once, or have two voltages at each time."""
     if log.check_ups is not None or log.source.stack == "all":
         return False
-    rows = log.rows.iloc[:_ROWS_FOR_A_BLEND]
+    rows = log.rows.iloc[-_ROWS_FOR_A_BLEND:]  # two stacks drift apart as they age
     for name in (name for name in rows if parse_label(str(name)).names_vehicle):
         codes, vehicles = pd.factorize(rows[name].dropna())
         is_a_name = rows[name].dtype.kind != "f" and parse_label(name).key not in SYSTEM_NAMES
         if is_a_name and len(vehicles) > 1 and np.mean(np.diff(codes) != 0) > _TAKE_TURNS:
             return True
-    return are_interleaved(
-        {k: floats(rows, k) for k in ("time", "voltage", "current") if k in rows}
-    )
+    return logged(rows, "voltage") is not None and _come_in_unlike_pairs(rows[len(rows) // 2 :])
+
+
+def _come_in_unlike_pairs(rows: pd.DataFrame) -> bool:
+    """Whether the rows come in pairs at one load, of which the same one has the higher voltage."""
+    time, volts, current = floats(rows, "time"), floats(rows, "voltage"), logged(rows, "current")
+    if len(time) < 2 * _FEWEST_PAIRS:
+        return False
+    steps = np.diff(time)
+    in_a_pair = steps < np.median(steps[1:] + steps[:-1]) / 4
+    if not 0.4 < in_a_pair.mean() < 0.6:
+        return False
+    if current is not None:
+        in_a_pair &= same_load(np.abs(current[1:]), np.abs(current[:-1])) & (current[1:] != 0)
+    signs = np.sign(np.diff(volts)[in_a_pair & (np.abs(volts[1:] * volts[:-1]) > 0)])
+    return bool(len(signs) >= _FEWEST_PAIRS and abs(signs.mean()) > _IN_ONE_ORDER)
 
 
 def _check_hour_meter(indicator: Indicator) -> Iterator[Caution]:

@@ -43,8 +43,8 @@ class StackLog:
         The first and the last vehicle that the stack was in, if the log names them.
     listed : dict or None
         The stack's values in the list of stacks; None if it is not in one.
-    entries_passed_over : tuple of str
-        Its entries of the logbook that do not fit the log, in words.
+    entries_passed_over, facts_passed_over : tuple of str
+        Its entries of the logbook and of that list which do not fit the log, in words.
     """
 
     rows: pd.DataFrame
@@ -59,6 +59,7 @@ class StackLog:
     vehicles: tuple[Any, ...] = ()
     listed: Mapping[str, Any] | None = None
     entries_passed_over: tuple[str, ...] = ()
+    facts_passed_over: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "StackLog":

@@ -12,6 +12,9 @@ import numpy as np
 from skfcprog._utils.series import sample, sample_where
 from skfcprog._utils.validation import FloatArray
 
+_ROWS_FOR_A_RESPONSE = 100_000
+# In rows, as the two channels need not be read at once.
+_SLOWEST_RESPONSE = 5
 # Two currents are the same load within this share.
 SAME_LOAD = 0.05
 # Voltages are compared within bands of the current that have this relative width.
@@ -73,3 +76,18 @@ def _by_current(voltage: FloatArray, load: FloatArray) -> dict[float, float]:
     order = np.lexsort((voltage, band))
     bands, first, count = np.unique(band[order], return_index=True, return_counts=True)
     return dict(zip(bands, voltage[order][first + count // 2], strict=True))
+
+
+def may_be_its_current(current: FloatArray, voltage: FloatArray) -> bool:
+    """Whether a stack's voltage moves where this current does, as it does not with a heater's."""
+    known = np.flatnonzero(~np.isnan(current + voltage))[-_ROWS_FOR_A_RESPONSE:]
+    amperes, volts = np.abs(current[known]), voltage[known]
+    for apart in (1, _SLOWEST_RESPONSE):
+        now, then = amperes[apart:], amperes[:-apart]
+        moved = other_load(np.minimum(now, then), np.maximum(now, then), by=0.3)
+        if moved.all() or not moved.any():
+            return True
+        response = np.abs(volts[apart:] - volts[:-apart])
+        if np.median(response[moved]) > 2 * np.median(response[~moved]):
+            return True
+    return False

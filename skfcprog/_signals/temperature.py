@@ -62,7 +62,15 @@ def is_a_temperature(heading: str) -> bool:
 
 def taken_at_one_place(heading: str, other: str) -> bool:
     """Whether both are one temperature, whatever their scales."""
-    return is_a_temperature(heading) and _place_of(heading) == _place_of(other)
+    # Brackets may also hold a place, as in "Temperature (anode)".
+    remarks = {None if _scale_of(one) else parse_label(one).unit for one in (heading, other)}
+    return (
+        is_a_temperature(heading) and _place_of(heading) == _place_of(other) and len(remarks) == 1
+    )
+
+
+def is_ambient(heading: str) -> bool:
+    return bool(re.fullmatch(_SURROUNDINGS, _place_of(heading) or ""))
 
 
 def is_freezing(temperature: float) -> bool:
@@ -80,6 +88,11 @@ def kelvin_conversion(heading: str, values: FloatArray) -> tuple[float, float] |
     if scale == "k" or (scale is None and is_in_kelvin(np.nanmin(values))):
         return 1.0, 0.0
     return 1.0, _FREEZING
+
+
+def in_celsius(heading: str, values: FloatArray) -> FloatArray:
+    conversion = kelvin_conversion(heading, values) if len(values) else None
+    return values if conversion is None else conversion[0] * values + conversion[1] - _FREEZING
 
 
 def kelvins_a_degree(heading: str) -> float:

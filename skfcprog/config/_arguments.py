@@ -85,8 +85,12 @@ def _parser_with(key: str, parsers: list[ArgumentParser], path: str | None) -> A
         if key in _by_key(parser):
             return parser
     keys = ["logs", "running", *(known for parser in parsers for known in _by_key(parser))]
-    close = difflib.get_close_matches(key, keys, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else "the keys are the flags' names."
+    close = difflib.get_close_matches(key, keys, n=1, cutoff=0.7)
+    hint = (
+        f"did you mean {close[0]!r}?"
+        if close
+        else "the keys are the flags' names, with no [sections]."
+    )
     raise UsageError(f"{path}: unknown key {key!r}; {hint}")
 
 

@@ -16,6 +16,7 @@ from skfcprog._signals.temperature import temperature_column
 from skfcprog.io import (
     FleetFiles,
     LogError,
+    NoIdsError,
     Source,
     cell_columns,
     columns_like,
@@ -45,7 +46,18 @@ def expanded(patterns: str | list[str]) -> list[str]:
 
 
 def one_log(args: Namespace, progress: bool = False) -> pd.DataFrame:
-    """Read the stack's log, and of a large one no column that is not needed."""
+    """Read the stack's log. Of one without ids, `--stack` says which of the lists' stacks it is."""
+    try:
+        return _needed_columns(args, progress)
+    except NoIdsError:
+        if args.stacks is None and args.events is None:
+            raise
+    table = _needed_columns(Namespace(**vars(args) | {"stack": None}), progress)
+    return Source.of(table).updated(stack=args.stack).attach(table)
+
+
+def _needed_columns(args: Namespace, progress: bool) -> pd.DataFrame:
+    """Read a log, and of a large one no column that is not needed."""
     signal = (args.signal or "voltage").lower()
     derived = signal in ("voltage", "power") or args.polarization is not None
     has_cell_threshold = getattr(args, "cell_threshold", None) is not None

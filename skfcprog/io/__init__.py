@@ -15,7 +15,8 @@ from skfcprog.io._stacks.fleet_files import FleetFiles
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
 from skfcprog.io._columns.by_unit import columns_like, possible_currents
-from skfcprog.io._columns.cells import with_summed_voltage
+from skfcprog.io._columns.cells import CELL_VOLTAGES, with_summed_voltage
+from skfcprog.io._columns.numbers import is_a_name
 from skfcprog.io._errors import headings_found
 from skfcprog.io._formats.opening import text_bytes
 from skfcprog.io._lists.entries import read_short_text
@@ -24,7 +25,7 @@ from skfcprog.io._lists.stack_list import STACK_FACTS
 from skfcprog.io._source import Source
 from skfcprog.io._stacks.file_names import family_of, files_in, natural_order
 from skfcprog.io._stacks.fleet_files import Batch, Index, index_files, join_sources
-from skfcprog.io._stacks.one_stack import are_interleaved
+from skfcprog.io._stacks.one_stack import NoIdsError
 from skfcprog.io._stacks.sample import first_rows, sample_fleet
 
 __all__ = [

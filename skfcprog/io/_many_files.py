@@ -77,9 +77,11 @@ def _files_of_one_stack(given: list[str], options: Options) -> tuple[list[str], 
         shared=SharedWork(),
     )
     ids: dict[str, list[str]] = {}
+    has_an_id_column = dict.fromkeys(names, True)  # until a file shows otherwise
     for path, name in names.items():
         with suppress(LogError):  # it is refused in its own words when it is read
             counts = count_ids(path, as_fleet)
+            has_an_id_column[path] = counts is not None
             ids[path] = list(filter(None, counts.rows)) if counts else []
         if not ids.get(path) and name.family and (name.marked or name.family == wanted):
             ids[path] = [name.family]
@@ -96,6 +98,12 @@ def _files_of_one_stack(given: list[str], options: Options) -> tuple[list[str], 
             "with `skfcprog fleet`, or choose one with `stack=`. If it is one stack, set that "
             "to 'all'.",
             "stack",
+        )
+    known = found or dict.fromkeys(name.family for name in names.values())
+    is_sure = options.stated_id is not None or not any(has_an_id_column.values())
+    if wanted not in (None, "all") and is_sure and len(known) > 1:
+        raise LogError(
+            f"{given[0]}: `stack=` is {wanted!r}, but the ids are {listed(known)}.", "stack"
         )
     return list(names), options
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from skfcprog._signals.headings import ANY_ID_NAMES, parse_label
 from skfcprog._utils.memory import TOO_LARGE, UNCHECKED_BYTES, free_bytes
 from skfcprog._utils.series import odd_stride
 from skfcprog._utils.text import SAY_WHOSE_ROWS, printable
@@ -170,6 +171,8 @@ def _refuse_row_numbers(columns: Columns, options: Options, record: FileRecord) 
     ids, time = columns["stack"], columns["time"]
     if options.stated_id or len(time) < _FEWEST_NUMBERED_ROWS or len(ids.categories) < len(time):
         return
+    if parse_label(record.columns["stack"]["name"]).key not in ANY_ID_NAMES.split():
+        return
     numbers = pd.to_numeric(names_of_ids(ids), errors="coerce")
     if (np.diff(numbers) * np.diff(time) > 0).all():
         raise LogError(
@@ -214,6 +217,8 @@ def _make_collectors(
     for role, position in selection.roles.items():
         label = table.labels[position]
         record.columns[role] = {"name": label.text, "unit": None, "assumed": False}
+        if role in selection.by_unit:
+            record.columns[role]["by_unit"] = True
         if selection.rivals.get(role):
             record.columns[role]["rivals"] = selection.rivals[role]
         collector: Collector

@@ -3,10 +3,12 @@
 A depot has thousands of small files, and finding a header costs far more than reading its rows.
 """
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 _NO_DIGITS = str.maketrans("", "", "0123456789")
+_NUMBER = re.compile("[0-9]+")
 # More kinds of header than this are tried in vain for too long.
 _HEADERS_KEPT = 20
 
@@ -27,7 +29,7 @@ class SharedWork:
     def findings_for(self, labels: list[Any], sample: list[list[str]]) -> dict[Any, Any]:
         """Return the store of the tables with these headings, and rows written in these ways."""
         rows = "\n".join(map("\t".join, sample)).replace("00:00:00", "midnight")
-        look = tuple(labels), frozenset(without_digits(rows).split("\n"))
+        look = tuple(labels), frozenset(_NUMBER.sub("0", rows).split("\n"))
         return self._by_look.setdefault(look, {})
 
 

@@ -126,6 +126,11 @@ class Source:
         return {one["name"]: role for file in self.files for role, one in file["columns"].items()}
 
     @property
+    def roles_taken_by_unit(self) -> set[str]:
+        """In a fleet, those whose column bears none of the usual names."""
+        return {k for file in self.files for k, one in file["columns"].items() if "by_unit" in one}
+
+    @property
     def path_columns(self) -> set[str]:
         """The columns that the files' paths gave, which are text as written."""
         return {name for file in self.files for name in file.get("path_columns", ())}

@@ -1,5 +1,6 @@
 """What a look at a fleet's logs found and doubts, as text and JSON."""
 
+import os
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -52,7 +53,7 @@ class Findings:
 
     def to_text(self) -> str:
         doubts = [f"Doubt: {warning.message}" for warning in self.warnings]
-        notes = self.overview.source.notes
+        notes = list(dict.fromkeys(map(self._without_its_file, self.overview.source.notes)))
         blocks = [
             [self._headline()],
             self._facts(),
@@ -63,6 +64,10 @@ class Findings:
             self.outcome,
         ]
         return "\n\n".join("\n".join(map(printable, lines)) for lines in blocks if lines)
+
+    def _without_its_file(self, note: str) -> str:
+        path, colon, words = note.partition(": ")
+        return words if colon and os.path.exists(path) else note
 
     def _headline(self) -> str:
         overview = self.overview
@@ -79,6 +84,7 @@ class Findings:
             for role, columns in self.columns.items()
         }
         facts.setdefault("Stack", "named after its file or folder")
+        facts.setdefault("Current", "none was found; if one is logged, name it with --current")
         taken = {column["name"] for columns in self.columns.values() for column in columns}
         files = self.overview.source.files
         headings = (name for file in files for name in (*file["headings"], *file["path_columns"]))
@@ -127,6 +133,12 @@ class Findings:
                 "factor",
                 f"No log has {listed(overview.missing_factors)}. Give each stack's value in the "
                 "list of stacks.",
+            )
+        if overview.unfit:
+            yield Notice(
+                "layout",
+                f"The layout leaves out {counted(len(overview.unfit), 'file')}: "
+                f"{listed(overview.unfit)}. If any is a log, a stack is missing or out of date.",
             )
         if not overview.has_all_stacks:
             yield Notice(

@@ -26,8 +26,8 @@ _SENSOR_OFFSET = 1.0  # A; at 0 V, more current than this means that the voltage
 _ROWS_OF_GROWTH = 4  # in which a signal that starts from 0 more than doubles
 _CELSIUS = (-60.0, 200.0)
 _KELVIN = (213.0, 473.0)
-# Set points and coarse readings may lie so far apart.
-_DEGREES_APART = 20
+# The set points of a test in the cold may lie so far apart.
+_DEGREES_APART = 50
 
 
 def invalid_voltage(
@@ -130,17 +130,21 @@ def invalid_signal(values: FloatArray, hindsight: bool) -> np.ndarray:
     return suspect
 
 
-def invalid_temperature(values: FloatArray, running: np.ndarray, hindsight: bool) -> np.ndarray:
-    """Return the rows outside what a stack survives, in °C, °F or K, and those of a dead probe."""
+def invalid_temperature(values: FloatArray, hindsight: bool) -> np.ndarray:
+    """Return the rows outside what a stack survives, in °C, °F or K."""
     usual = UsualRange.of(values, hindsight).usual
     in_kelvin = is_in_kelvin(usual, highest=_KELVIN[1])
     lowest, highest = (
         np.where(in_kelvin, *limits) for limits in zip(_KELVIN, _CELSIUS, strict=True)
     )
-    invalid = (values < lowest) | (values > np.maximum(highest, 1.5 * usual))
-    under_load = np.where(running & ~invalid, values, np.nan)
+    return (values < lowest) | (values > np.maximum(highest, 1.5 * usual))
+
+
+def dead_probe(values: FloatArray, running: np.ndarray, hindsight: bool) -> np.ndarray:
+    """Return the rows under load in which a temperature's probe has come off."""
+    under_load = np.where(running, values, np.nan)
     (dead,) = known_by_row(under_load, hindsight, _repeated_dead_reading)
-    return invalid | (under_load == dead)
+    return under_load == dead
 
 
 def dead_probe_reading(temperatures: FloatArray) -> float:

@@ -117,7 +117,9 @@ class Steps:
         ):
             return []
         level, past_range = abs(before[-1]), np.ptp(before)
-        lasting = min(abs(step.size), np.sign(step.size) * (np.median(after) - before[-1]))
+        # The next days show whether it was a dip, which the ageing of the rest would hide.
+        later = np.array([np.median(after[: 4 * _FAR]), np.median(after)])
+        lasting = min(abs(step.size), *(np.sign(step.size) * (later - before[-1])))
         limit = max(past_range, _RECOVERY_FACTOR * DEEPEST_RECOVERY * level)
         # A signal that grows from 0 has no level for a step to be a share of.
         return [step] if lasting > limit and past_range < level / 2 else []

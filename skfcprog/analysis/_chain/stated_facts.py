@@ -1,17 +1,25 @@
 """Find one stack's entries in the logbook and in the list of stacks."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from skfcprog._diagnostics.log_checks import LEVEL_FACTOR
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
+from skfcprog._utils.frames import logged
+from skfcprog._utils.series import sample
 from skfcprog._utils.text import listed
 from skfcprog.analysis._chain.events import hours_meant
-from skfcprog.io import EVENTS, Source, family_of, read_events, read_stacks
+from skfcprog.io import CELL_VOLTAGES, EVENTS, Source, family_of, read_events, read_stacks
+
+_SPREADSHEETS_DAY_0 = datetime(1899, 12, 30)
 
 
 def with_lists_read(settings: Settings) -> Settings:
@@ -42,6 +50,7 @@ def add_stated_facts(
     for when, event in zip(entries["time"], entries["event"], strict=True):
         if event not in EVENTS:
             continue
+        when = _as_a_date_if_it_is_no_hour(when, log)
         if fault := _fault_of(when, event, log, settings):
             passed_over.append(f"{event} at {when!r}, {fault}")
         else:
@@ -65,7 +74,38 @@ def add_listed_facts(log: StackLog, settings: Settings, stack: Any) -> StackLog:
     facts = rows.drop(columns="stack").iloc[0].dropna().to_dict()
     if "n_cells" in facts:
         facts["n_cells"] = int(facts["n_cells"])
-    return replace(log, listed=facts, start_age=facts.get("start_hours", log.start_age))
+    faults = _facts_that_the_voltage_belies(facts, log, settings)
+    return replace(
+        log,
+        listed={name: value for name, value in facts.items() if name not in faults},
+        start_age=facts.get("start_hours", log.start_age),
+        facts_passed_over=tuple(faults.values()),
+    )
+
+
+def _facts_that_the_voltage_belies(
+    facts: dict[str, Any], log: StackLog, settings: Settings
+) -> dict[str, str]:
+    """Word each count of cells and each baseline that is off by far more than any ageing."""
+    volts = logged(log.rows, "voltage") if settings.signal in (None, "voltage") else None
+    if volts is None or not len(volts := np.abs(sample(volts[np.abs(volts) > 0]))):
+        return {}
+    level, faults = float(np.quantile(np.unique(volts), 0.75)), {}
+    if "n_cells" in facts and not CELL_VOLTAGES[0] <= level / facts["n_cells"] <= CELL_VOLTAGES[1]:
+        faults["n_cells"] = f"n_cells cannot be {facts['n_cells']} at {level:.3g} V"
+    if "baseline" in facts and not 1 / LEVEL_FACTOR < abs(facts["baseline"]) / level < LEVEL_FACTOR:
+        faults["baseline"] = f"baseline cannot be {facts['baseline']:g} beside {level:.3g} V"
+    return faults
+
+
+def _as_a_date_if_it_is_no_hour(when: str, log: StackLog) -> str:
+    """Take a number past the log's end for a spreadsheet's day, if that day lies within the log."""
+    with suppress(ValueError, OverflowError):
+        date = str(_SPREADSHEETS_DAY_0 + timedelta(days=float(when)))
+        first, last = log.time.min(), log.time.max()
+        if float(when) > last and first <= hours_meant(date, log, "events")[0] <= last:
+            return date
+    return when
 
 
 def _fault_of(when: str, event: str, log: StackLog, settings: Settings) -> str | None:
@@ -83,7 +123,7 @@ def _fault_of(when: str, event: str, log: StackLog, settings: Settings) -> str |
 
 def _rows_of(table: pd.DataFrame, stack: Any, log: StackLog, called: str) -> pd.DataFrame:
     stack = _id_among(table["stack"], log, called) if stack is None else stack
-    return table[[family_of(name) == family_of(str(stack)) for name in table["stack"]]]
+    return table.loc[[family_of(name) == family_of(str(stack)) for name in table["stack"]], :]
 
 
 def _id_among(ids: Iterable[str], log: StackLog, called: str) -> Any:

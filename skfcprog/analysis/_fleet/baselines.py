@@ -101,7 +101,7 @@ def _fill_late_baselines(table: FleetStacks, sisters: _Sisters, given: EndOfLife
             indicators[stack] = replace(
                 one, rule=rule, known_from=sisters.all.origin, has_no_sister=own is None
             )
-        elif own and given.percentage is not None and one.stack_log.fact("start_hours") is None:
+        elif own and given.percentage is not None and one.stack_log.fact("start_hours") != 0:
             least = max(own.least_worn_start(), _WORN_SHARE * abs(rule.level - history.baseline))
             if rule.sign * (history.baseline - np.median(own.starts)) > least:
                 worn.append(stack)

@@ -26,7 +26,11 @@ def label_by_stack(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> 
         for code, reason, facts in cautions:
             if code == "rows-skipped":  # that is a file's, and said once for it
                 continue
-            kind = reason, facts.get("column"), stack if code in ("jump", "events") else None
+            kind = (
+                reason,
+                facts.get("column"),
+                stack if code in ("jump", "events", "stack-list") else None,
+            )
             own_list: list[Any] = []
             alike = stacks_by_kind.setdefault(kind, own_list)
             if alike[-1:] != [stack]:

@@ -10,7 +10,8 @@ import pandas as pd
 from skfcprog._records.columns import find_column, find_signal, only_signal
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
-from skfcprog._signals.headings import parse_label
+from skfcprog._signals.headings import UNIT_SIZES, parse_label
+from skfcprog._signals.load import may_be_its_current
 from skfcprog._signals.units import in_unit_of
 from skfcprog._utils.frames import floats
 from skfcprog.io import (
@@ -18,6 +19,7 @@ from skfcprog.io import (
     LogError,
     Source,
     cell_columns,
+    columns_like,
     first_rows,
     with_summed_voltage,
 )
@@ -38,6 +40,8 @@ def with_columns_found(log: StackLog, settings: Settings) -> Settings:
     wanted = settings.signal or only_signal(table, source, settings)
     if wanted == "voltage" and wanted not in table and cell_columns(table):  # they will be summed
         return replace(settings, signal=wanted)
+    if wanted == "power" and {"voltage", "current"} <= set(table):
+        return replace(settings, signal=wanted)
     return replace(settings, signal=find_signal(table, source, wanted))
 
 
@@ -45,17 +49,17 @@ def with_shared_names(log: StackLog, settings: Settings) -> tuple[StackLog, Sett
     """Give a stack's columns the names that were settled, however its own files spell them."""
     if settings.signal is None:
         settings = with_columns_found(log, settings)
-    rows = with_summed_voltage(log.rows) if settings.signal == "voltage" else log.rows
-    for name in [settings.signal, *(settings.factors or ()), *(settings.usage or ())]:
-        if name is None or name in USAGE_KINDS:
-            continue
-        rows = _filled_from_other_units(rows, name)
+    rows = _with_the_signal(_without_a_false_current(log), settings.signal)
+    in_use = [str(settings.signal), *(settings.factors or ()), *(settings.usage or ())]
+    for name in (name for name in in_use if name not in USAGE_KINDS):
+        rows = _filled_from_other_units(rows, name, [*in_use, *UNIT_SIZES])
         if name in rows:
             continue
         with suppress(ValueError):
             own = find_column(rows, log.source, name, "signal")
             is_measured = rows[own].dtype.kind in "iuf" and parse_label(own).unit
-            if not (is_measured and name in (settings.factors or ())):  # its unit does not convert
+            is_in_another_unit = is_measured and name in (settings.factors or ())
+            if own not in in_use and not is_in_another_unit:
                 rows = rows.rename(columns={own: name})
         if name not in rows:  # as it would be in one table of all stacks
             rows = rows.assign(**{name: np.nan})
@@ -112,15 +116,35 @@ def _factor_name(log: StackLog, settings: Settings, wanted: str) -> str:
     return name
 
 
-def _filled_from_other_units(rows: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Fill a column's gaps from those that hold the same quantity under another heading."""
+def _filled_from_other_units(rows: pd.DataFrame, name: str, in_use: list[str]) -> pd.DataFrame:
+    """Fill a column's gaps from those that other files head otherwise, and so never beside it."""
+    if name in UNIT_SIZES:  # the reader has converted it
+        return rows
     if name in rows and (rows[name].dtype.kind != "f" or not rows[name].hasnans):
         return rows
-    for other in [k for k in rows if k != name and rows[k].dtype.kind in "iuf"]:
+    for other in [k for k in rows if k not in in_use and rows[k].dtype.kind in "iuf"]:
         values = in_unit_of(str(name), str(other), floats(rows, other))
-        if values is None:
-            continue
-        if name in rows:
-            values = np.where(rows[name].isna(), values, floats(rows, name))
-        rows = rows.drop(columns=other).assign(**{name: values})
+        known = floats(rows, name) if name in rows else np.nan
+        if values is not None and np.isnan(known + values).all():
+            rows = rows.drop(columns=other).assign(**{name: np.fmax(known, values)})
     return rows
+
+
+def _with_the_signal(rows: pd.DataFrame, signal: str | None) -> pd.DataFrame:
+    """Work out a voltage from the cells or a power from its factors, as for one stack."""
+    if signal == "power" and signal not in rows and {"voltage", "current"} <= set(rows):
+        return rows.assign(power=rows["voltage"] * rows["current"])
+    return with_summed_voltage(rows) if signal == "voltage" else rows
+
+
+def _without_a_false_current(log: StackLog) -> pd.DataFrame:
+    """Drop a current that was taken for its unit alone, if the voltage does not answer to it."""
+    rows, voltages = (
+        log.rows,
+        ["voltage"] if "voltage" in log.rows else columns_like(log.rows, "voltage"),
+    )
+    if "current" not in rows or not voltages or "current" not in log.source.roles_taken_by_unit:
+        return rows
+    if may_be_its_current(floats(rows, "current"), floats(rows, voltages[0])):
+        return rows
+    return rows.drop(columns="current")

@@ -1,5 +1,6 @@
 """Make each factor one thing throughout a fleet: numbers in one unit, or else names."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,14 @@ from skfcprog._diagnostics.cautions import Caution, caution
 from skfcprog._records.settings import Settings
 from skfcprog._signals.faults.implausible import dead_probe_reading
 from skfcprog._signals.headings import parse_label
-from skfcprog._signals.temperature import is_a_temperature, is_in_kelvin
+from skfcprog._signals.temperature import in_celsius, is_a_temperature, is_ambient, is_in_kelvin
 from skfcprog._signals.units import in_unit_of
 from skfcprog.analysis._fleet.stacks import FleetStacks
+from skfcprog.io import is_a_name
 
 _DEAD_PROBES_SHARE = 0.25
+# In degrees Celsius. A fleet of high-temperature stacks lies wholly above it.
+_RUNS_BETWEEN = (0, 120)
 
 # A factor's values, by the table's number and the stack's id.
 _ByStack = dict[tuple[int, Any], pd.Series]
@@ -37,8 +41,13 @@ def settle_factors(tables: list[FleetStacks], settings: Settings) -> list[FleetS
                 parse_label(k or "").key == parse_label(name).key
                 for k in settings.valid_range or ()
             )
-            if settings.screen and tables[0].first.kind is not None and not is_stated:
-                cautions += _set_dead_probes_aside(name, columns)
+            if (
+                settings.screen
+                and tables[0].first.kind is not None
+                and not is_stated
+                and not is_ambient(name)
+            ):
+                cautions += _check_stack_temperatures(name, columns)
         if lacking := [stack for (_, stack), own in columns.items() if own.isna().all()]:
             cautions.append(
                 caution("stacks:no-factor", name=name, stacks=[*dict.fromkeys(lacking)])
@@ -70,7 +79,8 @@ def _as_numbers_or_names(name: str, columns: _ByStack, is_from_paths: bool) -> _
     is_a_number = ~np.isnan(pd.to_numeric(np.array(texts, dtype=object), errors="coerce"))
     has_numbers = len(texts) < len(values) or is_a_number.any()
     is_measured = parse_label(name).unit or is_a_temperature(name)
-    if is_a_number.all() or (is_measured and has_numbers):
+    names = [text for text, number in zip(texts, is_a_number, strict=True) if not number]
+    if has_numbers and (is_measured or not any(map(is_a_name, names))):
         return {
             key: pd.to_numeric(own.astype(object), errors="coerce").astype(float)
             for key, own in columns.items()
@@ -88,31 +98,39 @@ def _are_numbers(columns: _ByStack) -> bool:
     return all(own.dtype.kind in "iuf" for own in columns.values())
 
 
+def _usual_values(columns: _ByStack) -> dict[tuple[int, Any], float]:
+    return {key: float(own.dropna().median()) for key, own in columns.items() if own.notna().any()}
+
+
 def _on_one_scale(name: str, columns: _ByStack) -> _ByStack:
-    """Convert the stacks in kelvin, where a heading without a scale also stands over Celsius."""
-    in_kelvin = {key: is_in_kelvin(own.min()) for key, own in columns.items() if own.notna().any()}
-    if all(in_kelvin.values()):
+    """Convert the stacks that seem to be in kelvin, if that brings them nearer to the others."""
+    usual = _usual_values(columns)
+    in_kelvin = [key for key in usual if is_in_kelvin(usual[key])]
+    if len(in_kelvin) in (0, len(usual)):
         return columns
+    others = np.median([usual[key] for key in usual if key not in in_kelvin])
     converted = {
-        key: pd.Series(in_unit_of(name, name, columns[key].to_numpy()))
-        for key in in_kelvin
-        if in_kelvin[key]
+        key: pd.Series(in_unit_of(name, name, columns[key].to_numpy())) for key in in_kelvin
     }
-    return columns | converted
-
-
-def _set_dead_probes_aside(name: str, columns: _ByStack) -> list[Caution]:
-    """Empty the stacks whose probe never worked, which only the other stacks can show."""
-    usual = np.array(
-        [own.dropna().median() if own.notna().any() else np.nan for own in columns.values()]
-    )
-    dead = dead_probe_reading(usual.round(6))
-    keys = [
-        key for key, own in columns.items() if own.notna().any() and np.allclose(own.dropna(), dead)
+    nearer = [
+        k for k in in_kelvin if 2 * abs(converted[k].median() - others) < abs(usual[k] - others)
     ]
-    # A condition that many stacks are tested at is no fault.
-    if not keys or _DEAD_PROBES_SHARE * len(columns) < len(keys):
-        return []
-    for key in keys:
-        columns[key] = columns[key] * np.nan
-    return [caution("stacks:dead-probe", name=name, value=dead, stacks=[k for _, k in keys])]
+    return columns | {key: converted[key] for key in nearer}
+
+
+def _check_stack_temperatures(name: str, columns: _ByStack) -> Iterator[Caution]:
+    """Empty the stacks whose probe never worked, and name others that no stack would run at."""
+    usual = _usual_values(columns)
+    dead = dead_probe_reading(np.round(list(usual.values()), 6))
+    keys = [key for key in usual if np.allclose(columns[key].dropna(), dead)]
+    # A condition that many stacks are tested at need be no fault.
+    if 0 < len(keys) <= _DEAD_PROBES_SHARE * len(columns):
+        for key in keys:
+            columns[key] = columns[key] * np.nan
+            del usual[key]
+        yield caution("stacks:dead-probe", name=name, value=dead, stacks=[k for _, k in keys])
+    celsius = in_celsius(name, np.array(list(usual.values())))
+    is_odd = (celsius <= _RUNS_BETWEEN[0]) | (celsius > _RUNS_BETWEEN[1])
+    if is_odd.any() and not is_odd.all():
+        stacks = [stack for (_, stack), odd in zip(usual, is_odd, strict=True) if odd]
+        yield caution("stacks:odd-temperature", name=name, stacks=stacks)

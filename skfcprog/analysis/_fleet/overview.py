@@ -32,6 +32,8 @@ _OF_ANY_SAMPLE = {
     "rows-skipped",
     "implausible-threshold",
     "unusable-facts",
+    "unused-facts",
+    "stacks:odd-temperature",
     "one-level-for-all-sizes",
     "stacks:worn-start",
     "stacks:no-factor",
@@ -70,6 +72,7 @@ class FleetOverview:
     spans: dict[str, Span | None]
     source: Source
     n_files: int
+    unfit: list[str]  # the files that the layout leaves out
     is_whole: bool
     has_all_stacks: bool
     settings: Settings
@@ -113,6 +116,7 @@ def look_over_fleet(files: FleetFiles, settings: Settings) -> FleetOverview:
         spans=spans,
         source=source,
         n_files=len(files.paths),
+        unfit=sample.unfit,
         is_whole=sample.is_whole,
         has_all_stacks=sample.has_all_stacks,
         settings=settings,

@@ -7,6 +7,10 @@ from skfcprog._signals.headings import Label, parse_label, unit_symbol
 from skfcprog.io._columns.cells import cell_columns
 
 _HINTS = {"time": "time|zeit|temps", "voltage": "volt|spannung", "current": "current|strom"}
+_SHORT_FORMS = {
+    "voltage": r"^[uv][_ .]?(fc|stack)|(fc|stack)\d*[_ .]?[uv]$",
+    "current": r"curr?(?![a-z])|(?<![a-z])amp(s|er|$)|^i(dc|ac|fc|[_ .])|[_ .]i$",
+}
 # Set points, statistics, single cells and auxiliaries are not the stack's own measurement.
 _SIDE_CHANNEL = re.compile(
     r"set|min(?!ute)|max|mean|avg|std|limit|ref|alarm|warn|target|dens|ratio|range|ripple|loss|drop"
@@ -31,33 +35,31 @@ def columns_like(headings: Iterable[object], role: str) -> list[str]:
     return [text for text in texts if text not in cells and looks_like(parse_label(text), role)]
 
 
-def rivals_of(taken: Label, others: list[Label], role: str) -> list[str]:
-    """Return those of the `others` like the role that have as good a claim to be the stack's."""
-    of_the_stack = taken.rank(role) == 0
-    return [
-        label.text
-        for label in others
-        if not re.search("(?<!fuel)cell|zell", label.key)
-        and (not of_the_stack or re.search("stack|fc|fuelcell", label.key))
-    ]
+def is_a_rival(label: Label, taken: Label, role: str) -> bool:
+    """Whether a column has as good a claim to be the stack's voltage or current as that taken."""
+    if not _may_be(label, role) or re.search("(?<!fuel)cell|zell", label.key):
+        return False
+    if taken.rank(role) != 0 or re.search("stack|fc|fuelcell", label.key):
+        return True
+    # In a vehicle, the total is as often the battery's.
+    return "tot" in taken.key and label.rank(role) is not None
 
 
 def possible_currents(headings: Iterable[object]) -> list[str]:
     """Return the headings of any current, even a set point's, a mean or a density."""
     labels = [parse_label(str(heading)) for heading in headings]
-    return [
-        label.text
-        for label in labels
-        if looks_like(label, "current")
-        or label.rank("current") is not None
-        or (
-            label.unit
-            and unit_symbol(re.split(r"[/ ·]", label.unit)[0], "current")
-            and _has_a_unit(label)
-        )
-    ]
+    return [label.text for label in labels if _may_be(label, "current") or _is_in_amperes(label)]
 
 
-def _has_a_unit(label: Label) -> bool:
-    """Whether the unit is more than the last letter of a name, as in "Valve A"."""
-    return label.text.endswith((")", "]", "}")) or bool(re.search(_HINTS["current"], label.key))
+def _may_be(label: Label, role: str) -> bool:
+    """Whether a heading could be the role's, even one too vague to be taken for it."""
+    is_short_for_it = not label.unit and re.search(_SHORT_FORMS[role], label.text, re.IGNORECASE)
+    if is_short_for_it and not _SIDE_CHANNEL.search(label.key):
+        return True
+    return looks_like(label, role) or label.rank(role) is not None
+
+
+def _is_in_amperes(label: Label) -> bool:
+    """Whether the unit says so, and is more than the last letter of a name, as in "Pump A"."""
+    is_a_unit = label.text.endswith((")", "]", "}")) or re.search(_HINTS["current"], label.key)
+    return bool(is_a_unit and unit_symbol(re.split(r"[/ ·]", label.unit or "")[0], "current"))

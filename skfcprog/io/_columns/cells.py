@@ -21,7 +21,7 @@ _NUMBERED = re.compile(
     rf"(\d{{1,4}})({_VOLTAGE}?)"
 )
 # In volts: from a fuel cell at its end to an electrolyser's.
-_CELL_VOLTAGES = (0.1, 2.6)
+CELL_VOLTAGES = (0.1, 2.6)
 
 
 def cell_columns(headings: Iterable[str]) -> list[str]:
@@ -69,7 +69,7 @@ def cell_voltages(log: pd.DataFrame) -> pd.DataFrame:
     usual = usual[np.isfinite(usual)]
     high = np.quantile(np.abs(usual), 0.9) if len(usual) else np.nan
     for factor in (1.0,) if any(units) else (1.0, 1e-3):
-        if _CELL_VOLTAGES[0] <= high * factor <= _CELL_VOLTAGES[1]:
+        if CELL_VOLTAGES[0] <= high * factor <= CELL_VOLTAGES[1]:
             scale = sizes * factor
             volts = values if (scale == 1).all() else values * scale
             return pd.DataFrame(volts, log.index, cells.columns, copy=False)
@@ -92,7 +92,7 @@ def with_summed_voltage(log: pd.DataFrame) -> pd.DataFrame:
             )
     values = cells.to_numpy()
     usual = row_medians(values)[:, None]
-    values = np.where(usual > _CELL_VOLTAGES[0], sound_readings(values), np.nan)
+    values = np.where(usual > CELL_VOLTAGES[0], sound_readings(values), np.nan)
     sound = ~np.isnan(values)
     used = sound.any(axis=0)
     offsets = pd.DataFrame(values[:, used] - usual).ffill().bfill()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from skfcprog._signals.headings import UNIT_SIZES, Label, parse_label, unit_symbol
 from skfcprog._signals.temperature import is_a_temperature
 from skfcprog._utils.series import sample
-from skfcprog.io._columns.numbers import MISSING, NumberParser, distinct, is_number
+from skfcprog.io._columns.numbers import MISSING, NumberParser, distinct, is_a_name, is_number
 from skfcprog.io._columns.selection import find_unit
 from skfcprog.io._errors import LogError
 from skfcprog.io._formats.table import UNCOMPUTED
@@ -39,6 +39,7 @@ class Text:
     def __init__(self, label: Label, numbers: NumberParser | None, record: FileRecord) -> None:
         self.label, self.numbers, self.record = label, numbers, record
         self.batches: list[pa.Array] = []
+        self.unreadable: Counter[str] = Counter()
 
     def add(self, cells: pa.Array) -> None:
         self.batches.append(cells.cast(pa.string()))
@@ -52,6 +53,7 @@ class Text:
             if 2 * sum(map(is_number, filled)) > len(filled) or not filled:
                 column = Numbers(self.label, self.numbers, self.record)
                 column.add(cells)
+                self.unreadable = column.unreadable
                 return column.finish()
         return np.array([text or None for text in texts], dtype=object)[codes]
 
@@ -208,7 +210,7 @@ def columns_of_names(
         if isinstance(collector, Signal) or not isinstance(collector, Numbers | Text):
             continue
         label, values = collector.label, columns[name]
-        if not collector.record.cells_unreadable[label.text] or values.dtype.kind != "f":
+        if not any(map(is_a_name, collector.unreadable)):
             continue
         known = ~np.isnan(values)
         n_stacks, n_numbered = len(ids.categories), len(set(np.unique(ids.codes[known])) - {-1})

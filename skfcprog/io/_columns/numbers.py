@@ -37,10 +37,20 @@ def is_plain_number(cell: str) -> bool:
     return cell.isascii() and cell.replace(",", ".").replace(".", "", 1).isdigit()
 
 
+def is_a_name(cell: str) -> bool:
+    """Whether a cell that is no number names something, as 2b does and ? or #VALUE! does not."""
+    return any(map(str.isalnum, cell)) and not cell.startswith("#") and cell.lower() not in MISSING
+
+
+def has_two_readings(cell: str) -> bool:
+    """Whether a number such as 1,234 depends on the decimal mark."""
+    return len(set(_readings(cell).values())) > 1
+
+
 def spell_exactly(value: float) -> str:
     """Write a float so that its point cannot be taken for a thousands separator."""
     text = repr(value)
-    return text + "0" if len(set(_readings(text).values())) > 1 else text
+    return text + "0" if has_two_readings(text) else text
 
 
 def distinct(cells: pa.Array) -> tuple[list[str], NDArray[np.intp]]:
@@ -66,7 +76,7 @@ class NumberParser:
         # The mark depends on a comma, and on no digit but for whether it is a leading 0.
         text = "\0".join(sample)
         cells = set(text.translate(_ONES).split("\0")) if "," in text else set()
-        proven = _proven_marks(cells)
+        proven = proven_marks(cells)
         by_custom = not proven and separator == ";" and any("," in c for c in cells if is_number(c))
         self.mark = decimal or ("," if proven == {","} or by_custom else ".")
         self.assumed = by_custom and not decimal
@@ -105,7 +115,7 @@ class NumberParser:
     def _mark_for(self, texts: list[str], name: str) -> str:
         """Choose the decimal mark of cells that are not plain numbers in the file's style."""
         other = _OTHER_MARK[self.mark]
-        proven = _proven_marks(text for text in texts if other in text)
+        proven = proven_marks(text for text in texts if other in text)
         if self.mark in proven:
             self._grouped.add(name)
         if self._settled or name in self._grouped:
@@ -113,7 +123,7 @@ class NumberParser:
         if proven:
             return other
         for text in texts:
-            if other in text and len(set(_readings(text).values())) > 1:
+            if other in text and has_two_readings(text):
                 raise LogError(
                     f"{text!r} in column {name!r} may have a decimal mark or a thousands "
                     "separator; give the decimal mark with `decimal=`.",
@@ -135,7 +145,7 @@ def _readings(cell: str) -> dict[str, float]:
     }
 
 
-def _proven_marks(cells: Iterable[str]) -> set[str]:
+def proven_marks(cells: Iterable[str]) -> set[str]:
     return {mark for found in map(_readings, cells) if len(found) == 1 for mark in found}
 
 

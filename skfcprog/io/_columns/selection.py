@@ -17,7 +17,7 @@ from skfcprog._signals.headings import (
     unit_symbol,
 )
 from skfcprog._utils.text import listed
-from skfcprog.io._columns.by_unit import columns_like, looks_like, rivals_of
+from skfcprog.io._columns.by_unit import columns_like, is_a_rival, looks_like
 from skfcprog.io._columns.cells import cell_columns
 from skfcprog.io._columns.numbers import MISSING, is_number
 from skfcprog.io._errors import LogError, headings_found
@@ -49,6 +49,7 @@ class Selection:
     id_beside_vehicle: int | None = None  # in a fleet; it may be the stack's own
     path_columns: list[str] = field(default_factory=list)
     rivals: dict[str, list[str]] = field(default_factory=dict)  # of the roles that were guessed
+    by_unit: tuple[str, ...] = ()  # a fleet's roles that were found by their units
 
 
 def holds(table: RawTable, position: int, test: Callable[[str], bool]) -> bool:
@@ -87,7 +88,8 @@ def _select(table: RawTable, options: Options, fields: list[str], record: FileRe
     keys = {label.key for label in labels}
     fields = [name for name in fields if parse_label(name).key not in keys]
     if callable(options.columns):
-        options = replace(options, columns=list(options.columns(record.headings + fields)))
+        offered = fields if options.kind == "fleet" else []
+        options = replace(options, columns=list(options.columns(record.headings + offered)))
     roles = _find_roles(table, options, record)
     # In a fleet, columns that are taken for their units also stay under their own headings.
     by_unit = _electrical_pair(table, roles, options) if options.kind == "fleet" else {}
@@ -120,10 +122,9 @@ def _select(table: RawTable, options: Options, fields: list[str], record: FileRe
         unasked_serial=unasked_serial,
         id_beside_vehicle=_id_beside_vehicle(table, roles["stack"]) if is_guessed else None,
         path_columns=path_columns,
+        by_unit=tuple(by_unit),
         rivals={
-            role: rivals_of(
-                labels[roles[role]], [labels[at] for at in _numbers_like(table, free, role)], role
-            )
+            role: _rivals(table, roles[role], free, role)
             for role in ("voltage", "current")
             if role in roles and not options.names[role] and not vendor_of(record).headings
         },
@@ -325,6 +326,13 @@ def _electrical_pair(table: RawTable, roles: dict[str, int], options: Options) -
 def _numbers_like(table: RawTable, free: list[int], role: str) -> list[int]:
     alike = set(columns_like((label.text for label in table.labels), role))
     return [at for at in free if table.labels[at].text in alike and holds(table, at, is_number)]
+
+
+def _rivals(table: RawTable, taken: int, free: list[int], role: str) -> list[str]:
+    cells = set(cell_columns(label.text for label in table.labels))
+    rivals = [at for at in free if is_a_rival(table.labels[at], table.labels[taken], role)]
+    headings = [table.labels[at].text for at in rivals if holds(table, at, is_number)]
+    return [heading for heading in headings if heading not in cells]
 
 
 def _id_columns(table: RawTable, free: list[int], options: Options) -> list[int]:

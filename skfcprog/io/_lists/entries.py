@@ -1,6 +1,7 @@
 """Open a short table through the logs' own formats, and keep each entry as it was typed."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -10,7 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from skfcprog._signals.headings import Label, parse_label, squeeze
-from skfcprog.io._columns.numbers import MISSING, NumberParser, is_number, spell_exactly
+from skfcprog.io._columns.numbers import MISSING, NumberParser, proven_marks, spell_exactly
+from skfcprog.io._complete_rows import SUMMARIES
 from skfcprog.io._errors import LogError, naming_the_file
 from skfcprog.io._formats.arrow import PARQUET_SIGNATURE
 from skfcprog.io._formats.header import HEAD_ROWS
@@ -33,21 +35,28 @@ class Entries(NamedTuple):
     name: str
     labels: list[Label]
     rows: _Rows
+    separator: str
 
     def column(self, position: int) -> list[str]:
         return [row[position] for row in self.rows]
 
     def numbers(self, position: int, decimal: str | None) -> list[float]:
         """Return a column's numbers, with NaN for a cell that has none or can be read two ways."""
-        cells, values = self.column(position), []
-        parser = NumberParser((cell for row in self.rows for cell in row), decimal, None)
-        with suppress(LogError):
-            return parser.parse(pa.array(cells, pa.string()), "")[0].tolist()
-        for cell in cells:
+        parser = NumberParser((), decimal or self._proven_mark(), None)
+        values = []
+        for cell in self.column(position):
             values.append(float("nan"))
             with suppress(LogError):
                 values[-1] = float(parser.parse(pa.array([cell]), "")[0][0])
         return values
+
+    def may_have_grouped_digits(self, decimal: str | None) -> bool:
+        """Whether 4.200 may be 4200, as semicolons often go with a decimal comma."""
+        return self.separator == ";" and not decimal and not self._proven_mark()
+
+    def _proven_mark(self) -> str | None:
+        marks = proven_marks({cell for row in self.rows for cell in row})
+        return marks.pop() if len(marks) == 1 else None
 
     def stated_ids(self, stated: str | Sequence[str] | None) -> tuple[list[int], list[str]] | None:
         """Return the columns that name the logs' stacks and the ids in them, if all are here."""
@@ -63,22 +72,27 @@ class Entries(NamedTuple):
 
 
 def read_entries(
-    source: Any, called: str, is_known: Callable[[Label], bool], encoding: str | None
+    source: Any, called: str, role_of: Callable[[Label], str | None], encoding: str | None
 ) -> Entries:
-    """Take the table under the row with the most headings that are known."""
+    """Take the table under the first row that names the most of the roles."""
     if isinstance(source, pd.DataFrame):
-        name, rows = called, _rows_of(source)
+        name, separator, rows = called, "", _rows_of(source)
     else:
         with naming_the_file(name := os.fspath(source)):
             with open_file(os.path.expanduser(name)) as file:
-                tables = [_from_its_header(rows, is_known) for rows in _readings(file, encoding)]
-            if not (rows := max(tables, key=lambda table: table[0], default=(0, []))[1]):
+                tables = [
+                    (*_from_its_header(rows, role_of), separator)
+                    for separator, rows in _readings(file, encoding)
+                ]
+            _, rows, separator = max(tables, key=lambda table: table[0], default=((), [], ""))
+            if not rows:
                 raise LogError("the file is empty.")
     labels = [parse_label(cell) for cell in trimmed(rows[0])]
     entries = [trimmed([_cleaned(cell) for cell in row]) for row in rows[1:]]
     filled = [row + [""] * (len(labels) - len(row)) for row in entries if row]
     headings = [label.text for label in labels]
-    return Entries(name, labels, [row for row in filled if row != headings])
+    own = [row for row in filled if row != headings and row[0] not in SUMMARIES]
+    return Entries(name, labels, own, separator)
 
 
 def read_short_text(path: str) -> str:
@@ -87,15 +101,15 @@ def read_short_text(path: str) -> str:
         return read_text(file, None, FileRecord(path))
 
 
-def _readings(file: BinaryIO, encoding: str | None) -> Iterator[_Rows]:
+def _readings(file: BinaryIO, encoding: str | None) -> Iterator[tuple[str, _Rows]]:
     """Yield the rows of each sheet, or of the text under each separator."""
     signature = file.read(4)
     file.seek(0)
     if signature == PARQUET_SIGNATURE:
-        yield _rows_of(pd.read_parquet(file))
+        yield "", _rows_of(pd.read_parquet(file))
     elif signature in WORKBOOK_SIGNATURES:
         for rows in whole_sheets(file):
-            yield rows
+            yield "", rows
             if all(len(trimmed(row)) <= 1 for row in rows):  # it was never split into columns
                 yield from split_in_each_way("\n".join("".join(row) for row in rows))
     else:
@@ -106,11 +120,20 @@ def _readings(file: BinaryIO, encoding: str | None) -> Iterator[_Rows]:
         yield from split_in_each_way(text)
 
 
-def _from_its_header(rows: _Rows, is_known: Callable[[Label], bool]) -> tuple[int, _Rows]:
-    """Return how many headings are known, and the rows from the first that has the most."""
+def _from_its_header(
+    rows: _Rows, role_of: Callable[[Label], str | None]
+) -> tuple[tuple[int, bool], _Rows]:
+    """Return a score, and the rows from the first that names the most roles."""
     rows = [row for row in rows if trimmed(row)]
-    counts = [sum(is_known(parse_label(cell)) for cell in row) for row in rows[:HEAD_ROWS]]
-    return (max(counts), rows[counts.index(max(counts)) :]) if rows else (-1, [])
+    if not rows:
+        return (-1, False), []
+    counts = [len({role_of(parse_label(k)) for k in row} - {None}) for row in rows[:HEAD_ROWS]]
+    rows = rows[counts.index(max(counts)) :]
+    # Spaces also part the words of a heading, which then leaves another separator in one.
+    is_whole = not any(
+        re.search(r"\w[,;\t|]\w", cell) for cell in rows[0] if not parse_label(cell).unit
+    )
+    return (max(counts) * is_whole, is_whole), rows
 
 
 def _rows_of(frame: pd.DataFrame) -> _Rows:
@@ -126,9 +149,6 @@ def _rows_of(frame: pd.DataFrame) -> _Rows:
 
 
 def _cleaned(cell: str) -> str:
-    text = unicodedata.normalize("NFC", cell).strip()
-    return "" if text.lower() in MISSING else text
-
-
-def are_all_numbers(cells: list[str]) -> bool:
-    return all(map(is_number, filter(None, cells)))
+    """Return "" for a cell that says "no value". NA and None may also be names."""
+    text = " ".join(unicodedata.normalize("NFC", cell).split())
+    return "" if text.lower() in MISSING - {"na", "none"} else text

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from skfcprog._signals.headings import ANY_ID_NAMES, CALENDAR_NAMES, Label
 from skfcprog._utils.text import listed
+from skfcprog.io._columns.numbers import spell_exactly
 from skfcprog.io._errors import LogError
 from skfcprog.io._lists.entries import Entries, read_entries
 from skfcprog.io._options import fleet_options
@@ -68,7 +69,7 @@ def read_events(
       stack        time     event
     0    B7  2025-04-11  replaced
     """
-    entries = read_entries(source, "the logbook", lambda label: bool(_role_of(label)), encoding)
+    entries = read_entries(source, "the logbook", _role_of, encoding)
     found = {
         role: [at for at, label in enumerate(entries.labels) if _role_of(label) == role]
         for role in ("stack", *_HEADINGS)
@@ -82,7 +83,13 @@ def read_events(
     elif found["stack"]:
         columns["stack"] = entries.column(min(found["stack"], key=lambda at: _counts(entries, at)))
     # A time of day says nothing without its date.
-    time = min(found["time"], key=lambda at: any(map(is_clock, entries.column(at))))
+    time = min(
+        found["time"],
+        key=lambda at: (
+            any(map(is_clock, entries.column(at))),
+            not re.fullmatch(_HEADINGS["time"], entries.labels[at].key),
+        ),
+    )
     columns["time"] = _times(entries, time, dayfirst, decimal)
     columns["event"] = [_event(words) for words in entries.column(found["event"][0])]
     return pd.DataFrame(columns, dtype=str)
@@ -125,8 +132,9 @@ def _times(
 
 
 def _reads_as(cell: str, number: float) -> bool:
+    """Whether a cell is the number as Python reads it, and without a 0 that was added here."""
     with suppress(ValueError):
-        return float(cell) == number
+        return float(cell) == number and not cell == spell_exactly(number) != repr(number)
     return False
 
 

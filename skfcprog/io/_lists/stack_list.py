@@ -11,8 +11,9 @@ import pandas as pd
 from skfcprog._signals.headings import UNIT_SIZES, Label
 from skfcprog._signals.temperature import is_a_temperature
 from skfcprog._utils.text import listed
+from skfcprog.io._columns.numbers import MISSING, has_two_readings, is_a_name, is_number
 from skfcprog.io._errors import LogError
-from skfcprog.io._lists.entries import Entries, are_all_numbers, read_entries
+from skfcprog.io._lists.entries import Entries, read_entries
 from skfcprog.io._source import Source
 from skfcprog.io._stacks.file_names import family_of
 
@@ -57,7 +58,7 @@ def read_stacks(
     0    B7    380.0      2
     1    B8    410.0     2b
     """
-    entries = read_entries(source, "the list of stacks", _is_known, encoding)
+    entries = read_entries(source, "the list of stacks", _role_of, encoding)
     id_positions, ids = entries.stated_ids(stack) or _ids(entries)
     faults = list(Source.of(source).entries_passed_over) if isinstance(source, pd.DataFrame) else []
     usable = []
@@ -77,21 +78,27 @@ def read_stacks(
         columns[name] = values
         written = zip(ids, entries.column(position), pd.isna(values), usable, strict=True)
         faults += [
-            f"{label.text} of {stack_id} cannot be {cell!r}"
+            f"{label.text} of {stack_id} {_objection(cell)}"
             for stack_id, cell, is_missing, is_usable in written
-            if cell and is_missing and is_usable
+            if cell.lower() not in MISSING and is_missing and is_usable
         ]
     table = _one_row_each(pd.DataFrame(columns)[np.array(usable, dtype=bool)], faults)
     notes = [f"Passed over in {entries.name}: {fault}." for fault in faults]
     return Source({"passed_over": faults, "notes": notes} if faults else None).attach(table)
 
 
+def _objection(cell: str) -> str:
+    if has_two_readings(cell):
+        return f"is {cell!r}, which can be read in two ways: write it without a thousands separator"
+    return f"cannot be {cell!r}"
+
+
 def _fact_of(label: Label) -> str | None:
     return next((k for k, (names, _) in _FACTS.items() if re.fullmatch(names, label.key)), None)
 
 
-def _is_known(label: Label) -> bool:
-    return label.rank("stack") is not None or _fact_of(label) is not None
+def _role_of(label: Label) -> str | None:
+    return "stack" if label.rank("stack") is not None else _fact_of(label)
 
 
 def _ids(entries: Entries) -> tuple[list[int], list[str]]:
@@ -111,10 +118,12 @@ def _column(entries: Entries, position: int, decimal: str | None) -> tuple[str, 
     """Return a column's name and its values: a fact's in our units, and a factor's as they are."""
     label, cells = entries.labels[position], entries.column(position)
     numbers = np.array(entries.numbers(position, decimal))
+    if entries.may_have_grouped_digits(decimal):
+        numbers[np.array([*map(has_two_readings, cells)], dtype=bool)] = math.nan
     fact = _fact_of(label)
     if fact is None or (label.key == "start" and not label.unit_for("time")):
         is_measured = (label.unit or is_a_temperature(label.text)) and np.isfinite(numbers).any()
-        if is_measured or are_all_numbers(cells):
+        if is_measured or not any(is_a_name(cell) and not is_number(cell) for cell in cells):
             return label.text, numbers
         return label.text, np.array([cell or None for cell in cells], dtype=object)
     for quantity in _FACTS[fact][1]:

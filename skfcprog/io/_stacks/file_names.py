@@ -146,17 +146,27 @@ def _copies(paths: list[str]) -> dict[str, str]:
     """Map each copy to its file: one such as "B07 (1).csv" that begins with the same bytes."""
     by_name = {(os.path.dirname(path), _stem(path)): path for path in paths}
     copies: dict[str, str] = {}
-    for (folder, stem), path in sorted(by_name.items(), key=lambda item: len(item[0][1])):
-        for gap in re.finditer(r"[ _(-]+", stem):
-            for shorter in (stem[: gap.start()], stem[gap.end() :]):
-                original = by_name.get((folder, shorter))
-                if original and _one_begins_the_other(path, original):
-                    copies[path] = copies.get(original, original)
+    for (folder, stem), path in sorted(by_name.items(), key=lambda item: len(item[1])):
+        above, own = os.path.split(folder)
+        names = [(folder, shorter) for shorter in _shortened(stem)]
+        names += [(os.path.join(above, shorter), stem) for shorter in _shortened(own)]
+        for original in filter(None, map(by_name.get, names)):
+            if _one_begins_the_other(path, original):
+                copies[path] = copies.get(original, original)
     return copies
+
+
+def _shortened(name: str) -> Iterator[str]:
+    """Yield a name without its first words, and without its last."""
+    for gap in re.finditer(r"(?<=[^ _(-])[ _(-]+(?=[^ _(-])", name):
+        yield from (name[: gap.start()], name[gap.end() :])
 
 
 def _one_begins_the_other(path: str, other: str) -> bool:
     with suppress(OSError), open(path, "rb") as one, open(other, "rb") as two:
+        shorter, longer = sorted(map(os.path.getsize, (path, other)))
+        if 2 * shorter < longer:  # a bare header begins many a file
+            return False
         while (ours := one.read(_BLOCK)) and (theirs := two.read(_BLOCK)):
             if not (ours.startswith(theirs) or theirs.startswith(ours)):
                 return False

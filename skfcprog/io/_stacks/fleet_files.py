@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from skfcprog._utils.text import counted
 from skfcprog.io._complete_rows import RAGGED
 from skfcprog.io._errors import LogError
 from skfcprog.io._formats.opening import BYTES_A_ROW, rows_by_size, text_bytes
@@ -17,7 +18,13 @@ from skfcprog.io._many_files import Paths, count_ids, paths_of, read_sheets
 from skfcprog.io._options import Options, fleet_options
 from skfcprog.io._part import IdCounts, Part
 from skfcprog.io._source import Source
-from skfcprog.io._stacks.file_names import are_whole_numbers, family_of, file_names, without_a_stack
+from skfcprog.io._stacks.file_names import (
+    are_whole_numbers,
+    chosen_files,
+    family_of,
+    file_names,
+    without_a_stack,
+)
 from skfcprog.io._stacks.merging import merge_fleet
 from skfcprog.io._stacks.stack_names import Naming
 from skfcprog.io._stacks.vehicles import OwnIds
@@ -82,6 +89,7 @@ class Index:
     batches: list[Batch]
     refused: dict[str, Exception] = field(default_factory=dict)
     rows_without_an_id: dict[str, int] = field(default_factory=dict)
+    unfit: list[str] = field(default_factory=list)  # the files that the layout leaves out
 
 
 class FleetFiles:
@@ -109,6 +117,9 @@ class FleetFiles:
         self._options = replace(fleet_options(given, **keywords), folder=os.getcwd())
         self._names = file_names(given, self._options)
         self.paths = list(self._names)
+        without_a_layout = replace(self._options, layout=None)
+        all_files = chosen_files(given, without_a_layout) if self._options.layout else {}
+        self._unfit = [path for path in all_files if path not in self._names]
 
     def __repr__(self) -> str:
         return f"FleetFiles({len(self.paths)} files, from {self.paths[0]!r})"
@@ -118,6 +129,7 @@ class FleetFiles:
         some = FleetFiles.__new__(FleetFiles)
         some._options = replace(self._options, most_rows=most_rows)
         some._names, some.paths = self._names, paths
+        some._unfit = self._unfit
         return some
 
     def _index(self, workers: "Workers") -> Index:
@@ -157,7 +169,9 @@ class FleetFiles:
                 ids[path] = None if takes_all else frozenset(files[path])
                 if not takes_all and found[path][""]:
                     without_an_id[path] = found[path][""]
-            naming = Naming({path: self._names[path] for path in files}, whole_numbers, own_ids)
+            own_families = {self._names[path].family for path in files}
+            lost = [path for path in refused if self._names[path].family in own_families]
+            naming = Naming({k: self._names[k] for k in (*files, *lost)}, whole_numbers, own_ids)
             names = (
                 name
                 for path, own in files.items()
@@ -167,7 +181,7 @@ class FleetFiles:
             batch = Batch(ids, list(dict.fromkeys(names)), n_rows, naming, self._options)
             whole = {path: looks[path][1] for path in ids if ids[path] is None and looks[path][1]}
             batches.append(replace(batch, read_ahead=whole) if is_small else batch)
-        return Index(batches, refused, without_an_id)
+        return Index(batches, refused, without_an_id, self._unfit)
 
     def _look_into_files(self, workers: "Workers", whole: bool) -> dict[str, _Look]:
         size = min(len(self.paths) // _FILES_A_JOB + 1, _FILES_A_JOB)
@@ -229,6 +243,9 @@ def join_sources(by_batch: list[Source], index: Index) -> Source:
         readings[file["path"], str(file["dialect"])].append(file)
     files = [_sum_file_records(ones, index) for ones in readings.values()]
     notes = list(dict.fromkeys(note for source in sources for note in source["notes"]))
+    if index.unfit:
+        unfit = counted(len(index.unfit), "file")
+        notes.append(f"The layout leaves out {unfit}, such as {index.unfit[0]}.")
     found: dict[str, Any] = {
         key: {name: value for source in sources for name, value in source.get(key, {}).items()}
         for key in ("stacks_left_out", "starts", "meters", "files_left_out")

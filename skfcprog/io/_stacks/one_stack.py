@@ -28,6 +28,10 @@ _ROWS_FOR_PAIRS = 20_000
 _STEP_SIGMAS = 4
 
 
+class NoIdsError(LogError):
+    """A stack was chosen, of a log that names none."""
+
+
 def keep_one_stack(columns: Columns, named: Columns, options: Options) -> Columns:
     """Return the rows of the wanted id, or all rows if they are one stack's.
 
@@ -43,7 +47,7 @@ def keep_one_stack(columns: Columns, named: Columns, options: Options) -> Column
         return columns
     if wanted is not None:
         found = [name for found in names.values() for name in found]
-        raise LogError(
+        raise (LogError if found else NoIdsError)(
             f"`stack=` is {wanted!r}, but the ids are {listed(found) or 'missing'}.", "stack"
         )
     if options.stated_id is not None and len(found := names.popitem()[1]) > 1:
@@ -62,7 +66,7 @@ def keep_one_stack(columns: Columns, named: Columns, options: Options) -> Column
                 f"one with `stack=`. {_OVERRULE}",
                 "stack",
             )
-    if are_interleaved(columns):
+    if _interleaved(columns):
         raise LogError(f"each time has the voltages of several stacks; {_REMEDY}. {_OVERRULE}")
     return columns
 
@@ -118,7 +122,7 @@ def _are_stacks(frame: pd.DataFrame, ids: pd.Series, heading: str, is_named: boo
     return bool(take_turns or np.mean(stepped[changes]) > 0.5)
 
 
-def are_interleaved(rows: Columns) -> bool:
+def _interleaved(rows: Columns) -> bool:
     """Whether each time has two voltages that lie apart, and not by the load."""
     if "voltage" not in rows:
         return False

@@ -15,6 +15,7 @@ from skfcprog.io._formats.opening import BYTES_A_ROW, text_bytes
 from skfcprog.io._formats.text.decoding import BLOCK_BYTES
 from skfcprog.io._many_files import count_ids, read_sheets
 from skfcprog.io._one_file import FIRST_ROWS_ONLY
+from skfcprog.io._options import Options
 from skfcprog.io._shared_work import without_digits
 from skfcprog.io._source import Source, summarise
 from skfcprog.io._stacks.concatenation import concatenate
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from skfcprog._utils.parallel import Workers
 
 _FILES_TRIED = 10
+_LONGEST_FIRST_LINE = 2000
 _STACKS_READ = 30
 _FILES_READ = 300
 _BYTES_READ = 100_000_000
@@ -40,20 +42,42 @@ class FleetSample(NamedTuple):
     other_stacks: list[str]
     is_whole: bool
     has_all_stacks: bool
+    unfit: list[str]  # the files that the layout leaves out
 
 
 def first_rows(files: FleetFiles) -> Iterator[pd.DataFrame | LogError]:
     """Yield the first rows of the first file, then of others of all kinds; or their refusals."""
-    by_kind = {without_digits(os.path.basename(path)): path for path in files.paths}
-    chosen = spread_over(files.paths, _FILES_TRIED) + spread_over([*by_kind.values()], _FILES_TRIED)
-    options = replace(files._options, most_rows=1)
-    for path in dict.fromkeys([files.paths[0], *chosen]):
+    tried = set()
+    for path in _files_of_all_kinds(files):
+        if path not in tried:
+            tried.add(path)
+            yield _first_rows_of(path, files._options)
+
+
+def _files_of_all_kinds(files: FleetFiles) -> Iterator[str]:
+    def first_line(path: str) -> str:
+        with suppress(OSError), open(files._options.located(path), "rb") as file:
+            return without_digits(file.readline(_LONGEST_FIRST_LINE).decode("latin-1"))
+        return ""
+
+    yield files.paths[0]
+    yield from spread_over(files.paths, _FILES_TRIED)
+    for kind_of in (lambda path: without_digits(os.path.basename(path)), first_line):
+        yield from spread_over(
+            [*{kind_of(path): path for path in files.paths}.values()], _FILES_TRIED
+        )
+
+
+def _first_rows_of(path: str, options: Options) -> pd.DataFrame | LogError:
+    try:
         try:
+            parts = read_sheets(path, replace(options, most_rows=1), alone=True)
+        except LogError:  # later rows may settle it, as they do the order of day and month
             parts = read_sheets(path, options, alone=True)
-            table = concatenate(parts, options)[0].assign(stack=0)
-            yield summarise([part.record for part in parts], [], None).attach(table)
-        except LogError as error:
-            yield error
+        table = concatenate(parts, options)[0].assign(stack=0)
+    except LogError as error:
+        return error
+    return summarise([part.record for part in parts], [], None).attach(table)
 
 
 def sample_fleet(files: FleetFiles, workers: "Workers") -> FleetSample:
@@ -90,7 +114,7 @@ def sample_fleet(files: FleetFiles, workers: "Workers") -> FleetSample:
     ]
     known = set(map(family_of, seen))
     new = {family_of(name): name for name in others if name and family_of(name) not in known}
-    return FleetSample(source.attach(table), list(new.values()), not unread, has_all)
+    return FleetSample(source.attach(table), list(new.values()), not unread, has_all, index.unfit)
 
 
 def _likely_stacks(files: FleetFiles) -> list[list[str]]:

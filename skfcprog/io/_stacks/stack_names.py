@@ -5,6 +5,7 @@ family is one stack if its members follow one another in time, unless each start
 decides where a vehicle's id does not name its stack.
 """
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from skfcprog._utils.text import listed
 from skfcprog.io._columns.collectors import as_categories
 from skfcprog.io._options import Options
 from skfcprog.io._part import Part, names_of_ids
+from skfcprog.io._shared_work import without_digits
 from skfcprog.io._stacks.continuity import each_starts_new, repeat_each_other
 from skfcprog.io._stacks.file_names import FileName, are_whole_numbers, family_of
 from skfcprog.io._stacks.vehicles import OwnIds, name_vehicles_stacks
@@ -60,6 +62,9 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
     def rows_of(name: str) -> pd.DataFrame:
         return pd.concat([part.frame(ids == name) for part, ids in places[name]])
 
+    # A stack keeps its name when all of its files but one cannot be read.
+    unread = naming.files.keys() - {part.record.path for part in parts}
+    lost_parts = {_kind_of_part(path, naming) for path in unread}
     names: dict[str, Any] = {name: name for name in spans}
     for members in families.values() if options.join else ():
         in_turn = sorted(members, key=spans.__getitem__)
@@ -67,6 +72,8 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
         by_path = "stack" not in first_part.record.columns
         forced = by_path and options.clock == "continue" and first_part.clock in ("hours", "cycles")
         if len(members) == 1:
+            if by_path and _kind_of_part(first_part.record.path, naming) in lost_parts:
+                names[in_turn[0]] = _family_name(in_turn[0], first_part, naming)
             continue
         if not forced and not _follow_on(in_turn, spans, rows_of):
             if not naming.whole_numbers:
@@ -91,6 +98,10 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
 
 
 _JOINED_FILES = "Files that are named as parts, and follow on in time, were joined as one stack."
+
+
+def _kind_of_part(path: str, naming: Naming) -> tuple[str, str]:
+    return naming.files[path].family, without_digits(os.path.basename(path))
 
 
 def _joined_ids(names: list[str]) -> str:

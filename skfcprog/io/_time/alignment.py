@@ -244,11 +244,14 @@ def _compare(
 
 def _restart_error(run: _Run, earlier: _Run, stack: str | None) -> LogError:
     whose = "the clock" if stack is None else f"the clock of stack {stack!r}"
+    remedy = SAY_WHOSE_ROWS if stack is not None else ""
+    if stack is None and run.record is not earlier.record:
+        remedy = "choose one with `stack=`, or predict them with `skfcprog fleet`"
     where = "in the file" if run.record is earlier.record else f"after {earlier.record.path}"
     return LogError(
         f"{run.record.path}: {whose} restarts {where}, going back by "
         f"{earlier.time[-1] - run.time[0]:.6g} h with other values; set `clock=` to 'continue' "
         "to count on in the order given, or to 'keep' for the times as written."
-        + ("" if stack is None else f" If these are two stacks, {SAY_WHOSE_ROWS}."),
+        + (f" If these are two stacks, {remedy}." if remedy else ""),
         "clock",
     )

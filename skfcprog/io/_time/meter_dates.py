@@ -33,7 +33,9 @@ class MeterDates:
         ends = np.append(True, new_day) | np.append(new_day, True)
         hours, dates = hours[ends], dates[ends]
         in_order = _longest_rise(dates.tolist())
-        return cls(hours[in_order], dates[in_order], in_utc)
+        hours, dates = hours[in_order], dates[in_order]
+        # No meter outruns the calendar, so such dates are not the rows': a test's start, say.
+        return cls(hours, dates, in_utc) if np.ptp(hours) <= 2 * (np.ptp(dates) + DAY) else None
 
     @classmethod
     def from_text(cls, text: str) -> "MeterDates":

@@ -159,12 +159,12 @@ class LogScreener(TableTransformer):
         chosen = [] if by_default or self.columns == [] else super()._select(table)
         kinds = {k: signal_kind(str(names[k]), table.values(k, infinite=True)) for k in chosen}
         self._voltages = [k for k in chosen if kinds[k] == "voltage"]
-        beside_a_voltage = chosen if self._voltages or "voltage" in self._roles else []
-        self._temperatures = [k for k in beside_a_voltage if is_a_temperature(str(names[k]))]
         if self._voltages:
             self._roles.setdefault("voltage", self._voltages[0])
         # The current comes first, as the others are judged by the stops that it shows.
         self._screened = list(dict.fromkeys([*self._roles.values(), *chosen, *self._ranges]))
+        beside_a_voltage = self._screened if "voltage" in self._roles else []
+        self._temperatures = [k for k in beside_a_voltage if is_a_temperature(str(names[k]))]
         return []  # these may hold infinity, which the usual check refuses
 
     def _learn(self, table: Table) -> pd.DataFrame:
@@ -258,7 +258,6 @@ class LogScreener(TableTransformer):
         Each test reads the column anew, as the one before may have changed it.
         """
         role = next((role for role, k in self._roles.items() if k == position), None)
-        role = "temperature" if position in self._temperatures else role
         lowest, highest = self._ranges.get(position, (-np.inf, np.inf))
         values = readings[position]
         if position in self._ranges or np.size(self.missing_values):
@@ -277,14 +276,16 @@ class LogScreener(TableTransformer):
             voltage = readings.get(self._roles.get("voltage", -1))
             implausible |= invalid.invalid_current(values, voltage, self.hindsight)
         elif role == "temperature":
-            voltage = readings.get(self._roles.get("voltage", -1))
-            idle = stopped if load is not None or voltage is None else ~(np.abs(voltage) > 0)
-            implausible |= invalid.invalid_temperature(values, ~idle, self.hindsight)
+            implausible |= invalid.invalid_temperature(values, self.hindsight)
         elif role == "power" and load is not None:  # it follows the load, so judge it as a voltage
             volts = np.abs(values) / np.where(stopped | (load == 0), np.nan, load)
             implausible |= invalid.invalid_signal(volts, self.hindsight)
         else:
             implausible |= invalid.invalid_signal(np.where(stopped, np.nan, values), self.hindsight)
+        if position in self._temperatures and position not in self._ranges:
+            volts = readings[self._roles["voltage"]]
+            running = ~stopped if load is not None else np.abs(volts) > 0
+            implausible |= invalid.dead_probe(values, running & ~implausible, self.hindsight)
         if role == "voltage" and load is not None:
             yield "held", held_between_updates(values, load, ~stopped, self.hindsight)
         yield "implausible", np.flatnonzero(implausible)

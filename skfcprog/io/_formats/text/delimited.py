@@ -1,5 +1,6 @@
 """Delimited text: find the separator and the header, and leave the rows as a stream."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,7 +14,7 @@ from skfcprog.io._formats.header import HEAD_ROWS, SAMPLE_ROWS, Header, find_hea
 from skfcprog.io._formats.table import NO_TABLE, RawTable
 from skfcprog.io._formats.text.decoding import decoded_blocks
 from skfcprog.io._formats.text.labview import with_segments_joined
-from skfcprog.io._formats.text.lines import split_head, trimmed, whole_lines
+from skfcprog.io._formats.text.lines import split_head, split_rows, trimmed, whole_lines
 from skfcprog.io._formats.text.rows import RowParser
 from skfcprog.io._options import Options
 from skfcprog.io._shared_work import without_digits
@@ -75,10 +76,12 @@ def read_text(file: BinaryIO, encoding: str | None, record: FileRecord) -> str:
     return b"".join(whole_lines(decoded_blocks(file, encoding, record))).decode()
 
 
-def split_in_each_way(text: str) -> Iterator[list[list[str]]]:
-    """Yield a short text's rows under each separator, with the spaces last."""
-    lines = [line.rstrip("\r") for line in text.split("\n")]
-    return (split_head(lines, separator) for separator in _SEPARATORS)
+def split_in_each_way(text: str) -> Iterator[tuple[str, list[list[str]]]]:
+    """Yield each separator with a short text's rows, the spaces last."""
+    text = re.sub("\r+\n?", "\n", text)
+    for separator in _SEPARATORS:
+        spaced = re.sub(r"[ \t]+", " ", text) if separator == " " else text
+        yield separator, split_rows(spaced, separator)
 
 
 def _one_ahead(parsed: Iterator[list[pa.Array]]) -> Iterator[list[pa.Array]]:
