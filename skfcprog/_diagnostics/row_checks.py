@@ -31,7 +31,6 @@ _SEASON_SHARE = 0.1
 _TAKE_TURNS = 0.25
 _ROWS_FOR_A_BLEND = 20_000
 _FEWEST_PAIRS = 20
-_IN_ONE_ORDER = 0.9
 
 
 def check_rows(indicator: Indicator) -> Iterator[Caution]:
@@ -61,7 +60,7 @@ def _holds_several_stacks(log: StackLog) -> bool:
 
 
 def _come_in_unlike_pairs(rows: pd.DataFrame) -> bool:
-    """Whether the rows come in pairs at one load, of which the same one has the higher voltage."""
+    """Whether the rows come in pairs at one load, whose voltages differ as noise does not."""
     time, volts, current = floats(rows, "time"), floats(rows, "voltage"), logged(rows, "current")
     if len(time) < 2 * _FEWEST_PAIRS:
         return False
@@ -71,8 +70,14 @@ def _come_in_unlike_pairs(rows: pd.DataFrame) -> bool:
         return False
     if current is not None:
         in_a_pair &= same_load(np.abs(current[1:]), np.abs(current[:-1])) & (current[1:] != 0)
-    signs = np.sign(np.diff(volts)[in_a_pair & (np.abs(volts[1:] * volts[:-1]) > 0)])
-    return bool(len(signs) >= _FEWEST_PAIRS and abs(signs.mean()) > _IN_ONE_ORDER)
+    apart = np.diff(volts)[in_a_pair & (np.abs(volts[1:] * volts[:-1]) > 0)]
+    if len(apart) < _FEWEST_PAIRS:
+        return False
+    # Two stacks' courses may cross, and rows of one time may come in either order.
+    keep_their_order = np.mean(np.sign(apart[1:] * apart[:-1])) > max(0.5, 4 / len(apart) ** 0.5)
+    sizes = np.abs(apart)
+    keep_their_distance = np.median(sizes) > 3 * np.median(np.abs(np.diff(sizes))) > 0
+    return bool(keep_their_order or keep_their_distance)
 
 
 def _check_hour_meter(indicator: Indicator) -> Iterator[Caution]:

@@ -189,6 +189,8 @@ def _stuck_meters(columns: Columns, time: Time, options: Options) -> dict[str | 
         return {}
     if time.clock != "hours" or not (n_rows := len(columns["time"])):
         return {}
+    if (np.diff(columns["time"]) > 0).all():
+        return {}
     sampled = take_rows(columns, slice(None, None, odd_stride(n_rows, _ROWS_FOR_A_METER)))
     stacks: dict[Any, Any] = {None: slice(None)}
     if "stack" in time.record.columns:

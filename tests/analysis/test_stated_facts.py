@@ -10,8 +10,9 @@ from skfcprog.analysis import Settings, analyse_fleet, analyse_stack, health_ind
 from skfcprog.analysis._chain.stated_facts import with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._fleet.checks import check_fleet
+from skfcprog.analysis._fleet.columns import refuse_a_hopeless_run
 from skfcprog.analysis._fleet.preparation import prepare_fleets
-from skfcprog.io import LogError, read_fleet, read_log
+from skfcprog.io import FleetFiles, LogError, first_rows, read_fleet, read_log
 from skfcprog.io._stacks import fleet_files
 from skfcprog.preprocessing import LogScreener
 from skfcprog.report import FleetPrognosis
@@ -110,6 +111,7 @@ def test_a_small_stack_does_not_start_worn_once_its_cells_are_listed():
     stacks = listed(small={"n_cells": 300})
     assert "stacks:worn-start" not in prepared(logs, stacks=stacks, n_cells=405)[1]
     assert "stacks:worn-start" not in prepared(logs, stacks=listed(small={"start_hours": 0}))[1]
+    assert "stacks:worn-start" in prepared(logs, stacks=listed(small={"start_hours": 9}))[1]
     assert "one-level-for-all-sizes" in prepared(logs, 180, stacks=stacks, n_cells=405)[1]
 
 
@@ -214,6 +216,8 @@ def test_a_signal_has_one_unit(tmp_path):
         ("temperature", [60, 343.15, 80], [60, 70, 80]),
         ("temperature", [333, 343, 353], [333, 343, 353]),
         ("temperature", [60, "ERR", 80], [60, np.nan, 80]),
+        ("temperature", [130, 180, 280], [130, 180, 280]),
+        ("load", [60, "?", 80], [60, np.nan, 80]),
         ("design", [1, 2, "2b"], ["1", "2", "2b"]),
     ],
 )
@@ -254,7 +258,54 @@ def test_dead_probes_are_set_aside():
             prepared(logs, factors="temperature", **settings)[0]["S1"].factors.min().item() == -40
         )
     logs[2]["temperature"] = -40.0  # a test in the cold
-    assert "stacks:dead-probe" not in prepared(logs, factors="temperature")[1]
+    doubts = prepared(logs, factors="temperature")[1]
+    assert "stacks:dead-probe" not in doubts
+    assert doubts["stacks:odd-temperature"]["stacks"] == ["S1", "S2"]
+
+
+def test_the_weather_may_be_cold_but_no_stack_is_at_850_degrees():
+    logs = [stack(f"S{k}", ambient=35.0, temperature=70.0) for k in range(4)]
+    logs[0]["ambient"], logs[1]["temperature"] = -25.0, 850.0
+    found, doubts = prepared(logs, factors=["ambient", "temperature"])
+    assert found["S0"].factors["ambient"].min() == -25
+    assert doubts["stacks:odd-temperature"] == {"name": "temperature", "stacks": ["S1"]}
+
+
+def test_a_column_is_not_filled_from_another_quantity():
+    columns = {"Temp (anode)": 60.0, "Temp (cathode)": 70.0, "p (bar)": 2.0, "p (kPa)": 50.0}
+    rows = stack("A", **columns, **{"Voltage (set)": np.nan})
+    rows.loc[295:, ["voltage", "Temp (anode)", "p (bar)"]] = np.nan
+    rows.loc[295:, "Voltage (set)"] = 300.0
+    rows.loc[:294, "Temp (cathode)"] = np.nan
+    indicator = prepared([rows], factors=["Temp (anode)", "p (bar)"])[0]["A"]
+    assert indicator.factors.max().tolist() == [60, 2]
+    assert indicator.factors.min().tolist() == [60, 2]
+    assert indicator.measured[0][-1] == 2940
+
+
+@pytest.mark.parametrize("response", [0, 20])
+def test_a_current_that_is_taken_for_its_unit_must_move_the_voltage(response):
+    rows = stack("A", **{"Out (A)": np.tile([0.0] * 4 + [80] * 3, 43)})
+    rows["voltage"] -= response * (rows["Out (A)"] > 0)
+    assert ("current" in prepared(read_fleet(rows))[0]["A"].table) == bool(response)
+
+
+def test_facts_that_the_voltage_belies_are_passed_over():
+    stacks = listed(A={"n_cells": 40, "baseline": 0.68, "basline": 1, "Age": 5, "route": "x"})
+    result = analyse_stack(stack("A"), Settings("10%", stacks=stacks))
+    assert result.indicator.rule.baseline == pytest.approx(270, rel=0.002)
+    found = reasons(result.cautions)
+    assert len(found["unusable-facts"]["entries"]) == 2
+    assert found["unused-facts"]["names"] == ["basline", "Age"]
+
+
+def test_an_empty_logbook_and_a_spreadsheets_day():
+    dated = swapped().assign(
+        time=lambda rows: pd.to_datetime(rows["time"], unit="h", origin="2025")
+    )
+    book = pd.DataFrame({"stack": ["A"], "time": [45658 + 83], "event": ["replaced"]})
+    for entries, age in (book, 1000), (book[:0], 3010):
+        assert health_indicator(dated, Settings("10%", events=entries)).clock.age == age
 
 
 def test_a_missing_value_is_none_of_a_factor():
@@ -273,6 +324,7 @@ def test_a_missing_value_is_none_of_a_factor():
         ([-40] * 5, 0, 0),
         ([-10, -10, -10, 15, 35], 70, 0),
         ([5] * 5, 70, 0),
+        ([-40] * 5 + [0], 70, 0),
     ],
 )
 def test_a_dead_probe_is_no_cold_start(cold, current, n_found):
@@ -287,6 +339,8 @@ def test_a_dead_probe_is_no_cold_start(cold, current, n_found):
     ("columns", "reason", "names"),
     [
         ({"J (A/cm²)": 0.7, "Pump A": 1}, "unused-current", ["J (A/cm²)"]),
+        ({"FC_Curr": 70, "Idc": 70, "curve": 1}, "unused-current", ["FC_Curr", "Idc"]),
+        ({"Total voltage [V]": 640, "DC [V]": 24}, "rival-voltage", ["voltage"]),
         ({"I mean [A]": 70, "Current step": 1}, "unused-current", ["I mean [A]"]),
         ({"current": 70, "FC out [V]": 300, "Cell [V]": 0.7}, "rival-voltage", ["FC out [V]"]),
         ({"current": 70, "FC out [A]": 30, "Pump [A]": 2}, "rival-current", ["FC out [A]"]),
@@ -316,11 +370,24 @@ def test_a_fleets_signal_is_found_as_one_stacks_is():
     assert prepared([cells])[0]["A"].rule.baseline == pytest.approx(1.4, rel=0.01)
 
 
+def test_a_fleets_power_is_worked_out():
+    found = prepared([stack("A", current=100.0)], signal="power")[0]
+    assert found["A"].rule.baseline == pytest.approx(27_000, rel=0.002)
+
+
 def test_a_signal_that_was_taken_for_the_voltage_keeps_its_unit():
     table = read_fleet(stack("A", 3300, current=70).rename(columns={"voltage": "FC (mV)"}))
     for settings in ({"signal": "FC (mV)"}, {"factors": "current"}):
         indicator = prepared(table, **settings)[0]["A"]
         assert (indicator.unit, "voltage" in indicator.table) == ("mV", False)
+
+
+def test_later_rows_may_save_a_run_whose_first_rows_are_ambiguous(tmp_path):
+    dates = pd.date_range("2025-03-02", "2025-03-14", periods=80_000).strftime("%m/%d/%Y %H:%M:%S")
+    for name in "AB":
+        pd.DataFrame({"time": dates, "voltage": 3.3}).to_parquet(tmp_path / f"{name}.parquet")
+    refuse_a_hopeless_run(files := FleetFiles(tmp_path), Settings("10%"))
+    assert len(next(first_rows(files))) == 80_000
 
 
 def test_a_run_that_cannot_succeed_ends_before_the_files_are_read(tmp_path, monkeypatch):
@@ -332,16 +399,33 @@ def test_a_run_that_cannot_succeed_ends_before_the_files_are_read(tmp_path, monk
         with pytest.raises(LogError, match=r"S\d\.csv: no 'design' column"):
             prepared(tmp_path, factors="design")
     designs = stack("S0", last=50, design="A").drop(columns="voltage")
-    designs.to_csv(tmp_path / "designs.csv", index=False)
+    designs.to_csv(tmp_path / "S77.csv", index=False)
     assert len(prepared(tmp_path, factors="design")[0]) == 40
 
 
-@pytest.mark.parametrize("kind", ["vehicles", "voltages", "moved"])
-def test_two_stacks_under_one_id_are_named(kind):
-    one, other = stack("1", bus="B0"), stack("1", 265, bus="B1" if kind != "voltages" else "B0")
-    other["time"] += {"vehicles": 5, "voltages": 0, "moved": 3010}[kind]
-    indicator = prepared([pd.concat([one, other]).sort_values("time", kind="stable")])[0]["1"]
-    assert ("blended" in reasons(check_rows(indicator))) == (kind != "moved")
+@pytest.mark.parametrize(
+    ("bus", "later", "new", "shuffled", "is_blended"),
+    [
+        ("B1", 5, 265, False, True),
+        ("B1", 3010, 265, False, False),
+        ("B0", 0.1, 270.15, False, True),
+        ("B0", 0, 265, True, True),
+        ("B0", 0, 270, False, False),
+    ],
+)
+def test_two_stacks_under_one_id_are_named(bus, later, new, shuffled, is_blended):
+    one, other = stack("1", bus="B0"), stack("2", new, bus=bus).assign(stack="1")
+    rows = pd.concat([one, other.assign(time=other["time"] + later)])
+    rows = rows.sample(frac=1, random_state=0) if shuffled else rows
+    indicator = prepared([rows.sort_values("time", kind="stable")])[0]["1"]
+    assert ("blended" in reasons(check_rows(indicator))) == is_blended
+
+
+def test_long_dips_that_recover_are_no_jump():
+    time = np.arange(1000.0)
+    volts = 3.3 - 5e-4 * time + np.random.default_rng(0).normal(0, 1e-3, 1000)
+    log = pd.DataFrame({"time": time, "voltage": volts - 0.2 * ((time - 40) % 200 < 30)})
+    assert health_indicator(log, Settings("30%")).jumps == ()
 
 
 @pytest.mark.parametrize(("step", "found"), [(0.14, [500]), (-0.14, [500]), (0.03, [])])

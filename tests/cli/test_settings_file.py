@@ -208,3 +208,17 @@ def test_what_no_file_gives_is_asked_for(cli):
     Path("s.toml").write_text("threshold = 3")
     assert "it has no logs" in cli.error("predict --config s.toml")
     assert "this is the input" in cli.error("fleet log.csv --config s.toml --csv s.toml")
+
+
+@pytest.mark.usefixtures("depot")
+def test_files_that_a_layout_leaves_out_are_named(cli):
+    said = cli.text("init depot p --threshold 10% --layout {stack}0.csv")
+    assert "Doubt: The layout leaves out 2 files" in said
+
+
+@pytest.mark.usefixtures("depot")
+def test_a_file_without_ids_is_told_which_stack_it_is(cli):
+    Path("list.csv").write_text("stack,start_hours\nX,100\nY,200")
+    asked = "predict depot/B0.csv --threshold 10% --stack Y --model linear"
+    assert cli.json(f"{asked} --stacks list.csv")["operating"]["age"] == 676
+    assert "ids are missing" in cli.error(asked)

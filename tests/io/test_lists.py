@@ -104,3 +104,40 @@ def test_an_entry_that_cannot_be_right_is_named_and_its_stack_stays(saved):
 def test_a_file_that_is_no_list_is_refused(saved, text, cause):
     with pytest.raises(LogError, match=f"list.csv: .*{cause}"):
         read_stacks(saved(text))
+
+
+def test_no_entry_is_lost_or_changed(saved):
+    text = (
+        'stack,time,event,note\n#1,1,swap,1/2" hose\nNA,2,swap,"a\nb"\n# B,3,swap,3/4" nut\nTotal,6'
+    )
+    assert read_events(saved(text))["stack"].tolist() == ["#1", "NA", "# B"]
+    both = pd.DataFrame({"datetime": ["2025-06-01"], "hours": [812.125], "event": ["swap"]})
+    assert read_events(both)["time"].tolist() == ["812.125"]
+
+
+def test_spaces_part_a_list_only_if_nothing_else_does(saved):
+    stacks = read_stacks(saved("stack,hours at start\nB0,\nL,1000"))
+    assert stacks["stack"].tolist() == ["B0", "L"]
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal", "meant"),
+    [
+        ("stack;start_hours\nA;4.200", None, np.nan),
+        ("stack;start_hours\nA;4.200", ",", 4200),
+        ("stack;start_hours;baseline\nA;4.200;272,5", None, 4200),
+        ("stack;start_hours;baseline\nA;4.200;272.5", None, 4.2),
+        ("stack,start_hours\nA,4.200", None, 4.2),
+        ('stack,start_hours\nA,"4,200"', None, np.nan),
+    ],
+)
+def test_a_number_that_reads_in_two_ways_is_named(saved, text, decimal, meant):
+    stacks = read_stacks(saved(text), decimal=decimal)
+    np.testing.assert_equal(stacks["start_hours"][0], meant)
+    assert ("two ways" in " ".join(describe_source(stacks))) == np.isnan(meant)
+
+
+def test_a_question_mark_is_no_group_but_none_may_be(saved):
+    stacks = read_stacks(saved("stack,load,coating\nA,62,None\nB,?,Pt"))
+    np.testing.assert_equal(stacks["load"].to_numpy(), [62, np.nan])
+    assert stacks["coating"].tolist() == ["None", "Pt"]

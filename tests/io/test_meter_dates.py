@@ -71,3 +71,7 @@ def test_daily_files_in_which_both_clocks_agree_keep_their_nights(tmp_path, hour
     source = Source.of(read_log(tmp_path))
     assert source.date_at(4 * hours_a_day) == NEW_YEAR + timedelta(days=4)
     assert source.start == (NEW_YEAR if hours_a_day == 24 else None)
+
+
+def test_the_date_on_which_a_test_began_dates_no_row():
+    assert Source.of(read_log(metered([10] * 9).assign(Date="2025-01-01"))).date_at(50) is None

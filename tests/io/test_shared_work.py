@@ -59,6 +59,14 @@ def test_ids_are_judged_by_each_files_own_values(tmp_path):
     assert read_fleet(tmp_path)["stack"].tolist() == ["a", "a", "4", "4"]
 
 
+def test_an_empty_column_is_not_taken_for_one_of_whole_numbers(tmp_path):
+    for name, meter in ("a", ["", ""]), ("b", [5, 6]):
+        rows = {"timestamp": ["2025-01-01 10:00", "2025-01-02 10:00"], "run hours": meter, "U": 3}
+        pd.DataFrame(rows).to_csv(tmp_path / f"{name}.csv", index=False)
+    batches = index_files(FleetFiles(tmp_path), Workers()).batches
+    assert [batch.read()["time"].tolist() for batch in batches] == [[0, 24], [5, 6]]
+
+
 def test_each_file_gets_the_notes_of_the_shared_work(tmp_path):
     for k in (0, 1):
         (tmp_path / f"{k}.csv").write_text(f"time (h),FC out (V)\n{k},3.3\n")
@@ -101,6 +109,7 @@ def test_a_fleets_voltage_and_current_are_found_as_one_stacks_are():
         ("design", ["1.10"] * 50 + ["2b"] * 10, True),
         ("design (bar)", ["1.10"] * 50 + ["2b"] * 10, False),
         ("temperature", ["1.10"] * 50 + ["2b"] * 10, False),
+        ("design", ["1.10"] * 50 + ["?"] * 10, False),
         ("design", ["1.10"] * 59 + ["2b"], False),
         ("design", [*map(str, range(50))] + ["2b"] * 10, False),
     ],

@@ -169,3 +169,34 @@ def test_a_row_for_each_stack_at_one_time_is_no_row_number():
     rows = pd.DataFrame({"id": range(12), "time": 5.0, "voltage": 3.3})
     assert len(sizes(read_fleet(rows))) == 12
     assert len(sizes(read_fleet(rows.assign(time=rows["id"])[:9]))) == 9
+    assert (
+        len(sizes(read_fleet(rows.assign(time=rows["id"]).rename(columns={"id": "stack"})))) == 12
+    )
+
+
+def test_a_copied_folder_is_no_stack_and_a_short_file_is_no_original():
+    for folder in ("A", "A - Copy"):
+        save(f"d/{folder}/1.csv")
+        save(f"d/{folder}/2.csv", 12)
+    save("d/B/bus.csv", n=1)
+    save("d/B/bus_1.csv", n=9, level=3.3)
+    files = FleetFiles("d")
+    assert sizes(read_fleet("d"))["A"] == 24
+    assert len({name.own for path, name in files._names.items() if "bus" in path}) == 2
+
+
+def test_a_stack_keeps_its_name_when_a_part_cannot_be_read():
+    save("d/A/1.csv")
+    save("d/B/S7.csv")
+    Path("d/A/2.csv").touch()
+    Path("d/B/notes.txt").touch()
+    assert set(by_batches("d")[0]["stack"]) == {"A", "S7"}
+
+
+def test_an_id_that_is_not_there_is_refused_with_those_that_are():
+    save("d/A.csv")
+    save("d/B.csv", level=3.2)
+    with pytest.raises(LogError, match="the ids are 'A', 'B'"):
+        read_log("d", stack="C")
+    with pytest.raises(LogError, match="two stacks, choose one with `stack=`"):
+        read_log("d")

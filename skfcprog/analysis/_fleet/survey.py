@@ -111,10 +111,11 @@ def _survey_batch(
 
 
 def _currents_of(log: StackLog, settings: Settings, chain: ChainOptions) -> _Currents | None:
-    if "current" not in log.rows:
-        return None
     try:
-        log = prepare_rows(with_shared_names(log, settings)[0], settings, chain)
+        log = with_shared_names(log, settings)[0]
+        if "current" not in log.rows:
+            return None
+        log = prepare_rows(log, settings, chain)
         log = replace(log, rows=thinned(log.rows, _ROWS_A_STACK))
         _, table, hours_step = screen_and_count(log, settings, hindsight=True)
         time, hours, current = (floats(table, k) for k in ("time", "operating_hours", "current"))

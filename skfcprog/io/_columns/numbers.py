@@ -29,6 +29,8 @@ _LONGEST = 64  # characters
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
+    if ":" in cell:  # which spares a column of timestamps the patterns
+        return False
     return bool((len(cell) <= _LONGEST and _NUMBER["."].fullmatch(cell)) or _readings(cell))
 
 

@@ -65,14 +65,16 @@ def select_columns(
 ) -> Selection:
     """Find each role's column, and the other columns and the path's `fields` to keep."""
     record.headings = [label.text for label in table.labels]
-    # Of all columns, only those named like ids are judged by their very values.
+    # Of all columns, only those named like ids are judged by their very values, and by
+    # whether those repeat.
     ids = [at for at, label in enumerate(table.labels) if label.rank("stack") is not None]
+    id_rows = tuple(zip(*map(table.cells, ids), strict=False))
     question = (
         record.dialect["format"],
         record.dialect.get("vendor"),
         options.by_unit,
         *fields,
-        *(tuple(table.cells(at)) for at in ids),
+        id_rows if len(set(id_rows)) == len(id_rows) else frozenset(id_rows),
     )
     if question not in table.findings:
         blank = replace(record, notes=[])

@@ -130,9 +130,7 @@ def _from_its_header(
     counts = [len({role_of(parse_label(k)) for k in row} - {None}) for row in rows[:HEAD_ROWS]]
     rows = rows[counts.index(max(counts)) :]
     # Spaces also part the words of a heading, which then leaves another separator in one.
-    is_whole = not any(
-        re.search(r"\w[,;\t|]\w", cell) for cell in rows[0] if not parse_label(cell).unit
-    )
+    is_whole = not any(re.match(r"\w+[,;\t|]\w+$", cell) for cell in rows[0])
     return (max(counts) * is_whole, is_whole), rows
 
 

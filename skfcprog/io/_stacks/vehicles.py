@@ -32,7 +32,7 @@ class OwnIds(NamedTuple):
     def of(cls, pairs: set[tuple[str, str]], written: Iterable[str]) -> "OwnIds":
         """Take each vehicle with each id beside it, and all names that the files give."""
         owners = defaultdict(set)
-        for vehicle, name in [*pairs, *((name, name) for name in written)]:
+        for vehicle, name in [*pairs, *((name, name) for name in set(written))]:
             owners[family_of(name)].add(vehicle)
         unshared = all(len(owners[family_of(name)]) == 1 for _, name in pairs)
         one_each = 1 < len(pairs) == len(dict(pairs))

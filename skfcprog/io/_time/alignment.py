@@ -67,10 +67,12 @@ def align(
     kept_rows, kept_times = [], []
     same_clock: list[_Run] = []
     offset, end, any_late = 0.0, -np.inf, False
-    for run in runs:
+    ends = np.array([run.time[-1] for run in runs])
+    for number, run in enumerate(runs):
         new = np.ones(len(run.rows), dtype=bool)
-        # A run that begins after all the others has nothing to be compared with.
-        for earlier in same_clock if run.time[0] + offset <= end + step else ():
+        # Of a thousand daily files, all but one or two have ended before this one begins.
+        reach_it = ends[number - len(same_clock) : number] >= run.time[0] - step
+        for earlier in [same_clock[k] for k in np.flatnonzero(reach_it)]:
             repeated, clash = _compare(run, earlier, signals, step, clock == "continue")
             # A block that was only saved out of turn ends where another begins.
             if run.time[-1] < earlier.time[0] and any(_adjoins(run, other, step) for other in runs):

@@ -100,7 +100,9 @@ class TimestampParser:
         """Return seconds since 1970 with a column each for day, month and year first."""
         if pa.types.is_string(cells.type):
             cells = pc.ascii_trim_whitespace(cells)
-        for zone in (getattr(cells.type, "tz", None), "UTC"):
+        first = str(cells[0]) if len(cells) and cells[0].is_valid else "0000-"
+        may_be_iso = not pa.types.is_string(cells.type) or first[4:5] == "-"
+        for zone in (getattr(cells.type, "tz", None), "UTC") if may_be_iso else ():
             with suppress(pa.ArrowInvalid):
                 seconds = _iso_seconds(cells, zone)
                 self.zoned |= zone is not None
@@ -171,6 +173,8 @@ class TimestampParser:
 
 
 def _respelled(cell: str) -> str:
+    if cell.isascii() and not cell[:8].isdigit():
+        return cell
     for pattern, replacement in _RESPELLINGS[: 1 if cell.isascii() else None]:
         cell = re.sub(pattern, replacement, cell)
     return cell
