@@ -20,7 +20,7 @@ from skfcprog.io import LogError, files_in
 
 def run(args: Namespace) -> str:
     """Run the command, write its files, and return what it prints."""
-    args.logs_as_given = getattr(args, "history", None)
+    args.logs_as_given = getattr(args, "history", None)  # `init` notes a wildcard as it is
     given = vars(args)
     main_files = []
     for key in (key for key in ("logs", "history", "running") if given.get(key) is not None):

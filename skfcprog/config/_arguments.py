@@ -20,38 +20,44 @@ def parse_with_file(command: str, argv: list[str], path: str | None) -> Namespac
     The result also has `from_file`: the keys of the file that no flag overrules.
     """
     parsers = command_parsers()
-    parser, values = parsers[command], {} if path is None else read_values(path)
+    parser = parsers[command]
+    values = {} if path is None else read_values(path)
     is_a_fleet = command in ("fleet", "init")
     logs, running = values.pop("logs", None), values.pop("running", None)
     # For one stack, the flag of this name chooses among the ids that those columns give.
     if not is_a_fleet and "stack" in values:
         values["stack-column"] = values.pop("stack")
+
     overruled = flags_given(parser, argv)
-    flags, others, from_file = [], {}, {}
+    in_turn = [parser, *(parsers[name] for name in ("predict", "fleet", "backtest"))]
+    flags, of_other_commands, from_file = [], {}, {}
     for key, value in values.items():
-        own = _parser_with(
-            key, [parser, parsers["predict"], parsers["fleet"], parsers["backtest"]], path
-        )
-        words = list(_as_flags(_by_key(own)[key], key, value, path))
-        alone = _parse_alone(own, words, path)
-        if own is parser and key not in overruled:
+        owner = _parser_with(key, in_turn, path)
+        action = _by_key(owner)[key]
+        words = list(_as_flags(action, key, value, path))
+        parsed = _parse_alone(owner, words, path)
+        if owner is parser and key not in overruled:
             flags += words
             from_file[key] = value
-        elif own is not parser and key in _NEVER_IGNORED and is_a_fleet:
-            dest = _by_key(own)[key].dest
-            others[dest] = getattr(alone, dest)
+        elif owner is not parser and key in _NEVER_IGNORED and is_a_fleet:
+            of_other_commands[action.dest] = getattr(parsed, action.dest)
     args = parser.parse_args([*flags, *argv])
-    vars(args).update(others, command=command, from_file=from_file)
+    vars(args).update(of_other_commands, command=command, from_file=from_file)
+
     if is_a_fleet and args.history is None:
         args.history, args.running = logs, running
     elif not is_a_fleet and args.logs is None:
         args.logs = running or logs
-    for name, flag in ("history" if is_a_fleet else "logs", "logs"), ("threshold", "threshold"):
-        if getattr(args, name) is None and path is None:
-            parser.error(f"the following arguments are required: --{flag}")
-        if getattr(args, name) is None:
-            raise UsageError(f"{path}: it has no {flag}; add that key, or give it here.")
+    _require(parser, "logs", args.history if is_a_fleet else args.logs, path)
+    _require(parser, "threshold", args.threshold, path)
     return args
+
+
+def _require(parser: ArgumentParser, key: str, value: Any, path: str | None) -> None:
+    if value is None and path is None:
+        parser.error(f"the following arguments are required: --{key}")
+    if value is None:
+        raise UsageError(f"{path}: it has no {key}; add that key, or give it here.")
 
 
 def flags_given(parser: ArgumentParser, argv: list[str]) -> dict[str, list[str]]:

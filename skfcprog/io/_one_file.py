@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from skfcprog._signals.headings import ANY_ID_NAMES, parse_label
 from skfcprog._utils.memory import TOO_LARGE, UNCHECKED_BYTES, free_bytes
-from skfcprog._utils.series import odd_stride
-from skfcprog._utils.text import SAY_WHOSE_ROWS, printable
+from skfcprog._utils.text import printable
 from skfcprog.io._columns.channels import make_load_positive
 from skfcprog.io._columns.collectors import (
     Collector,
@@ -26,49 +24,41 @@ from skfcprog.io._columns.collectors import (
     Text,
     columns_of_names,
 )
+from skfcprog.io._columns.contents import holds
 from skfcprog.io._columns.long_table import widen_long_table
 from skfcprog.io._columns.numbers import NumberParser, is_number
-from skfcprog.io._columns.selection import Selection, holds, select_columns
+from skfcprog.io._columns.selection import Selection, select_columns
 from skfcprog.io._columns.stated_id import with_stated_id
 from skfcprog.io._complete_rows import SUMMARIES, complete_rows
 from skfcprog.io._errors import LogError, check_limit, naming_the_file
+from skfcprog.io._file_checks import refuse_row_numbers, stuck_meters
 from skfcprog.io._formats.arrow import open_frame
 from skfcprog.io._formats.opening import open_file, open_table, rows_by_size
 from skfcprog.io._formats.table import RawTable
 from skfcprog.io._options import Options
-from skfcprog.io._part import (
-    DATES,
-    OWN_ID,
-    Columns,
-    IdCounts,
-    Part,
-    id_pairs,
-    names_of_ids,
-    take_rows,
-)
+from skfcprog.io._part import DATES, OWN_ID, IdCounts, Part, id_pairs
 from skfcprog.io._source import FileRecord
 from skfcprog.io._stacks.layout import path_fields
 from skfcprog.io._stacks.one_stack import keep_one_stack
 from skfcprog.io._stacks.row_choice import RowChoice
 from skfcprog.io._time.column import Time
-from skfcprog.io._time.stuck_meter import missed_hours
 
 A_FRAME = "the data frame"
 FIRST_ROWS_ONLY = "Only the first rows were read."
 # Sorting a file's rows needs memory for this many columns besides its own.
 _SPARE_COLUMNS = 3
-_ROWS_FOR_A_METER = 100_000
-_FEWEST_NUMBERED_ROWS = 10
 
 
 def read_part(source: str | pd.DataFrame, options: Options, *, alone: bool) -> Part:
     """Read a file, and put its name before whatever goes wrong."""
+    record = FileRecord(source if isinstance(source, str) else A_FRAME)
     try:
-        return _read(source, options, alone)
+        return _read(source, options, record, alone)
     except _NamesAmongNumbers as found:
-        return read_part(source, replace(options, as_text=found.headings), alone=alone)
+        as_text = options.as_text | found.headings
+        return read_part(source, replace(options, as_text=as_text), alone=alone)
     except LogError:
-        if options.kind != "fleet" or not options.by_unit:
+        if not any("by_unit" in column for column in record.columns.values()):
             raise
     # A column that was only taken for its unit must not cost a fleet the file.
     return read_part(source, replace(options, by_unit=False), alone=alone)
@@ -81,10 +71,8 @@ class _NamesAmongNumbers(Exception):
         self.headings = headings
 
 
-def _read(source: str | pd.DataFrame, options: Options, alone: bool) -> Part:
-    path = source if isinstance(source, str) else A_FRAME
-    record = FileRecord(path)
-    with naming_the_file(path):
+def _read(source: str | pd.DataFrame, options: Options, record: FileRecord, alone: bool) -> Part:
+    with naming_the_file(record.path):
         with _opened(source, options, record) as (file, table, selection):
             collectors = _make_collectors(table, selection, options, record, alone)
             time = collectors["time"][1] if "time" in selection.roles else None
@@ -100,13 +88,13 @@ def _read(source: str | pd.DataFrame, options: Options, alone: bool) -> Part:
         if "stack" in selection.roles:
             if headings := columns_of_names(collectors, columns):
                 raise _NamesAmongNumbers(headings)
-            _refuse_row_numbers(columns, options, record)
+            refuse_row_numbers(columns, options, record)
         if isinstance(time, Time) and time.row_dates is not None:
             columns[DATES] = time.row_dates
         if options.kind == "log":
             named = {text.label.text: text.finish() for text in ids.values()}
             columns = keep_one_stack(columns, named, options)
-        stuck = _stuck_meters(columns, time, options) if isinstance(time, Time) else {}
+        stuck = stuck_meters(columns, time, options) if isinstance(time, Time) else {}
         columns = complete_rows(columns, options, record)
         if not options.keep_sign:
             make_load_positive(columns, record)
@@ -164,46 +152,6 @@ def _opened(
         selection = select_columns(table, options, list(fields), record)
         record.path_columns = {name: fields[name] for name in selection.path_columns}
         yield file, table, selection
-
-
-def _refuse_row_numbers(columns: Columns, options: Options, record: FileRecord) -> None:
-    """Refuse an id that was guessed, and counts up from row to row as the time does."""
-    ids, time = columns["stack"], columns["time"]
-    if options.stated_id or len(time) < _FEWEST_NUMBERED_ROWS or len(ids.categories) < len(time):
-        return
-    if parse_label(record.columns["stack"]["name"]).key not in ANY_ID_NAMES.split():
-        return
-    numbers = pd.to_numeric(names_of_ids(ids), errors="coerce")
-    if (np.diff(numbers) * np.diff(time) > 0).all():
-        raise LogError(
-            f"column {record.columns['stack']['name']!r} seems to number the rows, and not the "
-            f"stacks; {SAY_WHOSE_ROWS}. A layout is written as '{{stack}}.csv' or "
-            "'{stack}/*.csv'.",
-            "layout",
-        )
-
-
-def _stuck_meters(columns: Columns, time: Time, options: Options) -> dict[str | None, str]:
-    """Word the refusal of each stack whose time the second clock contradicts."""
-    if DATES not in columns or time.second is None or time.second.bare or options.names["time"]:
-        return {}
-    if time.clock != "hours" or not (n_rows := len(columns["time"])):
-        return {}
-    if (np.diff(columns["time"]) > 0).all():
-        return {}
-    sampled = take_rows(columns, slice(None, None, odd_stride(n_rows, _ROWS_FOR_A_METER)))
-    stacks: dict[Any, Any] = {None: slice(None)}
-    if "stack" in time.record.columns:
-        ids = sampled["stack"]
-        stacks = pd.Series(ids).groupby(ids, observed=True).indices
-    meter, stamps = time.label.text, time.second.name
-    return {
-        stack: f"{time.record.path}: {meter!r}{f' of stack {stack!r}' if stack else ''} sticks at "
-        f"{found[0]:.6g} h and misses {found[1]:.0f} h in which the stack runs; set `time=` to "
-        f"{stamps!r}, or to {meter!r} if that is right."
-        for stack, own in stacks.items()
-        if (found := missed_hours(take_rows(sampled, own)))
-    }
 
 
 def _make_collectors(

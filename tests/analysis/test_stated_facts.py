@@ -4,13 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skfcprog._diagnostics.log_checks import check_log
 from skfcprog._diagnostics.row_checks import check_rows
+from skfcprog._records.stack_log import StackLog
+from skfcprog._signals.faults.implausible import dead_probe_reading
+from skfcprog._signals.faults.jumps import Steps
 from skfcprog._utils.parallel import Workers
 from skfcprog.analysis import Settings, analyse_fleet, analyse_stack, health_indicator
 from skfcprog.analysis._chain.stated_facts import with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._fleet.checks import check_fleet
-from skfcprog.analysis._fleet.columns import refuse_a_hopeless_run
+from skfcprog.analysis._fleet.columns import refuse_a_hopeless_run, with_shared_names
 from skfcprog.analysis._fleet.preparation import prepare_fleets
 from skfcprog.io import FleetFiles, LogError, first_rows, read_fleet, read_log
 from skfcprog.io._stacks import fleet_files
@@ -436,3 +440,80 @@ def test_a_jump_into_garbled_readings_is_found(step, found):
     volts[500:] *= np.where(garbled, 1 - step / 3, 1 + step)
     indicator = health_indicator(pd.DataFrame({"time": time, "voltage": volts}), Settings("30%"))
     assert [jump.start for jump in indicator.jumps][:1] == found
+
+
+@pytest.mark.parametrize(
+    ("odd_one", "facts", "factors"),
+    [
+        (stack("X", 240, 5000, 6000, design="B"), {}, "design"),
+        (stack("X", 240, design="A"), {"n_cells": 360}, None),
+        (stack("X", 240, 5000, 6000, design="A"), {"baseline": 240}, None),
+    ],
+)
+def test_the_model_sees_stacks_that_start_alike(odd_one, facts, factors):
+    logs = pd.concat([*sisters(design="A"), odd_one])
+    settings = Settings("10%", stacks=listed(X=facts), factors=factors, n_cells=405)
+    fleet = analyse_fleet(logs, None, settings)
+    own = fleet.table[fleet.table["stack"] == "X"]
+    assert own["signal"].to_numpy() == pytest.approx(270 - 27 * own["time"] / LIFE, rel=0.01)
+    assert fleet.regressor.threshold.baseline == pytest.approx(270, rel=0.002)
+
+
+def test_only_a_voltage_of_the_same_design_is_lent_by_the_cell():
+    logs = [*sisters(design="A"), stack("X", 240, 5000, 6000, design="B")]
+    stacks = listed(X={"n_cells": 360})
+    assert prepared(logs, stacks=stacks, n_cells=405, factors="design")[0]["X"].has_no_sister
+    at_a_level = prepared(logs, 200, stacks=stacks, n_cells=405)[0]
+    assert at_a_level["X"].rule.baseline == pytest.approx(240, rel=0.003)
+    logs = [stack(*one).rename(columns={"voltage": "soh"}) for one in [("A", 1), ("X", 1, 2000)]]
+    found = prepared(logs, stacks=stacks, n_cells=405)[0]
+    assert found["X"].rule.baseline == pytest.approx(1, rel=0.003)
+
+
+def test_cells_that_are_stored_in_the_cold_have_no_dead_probe():
+    logs = [stack(f"S{k}", temperature=60.0 if k else 0.0) for k in range(4)]
+    logs = [log.rename(columns={"voltage": "capacity"}).assign(**{"I (mA)": 1}) for log in logs]
+    found, doubts = prepared(logs, signal="capacity", factors="temperature")
+    assert not {"stacks:dead-probe", "stacks:odd-temperature"} & set(doubts)
+    assert "unused-current" not in reasons(check_log(found["S0"], Settings("10%")))
+
+
+def test_temperatures_that_are_all_far_apart_have_no_dead_probe():
+    assert np.isnan(dead_probe_reading(np.array([-40.0, 25, 85])))
+    assert dead_probe_reading(np.array([-40.0, 55, 85])) == -40
+
+
+def test_entries_that_are_yet_to_come_are_no_fault():
+    book = pd.DataFrame({"time": [9000, 9000], "event": ["recalibrated", "replaced"]})
+    for entries, until in (book[:1], None), (book, 2000):
+        found = health_indicator(stack("A"), Settings("10%", events=entries, until=until))
+        assert found.stack_log.entries_passed_over == ()
+
+
+def test_a_number_within_the_log_is_an_hour_though_it_could_be_a_day():
+    rows = swapped().assign(time=lambda rows: rows["time"] + 43_680)
+    rows["Date"] = pd.to_datetime(rows["time"] - 43_680, unit="h", origin="2025")
+    book = pd.DataFrame({"time": [45_690], "event": ["replaced"]})
+    log = read_log(rows.rename(columns={"time": "Operating hours"}))
+    assert health_indicator(log, Settings("10%", events=book)).replaced == 45_690
+
+
+@pytest.mark.parametrize(("start", "trend", "step"), [(0.0, 1e-4, 0.1), (3.3, -1e-3, -0.2)])
+def test_a_step_within_a_signals_own_reach_is_no_break_with_the_past(start, trend, step):
+    time = np.arange(1000.0)
+    values = start + trend * time + step * (time >= 500)
+    assert Steps(time, values + 1e-9)._break_with_the_past() == []
+
+
+def test_pairs_of_rows_at_two_loads_or_said_to_be_one_stacks_are_no_blend():
+    pairs = pd.concat([stack("A", current=50.0), stack("B", 250, current=200.0)])
+    pairs = pairs.drop(columns="stack").sort_values("time", kind="stable")
+    for log in read_log(pairs), read_log(pairs.assign(current=50.0), stack="all"):
+        assert "blended" not in reasons(check_rows(health_indicator(log, Settings(200))))
+
+
+def test_one_factor_does_not_stand_in_for_another():
+    log = StackLog.of(stack("A", **{"flow (anode)": 1.0}))
+    settings = Settings("10%", signal="voltage", usage=["flow (anode)", "flow (cathode)"])
+    rows = with_shared_names(log, settings)[0].rows
+    assert rows[settings.usage].count().tolist() == [len(rows), 0]

@@ -1,5 +1,6 @@
 """`init`, and the settings file in each command and in Python."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -113,7 +114,9 @@ def test_init_reads_a_sample_and_still_lists_every_stack(cli, monkeypatch, ids):
             own.to_csv(f"depot/B{number}/{day}.csv", index=False)
     monkeypatch.setattr(sample, "_FILES_READ", 6)
     monkeypatch.setattr(sample, "_FILES_FOR_IDS", 6 if ids == "too many" else 99)
-    found = cli.json("init depot p --threshold 10%")
+    Path("book.csv").write_text("stack,time,event\nB0,1,swap\nB5,1,swap")
+    found = cli.json("init depot p --threshold 10% --events book.csv")
+    assert "events" not in [one["code"] for one in found["warnings"]]  # they were not sampled
     assert found["files"] == {"found": 36, "sampled": 6}
     assert sorted(one["stack"] for one in found["stacks"]) == [f"B{k}" for k in range(6)]
     assert found["stacks"][0]["span"] == ["2025-03-01T00:00:00", "2025-03-06T20:00:00"]
@@ -222,3 +225,21 @@ def test_a_file_without_ids_is_told_which_stack_it_is(cli):
     asked = "predict depot/B0.csv --threshold 10% --stack Y --model linear"
     assert cli.json(f"{asked} --stacks list.csv")["operating"]["age"] == 676
     assert "ids are missing" in cli.error(asked)
+
+
+@pytest.mark.usefixtures("depot")
+def test_init_starts_from_another_file_and_pins_no_column_that_differs(cli):
+    bus(2).rename(columns={"FC_I [A]": "Istack"}).to_csv("depot/B2.csv", index=False)
+    Path("other.toml").write_text('threshold = "7%"\nhold = 3')
+    cli.text("init depot p --config other.toml")
+    assert (written()["threshold"], written()["hold"], "current" in written()) == ("7%", 3, False)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a link takes special rights there")
+@pytest.mark.usefixtures("depot")
+def test_a_folder_that_is_a_link(cli):
+    Path("far/away").mkdir(parents=True)
+    Path("p").symlink_to("far/away")
+    cli.text("init depot p --threshold 10%")
+    assert len(parse_with_file("fleet", [], str(TOML)).history) == 1
+    assert Path(parse_with_file("fleet", [], str(TOML)).history[0]).samefile("depot")

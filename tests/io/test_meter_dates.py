@@ -9,6 +9,7 @@ import pytest
 
 from skfcprog.analysis import Settings, health_indicator
 from skfcprog.io import Source, read_fleet, read_log
+from skfcprog.io._time.meter_dates import MeterDates
 
 NEW_YEAR = datetime(2025, 1, 1)
 
@@ -75,3 +76,16 @@ def test_daily_files_in_which_both_clocks_agree_keep_their_nights(tmp_path, hour
 
 def test_the_date_on_which_a_test_began_dates_no_row():
     assert Source.of(read_log(metered([10] * 9).assign(Date="2025-01-01"))).date_at(50) is None
+
+
+def test_an_hour_cannot_tell_how_much_a_stack_runs():
+    hour = MeterDates(np.array([0.0, 1.0]), np.array([0.0, 1.0]), in_utc=False)
+    assert (hour.date_at(1), hour.date_at(100)) == (datetime(1970, 1, 1, 1), None)
+
+
+def test_bare_days_neither_change_a_unit_nor_refuse_a_meter():
+    rows = metered([1] * 20).rename(columns={"Operating hours": "Time (h)"})
+    assert read_log(rows)["time"].max() == 20  # though it counts one a day, as days would
+    log = read_log(metered([10] * 10 + [0] * 20 + [10] * 10))
+    assert "meter_dates" in log.attrs["source"]
+    assert "meter_dates" not in Source.of(log).for_a_report()

@@ -118,3 +118,9 @@ def test_a_name_for_each_stack_stays_text(heading, values, is_text):
     rows = {"stack": ["A"] * 50 + ["B"] * 10, "time": range(60), heading: values}
     column = read_fleet(pd.DataFrame(rows))[heading]
     assert column.tolist() == values if is_text else column.dtype == float
+
+
+def test_a_vendors_own_column_has_no_rival(tmp_path):
+    (tmp_path / "a.csv").write_text("Time (s),E_Stack (V),E_iR_Stack (V)\n0,3.3,3.4\n1,3.2,3.3\n")
+    (file,) = read_log(tmp_path).attrs["source"]["files"]
+    assert "rivals" not in file["columns"]["voltage"]

@@ -79,7 +79,8 @@ def test_fields_and_folders_become_columns_of_text():
     assert table.loc["B0"].tolist()[2:] == ["01", "70", "north"]
     assert pd.isna(table.loc["B1", "design"])
     assert list(read_fleet("d", columns=["Design"])) == ["stack", "time", "voltage", "design"]
-    assert list(read_log("d/design=01")) == ["time", "voltage"]
+    for columns in (None, list):
+        assert list(read_log("d/design=01", columns=columns)) == ["time", "voltage"]
 
 
 def test_a_files_own_column_comes_before_a_folder_of_that_name():
@@ -200,3 +201,12 @@ def test_an_id_that_is_not_there_is_refused_with_those_that_are():
         read_log("d", stack="C")
     with pytest.raises(LogError, match="two stacks, choose one with `stack=`"):
         read_log("d")
+
+
+def test_pieces_that_only_stand_still_or_overlap_an_earlier_one_are_no_copies():
+    for name in ("one", "two"):
+        save(f"d/A/{name}.csv", **{"voltage (V)": 3.3})
+    save("d/B/whole.csv", n=60)
+    save("d/B/copy.csv", 12)
+    save("d/B/other.csv", 36, level=3.2)
+    assert set(sizes(read_fleet("d"))) == {"one", "two", "whole", "copy", "other"}

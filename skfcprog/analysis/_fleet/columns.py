@@ -1,7 +1,6 @@
 """Find a fleet's signal, factors and usage, and give them one name and one unit in every stack."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -68,36 +67,30 @@ def with_shared_names(log: StackLog, settings: Settings) -> tuple[StackLog, Sett
 
 def refuse_a_hopeless_run(files: FleetFiles, settings: Settings) -> None:
     """Raise the first file's refusal at once, unless some other file shows that it may go well."""
-    refusals: list[LogError] = []
+    unreadable: list[LogError] = []
+    lacking: list[LogError] = []
     seen: list[pd.DataFrame] = []
     for table in first_rows(files):
         if isinstance(table, LogError):
-            refusals.append(table)
+            unreadable.append(table)
             continue
         log = StackLog.of(table)
-        seen.append(log.rows.iloc[:_ROWS_FOR_THE_COLUMNS])
+        if (refusal := _refusal_of(log, settings)) is None:
+            return
+        lacking.append(refusal)
         # A stack's columns may be spread over its files.
-        for rows in (log.rows, pd.concat(seen)):
-            try:
-                with naming_the_source(log.source.paths[0]):
-                    with_columns_found(replace(log, rows=rows), settings)
-                return
-            except LogError as error:
-                # That of a file which was read says more than that of one which is no log.
-                refusals.insert(len(refusals) if len(seen) > 1 else 0, error)
-                if len(seen) == 1:
-                    break
-    raise refusals[0]
+        seen.append(log.rows.iloc[:_ROWS_FOR_THE_COLUMNS])
+        if _refusal_of(replace(log, rows=pd.concat(seen)), settings) is None:
+            return
+    raise (lacking or unreadable)[0]
 
 
-@contextmanager
-def naming_the_source(subject: str) -> Iterator[None]:
+def _refusal_of(log: StackLog, settings: Settings) -> LogError | None:
     try:
-        yield
-    except LogError:
-        raise
+        with_columns_found(log, settings)
     except ValueError as error:
-        raise LogError(f"{subject}: {error}") from error
+        return LogError(f"{log.source.paths[0]}: {error}")
+    return None
 
 
 def _factor_name(log: StackLog, settings: Settings, wanted: str) -> str:
@@ -110,10 +103,9 @@ def _factor_name(log: StackLog, settings: Settings, wanted: str) -> str:
     if with_a_unit and name not in with_a_unit and log.rows[name].hasnans:
         name = with_a_unit[0]  # the other files' columns can be converted only to such a one
     # A unit that the user writes is the one that `what_if` is given in.
-    ours, theirs, one = parse_label(wanted), parse_label(str(name)), np.ones(1)
-    if ours.unit and theirs.unit and (converted := in_unit_of(wanted, str(name), one)) is not None:
-        return name if converted is one else wanted
-    return name
+    own_unit, found_unit = (parse_label(str(one)).identity[1] for one in (wanted, name))
+    converts = in_unit_of(wanted, str(name), np.ones(1)) is not None
+    return wanted if own_unit and found_unit and own_unit != found_unit and converts else name
 
 
 def _filled_from_other_units(rows: pd.DataFrame, name: str, in_use: list[str]) -> pd.DataFrame:
@@ -139,10 +131,8 @@ def _with_the_signal(rows: pd.DataFrame, signal: str | None) -> pd.DataFrame:
 
 def _without_a_false_current(log: StackLog) -> pd.DataFrame:
     """Drop a current that was taken for its unit alone, if the voltage does not answer to it."""
-    rows, voltages = (
-        log.rows,
-        ["voltage"] if "voltage" in log.rows else columns_like(log.rows, "voltage"),
-    )
+    rows = log.rows
+    voltages = ["voltage"] if "voltage" in rows else columns_like(rows, "voltage")
     if "current" not in rows or not voltages or "current" not in log.source.roles_taken_by_unit:
         return rows
     if may_be_its_current(floats(rows, "current"), floats(rows, voltages[0])):

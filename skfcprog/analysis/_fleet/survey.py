@@ -1,6 +1,8 @@
 """Settle from a few stacks what all must share: the signal, the rated and the reference current."""
 
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -23,10 +25,10 @@ from skfcprog.analysis._chain.steps import (
 )
 from skfcprog.analysis._fleet.batches import FleetBatches, read_batch
 from skfcprog.analysis._fleet.columns import (
-    naming_the_source,
     with_columns_found,
     with_shared_names,
 )
+from skfcprog.io import LogError
 from skfcprog.preprocessing import regular_high_current
 
 # Long logs are slow to read, so fewer of them are looked at.
@@ -62,7 +64,7 @@ def survey_fleet(
 ) -> tuple[Settings, ChainOptions]:
     """Fill in the signal, the rated and the reference current."""
     if (whole := fleets[0].whole) is not None:
-        with naming_the_source(fleets[0].path):
+        with _naming_the_source(fleets[0].path):
             settings = with_columns_found(whole, settings)
     batches = [batch for fleet in fleets for batch in fleet.batches]
     rows_a_batch = max(sum(fleet.n_rows for fleet in fleets) / len(batches), 1)
@@ -78,7 +80,7 @@ def survey_fleet(
         signal = Counter(look.settings.signal for look in looks).most_common(1)[0][0]
         settings = next(look.settings for look in looks if look.settings.signal == signal)
     elif whole is None and len(chosen) == len(batches):
-        with naming_the_source(fleets[0].path):
+        with _naming_the_source(fleets[0].path):
             raise found[0]
 
     currents = [one for look in looks for one in look.currents if one is not None]
@@ -128,3 +130,13 @@ def _currents_of(log: StackLog, settings: Settings, chain: ChainOptions) -> _Cur
         return _Currents(peak, regular_high_current(time, hours, current, running), needed, listed)
     except ValueError:  # that stack is left out later, with the cause
         return None
+
+
+@contextmanager
+def _naming_the_source(subject: str) -> Iterator[None]:
+    try:
+        yield
+    except LogError:
+        raise
+    except ValueError as error:
+        raise LogError(f"{subject}: {error}") from error

@@ -1,1 +1,1 @@
-"""Choose a table's columns, and convert their cells to numbers in our units."""
+"""Choose a table's columns, and convert their cells to our units. Start at `selection`."""

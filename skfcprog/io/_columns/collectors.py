@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from skfcprog._signals.headings import UNIT_SIZES, Label, parse_label, unit_symbol
 from skfcprog._signals.temperature import is_a_temperature
 from skfcprog._utils.series import sample
+from skfcprog.io._columns.named import find_unit
 from skfcprog.io._columns.numbers import MISSING, NumberParser, distinct, is_a_name, is_number
-from skfcprog.io._columns.selection import find_unit
 from skfcprog.io._errors import LogError
 from skfcprog.io._formats.table import UNCOMPUTED
 from skfcprog.io._options import Options

@@ -5,8 +5,8 @@ import pandas as pd
 import pyarrow as pa
 
 from skfcprog._signals.headings import Label, parse_label
+from skfcprog.io._columns.contents import has_decimals, holds
 from skfcprog.io._columns.numbers import distinct, is_number
-from skfcprog.io._columns.selection import has_decimals, holds
 from skfcprog.io._errors import check_limit
 from skfcprog.io._formats.header import SAMPLE_ROWS, is_value
 from skfcprog.io._formats.table import RawTable

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from skfcprog._signals.headings import Label, squeeze
-from skfcprog.io._columns.selection import named_column
+from skfcprog.io._columns.named import named_column
 from skfcprog.io._errors import LogError
 from skfcprog.io._formats.table import RawTable
 from skfcprog.io._options import Options

@@ -11,7 +11,7 @@ import pandas as pd
 
 from skfcprog._signals.headings import UNIT_SIZES, Label, counts_operation, parse_label, unit_symbol
 from skfcprog._utils.validation import FloatArray
-from skfcprog.io._columns.selection import find_unit
+from skfcprog.io._columns.named import find_unit
 from skfcprog.io._errors import LogError, check_limit, failing_as, optional_module
 from skfcprog.io._formats.header import SAMPLE_ROWS
 from skfcprog.io._formats.recording import Channel, heading_of, recording_table

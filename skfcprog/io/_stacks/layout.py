@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from urllib.parse import unquote
 
@@ -23,6 +23,7 @@ class Layout:
 
     pattern: str
     folders: tuple[str, ...]
+    working_folder: str = field(default_factory=os.getcwd)  # a worker may have another
 
     @classmethod
     def of(cls, pattern: object, given: list[str]) -> "Layout | None":
@@ -48,7 +49,8 @@ class Layout:
         """Return what a path says, or None if it does not fit."""
         folder = self._folder_of(path)
         if folder is None:
-            found = re.search(f"(?:^|/){self._expression}$", _with_slashes(os.path.abspath(path)))
+            whole = os.path.normpath(os.path.join(self.working_folder, path))
+            found = re.search(f"(?:^|/){self._expression}$", _with_slashes(whole))
         else:
             found = re.fullmatch(self._expression, self.below_its_folder(path))
         return found and dict(zip(self.names, found.groups(), strict=True))

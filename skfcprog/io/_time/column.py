@@ -11,8 +11,9 @@ from skfcprog._signals.headings import CALENDAR_NAMES, UNIT_SIZES, counts_operat
 from skfcprog._utils.conversion import YEAR
 from skfcprog._utils.validation import FloatArray
 from skfcprog.io._columns.collectors import IMPLAUSIBLE, Signal, has_one_reading
+from skfcprog.io._columns.contents import holds, is_a_bare_date
 from skfcprog.io._columns.numbers import MISSING, NumberParser, to_floats
-from skfcprog.io._columns.selection import Selection, holds, is_a_bare_date
+from skfcprog.io._columns.selection import Selection
 from skfcprog.io._errors import LogError
 from skfcprog.io._formats.table import RawTable
 from skfcprog.io._options import Options
