@@ -466,7 +466,7 @@ def test_only_a_voltage_of_the_same_design_is_lent_by_the_cell():
     at_a_level = prepared(logs, 200, stacks=stacks, n_cells=405)[0]
     assert at_a_level["X"].rule.baseline == pytest.approx(240, rel=0.003)
     logs = [stack(*one).rename(columns={"voltage": "soh"}) for one in [("A", 1), ("X", 1, 2000)]]
-    found = prepared(logs, stacks=stacks, n_cells=405)[0]
+    found = prepared(logs, stacks=stacks, n_cells=200)[0]
     assert found["X"].rule.baseline == pytest.approx(1, rel=0.003)
 
 

@@ -37,16 +37,7 @@ def settle_factors(tables: list[FleetStacks], settings: Settings) -> list[FleetS
         columns = _as_numbers_or_names(name, columns, name in from_paths)
         if is_a_temperature(str(name)) and _are_numbers(columns):
             columns = _on_one_scale(name, columns)
-            is_stated = any(
-                parse_label(k or "").key == parse_label(name).key
-                for k in settings.valid_range or ()
-            )
-            if (
-                settings.screen
-                and tables[0].first.kind is not None
-                and not is_stated
-                and not is_ambient(name)
-            ):
+            if tables[0].first.kind is not None and _is_screened(name, settings):
                 cautions += _check_stack_temperatures(name, columns)
         if lacking := [stack for (_, stack), own in columns.items() if own.isna().all()]:
             cautions.append(
@@ -66,6 +57,13 @@ def settle_factors(tables: list[FleetStacks], settings: Settings) -> list[FleetS
         return replace(table, indicators=indicators, cautions=tuple(cautions) if k == 0 else ())
 
     return [with_settled_factors(k, table) for k, table in enumerate(tables)]
+
+
+def _is_screened(temperature: str, settings: Settings) -> bool:
+    """Whether it is judged as a stack's: not the weather, and not where the user gave its range."""
+    stated = {parse_label(name).key for name in settings.valid_range or () if name}
+    is_stated = parse_label(temperature).key in stated
+    return settings.screen and not is_stated and not is_ambient(temperature)
 
 
 def _as_numbers_or_names(name: str, columns: _ByStack, is_from_paths: bool) -> _ByStack:

@@ -112,8 +112,8 @@ class FleetFiles:
     """
 
     def __init__(self, path_or_paths: Paths, **keywords: Any) -> None:
-        # A worker may have been started in another folder.
         given = paths_of(path_or_paths)
+        # A worker may have been started in another folder.
         self._options = replace(fleet_options(given, **keywords), folder=os.getcwd())
         self._names = file_names(given, self._options)
         self.paths = list(self._names)
@@ -134,24 +134,25 @@ class FleetFiles:
 
     def _index(self, workers: "Workers") -> Index:
         """Find which stacks each file holds."""
-        paths = [self._options.located(path) for path in self.paths]
-        most_rows = min(_ROWS_A_BATCH, _ROWS_OF_A_SMALL_FILE * len(paths))
-        is_small = workers.client is None and text_bytes(paths) <= most_rows * BYTES_A_ROW
+        is_small = workers.client is None and self._are_small()
         looks = self._look_into_files(workers, is_small)
-        counts = [one for one, _ in looks.values()]
-        pairs = {pair for one in counts if isinstance(one, IdCounts) for pair in one.pairs}
-        counts = [one.rows if isinstance(one, IdCounts) else one for one in counts]
-        found = dict(zip(self.paths, counts, strict=True))
-        refused = {path: error for path, error in found.items() if isinstance(error, Exception)}
-        for path in (path for path, ids in found.items() if ids is None):
-            if not self._names[path].own:
+        found: dict[str, Any] = {}
+        refused: dict[str, Exception] = {}
+        pairs: set[tuple[str, str]] = set()
+        for path, (ids, _) in looks.items():
+            if isinstance(ids, Exception):
+                refused[path] = ids
+            elif ids is None and not self._names[path].own:
                 refused[path] = without_a_stack(path)
-        if len(refused) == len(found):
+            else:
+                found[path] = ids and ids.rows
+                pairs |= ids.pairs if ids else set()
+        if not found:
             raise next(iter(refused.values()))
 
         families: dict[str, dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
         unnamed = {path for path, ids in found.items() if ids is None}
-        for path in (path for path in self.paths if path not in refused):
+        for path in found:
             if path in unnamed:
                 n_rows = rows_by_size(self._options.located(path))
                 families[family_of(self._names[path].family)][path][self._names[path].own] = n_rows
@@ -169,6 +170,7 @@ class FleetFiles:
                 ids[path] = None if takes_all else frozenset(files[path])
                 if not takes_all and found[path][""]:
                     without_an_id[path] = found[path][""]
+            # A stack's name must not depend on whether all of its files could be read.
             own_families = {self._names[path].family for path in files}
             lost = [path for path in refused if self._names[path].family in own_families]
             naming = Naming({k: self._names[k] for k in (*files, *lost)}, whole_numbers, own_ids)
@@ -182,6 +184,10 @@ class FleetFiles:
             whole = {path: looks[path][1] for path in ids if ids[path] is None and looks[path][1]}
             batches.append(replace(batch, read_ahead=whole) if is_small else batch)
         return Index(batches, refused, without_an_id, self._unfit)
+
+    def _are_small(self) -> bool:
+        most_rows = min(_ROWS_A_BATCH, _ROWS_OF_A_SMALL_FILE * len(self.paths))
+        return text_bytes(map(self._options.located, self.paths)) <= most_rows * BYTES_A_ROW
 
     def _look_into_files(self, workers: "Workers", whole: bool) -> dict[str, _Look]:
         size = min(len(self.paths) // _FILES_A_JOB + 1, _FILES_A_JOB)
