@@ -498,11 +498,11 @@ def test_a_number_within_the_log_is_an_hour_though_it_could_be_a_day():
     assert health_indicator(log, Settings("10%", events=book)).replaced == 45_690
 
 
-@pytest.mark.parametrize(("start", "trend", "step"), [(0.0, 1e-4, 0.1), (3.3, -1e-3, -0.2)])
+@pytest.mark.parametrize(("start", "trend", "step"), [(0.0, 0.0, 0.1), (3.3, -1e-3, -0.2)])
 def test_a_step_within_a_signals_own_reach_is_no_break_with_the_past(start, trend, step):
     time = np.arange(1000.0)
     values = start + trend * time + step * (time >= 500)
-    assert Steps(time, values + 1e-9)._break_with_the_past() == []
+    assert Steps(time, values)._break_with_the_past() == []
 
 
 def test_pairs_of_rows_at_two_loads_or_said_to_be_one_stacks_are_no_blend():

@@ -139,14 +139,14 @@ class FleetFiles:
         found: dict[str, Any] = {}
         refused: dict[str, Exception] = {}
         pairs: set[tuple[str, str]] = set()
-        for path, (ids, _) in looks.items():
-            if isinstance(ids, Exception):
-                refused[path] = ids
-            elif ids is None and not self._names[path].own:
+        for path, (counts, _) in looks.items():
+            if isinstance(counts, Exception):
+                refused[path] = counts
+            elif counts is None and not self._names[path].own:
                 refused[path] = without_a_stack(path)
             else:
-                found[path] = ids and ids.rows
-                pairs |= ids.pairs if ids else set()
+                found[path] = counts and counts.rows
+                pairs |= counts.pairs if counts else set()
         if not found:
             raise next(iter(refused.values()))
 
