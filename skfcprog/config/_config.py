@@ -64,7 +64,7 @@ class Config:
 
 
 def load_config(path: str | os.PathLike[str]) -> Config:
-    """Load a settings file.
+    r"""Load a settings file.
 
     Parameters
     ----------
