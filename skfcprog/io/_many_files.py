@@ -32,7 +32,8 @@ def read_parts(source: Paths, options: Options) -> list[Part]:
     given = paths_of(source)
     chosen = chosen_files(given, options)
     paths = [path for one in given for path in files_in(one) if path in chosen]
-    is_a_choice = options.stated_id is not None and len(paths) > 1
+    names_a_stack = options.stated_id is not None or options.only_stack not in (None, "all")
+    is_a_choice = names_a_stack and len(paths) > 1
     if options.kind == "log" and (paths != given or is_a_choice):
         paths, options = _files_of_one_stack(given, options)
     parts = [part for path in paths for part in read_sheets(path, options, len(paths) == 1)]

@@ -346,7 +346,11 @@ def test_a_dead_probe_is_no_cold_start(cold, current, n_found):
         ({"FC_Curr": 70, "Idc": 70, "curve": 1}, "unused-current", ["FC_Curr", "Idc"]),
         ({"Total voltage [V]": 640, "DC [V]": 24}, "rival-voltage", ["voltage"]),
         ({"I mean [A]": 70, "Current step": 1}, "unused-current", ["I mean [A]"]),
-        ({"current": 70, "FC out [V]": 300, "Cell [V]": 0.7}, "rival-voltage", ["FC out [V]"]),
+        (
+            {"current": 70, "FC out [V]": 300, "Cell [V]": 0.7, "true_voltage": 1},
+            "rival-voltage",
+            ["FC out [V]"],
+        ),
         ({"current": 70, "FC out [A]": 30, "Pump [A]": 2}, "rival-current", ["FC out [A]"]),
     ],
 )

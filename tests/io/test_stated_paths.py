@@ -119,7 +119,8 @@ def test_a_stated_id_column_with_several_ids_is_never_one_log():
 def test_one_stack_is_chosen_by_its_files_name():
     save("d/A.csv")
     save("d/B.csv", level=3.2)
-    assert read_log("d", stack="B")["voltage"][0] == 3.2
+    for given in ("d", ["d/A.csv", "d/B.csv"]):
+        assert read_log(given, stack="B")["voltage"][0] == 3.2
 
 
 def test_a_folder_without_an_id_is_left_out_and_named():

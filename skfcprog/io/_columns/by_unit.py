@@ -39,8 +39,10 @@ def is_a_rival(label: Label, taken: Label, role: str) -> bool:
     """Whether a column has as good a claim to be the stack's voltage or current as that taken."""
     if not _may_be(label, role) or re.search("(?<!fuel)cell|zell", label.key):
         return False
-    if taken.rank(role) != 0 or re.search("stack|fc|fuelcell", label.key):
+    if re.search("stack|fc|fuelcell", label.key):
         return True
+    if taken.rank(role) != 0:  # the word alone, as in "true_voltage", is too weak a claim
+        return bool(label.unit_for(role)) or label.rank(role) is not None
     # In a vehicle, the total is as often the battery's.
     return "tot" in taken.key and label.rank(role) is not None
 
