@@ -114,7 +114,7 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("no-sister", "unmeasured"): lambda f: (
             f"The log shows no {signal_at_reference(f)} before {amount(f.hours)} h, and no stack "
             "of its kind was logged from the start. Its value when new was worked back from how "
-            "the others age, so the life may be too long. Give its baseline with --stacks."
+            "it and the others age, so the life may be far off. Give its baseline with --stacks."
         ),
         ("speeding-up", "speeding-up"): lambda f: (
             "The ageing has sped up. It may go on doing so, which would make the life too long. "

@@ -31,6 +31,7 @@ _SEASON_SHARE = 0.1
 _TAKE_TURNS = 0.25
 _ROWS_FOR_A_BLEND = 20_000
 _FEWEST_PAIRS = 20
+_AT_ONE_TIME = 1 / 60  # hours
 
 
 def check_rows(indicator: Indicator) -> Iterator[Caution]:
@@ -53,10 +54,16 @@ def _holds_several_stacks(log: StackLog) -> bool:
     rows = log.rows.iloc[-_ROWS_FOR_A_BLEND:]  # two stacks drift apart as they age
     for name in (name for name in rows if parse_label(str(name)).names_vehicle):
         codes, vehicles = pd.factorize(rows[name].dropna())
-        is_a_name = rows[name].dtype.kind != "f" and parse_label(name).key not in SYSTEM_NAMES
+        is_a_name = not _may_be_a_reading(rows[name])
         if is_a_name and len(vehicles) > 1 and np.mean(np.diff(codes) != 0) > _TAKE_TURNS:
             return True
     return logged(rows, "voltage") is not None and _come_in_unlike_pairs(rows[len(rows) // 2 :])
+
+
+def _may_be_a_reading(column: pd.Series) -> bool:
+    """Whether a column that is named like a vehicle may hold a voltage or a state."""
+    key, kind = parse_label(str(column.name)).key, column.dtype.kind
+    return kind == "f" or key in SYSTEM_NAMES or (kind in "iu" and key in ("bus", "vin"))
 
 
 def _come_in_unlike_pairs(rows: pd.DataFrame) -> bool:
@@ -65,7 +72,7 @@ def _come_in_unlike_pairs(rows: pd.DataFrame) -> bool:
     if len(time) < 2 * _FEWEST_PAIRS:
         return False
     steps = np.diff(time)
-    in_a_pair = steps < np.median(steps[1:] + steps[:-1]) / 4
+    in_a_pair = steps < min(np.median(steps[1:] + steps[:-1]) / 4, _AT_ONE_TIME)
     if not 0.4 < in_a_pair.mean() < 0.6:
         return False
     if current is not None:

@@ -66,3 +66,11 @@ def _clock_kind_of_columns(table: Any) -> str:
     if any(name.startswith(("date", "timestamp")) for name in names):
         return "M"
     return "m" if any(name.startswith(("time", "duration")) for name in names) else ""
+
+
+def date_after(start: datetime.datetime, hours: float) -> datetime.datetime | None:
+    """Return the date so many hours later, to the second; None for never, or past the year 9999."""
+    try:
+        return start + datetime.timedelta(seconds=round(3600 * hours))
+    except (OverflowError, ValueError):
+        return None

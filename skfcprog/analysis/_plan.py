@@ -37,12 +37,12 @@ def planned_load(load: Any, indicator: Indicator, *, from_now: bool = False) -> 
     if indicator.X.shape[1] < 2:
         raise ValueError("a planned load needs the log's current; name its column with `current=`.")
     time, current = plan[["time", "current"]].dropna().sort_values("time").to_numpy(np.float64).T
-    starts = source.start, indicator.stack_log.source.start
-    if from_now or (starts[0] and not starts[1]):
+    today = indicator.stack_log.date(now)
+    if from_now or (source.start and not today):
         time = time - time[0] + now
-    elif all(starts):
-        own, logs = (pd.to_datetime(start, utc=True) for start in starts)
-        time = time + (own - logs) / pd.Timedelta(hours=1)
+    elif source.start and today:
+        own, logs = (pd.to_datetime(date, utc=True) for date in (source.start, today))
+        time = time + now + (own - logs) / pd.Timedelta(hours=1)
     if time[-1] < now:
         raise LogError(
             f"{name}: the plan ends at {time[-1]:g} h, before the history does at {now:g} h; give "

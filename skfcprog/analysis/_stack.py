@@ -1,6 +1,7 @@
 """One stack's remaining life, with what is needed to judge it."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from skfcprog._diagnostics.losses import LossByCurrent
 from skfcprog._records.indicator import Indicator, forecaster_input
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
+from skfcprog._utils.conversion import date_after
 from skfcprog._utils.frames import thinned
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._chain.indicator import indicator_in_use
@@ -93,6 +95,12 @@ class StackAnalysis(Answer):
     def clock(self) -> OperatingClock:
         """The indicator's clock, which ahead follows the planned load if there is one."""
         return self.indicator.clock if self.plan is None else self.plan.clock
+
+    def date(self, wait: float = 0.0) -> datetime | None:
+        """Return the date these hours after the last row, if the log has dates."""
+        if self.plan is None or (now := super().date()) is None:
+            return super().date(wait)
+        return date_after(now, wait)  # a plan's hours are the calendar's, even on an hour meter
 
     def forecast(self) -> pd.DataFrame:
         """Return the forecast up to a little past the likely end of life.

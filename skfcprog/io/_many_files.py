@@ -35,7 +35,7 @@ def read_parts(source: Paths, options: Options) -> list[Part]:
     names_a_stack = options.stated_id is not None or options.only_stack not in (None, "all")
     is_a_choice = names_a_stack and len(paths) > 1
     if options.kind == "log" and (paths != given or is_a_choice):
-        paths, options = _files_of_one_stack(given, options)
+        paths, options = _files_of_one_stack(given, options, were_listed=paths == given)
     parts = [part for path in paths for part in read_sheets(path, options, len(paths) == 1)]
     if (
         options.kind == "log"
@@ -68,7 +68,9 @@ def count_ids(path: str, options: Options) -> IdCounts | None:
     return IdCounts.of(read_sheets(path, options, False))
 
 
-def _files_of_one_stack(given: list[str], options: Options) -> tuple[list[str], Options]:
+def _files_of_one_stack(
+    given: list[str], options: Options, were_listed: bool
+) -> tuple[list[str], Options]:
     """Return those of a folder's files that hold the stack that is wanted, or its only one."""
     names, wanted = file_names(given, options), options.only_stack
     as_fleet = replace(
@@ -86,6 +88,8 @@ def _files_of_one_stack(given: list[str], options: Options) -> tuple[list[str], 
             ids[path] = list(filter(None, counts.rows)) if counts else []
         if not ids.get(path) and name.family and (name.marked or name.family == wanted):
             ids[path] = [name.family]
+    if were_listed and options.stated_id is None and any(has_an_id_column.values()):
+        return given, options  # each must then hold that stack, as the user has chosen it
     found = dict.fromkeys(name for own in ids.values() for name in own)
     if wanted in found:
         paths = [path for path in names if wanted in ids.get(path, ())]

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from skfcprog._signals.headings import counts_operation
+from skfcprog._utils.conversion import date_after
 from skfcprog._utils.text import counted, printable
 from skfcprog.io._errors import LogError
 from skfcprog.io._time.meter_dates import MeterDates
@@ -190,12 +191,7 @@ class Source:
         """Return the date of an hour on the log's clock, if the log has dates."""
         if self._meter is not None:
             return self._meter.date_at(time)
-        if self.start is None:
-            return None
-        try:
-            return self.start + timedelta(seconds=round(3600 * time))
-        except OverflowError:  # censored, or past the year 9999
-            return None
+        return self.start and date_after(self.start, time)
 
     def time_at(self, moment: datetime) -> float | None:
         """Return the hour on the log's clock of a moment without a zone, if the log has dates."""

@@ -342,12 +342,18 @@ def test_a_dead_probe_is_no_cold_start(cold, current, n_found):
 @pytest.mark.parametrize(
     ("columns", "reason", "names"),
     [
-        ({"J (A/cm²)": 0.7, "Pump A": 1}, "unused-current", ["J (A/cm²)"]),
+        ({"J (A/cm²)": 0.7, "Mean A": 1, "Fan [A]": 2}, "unused-current", ["J (A/cm²)"]),
         ({"FC_Curr": 70, "Idc": 70, "curve": 1}, "unused-current", ["FC_Curr", "Idc"]),
         ({"Total voltage [V]": 640, "DC [V]": 24}, "rival-voltage", ["voltage"]),
         ({"I mean [A]": 70, "Current step": 1}, "unused-current", ["I mean [A]"]),
         (
-            {"current": 70, "FC out [V]": 300, "Cell [V]": 0.7, "true_voltage": 1},
+            {
+                "current": 70,
+                "FC out [V]": 300,
+                "Cell [V]": 0.7,
+                "true_voltage": 1,
+                "Stack valve [V]": 5,
+            },
             "rival-voltage",
             ["FC out [V]"],
         ),
@@ -361,7 +367,7 @@ def test_no_column_is_chosen_or_ignored_in_silence(columns, reason, names):
 
 
 def test_a_voltage_that_is_stated_or_called_the_stacks_has_no_rival():
-    rows = stack("A", **{"DC link [V]": 600})
+    rows = stack("A", **{"DC [V]": 600})
     for log in (
         read_log(rows, voltage="voltage"),
         read_log(rows.rename(columns={"voltage": "Utot"})),
@@ -416,7 +422,8 @@ def test_a_run_that_cannot_succeed_ends_before_the_files_are_read(tmp_path, monk
     [
         ("B1", 5, 265, False, True),
         ("B1", 3010, 265, False, False),
-        ("B0", 0.1, 270.15, False, True),
+        ("B0", 0.01, 270.15, False, True),
+        ("B0", 0.5, 265, False, False),
         ("B0", 0, 265, True, True),
         ("B0", 0, 270, False, False),
     ],
@@ -521,3 +528,25 @@ def test_one_factor_does_not_stand_in_for_another():
     settings = Settings("10%", signal="voltage", usage=["flow (anode)", "flow (cathode)"])
     rows = with_shared_names(log, settings)[0].rows
     assert rows[settings.usage].count().tolist() == [len(rows), 0]
+
+
+def test_a_late_stack_without_a_sister_goes_by_its_own_rate_and_one_without_a_group_borrows():
+    late = [
+        stack(name, 270, 3000, 4000, life=4500, route=route)
+        for name, route in [("X", "C"), ("Y", None)]
+    ]
+    found = prepared([*sisters(route="A"), *late], factors="route")[0]
+    assert [found[name].rule.baseline for name in "XY"] == pytest.approx([270, 270], rel=0.006)
+    assert [found[name].has_no_sister for name in "XY"] == [True, False]
+
+
+@pytest.mark.parametrize(("n_alike", "is_named"), [(1, True), (3, False)])
+def test_a_worn_start_is_judged_by_its_group_only_if_that_is_large_enough(n_alike, is_named):
+    logs = [stack(f"S{k}", route="A") for k in range(8)]
+    logs += [stack(f"W{k}", 250, route="B") for k in range(n_alike)]
+    assert ("stacks:worn-start" in prepared(logs, factors="route")[1]) == is_named
+
+
+def test_a_bus_voltage_in_whole_numbers_names_no_vehicle():
+    indicator = health_indicator(stack("A", bus=np.resize([640, 641], 301)), Settings("10%"))
+    assert "blended" not in reasons(check_rows(indicator))

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skfcprog.analysis import Settings, health_indicator
+from skfcprog import LinearTrendForecaster
+from skfcprog.analysis import Settings, analyse_stack, health_indicator
 from skfcprog.io import Source, read_fleet, read_log
 from skfcprog.io._time.meter_dates import MeterDates
 
@@ -33,10 +34,22 @@ def test_dates_follow_the_rows_and_then_the_last_four_weeks():
     assert json.loads(json.dumps(log.attrs)) == log.attrs
 
 
-def test_a_stack_that_has_stood_for_a_month_goes_on_at_its_mean_pace():
-    source = Source.of(read_log(metered([20] * 30 + [0] * 30), time="Operating hours"))
-    assert source.date_at(600) == NEW_YEAR + timedelta(days=60)
-    assert source.date_at(610) == NEW_YEAR + timedelta(days=61)
+@pytest.mark.parametrize("back", [[], [2]])
+def test_a_stay_in_the_workshop_is_no_part_of_the_pace(back):
+    days = [20] * 28 + [0] * (56 - len(back)) + back
+    source = Source.of(read_log(metered(days), time="Operating hours"))
+    assert source.date_at(sum(days)) == NEW_YEAR + timedelta(days=84)
+    assert source.date_at(sum(days) + 20) == NEW_YEAR + timedelta(days=85)
+
+
+def test_under_a_plan_the_dates_follow_the_plan():
+    log = read_log(metered([12] * 60).assign(current=70.0))
+    today = NEW_YEAR + timedelta(days=60)
+    dates = [today + timedelta(days=days) for days in (-30, 0, 30)]
+    plan = pd.DataFrame({"time": dates, "current": [0.0, 70, 70]})
+    result = analyse_stack(log, Settings("4%"), LinearTrendForecaster(), load=plan)
+    assert result.rul.median() == pytest.approx(600, rel=0.05)
+    assert result.date(240) == today + timedelta(days=10)
 
 
 def test_later_rows_do_not_move_an_earlier_answers_dates():

@@ -211,3 +211,12 @@ def test_pieces_that_only_stand_still_or_overlap_an_earlier_one_are_no_copies():
     save("d/B/copy.csv", 12)
     save("d/B/other.csv", 36, level=3.2)
     assert set(sizes(read_fleet("d"))) == {"one", "two", "whole", "copy", "other"}
+
+
+def test_no_file_that_was_listed_is_dropped_for_its_ids():
+    save("1.csv", bus="A")
+    save("2.csv", 12, bus="A", stack="S1")
+    save("3.csv", 24)
+    assert len(read_log(["1.csv", "2.csv"], stack="A")) == 24
+    with pytest.raises(LogError, match=r"3\.csv"):
+        read_log(["1.csv", "3.csv"], stack="A")

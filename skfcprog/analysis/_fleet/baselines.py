@@ -8,21 +8,31 @@ import numpy as np
 
 from skfcprog._diagnostics.cautions import caution
 from skfcprog._fleet.baseline import FleetBaseline
-from skfcprog._records.indicator import Indicator, history_of
+from skfcprog._records.indicator import Indicator, history_of, last_day_value
 from skfcprog._records.settings import Settings
 from skfcprog.analysis._fleet.stacks import FleetStacks
 from skfcprog.base import EndOfLife, fleet_rule
 from skfcprog.preprocessing import resolve_for_signal
 
+# With fewer stacks, a group cannot show that one of them starts worn.
+_FEWEST_OF_A_GROUP = 3
+# A log shows its stack's rate as well as the fleet does if it is this share of the unseen hours.
+_TELLING_SHARE = 0.05
 # A worn start matters from this share of the way to the threshold.
 _WORN_SHARE = 0.1
 
 
 class _Kind(NamedTuple):
-    """What makes stacks start alike: their groups and their rating, and their cells."""
+    """What makes stacks start alike. None stands for what is not known."""
 
-    design: tuple[Any, ...]
+    groups: tuple[Any, ...]
+    rated_current: float | None
     n_cells: int | None
+
+    def may_be_built_as(self, other: "_Kind") -> bool:
+        """Whether all that is known of this one, but for its size, holds for the other."""
+        ours, theirs = ((*kind.groups, kind.rated_current) for kind in (self, other))
+        return all(own is None or own == their for own, their in zip(ours, theirs, strict=True))
 
 
 def settle_baselines(tables: list[FleetStacks], settings: Settings) -> list[FleetStacks]:
@@ -66,20 +76,25 @@ class _Sisters:
                 self._by_kind[_kind_of(one, settings)].append((start, rate))
         self._found: dict[_Kind, FleetBaseline | None] = {}
 
-    def of(self, indicator: Indicator) -> FleetBaseline | None:
+    def of(self, indicator: Indicator, any_group: bool = False) -> FleetBaseline | None:
         kind = _kind_of(indicator, self.settings)
+        if any_group:
+            kind = kind._replace(groups=(None,) * len(kind.groups))
         if kind not in self._found:
             self._found[kind] = self._of_kind(kind)
         return self._found[kind]
 
     def _of_kind(self, kind: _Kind) -> FleetBaseline | None:
-        """Take those of this very kind, or else those of other sizes, by the cell."""
-        known = self._by_kind.get(kind) or [
-            (start * kind.n_cells / other.n_cells, rate * kind.n_cells / other.n_cells)
-            for other, own in self._by_kind.items()
-            if other.design == kind.design and other.n_cells and kind.n_cells
-            for start, rate in own
-        ]
+        """Take those of its own size, or else those of other sizes, by the cell."""
+        alike = {other: own for other, own in self._by_kind.items() if kind.may_be_built_as(other)}
+        known = [one for other in alike if other.n_cells == kind.n_cells for one in alike[other]]
+        if not known and kind.n_cells:
+            known = [
+                (start * kind.n_cells / other.n_cells, rate * kind.n_cells / other.n_cells)
+                for other in alike
+                if other.n_cells
+                for start, rate in alike[other]
+            ]
         if not known:
             return None
         starts, rates = np.transpose(known)
@@ -94,18 +109,38 @@ def _fill_late_baselines(table: FleetStacks, sisters: _Sisters, given: EndOfLife
         if _has_a_stated_baseline(one):
             continue
         history, rule, own = history_of(one), one.rule, sisters.of(one)
+        is_said_to_be_new = one.stack_log.fact("start_hours") == 0
         if sisters.all.is_late(history):
-            baseline = (own.baseline if own else sisters.all.worked_back)(history, rule.sign)
+            baseline = own.baseline(history, rule.sign) if own else _worked_back(one, sisters.all)
             from_new = replace(given, baseline=baseline)
             rule = resolve_for_signal(from_new, one.name, history.time, history.values)
             indicators[stack] = replace(
                 one, rule=rule, known_from=sisters.all.origin, has_no_sister=own is None
             )
-        elif own and given.percentage is not None and one.stack_log.fact("start_hours") != 0:
-            least = max(own.least_worn_start(), _WORN_SHARE * abs(rule.level - history.baseline))
-            if rule.sign * (history.baseline - np.median(own.starts)) > least:
-                worn.append(stack)
+        elif given.percentage is not None and not is_said_to_be_new and _starts_worn(one, sisters):
+            worn.append(stack)
     return replace(table, indicators=indicators, worn_at_the_start=tuple(worn))
+
+
+def _starts_worn(indicator: Indicator, sisters: _Sisters) -> bool:
+    own = sisters.of(indicator)
+    if own is None or len(own.starts) < _FEWEST_OF_A_GROUP:
+        own = sisters.of(indicator, any_group=True)
+    if own is None:
+        return False
+    rule, start = indicator.rule, history_of(indicator).baseline
+    least = max(own.least_worn_start(), _WORN_SHARE * abs(rule.level - start))
+    return bool(rule.sign * (start - np.median(own.starts)) > least)
+
+
+def _worked_back(indicator: Indicator, fleet: FleetBaseline) -> float:
+    """Return the start of a late stack that has no sister, by its own rate and the fleet's."""
+    history, sign = history_of(indicator), indicator.rule.sign
+    unseen = history.time[0] - fleet.origin
+    rate = (last_day_value(indicator) - history.baseline) / (history.span or np.inf)
+    by_its_own = history.baseline - sign * max(sign * rate * unseen, 0)
+    own_share = history.span / (history.span + _TELLING_SHARE * unseen)
+    return own_share * by_its_own + (1 - own_share) * fleet.worked_back(history, sign)
 
 
 def _has_a_stated_baseline(indicator: Indicator) -> bool:
@@ -114,11 +149,11 @@ def _has_a_stated_baseline(indicator: Indicator) -> bool:
 
 def _kind_of(indicator: Indicator, settings: Settings) -> _Kind:
     log, factors = indicator.stack_log, indicator.factors
-    groups = [
-        (name, *factors[name].dropna()[:1])
-        for name in factors
-        if factors[name].dtype.kind not in "iuf"
-    ]
+    values = [next(iter(factors[name].dropna()), None) for name in factors]
+    groups = tuple(
+        None if factors[name].dtype.kind in "iuf" else value
+        for name, value in zip(factors, values, strict=True)
+    )
     grows_with_the_cells = indicator.kind in ("voltage", "power")
     n_cells = log.own_settings(settings).n_cells if grows_with_the_cells else None
-    return _Kind((*groups, log.fact("rated_current")), n_cells)
+    return _Kind(groups, log.fact("rated_current"), n_cells)

@@ -97,9 +97,7 @@ def _stacks_that_continue(table: FleetStacks) -> list[Any]:
 
 def _ends(indicator: Indicator) -> tuple[float, float, float, float]:
     """Return the first and the last time, by the calendar if it is known, and the levels then."""
-    log, clock = indicator.stack_log, indicator.clock
-    first, last = (
-        pd.Timestamp(date).timestamp() / 3600 if (date := log.date(time)) else time
-        for time in (clock.time[0], clock.now)
-    )
-    return first, last, history_of(indicator).baseline, last_day_value(indicator)
+    start, clock = indicator.stack_log.source.start, indicator.clock
+    origin = pd.Timestamp(start).timestamp() / 3600 if start else 0.0
+    new, worn = history_of(indicator).baseline, last_day_value(indicator)
+    return origin + clock.time[0], origin + clock.now, new, worn

@@ -11,11 +11,18 @@ _SHORT_FORMS = {
     "voltage": r"^[uv][_ .]?(fc|stack)|(fc|stack)\d*[_ .]?[uv]$",
     "current": r"curr?(?![a-z])|(?<![a-z])amp(s|er|$)|^i(dc|ac|fc|[_ .])|[_ .]i$",
 }
+_AUXILIARY = re.compile("aux|batt|pump|fan|blower|compressor|supply")
 # Set points, statistics, single cells and auxiliaries are not the stack's own measurement.
 _SIDE_CHANNEL = re.compile(
     r"set|min(?!ute)|max|mean|avg|std|limit|ref|alarm|warn|target|dens|ratio|range|ripple|loss|drop"
-    r"|rate|step|hold|aux|batt|pump|fan|blower|compressor|supply|sensor|ocv|cell.*\d|^[uv]c?\d+$"
+    rf"|rate|step|hold|sensor|ocv|cell.*\d|^[uv]c?\d+$|{_AUXILIARY.pattern}"
 )
+# A name for the stack's own voltage or current has these words, and at most a few letters more.
+_PLAIN_WORDS = re.compile(
+    r"fuelcell|stack|fc|pem|module|sys(tem)?|total|out(put)?|act(ual)?|meas(ured)?|dc|\d"
+    r"|volt(age)?|spannung|curr(ent)?|strom|load|^[uvi]|[uvi]$"
+)
+_LETTERS_OF_AN_ABBREVIATION = 2
 
 
 def looks_like(label: Label, role: str) -> bool:
@@ -37,19 +44,19 @@ def columns_like(headings: Iterable[object], role: str) -> list[str]:
 
 def is_a_rival(label: Label, taken: Label, role: str) -> bool:
     """Whether a column has as good a claim to be the stack's voltage or current as that taken."""
-    if not _may_be(label, role) or re.search("(?<!fuel)cell|zell", label.key):
+    says_something_else = len(_PLAIN_WORDS.sub("", label.key)) > _LETTERS_OF_AN_ABBREVIATION
+    if not _may_be(label, role) or (says_something_else and label.rank(role) is None):
         return False
-    if re.search("stack|fc|fuelcell", label.key):
+    if taken.rank(role) != 0 or re.search("stack|fc|fuelcell", label.key):
         return True
-    if taken.rank(role) != 0:  # the word alone, as in "true_voltage", is too weak a claim
-        return bool(label.unit_for(role)) or label.rank(role) is not None
     # In a vehicle, the total is as often the battery's.
     return "tot" in taken.key and label.rank(role) is not None
 
 
 def possible_currents(headings: Iterable[object]) -> list[str]:
-    """Return the headings of any current, even a set point's, a mean or a density."""
+    """Return the headings of any current but an auxiliary's: even a mean, or a density."""
     labels = [parse_label(str(heading)) for heading in headings]
+    labels = [label for label in labels if not _AUXILIARY.search(label.key)]
     return [label.text for label in labels if _may_be(label, "current") or _is_in_amperes(label)]
 
 

@@ -1,18 +1,20 @@
 """The dates of a log that is timed by an hour meter, which stands still with the stack."""
 
 from bisect import bisect_right
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
+from functools import cached_property
 
 import numpy as np
 
-from skfcprog._utils.conversion import DAY, WEEK
+from skfcprog._utils.conversion import DAY, WEEK, date_after
 from skfcprog._utils.validation import FloatArray
 
 _EPOCH = datetime(1970, 1, 1)
-# Dates ahead follow the meter's pace over this many hours of the calendar.
-_RECENT = 4 * WEEK
+# Dates ahead follow so many weeks in service. One with under this share of the usual hours is a
+# pause, such as a stay in the workshop.
+_RECENT_WEEKS = 4
+_IN_SERVICE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,29 +60,33 @@ class MeterDates:
 
     def date_at(self, hour: float) -> datetime | None:
         """Return the date of a reading. Past the last, the stack runs as much as it has of late."""
-        with suppress(OverflowError, ValueError):  # never, or past the year 9999
-            date = float(np.interp(hour, self.hours, self.dates))
-            if beyond := hour - float(np.clip(hour, self.hours[0], self.hours[-1])):
-                date += beyond / self._duty()
-            moment = _EPOCH + timedelta(seconds=round(3600 * date))
-            return moment.replace(tzinfo=timezone.utc if self.in_utc else None)
-        return None
+        date = float(np.interp(hour, self.hours, self.dates))
+        if beyond := hour - float(np.clip(hour, self.hours[0], self.hours[-1])):
+            date += beyond / self._duty
+        return date_after(_EPOCH.replace(tzinfo=timezone.utc if self.in_utc else None), date)
 
     def hour_at(self, moment: datetime) -> float:
         """Return the meter's first reading from a moment on, which has no zone."""
         date = (moment - _EPOCH) / timedelta(hours=1)
         dates, first = np.unique(self.dates, return_index=True)
-        beyond = np.nan_to_num((date - np.clip(date, dates[0], dates[-1])) * self._duty())
+        beyond = np.nan_to_num((date - np.clip(date, dates[0], dates[-1])) * self._duty)
         last = self.hours[-1] if date > dates[-1] else np.interp(date, dates, self.hours[first])
         return float(last + beyond)
 
+    @cached_property
     def _duty(self) -> float:
-        """Return the share of the calendar that the meter counts; NaN if one day cannot tell."""
-        for since in (max(self.dates[-1] - _RECENT, self.dates[0]), self.dates[0]):
-            ran = self.hours[-1] - np.interp(since, self.dates, self.hours)
-            if ran > 0 and self.dates[-1] - since >= DAY:
-                return float(ran / (self.dates[-1] - since))
-        return np.nan
+        """The share of its last weeks in service that the meter counts; NaN if it cannot tell."""
+        span = self.dates[-1] - self.dates[0]
+        if span < DAY or self.hours[-1] == self.hours[0]:
+            return np.nan
+        length = min(span, WEEK)
+        week_ends = self.dates[-1] - length * np.arange(span // length + 1)
+        ran = -np.diff(np.interp(week_ends, self.dates, self.hours))
+        if not ran.any():
+            return float(np.ptp(self.hours) / span)
+        # Weighted by the hours run, the usual week is one in service however long the stack stood.
+        usual = np.average(ran, weights=ran)
+        return float(np.median(ran[ran >= _IN_SERVICE * usual][:_RECENT_WEEKS]) / length)
 
 
 def _longest_rise(values: list[float]) -> list[int]:
