@@ -13,7 +13,7 @@ import pandas as pd
 from skfcprog._utils.text import counted
 from skfcprog.io._complete_rows import RAGGED
 from skfcprog.io._errors import LogError
-from skfcprog.io._formats.opening import BYTES_A_ROW, rows_by_size, text_bytes
+from skfcprog.io._formats.opening import rows_by_size, text_bytes
 from skfcprog.io._many_files import Paths, count_ids, paths_of, read_sheets
 from skfcprog.io._options import Options, fleet_options
 from skfcprog.io._part import IdCounts, Part
@@ -34,8 +34,10 @@ if TYPE_CHECKING:  # reading must not wait for scikit-learn
 
 # Stacks that share files are read together up to so many rows, which spares passes over the files.
 _ROWS_A_BATCH = 4_000_000
-# Opening a file of under so many rows takes about as long as reading them.
-_ROWS_OF_A_SMALL_FILE = 20_000
+# Opening a file of under this size takes a good part of the time to read it. So many bytes of such
+# files take about as much memory as the work on a batch does.
+_BYTES_OF_A_SMALL_FILE = 500_000
+_BYTES_READ_AHEAD = 400_000_000
 _FILES_A_JOB = 30
 
 # A file's ids, None without an id column, or why it is refused; and its rows if they were read.
@@ -186,8 +188,8 @@ class FleetFiles:
         return Index(batches, refused, without_an_id, self._unfit)
 
     def _are_small(self) -> bool:
-        most_rows = min(_ROWS_A_BATCH, _ROWS_OF_A_SMALL_FILE * len(self.paths))
-        return text_bytes(map(self._options.located, self.paths)) <= most_rows * BYTES_A_ROW
+        most_bytes = min(_BYTES_READ_AHEAD, _BYTES_OF_A_SMALL_FILE * len(self.paths))
+        return text_bytes(map(self._options.located, self.paths)) <= most_bytes
 
     def _look_into_files(self, workers: "Workers", whole: bool) -> dict[str, _Look]:
         size = min(len(self.paths) // _FILES_A_JOB + 1, _FILES_A_JOB)
