@@ -324,7 +324,7 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("start-from-sisters", "unmeasured"): lambda f: (
             f"The log shows no {signal_at_reference(f)} before {amount(f.hours)} h, so its value "
             "when new is taken from the stacks that were logged from the start. If it is of "
-            "another size or design, give its cells or its baseline with --stacks."
+            "another size or design, the list of --stacks must give its cells or its baseline."
         ),
         ("stacks:cut-short", "cut-short"): lambda f: (
             "These stacks' logs end past the threshold, but before the hold is over: "

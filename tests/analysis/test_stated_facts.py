@@ -550,3 +550,12 @@ def test_a_worn_start_is_judged_by_its_group_only_if_that_is_large_enough(n_alik
 def test_a_bus_voltage_in_whole_numbers_names_no_vehicle():
     indicator = health_indicator(stack("A", bus=np.resize([640, 641], 301)), Settings("10%"))
     assert "blended" not in reasons(check_rows(indicator))
+
+
+@pytest.mark.parametrize(("later_by", "is_named"), [(0, False), (3000, True)])
+def test_meters_that_follow_on_are_no_parts_if_their_dates_coincide(later_by, is_named):
+    logs = [stack("A", last=1000), stack("B", first=1000, last=2000)]
+    for log, first in zip(logs, (0, later_by), strict=True):
+        log["Date"] = pd.to_datetime(first + 20 * np.arange(len(log)), unit="h", origin="2025")
+    table = read_fleet(pd.concat(logs).rename(columns={"time": "Operating hours"}))
+    assert ("continuing" in prepared(table)[1]) == is_named

@@ -91,8 +91,17 @@ def _stacks_that_continue(table: FleetStacks) -> list[Any]:
         gap, span = begins[k] - finishes, finishes - begins
         follows = (np.abs(gap) <= _FOLLOWS_WITHIN * span) & (begins[k] > begins) & (span > 0)
         as_worn = 2 * np.abs(new[k] - worn) < np.abs(new[k] - new)
-        found |= {place for before in np.flatnonzero(follows & as_worn) for place in (before, k)}
+        for before in np.flatnonzero(follows & as_worn):
+            if not _ran_side_by_side(table.indicators[ids[before]], table.indicators[ids[k]]):
+                found |= {before, k}
     return [ids[k] for k in sorted(found)]
+
+
+def _ran_side_by_side(earlier: Indicator, later: Indicator) -> bool:
+    """Whether the dates show that, though one hour meter begins where the other ends."""
+    middle = earlier.stack_log.date((earlier.clock.time[0] + earlier.clock.now) / 2)
+    begin = later.stack_log.date(later.clock.time[0])
+    return bool(middle and begin and begin.timestamp() < middle.timestamp())
 
 
 def _ends(indicator: Indicator) -> tuple[float, float, float, float]:

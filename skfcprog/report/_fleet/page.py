@@ -82,7 +82,8 @@ def _lives(analysis: FleetAnalysis, urgent: list[Any], scale: Any) -> Figure:
 
 def _failures(analysis: FleetAnalysis) -> Figure:
     caption = "How many stacks will have failed if none is replaced, from each one's last reading."
-    if analysis.time_unit == "h":
+    by_a_meter = any(one.stack_log.source.counts_operation for one in analysis.running.values())
+    if analysis.time_unit == "h" and not by_a_meter:
         caption += " These are hours of the log's clock, of which a calendar year has 8,766."
     if analysis.life is None:
         caption += (
