@@ -91,7 +91,7 @@ def _stacks_that_continue(table: FleetStacks) -> list[Any]:
         gap, span = begins[k] - finishes, finishes - begins
         follows = (np.abs(gap) <= _FOLLOWS_WITHIN * span) & (begins[k] > begins) & (span > 0)
         as_worn = 2 * np.abs(new[k] - worn) < np.abs(new[k] - new)
-        for before in np.flatnonzero(follows & as_worn):
+        for before in np.flatnonzero(follows & as_worn).tolist():
             if not _ran_side_by_side(table.indicators[ids[before]], table.indicators[ids[k]]):
                 found |= {before, k}
     return [ids[k] for k in sorted(found)]
