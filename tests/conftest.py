@@ -10,6 +10,12 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    # The tests differ much in length, so a worker that is done takes over the other's.
+    if getattr(config.option, "dist", None) == "load":
+        config.option.dist = "worksteal"
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
