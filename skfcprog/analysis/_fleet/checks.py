@@ -99,9 +99,10 @@ def _stacks_that_continue(table: FleetStacks) -> list[Any]:
 
 def _ran_side_by_side(earlier: Indicator, later: Indicator) -> bool:
     """Whether the dates show that, though one hour meter begins where the other ends."""
-    middle = earlier.stack_log.date((earlier.clock.time[0] + earlier.clock.now) / 2)
+    span = earlier.clock.now - earlier.clock.time[0]
+    near_its_end = earlier.stack_log.date(earlier.clock.now - _FOLLOWS_WITHIN * span)
     begin = later.stack_log.date(later.clock.time[0])
-    return bool(middle and begin and begin.timestamp() < middle.timestamp())
+    return bool(near_its_end and begin and begin.timestamp() < near_its_end.timestamp())
 
 
 def _ends(indicator: Indicator) -> tuple[float, float, float, float]:
