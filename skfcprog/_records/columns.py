@@ -47,7 +47,8 @@ def only_signal(table: pd.DataFrame, source: Source, settings: Settings) -> str:
     ]
     numbers = table.drop(columns=["stack", "time", *drivers]).select_dtypes("number")
     names = [name for name in numbers if numbers[name].notna().any()]
-    as_headed = [name for name in names if name not in roles_kept_twice(table, source).values()]
+    second_names = roles_kept_twice(table, source).values()
+    as_headed = [name for name in names if name not in second_names]
     if len(as_headed) == 1:
         return as_headed[0]
     if "voltage" in names or not names or cell_columns(names):
