@@ -72,6 +72,7 @@ _TOOL_PACKAGES = (
     "io",
     "metrics",
     "model_selection",
+    "monitoring",
     "physics",
     "plotting",
     "preprocessing",

@@ -21,6 +21,7 @@ LAYERS = [
     {"_diagnostics"},
     {"analysis"},
     {"config", "plotting"},
+    {"monitoring"},
     {"report"},
     {"cli"},
     {"__main__"},

@@ -74,7 +74,9 @@ def check_life(
 ) -> Iterator[Caution]:
     """Warn of a life that is over, or lies far ahead. `rul` is on the log's clock."""
     values = indicator.measured[1]
-    if indicator.collapse is not None:
+    if np.isfinite(age := indicator.age_at_failure):
+        yield caution("failed", age=age, ran_on=indicator.clock.age - age)
+    elif indicator.collapse is not None:
         yield caution("collapse", time=indicator.clock.to_clock(indicator.collapse))
     elif np.isfinite(reached := indicator.end_of_life):
         yield caution("already-passed", time=reached, still=indicator.rule.beyond(values[-1]))

@@ -68,6 +68,12 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "were counted as running. If that is the stack's hour meter, the age and the operating "
             f"hours left are too high: give --time {shlex.quote(str(f.name))}."
         ),
+        ("failed", "already-passed"): lambda f: (
+            f"The logbook says that the stack failed at an age of {amount(f.age)} h, which ends "
+            "its life. "
+            + (f"Its log goes on for {amount(f.ran_on)} h. " if f.ran_on > BASELINE_HOURS else "")
+            + "Once it is taken out, enter it as replaced or as retired."
+        ),
         ("collapse", "already-passed"): lambda f: (
             f"The log ends in a collapse from {amount(f.time)} h, which ends the life. If a sensor "
             "failed and not the stack, leave those rows out."
@@ -150,6 +156,15 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("faulty-file", "faulty-file"): lambda f: (
             f"A file was left out, so a stack may be missing or out of date. {as_flags(f.cause)}"
         ),
+        ("no-logs", "history"): lambda f: (
+            "No log was found where the settings say, so the answer rests on the history alone. "
+            "Unless all logs have been archived, check that their folder is there."
+        ),
+        ("not-kept", "history"): lambda f: (
+            f"The history lacks {listed(f.names)} for {counted(len(f.paths), 'file')} that cannot "
+            f"be read again, such as {f.paths[0]}. The lives may be off by that. Put those files "
+            "back for one update, or give a stack's constant values with --stacks."
+        ),
         ("faulty-stack", "faulty-stack"): lambda f: (
             f"Stack {f.stack!r} was left out, and has no answer: {as_flags(f.cause)}"
         ),
@@ -187,15 +202,21 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "may be off. Give their values with --stacks."
         ),
         ("fleet-until", "unused-setting"): lambda f: (
-            "`until=` was passed over, as each stack of a fleet has its own clock. The answer "
-            "uses all rows. For an earlier answer, leave out the later rows beforehand."
+            "The settings' until was passed over, as it is an hour on one stack's clock. For a "
+            "fleet's earlier answer, give until to analyse_fleet itself."
         ),
         ("unknown-events", "events"): lambda f: (
             f"These entries of the logbook were passed over: {listed(f.names)}. For an entry to "
-            "count, write replaced, recalibrated or from."
+            "count, write replaced, recalibrated, from, failed or retired."
         ),
     },
     Gravity.EITHER_WAY: {
+        ("read-otherwise", "history"): lambda f: (
+            f"The history has {counted(len(f.paths), 'file')}, such as {f.paths[0]}, as read with "
+            f"other settings of {as_flags(', '.join(f'`{name}=`' for name in f.names))}. If those "
+            "were wrong for them, so are the lives: put the files back for one update, or --forget "
+            "them."
+        ),
         ("rival-voltage", "columns"): sentences.rival("voltage"),
         ("rival-current", "columns"): sentences.rival("current"),
         ("unused-current", "columns"): lambda f: (
@@ -296,6 +317,11 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
     },
     Gravity.SET_ASIDE: {
         ("rows-skipped", "rows-skipped"): sentences.rows_skipped,
+        ("corrected", "history"): lambda f: (
+            f"Newer files have corrected {counted(f.n_rows, 'row')} of {listed(f.paths)}. If they "
+            "are no corrections, but another test's or stack's, the life is off. The earlier rows "
+            "are in the history's files _replaced."
+        ),
         ("dead-channel", "invalid-readings"): lambda f: (
             f"There is no sound reading of late from {listed(f.cells)}. That was taken as a fault "
             "of the sensor, so the answer does not know that cell's state. Check the wiring."

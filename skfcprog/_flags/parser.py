@@ -51,6 +51,7 @@ _EXAMPLES = {
         "depot.csv --threshold 10% --factor design --what-if starts=0.2 --target 25000",
         "finished.csv running.csv --signal voltage --threshold 10% --report fleet.html",
     ],
+    "update": ["project --report depot.html", "project --until 2025-06-01 --lead-time 120"],
     "demo": ["--report demo.html", "cells", "depot"],
 }
 
@@ -73,7 +74,7 @@ def command_parsers() -> dict[str, argparse.ArgumentParser]:
     """Return each command's own parser, which requires nothing that a settings file can give."""
     parsers = _build()[1]
     for name, parser in parsers.items():
-        needed = ("LOGS", "FOLDER") if name == "init" else ()
+        needed = ("LOGS", "FOLDER") if name in ("init", "update") else ()
         for action in actions_of(parser):
             action.required = action.required and action.metavar in needed
     return parsers
@@ -107,6 +108,7 @@ def _build() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser
     _backtest(command("backtest", "test models on a stack's own past, beside simple baselines"))
     _fleet(command("fleet", "predict each stack of a fleet, whether or not any has failed"))
     _init(command("init", "look at a sample of the logs, and draft the settings and the stacks"))
+    _update(command("update", "add a fleet's new logs to its history, and predict again"))
     demo = command("demo", "predict simulated stacks and write their report")
     demo.add_argument(
         "kind",
@@ -178,12 +180,34 @@ def _init(parser: argparse.ArgumentParser) -> None:
     wording = "where to write skfcprog.toml and stacks.csv; what they hold already is kept"
     parser.add_argument("folder", metavar="FOLDER", help=wording)
     _fleet_flags(parser)
+    _history(parser)
 
 
-def _fleet_flags(parser: argparse.ArgumentParser) -> None:
-    _stated_facts(parser)
+def _update(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="FOLDER", help="the one that init made")
+    parser.set_defaults(history=None, running=None, config=None)
+    _history(parser).add_argument(
+        "--forget",
+        metavar="FILE",
+        action="append",
+        help="take a log's rows out of the history: its name, path or wildcard; may be repeated",
+    )
+    _fleet_flags(parser, takes_a_file=False)
+
+
+def _history(parser: argparse.ArgumentParser) -> Any:
+    group = parser.add_argument_group("the history that update keeps")
+    wording = "a column to keep besides those that the settings need; may be repeated"
+    group.add_argument("--keep", metavar="COLUMN", action="append", help=wording)
+    return group
+
+
+def _fleet_flags(parser: argparse.ArgumentParser, takes_a_file: bool = True) -> None:
+    _stated_facts(parser, takes_a_file)
     signals = "a column (default: the voltage, or the only one)"
-    _end_of_life(parser, signals, "10 times the longest record, or more")
+    group = _end_of_life(parser, signals, "10 times the longest record, or more")
+    wording = "answer as on this date, or at this hour on each stack's clock"
+    _flag(group, "--until", "WHEN", values.moment, wording)
     _events(parser)
     usual = "one model of the whole fleet"
     _jobs(group := _model(parser, usual, stops=False))
@@ -221,10 +245,11 @@ def _one_of_several(group: Any) -> None:
     )
 
 
-def _stated_facts(parser: argparse.ArgumentParser) -> None:
+def _stated_facts(parser: argparse.ArgumentParser, takes_a_file: bool = True) -> None:
     group = parser.add_argument_group("facts, stated once")
-    wording = "the logs and the settings, as init drafts them; a flag overrules the file"
-    _flag(group, "--config", "FILE", str, wording)
+    if takes_a_file:
+        wording = "the logs and the settings, as init drafts them; a flag overrules the file"
+        _flag(group, "--config", "FILE", str, wording)
     wording = "a list of each stack's n_cells, rated_current, baseline, start_hours and factors"
     _flag(group, "--stacks", "FILE", str, wording)
 
@@ -240,7 +265,7 @@ def _one_stack(parser: argparse.ArgumentParser) -> None:
     signals = "voltage (default), power, rplr, or a column's name"
     group = _end_of_life(parser, signals, "10 times the history")
     _flag(group, "--polarization", "FILE", str, "the new stack's curve; makes the signal rplr")
-    _flag(group, "--until", "HOURS", values.number, "use only the rows up to this time")
+    _flag(group, "--until", "WHEN", values.moment, "use only the rows up to this hour or date")
     group = _events(parser)
     for flag, what in {
         "--replaced": "the stack was swapped",
@@ -254,7 +279,7 @@ def _events(parser: argparse.ArgumentParser) -> Any:
     group.add_argument(
         "--from", dest="since", metavar="WHEN", help="use only the rows from then on"
     )
-    wording = "a logbook of stack, time and event, which is replaced, recalibrated or from"
+    wording = "a logbook of stack, time and event: replaced, recalibrated, from, failed or retired"
     _flag(group, "--events", "FILE", str, wording)
     return group
 
@@ -356,6 +381,10 @@ def _seed(group: Any) -> None:
 def _replacement(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("replacement")
     _flag(group, "--risk", "SHARE", values.share, "accepted chance of failing first", 0.05)
+    wording = "until the next look (default: 30, or 5%% of a short life)"
+    _flag(group, "--review-every", "DAYS", values.positive_days, wording)
+    wording = "from ordering a spare to having it (default: 90, or 15%% of a short life)"
+    _flag(group, "--lead-time", "DAYS", values.days, wording)
     _flag(group, "--target", "HOURS", values.period, "give the chance of this many operating hours")
     return group
 

@@ -1,6 +1,7 @@
 """The values that flags take."""
 
 import math
+import re
 from argparse import ArgumentTypeError
 from collections.abc import Callable
 from typing import Any
@@ -26,6 +27,8 @@ number = _checked(float, lambda _: True, "a number")
 positive = _checked(float, lambda value: value > 0, "a number above 0")
 hours = _checked(float, lambda value: 0 <= value <= 1e7, "hours from 0 to 10 million")
 period = _checked(float, lambda value: 0 < value <= 1e7, "hours above 0, up to 10 million")
+days = _checked(float, lambda value: 0 <= value <= 1e5, "days from 0 to 100,000")
+positive_days = _checked(float, lambda value: 0 < value <= 1e5, "days above 0, up to 100,000")
 share = _checked(_share, lambda value: 0 < value < 1, "a share between 0 and 1, as 0.9 or 90%")
 count = _checked(int, lambda value: 1 <= value <= 1000, "a whole number from 1 to 1000")
 seed = _checked(int, lambda value: 0 <= value < 2**32, "a whole number from 0 to 4294967295")
@@ -33,11 +36,17 @@ _level = _checked(float, lambda _: True, "a level such as 3.232 or a loss such a
 _loss = _checked(_share, lambda value: 0 < value < 1, "a loss between 0% and 100%, such as 4.5%")
 _stop = _checked(float, lambda _: True, "auto, recoveries, or hours such as 48,185,348")
 _gap = _checked(float, lambda _: True, "auto, storage, outage, or hours such as 80,950")
+_hour = _checked(float, lambda _: True, "a number of hours, or a date such as 2025-04-11")
 current = _checked(float, lambda value: value != 0, "a current in A, other than 0")
 
 
 def gaps(text: str) -> str | list[float]:
     return text if text in ("auto", "storage", "outage") else list(map(_gap, text.split(",")))
+
+
+def moment(text: str) -> str | float:
+    """Return an hour as a number. A date stays text, as only a log can place it."""
+    return text if re.match(r"\d+[-/.]\d+[-/.]\d|(19|20)\d{6}$", text) else _hour(text)
 
 
 def threshold(text: str) -> str:

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
 
@@ -12,22 +14,50 @@ _N_WAITS = 200
 def expected_failures(
     lives: list[RULDistribution], coverage: float, joint_draws: FloatArray | None
 ) -> pd.DataFrame:
-    """Return how many stacks will have failed by each wait, with a band.
-
-    The `joint_draws`, a column a stack, say only how the lives err together: their ranks.
-    """
+    """Return how many stacks will have failed by each wait, with a band."""
     tail = (1 - coverage) / 2
     reach = min(max(rul.quantile(1 - tail) for rul in lives), min(rul.horizon for rul in lives))
     waits = pd.Index(np.linspace(0, reach or 1.0, _N_WAITS), name="wait")
     chances = np.array([rul.cdf(waits.to_numpy()) for rul in lives])
+    return count_failures(chances, coverage, joint_draws).set_axis(waits)
+
+
+def count_failures(
+    chances: FloatArray, coverage: float, joint_draws: FloatArray | None
+) -> pd.DataFrame:
+    """Return the count and its band for each column of `chances`, which have a row a stack.
+
+    The `joint_draws`, a column a stack, say only how the lives err together: their ranks.
+    """
+    tail = (1 - coverage) / 2
     if joint_draws is None:
         at_most = _independent_counts(chances).cumsum(axis=0)
         lower, upper = ((at_most < level).sum(axis=0) for level in (tail, 1 - tail))
     else:
-        levels = (joint_draws.argsort(axis=0).argsort(axis=0) + 0.5) / len(joint_draws)
+        levels = _levels(joint_draws)
         counts = [(levels < at_a_wait).sum(axis=1) for at_a_wait in chances.T]
         lower, upper = np.quantile(counts, [tail, 1 - tail], axis=1, method="inverted_cdf")
-    return pd.DataFrame({"expected": chances.sum(axis=0), "lower": lower, "upper": upper}, waits)
+    return pd.DataFrame({"expected": chances.sum(axis=0), "lower": lower, "upper": upper})
+
+
+def joint_draws_like(draws: FloatArray, n_stacks: int) -> FloatArray:
+    """Return draws for so many stacks, which err together as much as these few do.
+
+    They are a Gaussian copula with one shared factor.
+    """
+    if draws.shape[1] == n_stacks:
+        return draws
+    scores = ndtri(_levels(draws[:, draws.min(axis=0) < draws.max(axis=0)]))
+    shared = 0.0
+    if (n_drawn := scores.shape[1]) > 1:
+        mean_correlation = (np.corrcoef(scores.T).sum() - n_drawn) / (n_drawn * (n_drawn - 1))
+        shared = float(np.clip(mean_correlation, 0, 1))
+    normals = stream(0, "joint lives").standard_normal((len(draws), 1 + n_stacks))
+    return np.sqrt(shared) * normals[:, :1] + np.sqrt(1 - shared) * normals[:, 1:]
+
+
+def _levels(draws: FloatArray) -> FloatArray:
+    return (draws.argsort(axis=0).argsort(axis=0) + 0.5) / len(draws)
 
 
 def _independent_counts(chances: FloatArray) -> FloatArray:

@@ -122,14 +122,21 @@ class Indicator:
 
     @property
     def end_of_life(self) -> float:
-        """When the measurements first met the rule, on the log's clock; or `inf`."""
+        """When the rule was first met or the stack failed, on the log's clock; or `inf`."""
         return float(self.clock.to_clock(self.age_at_end_of_life))
 
     @cached_property
     def age_at_end_of_life(self) -> float:
         """The same in operating hours."""
-        end = find_end_of_life(self.rule, history_of(self))
+        end = min(find_end_of_life(self.rule, history_of(self)), self.age_at_failure)
         return end if self.collapse is None else min(end, self.collapse)
+
+    @property
+    def age_at_failure(self) -> float:
+        """The operating hours at which the logbook says that the stack failed; or `inf`."""
+        if not self.stack_log.failures:
+            return np.inf
+        return float(min(self.clock.to_operating(min(self.stack_log.failures)), self.X[-1, 0]))
 
     @property
     def shows_the_load(self) -> bool:

@@ -28,8 +28,8 @@ class Settings:
     signal : str, optional
         The health indicator: a column, or "rplr". By default the voltage, or RPLR if there is
         a polarization curve.
-    until : float, optional
-        Use only the rows up to this time, in hours.
+    until : float, str or datetime, optional
+        Use only one stack's rows up to this hour or date. `analyse_fleet` has its own `until`.
     hold : float, default=24
         Operating hours that the signal must stay at or beyond the threshold.
     horizon : float, optional
@@ -83,6 +83,10 @@ class Settings:
     stacks : path or DataFrame, optional
         A list of stacks, as `skfcprog.io.read_stacks` takes it. What it gives for a stack takes
         the place of `baseline`, `rated_current` and `n_cells`.
+    review_every : float, optional
+        Days until the next look at the stacks. By default 30, or 5% of a life if that is less.
+    lead_time : float, optional
+        Days from ordering a spare to having it. By default 90, or 15% of a life if that is less.
 
     Examples
     --------
@@ -93,7 +97,7 @@ class Settings:
     threshold: Threshold
     _: KW_ONLY
     signal: str | None = None
-    until: float | None = None
+    until: Any = None
     hold: float = _USUAL_HOLD
     horizon: float | None = None
     direction: Direction = None
@@ -119,11 +123,15 @@ class Settings:
     since: Any = None
     events: Any = None
     stacks: Any = None
+    review_every: float | None = None
+    lead_time: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("rated_current", "target", "n_cells"):
+        for name in ("rated_current", "target", "n_cells", "review_every"):
             if getattr(self, name) is not None:
                 check_number(getattr(self, name), name, above=0)
+        if self.lead_time is not None:
+            check_number(self.lead_time, "lead_time", at_least=0)
         for name in ("usage", "factors", "replaced", "recalibrated"):
             if (given := getattr(self, name)) is not None:
                 several = isinstance(given, Iterable) and not isinstance(given, str)

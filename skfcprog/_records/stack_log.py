@@ -37,6 +37,14 @@ class StackLog:
         False if the readings show no step where the stack is said to have been put in.
     recalibrated : tuple of float
         When a sensor was recalibrated.
+    said_to_have_failed : tuple of str
+        The times of the logbook's failures as written, until they are placed in the rows.
+    failures : tuple of float
+        When a stack of these rows failed by the logbook.
+    is_retired : bool
+        Whether the logbook says that the last stack went out of use.
+    known_until : float or None
+        If a fleet's later rows were cut off, the hour of that cut.
     check_ups : CheckUpTransformer or None
         If the log holds nothing but polarization curves, the step that gave each one time.
     vehicles : tuple
@@ -60,6 +68,10 @@ class StackLog:
     listed: Mapping[str, Any] | None = None
     entries_passed_over: tuple[str, ...] = ()
     facts_passed_over: tuple[str, ...] = ()
+    said_to_have_failed: tuple[str, ...] = ()
+    failures: tuple[float, ...] = ()
+    is_retired: bool = False
+    known_until: float | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "StackLog":

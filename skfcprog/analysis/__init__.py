@@ -18,6 +18,7 @@ from skfcprog._diagnostics.losses import LossByCurrent
 from skfcprog._records.indicator import Indicator
 from skfcprog._records.settings import Settings
 from skfcprog._records.usage import Usage
+from skfcprog.analysis._advice import Advice
 from skfcprog.analysis._chain.indicator import health_indicator
 from skfcprog.analysis._comparison import ModelComparison, compare_models
 from skfcprog.analysis._fleet.analysis import FleetAnalysis, analyse_fleet
@@ -29,10 +30,15 @@ from skfcprog.preprocessing import OperatingClock
 
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
+from skfcprog.analysis._advice import calendar_pace, hours_since_1970
+from skfcprog.analysis._fleet.model import population_of, predict_at_last_rows
 from skfcprog.analysis._fleet.overview import FleetOverview, look_over_fleet
+from skfcprog.analysis._fleet.preparation import prepared_table
+from skfcprog.analysis._fleet.stacks import name_while_in_use
 from skfcprog.analysis._life import chance_of_reaching
 
 __all__ = [
+    "Advice",
     "Caution",
     "CellAnalysis",
     "CellLimit",

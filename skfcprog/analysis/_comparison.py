@@ -101,6 +101,7 @@ def compare_models(
     chain = ChainOptions(polarization, steps)
     with_lists = with_lists_read(settings)
     record, stated = add_stated_facts(as_stack_log(log), with_lists)
+    settings = replace(settings, until=stated.until)  # a date has become an hour
     record = prepare_log(record, stated, chain)[-1]
     indicator = causal_indicator(record, settings, chain, options.get("origins", 0))
     clock = indicator.clock

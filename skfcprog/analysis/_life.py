@@ -13,6 +13,7 @@ from skfcprog._diagnostics.log_checks import check_log
 from skfcprog._diagnostics.rates import recent_rate
 from skfcprog._records.indicator import Indicator, forecaster_input, last_day_value
 from skfcprog._records.settings import Settings
+from skfcprog.analysis._advice import Advice, Schedule
 from skfcprog.analysis._models import on_operating_clock
 from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
@@ -59,6 +60,21 @@ class Answer:
             waits["cheapest"] = rul.cheapest_replacement(*costs, age=max(clock.age, 0.0))
         return {k: float(clock.wait(v)) if v < rul.horizon else np.inf for k, v in waits.items()}
 
+    def advice(self) -> Advice:
+        """Return whether to run the stack, to order a spare or to replace it, and for how long."""
+        return self.schedule.advise(self)
+
+    @property
+    def schedule(self) -> Schedule:
+        """When the stack is looked at again. It serves the report, and may change."""
+        return Schedule.of([self], self.settings)
+
+    def moment(self, wait: float = 0.0) -> datetime | float | None:
+        """Return the date after a wait, or without dates the time on the log's clock."""
+        if not np.isfinite(wait):
+            return None
+        return self.date(wait) if self.date() else self.rul.time + wait
+
     def chance_of_target(self) -> float | None:
         """Return the chance of reaching the settings' target age; None if none is set."""
         return chance_of_reaching(
@@ -87,6 +103,12 @@ class StackLife(Answer):
     indicator: Indicator
     settings: Settings
     cautions: list[Caution]
+    _fleets_schedule: Schedule | None = None
+
+    @property
+    def schedule(self) -> Schedule:
+        """When the fleet is looked at again. It serves the report, and may change."""
+        return self._fleets_schedule or super().schedule
 
 
 def chance_of_reaching(
@@ -119,7 +141,8 @@ def stack_life(
     if recalibration := indicator.step(RecalibrationTransformer):
         present = float(np.median(indicator.measured[1][-3:]))
         operating = recalibration.widen(operating, present, indicator.rule.level)
-    if indicator.collapse is not None:  # a model that is not given the current may not see it
+    # A model may not see a collapse without the current, and knows nothing of the logbook.
+    if indicator.collapse is not None or np.isfinite(indicator.age_at_failure):
         operating = RULDistribution(
             np.zeros_like(operating.samples), horizon=operating.horizon, time=operating.time
         )

@@ -4,6 +4,9 @@ import json
 import os
 import shlex
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import skfcprog
@@ -38,7 +41,7 @@ def run(args: Namespace) -> str:
         raise UsageError("--csv and --report name the same file.")
     try:
         for path in outputs.values():
-            check_output(path, (file for given_path in files for file in files_in(given_path)))
+            check_output(path, _inputs(files, args, path))
         answer = _COMMANDS[args.command](args)
         for kind, path in outputs.items():
             write_output(path, answer.to_csv() if kind == "csv" else _page(answer, args))
@@ -54,6 +57,18 @@ def run(args: Namespace) -> str:
         return json.dumps(answer.to_dict() | {"seed": args.seed}, indent=2, allow_nan=False)
     written = "".join(f"\nWrote {printable(path)}" for path in outputs.values())
     return answer.to_text() + (written and f"\n{written}")
+
+
+def _inputs(files: list[str], args: Namespace, output: str) -> Iterator[str]:
+    """Yield the files that an output must not replace."""
+    if (
+        args.command == "update"
+        and Path(args.folder, "history").resolve() in Path(output).resolve().parents
+    ):
+        raise OutputError(f"{output}: this lies in the history; choose another folder.")
+    for path in files:
+        with suppress(LogError):  # the command says so, if a folder must not be empty
+            yield from files_in(path)
 
 
 def _predict(args: Namespace) -> Any:
@@ -103,6 +118,11 @@ def _fleet(args: Namespace) -> Any:
     return skfcprog.report.FleetPrognosis(config.run_fleet(args, is_watched()))
 
 
+def _update(args: Namespace) -> Any:
+    load_the_models(args.owns_process)
+    return skfcprog.report.FleetPrognosis(skfcprog.monitoring.run_update(args, is_watched()))
+
+
 def _init(args: Namespace) -> Any:
     from skfcprog.cli._init import draft_the_files
 
@@ -127,6 +147,7 @@ _COMMANDS: dict[str, Any] = {
     "backtest": _backtest,
     "fleet": _fleet,
     "init": _init,
+    "update": _update,
     "demo": _demo,
 }
 

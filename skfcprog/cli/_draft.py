@@ -11,7 +11,7 @@ from skfcprog._utils.text import listed, printable
 from skfcprog.report import Findings
 
 _WIDTH = 96
-_HEAD = """Settings for: skfcprog fleet --config skfcprog.toml (and for predict and backtest).
+_HEAD = """Settings for: skfcprog fleet --config skfcprog.toml (also for update, predict, backtest).
 Each key is a flag's name, and a flag overrules it. Paths are relative to this file.
 A key behind a # is not in force: remove the # to state it."""
 

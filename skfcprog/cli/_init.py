@@ -52,6 +52,7 @@ def draft_the_files(args: Namespace) -> Findings:
     else:
         outcome += _add_settings(path, stated)
     outcome.append(f"Then run: skfcprog fleet --config {shlex.quote(path)}")
+    outcome.append(f"Or, to keep a history too: skfcprog update {shlex.quote(folder)}")
     return replace(findings, outcome=tuple(outcome))
 
 

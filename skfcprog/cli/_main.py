@@ -70,6 +70,11 @@ def _run(argv: list[str], owns_process: bool) -> str:
 
 def _parse(argv: list[str]) -> Namespace:
     command, *words = argv or [""]
+    if command == "update":
+        folder = command_parsers()[command].parse_args(words).folder
+        from skfcprog.monitoring import update_arguments
+
+        return update_arguments(folder, words)
     has_a_file = command == "init" or any(word.partition("=")[0] == "--config" for word in words)
     if command not in ("predict", "backtest", "fleet", "init") or not has_a_file:
         return build_parser().parse_args(argv)

@@ -9,9 +9,9 @@ from skfcprog._flags.errors import UsageError
 from skfcprog._flags.parser import actions_of, command_parsers
 from skfcprog.config._file import read_values
 
-_NO_SETTINGS = ("help", "config")
+_NO_SETTINGS = ("help", "config", "forget")
 # A fleet does not take these. It says so, where ignoring them would give another life in silence.
-_NEVER_IGNORED = ("replaced", "recalibrated", "until", "cell-threshold")
+_NEVER_IGNORED = ("replaced", "recalibrated", "cell-threshold")
 
 
 def parse_with_file(command: str, argv: list[str], path: str | None) -> Namespace:
@@ -22,14 +22,14 @@ def parse_with_file(command: str, argv: list[str], path: str | None) -> Namespac
     parsers = command_parsers()
     parser = parsers[command]
     values = {} if path is None else read_values(path)
-    is_a_fleet = command in ("fleet", "init")
+    is_a_fleet = command in ("fleet", "init", "update")
     logs, running = values.pop("logs", None), values.pop("running", None)
     # For one stack, the flag of this name chooses among the ids that those columns give.
     if not is_a_fleet and "stack" in values:
         values["stack-column"] = values.pop("stack")
 
     overruled = flags_given(parser, argv)
-    in_turn = [parser, *(parsers[name] for name in ("predict", "fleet", "backtest"))]
+    in_turn = [parser, *(parsers[name] for name in ("predict", "fleet", "backtest", "update"))]
     flags, of_other_commands, from_file = [], {}, {}
     for key, value in values.items():
         owner = _parser_with(key, in_turn, path)
@@ -127,7 +127,7 @@ def _as_text(value: Any, joiner: str) -> str:
 
 def _parse_alone(parser: ArgumentParser, words: list[str], path: str | None) -> Namespace:
     """Parse one key's flags, so that a refusal can name the file."""
-    positionals = ["logs", "folder"] if parser.prog.endswith("init") else []
+    positionals = ["-" for one in actions_of(parser) if one.required and not one.option_strings]
     try:
         return parser.parse_args([*words, *positionals])
     except UsageError as error:

@@ -4,6 +4,7 @@ import os
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -49,7 +50,7 @@ class Config:
 
     def analyse_fleet(self, progress: bool = False) -> "FleetAnalysis":
         """Return what `skfcprog fleet --config` reports."""
-        with _as_value_errors():
+        with as_value_errors():
             return run_fleet(self._args, progress)
 
     def one_stack(self, stack: str | int | None = None) -> tuple[pd.DataFrame, "Settings"]:
@@ -59,7 +60,7 @@ class Config:
         return one_log(args), settings_of(args)
 
     def _parsed(self, command: str, *flags: str) -> Namespace:
-        with _as_value_errors():
+        with as_value_errors():
             return parse_with_file(command, list(flags), self.path)
 
 
@@ -88,17 +89,21 @@ def load_config(path: str | os.PathLike[str]) -> Config:
     return Config(os.fspath(path))
 
 
-def run_fleet(args: Namespace, progress: bool) -> "FleetAnalysis":
+def run_fleet(
+    args: Namespace, progress: bool, kept: FleetFiles | None = None, client: Any = None
+) -> "FleetAnalysis":
+    """Analyse the logs that the arguments name, or the rows that a monitor has `kept` of them."""
     name = args.model or (DEFAULT_MODEL if args.smooth else None)
     steady: dict[str, Any] = {"rate_changes": 0.0} if args.steady else {}
     return skfcprog.analysis.analyse_fleet(
-        fleet_files(args, expanded(args.history)),
+        kept or fleet_files(args, expanded(args.history)),
         fleet_files(args, expanded(args.running)) if args.running else None,
-        settings_of(args),
+        replace(settings_of(args), until=None),
         chosen_models(args, [name])[name] if name else None,
+        until=args.until,
         name=name,
         n_jobs=args.jobs,
-        scheduler=args.scheduler,
+        scheduler=client or args.scheduler,
         progress=progress,
         random_state=args.seed,
         **steady,
@@ -106,7 +111,7 @@ def run_fleet(args: Namespace, progress: bool) -> "FleetAnalysis":
 
 
 @contextmanager
-def _as_value_errors() -> Iterator[None]:
+def as_value_errors() -> Iterator[None]:
     try:
         yield
     except UsageError as error:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from skfcprog._flags.parser import READER_FLAGS
 from skfcprog._signals.headings import is_an_hour_meter, parse_label, serial_column
-from skfcprog._signals.temperature import temperature_column
+from skfcprog._signals.temperature import is_ambient, temperature_column
 from skfcprog.io import (
     FleetFiles,
     LogError,
@@ -103,15 +103,36 @@ def fleet_files(args: Namespace, paths: list[str]) -> FleetFiles:
         columns = _wanted(args, [args.signal])
     elif _bytes_of_text(paths) > _BYTES_READ_WHOLE:
         columns = _all_columns_without_voltage(_wanted(args, []), args)
-    return FleetFiles(
-        paths,
-        stack=args.stack,
-        columns=columns,
-        join=args.join,
-        exclude=_other_files(args),
-        sum_cells=(args.signal or "voltage") == "voltage",
+    return FleetFiles(paths, columns=columns, **fleet_keywords(args))
+
+
+def fleet_keywords(args: Namespace) -> dict[str, Any]:
+    """Return the keywords of `FleetFiles`, but for the columns."""
+    return {
+        "stack": args.stack,
+        "join": args.join,
+        "exclude": _other_files(args),
+        "sum_cells": (args.signal or "voltage") == "voltage",
         **_given(args),
-    )
+    }
+
+
+def columns_to_keep(args: Namespace, headings: list[str]) -> list[str]:
+    """Return the columns of a file that a history needs, besides those with a role."""
+    from skfcprog.preprocessing import USAGE_KINDS  # a log is read while scikit-learn loads
+
+    if not args.signal and not _has_a_voltage(headings, args):
+        return headings
+    # As any column that is named, the signal may be missing from some files.
+    named = {parse_label(name).key for name in filter(None, [args.signal, *(args.keep or ())])}
+    others = [
+        heading
+        for heading in headings
+        if parse_label(heading).key in named
+        or heading in (serial_column(headings), *USAGE_KINDS)
+        or is_ambient(heading)
+    ]
+    return [*_wanted(args, [])(headings), *others]
 
 
 def _other_files(args: Namespace) -> list[str]:
@@ -129,11 +150,16 @@ def _all_columns_without_voltage(choose: Choice, args: Namespace) -> Choice:
     """Keep all columns of a file without a voltage, as any of them may be the signal."""
 
     def choose_or_keep_all(headings: list[str]) -> list[str]:
-        has_a_voltage = args.voltage or any("voltage" in parse_label(k).roles() for k in headings)
-        has_a_pair = all(len(columns_like(headings, k)) == 1 for k in ("voltage", "current"))
-        return choose(headings) if has_a_voltage or has_a_pair else headings
+        return choose(headings) if _has_a_voltage(headings, args) else headings
 
     return choose_or_keep_all
+
+
+def _has_a_voltage(headings: list[str], args: Namespace) -> bool:
+    is_named = args.voltage or any("voltage" in parse_label(k).roles() for k in headings)
+    return bool(
+        is_named or all(len(columns_like(headings, k)) == 1 for k in ("voltage", "current"))
+    )
 
 
 def polarization_curve(args: Namespace) -> tuple[Any, list[str]]:

@@ -16,17 +16,35 @@ from skfcprog.io._stacks.fleet_files import FleetFiles
 # For the other packages alone: what is not in `__all__` may change.
 from skfcprog.io._columns.by_unit import columns_like, possible_currents
 from skfcprog.io._columns.cells import CELL_VOLTAGES, with_summed_voltage
+from skfcprog.io._columns.collectors import as_categories
 from skfcprog.io._columns.numbers import is_a_name
 from skfcprog.io._errors import headings_found
 from skfcprog.io._formats.opening import text_bytes
 from skfcprog.io._lists.entries import read_short_text
 from skfcprog.io._lists.logbook import EVENTS, PLAIN_DATE
 from skfcprog.io._lists.stack_list import STACK_FACTS
-from skfcprog.io._source import Source
-from skfcprog.io._stacks.file_names import family_of, files_in, natural_order
+from skfcprog.io._many_files import read_sheets
+from skfcprog.io._options import Options, fleet_options
+from skfcprog.io._part import CALENDARS, DATES, OWN_ID, Columns, IdCounts, Part, id_pairs, take_rows
+from skfcprog.io._source import FileRecord, Source
+from skfcprog.io._stacks.file_names import (
+    HISTORY_MARK,
+    FileName,
+    chosen_files,
+    family_of,
+    file_stem,
+    files_in,
+    find_copies,
+    names_by_path,
+    natural_order,
+    one_begins_the_other,
+)
 from skfcprog.io._stacks.fleet_files import Batch, Index, index_files, join_sources
+from skfcprog.io._stacks.kept_files import KeptFiles, Loader, Wanted
+from skfcprog.io._stacks.layout import path_fields
 from skfcprog.io._stacks.one_stack import NoIdsError
 from skfcprog.io._stacks.sample import first_rows, sample_fleet
+from skfcprog.io._time.alignment import ROUNDING
 
 __all__ = [
     "FleetFiles",

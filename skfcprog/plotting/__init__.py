@@ -14,6 +14,7 @@ from skfcprog.plotting._influence import ParameterInfluenceDisplay
 from skfcprog.plotting._losses import DecompositionDisplay, LossByCurrentDisplay
 from skfcprog.plotting._over_time import RULOverTimeDisplay
 from skfcprog.plotting._polarization import PolarizationDisplay
+from skfcprog.plotting._track_record import TrackRecordDisplay
 from skfcprog.plotting._weights import EnsembleWeightsDisplay
 
 # isort: split
@@ -43,5 +44,6 @@ __all__ = [
     "PolarizationDisplay",
     "RULDistributionDisplay",
     "RULOverTimeDisplay",
+    "TrackRecordDisplay",
     "WhatIfDisplay",
 ]

@@ -1,4 +1,4 @@
-"""When a fleet's stacks collapse, which no stack's course announces."""
+"""When a fleet's stacks collapse or leak, which no stack's course announces."""
 
 import numpy as np
 

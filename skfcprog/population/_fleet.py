@@ -42,30 +42,54 @@ _LEAST_OWN_SHARE = 0.03
 
 
 class Stack(NamedTuple):
-    """One stack's readings, and what it has been exposed to."""
+    """One stack's readings, what it has been exposed to, and when it is said to have failed."""
 
     history: History
     exposure: Exposure
+    failed_at: float = np.inf
 
 
 class Question(NamedTuple):
-    """How many draws, how far ahead, and under which drivers; NaN leaves one as it is of late."""
+    """How many draws, how far ahead, and under which drivers; NaN leaves one as it is of late.
+
+    The signal itself is forecast at the `leads`.
+    """
 
     n: int
     horizon: float
     drivers: FloatArray
+    leads: FloatArray = np.empty(0)
 
 
 class Forecast(NamedTuple):
     """Draws of the RUL, the probability of the shared shape, and the pace along that.
 
-    `speed_up` has draws of the stress ahead over the mean stress so far.
+    `speed_up` has draws of the stress ahead over the mean stress so far, and `levels` a row of
+    draws of the signal for each of the question's leads.
     """
 
     lives: FloatArray
     follows: float
     pace: float
     speed_up: FloatArray
+    levels: FloatArray
+
+
+class _Paths(NamedTuple):
+    """Draws of the RUL, and a row of the signal for each lead."""
+
+    lives: FloatArray
+    leads: FloatArray
+    levels: FloatArray
+
+    def at(self, leads: FloatArray) -> FloatArray:
+        """Return the levels at other leads, of which each draw has its own column."""
+        if len(self.leads) < 2:
+            return np.full(leads.shape, np.nan)
+        after = self.leads.searchsorted(leads).clip(1, len(self.leads) - 1)
+        share = (leads - self.leads[after - 1]) / (self.leads[after] - self.leads[after - 1])
+        draws = np.arange(leads.shape[1])
+        return (1 - share) * self.levels[after - 1, draws] + share * self.levels[after, draws]
 
 
 class _Case(NamedTuple):
@@ -95,10 +119,12 @@ class Fleet:
         self.drivers = drivers
         self._first_readings = np.array([_first_readings(history) for history in histories])
         courses, self.ends, collapsed = [], [], []
-        for history, exposure in stacks:
-            start = self.scale.start(history)
-            self.ends.append(end := find_end_of_life(start.rule, history))
-            collapsed.append(end < np.inf and end == collapse_start(start.rule, history))
+        for history, exposure, failed_at in stacks:
+            start, failed_at = self.scale.start(history), max(failed_at, history.time[0])
+            self.ends.append(end := min(find_end_of_life(start.rule, history), failed_at))
+            collapsed.append(
+                end < np.inf and end in (failed_at, collapse_start(start.rule, history))
+            )
             history = history.until(end)
             courses.append(self._course(Stack(history, exposure), start, history.time[-1]))
         joined = Courses.join(courses)
@@ -134,12 +160,15 @@ class Fleet:
                 forecasts[k] = self._forecast(case, question._replace(drivers=ahead))
         return [forecasts[k] for k in range(len(times))]
 
-    @one_thread()
     def gentler_by(self, drivers: FloatArray) -> float:
         """Return how many times longer than the fleet's a life may be under these drivers."""
-        covariance = np.linalg.inv(self.population.information)
-        mean, conditions = covariance @ self.population.evidence, self.drivers.conditions(drivers)
-        return max(1 / float(conditions.stress(mean[STRESS])), 1.0)
+        return max(1 / self.stress(drivers), 1.0)
+
+    @one_thread()
+    def stress(self, drivers: FloatArray) -> float:
+        """Return how fast these drivers likely wear a stack, relative to the fleet's mean."""
+        mean = np.linalg.inv(self.population.information) @ self.population.evidence
+        return float(self.drivers.conditions(drivers).stress(mean[STRESS]))
 
     def has_ended(self, history: History, times: FloatArray) -> np.ndarray:
         """Return at which of the times the readings so far have ended the life."""
@@ -192,17 +221,21 @@ class Fleet:
             )
             speed_up = stress / present.stress
         reach = question.horizon * float(speed_up.max())
+        leads = question.leads[:, None] * speed_up
+        levels = np.empty(leads.shape)
         if n_own < n:
-            lives = self._along_the_shape(case, present, reach)
+            paths = self._along_the_shape(case, present, reach)
+            lives, levels = paths.lives, paths.at(leads)
         if n_own:
-            lives[streams.own.permutation(n)[:n_own]] = self._on_its_own(case, n_own, reach)
+            chosen, paths = streams.own.permutation(n)[:n_own], self._on_its_own(case, n_own, reach)
+            lives[chosen], levels[:, chosen] = paths.lives, paths.at(leads[:, chosen])
         if self._collapses and len(past.time):
             lives = np.minimum(lives, self._collapses.waits(past.row_time[-1], n, streams.own))
         traits = posterior.states.traits[k]
         pace = float(np.exp(traits[PACES].mean() + traits[DEPTH]))
-        return Forecast(lives / speed_up, follows, pace, speed_up)
+        return Forecast(lives / speed_up, follows, pace, speed_up, levels)
 
-    def _on_its_own(self, case: _Case, n: int, reach: float) -> FloatArray:
+    def _on_its_own(self, case: _Case, n: int, reach: float) -> _Paths:
         """Ask the default forecaster, on a clock that runs faster where the stress was higher."""
         past, states = case.past, case.posterior.states
         if self.drivers.names:
@@ -216,18 +249,22 @@ class Fleet:
             past = History(time, past.row_values, past.row_load)
         model = TrendRecoveryForecaster(rate_changes=self.rate_changes)
         model._fit_history(past, seed=self.seed)
-        return model._paths_and_lives(case.start.rule, reach, None, n).lives
+        drawn = model._paths_and_lives(case.start.rule, reach, None, n)
+        return _Paths(drawn.lives, drawn.leads, drawn.paths)
 
-    def _along_the_shape(self, case: _Case, present: Present, reach: float) -> FloatArray:
+    def _along_the_shape(self, case: _Case, present: Present, reach: float) -> _Paths:
         posterior, k, past, start, streams = case
         rule, length = start.rule, self.scale.length
         leads = growing_leads(reach + rule.hold, _FIRST_STEP * length, _STEP_GROWTH)
         paths = draw_paths(posterior, k, present, leads / length, self.rate_changes, streams)
+        levels = start.level(paths)
         if start.from_sisters and rule.percentage is not None:  # the limit moves with the start
             paths -= present.start
         held = progress_of_hold(rule, past)[0] if len(past.time) else 0.0
         limit = float(start.loss(rule.level)), 1.0, float(rule.hold)
-        return remaining_lives(leads, np.ascontiguousarray(paths), *limit, held)
+        return _Paths(
+            remaining_lives(leads, np.ascontiguousarray(paths), *limit, held), leads, levels
+        )
 
     def _default_horizon(self, courses: Courses) -> float:
         age = courses.age[:, -1]

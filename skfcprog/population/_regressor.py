@@ -74,6 +74,9 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         Columns that may speed the wear up. One of text or of categories makes groups. One that
         is named as a temperature acts by Arrhenius' law; it is in °C unless its heading says
         otherwise or it is always over 250. Any other number acts log-linearly.
+    failed : str or int, optional
+        A column that is 1 from the row on at which a stack has failed, for a cause that its signal
+        does not show, such as a leak. Each stack then runs the fleet's risk of such a failure too.
     recent : float, default=200
         A stack is predicted under its mean use and factors over so many of its last hours.
     horizon : float, optional
@@ -101,7 +104,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     unresolved_ : list of str
         The effects that the data cannot tell from the others, or from age.
     censored_stacks_ : list
-        The ids of the training stacks that have not reached the threshold.
+        The ids of the training stacks that have not reached the threshold, nor failed.
 
     See Also
     --------
@@ -132,6 +135,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         direction: Direction = None,
         usage: Sequence[str | int] | None = None,
         factors: Sequence[str | int] | None = None,
+        failed: str | int | None = None,
         recent: float = RECENT_HOURS,
         horizon: float | None = None,
         rate_changes: float = RATE_CHANGES,
@@ -144,6 +148,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         self.direction = direction
         self.usage = usage
         self.factors = factors
+        self.failed = failed
         self.recent = recent
         self.horizon = horizon
         self.rate_changes = rate_changes
@@ -165,6 +170,9 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         )
         if self._signal_column(table) in drivers.columns:
             raise ValueError("The signal cannot be a usage or a factor too; name it with signal.")
+        self._failed_columns = [] if self.failed is None else [table.position(self.failed)]
+        if self._signal_column(table) in self._failed_columns:
+            raise ValueError("The signal cannot mark the failures too; name it with signal.")
         stacks = {name: stack for name, _, stack in self._stacks(table, drivers)}
         histories = {name: stack.history for name, stack in stacks.items()}
         measured = {name: stack for name, stack in stacks.items() if len(stack.history.time)}
@@ -267,7 +275,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         stacks = self._by_stack(table, table.last_rows(), self._question(None))
         found = [forecasts[0] for _, _, forecasts in stacks]
         columns = {"follows": [one.follows for one in found], "pace": [one.pace for one in found]}
-        if self._driver_columns:
+        if self._fleet.drivers.columns:
             columns["speed_up"] = [float(np.median(one.speed_up)) for one in found]
         return pd.DataFrame(columns, index=pd.Index(list(table.stacks()), name="stack"))
 
@@ -278,7 +286,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
 
     @property
     def _driver_columns(self) -> list[int]:
-        return self._fleet.drivers.columns
+        return self._fleet.drivers.columns + self._failed_columns
 
     def _question(self, what_if: WhatIf) -> Question:
         check_is_fitted(self, "censored_stacks_")
@@ -317,9 +325,12 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
 
     def _stacks(self, table: Table, drivers: Drivers) -> Iterator[tuple[Any, np.ndarray, Stack]]:
         values, exposures = self._readings(table), drivers.exposures(table)
+        failed_at = np.full(len(values), np.inf)
+        if self.failed is not None:
+            failed_at = np.where(table.values(self.failed) > 0, table.time, np.inf)
         for (name, rows), exposure in zip(table.stacks().items(), exposures, strict=True):
             history = History(table.time[rows], values[rows], np.empty((len(rows), 0)))
-            yield name, rows, Stack(history, exposure)
+            yield name, rows, Stack(history, exposure, float(failed_at[rows].min()))
 
     def _by_stack(
         self, table: Table, asked: np.ndarray, question: Question, jointly: bool = False
@@ -341,7 +352,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
                 )
             lives = np.array([one.lives for one in forecasts]).reshape(-1, self.n_samples)[latest]
             lives = np.maximum(lives - (time - forecast_times[latest])[:, None], 0)
-            lives[self._fleet.has_ended(history, time)] = 0
+            lives[self._fleet.has_ended(history, time) | (time >= stack.failed_at)] = 0
             yield rows, lives, [forecasts[k] for k in latest]
 
 

@@ -26,6 +26,9 @@ class Start(NamedTuple):
     def loss(self, values: FloatArray | float) -> FloatArray:
         return np.asarray((values - float(self.rule.baseline or 0)) / self.way)
 
+    def level(self, loss: FloatArray) -> FloatArray:
+        return loss * self.way + float(self.rule.baseline or 0)
+
 
 @dataclass(frozen=True)
 class Scale:

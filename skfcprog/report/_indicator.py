@@ -8,6 +8,7 @@ from skfcprog._records.indicator import Indicator
 from skfcprog._records.settings import Settings
 from skfcprog._signals.headings import unit_of
 from skfcprog._signals.kinds import ratio_offset
+from skfcprog._utils.conversion import DAY
 from skfcprog._utils.text import amount, counted, quantity
 from skfcprog.analysis import StackAnalysis, StackLife
 from skfcprog.base import BASELINE_HOURS, EndOfLife
@@ -156,10 +157,19 @@ def life_keys(answer: StackAnalysis | StackLife) -> dict[str, Any]:
     rul = summarise_rul(answer.rul, coverage)
     waits = {"now": 0.0} | {key: rul[key] for key in ("median", "lower", "upper")}
     dates = {key: answer.date(wait) for key, wait in waits.items()}
+    advice, schedule = answer.advice(), answer.schedule
     return {
         "rul": rul,
         "time": answer.rul.time,
         "replacement": {"risk": answer.settings.risk} | answer.replacement(),
+        "action": advice.action,
+        "safe_until": answer.moment(advice.safe_for),
+        "review": {
+            "next": answer.moment(advice.next_review),
+            "risk": advice.risk,
+            "every": schedule.review / DAY,
+            "lead_time": schedule.lead_time / DAY,
+        },
         "operating": {
             "age": answer.clock.age,
             "rul": summarise_rul(answer.operating_rul, coverage),
@@ -171,6 +181,7 @@ def life_keys(answer: StackAnalysis | StackLife) -> dict[str, Any]:
         "events": {
             "replaced": answer.indicator.replaced,
             "recalibrated": [one._asdict() for one in answer.indicator.recalibrations],
+            "failed": min(answer.indicator.stack_log.failures, default=None),
         },
         "usage": usage_keys(answer.indicator.usage),
         "target": target_keys(answer.settings.target, answer.chance_of_target()),

@@ -6,6 +6,8 @@ from datetime import datetime, timedelta
 
 from skfcprog._records.indicator import Indicator
 from skfcprog._signals.gaps import are_check_ups
+from skfcprog._utils.conversion import DAY
+from skfcprog._utils.text import amount
 from skfcprog.analysis import StackAnalysis, StackLife
 from skfcprog.distribution import RULDistribution
 
@@ -108,13 +110,21 @@ def expected_end(answer: StackAnalysis | StackLife) -> str | None:
     )
 
 
-def deadline(answer: StackAnalysis | StackLife, wait: float) -> str | None:
-    """Return "by" a day that is near, or else "before" its month; None without a date."""
+def last_day(answer: StackAnalysis | StackLife, wait: float) -> str | None:
+    """Return a day that is near, or else the end of the month before; None without a date."""
     if (date := answer.date(wait)) is None:
         return None
     # A whole month is written one way, so that its days never seem to come before its start.
-    is_near = date.replace(day=1) - (answer.date() or date) <= _TO_THE_DAY
-    return f"by {day(date)}" if is_near else f"before {_month(date)}"
+    if date.replace(day=1) - (answer.date() or date) <= _TO_THE_DAY:
+        return day(date)
+    return f"the end of {_month(date.replace(day=1) - timedelta(days=1))}"
+
+
+def period(hours: float, time_unit: str) -> str:
+    """Write the time between two reviews, or that which a spare takes."""
+    if time_unit == "h" and hours >= 2 * DAY:
+        return f"{hours / DAY:,.0f} days"
+    return f"{amount(hours)} {time_unit}"
 
 
 def _month(date: datetime) -> str:

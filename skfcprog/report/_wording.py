@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -57,10 +58,12 @@ def summarise_rul(rul: RULDistribution, coverage: float) -> dict[str, float]:
 
 
 def plain(value: Any) -> Any:
-    """Return built-in types only, with None for a number that is not finite."""
+    """Return built-in types only, with dates as text and None for what is not finite."""
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, datetime):
+        return value.isoformat()
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -18,8 +18,8 @@ PREDICT = "predict log.csv --threshold 3.22"
 def test_json_keys_and_values(cli):
     result = cli.json(f"{PREDICT} --coverage 80% --risk 0.1 --planned-cost 1 --unplanned-cost 50")
     keys = "rul time model horizon baseline irreversible_rate replacement backtest signal unit"
-    keys += " threshold direction hold warnings version source operating date reference findings "
-    keys += "events usage target cells cell_limit seed"
+    keys += " threshold direction hold warnings version source action safe_until review operating"
+    keys += " date reference findings events usage target cells cell_limit seed"
     assert " ".join(result) == keys
     rul, replacement = result["rul"], result["replacement"]
     assert list(rul) == ["median", "lower", "upper", "coverage", "censored_fraction"]

@@ -117,7 +117,7 @@ def test_the_page_is_ordered_escaped_and_self_contained(request, report):
 
 
 def test_the_fleets_table_is_ranked_by_urgency(fleet):
-    waits = re.findall(r'"Replace">within ([\d.,]+)</td>', fleet.read_text(encoding="utf-8"))
+    waits = re.findall(r'"Safe to run">for ([\d.,]+)</td>', fleet.read_text(encoding="utf-8"))
     assert len(waits) == 8
     assert waits == sorted(waits, key=lambda text: float(text.replace(",", "")))
 

@@ -40,8 +40,8 @@ def test_a_life_is_rounded_as_its_range_allows(figures, words):
 @pytest.mark.parametrize(
     ("rate", "end", "deadline"),
     [
-        (2e-4, "19 March 2026", "by 19 March 2026"),
-        (5e-5, "June 2026", "before June 2026"),
+        (2e-4, "19 March 2026", "until 19 March 2026"),
+        (5e-5, "June 2026", "until the end of May 2026"),
     ],
 )
 def test_one_life_with_its_date_and_then_what_to_do(rate, end, deadline):

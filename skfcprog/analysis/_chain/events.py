@@ -1,4 +1,4 @@
-"""What the user knows and the log does not say: swaps, recalibrations, and where to start."""
+"""What the user knows and the log does not say: swaps, failures, and which rows count."""
 
 import re
 from contextlib import suppress
@@ -18,6 +18,7 @@ from skfcprog.io import PLAIN_DATE
 
 def split_at_replacements(log: StackLog, settings: Settings) -> list[StackLog]:
     """Return the record of each stack that the log holds, without the rows before `since`."""
+    log = _with_failures_placed(log, settings)
     time, n_rows = log.time, len(log.rows)
     swaps = [event_time(when, log, "replaced") for when in settings.replaced or ()]
     if swaps and max(swaps) > time[-1] and settings.until is None:
@@ -35,7 +36,10 @@ def split_at_replacements(log: StackLog, settings: Settings) -> list[StackLog]:
     for start, stop in pairwise(edges):
         if first_used >= stop:
             continue
-        stack = replace(log, rows=log.rows.iloc[start:stop])
+        # A failure at the time of a swap is the old stack's.
+        after, until = time[start] if start else -np.inf, time[min(stop, n_rows - 1)]
+        failures = tuple(when for when in log.failures if after < when <= until)
+        stack = replace(log, rows=log.rows.iloc[start:stop], failures=failures)
         if start > 0:
             put_in = float(time[start])
             is_visible = find_step_near(log.rows, log.signal, put_in, put_in) is not None
@@ -50,11 +54,32 @@ def split_at_replacements(log: StackLog, settings: Settings) -> list[StackLog]:
     return stacks
 
 
+def as_known_at(log: StackLog, until: Any) -> StackLog | None:
+    """Return a fleet's log up to an hour or a date, or None if it had not begun by then."""
+    hour = hours_meant(until, log, "until")[0]
+    if not (known := log.time <= hour).any():
+        return None
+    source = log.source.until(log.time[known].max())
+    return replace(log, rows=log.rows[known], source=source, known_until=hour)
+
+
 def event_time(when: Any, log: StackLog, option: str) -> float:
     """Return the hour of an event: that of a clear step in the readings about then, if any."""
     first, last = hours_meant(when, log, option)
     step = find_step_near(log.rows, log.signal, first, last)
     return first if step is None or np.isnan(step) else step
+
+
+def _with_failures_placed(log: StackLog, settings: Settings) -> StackLog:
+    """Place each failure as a swap of that day is placed, and at the last row at the latest."""
+    first, last = log.time[[0, -1]]
+    until = np.inf if settings.until is None else settings.until
+    known = [
+        when for when in log.said_to_have_failed if hours_meant(when, log, "failed")[0] <= until
+    ]
+    times = (min(event_time(when, log, "failed"), last) for when in known)
+    failures = (*log.failures, *(float(time) for time in times if time >= first))
+    return replace(log, failures=failures, said_to_have_failed=())
 
 
 def _skip_rows(log: StackLog, n_rows: int, settings: Settings) -> StackLog:

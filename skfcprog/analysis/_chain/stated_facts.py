@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from numbers import Real
 from pathlib import PurePath
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 from skfcprog._diagnostics.log_checks import LEVEL_FACTOR
 from skfcprog._records.settings import Settings
 from skfcprog._records.stack_log import StackLog
+from skfcprog._utils.conversion import DAY
 from skfcprog._utils.frames import logged
 from skfcprog._utils.series import sample
 from skfcprog._utils.text import listed
@@ -39,6 +41,8 @@ def add_stated_facts(
     Both come from `with_lists_read`. Without its id, the log has to show which stack it is of.
     """
     log = add_listed_facts(log, settings, stack)
+    if not isinstance(settings.until, Real | None):
+        settings = replace(settings, until=hours_meant(settings.until, log, "until")[0])
     if settings.events is None:
         return log, replace(settings, stacks=None)
     entries = settings.events
@@ -47,15 +51,24 @@ def add_stated_facts(
         entries = _rows_of(named, stack, log, "the logbook")
     times: dict[str, list[str]] = {event: [] for event in EVENTS}
     passed_over = []
+    until = settings.until if log.known_until is None else log.known_until
     for when, event in zip(entries["time"], entries["event"], strict=True):
         if event not in EVENTS:
             continue
         when = _as_a_date_if_it_is_no_hour(when, log)
-        if fault := _fault_of(when, event, log, settings):
+        if _was_still_to_come(when, log, until):
+            continue
+        if fault := _fault_of(when, event, log):
             passed_over.append(f"{event} at {when!r}, {fault}")
         else:
             times[event].append(when)
-    return replace(log, entries_passed_over=tuple(passed_over)), replace(
+    log = replace(
+        log,
+        entries_passed_over=tuple(passed_over),
+        said_to_have_failed=tuple(times["failed"]),
+        is_retired=bool(times["retired"]),
+    )
+    return log, replace(
         settings,
         events=None,
         stacks=None,
@@ -108,16 +121,24 @@ def _as_a_date_if_it_is_no_hour(when: str, log: StackLog) -> str:
     return when
 
 
-def _fault_of(when: str, event: str, log: StackLog, settings: Settings) -> str | None:
+def _was_still_to_come(when: str, log: StackLog, until: float | None) -> bool:
+    with suppress(ValueError):
+        return until is not None and hours_meant(when, log, "events")[0] > until
+    return False
+
+
+def _fault_of(when: str, event: str, log: StackLog) -> str | None:
     """Say why an entry cannot be placed in the log, if it cannot."""
     try:
-        first = hours_meant(when, log, event)[0]
+        first, last = hours_meant(when, log, event)
     except ValueError:
         if log.date(log.time.max()) is None:
             return "which is no hour, and the log has no dates"
         return "which is neither an hour nor a date that reads in one way"
-    if event != "recalibrated" and first > log.time.max() and settings.until is None:
+    if event in ("replaced", "from") and first > log.time.max():
         return "which is after the log's last row"
+    if event == "retired" and last + DAY < log.time.max():
+        return "though the log goes on after that"
     return None
 
 

@@ -41,7 +41,8 @@ class ChainOptions:
     """How a log is to be prepared, besides the settings.
 
     Without hindsight, `known_until` gives the last operating hour that may decide on the steps.
-    In a fleet, a stack whose rated current is listed is compared at the `reference_share` of it.
+    In a fleet, a stack whose rated current is listed is compared at the `reference_share` of it,
+    and no row counts that is later than the hour or the date `fleet_until`.
     """
 
     curve: PolarizationCurve | None = None
@@ -49,6 +50,7 @@ class ChainOptions:
     hindsight: bool = True
     known_until: Callable[[OperatingClock], float] | None = None
     reference_share: float | None = None
+    fleet_until: Any = None
 
 
 class _AgeOfThisLog(float):

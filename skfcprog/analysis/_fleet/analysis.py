@@ -13,12 +13,15 @@ from skfcprog._ageing.shapes import RATE_CHANGES
 from skfcprog._diagnostics.answer_checks import check_use
 from skfcprog._diagnostics.cautions import Caution, caution, model_warnings
 from skfcprog._diagnostics.log_checks import check_log
-from skfcprog._fleet.failures import expected_failures
+from skfcprog._fleet.failures import expected_failures, joint_draws_like
 from skfcprog._records.indicator import Indicator
 from skfcprog._records.settings import Settings
 from skfcprog._utils.layout import allow_missing_columns
 from skfcprog._utils.parallel import Workers, run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
+from skfcprog._utils.series import spread_over
+from skfcprog._utils.validation import FloatArray
+from skfcprog.analysis._advice import Schedule
 from skfcprog.analysis._chain.stated_facts import with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._fleet.checks import check_fleet, check_fleets_lists, label_by_stack
@@ -30,6 +33,7 @@ from skfcprog.analysis._fleet.model import (
     predict_at_last_rows,
 )
 from skfcprog.analysis._fleet.preparation import prepare_fleets
+from skfcprog.analysis._fleet.spares import spares_by_quarter
 from skfcprog.analysis._fleet.stacks import FleetStacks
 from skfcprog.analysis._life import StackLife, stack_life
 from skfcprog.base import BaseForecaster, EndOfLife
@@ -38,6 +42,8 @@ from skfcprog.io import Source
 from skfcprog.population import LifeDistribution, PopulationRegressor
 
 _STACKS_TO_SHARE_OUT = 50
+# So many stacks show how far all err together.
+_STACKS_DRAWN_TOGETHER = 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,7 +89,7 @@ class FleetAnalysis:
     @cached_property
     def stacks(self) -> dict[Any, StackLife]:
         """Each running stack's `StackLife`, with its dates and its own cautions."""
-        return {
+        lives = {
             stack: StackLife(
                 rul,
                 self.operating_rul[stack],
@@ -93,6 +99,8 @@ class FleetAnalysis:
             )
             for stack, rul in self.rul.items()
         }
+        schedule = Schedule.of(lives.values(), self.settings)
+        return {stack: replace(life, _fleets_schedule=schedule) for stack, life in lives.items()}
 
     @cached_property
     def life(self) -> LifeDistribution | None:
@@ -168,9 +176,31 @@ class FleetAnalysis:
         DataFrame
             By `wait`: the `expected` count, and the `lower` and `upper` ends of its band.
         """
-        found = population_of(self.regressor, self.table)
-        joint = found[0].sample_lives(found[1])[list(self.rul)].to_numpy() if found else None
-        return expected_failures(list(self.rul.values()), self.settings.coverage, joint)
+        return expected_failures(list(self.rul.values()), self.settings.coverage, self._joint_lives)
+
+    def spares(self) -> pd.DataFrame:
+        """Return how many spares the running stacks will need, for up to eight quarters.
+
+        A spare is needed at the last review before a stack fails, or now if it is to be replaced.
+        The spares' own lives are not counted. The band is like that of `expected_failures`.
+
+        Returns
+        -------
+        DataFrame
+            By `quarter`, such as "2026 Q3": the count `expected` in it, the `total` by its end,
+            and that total's `lower` and `upper` end. Without dates the quarters count from 1. It
+            is empty if the logs count cycles.
+        """
+        return spares_by_quarter(self.stacks.values(), lambda: self._joint_lives)
+
+    @cached_property
+    def _joint_lives(self) -> FloatArray | None:
+        """Draws of the running stacks' lives that err together, a column a stack."""
+        drawn = spread_over(list(self.rul), _STACKS_DRAWN_TOGETHER)
+        rows = self.table[self.table["stack"].isin(drawn)]
+        if not (found := population_of(self.regressor, rows)):
+            return None
+        return joint_draws_like(found[0].sample_lives(found[1])[drawn].to_numpy(), len(self.rul))
 
 
 def analyse_fleet(
@@ -179,6 +209,7 @@ def analyse_fleet(
     settings: Settings,
     forecaster: BaseForecaster | None = None,
     *,
+    until: Any = None,
     steps: Pipeline | None = None,
     regressor: Any = None,
     rate_changes: float = RATE_CHANGES,
@@ -198,17 +229,20 @@ def analyse_fleet(
         If `current` is None, the stacks of `history` both teach and are predicted.
     settings : Settings
         A percentage is of each stack's own start. One whose log begins late takes its sisters',
-        who are of its size and its groups. `until` does not cut a fleet.
+        who are of its size and its groups. Their `until` does not cut a fleet.
     forecaster : forecaster, optional
         To extrapolate each stack with, in place of the default: a `PopulationRegressor`, joined by
         a `SimilarityRegressor` where enough stacks have failed.
+    until : str, datetime or float, optional
+        Answer as on this date, or at this hour on each stack's clock: no later row and no later
+        entry of the logbook counts, in either table.
     steps : Pipeline, optional
         Transformers for each stack, as for `health_indicator`.
     regressor : fleet regressor, optional
         In place of the default. A clone is fitted on `stack`, `time` in operating hours and the
         signal under its own name, with the RUL by the settings. The table also has the settings'
-        factors, and the usage that its parameters name. One that has no distribution is
-        given one by a `LocalEnsembleRegressor`.
+        factors, and the usage and the column `has_failed` that its parameters name. One that has
+        no distribution is given one by a `LocalEnsembleRegressor`.
     rate_changes : float, default=1/3
         For the default model, as for `PopulationRegressor`.
     name : str, optional
@@ -234,7 +268,7 @@ def analyse_fleet(
         raise ValueError("A fleet's logbook needs a column 'stack'.")
     with Workers.of(n_jobs, progress, scheduler) as workers:
         settings, past, present = prepare_fleets(
-            history, current, settings, ChainOptions(steps=steps), workers
+            history, current, settings, ChainOptions(steps=steps, fleet_until=until), workers
         )
     seed = random_state if isinstance(random_state, int) else draw_seed(random_state)
     choice = choose_model(past, present, settings, forecaster, regressor, rate_changes, seed)

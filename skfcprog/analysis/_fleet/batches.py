@@ -10,6 +10,7 @@ import pandas as pd
 from skfcprog._records.stack_log import StackLog
 from skfcprog._utils.parallel import Workers
 from skfcprog._utils.table import as_frame
+from skfcprog.analysis._chain.events import as_known_at
 from skfcprog.io import Batch, FleetFiles, Index, Source, index_files, join_sources, read_fleet
 
 
@@ -62,12 +63,15 @@ class FleetBatches:
         return sources[0] if self.index is None else join_sources(sources, self.index)
 
 
-def read_batch(batch: Any) -> tuple[list[tuple[Any, StackLog]], Source]:
-    """Return a batch's ids and logs, and what was read for them here."""
-    if not isinstance(batch, Batch):
-        return [batch], Source()
-    whole = StackLog.of(batch.read())
-    return _split_by_stack(whole), whole.source
+def read_batch(batch: Any, until: Any) -> tuple[list[tuple[Any, StackLog]], Source]:
+    """Return a batch's ids and logs up to an hour or a date, and what was read for them here."""
+    logs, source = [batch], Source()
+    if isinstance(batch, Batch):
+        whole = StackLog.of(batch.read())
+        logs, source = _split_by_stack(whole), whole.source
+    if until is not None:
+        logs = [(stack, known) for stack, log in logs if (known := as_known_at(log, until))]
+    return logs, source
 
 
 def batch_name(batch: Any) -> Any:

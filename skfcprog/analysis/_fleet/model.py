@@ -12,7 +12,7 @@ from skfcprog._records.settings import Settings
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
-from skfcprog.analysis._fleet.stacks import FleetStacks
+from skfcprog.analysis._fleet.stacks import FAILED, FleetStacks
 from skfcprog.base import RECORDS_AHEAD, BaseForecaster, EndOfLife, fleet_rule, unwrap
 from skfcprog.compose import RULRegressor, SimilarityRegressor
 from skfcprog.distribution import RULDistribution
@@ -71,7 +71,7 @@ def choose_model(
             name: None for one in past.indicators.values() if one.usage for name in one.usage.totals
         }
         usage = [name for name in counted if name in named]
-        columns = heading, load, None, usage + factors
+        columns = heading, load, None, usage + factors + sorted(named & {FAILED})
         return Choice(model, type(regressor).__name__, shared_rule, columns, usage)
 
     if forecaster is not None or any(one.shows_the_load for one in present.indicators.values()):
@@ -98,17 +98,20 @@ def choose_model(
     if past.first.kind == "rplr":  # a percentage is one of the power, and not of this signal
         rule, shift_to = shared_rule, level
     rule = past.common_rule or rule
+    failed = [FAILED] if past.has_logged_failures else []
     population = PopulationRegressor(
         "signal",
         rule,
         usage=usage or None,
         factors=factors or None,
+        failed=FAILED if failed else None,
         horizon=reach,
         rate_changes=rate_changes,
         random_state=seed,
     )
     model, name = _default_regressor(population, past.n_failed)
-    return Choice(model, name, shared_rule, ("signal", None, shift_to, usage + factors), usage)
+    drivers = usage + factors + failed
+    return Choice(model, name, shared_rule, ("signal", None, shift_to, drivers), usage)
 
 
 def _default_regressor(population: PopulationRegressor, n_failed: int) -> tuple[Any, str]:

@@ -4,16 +4,19 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from skfcprog._records.settings import Settings
 from skfcprog._utils.parallel import Workers
+from skfcprog.analysis._chain.stated_facts import with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
 from skfcprog.analysis._fleet.baselines import settle_baselines
 from skfcprog.analysis._fleet.batches import FleetBatches
 from skfcprog.analysis._fleet.columns import refuse_a_hopeless_run
 from skfcprog.analysis._fleet.factors import settle_factors
-from skfcprog.analysis._fleet.stacks import FleetStacks, Removed
+from skfcprog.analysis._fleet.stacks import FAILED, FleetStacks, Removed
 from skfcprog.analysis._fleet.survey import survey_fleet
-from skfcprog.io import FleetFiles, LogError
+from skfcprog.io import FleetFiles, KeptFiles, LogError
 
 
 def prepare_fleets(
@@ -49,11 +52,23 @@ def prepare_fleets(
     return settings, past, present
 
 
+def prepared_table(
+    files: FleetFiles, settings: Settings, until: Any, workers: Workers
+) -> pd.DataFrame:
+    """Return all stacks as a regressor would see them, with the signal under its own name."""
+    chain = ChainOptions(fleet_until=until)
+    past = prepare_fleets(files, None, with_lists_read(settings), chain, workers)[1]
+    drivers = [*past.kinds_of_use(), *past.first.factors]
+    drivers += [FAILED] if past.has_logged_failures else []
+    return past.table(past.first.name, "current" if past.has_a_load else None, None, drivers)
+
+
 def _in_batches(given: Any, settings: Settings | None, workers: Workers) -> FleetBatches:
     """Share a fleet out. Before many files are read, a few must have the settings' columns."""
     is_a_list = isinstance(given, list | tuple)
     if all(isinstance(path, str | os.PathLike) for path in (given if is_a_list else [given])):
         given = FleetFiles(given)
-    if isinstance(given, FleetFiles) and settings is not None and len(given.paths) > 1:
+    is_unread = isinstance(given, FleetFiles) and not isinstance(given, KeptFiles)
+    if is_unread and settings is not None and len(given.paths) > 1:
         refuse_a_hopeless_run(given, settings)
     return FleetBatches.of(given, workers)

@@ -31,6 +31,8 @@ from skfcprog.preprocessing import (
     UnmeasuredError,
 )
 
+# The column of a fleet table that is 1 from a failure of the logbook on.
+FAILED = "has_failed"
 _FAULTS = ValueError, MemoryError
 # Counts that are too low still compare between logs whose steps differ by less than this factor.
 _STEP_RATIO = 1.5
@@ -38,6 +40,10 @@ _STEP_RATIO = 1.5
 
 class Removed(str):
     """The name of a stack that was swapped out. It teaches, and is not predicted."""
+
+
+def name_while_in_use(stack: Any) -> str:
+    return stack.rpartition(" (removed, ")[0] if isinstance(stack, Removed) else str(stack)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -84,13 +90,16 @@ class FleetStacks:
             if isinstance(error, LogError):
                 raise error
             cause = f"no stack has a value of {settings.signal!r}; choose another with `signal=`."
+            if not results:
+                cause = f"no log begins before `until=` {chain.fleet_until}."
             if errors:
                 cause = f"stack {stack}: {_cause(error)}"
             raise LogError(f"{fleet.path}: {cause}")
         source = fleet.source(sources)
         source.check_one_time_unit()
         faulty = source.stacks_left_out | {stack: _cause(error) for stack, error in errors.items()}
-        swapped_out = _find_swapped_out(indicators)
+        retired = {stack for stack, one in indicators.items() if one.stack_log.is_retired}
+        swapped_out = _find_swapped_out(indicators) | retired
         return cls(indicators, unmeasured, faulty, source, swapped_out=swapped_out)
 
     def labels(self) -> FloatArray:
@@ -107,6 +116,10 @@ class FleetStacks:
     @property
     def n_failed(self) -> int:
         return len(self.indicators) - len(self.censored)
+
+    @property
+    def has_logged_failures(self) -> bool:
+        return any(one.stack_log.failures for one in self.indicators.values())
 
     @property
     def has_a_load(self) -> bool:
@@ -160,6 +173,9 @@ class FleetStacks:
                 columns[load] = X[:, 1]
             totals = {} if indicator.usage is None else indicator.usage.totals
             for name in drivers:
+                if name == FAILED:
+                    columns[name] = 1.0 * (X[:, 0] >= indicator.age_at_failure)
+                    continue
                 found = indicator.factors.get(name, totals.get(name))
                 columns[name] = np.nan if found is None else found.array
             frames[str(stack) if isinstance(stack, Removed) else stack] = pd.DataFrame(columns)
@@ -178,7 +194,7 @@ def _run_batch(
     batch: Any, settings: Settings, chain: ChainOptions, from_files: bool
 ) -> tuple[dict[Any, Indicator | Exception], Source]:
     """Return each stack's indicator, or why it has none; and what was read for them."""
-    logs, source = read_batch(batch)
+    logs, source = read_batch(batch, chain.fleet_until)
     found: dict[Any, Indicator | Exception] = {}
     for stack, log in logs:
         try:

@@ -106,7 +106,8 @@ def _lower_median(values: np.ndarray) -> float:
 def _survey_batch(
     batch: Any, n_stacks: int, settings: Settings, chain: ChainOptions
 ) -> _BatchSurvey:
-    chosen = spread_over(read_batch(batch)[0], n_stacks)
+    if not (chosen := spread_over(read_batch(batch, chain.fleet_until)[0], n_stacks)):
+        raise ValueError(f"no log begins before `until=` {chain.fleet_until}.")
     logs = [add_listed_facts(log, settings, stack) for stack, log in chosen]
     settings = with_columns_found(logs[0], settings)
     return _BatchSurvey(settings, [_currents_of(log, settings, chain) for log in logs])

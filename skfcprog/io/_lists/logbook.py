@@ -27,6 +27,8 @@ EVENTS = {
     "replaced": r"(stack)?(replace(d|ment)?|swap(ped)?|exchanged?)(stack)?|newstack",
     "recalibrated": r"(voltage|current|shunt)?(sensor)?(re)?calibrat(ed|ion)",
     "from": "from|since",
+    "failed": r"(stack)?fail(ed|ure)",
+    "retired": r"(stack)?retired",
 }
 _HEADINGS = {
     "time": "time|date|when|timestamp|hours?|datum|zeit|日期|时间",
@@ -48,8 +50,8 @@ def read_events(
     ----------
     source : path or DataFrame
         Delimited text, a workbook or Parquet, saved in any way that a log may be. A time is an hour
-        on the log's clock, or a date. An event is "replaced", "recalibrated" or "from". A logbook
-        of one stack needs no `stack`.
+        on the log's clock, or a date. An event is "replaced", "recalibrated", "from", "failed" or
+        "retired". A logbook of one stack needs no `stack`.
     stack : str or list of str, optional
         The columns that name the stack in the logs. They do so here too, if the file has them.
     dayfirst, decimal : optional

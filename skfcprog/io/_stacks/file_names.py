@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import PurePath
@@ -19,6 +19,8 @@ _NO_LOGS = re.compile(
     r"\.(md|rst|pdf|html?|png|jpe?g|svg|docx?|pptx?|json|ya?ml|toml|ini|py|crc|tdms_index)$",
     re.IGNORECASE,
 )
+# The file that makes a folder a monitor's history, whose rows are no new logs.
+HISTORY_MARK = "_skfcprog.json"
 _YEAR = r"(?<!\d)(19|20)\d\d"
 _MONTH = "(0[1-9]|1[0-2])"
 _MONTH_NAMES = (
@@ -99,14 +101,17 @@ def chosen_files(given: list[str], options: Options) -> dict[str, str]:
 def file_names(given: list[str], options: Options) -> dict[str, FileName]:
     """Name each file of these files and folders, for the case that it has no id column."""
     roots = chosen_files(given, options)
-    copies = _copies(list(roots))
-    names = _names({path: roots[path] for path in roots if path not in copies}, options.layout)
+    copies = find_copies(list(roots), one_begins_the_other)
+    names = names_by_path(
+        {path: roots[path] for path in roots if path not in copies}, options.layout
+    )
     return {path: names[copies.get(path, path)] for path in roots}
 
 
-def _names(roots: dict[str, str], layout: Layout | None) -> dict[str, FileName]:
+def names_by_path(roots: dict[str, str], layout: Layout | None) -> dict[str, FileName]:
+    """Name each path, given the folder that it was found in. The files need not exist."""
     below = {path: _folders_below(root, path) for path, root in roots.items()}
-    stems = {path: _stem(path) for path in below}
+    stems = {path: file_stem(path) for path in below}
     partitions = {path: _partition(path, layout) for path in below}
     subfolders = {path: _without_dates(folders) for path, folders in below.items()}
     by_subfolder, repeats = len(set(subfolders.values())) > 1, Counter(stems.values())
@@ -138,20 +143,20 @@ def _folders_below(root: str, path: str) -> tuple[str, ...]:
     return tuple(filter(None, below.split(os.sep)[:-1]))
 
 
-def _stem(path: str) -> str:
+def file_stem(path: str) -> str:
     return os.path.splitext(os.path.basename(path.removesuffix(".gz")))[0]
 
 
-def _copies(paths: list[str]) -> dict[str, str]:
-    """Map each copy to its file: one such as "B07 (1).csv" that begins with the same bytes."""
-    by_name = {(os.path.dirname(path), _stem(path)): path for path in paths}
+def find_copies(paths: list[str], are_alike: Callable[[str, str], bool]) -> dict[str, str]:
+    """Map each copy to its file: one that is named like "B07 (1).csv", and is alike within."""
+    by_name = {(os.path.dirname(path), file_stem(path)): path for path in paths}
     copies: dict[str, str] = {}
     for (folder, stem), path in sorted(by_name.items(), key=lambda item: len(item[1])):
         above, own = os.path.split(folder)
         names = [(folder, shorter) for shorter in _shortened(stem)]
         names += [(os.path.join(above, shorter), stem) for shorter in _shortened(own)]
         for original in filter(None, map(by_name.get, names)):
-            if _one_begins_the_other(path, original):
+            if are_alike(path, original):
                 copies[path] = copies.get(original, original)
     return copies
 
@@ -162,7 +167,7 @@ def _shortened(name: str) -> Iterator[str]:
         yield from (name[: gap.start()], name[gap.end() :])
 
 
-def _one_begins_the_other(path: str, other: str) -> bool:
+def one_begins_the_other(path: str, other: str) -> bool:
     with suppress(OSError), open(path, "rb") as one, open(other, "rb") as two:
         shorter, longer = sorted(map(os.path.getsize, (path, other)))
         if 2 * shorter < longer:  # a bare header begins many a file
@@ -176,8 +181,12 @@ def _one_begins_the_other(path: str, other: str) -> bool:
 
 def _walk(folder: str) -> Iterator[str]:
     for entry in os.scandir(folder):
-        if not _NO_LOGS.search(entry.name):
-            yield from _walk(entry.path) if entry.is_dir() else [entry.path]
+        if _NO_LOGS.search(entry.name):
+            continue
+        if not entry.is_dir():
+            yield entry.path
+        elif not os.path.exists(os.path.join(entry.path, HISTORY_MARK)):
+            yield from _walk(entry.path)
 
 
 def _series_names(

@@ -156,7 +156,7 @@ class FleetFiles:
         unnamed = {path for path, ids in found.items() if ids is None}
         for path in found:
             if path in unnamed:
-                n_rows = rows_by_size(self._options.located(path))
+                n_rows = self._rows_without_ids(path)
                 families[family_of(self._names[path].family)][path][self._names[path].own] = n_rows
             for name, n_rows in (found[path] or {}).items():
                 if name:
@@ -186,6 +186,9 @@ class FleetFiles:
             whole = {path: looks[path][1] for path in ids if ids[path] is None and looks[path][1]}
             batches.append(replace(batch, read_ahead=whole) if is_small else batch)
         return Index(batches, refused, without_an_id, self._unfit)
+
+    def _rows_without_ids(self, path: str) -> int:
+        return rows_by_size(self._options.located(path))
 
     def _are_small(self) -> bool:
         most_bytes = min(_BYTES_READ_AHEAD, _BYTES_OF_A_SMALL_FILE * len(self.paths))

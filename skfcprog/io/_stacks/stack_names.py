@@ -33,6 +33,7 @@ class Naming(NamedTuple):
     files: Mapping[str, FileName]
     whole_numbers: bool
     own_ids: OwnIds
+    more_to_come: bool = False  # a stack's only part is then named as it will be with the others
 
 
 class StackNames(NamedTuple):
@@ -72,7 +73,8 @@ def name_stacks(parts: list[Part], naming: Naming, options: Options) -> StackNam
         by_path = "stack" not in first_part.record.columns
         forced = by_path and options.clock == "continue" and first_part.clock in ("hours", "cycles")
         if len(members) == 1:
-            if by_path and _kind_of_part(first_part.record.path, naming) in lost_parts:
+            has_more_parts = _kind_of_part(first_part.record.path, naming) in lost_parts
+            if by_path and (has_more_parts or naming.more_to_come):
                 names[in_turn[0]] = _family_name(in_turn[0], first_part, naming)
             continue
         if not forced and not _follow_on(in_turn, spans, rows_of):

@@ -1,4 +1,4 @@
-"""A fleet's answer in words: which stacks to replace, by when, and why."""
+"""A fleet's answer in words: what to do with each stack, and why."""
 
 import math
 from typing import Any
@@ -18,12 +18,15 @@ from skfcprog.report._indicator import (
     rule_in_words,
     signal_name,
 )
-from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
+from skfcprog.report._rounding import Estimate, day, expected_end, hours_in_words, last_day, period
 from skfcprog.report._wording import chance
 
 # A stack's rate is worth a remark from so many times the fleet's median.
 _FAST = 1.3
-_NAMED_NEXT = 2
+SPARES_EXPLAINED = (
+    "A spare is counted for the quarter of the last review before a stack would fail. The range "
+    "is that of the total by the quarter's end."
+)
 _REMARKS = {
     "jump": "its readings jump, so check it",
     "speeding-up": "its ageing has sped up",
@@ -75,19 +78,41 @@ def headline(analysis: FleetAnalysis, ranked: list[Any]) -> str:
 
 def advice(analysis: FleetAnalysis, ranked: list[Any]) -> str:
     answers, unit = analysis.stacks, hours_in_words(first_of(analysis.running))
-    now = [stack for stack in ranked if hours_to_replacement(answers[stack]) == 0]
-    later = [stack for stack in ranked if 0 < hours_to_replacement(answers[stack]) < math.inf]
-    steps = [f"{listed(map(str, now))} now"] if now else []
-    steps += [
-        f"{stack} {_when(answers[stack], f' {unit}')}" for stack in later[: _NAMED_NEXT + (not now)]
+    by_action: dict[str, list[Any]] = {"replace": [], "order": [], "run": []}
+    for stack in ranked:
+        by_action[answers[stack].advice().action].append(stack)
+    due, to_order, sentences = by_action["replace"], by_action["order"], []
+    if due:
+        first = answers[due[0]]
+        when = "now" if _is_overdue(first) else _safe_time(first, "by", "within", f" {unit}")
+        lead = "" if len(due) == 1 else ", the first"
+        sentences.append(f"Replace {listed(map(str, due))}{lead} {when}.")
+    if to_order:
+        spares = "a spare" if len(to_order) == 1 else "spares"
+        sentences.append(f"Order {spares} for {listed(map(str, to_order))}.")
+    if running := [stack for stack in ranked if stack not in due]:
+        first, who = answers[running[0]], "The rest are" if due else "All are"
+        who = who if len(running) > 1 else f"{listed(map(str, running))} is"
+        if math.isinf(first.advice().safe_for):
+            sentences.append(f"{who} safe to run as far as was looked.")
+        else:
+            safe = _safe_time(first, "until", "for", f" {unit}")
+            sentences.append(f"{who} safe to run {safe}; look again by then.")
+    return " ".join(sentences)
+
+
+def spares(analysis: FleetAnalysis) -> list[list[str]]:
+    """Return a header and a row for each quarter, or nothing if the logs know no quarters."""
+    rows = [
+        [
+            str(quarter),
+            f"{one.expected:.1f}",
+            f"{one.total:.1f}",
+            f"{one.lower:.0f} to {one.upper:.0f}",
+        ]
+        for quarter, one in analysis.spares().iterrows()
     ]
-    if not steps:
-        return "No replacement needs to be planned yet. Predict again when the logs are longer."
-    risk = f"{100 * analysis.settings.risk:g}%"
-    return (
-        f"Replace {', then '.join(steps)}. That keeps each one's risk of failing first "
-        f"under {risk}."
-    )
+    return rows and [["Quarter", "Spares in it", "By its end", "Range"], *rows]
 
 
 def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
@@ -114,7 +139,10 @@ def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
             "Life left": life.middle,
             "Range": life.range,
             "Expected end": expected_end(answer) or "",
-            "Replace": _when(answer, ""),
+            "Action": answer.advice().action,
+            "Safe to run": "no longer"
+            if _is_overdue(answer)
+            else _safe_time(answer, "until", "for"),
         }
         if analysis.what_if:
             row["What if"] = Estimate.of(analysis.what_if[stack], settings.coverage).middle
@@ -127,19 +155,19 @@ def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
 
 def table_explained(analysis: FleetAnalysis) -> str:
     unit, settings = hours_in_words(first_of(analysis.running)), analysis.settings
+    schedule = next(iter(analysis.stacks.values())).schedule
     words = (
         f"Ages and lives are in {unit}, at each stack's last reading. The true life should lie in "
-        f"the range {100 * settings.coverage:g} times in 100. A stack may well fail before its "
-        "expected end, so it is to be replaced near the start of its range. The rate is how fast "
-        "it has lost over the later half of its log."
+        f"the range {100 * settings.coverage:g} times in 100. A stack is safe to run while its "
+        f"risk of failing is under {100 * settings.risk:g}%. It is to be replaced if that time "
+        f"ends before the next review, in {period(schedule.review, analysis.time_unit)}, and needs "
+        f"a spare ordered if it ends within {period(schedule.lead_time, analysis.time_unit)} after "
+        "that. The rate is how fast it has lost over the later half of its log."
     )
-    if dates := sorted(
-        filter(None, (answer.date() for answer in analysis.stacks.values())), key=str
-    ):
+    if schedule.today:
         words += (
-            f" The latest reading is of {day(dates[-1])}, and the dates assume that "
-            "each stack goes "
-            "on running as much as it has of late."
+            f" The latest reading is of {day(schedule.today)}, and the dates assume that each "
+            "stack goes on running as much as it has of late."
         )
     if analysis.what_if:
         words += f' "What if" is the life left with {supposition(analysis)} from now on.'
@@ -183,16 +211,17 @@ def supposition(analysis: FleetAnalysis) -> str:
     return " and ".join(words)
 
 
-def _when(answer: StackLife, unit: str) -> str:
-    if (hours := hours_to_replacement(answer)) == 0:
-        return "now"
-    if math.isinf(hours):
-        return "not yet"
+def _is_overdue(answer: StackLife) -> bool:
+    return answer.advice().safe_for <= answer.schedule.wait_until(answer, 0)
+
+
+def _safe_time(answer: StackLife, before_a_date: str, before_hours: str, unit: str = "") -> str:
+    if math.isinf(hours := hours_to_replacement(answer)):
+        return "past the horizon"
+    if date := last_day(answer, answer.advice().safe_for):
+        return f"{before_a_date} {date}"
     life = Estimate.of(answer.operating_rul, answer.settings.coverage)
-    return (
-        deadline(answer, answer.replacement()["latest"])
-        or f"within {life.write(hours, down=True)}{unit}"
-    )
+    return f"{before_hours} {life.write(hours, down=True)}{unit}"
 
 
 def _comparable_rates(answers: dict[Any, StackLife]) -> dict[Any, float]:
@@ -208,11 +237,15 @@ def _comparable_rates(answers: dict[Any, StackLife]) -> dict[Any, float]:
 
 
 def _why(answer: StackLife, rate: float, usual_rate: float) -> str:
+    if answer.indicator.stack_log.failures:
+        return "failed, by the logbook"
     if answer.rul.median() == 0:
         return "past its limit"
     remarks = [f"{max(answer.share_used, 0):.0%} of the allowed loss is used"]
     if usual_rate > 0 and rate > _FAST * usual_rate:
         remarks.append(f"ages {rate / usual_rate:.1f} times as fast as usual")
+    if (date := answer.date()) and answer.schedule.hours_behind(answer) > answer.schedule.review:
+        remarks.append(f"its log ends on {day(date)}")
     codes = {one.code for one in answer.cautions}
     return "; ".join(remarks + [words for code, words in _REMARKS.items() if code in codes])
 

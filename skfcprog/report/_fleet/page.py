@@ -4,17 +4,28 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from skfcprog.analysis import FleetAnalysis
+from skfcprog.monitoring import FleetUpdate
 from skfcprog.plotting import (
     EffectsDisplay,
     ExpectedFailuresDisplay,
     FleetCoursesDisplay,
     FleetLivesDisplay,
+    TrackRecordDisplay,
     WhatIfDisplay,
 )
 from skfcprog.report._effects import ASSOCIATIONS, effect_lines
 from skfcprog.report._fleet import answer as answer
+from skfcprog.report._fleet import update as update
 from skfcprog.report._indicator import first_of
-from skfcprog.report._page import Figure, Section, page_title, render, settings_used, what_was_read
+from skfcprog.report._page import (
+    Figure,
+    Part,
+    Section,
+    page_title,
+    render,
+    settings_used,
+    what_was_read,
+)
 from skfcprog.report._rounding import hours_in_words
 from skfcprog.report._warnings import Notice
 
@@ -45,9 +56,10 @@ def fleet_page(
     plan = [table[: len(urgent) + 1], answer.table_explained(analysis), *background]
     sections = [
         Section("Stacks by urgency", [*plan, answer.facts(analysis)]),
+        *_since_the_last_run(analysis, scale["time_unit"]),
         Section("How the stacks have aged", [_courses(analysis, ranked, scale["time_unit"])]),
         Section("The life that is left", [_lives(analysis, urgent, scale)]),
-        Section("Failures to expect", [_failures(analysis)]),
+        Section("Failures to expect", [_failures(analysis), *_spares(analysis)]),
         *_effects(analysis),
         *_what_if(analysis, urgent, scale),
         *([Section("All stacks", [table], unfolded=False)] if len(ranked) > len(urgent) else []),
@@ -63,6 +75,20 @@ def fleet_page(
         sections,
         advice=answer.advice(analysis, ranked),
     )
+
+
+def _since_the_last_run(analysis: FleetAnalysis, time_unit: str) -> Iterator[Section]:
+    if not isinstance(analysis, FleetUpdate):
+        return
+    table = update.changes_table(analysis)
+    yield Section("What changed", [update.what_changed(analysis), *([table] if table else [])])
+    parts: list[Part] = [update.track_record(analysis)]
+    if len(checks := analysis.track_record.checks):
+        caption = (
+            "Each mark is an earlier forecast, and how it turned out. Most should lie in the band."
+        )
+        parts.append(Figure(TrackRecordDisplay(checks, time_unit=time_unit), caption, 0.8))
+    yield Section("Track record", parts)
 
 
 def _courses(analysis: FleetAnalysis, ranked: list[Any], time_unit: str) -> Figure:
@@ -94,6 +120,11 @@ def _failures(analysis: FleetAnalysis) -> Figure:
         ExpectedFailuresDisplay(analysis.expected_failures(), coverage=coverage, time_unit=unit),
         caption,
     )
+
+
+def _spares(analysis: FleetAnalysis) -> list[Part]:
+    table = answer.spares(analysis)
+    return [table, answer.SPARES_EXPLAINED] if table else []
 
 
 def _effects(analysis: FleetAnalysis) -> Iterator[Section]:

@@ -9,9 +9,11 @@ from typing import Any
 from skfcprog._utils.text import for_spreadsheets, inert
 from skfcprog.analysis import FleetAnalysis, chance_of_reaching
 from skfcprog.ensemble import LocalEnsembleRegressor
+from skfcprog.monitoring import FleetUpdate
 from skfcprog.population import LifeDistribution
 from skfcprog.report._effects import ASSOCIATIONS, effect_lines
 from skfcprog.report._fleet import answer as answer
+from skfcprog.report._fleet import update as update
 from skfcprog.report._indicator import (
     describe_events,
     first_of,
@@ -27,7 +29,7 @@ _ENDS = "median", "lower", "upper"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FleetPrognosis:
-    """The answer of `skfcprog fleet`, with the methods of `Prognosis` and `to_csv`.
+    """The answer of `skfcprog fleet` or `update`, with the methods of `Prognosis` and `to_csv`.
 
     Attributes
     ----------
@@ -47,11 +49,14 @@ class FleetPrognosis:
         """Return the answer, a table of the stacks, the warnings and what was read."""
         analysis, ranked = self.analysis, answer.by_urgency(self.analysis)
         effects = [f"  {line}" for line in effect_lines(analysis)]
+        spares = answer.spares(analysis)
         return paragraphs(
             [answer.headline(analysis, ranked), answer.advice(analysis, ranked)],
             aligned(answer.table(analysis, ranked)),
             [answer.table_explained(analysis)],
             map(str, self.warnings),
+            *self._since_the_last_run(),
+            [f"Spares to expect. {answer.SPARES_EXPLAINED}", *aligned(spares)] if spares else [],
             labelled(answer.facts(analysis)),
             [f"What costs life. {ASSOCIATIONS}", *effects] if effects else [],
             ["Details", *labelled(answer.details(analysis)), *self._notes()],
@@ -75,6 +80,7 @@ class FleetPrognosis:
                     "censored": analysis.censored,
                     "corrected": isinstance(analysis.regressor, LocalEnsembleRegressor),
                 },
+                "spares": analysis.spares().reset_index().to_dict("records"),
                 "effects": analysis.effects.to_dict("records"),
                 "unresolved": analysis.unresolved,
                 "groups": analysis.groups.to_dict("records"),
@@ -87,6 +93,7 @@ class FleetPrognosis:
                 "time_unit": analysis.time_unit,
             }
             | shared_keys(first_of(analysis.history), analysis.rule, self.warnings)
+            | self._update_keys()
             | {"source": {"history": history.for_a_report(), "current": current.for_a_report()}}
         )
 
@@ -97,6 +104,23 @@ class FleetPrognosis:
         writer.writeheader()
         writer.writerows(rows)
         return for_spreadsheets(text.getvalue())
+
+    def _since_the_last_run(self) -> list[list[str]]:
+        if not isinstance(self.analysis, FleetUpdate):
+            return []
+        table = update.changes_table(self.analysis)
+        return [
+            [
+                f"What changed. {update.what_changed(self.analysis)}",
+                *(aligned(table) if table else []),
+            ],
+            [f"Track record. {update.track_record(self.analysis)}"],
+        ]
+
+    def _update_keys(self) -> dict[str, Any]:
+        if not isinstance(self.analysis, FleetUpdate):
+            return {}
+        return {"files": self.analysis.files, "track_record": self.analysis.track_record.summary()}
 
     def _notes(self) -> list[str]:
         analysis = self.analysis
@@ -128,6 +152,8 @@ class FleetPrognosis:
     def _stack_keys(self, stack: Any) -> dict[str, Any]:
         own, settings = self.analysis.stacks[stack], self.analysis.settings
         keys = {"stack": stack, "threshold": own.indicator.rule.level} | life_keys(own)
+        if isinstance(self.analysis, FleetUpdate):
+            keys["previous"] = update.previous_keys(self.analysis, stack)
         if not self.analysis.what_if:
             return keys | {"what_if": None}
         operating = self.analysis.what_if[stack]
@@ -162,4 +188,9 @@ class FleetPrognosis:
                 f"what_if_operating_{end}": keys["what_if"]["operating"]["rul"][end]
                 for end in _ENDS
             }
+        row |= {"action": keys["action"], "safe_until": keys["safe_until"]}
+        if "previous" in keys:
+            previous = keys["previous"] or {}
+            row |= {f"previous_{key}": previous.get(key) for key in ("date", "end_of_life")}
+            row |= {key: previous.get(key) for key in ("move", "cause")}
         return row

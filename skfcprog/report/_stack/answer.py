@@ -14,7 +14,7 @@ from skfcprog.report._indicator import (
     loss_in_words,
     rate_unit,
 )
-from skfcprog.report._rounding import Estimate, day, deadline, expected_end, hours_in_words
+from skfcprog.report._rounding import Estimate, day, expected_end, hours_in_words, last_day, period
 from skfcprog.report._stack.cells import cell_facts, end_of_life_cause
 from skfcprog.report._wording import chance
 from skfcprog.trend import TrendRecoveryForecaster
@@ -38,15 +38,23 @@ def headline(analysis: StackAnalysis, subject: str) -> str:
 
 
 def advice(analysis: StackAnalysis) -> str:
-    """Say when to replace the stack."""
-    wait, risk = analysis.replacement()["latest"], f"{100 * analysis.settings.risk:g}%"
+    """Say whether to run the stack, to order a spare or to replace it."""
+    action, wait, _, risk = analysis.advice()
     if np.isinf(wait):
-        return "No replacement needs to be planned yet. Predict again when the log is longer."
+        return "It is safe to run as far as was looked. Look again when the log is longer."
     if wait == 0:
         return "Replace it now."
-    return (
-        f"Replace it {_within(analysis, wait)}, to keep the risk that it fails first under {risk}."
+    if action == "replace":
+        review = period(analysis.schedule.review, analysis.indicator.time_unit)
+        return (
+            f"Replace it {_within(analysis, wait)}. Its risk of failing before the next review, "
+            f"in {review}, is {chance(risk)}."
+        )
+    safe = (
+        f"It is safe to run {_within(analysis, wait, 'for', 'until')}; look again by then. "
+        f"That keeps the risk that it fails first under {100 * analysis.settings.risk:g}%."
     )
+    return f"Order a spare. {safe}" if action == "order" else safe
 
 
 def facts(analysis: StackAnalysis) -> dict[str, str]:
@@ -140,12 +148,12 @@ def rate(analysis: StackAnalysis) -> dict[str, Any] | None:
     }
 
 
-def _within(analysis: StackAnalysis, wait: float) -> str:
+def _within(analysis: StackAnalysis, wait: float, within: str = "within", by: str = "by") -> str:
     """Word a wait on the log's clock in operating hours, with its date."""
     life, clock = Estimate.of(analysis.operating_rul, analysis.settings.coverage), analysis.clock
     hours = float(clock.to_operating(clock.now + wait)) - clock.age
-    words = f"within {life.write(hours, down=True)} {hours_in_words(analysis.indicator)}"
-    return f"{words}, {by}" if (by := deadline(analysis, wait)) else words
+    words = f"{within} {life.write(hours, down=True)} {hours_in_words(analysis.indicator)}"
+    return f"{words}, {by} {date}" if (date := last_day(analysis, wait)) else words
 
 
 def _backtest(analysis: StackAnalysis) -> str:

@@ -1,0 +1,279 @@
+"""A history's pieces: taking in new files, and handing all rows to the analysis."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from skfcprog._diagnostics.cautions import Caution, caution
+from skfcprog._utils.parallel import Workers
+from skfcprog.io import (
+    FileName,
+    IdCounts,
+    Index,
+    KeptFiles,
+    Loader,
+    LogError,
+    Part,
+    Wanted,
+    find_copies,
+    names_by_path,
+    natural_order,
+    one_begins_the_other,
+    text_bytes,
+)
+from skfcprog.monitoring._corrections import Corrections, find_corrections
+from skfcprog.monitoring._logs import Logs
+from skfcprog.monitoring._pieces import (
+    Piece,
+    PieceWithRows,
+    as_part,
+    pieces_as_table,
+    pieces_from_table,
+)
+from skfcprog.monitoring._row_files import ROWS_A_FILE, read_rows, write_rows
+from skfcprog.monitoring._store import Store
+
+# So much text is read before its rows are put into the history.
+_BYTES_A_ROUND = 1_000_000_000
+# A history of up to so many values is held in memory, and a larger one read a stack at a time.
+_VALUES_IN_MEMORY = 50_000_000
+
+
+class History:
+    """The pieces of an open store, and what this update has done to them."""
+
+    def __init__(self, store: Store, logs: Logs) -> None:
+        self._store, self._logs = store, logs
+        self.pieces = pieces_from_table(store.read("_files"))
+        self.n_read = 0
+        self._refused: dict[str, Exception] = {}
+        self._rows_replaced = Counter[str]()
+        self._names: dict[str, FileName] = {}
+
+    @property
+    def n_known(self) -> int:
+        return len({piece.path for piece in self.pieces})
+
+    def forget(self, patterns: Iterable[str]) -> None:
+        """Set the rows of these files aside. One that is still there is read once it changes."""
+        forgotten: dict[Piece, None] = {}
+        for pattern in patterns:
+            found = [piece for piece in self.pieces if self._matches(piece.path, pattern)]
+            if not found:
+                raise LogError(f"`forget=`: the history has no file such as {pattern!r}.", "forget")
+            forgotten |= dict.fromkeys(piece for piece in found if piece.n_rows)
+        if forgotten:
+            left: Any = {
+                piece: PieceWithRows(replace(piece, n_rows=0, fingerprint=None), {})
+                for piece in forgotten
+            }
+            self._commit([], Corrections(left, self._load(list(forgotten))))
+
+    def take_in(self, workers: Workers) -> None:
+        """Read the files that are new or changed, or that the settings now read otherwise."""
+        kept_so_far = {
+            name for piece in self._one_of_each_kind() for name in piece.how_read["asked_for"]
+        }
+        for paths in self._in_rounds(self._paths_to_read()):
+            found = self._logs.read(paths, kept_so_far, workers)
+            new = [one for own in found.values() if isinstance(own, list) for one in own]
+            self._refused |= {k: own for k, own in found.items() if isinstance(own, Exception)}
+            self.n_read += len({one.piece.path for one in new})
+            if new:
+                self._add(self._with_copies_named(new))
+
+    def as_files(self) -> KeptFiles:
+        """Return all rows as a fleet's files. Call it while the store is open."""
+        pieces = [piece for piece in self.pieces if piece.n_rows]
+        if not pieces:
+            self._refuse_an_empty_history()
+        names = self._names or self._name(self.pieces)
+        by_path = defaultdict(list)
+        for piece in pieces:
+            by_path[piece.path].append(piece)
+        n_values = sum(piece.n_rows * len(piece.how_read["columns"]) for piece in pieces)
+        in_memory = {}
+        if n_values <= _VALUES_IN_MEMORY:
+            in_memory = {id(one.piece): one for one in self._load(pieces)}
+
+        def loader_for(wanted: Wanted) -> Loader:
+            chosen = [
+                piece
+                for path, ids in wanted.items()
+                for piece in by_path[path]
+                if ids is None or piece.stack in ids
+            ]
+            if in_memory:
+                return partial(_as_parts, [in_memory[id(piece)] for piece in chosen])
+            return partial(_read_parts, self._store.folder.resolve(), chosen)
+
+        return KeptFiles(
+            {path: _name_of(own, names[path]) for path, own in by_path.items()},
+            {path: _counts_of(own) for path, own in by_path.items()},
+            self._logs.options,
+            loader_for,
+            are_in_memory=bool(in_memory),
+            left_out=Index([], self._refused, unfit=self._logs.unfit),
+        )
+
+    def cautions(self) -> Iterator[Caution]:
+        if not self._logs.files:
+            yield caution("no-logs")
+        if replaced := self._rows_replaced:
+            yield caution("corrected", paths=list(replaced), n_rows=replaced.total())
+        kinds = self._one_of_each_kind()
+        for reason, differences in (
+            ("read-otherwise", self._logs.settings_changed),
+            ("not-kept", self._logs.columns_lacking),
+        ):
+            outdated = {piece.reading: names for piece in kinds if (names := differences(piece))}
+            paths = [one.path for one in self.pieces if one.n_rows and one.reading in outdated]
+            if paths:
+                all_names = dict.fromkeys(name for own in outdated.values() for name in own)
+                yield caution(reason, paths=list(dict.fromkeys(paths)), names=list(all_names))
+
+    def _paths_to_read(self) -> list[str]:
+        logs = self._logs
+        outdated = {
+            piece.reading
+            for piece in self._one_of_each_kind()
+            if logs.settings_changed(piece) or logs.columns_lacking(piece)
+        }
+        latest = {one.path: one for one in sorted(self.pieces, key=lambda one: one.generation)}
+
+        def is_known(file: Piece) -> bool:
+            known = latest.get(file.path)
+            if known is None or (known.size, known.modified) != (file.size, file.modified):
+                return False
+            return known.reading not in outdated or not known.n_rows
+
+        return sorted(
+            (path for path, file in logs.files.items() if not is_known(file)), key=natural_order
+        )
+
+    def _one_of_each_kind(self) -> list[Piece]:
+        return list({piece.reading: piece for piece in self.pieces if piece.n_rows}.values())
+
+    def _in_rounds(self, paths: list[str]) -> Iterator[list[str]]:
+        chosen, size = [], 0
+        for path in paths:
+            chosen.append(path)
+            if (size := size + text_bytes([self._logs.located(path)])) > _BYTES_A_ROUND:
+                yield chosen
+                chosen, size = [], 0
+        if chosen:
+            yield chosen
+
+    def _with_copies_named(self, new: list[PieceWithRows]) -> list[PieceWithRows]:
+        """Let a copy such as "B07 (1).csv" go by its file's name, even once that file is gone."""
+        located = self._logs.located
+        named_as = {piece.path: piece.named_as for piece in self.pieces}
+        pieces = {piece.path: piece for piece in (*self.pieces, *(one.piece for one in new))}
+
+        def are_alike(path: str, other: str) -> bool:
+            ours, theirs = pieces[path].fingerprint, pieces[other].fingerprint
+            return bool(ours and ours == theirs) or one_begins_the_other(
+                located(path), located(other)
+            )
+
+        copies = find_copies(list(pieces), are_alike)
+        named_as |= {path: named_as.get(original, original) for path, original in copies.items()}
+        return [
+            PieceWithRows(replace(piece, named_as=named_as.get(piece.path, piece.path)), columns)
+            for piece, columns in new
+        ]
+
+    def _add(self, new: list[PieceWithRows]) -> None:
+        self._names = self._name([*self.pieces, *(one.piece for one in new)])
+        # Files of one update are read side by side, so none of them corrects another.
+        earlier = [piece for piece in self.pieces if piece.generation < new[0].piece.generation]
+        corrections = find_corrections(earlier, new, self._logs.files, self._names, self._load)
+        for piece, _ in corrections.replaced:
+            self._rows_replaced[piece.path] += piece.n_rows
+        self._commit(new, corrections)
+        if {piece.path for piece in self.pieces} != self._names.keys():
+            self._names = {}
+
+    def _commit(self, new: list[PieceWithRows], corrections: Corrections) -> None:
+        """Write the new rows, with what stays of the files that lose rows or are small."""
+        store, rows_by_file = self._store, Counter[Any]()
+        for piece in self.pieces:
+            rows_by_file[piece.kept_in] += piece.n_rows
+        outdated = {piece.kept_in for piece in corrections.left}
+        outdated |= {name for name, n_rows in rows_by_file.items() if n_rows < ROWS_A_FILE / 4}
+        unchanged = [piece for piece in self.pieces if piece not in corrections.left]
+        moving = [piece for piece in unchanged if piece.n_rows and piece.kept_in in outdated]
+        staying = [piece for piece in unchanged if piece.n_rows and piece.kept_in not in outdated]
+        left = list(filter(None, corrections.left.values()))
+        # A file without rows is listed only so that it is not read again.
+        unread = self._logs.files.keys() - {one.piece.path for one in new}
+        empty = [
+            replace(piece, kept_in=None, first_row=0)
+            for piece in (*unchanged, *(one.piece for one in left))
+            if not piece.n_rows and piece.path in unread
+        ]
+        names = {
+            path: name.family for path, name in (self._names or self._name(self.pieces)).items()
+        }
+        loose = [*self._load(moving), *(one for one in left if one.piece.n_rows), *new]
+        pieces = [*staying, *empty, *write_rows(store, "rows", loose, names)]
+        pieces.sort(key=lambda piece: (natural_order(piece.path), piece.generation))
+        write_rows(store, "_replaced", corrections.replaced, names)
+        store.draft("_files", pieces_as_table(pieces))
+        store.commit(without=[*store.names("_files"), *filter(None, outdated)])
+        self.pieces = pieces
+
+    def _name(self, pieces: list[Piece]) -> dict[str, FileName]:
+        """Name the files as `fleet` would, if all were still there."""
+        located = {piece.named_as: self._logs.located(piece.named_as) for piece in pieces}
+        roots = {root: self._logs.located(root) for root in {piece.root for piece in pieces}}
+        given = {
+            located[one.named_as]: located[one.named_as]
+            if one.root == one.path
+            else roots[one.root]
+            for one in pieces
+        }
+        names = names_by_path(given, self._logs.options.layout)
+        return {piece.path: names[located[piece.named_as]] for piece in pieces}
+
+    def _load(self, pieces: list[Piece]) -> list[PieceWithRows]:
+        return read_rows(self._store.folder, pieces)
+
+    def _matches(self, path: str, pattern: str) -> bool:
+        pattern = pattern.replace("\\", "/")
+        is_named = f"/{path}".endswith(f"/{pattern}") or fnmatchcase(f"/{path}", f"*/{pattern}")
+        return is_named or Path(pattern).resolve() == Path(self._logs.located(path))
+
+    def _refuse_an_empty_history(self) -> None:
+        for error in self._refused.values():
+            raise error
+        cause = "no file fits `layout=`" if self._logs.unfit else "no new log was found"
+        raise LogError(f"{self._store.folder}: the history holds no rows, and {cause}.")
+
+
+def _name_of(pieces: list[Piece], name: FileName) -> FileName:
+    """The name of a file of several vehicles is no stack's."""
+    return name._replace(series="") if pieces[0].how_read["shares_its_file"] else name
+
+
+def _counts_of(pieces: list[Piece]) -> IdCounts | int:
+    if all(piece.stack is None for piece in pieces):
+        return sum(piece.n_rows for piece in pieces)
+    counts = IdCounts(Counter(), set())
+    for piece in pieces:
+        if piece.stack is not None:
+            counts.rows[piece.stack] += piece.n_rows
+            counts.pairs.update((piece.stack, beside) for beside in piece.how_read["ids_beside"])
+    return counts
+
+
+def _as_parts(pieces: list[PieceWithRows]) -> list[Part]:
+    return [as_part(piece, columns) for piece, columns in pieces]
+
+
+def _read_parts(folder: Path, pieces: list[Piece]) -> list[Part]:
+    return _as_parts(read_rows(folder, pieces))
