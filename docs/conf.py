@@ -48,7 +48,7 @@ sphinx_gallery_conf = {
 
 # The reference by task: a page for each, with the modules and the names that serve it.
 API = {
-    "Get an answer from a log": ["skfcprog.analysis", "skfcprog.report"],
+    "Get an answer from a log": ["skfcprog.analysis", "skfcprog.monitoring", "skfcprog.report"],
     "Read files": ["skfcprog.io", "skfcprog.config"],
     "Prepare a log": ["skfcprog.preprocessing", "skfcprog.physics"],
     "Forecast one stack": ["skfcprog:Forecaster|EndOfLife|RULDistribution|LSSVMR|SWELMR"],

@@ -6,7 +6,6 @@ import shlex
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import skfcprog
@@ -41,7 +40,7 @@ def run(args: Namespace) -> str:
         raise UsageError("--csv and --report name the same file.")
     try:
         for path in outputs.values():
-            check_output(path, _inputs(files, args, path))
+            check_output(path, _existing_inputs(files))
         answer = _COMMANDS[args.command](args)
         for kind, path in outputs.items():
             write_output(path, answer.to_csv() if kind == "csv" else _page(answer, args))
@@ -59,13 +58,7 @@ def run(args: Namespace) -> str:
     return answer.to_text() + (written and f"\n{written}")
 
 
-def _inputs(files: list[str], args: Namespace, output: str) -> Iterator[str]:
-    """Yield the files that an output must not replace."""
-    if (
-        args.command == "update"
-        and Path(args.folder, "history").resolve() in Path(output).resolve().parents
-    ):
-        raise OutputError(f"{output}: this lies in the history; choose another folder.")
+def _existing_inputs(files: list[str]) -> Iterator[str]:
     for path in files:
         with suppress(LogError):  # the command says so, if a folder must not be empty
             yield from files_in(path)

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from skfcprog.io import HISTORY_MARK
+
 
 class OutputError(ValueError):
     """An output that cannot be written. The message names it."""
@@ -19,6 +21,8 @@ def check_output(path: str, inputs: Iterable[str]) -> None:
             for given in inputs:
                 if os.path.exists(given) and target.samefile(given):
                     raise OutputError(f"{path}: this is the input {given}; choose another name.")
+        if (target.parent / HISTORY_MARK).exists():
+            raise OutputError(f"{path}: this lies in the history; choose another folder.")
         if path.endswith(("/", os.sep)) or (target.exists() and not target.is_file()):
             raise OutputError(f"{path}: this is a folder or a device; give the name of a file.")
         if target.exists() and not os.access(target, os.W_OK):

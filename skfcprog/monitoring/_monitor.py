@@ -204,6 +204,7 @@ def run_update(args: Namespace, progress: bool) -> FleetUpdate:
             changes=find_changes(analysis, this_run, earlier),
             track_record=check_earlier_runs(analysis, this_run, earlier),
         )
+        vars(update)["outlook"] = analysis.outlook  # which spares a forecast of each stack
         if is_new:
             store.draft("_runs", runs_as_table(runs, this_run))
             store.commit(without=store.names("_runs"))

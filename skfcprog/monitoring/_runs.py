@@ -9,20 +9,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from skfcprog._records.indicator import Indicator, last_day_value
+from skfcprog._records.indicator import Indicator
 from skfcprog._signals.load import same_load
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis import (
     FleetAnalysis,
     StackLife,
-    calendar_pace,
     hours_since_1970,
-    population_of,
 )
-from skfcprog.population import levels_ahead
 
-# The readings are forecast so many reviews ahead.
-_REVIEWS_AHEAD = np.array([0.5, 1, 2, 4, 8, 16])
+_BAND = "leads", "change_median", "change_lower", "change_upper"
 _A_SECOND = 1 / 3600
 _SAME_REFERENCE = 0.02
 # docs/history-format.md has their meanings.
@@ -48,10 +44,7 @@ _FOR_LATER_RUNS = {
     "reference_current": pa.float64(),
     "settings": pa.string(),
     "mean_reading": pa.float64(),
-    "leads": pa.list_(pa.float64()),
-    "change_median": pa.list_(pa.float64()),
-    "change_lower": pa.list_(pa.float64()),
-    "change_upper": pa.list_(pa.float64()),
+    **dict.fromkeys(_BAND, pa.list_(pa.float64())),
 }
 _SCHEMA = pa.schema(_FOR_USERS | _FOR_LATER_RUNS)
 _TELL_RUNS_APART = ["stack", "time", "operating_median", "coverage", "action", "settings"]
@@ -75,7 +68,10 @@ def runs_for_users(runs: pd.DataFrame) -> pd.DataFrame:
 
 def record_run(analysis: FleetAnalysis, number: int, settings: Mapping[str, Any]) -> pd.DataFrame:
     """Return an analysis as a run. `settings` are those that the user stated for all stacks."""
-    bands = _readings_ahead(analysis)
+    bands = {
+        stack: dict(zip(_BAND, band, strict=True))
+        for stack, band in analysis.outlook.readings.items()
+    }
     shared = {"run": number, "as_of": _as_of(analysis)}
     rows = [
         shared | {"stack": str(stack)} | _row(life, settings) | bands.get(stack, {})
@@ -161,34 +157,6 @@ def _row(life: StackLife, settings: Mapping[str, Any]) -> dict[str, Any]:
         "settings": json.dumps({**settings, **own_settings}, default=str, sort_keys=True),
         "mean_reading": mean_reading(indicator, clock.age),
     }
-
-
-def _readings_ahead(analysis: FleetAnalysis) -> dict[Any, dict[str, FloatArray]]:
-    """Return the band of each running stack's change from its last day, by the fleet's model."""
-    lives = {stack: life for stack, life in analysis.stacks.items() if life.rul.median() > 0}
-    table = analysis.table[analysis.table["stack"].isin(list(lives))]
-    if not lives or not (found := population_of(analysis.regressor, table)):
-        return {}
-    leads = {
-        stack: _REVIEWS_AHEAD * life.schedule.review / calendar_pace(life) * life.clock.duty
-        for stack, life in lives.items()
-    }
-    tail, bands = (1 - analysis.settings.coverage) / 2, {}
-    as_modelled = dict(list(table.groupby("stack", sort=False)["signal"]))
-    for stack, levels in levels_ahead(*found, leads).items():
-        indicator, signal = lives[stack].indicator, as_modelled[stack].dropna().to_numpy()
-        # The table may have stretched and shifted the signal, so that all stacks compare.
-        values = indicator.measured[1]
-        stretch = np.ptp(values) / np.ptp(signal) if np.ptp(signal) else 1.0
-        changes = values[0] + stretch * (levels - signal[0]) - last_day_value(indicator)
-        lower, median, upper = np.quantile(changes, [tail, 0.5, 1 - tail], axis=1)
-        bands[stack] = {
-            "leads": leads[stack],
-            "change_median": median,
-            "change_lower": lower,
-            "change_upper": upper,
-        }
-    return bands
 
 
 def _as_of(analysis: FleetAnalysis) -> float:

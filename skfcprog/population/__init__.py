@@ -31,7 +31,7 @@ from skfcprog.population._regressor import PopulationRegressor
 
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
-from skfcprog.population._outlook import levels_ahead, recent_stress
+from skfcprog.population._outlook import joint_outlook, recent_stress
 from skfcprog.population._what_if import lives_under
 
 __all__ = ["LifeDistribution", "LifeEstimate", "OutsideTheFleetWarning", "PopulationRegressor"]

@@ -2,20 +2,27 @@
 
 from typing import Any
 
+import numpy as np
+
 from skfcprog._utils.validation import FloatArray
 from skfcprog.population._regressor import PopulationRegressor
 
 
-def levels_ahead(
+def joint_outlook(
     population: PopulationRegressor, X: Any, leads: dict[Any, FloatArray]
-) -> dict[Any, FloatArray]:
-    """Return draws of each stack's signal without its noise, a row for each of its leads."""
-    table, fleet, usual = population._read(X), population._fleet, population._question(None)
-    levels = {}
-    for name, rows, stack in population._stacks(table, fleet.drivers):
-        question = usual._replace(horizon=float(leads[name].max()), leads=leads[name])
-        levels[name] = fleet.forecast(stack, table.time[rows[-1:]], question)[0].levels
-    return levels
+) -> tuple[FloatArray, dict[Any, FloatArray]]:
+    """Return the draws of `sample_lives`, and those of each stack's signal without its noise.
+
+    The latter have a row for each of that stack's leads.
+    """
+    table, question = population._read(X), population._question(None)
+    own_leads = [leads[stack] for stack in table.stacks()]
+    found = population._by_stack(table, table.last_rows(), question, True, own_leads)
+    lives, levels = {}, {}
+    for stack, (_, draws, forecasts) in zip(table.stacks(), found, strict=True):
+        lives[stack] = np.where(draws[0] > question.horizon, np.inf, draws[0])
+        levels[stack] = forecasts[0].levels
+    return np.column_stack([lives[stack] for stack in leads]), levels
 
 
 def recent_stress(population: PopulationRegressor, X: Any) -> dict[Any, float]:

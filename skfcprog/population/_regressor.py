@@ -333,7 +333,12 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             yield name, rows, Stack(history, exposure, float(failed_at[rows].min()))
 
     def _by_stack(
-        self, table: Table, asked: np.ndarray, question: Question, jointly: bool = False
+        self,
+        table: Table,
+        asked: np.ndarray,
+        question: Question,
+        jointly: bool = False,
+        leads: Sequence[FloatArray] = (),
     ) -> Iterator[tuple[np.ndarray, FloatArray, list[Forecast]]]:
         """Yield each stack's asked rows, their draws, and the forecasts behind them."""
         is_asked = np.zeros(len(table.time), dtype=bool)
@@ -343,6 +348,7 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
             time = table.time[rows]
             forecast_times, latest = np.unique(_last_updates(history, time), return_inverse=True)
             forecasts: list[Forecast] = []
+            question = question._replace(leads=leads[index]) if leads else question
             for batch in (
                 gen_batches(len(forecast_times), _FORECASTS_A_BATCH) if len(forecast_times) else ()
             ):

@@ -13,14 +13,12 @@ from skfcprog._ageing.shapes import RATE_CHANGES
 from skfcprog._diagnostics.answer_checks import check_use
 from skfcprog._diagnostics.cautions import Caution, caution, model_warnings
 from skfcprog._diagnostics.log_checks import check_log
-from skfcprog._fleet.failures import expected_failures, joint_draws_like
+from skfcprog._fleet.failures import expected_failures
 from skfcprog._records.indicator import Indicator
 from skfcprog._records.settings import Settings
 from skfcprog._utils.layout import allow_missing_columns
 from skfcprog._utils.parallel import Workers, run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
-from skfcprog._utils.series import spread_over
-from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis._advice import Schedule
 from skfcprog.analysis._chain.stated_facts import with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
@@ -32,6 +30,7 @@ from skfcprog.analysis._fleet.model import (
     population_of,
     predict_at_last_rows,
 )
+from skfcprog.analysis._fleet.outlook import Outlook
 from skfcprog.analysis._fleet.preparation import prepare_fleets
 from skfcprog.analysis._fleet.spares import spares_by_quarter
 from skfcprog.analysis._fleet.stacks import FleetStacks
@@ -42,8 +41,6 @@ from skfcprog.io import Source
 from skfcprog.population import LifeDistribution, PopulationRegressor
 
 _STACKS_TO_SHARE_OUT = 50
-# So many stacks show how far all err together.
-_STACKS_DRAWN_TOGETHER = 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -176,7 +173,9 @@ class FleetAnalysis:
         DataFrame
             By `wait`: the `expected` count, and the `lower` and `upper` ends of its band.
         """
-        return expected_failures(list(self.rul.values()), self.settings.coverage, self._joint_lives)
+        return expected_failures(
+            list(self.rul.values()), self.settings.coverage, self.outlook.joint_lives
+        )
 
     def spares(self) -> pd.DataFrame:
         """Return how many spares the running stacks will need, for up to eight quarters.
@@ -191,16 +190,12 @@ class FleetAnalysis:
             and that total's `lower` and `upper` end. Without dates the quarters count from 1. It
             is empty if the logs count cycles.
         """
-        return spares_by_quarter(self.stacks.values(), lambda: self._joint_lives)
+        return spares_by_quarter(self.stacks.values(), lambda: self.outlook.joint_lives)
 
     @cached_property
-    def _joint_lives(self) -> FloatArray | None:
-        """Draws of the running stacks' lives that err together, a column a stack."""
-        drawn = spread_over(list(self.rul), _STACKS_DRAWN_TOGETHER)
-        rows = self.table[self.table["stack"].isin(drawn)]
-        if not (found := population_of(self.regressor, rows)):
-            return None
-        return joint_draws_like(found[0].sample_lives(found[1])[drawn].to_numpy(), len(self.rul))
+    def outlook(self) -> Outlook:
+        """It serves the counts above and a monitor, and may change."""
+        return Outlook.of(self.regressor, self.table, self.stacks)
 
 
 def analyse_fleet(

@@ -27,7 +27,7 @@ def spares_by_quarter(
             waits = np.array([schedule.wait_until(life, end + schedule.review) for end in ends])
             chance[:] = life.rul.cdf(waits)
             is_known &= (waits <= life.rul.horizon) | (chance == 1)
-    is_known[1:] &= chances.min(axis=0)[:-1] < 1
+    is_known[1:] &= (1 - chances).sum(axis=0)[:-1] > (1 - first.settings.coverage) / 2
     if not is_known.any():
         return pd.DataFrame(columns=["expected", "total", "lower", "upper"], index=ends.index[:0])
     counts = count_failures(chances[:, is_known], first.settings.coverage, joint_draws())

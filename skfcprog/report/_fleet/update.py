@@ -59,10 +59,10 @@ def track_record(update: FleetUpdate) -> str:
         )
     clauses = [
         f"{own['inside']:,} of {own['checked']:,} {name} ({own['inside'] / own['checked']:.0%}; "
-        f"{own['worse']:,} {were_worse})"
-        for name, were_worse, own in (
-            ("later readings", "were worse", counts["readings"]),
-            ("lives", "were shorter", counts["lives"]),
+        f"{own['worse']:,} {worse})"
+        for name, worse, own in (
+            ("later readings", "worse", counts["readings"]),
+            ("lives", "shorter", counts["lives"]),
         )
         if own["checked"]
     ]
