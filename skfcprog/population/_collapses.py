@@ -13,7 +13,8 @@ class Collapses:
     def __init__(self, first: FloatArray, last: FloatArray, collapsed: np.ndarray) -> None:
         self._table = LifeTable.of(Lives([], [], last, collapsed, last - first, first))
         self._mean_wait = float((last - first).sum() / collapsed.sum())
-        self._share_by_age = collapsed.sum() / (collapsed.sum() + PRIOR_STACKS)
+        n_repeats = collapsed.sum() - 1  # one alone shows no age at which they gather
+        self._share_by_age = n_repeats / (n_repeats + PRIOR_STACKS)
 
     def waits(self, age: float, n: int, rng: np.random.Generator) -> FloatArray:
         by_age = rng.permutation(self._table.remaining(np.array([age]), n)[0])
