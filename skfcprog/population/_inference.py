@@ -118,6 +118,7 @@ class Population:
     evidence_by_stack: FloatArray
     follows: FloatArray
     wear: FloatArray
+    ages: FloatArray
     stress_prior: StressPrior
 
     @classmethod
@@ -176,6 +177,7 @@ class Population:
             evidence_by_stack=evidences,
             follows=follows,
             wear=states.wear(sizes),
+            ages=states.stressed_age[:, -1],
             stress_prior=stress_prior,
         )
 
@@ -187,6 +189,7 @@ class Population:
             evidence=self.evidence - self.evidence_by_stack[stack],
             follows=np.delete(self.follows, stack),
             wear=np.delete(self.wear, stack),
+            ages=np.delete(self.ages, stack),
         )
 
     def own_changes(self, expected: float) -> float:
@@ -201,6 +204,14 @@ class Population:
     @property
     def usual_wear(self) -> float:
         return float(np.median(self.wear)) if len(self.wear) else 0.0
+
+    @property
+    def wear_at_the_oldest_age(self) -> float:
+        """How far a usual stack has worn by then. What lies past it, no older stack has shown."""
+        if not (self.ages > 0).any():
+            return 0.0
+        usual_pace = np.median(self.wear[self.ages > 0] / self.ages[self.ages > 0])
+        return min(float(usual_pace * self.ages.max()), float(self.wear.max()))
 
     @property
     def most_wear(self) -> float:

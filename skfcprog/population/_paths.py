@@ -9,7 +9,7 @@ from skfcprog._utils.normals import normals
 from skfcprog._utils.validation import FloatArray
 from skfcprog.population import _shape as shape
 from skfcprog.population._courses import SLOW_WANDER, WALK, WANDER_TIMES, run_in_terms
-from skfcprog.population._inference import StackPosterior
+from skfcprog.population._inference import Population, StackPosterior
 from skfcprog.population._own_course import FACTOR_DEGREES
 from skfcprog.trend import Paces
 
@@ -93,16 +93,14 @@ def draw_paths(
     for_pace, for_walk, for_wander = np.swapaxes(
         normals(3 * n * len(leads), False, streams.own).reshape(len(leads), 3, n), 0, 1
     )
-    steady_wear = leads[:, None] * paces[:, -1]
+    # A stack that has sped up stays so, and one that has slowed goes back to its mean pace.
+    pace = np.maximum(paces[:, -1], paces.mean(axis=1))
+    steady_wear = leads[:, None] * pace
     walked = np.sqrt(pace_walk * np.diff(np.minimum(steady_wear, 1), axis=0, prepend=0))
-    wear = np.cumsum(gaps * paces[:, -1] * np.exp(np.cumsum(walked * for_pace, axis=0)), axis=0)
+    wear = np.cumsum(gaps * pace * np.exp(np.cumsum(walked * for_pace, axis=0)), axis=0)
     wear += own_change.added(wear)
     wear += shared_change.added(wear - np.maximum(most_wear - wear_now, 0))
-    coefficients = present.coefficients.copy()
-    # As in the default forecaster, a rate that has fallen is as likely to stay as to fall on.
-    steady = streams.shared.random(n) < 0.5
-    observed_wear = max(population.usual_wear, float(np.median(wear_now)))
-    coefficients[steady] = shape.held_from(coefficients[steady], observed_wear)
+    coefficients = _shapes_ahead(population, present.coefficients, wear_now, streams.shared)
     ageing = shape.shape_at(coefficients, (wear_now + wear).T).T
     ageing *= np.exp(present.traits[:, shape.DEPTH])
     ageing += run_in_terms(age + leads) @ present.coefficients[:, shape.RUN_IN].T
@@ -116,6 +114,23 @@ def draw_paths(
         wander = kept[step] * wander + fresh[step]
         path += wander
     return paths + (present.loss - present.wander)
+
+
+def _shapes_ahead(
+    population: Population, drawn: FloatArray, wear_now: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """Return the drawn coefficients, with limits on how the rate falls past what has been seen."""
+    # As in the default forecaster, a rate that has fallen is as likely to stay as to fall on. The
+    # two are dealt out evenly, since the median lies between them.
+    places, own_wear = rng.permutation(len(drawn)), float(np.median(wear_now))
+    flattens, coefficients = places % 2 == 1, drawn.copy()
+    observed_wear = max(population.usual_wear, own_wear)
+    coefficients[~flattens] = shape.held_from(coefficients[~flattens], observed_wear)
+    # What all stacks of an age share may be a season, and no shape. Less than the later half of
+    # the record may lie wholly in such a pause.
+    memory = 0.5 + 0.5 * (places + 0.5) / len(drawn)
+    frontier = max(population.wear_at_the_oldest_age, own_wear)
+    return shape.without_a_lasting_pause(coefficients, frontier, memory, flattens)
 
 
 def _triangular_root(covariance: FloatArray) -> FloatArray:

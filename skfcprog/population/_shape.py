@@ -103,6 +103,25 @@ def held_from(coefficients: FloatArray, wear: float) -> FloatArray:
     return held
 
 
+def without_a_lasting_pause(
+    coefficients: FloatArray, wear: float, memory: FloatArray, flattens: np.ndarray
+) -> FloatArray:
+    """Return draws whose rate past this wear is no less than the fleet has kept up before it.
+
+    That is its mean over the last share `memory` of the wear, lessened as a logarithm's rate would
+    be: up to this wear, or throughout where a draw `flattens`. No lasting ageing falls off faster.
+    """
+    wear = min(wear, KNOTS[-1])
+    ends = wear * np.column_stack([1 - memory, np.ones(len(memory))])
+    earlier_rate = np.diff(shape_at(coefficients, ends)) / np.maximum(np.diff(ends), 1e-12)
+    ahead = slice(int(KNOTS.searchsorted(wear)), len(KNOTS))
+    fall = (ends.mean(axis=1, keepdims=True) + HEAD_START) / (KNOTS[ahead] + HEAD_START)
+    least_rate = earlier_rate * np.where(flattens[:, None], fall, fall[:, :1])
+    held = coefficients.copy()
+    held[:, ahead] = np.maximum(held[:, ahead], np.log(least_rate + 1e-300))
+    return held
+
+
 def linearise(courses: Courses, coefficients: FloatArray, traits: FloatArray) -> Linearised:
     """Linearise each stack's course about these coefficients and traits.
 
