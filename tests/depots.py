@@ -69,6 +69,7 @@ class Intake:
         with opened(Path("project/history"), to_write=True) as store:
             history = _history_in(store, args)
             history.forget(args.forget or ())
+            history.restore(args.restore or ())
             history.take_in(Workers())
             index = index_files(history.as_files(), Workers())
             tables = [batch.read() for batch in index.batches]

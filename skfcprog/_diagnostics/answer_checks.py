@@ -59,10 +59,11 @@ def check_cells(cells: CellAnalysis | None, limit: CellLimit | None) -> Iterator
     if cells.weak:
         worst = cells.table.loc[cells.weak[0]]
         facts = {"offset": worst["offset"], "rate": worst["relative_rate"]}
+        facts["is_the_lowest"] = cells.has_only_the_lowest
         yield caution("weak-cell", cells=cells.weak, counted=limit is not None, **facts)
     if faulty := cells.table.index[cells.table["voltage"].isna()].tolist():
         yield caution("dead-channel", cells=faulty)
-    if limit is not None and len(cells.table) < cells.n_cells:
+    if limit is not None and len(cells.table) < cells.n_cells and not cells.has_only_the_lowest:
         yield caution("some-cells", logged=len(cells.table), count=cells.n_cells)
 
 

@@ -106,8 +106,8 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ),
         ("unusable-events", "events"): lambda f: (
             f"These entries of the logbook were passed over: {sentences.entries(f)}. A swap or a "
-            "recalibration that is missed puts the life far off. Write each time as an hour, or "
-            "as a date such as 2025-04-11."
+            "recalibration that is missed puts the life far off. Check each time, and write it "
+            "as an hour or as a date such as 2025-04-11."
         ),
         ("unusable-facts", "stack-list"): lambda f: (
             f"These entries of the list of stacks were passed over: {sentences.entries(f)}. The "
@@ -159,6 +159,15 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("no-logs", "history"): lambda f: (
             "No log was found where the settings say, so the answer rests on the history alone. "
             "Unless all logs have been archived, check that their folder is there."
+        ),
+        ("stacks:silent", "history"): lambda f: (
+            f"These stacks have had no new row for over a review's time: {stack_names(f.stacks)}. "
+            "They were taken to stand. If they run, their lives are too long, so check their "
+            "loggers. If they are out of use, enter them as retired."
+        ),
+        ("kept-fault", "history"): lambda f: (
+            "The history keeps a file that was deleted. If a stack is left out for a file that is "
+            "wrong, take that out with --forget."
         ),
         ("not-kept", "history"): lambda f: (
             f"The history lacks {listed(f.names)} for {counted(len(f.paths), 'file')} that cannot "
@@ -228,6 +237,24 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             f"Unlike the others, these stacks have a {f.name} that no stack runs at: "
             f"{stack_names(f.stacks)}. If it is in another unit or from a dead probe, the effect "
             "and the lives are far off. Give the unit in its heading, or the values with --stacks."
+        ),
+        ("misfitting-law", "factor"): lambda f: (
+            f"The levels of {listed(f.names)} disagree about its effect, so its law does not hold "
+            "over that range. Its interval and the what-ifs were widened. Do not extrapolate by it."
+        ),
+        ("joint-use", "outside-fleet"): lambda f: (
+            f"In this fleet {listed(f.names)} go together, so the logs do not show what changing "
+            "only some of them gains. The what-if may be far off; set them all."
+        ),
+        ("carried", "reference"): lambda f: (
+            f"The stack seldom or never runs at {f.reference:g} A. Its loss was read at "
+            f"{f.current:.3g} A, and taken to be {f.factor:.2g} times that at the reference, as "
+            "its sisters' is. Its range was widened. If it is a smaller stack, list its "
+            "rated_current with --stacks."
+        ),
+        ("stacks:no-lowest-cell", "unmeasured"): lambda f: (
+            f"These stacks show no lowest cell under load: {stack_names(f.stacks)}. Their lives "
+            "are to the stack's limit alone, and may be too long."
         ),
         ("one-level-for-all-sizes", "stack-list"): lambda f: (
             f"The stacks have from {f.fewest} to {f.most} cells, but were all given one "
@@ -319,8 +346,8 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("rows-skipped", "rows-skipped"): sentences.rows_skipped,
         ("corrected", "history"): lambda f: (
             f"Newer files have corrected {counted(f.n_rows, 'row')} of {listed(f.paths)}. If they "
-            "are no corrections, but another test's or stack's, the life is off. The earlier rows "
-            "are in the history's files _replaced."
+            "are no corrections, but another test's or stack's, the life is off; --forget the "
+            "newer file, or put the right one in its place."
         ),
         ("dead-channel", "invalid-readings"): lambda f: (
             f"There is no sound reading of late from {listed(f.cells)}. That was taken as a fault "

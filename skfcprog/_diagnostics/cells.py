@@ -1,6 +1,6 @@
 """Each cell's level and rate against the others, and which cells leave the pack."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from skfcprog._signals.load import same_load
 from skfcprog._utils.frames import floats, logged
 from skfcprog._utils.robust import robust_spread, row_medians
 from skfcprog._utils.validation import FloatArray
-from skfcprog.io import cell_voltages
+from skfcprog.base import EndOfLife
+from skfcprog.io import CELL_VOLTAGES, cell_voltages, in_cell_volts
 from skfcprog.preprocessing import operating_hours_of
 
 # The record is cut into so many blocks, but its last days into hours at most: a cell can fail fast.
@@ -61,6 +62,11 @@ class CellAnalysis:
     n_cells: int
 
     @property
+    def has_only_the_lowest(self) -> bool:
+        """Whether its one row is the lowest cell, whichever that is. The pack is then the mean."""
+        return len(self.table) == 1
+
+    @property
     def weak(self) -> list[str]:
         """The weak cells, the farthest from the pack first."""
         offsets = self.table["offset"][self.table["status"] == "weak"]
@@ -72,7 +78,7 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
 
     The cells share their load and their recoveries, and both drop out of a cell's distance from
     the pack. A channel that reads 0, an overload or one frozen value is a sensor fault, unless
-    the stack voltage lost that cell too.
+    the stack voltage lost that cell too. A log that has only its lowest cell gives one row.
 
     Parameters
     ----------
@@ -89,8 +95,37 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     """
     table = indicator.table
     cells, stack = cell_voltages(table), logged(table, "voltage")
-    if not cells.shape[1] or stack is None:
+    if not cells.shape[1]:
+        return _analyse_lowest_cell(indicator)
+    return None if stack is None else _analyse(indicator, cells, stack)
+
+
+def with_lowest_cell(indicator: Indicator, threshold: float | None) -> Indicator:
+    """Add what a fleet keeps of a stack's lowest cell, while its rows are at hand."""
+    if (cell := _analyse_lowest_cell(indicator)) is None:
+        return indicator
+    end = np.inf
+    if threshold is not None:
+        rule = EndOfLife(threshold, hold=indicator.rule.hold, direction="down")
+        end = rule.find(indicator.X[:, 0], cell_voltages_by_row(cell, indicator).iloc[:, 0])
+    return replace(indicator, lowest_cell=cell, age_at_cell_limit=end)
+
+
+def _analyse_lowest_cell(indicator: Indicator) -> CellAnalysis | None:
+    """Compare the lowest cell with the mean one. An electrolyser's weak cell is its highest."""
+    table, name = indicator.table, indicator.stack_log.lowest_cell
+    stack = logged(table, "voltage")
+    if name is None or stack is None or (indicator.kind and indicator.rule.sign > 0):
         return None
+    cells = in_cell_volts(table[[name]].select_dtypes("number"))
+    if not cells.shape[1]:
+        return None
+    # A monitor that is asleep, or has lost a channel, reads 0 or its largest number.
+    is_sound = (cells > CELL_VOLTAGES[0]) & (cells < CELL_VOLTAGES[1])
+    return _analyse(indicator, cells.where(is_sound), np.abs(stack))
+
+
+def _analyse(indicator: Indicator, cells: pd.DataFrame, stack: FloatArray) -> CellAnalysis | None:
     hours = operating_hours_of(indicator.table)
     back, width = hours[-1] - hours, (np.ptp(hours) or 1.0) / _BLOCKS
     hourly = np.minimum(back, _HOURLY_HOURS)
@@ -99,8 +134,13 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     rows = rows[:: -(len(rows) * cells.shape[1] // _MOST_READINGS + 1)][::-1]
     if not len(rows):
         return None
-    readings = sound_readings(cells.to_numpy()[rows], stack[rows])
-    pack = row_medians(readings)
+    readings, is_the_lowest = cells.to_numpy()[rows], cells.shape[1] == 1
+    if is_the_lowest:
+        size = indicator.stack_log.n_cells or _cells_at_the_start(stack[rows], readings[:, 0])
+        pack = np.where(np.isnan(readings[:, 0]), np.nan, stack[rows] / size)
+    else:
+        readings = sound_readings(readings, stack[rows])
+        pack = row_medians(readings)
     shared = pd.DataFrame({"hours": hours[rows], "pack": pack, "stack": stack[rows]})
     shared = shared.groupby(block[rows]).median()
     offsets = pd.DataFrame(readings - pack[:, None], columns=cells.columns)
@@ -116,7 +156,15 @@ def analyse_cells(indicator: Indicator) -> CellAnalysis | None:
     n_logged = int(voltages.notna().any().sum())
     all_logged = not abs(ratio - n_logged) > max(0.5, 0.02 * n_logged)
     n_cells = n_logged if all_logged else max(round(ratio), 1)
+    n_cells = max(round(size), 1) if is_the_lowest else n_cells
     return CellAnalysis(summary, voltages, shared["stack"].set_axis(index), current, n_cells)
+
+
+def _cells_at_the_start(stack: FloatArray, lowest: FloatArray) -> float:
+    """Where the cells are not counted, the lowest is taken to have begun as the mean one."""
+    ratios = (stack / lowest)[~np.isnan(stack + lowest)]
+    first = ratios[: max(int(_LEVEL_SHARE * len(ratios)), 1)]
+    return float(np.median(first)) if len(first) and np.median(first) > 0 else np.nan
 
 
 def cell_voltages_by_row(cells: CellAnalysis | None, indicator: Indicator) -> pd.DataFrame:
@@ -124,7 +172,8 @@ def cell_voltages_by_row(cells: CellAnalysis | None, indicator: Indicator) -> pd
     if cells is None:
         raise ValueError(
             "`cell_threshold=` needs cell voltages under load, in columns such as U1, 'Cell 17', "
-            "CV01 or V_cell_3; the log has none."
+            "CV01 or V_cell_3, or the lowest cell's; the log has none. Name one with "
+            "`lowest_cell=`."
         )
     if indicator.name != "voltage":
         raise ValueError(f"`cell_threshold=` serves the signal voltage, not {indicator.name!r}.")
@@ -137,6 +186,9 @@ def cell_voltages_by_row(cells: CellAnalysis | None, indicator: Indicator) -> pd
     places = indicator.X[measured, 0].searchsorted(cells.voltages.index)
     rows = measured[np.minimum(places, len(measured) - 1)]
     correction = ((indicator.y[rows] - cells.stack) / cells.n_cells).fillna(0)
+    if indicator.carrying:  # a weak cell's own loss grows with the current too
+        distances = cells.voltages.iloc[:, 0] - cells.stack / cells.n_cells
+        correction += (indicator.carrying.factor - 1) * distances
     corrected = cells.voltages.add(correction, axis=0)
     return corrected.groupby(rows).mean().reindex(range(len(indicator.y)))
 

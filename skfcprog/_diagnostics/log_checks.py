@@ -103,6 +103,9 @@ def _check_level(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
 def _check_reference(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     if (reference := indicator.reference) is None:
         return
+    if indicator.carrying:
+        yield caution("carried", **indicator.carrying._asdict())
+        return
     current = reference["current"]
     if indicator.step(ReferenceVoltageTransformer).current is None:
         high = (indicator.load_range or (0, 0))[1]

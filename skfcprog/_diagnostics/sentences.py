@@ -187,7 +187,8 @@ def implausible_threshold(facts: Any) -> str:
 def weak_cell(facts: Any) -> str:
     worst, *others = facts.cells
     side = "under" if facts.offset < 0 else "over"
-    words = f"{worst} is a weak cell: {abs(1000 * facts.offset):.0f} mV {side} the others"
+    subject = "The lowest cell is weak" if facts.is_the_lowest else f"{worst} is a weak cell"
+    words = f"{subject}: {abs(1000 * facts.offset):.0f} mV {side} the others"
     if facts.rate * facts.offset > 0:
         words += f", and moving away by {amount(abs(facts.rate))} µV/h"
     words += f". Also weak: {listed(others)}." if others else "."

@@ -130,9 +130,7 @@ def _examples(lines: dict[str, list[str]]) -> str:
 
 def _predict(parser: argparse.ArgumentParser) -> None:
     _one_stack(parser)
-    group = parser.add_argument_group("cells").add_mutually_exclusive_group()
-    wording = "one cell's limit; the life ends with the stack's limit or the first cell's"
-    _flag(group, "--cell-threshold", "V", values.positive, wording)
+    group = _cells(parser)
     group.add_argument(
         "--no-cells", dest="cells", action="store_false", help="do not read the cell voltages"
     )
@@ -147,6 +145,19 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     _use(parser)
     _output(parser)
     _one_of_several(_reader(parser))
+
+
+def _cells(parser: argparse.ArgumentParser) -> Any:
+    """Return the group of the flags that exclude a cell threshold."""
+    group = parser.add_argument_group("cells")
+    wording = "the lowest cell's voltage, if it has no such name as 'min cell voltage'"
+    _flag(group, "--lowest-cell", "COLUMN", str, wording)
+    wording = "in a stack, for its rate a cell and its mean cell (default: one for each 0.7 V)"
+    _flag(group, "--n-cells", "N", values.count, wording)
+    exclusive = group.add_mutually_exclusive_group()
+    wording = "one cell's limit; the life ends with the stack's limit or the first cell's"
+    _flag(exclusive, "--cell-threshold", "V", values.positive, wording)
+    return exclusive
 
 
 def _backtest(parser: argparse.ArgumentParser) -> None:
@@ -186,12 +197,13 @@ def _init(parser: argparse.ArgumentParser) -> None:
 def _update(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="FOLDER", help="the one that init made")
     parser.set_defaults(history=None, running=None, config=None)
-    _history(parser).add_argument(
-        "--forget",
-        metavar="FILE",
-        action="append",
-        help="take a log's rows out of the history: its name, path or wildcard; may be repeated",
-    )
+    group = _history(parser)
+    for flag, what in {
+        "--forget": "take a log's rows out of the history",
+        "--restore": "bring back a log that was forgotten",
+    }.items():
+        wording = f"{what}, by its name, path or wildcard; may be repeated"
+        group.add_argument(flag, metavar="FILE", action="append", help=wording)
     _fleet_flags(parser, takes_a_file=False)
 
 
@@ -229,8 +241,7 @@ def _fleet_flags(parser: argparse.ArgumentParser, takes_a_file: bool = True) -> 
         help="also predict with this use an operating hour (starts=0.2, idle_hours=0.1, "
         "high_load_hours, load_swings) or this value of a factor; may be repeated",
     )
-    wording = "in a stack, for each group's rate a cell (default: one for each 0.7 V)"
-    _flag(group, "--n-cells", "N", values.count, wording)
+    _cells(parser)
     _flag(_output(parser), "--csv", "FILE", str, "also write a row for each stack")
     wording = "the column that names the stack, or several, as bus,stack"
     _flag(group := _reader(parser), "--stack", "COLUMN", str, wording)

@@ -46,7 +46,11 @@ def gaps(text: str) -> str | list[float]:
 
 def moment(text: str) -> str | float:
     """Return an hour as a number. A date stays text, as only a log can place it."""
-    return text if re.match(r"\d+[-/.]\d+[-/.]\d|(19|20)\d{6}$", text) else _hour(text)
+    return (
+        text
+        if re.match(r"\d+[-/.]\d+[-/.]\d|(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d$", text)
+        else _hour(text)
+    )
 
 
 def threshold(text: str) -> str:

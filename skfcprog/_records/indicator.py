@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
+from skfcprog._fleet.carrying import Carrying
 from skfcprog._records.stack_log import StackLog
 from skfcprog._records.usage import Usage
+from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BASELINE_HOURS, EndOfLife, History, find_end_of_life
 from skfcprog.preprocessing import (
@@ -96,6 +98,9 @@ class Indicator:
     # The rest serves the chain itself, and may change.
     stack_log: StackLog = None  # type: ignore[assignment]
     has_no_sister: bool = False  # it was logged late, and no stack of its kind from new
+    carrying: Carrying | None = None  # `y` was read at a lower current, and carried over by this
+    lowest_cell: Any = None  # in a fleet, the `CellAnalysis` of that one column
+    age_at_cell_limit: float = np.inf
     row_cautions: list[Any] | None = None  # found before a fleet's rows were dropped
 
     def __post_init__(self) -> None:
@@ -112,6 +117,11 @@ class Indicator:
     def reference(self) -> dict[str, Any] | None:
         """The `current` and the `conditions` that the signal was brought to, if it was."""
         step = self.step(ReferenceVoltageTransformer)
+        if self.carrying:
+            return {
+                "current": self.carrying.reference,
+                "conditions": step.conditions_ if step else {},
+            }
         return None if step is None else {"current": step.current_, "conditions": step.conditions_}
 
     @property
@@ -128,8 +138,16 @@ class Indicator:
     @cached_property
     def age_at_end_of_life(self) -> float:
         """The same in operating hours."""
-        end = min(find_end_of_life(self.rule, history_of(self)), self.age_at_failure)
-        return end if self.collapse is None else min(end, self.collapse)
+        return min(find_end_of_life(self.rule, history_of(self)), self.age_at_a_final_end)
+
+    @cached_property
+    def age_at_a_final_end(self) -> float:
+        """When the life ended in a way that a model need not see; or `inf`.
+
+        That is a collapse, a failure of the logbook, or a last check-up past the threshold.
+        """
+        collapse = np.inf if self.collapse is None else self.collapse
+        return min(collapse, self.age_at_failure, _end_at_the_last_reading(self))
 
     @property
     def age_at_failure(self) -> float:
@@ -163,6 +181,17 @@ class Indicator:
     def step(self, kind: type) -> Any:
         """Return the fitted step of this class, or None."""
         return step_of(self.pipeline or self.steps, kind)
+
+
+def _end_at_the_last_reading(indicator: Indicator) -> float:
+    """Return its time, if the line from the reading before has been past the limit for the hold."""
+    (hours, values), rule = indicator.measured, indicator.rule
+    if len(hours) < 2 or not rule.hold or not rule.beyond(values[-1]) or rule.beyond(values[-2]):
+        return np.inf
+    share_beyond = (values[-1] - rule.level) / (values[-1] - values[-2])
+    # A gap in a dense log is no wait between check-ups.
+    step = min(hours[-1] - hours[-2], usual_step(hours))
+    return float(hours[-1]) if share_beyond * step >= rule.hold else np.inf
 
 
 def step_of(steps: Pipeline, kind: type) -> Any:

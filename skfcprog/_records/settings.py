@@ -58,7 +58,7 @@ class Settings:
         As for `LogScreener`. The key None stands for the signal.
     cell_threshold : float, optional
         One cell's limit in V, at the reference current if there is one. The life then ends with
-        the stack's limit or the first cell's, whichever is sooner.
+        the stack's limit or the first cell's, whichever is sooner. A fleet takes its lowest cells.
     rated_current : float, optional
         In A, to tell idling and high load by. By default the highest that the stacks run at.
     usage : list of str, optional
@@ -87,6 +87,8 @@ class Settings:
         Days until the next look at the stacks. By default 30, or 5% of a life if that is less.
     lead_time : float, optional
         Days from ordering a spare to having it. By default 90, or 15% of a life if that is less.
+    lowest_cell : str, optional
+        The column of the lowest cell's voltage, if it has no such name as "min cell voltage".
 
     Examples
     --------
@@ -125,6 +127,7 @@ class Settings:
     stacks: Any = None
     review_every: float | None = None
     lead_time: float | None = None
+    lowest_cell: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("rated_current", "target", "n_cells", "review_every"):

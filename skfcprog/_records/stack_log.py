@@ -49,6 +49,10 @@ class StackLog:
         If the log holds nothing but polarization curves, the step that gave each one time.
     vehicles : tuple
         The first and the last vehicle that the stack was in, if the log names them.
+    lowest_cell : str or None
+        The column of the lowest cell's voltage.
+    n_cells : int or None
+        As the user has stated it.
     listed : dict or None
         The stack's values in the list of stacks; None if it is not in one.
     entries_passed_over, facts_passed_over : tuple of str
@@ -72,6 +76,8 @@ class StackLog:
     failures: tuple[float, ...] = ()
     is_retired: bool = False
     known_until: float | None = None
+    lowest_cell: str | None = None
+    n_cells: int | None = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "StackLog":

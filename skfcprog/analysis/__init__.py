@@ -30,7 +30,9 @@ from skfcprog.preprocessing import OperatingClock
 
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
+from skfcprog._diagnostics.rates import times_as_fast
 from skfcprog.analysis._advice import calendar_pace, hours_since_1970
+from skfcprog.analysis._fleet.effects import usual_cell_count
 from skfcprog.analysis._fleet.model import population_of, predict_at_last_rows
 from skfcprog.analysis._fleet.overview import FleetOverview, look_over_fleet
 from skfcprog.analysis._fleet.preparation import prepared_table

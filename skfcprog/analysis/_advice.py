@@ -33,6 +33,7 @@ class Advice(NamedTuple):
     safe_for : float
         The wait within which it fails with no more than the accepted risk; `inf` past the horizon.
     next_review : float
+        It is no later than the horizon.
     risk : float
         Its chance of failing before the next review.
     """
@@ -63,17 +64,25 @@ class Schedule(NamedTuple):
         )
 
     def wait_until(self, answer: "Answer", hours: float) -> float:
-        """Return the wait from a stack's last row until so many calendar hours after today."""
-        return (self.hours_behind(answer) + hours) / calendar_pace(answer)
+        """Return the wait from a stack's last row until so many calendar hours after today.
 
-    def hours_behind(self, answer: "Answer") -> float:
-        """Return for how long a stack has had no row, in which it is taken to have run on."""
+        It is taken to have run on since that row, unless it is silent.
+        """
+        behind = 0.0 if self.is_silent(answer) else self._hours_behind(answer)
+        return (behind + hours) / calendar_pace(answer)
+
+    def is_silent(self, answer: "Answer") -> bool:
+        """Whether a stack has had no row for over a review's time, as if it stood."""
+        return self._hours_behind(answer) > self.review
+
+    def _hours_behind(self, answer: "Answer") -> float:
         if self.today is None or (last_row := answer.date()) is None:
             return 0.0
         return hours_since_1970(self.today) - hours_since_1970(last_row)
 
     def advise(self, answer: "Answer") -> Advice:
-        safe_for, review = answer.replacement()["latest"], self.wait_until(answer, self.review)
+        safe_for = answer.replacement()["latest"]
+        review = min(self.wait_until(answer, self.review), answer.rul.horizon)
         risk = float(answer.rul.cdf(review))
         if safe_for < review or safe_for == 0:
             return Advice("replace", safe_for, review, risk)

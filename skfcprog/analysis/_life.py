@@ -141,8 +141,9 @@ def stack_life(
     if recalibration := indicator.step(RecalibrationTransformer):
         present = float(np.median(indicator.measured[1][-3:]))
         operating = recalibration.widen(operating, present, indicator.rule.level)
-    # A model may not see a collapse without the current, and knows nothing of the logbook.
-    if indicator.collapse is not None or np.isfinite(indicator.age_at_failure):
+    if indicator.carrying:
+        operating = indicator.carrying.widen(operating)
+    if np.isfinite(indicator.age_at_a_final_end):
         operating = RULDistribution(
             np.zeros_like(operating.samples), horizon=operating.horizon, time=operating.time
         )

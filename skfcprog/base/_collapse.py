@@ -52,6 +52,10 @@ def find_collapse(
         return np.inf  # the log is too short to show the range of a signal that varies so much
     stop = time.searchsorted(time[first] + max(hold, BASELINE_HOURS), "right")
     judged = slice(max(stop - _FEWEST_READINGS, first), max(stop, first + _FEWEST_READINGS))
+    if time[judged][-1] - time[first - 1] > max(
+        time[first - 1] - time[0], 2 * max(hold, BASELINE_HOURS)
+    ):
+        return np.inf  # the fall took longer than all before it, as between a few check-ups
     depth = excess[judged].max() - before
     if knows_the_current:
         current = np.abs(running.load[:, 0])

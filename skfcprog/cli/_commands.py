@@ -26,8 +26,8 @@ def run(args: Namespace) -> str:
     given = vars(args)
     main_files = []
     for key in (key for key in ("logs", "history", "running") if given.get(key) is not None):
-        given[key] = config.expanded(given[key])
-        main_files += given[key]
+        main_files += (paths := config.expanded(given[key]))
+        given[key] = given[key] if args.command == "update" else paths  # it follows a wildcard
     files = main_files + [
         given[key]
         for key in ("polarization", "load", "events", "stacks", "config")

@@ -9,9 +9,9 @@ from skfcprog._flags.errors import UsageError
 from skfcprog._flags.parser import actions_of, command_parsers
 from skfcprog.config._file import read_values
 
-_NO_SETTINGS = ("help", "config", "forget")
+_NO_SETTINGS = ("help", "config", "forget", "restore")
 # A fleet does not take these. It says so, where ignoring them would give another life in silence.
-_NEVER_IGNORED = ("replaced", "recalibrated", "cell-threshold")
+_NEVER_IGNORED = ("replaced", "recalibrated")
 
 
 def parse_with_file(command: str, argv: list[str], path: str | None) -> Namespace:

@@ -22,6 +22,7 @@ from skfcprog.io import (
     columns_like,
     describe_source,
     files_in,
+    lowest_cell_column,
     natural_order,
     read_log,
     read_polarization,
@@ -184,6 +185,7 @@ def _wanted(args: Namespace, signals: list[str], cells: bool = False) -> Choice:
         # One that the file lacks is refused later, under the name of its own flag.
         named = [*(args.conditions or []), *filter(None, dict(args.valid_range or {}))]
         named += [*(getattr(args, "usage", None) or []), *(getattr(args, "factors", None) or [])]
+        named += filter(None, [getattr(args, "lowest_cell", None) or lowest_cell_column(headings)])
         keys = {parse_label(name).key for name in named}
         conditions = [heading for heading in headings if parse_label(heading).key in keys]
         temperature = filter(None, [temperature_column(headings, ambient=True)])

@@ -1,6 +1,6 @@
 """A simulated depot of buses, whose stacks wear by how they are used."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from sklearn.utils import Bunch
 
+from skfcprog._utils.conversion import YEAR
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.datasets._clock import gamma_wear
@@ -24,15 +25,20 @@ _SHIFT = 12.0
 _LAYOVER = 0.5
 _RUN_IN_HOURS = 150.0
 _RECOVERY_HOURS = 3.0
+_CELL_LIMIT = 0.5
 
 
 class _Route(NamedTuple):
-    """Trips a shift, shares of the time at idle and at full load, and load changes a minute."""
+    """Trips a shift, shares of the time at idle and at full load, and load changes a minute.
+
+    No load is over the `ceiling`.
+    """
 
     trips: int
     idle: float
     full: float
     changes: float
+    ceiling: float = 1.0
 
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "_Route":
@@ -47,7 +53,48 @@ class _Route(NamedTuple):
             [state < self.idle, state > 1 - self.full], [_IDLING, 1], 0.2 + 0.6 * level
         )
         held = np.maximum.accumulate(np.where(change < self.changes, minutes, 0))
-        return load[held], minutes % round(_SHIFT / MINUTE / self.trips) == 0
+        return np.minimum(load[held], self.ceiling), minutes % round(
+            _SHIFT / MINUTE / self.trips
+        ) == 0
+
+
+class _Wear(NamedTuple):
+    """A stack's wear so far and up to its end, and its mean cell at the rated current by wear."""
+
+    now: float
+    left: float
+    mean_cell: Callable[[float], FloatArray]
+
+
+class _LowestCell(NamedTuple):
+    """Volts under the mean cell at the rated current: at first, and an hour from the `onset`."""
+
+    offset: float
+    onset: float
+    rate: float
+
+    @classmethod
+    def draw(cls, is_weak: bool, rng: np.random.Generator) -> "_LowestCell":
+        offset, onset, rate = rng.uniform([0.008, 0.02 * _LIFE, 1.5e-5], [0.018, 0.1 * _LIFE, 3e-5])
+        return cls(offset, onset, rate * is_weak)
+
+    def distance(self, hours: FloatArray | float) -> FloatArray:
+        return np.asarray(self.offset + self.rate * np.maximum(hours - self.onset, 0))
+
+    def readings(
+        self, voltage: FloatArray, load: FloatArray, rng: np.random.Generator
+    ) -> FloatArray:
+        distance = self.distance(MINUTE * np.arange(len(load), dtype=np.float64)) * (
+            0.3 + 0.7 * load
+        )
+        return voltage / CELLS - distance + rng.normal(0, 0.002, len(load))
+
+    def hours_left(self, age: float, wear: _Wear, wear_an_hour: float) -> float:
+        def margin(hours: float) -> float:
+            mean_cell = wear.mean_cell(wear.now + wear_an_hour * hours)
+            return float(mean_cell - self.distance(age + hours)) - _CELL_LIMIT
+
+        return brentq(margin, 0, 1e9) if margin(0) > 0 else 0.0
 
 
 _USUAL_ROUTE = _Route(4, 0.225, 0.185, 0.35)
@@ -61,6 +108,10 @@ def make_depot(
     ages: tuple[float, float] = (0.1, 0.6),
     exponent: float = 0.8,
     step: float = MINUTE,
+    age: float | None = None,
+    season: float = 0.0,
+    flat_routes: int = 0,
+    weak_cells: int | None = None,
     random_state: RandomStateLike = None,
 ) -> Bunch:
     """Simulate the logs of a depot's young buses, each with a 300-cell stack rated at 300 A.
@@ -85,6 +136,17 @@ def make_depot(
         The loss grows as this power of the wear.
     step : float, default=1/60
         Hours between rows, in whole minutes.
+    age : float, optional
+        The operating hours of every stack, in place of `ages`: a depot that was delivered together.
+    season : float, default=0
+        The amplitude of a yearly swing of the voltage, as a share of it, which no column explains.
+        All stacks share it by the calendar. Their logs end on the same day, unless `age` is given;
+        then they begin on the same day too, and a greater age goes on through the same seasons.
+    flat_routes : int, default=0
+        So many of the last buses never run at more than 45-60% of the rated current.
+    weak_cells : int, optional
+        With it the log has a `min_cell_voltage`. In so many of the first stacks, a cell starts to
+        leave the others early in life. `stacks` then has the `cell_rul` until it is at 0.5 V.
     random_state : int, RandomState, Generator or None
 
     Returns
@@ -106,25 +168,41 @@ def make_depot(
     check_number(ages[0], "the first of ages", above=0, at_most=check_number(ages[1], "ages"))
     stride = max(round(check_number(step, "step", above=0) / MINUTE), 1)
     designs, seed = dict(designs or _USUAL_DESIGNS), draw_seed(random_state)
+    if age is not None:
+        check_number(age, "age", above=0)
+    check_number(season, "season", at_least=0, below=1)
+    check_count(flat_routes, "flat_routes", at_least=0, at_most=n_stacks)
+    check_count(weak_cells or 0, "weak_cells", at_least=0, at_most=n_stacks)
+    phase = stream(seed, "season").uniform(0, 2 * np.pi)
     costs = _costs(_USUAL_SHARES if shares is None else shares)
     logs, truth, totals = [], {}, np.zeros(len(costs))
     for k in range(n_stacks):
         name, design = f"B{k + 1:02d}", list(designs)[k % len(designs)]
         rng = stream(seed, "bus", k)
         life = _LIFE * check_number(designs[design], "a design's life", above=0)
-        load, starts, route = _drive(life * rng.uniform(*ages), rng)
+        hours, extra = life * rng.uniform(*ages), stream(seed, "extra", k)
+        ceiling = extra.uniform(0.45, 0.6) if k >= n_stacks - flat_routes else 1.0
+        load, starts, route = _drive(age or hours, ceiling, rng)
         use = _use(load, starts)
         totals += use.sum(axis=0)
         pace = rng.lognormal(0, _PACE_SPREAD) / life
-        log, wear_left = _log(load, starts, pace * np.cumsum(use @ costs), exponent, rng)
+        log, wear = _log(load, starts, pace * np.cumsum(use @ costs), exponent, rng)
+        wear_an_hour = float(pace * _hourly_use(route) @ costs)
+        truth[name] = {"design": design, "age": MINUTE * len(load), "rul": wear.left / wear_an_hour}
+        if season:
+            calendar = log["time"] - (0 if age else log["time"].iloc[-1])
+            log["voltage"] *= 1 + season * np.sin(phase + 2 * np.pi * calendar / YEAR)
+        if weak_cells is not None:
+            cell = _LowestCell.draw(k < weak_cells, extra)
+            log["min_cell_voltage"] = cell.readings(log["voltage"].to_numpy(), load, extra)
+            truth[name]["cell_rul"] = cell.hours_left(MINUTE * len(load), wear, wear_an_hour)
         logs.append(log.iloc[::stride].assign(stack=name, design=design))
-        rul = wear_left / (pace * _hourly_use(route) @ costs)
-        truth[name] = {"design": design, "age": MINUTE * len(load), "rul": rul}
     first, *others = designs
     effects = dict(zip(_KINDS, costs * totals / (costs @ totals), strict=False))
     effects |= {f"design={design}": designs[design] / designs[first] for design in others}
+    table = pd.concat(logs, ignore_index=True)
     return Bunch(
-        log=pd.concat(logs, ignore_index=True)[["stack", "time", "voltage", "current", "design"]],
+        log=table[["stack", *table.columns.drop("stack")]],
         stacks=pd.DataFrame.from_dict(truth, orient="index").rename_axis("stack"),
         effects=pd.Series(effects),
     )
@@ -149,11 +227,14 @@ def _hourly_use(route: _Route) -> FloatArray:
     return _use(*route.drive(100, np.random.default_rng(0))).mean(axis=0) / MINUTE
 
 
-def _drive(hours: float, rng: np.random.Generator) -> tuple[FloatArray, np.ndarray, _Route]:
+def _drive(
+    hours: float, ceiling: float, rng: np.random.Generator
+) -> tuple[FloatArray, np.ndarray, _Route]:
     """Return the load and the starts in each minute under load, and the last route."""
     parts, shifts_left = [], max(round(hours / _SHIFT), 1)
     while shifts_left:
         route, n_shifts = _Route.draw(rng), min(int(rng.integers(25, 225)), shifts_left)
+        route = route._replace(ceiling=ceiling)
         parts.append(route.drive(n_shifts, rng))
         shifts_left -= n_shifts
     load, starts = map(np.concatenate, zip(*parts, strict=True))
@@ -162,8 +243,8 @@ def _drive(hours: float, rng: np.random.Generator) -> tuple[FloatArray, np.ndarr
 
 def _log(
     load: FloatArray, starts: np.ndarray, due: FloatArray, exponent: float, rng: np.random.Generator
-) -> tuple[pd.DataFrame, float]:
-    """Return the rows, and the wear that is left. `due` is the expected wear, with 1 for a life."""
+) -> tuple[pd.DataFrame, _Wear]:
+    """Return the rows, and the wear. `due` is the expected wear, with 1 for a life."""
     hours = MINUTE * np.arange(len(load), dtype=np.float64)
     by_hour = gamma_wear(rng, np.append(due[::60], due[-1]), 1.0)
     wear = np.interp(hours, np.arange(len(by_hour)), by_hour)
@@ -187,4 +268,7 @@ def _log(
         "voltage": steady_voltage(load, loss, resistance) + rng.normal(0, 0.4, len(load)),
         "current": RATED_CURRENT * load + rng.normal(0, 0.5, len(load)),
     }
-    return pd.DataFrame(rows), max(at_the_end - wear[-1], 0.0)
+    state = _Wear(
+        wear[-1], max(at_the_end - wear[-1], 0.0), lambda at: new - lasting_loss(at, np.inf)
+    )
+    return pd.DataFrame(rows), state

@@ -15,7 +15,12 @@ from skfcprog.io._stacks.fleet_files import FleetFiles
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
 from skfcprog.io._columns.by_unit import columns_like, possible_currents
-from skfcprog.io._columns.cells import CELL_VOLTAGES, with_summed_voltage
+from skfcprog.io._columns.cells import (
+    CELL_VOLTAGES,
+    in_cell_volts,
+    lowest_cell_column,
+    with_summed_voltage,
+)
 from skfcprog.io._columns.collectors import as_categories
 from skfcprog.io._columns.numbers import is_a_name
 from skfcprog.io._errors import headings_found

@@ -63,6 +63,13 @@ def find_changes(
     explained = {stack: ages[stack] for stack in large[:_MOST_EXPLAINED]}
     for stack, (left_then, speed_up) in _as_seen_now(analysis, explained).items():
         life, (then, now) = analysis.stacks[stack], pairs[stack]
+        if (limit := analysis.cell_limits.get(stack)) and limit.probability > 0.5:
+            # The cells' model is not asked again, so all of the move has one cause.
+            left_now = age_at_end(life) - ages[stack]
+            left_then, speed_up = (
+                left_now if settings_that_differ(then, now) else then.operating_median,
+                1.0,
+            )
         parts = _parts_of_a_move(life, then, ages[stack], left_then, speed_up, rows[stack]["move"])
         parts[_cause_besides_new_rows(life.indicator, then, now, ages[stack])] += parts.pop(
             "before"

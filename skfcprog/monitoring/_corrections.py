@@ -1,14 +1,14 @@
-"""Which of a history's rows give way to those of new files.
+"""Which of a history's rows give way to those of new files. Rows that a file only omits stay.
 
 - Readings that come again, while their own file is gone or changed, have moved.
-- A changed file replaces its earlier rows from its own first row on. Those before that stay, as
-  the file may hold only the latest days.
+- A changed file replaces the rows at its own times. It replaces all rows of its last edition if it
+  begins as that did, and has most of that one's times.
 - Another file of the same stack replaces the readings that it contradicts at the same dates.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from skfcprog._signals.headings import parse_label
 from skfcprog.io import CALENDARS, DATES, ROUNDING, FileName, family_of, file_stem
 from skfcprog.monitoring._pieces import Piece, PieceWithRows, readings_of
 
+Load: TypeAlias = Callable[[list[Piece]], list[PieceWithRows]]
+
 
 class Corrections(NamedTuple):
-    """What is `left` of each piece that loses rows, and the rows that no new file repeats."""
+    """What is `left` of each piece that loses rows, and the rows to set aside."""
 
     left: dict[Piece, PieceWithRows | None]
-    replaced: list[PieceWithRows]
+    set_aside: list[PieceWithRows]
 
 
 def find_corrections(
@@ -29,52 +31,84 @@ def find_corrections(
     new: list[PieceWithRows],
     present: Collection[str],
     names: Mapping[str, FileName],
-    load: Callable[[list[Piece]], list[PieceWithRows]],
+    load: Load,
+    clock_may_restart: bool,
 ) -> Corrections:
     """Compare the `kept` pieces with the `new` ones. `present` are the paths that are there now."""
     by_path, by_stack = defaultdict(list), defaultdict(list)
     for one in new:
         by_path[one.piece.path].append(one)
         by_stack[_stack_of(one.piece, names)].append(one)
-    fingerprints = {one.piece.fingerprint for one in new} - {None}
+    by_fingerprint = {piece.fingerprint: piece for piece, _ in new if piece.fingerprint}
     found = Corrections({}, [])
+    relabelled: dict[Piece, Piece] = {}
     rivals: dict[Piece, list[PieceWithRows]] = {}
-    for piece in kept:
-        versions = by_path.get(piece.path, [])
-        has_changed = versions and not _is_read_again(piece, versions)
-        if (has_changed or piece.path not in present) and piece.fingerprint in fingerprints:
-            found.left[piece] = None
-        elif piece.n_rows:
-            others = by_stack.get(_stack_of(piece, names), [])
-            others = [one for one in others if _may_correct(one.piece, piece, names)]
-            if others or _replaced_from(piece, versions) <= piece.last:
-                rivals[piece] = others
+    for old in (piece for piece in kept if piece.n_rows):
+        versions, again = by_path.get(old.path, []), by_fingerprint.get(str(old.fingerprint))
+        if any(old.is_of_the_same_file(piece) for piece, _ in versions):  # under other settings
+            found.left[old] = None
+        elif again and (versions or old.path not in present) and _has_the_columns_of(again, old):
+            found.left[old] = None
+            if (_stack_of(again, names), again.first) != (_stack_of(old, names), old.first):
+                relabelled[old] = again
+        else:
+            others = by_stack.get(_stack_of(old, names), [])
+            if others := [one for one in others if _may_correct(one.piece, old, names)]:
+                rivals[old] = others
 
-    for old in load(list(rivals)):
-        versions = by_path.get(old.piece.path, [])
-        gives_way, is_repeated = _rows_that_give_way(old, versions, rivals[old.piece])
-        if gives_way.any():
-            found.left[old.piece] = old.only(~gives_way)
-        if (gives_way & ~is_repeated).any():
-            found.replaced.append(old.only(gives_way & ~is_repeated))
+    for one in load(list(relabelled)):
+        found.set_aside.append(
+            one.with_fields(fingerprint=None, replaced_by=relabelled[one.piece].mark)
+        )
+    for one in load(list(rivals)):
+        stays = np.ones(one.piece.n_rows, dtype=bool)
+        for rival in rivals[one.piece]:
+            gives_way, is_lost = _rows_that_give_way(one, rival, clock_may_restart)
+            if (is_lost := is_lost & stays).any():
+                lost = one.only(is_lost).with_fields(replaced_by=rival.piece.mark)
+                is_an_edition = rival.piece.path == one.piece.path  # which may well come back
+                found.set_aside.append(
+                    lost.with_fields(fingerprint=None) if is_an_edition else lost
+                )
+            stays &= ~gives_way
+        if not stays.all():
+            found.left[one.piece] = one.only(stays)
     return found
 
 
+def without_rows_set_aside(
+    new: list[PieceWithRows], set_aside: list[Piece], load: Load
+) -> list[PieceWithRows]:
+    """A file that comes again does not undo its being corrected by another, or forgotten."""
+    known = [piece for piece in set_aside if piece.fingerprint]
+    kept = []
+    for one in new:
+        same = [
+            old
+            for old in known
+            if old.fingerprint == one.piece.fingerprint
+            or (old.is_of_the_same_file(one.piece) and old.stack in (None, one.piece.stack))
+        ]
+        for old in load(same):
+            ours, theirs = (_to_the_millisecond(k.columns["time"]) for k in (one, old))
+            one = one.only(~np.isin(ours, theirs))
+        kept.append(one)
+    return kept
+
+
 def _rows_that_give_way(
-    old: PieceWithRows, versions: list[PieceWithRows], others: list[PieceWithRows]
+    old: PieceWithRows, new: PieceWithRows, clock_may_restart: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Also return which rows the file's new `versions` or the `others` repeat."""
-    gives_way = old.columns["time"] >= _replaced_from(old.piece, versions)
-    is_repeated = np.zeros_like(gives_way)
-    for one in versions:
-        if one.piece.stack == old.piece.stack:
-            is_repeated |= _compare(old, one)[1]
-    for one in others:
-        coincides, agrees = _compare(old, one)
-        if (coincides & ~agrees).any():
-            gives_way |= coincides
-            is_repeated |= agrees
-    return gives_way, is_repeated
+    """Also return which of them must be set aside, as they could not be had again."""
+    coincides, agrees = _compare(old, new)
+    nothing = np.zeros_like(coincides)
+    if new.piece.path != old.piece.path:
+        return (coincides, coincides) if (coincides & ~agrees).any() else (nothing, nothing)
+    if clock_may_restart and not _is_dated(old.piece) and 2 * agrees.sum() < coincides.sum():
+        return nothing, nothing
+    if coincides[old.columns["time"].argmin()] and coincides.mean() > 0.5:
+        return ~nothing, ~agrees
+    return coincides, coincides & ~agrees
 
 
 def _stack_of(piece: Piece, names: Mapping[str, FileName]) -> str:
@@ -82,33 +116,25 @@ def _stack_of(piece: Piece, names: Mapping[str, FileName]) -> str:
 
 
 def _overlap(one: Piece, other: Piece) -> bool:
-    return one.first <= other.last and other.first <= one.last
+    return max(one.first, other.first) <= min(one.last, other.last)
 
 
-def _is_read_again(old: Piece, versions: list[PieceWithRows]) -> bool:
-    """Whether the file is as it was, and only the settings have changed."""
-    return any((old.size, old.modified) == (new.size, new.modified) for new, _ in versions)
+def _is_dated(piece: Piece) -> bool:
+    return piece.clock in CALENDARS or DATES in piece.how_read["columns"]
 
 
-def _replaced_from(old: Piece, versions: list[PieceWithRows]) -> float:
-    """Return the time from which a file's new version takes the place of one of its pieces."""
-    if _is_read_again(old, versions):
-        return -np.inf
-    own = [new for new, _ in versions if new.stack == old.stack]
-    if not own and old.how_read["shares_its_file"] and old.clock in CALENDARS:
-        own = [new for new, _ in versions]  # this stack was struck from the file
-    return min((new.first for new in own if _overlap(old, new)), default=np.inf)
+def _has_the_columns_of(new: Piece, old: Piece) -> bool:
+    return set(old.how_read["columns"]) <= set(new.how_read["columns"])
 
 
 def _may_correct(new: Piece, old: Piece, names: Mapping[str, FileName]) -> bool:
-    """Whether two files are surely of one stack, and not of a vehicle's two or of a new start."""
-    if new.path == old.path or not _overlap(old, new):
+    """Whether two pieces are surely of one stack, and not of a vehicle's two or of a new start."""
+    if not new.n_rows or not _overlap(old, new):
         return False
+    if new.path == old.path:
+        return True
     ours, theirs = new.how_read, old.how_read
-    are_dated = all(
-        one.clock in CALENDARS or DATES in one.how_read["columns"] for one in (new, old)
-    )
-    if not are_dated or ours["ids_beside"] != theirs["ids_beside"]:
+    if not (_is_dated(new) and _is_dated(old)) or ours["ids_beside"] != theirs["ids_beside"]:
         return False
     if new.stack is not None:
         is_stated = "stack" in ours["settings"] or "layout" in ours["settings"]

@@ -25,7 +25,7 @@ from skfcprog.io import (
     one_begins_the_other,
     text_bytes,
 )
-from skfcprog.monitoring._corrections import Corrections, find_corrections
+from skfcprog.monitoring._corrections import Corrections, find_corrections, without_rows_set_aside
 from skfcprog.monitoring._logs import Logs
 from skfcprog.monitoring._pieces import (
     Piece,
@@ -41,6 +41,7 @@ from skfcprog.monitoring._store import Store
 _BYTES_A_ROUND = 1_000_000_000
 # A history of up to so many values is held in memory, and a larger one read a stack at a time.
 _VALUES_IN_MEMORY = 50_000_000
+_FORGOTTEN = "forgotten"
 
 
 class History:
@@ -48,7 +49,11 @@ class History:
 
     def __init__(self, store: Store, logs: Logs) -> None:
         self._store, self._logs = store, logs
-        self.pieces = pieces_from_table(store.read("_files"))
+        listed = pieces_from_table(store.read("_files"))
+        located = logs.after_a_move(listed)
+        self._has_moved = located != listed
+        self.pieces = [piece for piece in located if piece.replaced_by is None]
+        self._set_aside = [piece for piece in located if piece.replaced_by is not None]
         self.n_read = 0
         self._refused: dict[str, Exception] = {}
         self._rows_replaced = Counter[str]()
@@ -59,19 +64,39 @@ class History:
         return len({piece.path for piece in self.pieces})
 
     def forget(self, patterns: Iterable[str]) -> None:
-        """Set the rows of these files aside. One that is still there is read once it changes."""
-        forgotten: dict[Piece, None] = {}
+        """Set the rows of these files aside, and bring back those that they had replaced."""
+        if not (forgotten := [one for one in self._named(patterns, "forget") if one.n_rows]):
+            return
+        marks, paths = ({getattr(one, key) for one in forgotten} for key in ("mark", "path"))
+        displaced = [
+            one for one in self._set_aside if one.replaced_by in marks and one.path not in paths
+        ]
+        left: Any = {piece: PieceWithRows(replace(piece, n_rows=0), {}) for piece in forgotten}
+        set_aside = [one.with_fields(replaced_by=_FORGOTTEN) for one in self._load(forgotten)]
+        self._commit(self._brought_back(displaced), Corrections(left, set_aside))
+
+    def restore(self, patterns: Iterable[str]) -> None:
+        """Bring back the rows of files that were forgotten."""
+        if forgotten := self._named(patterns, "restore"):
+            self._add(self._brought_back(forgotten))
+
+    def _named(self, patterns: Iterable[str], option: str) -> list[Piece]:
+        pieces, kind = self.pieces, "file"
+        if option == "restore":
+            pieces = [piece for piece in self._set_aside if piece.replaced_by == _FORGOTTEN]
+            kind = "forgotten file"
+        named: list[Piece] = []
         for pattern in patterns:
-            found = [piece for piece in self.pieces if self._matches(piece.path, pattern)]
-            if not found:
-                raise LogError(f"`forget=`: the history has no file such as {pattern!r}.", "forget")
-            forgotten |= dict.fromkeys(piece for piece in found if piece.n_rows)
-        if forgotten:
-            left: Any = {
-                piece: PieceWithRows(replace(piece, n_rows=0, fingerprint=None), {})
-                for piece in forgotten
-            }
-            self._commit([], Corrections(left, self._load(list(forgotten))))
+            if not (found := [piece for piece in pieces if self._matches(piece.path, pattern)]):
+                raise LogError(
+                    f"`{option}=`: the history has no {kind} such as {pattern!r}.", option
+                )
+            named += found
+        return list(dict.fromkeys(named))
+
+    def _brought_back(self, pieces: list[Piece]) -> list[PieceWithRows]:
+        self._set_aside = [piece for piece in self._set_aside if piece not in pieces]
+        return [one.with_fields(replaced_by=None) for one in self._load(pieces)]
 
     def take_in(self, workers: Workers) -> None:
         """Read the files that are new or changed, or that the settings now read otherwise."""
@@ -84,7 +109,10 @@ class History:
             self._refused |= {k: own for k, own in found.items() if isinstance(own, Exception)}
             self.n_read += len({one.piece.path for one in new})
             if new:
+                new = without_rows_set_aside(new, self._set_aside, self._load)
                 self._add(self._with_copies_named(new))
+        if self._has_moved:
+            self._commit([], Corrections({}, []))
 
     def as_files(self) -> KeptFiles:
         """Return all rows as a fleet's files. Call it while the store is open."""
@@ -107,9 +135,10 @@ class History:
                 for piece in by_path[path]
                 if ids is None or piece.stack in ids
             ]
+            thin = self._logs.options.thin
             if in_memory:
-                return partial(_as_parts, [in_memory[id(piece)] for piece in chosen])
-            return partial(_read_parts, self._store.folder.resolve(), chosen)
+                return partial(_as_parts, [in_memory[id(piece)] for piece in chosen], thin)
+            return partial(_read_parts, self._store.folder.resolve(), chosen, thin)
 
         return KeptFiles(
             {path: _name_of(own, names[path]) for path, own in by_path.items()},
@@ -183,16 +212,18 @@ class History:
         copies = find_copies(list(pieces), are_alike)
         named_as |= {path: named_as.get(original, original) for path, original in copies.items()}
         return [
-            PieceWithRows(replace(piece, named_as=named_as.get(piece.path, piece.path)), columns)
-            for piece, columns in new
+            one.with_fields(named_as=named_as.get(one.piece.path, one.piece.path)) for one in new
         ]
 
     def _add(self, new: list[PieceWithRows]) -> None:
         self._names = self._name([*self.pieces, *(one.piece for one in new)])
         # Files of one update are read side by side, so none of them corrects another.
         earlier = [piece for piece in self.pieces if piece.generation < new[0].piece.generation]
-        corrections = find_corrections(earlier, new, self._logs.files, self._names, self._load)
-        for piece, _ in corrections.replaced:
+        may_restart = self._logs.options.clock is not None
+        corrections = find_corrections(
+            earlier, new, self._logs.files, self._names, self._load, may_restart
+        )
+        for piece, _ in corrections.set_aside:
             self._rows_replaced[piece.path] += piece.n_rows
         self._commit(new, corrections)
         if {piece.path for piece in self.pieces} != self._names.keys():
@@ -209,23 +240,25 @@ class History:
         moving = [piece for piece in unchanged if piece.n_rows and piece.kept_in in outdated]
         staying = [piece for piece in unchanged if piece.n_rows and piece.kept_in not in outdated]
         left = list(filter(None, corrections.left.values()))
+        loose = [*self._load(moving), *left, *new]
         # A file without rows is listed only so that it is not read again.
-        unread = self._logs.files.keys() - {one.piece.path for one in new}
+        read_now = {one.piece.path for one in new}
         empty = [
-            replace(piece, kept_in=None, first_row=0)
+            piece
             for piece in (*unchanged, *(one.piece for one in left))
-            if not piece.n_rows and piece.path in unread
+            if not piece.n_rows and piece.path in self._logs.files and piece.path not in read_now
         ]
-        names = {
-            path: name.family for path, name in (self._names or self._name(self.pieces)).items()
-        }
-        loose = [*self._load(moving), *(one for one in left if one.piece.n_rows), *new]
-        pieces = [*staying, *empty, *write_rows(store, "rows", loose, names)]
+        empty += [piece for piece, _ in new if not piece.n_rows]
+        named = self._names or self._name([*self.pieces, *(one.piece for one in new)])
+        names = {path: name.family for path, name in named.items()}
+        pieces = [*staying, *(replace(piece, kept_in=None, first_row=0) for piece in empty)]
+        pieces += write_rows(store, "rows", [one for one in loose if one.piece.n_rows], names)
         pieces.sort(key=lambda piece: (natural_order(piece.path), piece.generation))
-        write_rows(store, "_replaced", corrections.replaced, names)
-        store.draft("_files", pieces_as_table(pieces))
-        store.commit(without=[*store.names("_files"), *filter(None, outdated)])
-        self.pieces = pieces
+        set_aside = self._set_aside + write_rows(store, "_replaced", corrections.set_aside, names)
+        store.draft("_files", pieces_as_table([*pieces, *set_aside]))
+        emptied = set(store.names("_replaced")) - {piece.kept_in for piece in set_aside}
+        store.commit(without=[*store.names("_files"), *filter(None, outdated), *emptied])
+        self.pieces, self._set_aside, self._has_moved = pieces, set_aside, False
 
     def _name(self, pieces: list[Piece]) -> dict[str, FileName]:
         """Name the files as `fleet` would, if all were still there."""
@@ -271,9 +304,9 @@ def _counts_of(pieces: list[Piece]) -> IdCounts | int:
     return counts
 
 
-def _as_parts(pieces: list[PieceWithRows]) -> list[Part]:
-    return [as_part(piece, columns) for piece, columns in pieces]
+def _as_parts(pieces: list[PieceWithRows], thin: int) -> list[Part]:
+    return [as_part(piece, columns, thin) for piece, columns in pieces]
 
 
-def _read_parts(folder: Path, pieces: list[Piece]) -> list[Part]:
-    return _as_parts(read_rows(folder, pieces))
+def _read_parts(folder: Path, pieces: list[Piece], thin: int) -> list[Part]:
+    return _as_parts(read_rows(folder, pieces), thin)

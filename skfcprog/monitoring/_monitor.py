@@ -2,6 +2,7 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from skfcprog import config
+from skfcprog._diagnostics.cautions import Caution, caution
 from skfcprog._flags.errors import UsageError
 from skfcprog._flags.parser import settings_path
 from skfcprog._utils.parallel import Workers
@@ -29,7 +31,8 @@ from skfcprog.monitoring._track_record import TrackRecord, check_earlier_runs
 # The arguments that move a life, besides the logbook and the list of stacks.
 _MOVE_A_LIFE = (
     "threshold signal baseline hold direction horizon at_current conditions gaps valid_range "
-    "missing_values screen since model smooth steady seed rated_current usage factors n_cells"
+    "missing_values screen since model smooth steady seed rated_current usage factors n_cells "
+    "cell_threshold lowest_cell"
 )
 
 
@@ -132,6 +135,11 @@ class Monitor:
         with opened(self.folder / "history", to_write=True) as store:
             _history_in(store, self._arguments()).forget([str(file) for file in files])
 
+    def restore(self, *files: str | os.PathLike[str]) -> None:
+        """Bring back the rows of logs that were forgotten."""
+        with opened(self.folder / "history", to_write=True) as store:
+            _history_in(store, self._arguments()).restore([str(file) for file in files])
+
     def table(self) -> pd.DataFrame:
         """Return the history as the fleet table that the estimators take.
 
@@ -176,6 +184,15 @@ def update_arguments(folder: str, words: list[str]) -> Namespace:
         raise UsageError(
             f"{path}: a history is of one fleet. Name all its files in logs, and none in running."
         )
+    if "until" in args.from_file:
+        raise UsageError(
+            f"{path}: its until would give every update one answer; give it as a flag."
+        )
+    folders = [Path(one).resolve() for one in config.expanded(args.history)]
+    if args.csv and set(folders) & set(Path(args.csv).resolve().parents):
+        raise UsageError(
+            f"{args.csv}: the next update would take it for a log; write it elsewhere."
+        )
     args.folder, args.config = real_folder, path
     return args
 
@@ -188,6 +205,7 @@ def run_update(args: Namespace, progress: bool) -> FleetUpdate:
     ):
         history = _history_in(store, args)
         history.forget(args.forget or ())
+        history.restore(args.restore or ())
         # The rows are safe from here on, even if they cannot be analysed.
         history.take_in(workers)
         analysis = config.run_fleet(args, progress, history.as_files(), workers.client)
@@ -197,7 +215,7 @@ def run_update(args: Namespace, progress: bool) -> FleetUpdate:
         this_run = record_run(analysis, int(max(runs["run"], default=0)) + 1, stated)
         earlier, is_new = runs_before(runs, this_run)
         found = {one.name: getattr(analysis, one.name) for one in fields(analysis)}
-        found["cautions"] = [*analysis.cautions, *history.cautions()]
+        found["cautions"] = [*analysis.cautions, *history.cautions(), *_check_stacks(analysis)]
         update = FleetUpdate(
             **found,
             files={"read": history.n_read, "known": history.n_known},
@@ -209,6 +227,13 @@ def run_update(args: Namespace, progress: bool) -> FleetUpdate:
             store.draft("_runs", runs_as_table(runs, this_run))
             store.commit(without=store.names("_runs"))
         return update
+
+
+def _check_stacks(analysis: FleetAnalysis) -> Iterator[Caution]:
+    if silent := [k for k, life in analysis.stacks.items() if life.schedule.is_silent(life)]:
+        yield caution("stacks:silent", stacks=silent)
+    if any(one.reason == "faulty-stack" for one in analysis.cautions):
+        yield caution("kept-fault")
 
 
 def _history_in(store: Store, args: Namespace) -> History:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from skfcprog._utils.series import sample
 from skfcprog.io import DATES, Columns, FileRecord, Part, as_categories, id_pairs, take_rows
-from skfcprog.monitoring._reduction import reduced
 
 # Fewer values than these may come again by chance, as those of a parked bus do.
 _VALUES_FOR_A_FINGERPRINT = 10
@@ -24,6 +24,7 @@ class Piece:
     """A row of the history's list of files. docs/history-format.md has each field's meaning."""
 
     path: str
+    base: str
     root: str
     named_as: str
     size: int
@@ -39,6 +40,16 @@ class Piece:
     n_rows: int = 0
     kept_in: str | None = None
     first_row: int = 0
+    replaced_by: str | None = None
+
+    @property
+    def mark(self) -> str:
+        """What the rows that it has replaced know it by, wherever its file moves."""
+        return self.fingerprint or self.path
+
+    def is_of_the_same_file(self, other: "Piece") -> bool:
+        """Whether both were read from one path, with no change to the file in between."""
+        return (self.path, self.size, self.modified) == (other.path, other.size, other.modified)
 
     @property
     def how_read(self) -> dict[str, Any]:
@@ -55,6 +66,9 @@ class PieceWithRows(NamedTuple):
         time = columns["time"] if rows.any() else np.zeros(1)
         first, last, n_rows = float(time.min()), float(time.max()), int(rows.sum())
         return PieceWithRows(replace(self.piece, first=first, last=last, n_rows=n_rows), columns)
+
+    def with_fields(self, **fields: Any) -> "PieceWithRows":
+        return PieceWithRows(replace(self.piece, **fields), self.columns)
 
 
 _TYPES = {"size modified generation n_rows first_row": pa.int64(), "first last start": pa.float64()}
@@ -77,7 +91,7 @@ def pieces_from_table(table: pa.Table | None) -> list[Piece]:
 
 
 def pieces_of(part: Part, file: Piece, asked_for: dict[str, Any]) -> Iterator[PieceWithRows]:
-    """Split what was read of a `file` by its ids, and reduce each one's rows."""
+    """Split what was read of a `file` by its ids."""
     by_id: dict[str | None, Any] = {None: slice(None)}
     if "stack" in part.record.columns:
         ids = part.columns["stack"]
@@ -112,30 +126,30 @@ def pieces_of(part: Part, file: Piece, asked_for: dict[str, Any]) -> Iterator[Pi
             fingerprint=_fingerprint(columns),
             reading=json.dumps(reading),
         )
-        columns = reduced(columns, part.clock)
         yield PieceWithRows(piece, columns).only(np.ones(len(columns["time"]), dtype=bool))
 
 
-def as_part(piece: Piece, columns: Columns) -> Part:
-    """Return a piece as the reader gave it."""
-    how = piece.how_read
+def as_part(piece: Piece, columns: Columns, thin: int) -> Part:
+    """Return a piece as the reader gave it, with one row in `thin`."""
+    how, columns = piece.how_read, take_rows(columns, slice(None, None, thin))
+    n_rows = len(columns["time"])
     if piece.stack is not None:
-        ids = as_categories(np.zeros(piece.n_rows, dtype=np.int8), (piece.stack,))
+        ids = as_categories(np.zeros(n_rows, dtype=np.int8), (piece.stack,))
         columns = {"stack": ids} | columns
     record = FileRecord(
         piece.path,
         how["dialect"],
         how["roles"],
-        rows_read=piece.n_rows,
+        rows_read=n_rows,
         rows_skipped=Counter(how.get("rows_skipped")),
         cells_unreadable=Counter(how.get("cells_unreadable")),
         newest_skipped=how.get("newest_skipped", 0),
         headings=how["headings"],
         path_columns=dict(how["path_columns"]),
-        notes=list(how["notes"]),
+        notes=[*how["notes"], *([f"One row in {thin} was kept."] if thin > 1 else [])],
     )
     return Part(
-        dict(columns),
+        columns,
         record,
         piece.clock,
         start=None if piece.start is None else (piece.start, how["dates_in_utc"]),
@@ -154,10 +168,11 @@ def readings_of(columns: Columns) -> dict[str, np.ndarray]:
 def _fingerprint(columns: Columns) -> str | None:
     """Sum up the readings alone, by which a piece is known under another path, id or date."""
     readings = readings_of(columns)
-    values = readings.get("voltage", next(iter(readings.values()), np.empty(0)))
-    if len(np.unique(values)) < _VALUES_FOR_A_FINGERPRINT:
+    names = [name for name in ("voltage", "current") if name in readings]
+    chosen = [readings[name] for name in names] if "voltage" in names else list(readings.values())
+    if not chosen or len(np.unique(sample(chosen[0]))) < _VALUES_FOR_A_FINGERPRINT:
         return None
-    return hashlib.sha256(np.nan_to_num(values).astype("<f8").tobytes()).hexdigest()[:16]
+    return hashlib.sha256(np.nan_to_num(chosen).astype("<f8").tobytes()).hexdigest()[:16]
 
 
 @lru_cache(maxsize=4096)

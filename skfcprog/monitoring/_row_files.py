@@ -10,11 +10,14 @@ import pandas as pd
 import pyarrow as pa
 
 from skfcprog.io import CALENDARS, DATES, OWN_ID, Columns
+from skfcprog.monitoring._digits import decimals_of, on_a_binary_grid, rounded
 from skfcprog.monitoring._pieces import Piece, PieceWithRows
 from skfcprog.monitoring._store import Store, read_table
 
 # A file's distinct readings are listed once, which pays from about so many rows.
 ROWS_A_FILE = 250_000
+# A column of fewer distinct readings than these is kept as a list of them.
+_FEW_VALUES = 5000
 _MICROSECONDS = 3_600_000_000
 _OWN_COLUMNS = "file", "stack", "date", "time", "id beside the vehicle"
 
@@ -29,13 +32,11 @@ def write_rows(
     placed = []
     for group in _shared_out(pieces, names):
         table = _as_table(group, names)
+        encodings = dict.fromkeys(("date", "time"), "DELTA_BINARY_PACKED")
+        encodings |= {one.name: "BYTE_STREAM_SPLIT" for one in table.schema if one.metadata}
+        listed = [name for name in table.column_names if name not in encodings]
         name = store.draft(
-            kind,
-            table,
-            use_dictionary=[name for name in table.column_names if name not in ("date", "time")],
-            column_encoding=dict.fromkeys(("date", "time"), "DELTA_BINARY_PACKED"),
-            write_statistics=False,
-            store_schema=True,
+            kind, table, use_dictionary=listed, column_encoding=encodings, write_statistics=False
         )
         first_rows = np.cumsum([0, *(piece.n_rows for piece, _ in group)]).tolist()
         placed += [
@@ -101,10 +102,15 @@ def _as_table(group: list[PieceWithRows], names: Mapping[str, str]) -> pa.Table:
         ),
         "time": _microseconds(nothing if on_calendar else time, pa.duration("us")),
     }
+    fields = [pa.field(name, column.type) for name, column in columns.items()]
     for name, values in rows.items():
-        kind = pa.float64() if values.dtype.kind == "f" else pa.string()
-        columns[_heading(name)] = pa.array(values, kind, from_pandas=True)
-    return pa.table(columns)
+        field = pa.field(_heading(name), pa.float64() if values.dtype.kind == "f" else pa.string())
+        if values.dtype.kind == "f" and len(pd.unique(values)) > max(_FEW_VALUES, len(values) / 8):
+            values = on_a_binary_grid(values, decimals := decimals_of(values))
+            field = field.with_metadata({"decimals": str(decimals)})
+        fields.append(field)
+        columns[field.name] = pa.array(values, field.type, from_pandas=True)
+    return pa.table(columns, pa.schema(fields))
 
 
 def _as_columns(table: pa.Table, piece: Piece) -> Columns:
@@ -116,6 +122,8 @@ def _as_columns(table: pa.Table, piece: Piece) -> Columns:
             columns[name] = counts / _MICROSECONDS
         else:
             values = table[_heading(name)].to_numpy()
+            if metadata := table.schema.field(_heading(name)).metadata:
+                values = rounded(values, int(metadata[b"decimals"]))
             columns[name] = pd.Categorical(values) if name == OWN_ID else values
     return columns
 

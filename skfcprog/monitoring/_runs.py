@@ -125,10 +125,15 @@ def mean_reading(indicator: Indicator, until_age: float) -> float:
     return float(np.mean(values[: max(hours.searchsorted(until_age, "right"), 1)]))
 
 
+def age_when_it_ended(indicator: Indicator) -> float:
+    """Return the age at the stack's own limit or at its lowest cell's; `inf` before either."""
+    return min(indicator.age_at_end_of_life, indicator.age_at_cell_limit)
+
+
 def age_at_end(life: StackLife) -> float:
     """Return the likeliest age at the end of life, which for a life that is over is past."""
     left = life.operating_rul.median()
-    return life.clock.age + left if left else min(life.indicator.age_at_end_of_life, life.clock.age)
+    return life.clock.age + left if left else min(age_when_it_ended(life.indicator), life.clock.age)
 
 
 def _row(life: StackLife, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -138,6 +143,8 @@ def _row(life: StackLife, settings: Mapping[str, Any]) -> dict[str, Any]:
     own_settings = {
         "listed": indicator.stack_log.listed or {},
         "recalibrations": len(indicator.recalibrations),
+        "failures": len(indicator.stack_log.failures),
+        "was_swapped_in": indicator.replaced is not None,
     }
     return {
         "date": _without_a_zone(life.date()),

@@ -13,10 +13,15 @@ from skfcprog._utils.robust import white_noise
 from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis import FleetAnalysis, name_while_in_use
 from skfcprog.base import BASELINE_HOURS
-from skfcprog.monitoring._runs import ages_then, is_of_the_same_signal, settings_that_differ
+from skfcprog.monitoring._runs import (
+    age_when_it_ended,
+    ages_then,
+    is_of_the_same_signal,
+    settings_that_differ,
+)
 
 # With other values of these, a run spoke of another end of life.
-_END_OF_LIFE = {"threshold", "hold", "direction", "baseline"}
+_END_OF_LIFE = {"threshold", "hold", "direction", "baseline", "cell_threshold"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,12 +68,12 @@ def check_earlier_runs(
     for stack, indicator in analysis.history.items():
         runs = by_name.get(name_while_in_use(stack), earlier[:0])
         runs = runs.assign(age=ages_then(runs, indicator))
-        runs = runs[runs["age"] < indicator.age_at_end_of_life].drop_duplicates("age", keep="last")
+        runs = runs[runs["age"] < age_when_it_ended(indicator)].drop_duplicates("age", keep="last")
         comparable = [run for run in runs.itertuples() if is_of_the_same_signal(run, indicator)]
         of_this_end = [
             run for run in comparable if not settings_that_differ(run, now) & _END_OF_LIFE
         ]
-        if of_this_end and np.isfinite(indicator.age_at_end_of_life):
+        if of_this_end and np.isfinite(age_when_it_ended(indicator)):
             ended[stack] = of_this_end[-1].action
         for kind, found in (
             ("reading", _check_readings(_spaced_out(comparable), indicator)),
@@ -97,7 +102,7 @@ def _check_readings(runs: list[Any], indicator: Indicator) -> Iterator[tuple[Any
     if not (runs := [run for run in runs if run.leads is not None]):
         return
     hours, values = indicator.measured
-    days = pd.DataFrame({"hours": hours, "value": values})[hours <= indicator.age_at_end_of_life]
+    days = pd.DataFrame({"hours": hours, "value": values})[hours <= age_when_it_ended(indicator)]
     days = days.groupby(days["hours"] // min(BASELINE_HOURS, runs[-1].leads[0])).median()
     day_hours, day_values = days.to_numpy().T
     scatter, sign = white_noise(day_values), indicator.rule.sign
@@ -122,9 +127,9 @@ def _check_readings(runs: list[Any], indicator: Indicator) -> Iterator[tuple[Any
 
 
 def _check_lives(runs: list[Any], indicator: Indicator) -> Iterator[tuple[Any, float, float]]:
-    has_ended = np.isfinite(indicator.age_at_end_of_life)
+    has_ended = np.isfinite(age_when_it_ended(indicator))
     for run in runs:
-        lived = min(indicator.age_at_end_of_life, indicator.clock.age) - run.age
+        lived = min(age_when_it_ended(indicator), indicator.clock.age) - run.age
         if not (has_ended or lived > run.operating_upper):
             continue
         median, lower, upper = run.operating_median, run.operating_lower, run.operating_upper

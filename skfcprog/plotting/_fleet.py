@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from skfcprog._diagnostics.rates import coarse_course
 from skfcprog._records.indicator import Indicator
 from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import FloatArray
@@ -74,12 +75,8 @@ class FleetCoursesDisplay(Display):
 
 
 def _course(indicator: Indicator) -> tuple[FloatArray, FloatArray]:
-    """Return medians over equal numbers of readings, which leave the noise out."""
-    (hours, values), rule = indicator.measured, indicator.rule
-    start = rule.baseline or 0
-    parts = np.arange(len(hours)) * _POINTS_A_COURSE // len(hours)
-    age, level = pd.DataFrame({"age": hours, "level": values}).groupby(parts).median().to_numpy().T
-    return age, 100 * (level - start) / ((rule.level - start) or np.inf)
+    age, share = coarse_course(indicator, _POINTS_A_COURSE)
+    return age, 100 * share
 
 
 @dataclass(eq=False, repr=False)

@@ -21,9 +21,9 @@ their restricted likelihood.
 
 Older stacks show younger ones the way. Past the most worn one, the rate may change as in
 `TrendRecoveryForecaster`. A slow spell is taken to pass: a stack goes back to its mean pace, and
-past the oldest age the fleet's rate falls no faster than a logarithm's. A stack may also leave the shared shape. The evidence for that is
-weighed against the default forecaster's shapes, and that share of its draws comes from the
-default forecaster on its own course alone.
+past the oldest age the fleet's rate falls no faster than a logarithm's. A stack may also leave the
+shared shape. The evidence for that is weighed against the default forecaster's shapes, and that
+share of its draws comes from the default forecaster on its own course alone.
 """
 
 from skfcprog.population._drivers import OutsideTheFleetWarning

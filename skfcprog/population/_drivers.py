@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 
 from skfcprog._signals.counters import count_since_start, is_reset
 from skfcprog._utils.table import Table
@@ -19,6 +20,9 @@ from skfcprog.population._stress import Conditions
 _MAX_RESET_SHARE = 0.25
 # A value is outside the fleet's past this share of its range, or of a rate's mean.
 _MARGIN = 0.1
+# From this correlation on, one kind of use explains half of the other's variance. Whichever is
+# counted more exactly then takes the blame for both.
+_TOGETHER = 0.7
 _FIRST_READING_HOURS = 1e-3  # hours for which a factor's first reading stands
 
 
@@ -75,6 +79,7 @@ class Drivers:
         for name, width in zip(self.names, widths, strict=True):
             self.places[name] = slice(stop, stop := stop + width)
         self.mean, self.lowest, self.highest = np.zeros((3, stop))
+        self.joint_uses: list[list[int]] = []
         if stop:
             self._learn_the_ranges(table)
 
@@ -158,8 +163,17 @@ class Drivers:
             stretches.append(exposure.rates(np.linspace(first, last, n_stretches + 1)))
         weights = ~np.isnan(means) * np.array(lengths)[:, None]
         self.mean = (np.nan_to_num(means) * weights).sum(axis=0) / np.maximum(weights.sum(0), 1e-30)
+        self.joint_uses = _going_together(np.vstack(stretches)[:, : len(self.usage)])
         seen = np.vstack([*stretches, self.mean])
         self.lowest, self.highest = np.nanmin(seen, axis=0), np.nanmax(seen, axis=0)
+
+
+def _going_together(rates: FloatArray) -> list[list[int]]:
+    """Return the groups of columns that rise and fall together from stretch to stretch."""
+    are_linked = (pd.DataFrame(rates).corr() > _TOGETHER).to_numpy()
+    n_groups, labels = connected_components(are_linked, directed=False)
+    groups = (np.flatnonzero(labels == label).tolist() for label in range(n_groups))
+    return [group for group in groups if len(group) > 1]
 
 
 def _as_list(columns: Any) -> list[Any]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skfcprog._utils.linear_algebra import one_thread
+from skfcprog._utils.normals import normals
 from skfcprog._utils.random import stream
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import (
@@ -23,6 +24,7 @@ from skfcprog.population._collapses import Collapses
 from skfcprog.population._courses import N_STRETCHES, SLOTS_A_STRETCH, Courses
 from skfcprog.population._drivers import Drivers, Exposure
 from skfcprog.population._inference import Population, StackPosterior
+from skfcprog.population._law_check import misfit_variances
 from skfcprog.population._paths import Present, Streams, draw_paths, draw_present
 from skfcprog.population._scale import Scale, Start
 from skfcprog.population._shape import DEPTH, PACES, STRESS
@@ -130,6 +132,7 @@ class Fleet:
         joined = Courses.join(courses)
         stress_prior = StressPrior.of(len(drivers.usage), drivers.effect_spreads)
         self.population = Population.fit(joined, stress_prior)
+        self.misfit = misfit_variances(drivers, self.population, joined)
         first, last = np.array([history.time[[0, -1]] for history in histories]).T
         self._collapses = None
         if any(collapsed):
@@ -219,7 +222,7 @@ class Fleet:
             stress = self.drivers.conditions(question.drivers).stress(
                 present.coefficients[:, STRESS]
             )
-            speed_up = stress / present.stress
+            speed_up = stress / present.stress * self._error_of_the_laws(case, question)
         reach = question.horizon * float(speed_up.max())
         leads = question.leads[:, None] * speed_up
         levels = np.empty(leads.shape)
@@ -234,6 +237,14 @@ class Fleet:
         traits = posterior.states.traits[k]
         pace = float(np.exp(traits[PACES].mean() + traits[DEPTH]))
         return Forecast(lives / speed_up, follows, pace, speed_up, levels)
+
+    def _error_of_the_laws(self, case: _Case, question: Question) -> FloatArray:
+        """Draw a factor on the stress, which grows with the way from the stack's own conditions."""
+        so_far = case.posterior.states.courses.factors[case.place].mean(axis=0)
+        way = self.drivers.conditions(question.drivers).factors - so_far
+        spreads = way * np.sqrt(self.misfit[len(self.drivers.usage) :])
+        rng = stream(self.seed, "laws")  # the error is the whole fleet's
+        return np.exp(sum((one * normals(question.n, True, rng) for one in spreads), np.zeros(1)))
 
     def _on_its_own(self, case: _Case, n: int, reach: float) -> _Paths:
         """Ask the default forecaster, on a clock that runs faster where the stress was higher."""

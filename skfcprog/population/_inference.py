@@ -181,15 +181,16 @@ class Population:
             stress_prior=stress_prior,
         )
 
-    def without(self, stack: int) -> "Population":
-        """Return what the other stacks say. The sizes, which one stack hardly moves, stay."""
+    def without(self, stacks: int | np.ndarray) -> "Population":
+        """Return what the other stacks say. The sizes, which a few stacks hardly move, stay."""
+        rows = np.atleast_1d(stacks)
         return replace(
             self,
-            information=self.information - self.information_by_stack[stack],
-            evidence=self.evidence - self.evidence_by_stack[stack],
-            follows=np.delete(self.follows, stack),
-            wear=np.delete(self.wear, stack),
-            ages=np.delete(self.ages, stack),
+            information=self.information - self.information_by_stack[rows].sum(axis=0),
+            evidence=self.evidence - self.evidence_by_stack[rows].sum(axis=0),
+            follows=np.delete(self.follows, rows),
+            wear=np.delete(self.wear, rows),
+            ages=np.delete(self.ages, rows),
         )
 
     def own_changes(self, expected: float) -> float:

@@ -9,20 +9,19 @@ from skfcprog.population._regressor import PopulationRegressor
 
 
 def joint_outlook(
-    population: PopulationRegressor, X: Any, leads: dict[Any, FloatArray]
-) -> tuple[FloatArray, dict[Any, FloatArray]]:
+    population: PopulationRegressor, X: Any, leads: list[FloatArray]
+) -> tuple[FloatArray, list[FloatArray]] | None:
     """Return the draws of `sample_lives`, and those of each stack's signal without its noise.
 
-    The latter have a row for each of that stack's leads.
+    The latter have a row for each of that stack's leads. Return None unless each stack has leads.
     """
     table, question = population._read(X), population._question(None)
-    own_leads = [leads[stack] for stack in table.stacks()]
-    found = population._by_stack(table, table.last_rows(), question, True, own_leads)
-    lives, levels = {}, {}
-    for stack, (_, draws, forecasts) in zip(table.stacks(), found, strict=True):
-        lives[stack] = np.where(draws[0] > question.horizon, np.inf, draws[0])
-        levels[stack] = forecasts[0].levels
-    return np.column_stack([lives[stack] for stack in leads]), levels
+    if len(table.stacks()) != len(leads):
+        return None
+    found = list(population._by_stack(table, table.last_rows(), question, True, leads))
+    lives = np.column_stack([draws[0] for _, draws, _ in found])
+    lives[lives > question.horizon] = np.inf
+    return lives, [forecasts[0].levels for _, _, forecasts in found]
 
 
 def recent_stress(population: PopulationRegressor, X: Any) -> dict[Any, float]:

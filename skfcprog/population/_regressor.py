@@ -101,8 +101,14 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         interval. The value of a "usage" is its share of the fleet's wear; of a "group", its life
         over the first group's; of a "temperature", the activation energy in eV; and of a "slope",
         the change in the logarithm of the life per unit.
+    joint_effects_ : DataFrame
+        For kinds of use that go together: their `names`, and their joint share as `value`, `lower`
+        and `upper`. Each one's own share is then unresolved.
     unresolved_ : list of str
         The effects that the data cannot tell from the others, or from age.
+    misfitting_ : list of str
+        The factors whose levels clearly disagree with their law. Any disagreement widens the
+        effect's interval, and the lives at another value of that factor.
     censored_stacks_ : list
         The ids of the training stacks that have not reached the threshold, nor failed.
 
@@ -195,7 +201,8 @@ class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         self.pace_spread_ = float(
             np.sqrt(fleet.population.sizes.traits[[STEADY_PACE, OWN_DEPTH]].sum())
         )
-        self.effects_, self.unresolved_ = effects_of(drivers, fleet.population)
+        effects = effects_of(drivers, fleet.population, fleet.misfit)
+        self.effects_, self.joint_effects_, self.unresolved_, self.misfitting_ = effects
         failed = {stack for stack, end in zip(measured, fleet.ends, strict=True) if end < np.inf}
         self.censored_stacks_ = [stack for stack in histories if stack not in failed]
         return self

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import pandas as pd
+
 from skfcprog._diagnostics.sentences import rate_of_use, use_in_words
 from skfcprog._records.usage import Usage
 from skfcprog._utils.text import amount, counted
@@ -36,16 +38,34 @@ def usage_keys(usage: Usage | None) -> dict[str, Any] | None:
     return usage.summary().to_dict("index") | more
 
 
+def effects_to_show(analysis: FleetAnalysis) -> pd.DataFrame:
+    """Return the effects, with the joint shares first and in place of their parts."""
+    if (joint := analysis.joint_effects).empty:
+        return analysis.effects
+    single = analysis.effects[~analysis.effects["name"].isin(joint["names"].explode())]
+    together = joint.assign(name=joint["names"].str.join(" + "), kind="usage")
+    return pd.concat([together[list(single)], single], ignore_index=True)
+
+
 def effect_lines(analysis: FleetAnalysis) -> list[str]:
     """Return a sentence for each effect, and for each group's rate."""
-    lines = []
-    effects = analysis.effects
-    if 0 < len(effects) == len(analysis.unresolved) and (effects["kind"] == "usage").all():
+    effects = effects_to_show(analysis)
+    lines = [
+        f"{one.value:.0%} ({one.lower:.0%} to {one.upper:.0%}) of the wear goes with "
+        f"{' and '.join(map(use_in_words, one.names))} together. They come together in this fleet, "
+        "so the logs cannot tell which is to blame."
+        for one in analysis.joint_effects.itertuples()
+    ]
+    if (
+        not lines
+        and 0 < len(effects) == len(analysis.unresolved)
+        and (effects["kind"] == "usage").all()
+    ):
         kinds = ", ".join(map(use_in_words, analysis.unresolved))
         return [
             f"The stacks are used too much alike for the logs to tell what this costs: {kinds}."
         ]
-    for effect in analysis.effects.itertuples():
+    for effect in effects.iloc[len(lines) :].itertuples():
         sentence = _effect(analysis, effect)
         if effect.name in analysis.unresolved:
             sentence += " The logs cannot tell this from the other effects, or from age."

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from skfcprog import __version__
 from skfcprog._records.indicator import Indicator
 from skfcprog._records.settings import Settings
@@ -10,7 +12,7 @@ from skfcprog._signals.headings import unit_of
 from skfcprog._signals.kinds import ratio_offset
 from skfcprog._utils.conversion import DAY
 from skfcprog._utils.text import amount, counted, quantity
-from skfcprog.analysis import StackAnalysis, StackLife
+from skfcprog.analysis import StackAnalysis, StackLife, usual_cell_count
 from skfcprog.base import BASELINE_HOURS, EndOfLife
 from skfcprog.preprocessing import ReferenceVoltageTransformer
 from skfcprog.report._effects import usage_keys
@@ -18,12 +20,45 @@ from skfcprog.report._warnings import Notice
 from skfcprog.report._wording import summarise_rul
 
 # By a signal's unit: the factor to a rate that is easy to read, and that rate's unit.
-_RATE_UNITS = {"V": (1e6, "µV"), "W": (1e3, "mW"), "": (1e6, "ppm")}
+_RATE_UNITS = {"V": (1e6, "µV"), "W": (1e3, "mW"), "": (1e6, "1e-6")}
 
 
-def rate_unit(indicator: Indicator) -> tuple[float, str]:
+def rate_unit(indicator: Indicator, first: Indicator | None = None) -> tuple[float, str]:
+    """A fleet's stacks all take the unit of its `first`."""
     factor, unit = _RATE_UNITS.get(indicator.unit, (1.0, indicator.unit))
+    rule, offset = (first or indicator).rule, ratio_offset(indicator.kind)
+    # Without a unit, it is a share of the start, unless the signal starts near 0.
+    if not indicator.unit and abs((rule.baseline or 0) + offset) > abs(
+        rule.level - (rule.baseline or 0)
+    ):
+        factor, unit = 1e6 / (abs((indicator.rule.baseline or 0) + offset) or np.nan), "ppm"
     return factor, f"{unit}/{indicator.time_unit.removesuffix('s')}"
+
+
+def cells_of(answer: StackAnalysis | StackLife) -> tuple[int | None, bool]:
+    """Return the cells of a stack whose signal is its voltage, and whether they are known."""
+    indicator, cells = answer.indicator, getattr(answer, "cells", None)
+    if indicator.name != "voltage":
+        return None, False
+    if known := answer.settings.n_cells or (
+        cells and not cells.has_only_the_lowest and cells.n_cells
+    ):
+        return known, True
+    return (
+        usual_cell_count(indicator.rule.baseline or 0) if indicator.rule.sign < 0 else None
+    ), False
+
+
+def rate_keys(answer: StackAnalysis | StackLife, first: Indicator | None = None) -> dict[str, Any]:
+    """Return the loss an operating hour over the later half of the log."""
+    (factor, unit), n_cells = rate_unit(answer.indicator, first), cells_of(answer)[0]
+    value = np.nan if answer.indicator.shows_the_load else factor * answer.rate
+    return {
+        "value": value,
+        "unit": unit,
+        "per_cell": n_cells and value / n_cells,
+        "n_cells": n_cells,
+    }
 
 
 def loss_in_words(answer: StackAnalysis | StackLife, brief: bool = False) -> str:
@@ -151,13 +186,14 @@ def findings(indicator: Indicator) -> list[dict[str, Any]]:
     ]
 
 
-def life_keys(answer: StackAnalysis | StackLife) -> dict[str, Any]:
+def life_keys(answer: StackAnalysis | StackLife, first: Indicator | None = None) -> dict[str, Any]:
     """Return the keys of one stack's answer, alone or in a fleet."""
     coverage = answer.settings.coverage
     rul = summarise_rul(answer.rul, coverage)
     waits = {"now": 0.0} | {key: rul[key] for key in ("median", "lower", "upper")}
     dates = {key: answer.date(wait) for key, wait in waits.items()}
     advice, schedule = answer.advice(), answer.schedule
+    day = DAY if answer.indicator.time_unit == "h" else np.nan
     return {
         "rul": rul,
         "time": answer.rul.time,
@@ -167,8 +203,8 @@ def life_keys(answer: StackAnalysis | StackLife) -> dict[str, Any]:
         "review": {
             "next": answer.moment(advice.next_review),
             "risk": advice.risk,
-            "every": schedule.review / DAY,
-            "lead_time": schedule.lead_time / DAY,
+            "every": schedule.review / day,
+            "lead_time": schedule.lead_time / day,
         },
         "operating": {
             "age": answer.clock.age,
@@ -183,6 +219,7 @@ def life_keys(answer: StackAnalysis | StackLife) -> dict[str, Any]:
             "recalibrated": [one._asdict() for one in answer.indicator.recalibrations],
             "failed": min(answer.indicator.stack_log.failures, default=None),
         },
+        "rate": rate_keys(answer, first),
         "usage": usage_keys(answer.indicator.usage),
         "target": target_keys(answer.settings.target, answer.chance_of_target()),
     }

@@ -97,7 +97,8 @@ def day(date: datetime) -> str:
 
 def expected_end(answer: StackAnalysis | StackLife) -> str | None:
     """Return the date of the median life as a day, a month or a year; None without one."""
-    if (date := answer.date(answer.rul.median())) is None:
+    past_end = min(answer.indicator.end_of_life - answer.rul.time, 0.0)
+    if (date := answer.date(answer.rul.median() or past_end)) is None:
         return None
     earliest = answer.date(answer.rul.interval(answer.settings.coverage)[0]) or date
     doubt = 3 * (date - earliest)  # the range reaches further after the date than before

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from depots import RATES, bus
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from skfcprog import LinearTrendForecaster, PopulationRegressor, RULDistribution
 from skfcprog._fleet.failures import joint_draws_like
@@ -71,14 +73,27 @@ def test_a_short_life_is_looked_at_more_often(fleet):
     assert short.stacks["B1"].advice().action == "run"
 
 
-def test_a_stack_whose_log_lags_is_judged_by_the_fleets_next_review():
-    lagging = DEPOT[(DEPOT["stack"] != "B1") | (DEPOT["date"] < "2025-03-01")]
+def test_a_stack_whose_log_lags_has_run_on_unless_it_is_silent():
+    last_days = {"B1": "2025-04-05", "B2": "2025-03-01", "B3": "2025-05-01"}
+    lagging = DEPOT[DEPOT["date"] < pd.to_datetime(DEPOT["stack"].map(last_days))]
     fleet = analyse_fleet(lagging, None, Settings("5%", review_every=30), LINE)
     fleet = with_lives(fleet, *[evenly(50, 60)] * 3)
     assert [life.advice().action for life in fleet.stacks.values()] == ["replace", "order", "order"]
-    text = FleetPrognosis(fleet).to_text()
-    assert "Replace 'B1' now." in text
-    assert "its log ends on 28 February 2025" in text
+    row = next(line for line in FleetPrognosis(fleet).to_text().splitlines() if line[:3] == "B2 ")
+    assert "order" in row
+    assert "for 1,210" in row
+    assert row.endswith("its log ends on 28 February 2025")
+
+
+def test_the_next_review_is_no_later_than_the_horizon():
+    advice = analyse_stack(bus("B1"), Settings("5%", horizon=100, review_every=300), LINE).advice()
+    assert advice == ("run", np.inf, 100, 0)
+
+
+def test_spares_of_a_pipeline_that_renames_the_stacks():
+    renamed = FunctionTransformer(lambda rows: rows.assign(stack=pd.factorize(rows["stack"])[0]))
+    model = make_pipeline(renamed, PopulationRegressor("voltage", "5%"))
+    assert analyse_fleet(DEPOT, None, Settings("5%"), regressor=model).spares()["upper"].max() == 3
 
 
 def test_days_are_the_calendars_on_an_hour_meter():
@@ -145,7 +160,7 @@ def test_one_stacks_until_may_be_a_date():
 
 def test_a_failure_of_the_logbook_ends_a_life_and_shortens_the_others():
     healthy = analyse_fleet(DEPOT, None, Settings("5%"))
-    entries = book(("B1", "2025-03-01", "Failure"))
+    entries = book(("B1", "2025-03-01", "Stack failed"))
     fleet = analyse_fleet(DEPOT, None, Settings("5%", events=entries))
     assert (fleet.censored, fleet.regressor.censored_stacks_) == (["B2", "B3"], ["B2", "B3"])
     assert (fleet.history["B1"].age_at_end_of_life, fleet.rul["B1"].median()) == (59 * 24, 0)

@@ -19,7 +19,7 @@ def test_json_keys_and_values(cli):
     result = cli.json(f"{PREDICT} --coverage 80% --risk 0.1 --planned-cost 1 --unplanned-cost 50")
     keys = "rul time model horizon baseline irreversible_rate replacement backtest signal unit"
     keys += " threshold direction hold warnings version source action safe_until review operating"
-    keys += " date reference findings events usage target cells cell_limit seed"
+    keys += " date reference findings events rate usage target cells cell_limit seed"
     assert " ".join(result) == keys
     rul, replacement = result["rul"], result["replacement"]
     assert list(rul) == ["median", "lower", "upper", "coverage", "censored_fraction"]
@@ -41,7 +41,7 @@ def test_text_says_what_was_read(cli):
     Path("log.csv").write_text(Path("log.csv").read_text() + ",3.2,70\n")
     text = cli.text(PREDICT)
     assert text.startswith("The stack has about ")
-    assert re.search(r"Irreversible rate: -\d{3} ± [\d.]+ µV/h", text)
+    assert re.search(r"Irreversible rate: a loss of \d{3} ± [\d.]+ µV/h", text)
     assert "log.csv: 301 rows read, 1 skipped" in text
     assert "voltage = 'Utot (V)' in V" in text
 

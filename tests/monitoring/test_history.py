@@ -2,6 +2,7 @@
 
 import gzip
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from depots import RATES, Intake, archive, bus, deliver, in_order, month, save, 
 
 from skfcprog.io import FleetFiles, LogError, read_fleet
 from skfcprog.monitoring import _history, _row_files
-from skfcprog.monitoring._reduction import reduced
+from skfcprog.monitoring._digits import decimals_of, on_a_binary_grid, rounded
 
 
 def assert_rows(found, **by_stack):
@@ -184,18 +185,14 @@ def test_files_that_are_repeated_moved_packed_or_copied():
     assert found.n_known == 5
 
 
-def test_a_wrong_id_a_wrong_date_and_a_stack_that_is_struck_out():
+def test_a_wrong_id_and_a_wrong_date():
     a_year_late = month("B2", 1).assign(date=lambda rows: rows["date"] + pd.Timedelta(days=365))
     save(month("B1", 1).assign(stack="B7"), "one.csv")
     save(a_year_late.assign(stack="B2"), "two.csv")
-    save(
-        pd.concat([month("B3", 1).assign(stack="B3"), month("B3", 1)[9:].assign(stack="rig")]),
-        "3.csv",
-    )
     Intake()
-    for name, path in ("B1", "one.csv"), ("B2", "two.csv"), ("B3", "3.csv"):
+    for name, path in ("B1", "one.csv"), ("B2", "two.csv"):
         save(month(name, 1).assign(stack=name), path)
-    assert_rows(Intake(), **{name: month(name, 1) for name in RATES})
+    assert_rows(Intake(), B1=month("B1", 1), B2=month("B2", 1))
 
 
 def test_one_name_for_each_buss_export_and_a_parked_bus_lose_nothing():
@@ -230,7 +227,8 @@ def test_forgetting_a_file():
     assert_rows(found, B1=months("B1", 1, 2), B2=month("B2", 1))
     assert (found.n_read, len(replaced_rows())) == (0, len(months("B3", 1, 2, 2)))
     save(month("B2", 2), "B2/2025-02.csv")
-    assert_rows(Intake(), B1=months("B1", 1, 2), B2=months("B2", 1, 2))
+    assert_rows(Intake(), B1=months("B1", 1, 2), B2=month("B2", 1))
+    assert_rows(Intake("--restore", "B2/*"), B1=months("B1", 1, 2), B2=months("B2", 1, 2))
     with pytest.raises(LogError, match="no file such as"):
         Intake("--forget", "3/2025-01.csv")
 
@@ -285,37 +283,103 @@ def test_pandas_opens_the_rows():
     assert rows["voltage"].tolist() == written["voltage (V)"].tolist()
 
 
-def test_a_dense_log_is_thinned_alike_from_any_start_and_in_each_channel():
-    seconds = np.arange(3000.0)
-    columns = {
-        "time": 480_000 + seconds / 3600,
-        "voltage": np.where(seconds % 2 == 0, seconds, np.nan),
-        "current": np.where(seconds % 2 == 1, seconds, np.nan),
-    }
-    whole = reduced(columns, "local")
-    for name in "voltage", "current":
-        assert set(np.diff(whole[name][~np.isnan(whole[name])])[1:-1]) == {10, 12}
-    later = reduced({name: values[1005:] for name, values in columns.items()}, "local")
-    assert (later["time"][2:] == whole["time"][2 - len(later["time"]) :]).all()
-    assert whole["time"][-1] == columns["time"][-1]
-    assert len(reduced(columns, "cycles")["time"]) == 3000
-    assert len(reduced({"time": seconds / 360}, "hours")["time"]) == 3000
-    assert len(reduced({"time": seconds // 3 / 3600}, "hours")["time"]) % 3 == 0
+def test_all_rows_are_kept_however_they_are_thinned_for_an_answer():
+    save(rows := month("B1", 1), "B1.csv")
+    assert_rows(Intake("--thin", "3"), B1=rows[::3])
+    archive()
+    assert_rows(Intake(), B1=rows)
 
 
-def test_only_digits_that_are_noise_are_dropped():
-    noise = np.random.default_rng(0).normal(size=500)
-    columns = {"time": np.arange(500.0), "noisy": 250 + noise, "fine": 1 + 1e-5 * noise}
-    columns["noisy"][7] = -999.999
-    kept = reduced(columns, "hours")
-    assert (kept["fine"] == columns["fine"]).all()
-    assert kept["noisy"][7] == -999.999
-    assert np.sum(kept["noisy"] != columns["noisy"].round(2)) == 2
+@pytest.mark.parametrize("decimals", range(8))
+def test_no_written_digit_is_lost(decimals):
+    written = [f"{value:.{decimals}f}" for value in np.random.default_rng(0).normal(250, 90, 2000)]
+    values = np.array([*written, "nan", "9.9e37", "-1.7976931348623157e308", "inf"], dtype=float)
+    assert decimals_of(values) == decimals
+    np.testing.assert_array_equal(rounded(on_a_binary_grid(values, decimals), decimals), values)
 
 
-def test_the_history_is_under_a_fifth_of_the_logs():
-    rows = bus("B1", days=20, step=1 / 60)
-    save(rows.assign(**{"voltage (V)": rows["voltage (V)"] + 1e-5 * np.sin(rows.index)}), "B1.csv")
-    Intake()
+@pytest.mark.parametrize("decimals", [2, 4, 15])
+def test_the_history_is_under_a_fifth_of_the_logs(decimals):
+    rows, noise = bus("B1", days=20, step=1 / 60), np.random.default_rng(0).random((2, 28_800))
+    readings = {"voltage (V)": 200 + 60 * noise[0], "current (A)": 300 * noise[1]}
+    save(rows := rows.assign(**readings).round(dict.fromkeys(readings, decimals)), "B1.csv")
+    found = Intake().rows["voltage"]
+    assert np.abs(found - rows["voltage (V)"]).max() <= (5e-8 if decimals == 15 else 0)
     size = sum(path.stat().st_size for path in Path("project/history").iterdir())
     assert size < Path("logs/B1.csv").stat().st_size / 5
+
+
+@pytest.mark.parametrize(
+    "again",
+    [
+        lambda: pd.concat([month("B1", 2)[5:6], month("B1", 4)]),
+        lambda: month("B1", 2),
+        lambda: month("B1", 1),
+        lambda: months("B1", 1, 2, 3).drop(columns="current (A)"),
+    ],
+)
+def test_rows_that_a_file_of_the_same_name_only_omits_stay(again):
+    save(months("B1", 1, 2, 3), "B1.csv")
+    Intake()
+    save(rows := again(), "B1.csv")
+    found = Intake()
+    assert_rows(found, B1=months("B1", *range(1, max(rows["date"].dt.month.max(), 3) + 1)))
+    assert not found.cautions
+
+
+@pytest.mark.parametrize("has_dates", [True, False])
+def test_one_name_for_months_whose_hours_each_start_at_0(has_dates):
+    for number in 1, 3:
+        rows = month("B1", number).assign(**{"time (h)": 6.0 * np.arange(124)})
+        save(rows if has_dates else rows.drop(columns="date"), "B1.csv")
+        found = Intake("--clock", "continue")
+    assert found.rows["time"].tolist() == list(range(0, 6 * 248, 6))
+
+
+@pytest.mark.parametrize("logs", ["../{}", "../{}/*.csv"])
+def test_the_logs_may_move_while_they_grow(logs):
+    for folder, last in ("logs", 1), ("elsewhere", 2):
+        Path("project/skfcprog.toml").write_text(
+            f'logs = "{logs.format(folder)}"\nthreshold = "5%"'
+        )
+        for name in RATES:
+            save(months(name, *range(1, last + 1)), f"{name}.csv")
+        Path("logs").rename(folder)
+        found = Intake()
+    assert_rows(found, **{name: months(name, 1, 2) for name in RATES})
+    Path("elsewhere").rename("third")
+    Path("project/skfcprog.toml").write_text(f'logs = "{logs.format("third")}"\nthreshold = "5%"')
+    assert (Intake().n_read, Intake().n_known) == (0, 3)
+
+
+def test_a_correction_lasts_until_it_is_forgotten():
+    save(month("B1", 1).assign(stack="B1"), "first.csv")
+    Intake()
+    save(month("B2", 1)[60:].assign(stack="B1"), "second.csv")
+    corrected = pd.concat([month("B1", 1)[:60], month("B2", 1)[60:]])
+    assert_rows(Intake(), B1=corrected)
+    save(month("B1", 1).assign(stack="B1"), "first.csv")
+    for flags in [], ["--voltage-unit", "V"], []:
+        found = Intake(*flags)
+        assert_rows(found, B1=corrected)
+        assert not found.cautions
+    archive()
+    assert_rows(Intake("--forget", "second.csv"), B1=month("B1", 1))
+    assert_rows(Intake("--restore", "second.csv"), B1=corrected)
+
+
+def test_a_file_in_the_wrong_folder_is_named_and_can_be_put_right():
+    deliver(1, 2)
+    Intake()
+    archive()
+    save(month("B1", 1), "B4/2025-01.csv")
+    assert Intake().cautions["corrected"]["paths"] == ["../logs/B1/2025-01.csv"]
+    archive()
+    assert_rows(Intake("--forget", "B4/*"), **{name: months(name, 1, 2) for name in RATES})
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
+def test_a_name_that_is_not_utf_8_stops_no_other_file():
+    deliver(1)
+    save(month("B1", 3), "B1/M\udce4rz.csv")
+    assert "rename it" in str(*Intake().refused.values())

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -100,8 +101,8 @@ def test_a_stack_that_ages_faster_is_moved_by_its_readings_and_misses_its_range(
     assert (checks["position"][checks["kind"] == "life"] < -0.5).all()
     assert counts["stacks"] == {"ended": 1, "told_in_time": 0}
     text = FleetPrognosis(update).to_text()
-    assert "and of 1 stack whose life has ended, the run before said to replace 0." in text
-    assert "sooner  its own readings; from run to replace" in text
+    assert "and 0 of 1 ended stack had been marked to replace." in text
+    assert re.search(r"sooner  its own readings; from \w+ to replace", text)
     lines = TrackRecordDisplay(checks).plot(Figure().subplots()).ax_.lines
     assert [len(line.get_xdata()) for line in lines] == [counts["readings"]["checked"], 3]
 
@@ -149,6 +150,9 @@ def test_a_late_file_is_the_stacks_own_readings_and_a_new_stack_has_no_past():
     state('events = "book.csv"')
     update = monitor.update()
     assert set(update.changes.index) == {"B1", "B3"}
+    assert [one.facts["stacks"] for one in update.cautions if one.code == "history"] == [
+        ["B1", "B3"]
+    ]
     assert set(update.changes["cause"]) - {None} == {"readings"}
 
 
@@ -194,6 +198,8 @@ def test_one_bench_stack_without_dates_and_with_a_model_of_its_own():
         ('running = "x"', [], "a history is of one fleet"),
         ("", ["--csv", "project/history/plan.csv"], "lies in the history"),
         ("", ["--until", "2024-01-01"], "no log begins before --until 2024-01-01"),
+        ("until = 5", [], "give it as a flag"),
+        ("", ["--csv", "logs/plan.csv"], "take it for a log"),
         (None, [], "make one with `skfcprog init`"),
     ],
 )

@@ -11,6 +11,7 @@ import pytest
 from depots import Intake, archive, contents, deliver, month, save
 
 from skfcprog.monitoring import HistoryError, Monitor
+from skfcprog.monitoring._pieces import pieces_from_table
 from skfcprog.monitoring._store import Store, opened
 
 HISTORY, MANIFEST = Path("project/history"), Path("project/history/_skfcprog.json")
@@ -58,8 +59,8 @@ def test_an_update_that_is_killed_at_any_step(is_the_first, monkeypatch):
             patch.setattr("filelock.BaseFileLock.acquire", lambda *_, **__: None)
             with pytest.raises(Killed):
                 Intake()
-        listed = Store(HISTORY).read("_files")
-        seen.add(0 if listed is None else sum(listed["n_rows"].to_pylist()))
+        pieces = pieces_from_table(Store(HISTORY).read("_files"))
+        seen.add(sum(piece.n_rows for piece in pieces if piece.replaced_by is None))
         pd.testing.assert_frame_equal(Intake().rows, after)
         assert contents() == files
     assert seen == {before, len(after)}
@@ -138,7 +139,7 @@ def test_a_history_of_format_1_opens_whole_and_goes_on():
     runs = monitor.runs()
     assert runs["date"].dt.month.tolist() == [1] * 3 + [2] * 3 + [3] * 3
     assert runs["operating_median"].iloc[-3:].tolist() == pytest.approx(
-        [4027.3, 3581.6, 5760], abs=0.1
+        [3986.5, 3485.1, 5719.8], abs=0.1
     )
     kept = Intake().rows
     deliver(4)

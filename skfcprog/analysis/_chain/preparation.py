@@ -12,7 +12,7 @@ from skfcprog._signals.headings import parse_label
 from skfcprog._utils.table import as_frame
 from skfcprog.analysis._chain.events import event_time, split_at_replacements
 from skfcprog.analysis._chain.steps import ChainOptions
-from skfcprog.io import read_log, with_summed_voltage
+from skfcprog.io import lowest_cell_column, read_log, with_summed_voltage
 from skfcprog.preprocessing import CheckUpTransformer
 
 _DERIVED_COLUMNS = ["operating_hours", "reference_voltage"]
@@ -43,6 +43,8 @@ def prepare_rows(log: StackLog, settings: Settings, chain: ChainOptions) -> Stac
     if settings.until is not None:
         log = replace(log, source=log.source.until(log.time[-1]))
     log = replace(log, signal=_choose_signal(log, settings, chain))
+    n_cells = log.own_settings(settings).n_cells
+    log = replace(log, lowest_cell=_lowest_cell(log, settings), n_cells=n_cells)
     log = _drop_derived_columns(log, chain)
     return _take_curves_as_check_ups(log, settings)
 
@@ -66,6 +68,14 @@ def _choose_signal(log: StackLog, settings: Settings, chain: ChainOptions) -> st
     if (settings.signal or "rplr").lower() != "rplr":
         raise ValueError(f"`polarization=` serves only the signal rplr, not {settings.signal!r}.")
     return "rplr"
+
+
+def _lowest_cell(log: StackLog, settings: Settings) -> str | None:
+    """Return its column, unless that is the signal itself."""
+    name = lowest_cell_column(log.rows)
+    if settings.lowest_cell is not None:
+        name = find_signal(log.rows, log.source, settings.lowest_cell, "lowest_cell")
+    return None if name == log.signal else name
 
 
 def _drop_derived_columns(log: StackLog, chain: ChainOptions) -> StackLog:

@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import delayed
 
 from skfcprog._ageing.shapes import RATE_CHANGES
-from skfcprog._diagnostics.answer_checks import check_use
+from skfcprog._diagnostics.answer_checks import check_cells, check_use
 from skfcprog._diagnostics.cautions import Caution, caution, model_warnings
 from skfcprog._diagnostics.log_checks import check_log
 from skfcprog._fleet.failures import expected_failures
@@ -22,8 +22,14 @@ from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog.analysis._advice import Schedule
 from skfcprog.analysis._chain.stated_facts import with_lists_read
 from skfcprog.analysis._chain.steps import ChainOptions
-from skfcprog.analysis._fleet.checks import check_fleet, check_fleets_lists, label_by_stack
+from skfcprog.analysis._fleet.checks import (
+    check_effects,
+    check_fleet,
+    check_fleets_lists,
+    label_by_stack,
+)
 from skfcprog.analysis._fleet.effects import group_table, match_column_names, what_if_lives
+from skfcprog.analysis._fleet.lowest_cells import find_cell_limits, sooner_of
 from skfcprog.analysis._fleet.model import (
     choose_model,
     fit_regressor,
@@ -36,6 +42,7 @@ from skfcprog.analysis._fleet.spares import spares_by_quarter
 from skfcprog.analysis._fleet.stacks import FleetStacks
 from skfcprog.analysis._life import StackLife, stack_life
 from skfcprog.base import BaseForecaster, EndOfLife
+from skfcprog.compose import CellLimit
 from skfcprog.distribution import RULDistribution
 from skfcprog.io import Source
 from skfcprog.population import LifeDistribution, PopulationRegressor
@@ -66,6 +73,8 @@ class FleetAnalysis:
         and factors. Stacks of several sizes or stated baselines are scaled to start alike.
     what_if : dict or None
         Each running stack's `RULDistribution` in hours under load, under the settings' `what_if`.
+    cell_limits : dict
+        With a cell threshold, the `CellLimit` of each running stack that logs its lowest cell.
     """
 
     rul: dict[Any, RULDistribution]
@@ -82,6 +91,7 @@ class FleetAnalysis:
     what_if: dict[Any, RULDistribution] | None = None
     # What was read of the history and of the current stacks. It serves the report, and may change.
     sources: tuple[Source, Source] = (Source(), Source())
+    cell_limits: dict[Any, CellLimit] = field(default_factory=dict)
 
     @cached_property
     def stacks(self) -> dict[Any, StackLife]:
@@ -118,6 +128,11 @@ class FleetAnalysis:
         return self._population.effects_ if self._population else pd.DataFrame()
 
     @property
+    def joint_effects(self) -> pd.DataFrame:
+        """The joint shares of the kinds of use that go together, as in `PopulationRegressor`."""
+        return self._population.joint_effects_ if self._population else pd.DataFrame()
+
+    @property
     def unresolved(self) -> list[str]:
         """The effects that the logs cannot tell from the others, or from age."""
         return self._population.unresolved_ if self._population else []
@@ -149,6 +164,11 @@ class FleetAnalysis:
         return self._present.indicators
 
     @property
+    def left_out(self) -> dict[Any, str]:
+        """The running stacks that could not be predicted, each with the reason."""
+        return self._present.left_out
+
+    @property
     def censored(self) -> list[Any]:
         """The ids of those stacks of the history that have not failed."""
         return self._past.censored
@@ -173,9 +193,9 @@ class FleetAnalysis:
         DataFrame
             By `wait`: the `expected` count, and the `lower` and `upper` ends of its band.
         """
-        return expected_failures(
-            list(self.rul.values()), self.settings.coverage, self.outlook.joint_lives
-        )
+        found = population_of(self.regressor, self.table)
+        joint = found[0].sample_lives(found[1])[list(self.rul)].to_numpy() if found else None
+        return expected_failures(list(self.rul.values()), self.settings.coverage, joint)
 
     def spares(self) -> pd.DataFrame:
         """Return how many spares the running stacks will need, for up to eight quarters.
@@ -194,7 +214,7 @@ class FleetAnalysis:
 
     @cached_property
     def outlook(self) -> Outlook:
-        """It serves the counts above and a monitor, and may change."""
+        """It serves the spares and a monitor, and may change."""
         return Outlook.of(self.regressor, self.table, self.stacks)
 
 
@@ -252,8 +272,6 @@ def analyse_fleet(
     random_state : int, RandomState, Generator or None, default=0
         Seeds the default models.
     """
-    if settings.cell_threshold is not None:
-        raise ValueError("`cell_threshold=` serves one stack's log, not a fleet.")
     if forecaster is not None and regressor is not None:
         raise ValueError("Give a forecaster or a regressor, not both.")
     if settings.replaced or settings.recalibrated:
@@ -273,19 +291,29 @@ def analyse_fleet(
         fit_regressor(model, X, past.labels(), n_jobs, progress)
         allow_missing_columns(model, choice.usage)  # a stack is then at the fleet's mean use
         lives = predict_at_last_rows(model, table, n_jobs, progress)
+        own_ends = {stack: rul for stack, (rul, _) in lives.items()}
+        cell_limits = find_cell_limits(
+            own_ends, past, present, settings, rate_changes=rate_changes, random_state=seed
+        )
 
-    stacks = _stack_lives(lives, past, present, settings, n_jobs)
+    stacks = _stack_lives(own_ends, cell_limits, past, present, settings, n_jobs)
     what_if = None
     if settings.what_if:
         settings = replace(settings, what_if=match_column_names(table, settings.what_if))
         operating = {stack: life.operating_rul for stack, life in stacks.items()}
         with model_warnings() as outside:
             what_if = what_if_lives(model, table, operating, settings.what_if)
+        what_if |= {k: sooner_of(what_if[k], one.cell_rul) for k, one in cell_limits.items()}
         warned += [one for one in outside if one not in warned]
     if not choice.usage:
         for life in stacks.values():
             life.cautions.extend(check_use(life.indicator))
-    warned += check_fleet(past, present, [stack for stack in stacks if lives[stack][1]])
+    unlike = [stack for stack in stacks if lives[stack][1]]
+    ended = [stack for stack, life in stacks.items() if life.rul.median() == 0]
+    warned += check_fleet(past, present, unlike, ended)
+    warned += check_effects(model, settings)
+    if cell_limits and (without := [stack for stack in stacks if stack not in cell_limits]):
+        warned.append(caution("stacks:no-lowest-cell", stacks=without))
     warned += label_by_stack(
         {stack: life.cautions for stack, life in stacks.items()}, history=False
     )
@@ -312,11 +340,13 @@ def analyse_fleet(
         _own_cautions={stack: life.cautions for stack, life in stacks.items()},
         what_if=what_if,
         sources=(past.source, present.source),
+        cell_limits=cell_limits,
     )
 
 
 def _stack_lives(
-    lives: dict[Any, tuple[RULDistribution, bool]],
+    lives: dict[Any, RULDistribution],
+    cell_limits: dict[Any, CellLimit],
     past: FleetStacks,
     present: FleetStacks,
     settings: Settings,
@@ -324,10 +354,15 @@ def _stack_lives(
 ) -> dict[Any, StackLife]:
     jobs, longest = [], past.longest
     for stack, indicator in present.indicators.items():
-        found, clock = lives[stack][0], indicator.clock
+        limit, clock = cell_limits.get(stack), indicator.clock
+        found = limit.rul if limit else lives[stack]
         horizon = min(found.horizon, clock.duty * (settings.horizon or np.inf))
         operating = RULDistribution(found.samples, horizon=horizon, time=clock.age)
         own = indicator.stack_log.own_settings(settings)
-        jobs.append(delayed(stack_life)(operating, indicator, own, longest_known=longest))
+        jobs.append(
+            delayed(stack_life)(operating, indicator, own, cell_limit=limit, longest_known=longest)
+        )
     answers = run_jobs(jobs, n_jobs if len(jobs) > _STACKS_TO_SHARE_OUT else 1)
+    for stack, answer in zip(present.indicators, answers, strict=True):
+        answer.cautions.extend(check_cells(answer.indicator.lowest_cell, cell_limits.get(stack)))
     return dict(zip(present.indicators, answers, strict=True))

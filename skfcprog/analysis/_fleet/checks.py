@@ -11,6 +11,7 @@ from skfcprog._diagnostics.list_checks import check_lists
 from skfcprog._diagnostics.log_checks import check_source
 from skfcprog._records.indicator import Indicator, history_of, last_day_value
 from skfcprog._records.settings import Settings
+from skfcprog.analysis._fleet.model import population_of
 from skfcprog.analysis._fleet.stacks import FleetStacks, Removed
 
 _FEWEST_FAILURES = 3
@@ -40,7 +41,10 @@ def label_by_stack(by_stack: Mapping[Any, Iterable[Caution]], history: bool) -> 
     return labelled
 
 
-def check_fleet(past: FleetStacks, present: FleetStacks, unlike: list[Any]) -> Iterator[Caution]:
+def check_fleet(
+    past: FleetStacks, present: FleetStacks, unlike: list[Any], ended: Iterable[Any] = ()
+) -> Iterator[Caution]:
+    """`unlike` and `ended` are the running stacks that the model found so."""
     tables = [past] if past.source is present.source else [past, present]
     for table in tables:
         source = table.source
@@ -52,7 +56,8 @@ def check_fleet(past: FleetStacks, present: FleetStacks, unlike: list[Any]) -> I
         if continuing := _stacks_that_continue(table):
             yield caution("continuing", stacks=continuing)
     if past.n_failed < _FEWEST_FAILURES:
-        yield caution("few-failures", count=past.n_failed)
+        failed = {one for one in past.indicators.values() if np.isfinite(one.age_at_end_of_life)}
+        yield caution("few-failures", count=len(failed | {present.indicators[k] for k in ended}))
     censored = {stack: past.indicators[stack] for stack in past.censored}
     groups = {
         "cut-short": [k for k, one in censored.items() if one.rule.beyond(one.measured[1][-1])],
@@ -67,6 +72,16 @@ def check_fleet(past: FleetStacks, present: FleetStacks, unlike: list[Any]) -> I
         yield from table.cautions
     if worn := [stack for table in tables for stack in table.worn_at_the_start]:
         yield caution("stacks:worn-start", stacks=worn, **signal)
+
+
+def check_effects(regressor: Any, settings: Settings) -> Iterator[Caution]:
+    if not (found := population_of(regressor, None)):
+        return
+    if found[0].misfitting_:
+        yield caution("misfitting-law", names=found[0].misfitting_)
+    for names in found[0].joint_effects_["names"]:
+        if 0 < len(set(names) & set(settings.what_if or ())) < len(names):
+            yield caution("joint-use", names=names)
 
 
 def check_fleets_lists(

@@ -17,7 +17,11 @@ from skfcprog.io import Source
 from skfcprog.population import PopulationRegressor, lives_under
 
 # Where the number of cells is not given, a cell is taken to start at about this voltage.
-USUAL_CELL_VOLTAGE = 0.7
+_USUAL_CELL_VOLTAGE = 0.7
+
+
+def usual_cell_count(start: float) -> int:
+    return max(round(abs(start) / _USUAL_CELL_VOLTAGE), 1)
 
 
 def match_column_names(table: pd.DataFrame, what_if: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,7 +58,7 @@ def group_table(
             rules = [past.indicators[stack].rule for stack in stacks]
             start = float(np.median([abs(rule.baseline or 0) for rule in rules]))
             loss = float(np.median([abs(rule.level - (rule.baseline or 0)) for rule in rules]))
-            cells = n_cells or max(round(start / USUAL_CELL_VOLTAGE), 1)
+            cells = n_cells or usual_cell_count(start)
             if listed := _listed_sizes(past, stacks):
                 cells = round(np.median([size for size, _ in listed]))
                 loss = cells * float(np.median([own_loss / size for size, own_loss in listed]))

@@ -44,7 +44,10 @@ class Outlook(NamedTuple):
             stack: _REVIEWS_AHEAD * life.schedule.review / calendar_pace(life) * life.clock.duty
             for stack, life in drawn.items()
         }
-        joint_lives, levels = joint_outlook(*found, leads)
+        # A user's own steps may rename the stacks, so they are known by their order.
+        if not (together := joint_outlook(*found, list(leads.values()))):
+            return cls(None, {})
+        joint_lives, levels = together[0], dict(zip(drawn, together[1], strict=True))
         readings = {}
         if "signal" in table:  # a user's own regressor may change the signal on the way
             readings = {

@@ -14,6 +14,7 @@ from skfcprog.analysis._fleet.baselines import settle_baselines
 from skfcprog.analysis._fleet.batches import FleetBatches
 from skfcprog.analysis._fleet.columns import refuse_a_hopeless_run
 from skfcprog.analysis._fleet.factors import settle_factors
+from skfcprog.analysis._fleet.low_loads import carry_low_loads
 from skfcprog.analysis._fleet.stacks import FAILED, FleetStacks, Removed
 from skfcprog.analysis._fleet.survey import survey_fleet
 from skfcprog.io import FleetFiles, KeptFiles, LogError
@@ -29,6 +30,7 @@ def prepare_fleets(
     # The stacks have clocks of their own, so one hour cannot cut them all.
     surveyed, chain = survey_fleet(fleets, replace(settings, until=None), chain, workers)
     tables = [FleetStacks.of(fleet, surveyed, chain, workers) for fleet in fleets]
+    tables = carry_low_loads(fleets, tables, surveyed, chain, workers)
     settings = replace(surveyed, until=settings.until)
     units = [table.source.time_unit for table in tables]
     if units[0] != units[-1]:

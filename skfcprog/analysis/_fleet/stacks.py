@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._diagnostics.cautions import Caution
+from skfcprog._diagnostics.cells import with_lowest_cell
 from skfcprog._diagnostics.row_checks import check_rows
+from skfcprog._diagnostics.sentences import signal_at_reference
 from skfcprog._records.indicator import Indicator, forecaster_input
 from skfcprog._records.settings import Settings
 from skfcprog._utils.memory import TOO_LARGE
@@ -58,10 +60,10 @@ class FleetStacks:
     faulty: dict[Any, str]
     source: Source
     worn_at_the_start: tuple[Any, ...] = ()
-    swapped_out: frozenset[Any] = frozenset()
     cautions: tuple[Caution, ...] = ()
     # The start and the limit that every stack is brought to, if their own do not compare.
     common_rule: EndOfLife | None = None
+    batch_numbers: dict[Any, int] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -70,15 +72,16 @@ class FleetStacks:
         from_files = fleet.index is not None
         jobs = [partial(_run_batch, batch, settings, chain, from_files) for batch in fleet.batches]
         results: dict[Any, Indicator | Exception] = {}
-        sources = []
+        sources, batch_numbers = [], {}
         by_batch = workers.run(jobs, "preparing", _FAULTS)
-        for batch, found in zip(fleet.batches, by_batch, strict=True):
+        for number, (batch, found) in enumerate(zip(fleet.batches, by_batch, strict=True)):
             if isinstance(found, Exception):
                 results[batch_name(batch)] = found
                 continue
             for stack, result in found[0].items():
                 # Files of two vehicles may have given their stacks one name.
-                results[f"{batch_name(batch)}/{stack}" if stack in results else stack] = result
+                name = f"{batch_name(batch)}/{stack}" if stack in results else stack
+                results[name], batch_numbers[name] = result, number
             sources.append(found[1])
         indicators = {k: one for k, one in results.items() if isinstance(one, Indicator)}
         unmeasured = [k for k, one in results.items() if isinstance(one, UnmeasuredError)]
@@ -98,9 +101,7 @@ class FleetStacks:
         source = fleet.source(sources)
         source.check_one_time_unit()
         faulty = source.stacks_left_out | {stack: _cause(error) for stack, error in errors.items()}
-        retired = {stack for stack, one in indicators.items() if one.stack_log.is_retired}
-        swapped_out = _find_swapped_out(indicators) | retired
-        return cls(indicators, unmeasured, faulty, source, swapped_out=swapped_out)
+        return cls(indicators, unmeasured, faulty, source, batch_numbers=batch_numbers)
 
     def labels(self) -> FloatArray:
         """Return the true RUL of each row of `table`, and NaN for a stack that has not failed."""
@@ -135,11 +136,19 @@ class FleetStacks:
 
     @property
     def removed(self) -> dict[Any, Indicator]:
+        swapped_out = _find_swapped_out(self.indicators)
         return {
             stack: one
             for stack, one in self.indicators.items()
-            if isinstance(stack, Removed) or stack in self.swapped_out
+            if isinstance(stack, Removed) or stack in swapped_out or one.stack_log.is_retired
         }
+
+    @property
+    def left_out(self) -> dict[Any, str]:
+        """The stacks in use that have no indicator, with the reason."""
+        unmeasured = f"it has no value of {signal_at_reference(self.first)}."
+        reasons = dict.fromkeys(self.unmeasured, unmeasured) | self.faulty
+        return {stack: why for stack, why in reasons.items() if not isinstance(stack, Removed)}
 
     def kinds_of_use(self) -> list[str]:
         """Return those that occur, and that the stacks' sampling counts alike."""
@@ -173,7 +182,7 @@ class FleetStacks:
                 columns[load] = X[:, 1]
             totals = {} if indicator.usage is None else indicator.usage.totals
             for name in drivers:
-                if name == FAILED:
+                if name == FAILED and name not in indicator.factors:
                     columns[name] = 1.0 * (X[:, 0] >= indicator.age_at_failure)
                     continue
                 found = indicator.factors.get(name, totals.get(name))
@@ -208,7 +217,7 @@ def _run_batch(
         for number, record in enumerate(in_turn, 1):
             name = stack if record.removed is None else Removed(f"{stack} (removed, {number})")
             try:
-                indicator = make_indicator(record, own, chain)
+                indicator = with_lowest_cell(make_indicator(record, own, chain), own.cell_threshold)
                 found[name] = _without_rows(indicator) if from_files else indicator
             except _FAULTS as error:
                 kind = UnmeasuredError if isinstance(error, UnmeasuredError) else ValueError

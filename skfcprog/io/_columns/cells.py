@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._signals.faults.cell_channels import sound_readings
-from skfcprog._signals.headings import UNIT_SIZES, parse_label
+from skfcprog._signals.headings import UNIT_SIZES, parse_label, squeeze
 from skfcprog._utils.frames import add_column
 from skfcprog._utils.robust import row_medians
 from skfcprog.io._errors import LogError
@@ -20,6 +20,10 @@ _NUMBERED = re.compile(
     rf"((?:(?:fc|stack)\d?)*(?:(?:cvm)?(?:{_CELL}{_VOLTAGE}|{_VOLTAGE}(?:{_CELL}|z)?|{_CELL})|cvm))"
     rf"(\d{{1,4}})({_VOLTAGE}?)"
 )
+_LOWEST = "(?:min|minimum|minimal|minimale|lowest|weakest|最低|最小)"
+_WORD = f"(?:fc|stack|single|{_VOLTAGE})"
+_ONE_CELL = rf"{_WORD}*(?:cell|zelle|zell|cellule|cvm|cv|单体|单片){_WORD}*"
+_LOWEST_CELL = re.compile(rf"{_WORD}*{_LOWEST}{_ONE_CELL}|{_ONE_CELL}{_LOWEST}{_WORD}*")
 # In volts: from a fuel cell at its end to an electrolyser's.
 CELL_VOLTAGES = (0.1, 2.6)
 
@@ -50,6 +54,17 @@ def cell_columns(headings: Iterable[str]) -> list[str]:
     return [heading for _, heading in sorted(largest)] if len(largest) > 1 else []
 
 
+def lowest_cell_column(headings: Iterable[str]) -> str | None:
+    """Return the heading of the lowest cell's voltage, if there is one."""
+    for heading in headings:
+        label = parse_label(str(heading))
+        # In "Vcell_min" the last word is no unit.
+        name = label.key if label.unit_for("voltage") else squeeze(str(heading))
+        if _LOWEST_CELL.fullmatch(name):
+            return heading
+    return None
+
+
 def cell_voltages(log: pd.DataFrame) -> pd.DataFrame:
     """Return a log's cell columns in volts, or no column if their values are no cell's.
 
@@ -60,8 +75,13 @@ def cell_voltages(log: pd.DataFrame) -> pd.DataFrame:
     0   0.7  0.69
     """
     cells = log[cell_columns(log.columns)].select_dtypes("number")
-    if cells.shape[1] < 2 or not len(cells):
-        return log[[]]
+    return in_cell_volts(cells) if cells.shape[1] > 1 else log[[]]
+
+
+def in_cell_volts(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return columns of numbers in volts, or no column if their values are no cell's."""
+    if cells.empty:
+        return cells[[]]
     values = cells.to_numpy(np.float64, na_value=np.nan)
     units = [parse_label(name).unit_for("voltage") for name in cells]
     sizes = np.array([UNIT_SIZES["voltage"].get(unit or "V", 1.0) for unit in units])
@@ -72,8 +92,8 @@ def cell_voltages(log: pd.DataFrame) -> pd.DataFrame:
         if CELL_VOLTAGES[0] <= high * factor <= CELL_VOLTAGES[1]:
             scale = sizes * factor
             volts = values if (scale == 1).all() else values * scale
-            return pd.DataFrame(volts, log.index, cells.columns, copy=False)
-    return log[[]]
+            return pd.DataFrame(volts, cells.index, cells.columns, copy=False)
+    return cells[[]]
 
 
 def with_summed_voltage(log: pd.DataFrame) -> pd.DataFrame:

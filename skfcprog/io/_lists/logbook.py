@@ -27,7 +27,7 @@ EVENTS = {
     "replaced": r"(stack)?(replace(d|ment)?|swap(ped)?|exchanged?)(stack)?|newstack",
     "recalibrated": r"(voltage|current|shunt)?(sensor)?(re)?calibrat(ed|ion)",
     "from": "from|since",
-    "failed": r"(stack)?fail(ed|ure)",
+    "failed": r"(stack)?failed|stackfailure",
     "retired": r"(stack)?retired",
 }
 _HEADINGS = {

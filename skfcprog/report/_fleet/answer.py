@@ -6,28 +6,36 @@ from typing import Any
 import numpy as np
 
 from skfcprog._diagnostics.sentences import rate_of_use
-from skfcprog._utils.text import amount, counted, listed, quantity
-from skfcprog.analysis import FleetAnalysis, StackLife, chance_of_reaching
+from skfcprog._utils.text import amount, as_flags, counted, listed, quantity
+from skfcprog.analysis import (
+    FleetAnalysis,
+    StackLife,
+    calendar_pace,
+    chance_of_reaching,
+    times_as_fast,
+)
 from skfcprog.base import BASELINE_HOURS
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.population import LifeDistribution
 from skfcprog.report._indicator import (
+    cells_of,
     first_of,
     loss_in_words,
-    rate_unit,
+    rate_keys,
     rule_in_words,
     signal_name,
 )
 from skfcprog.report._rounding import Estimate, day, expected_end, hours_in_words, last_day, period
 from skfcprog.report._wording import chance
 
-# A stack's rate is worth a remark from so many times the fleet's median.
+# A stack's rate is worth a remark from so many times its sisters' at that age.
 _FAST = 1.3
 SPARES_EXPLAINED = (
     "A spare is counted for the quarter of the last review before a stack would fail. The range "
     "is that of the total by the quarter's end."
 )
 _REMARKS = {
+    "weak-cell": "it has a weak cell",
     "jump": "its readings jump, so check it",
     "speeding-up": "its ageing has sped up",
     "duty-change": "its use has changed",
@@ -59,6 +67,7 @@ def hours_to_replacement(answer: StackLife) -> float:
 
 def headline(analysis: FleetAnalysis, ranked: list[Any]) -> str:
     answers, stacks = analysis.stacks, counted(len(ranked), "stack")
+    stacks += " with an answer" if analysis.left_out else ""
     if ended := [stack for stack in ranked if answers[stack].rul.median() == 0]:
         have = "has reached its" if len(ended) == 1 else "have reached their"
         return f"Of {stacks}, {len(ended):,} {have} end of life: {listed(map(str, ended))}."
@@ -82,16 +91,18 @@ def advice(analysis: FleetAnalysis, ranked: list[Any]) -> str:
     for stack in ranked:
         by_action[answers[stack].advice().action].append(stack)
     due, to_order, sentences = by_action["replace"], by_action["order"], []
-    if due:
-        first = answers[due[0]]
-        when = "now" if _is_overdue(first) else _safe_time(first, "by", "within", f" {unit}")
-        lead = "" if len(due) == 1 else ", the first"
-        sentences.append(f"Replace {listed(map(str, due))}{lead} {when}.")
+    if overdue := [stack for stack in due if _is_overdue(answers[stack])]:
+        sentences.append(f"Replace {listed(map(str, overdue))} now.")
+    if soon := [stack for stack in due if stack not in overdue]:
+        when = _safe_time(answers[soon[0]], "by", "within", f" {unit}")
+        first_of_them = "" if len(soon) == 1 else ", the first of them"
+        sentences.append(f"Replace {listed(map(str, soon))}{first_of_them} {when}.")
     if to_order:
         spares = "a spare" if len(to_order) == 1 else "spares"
         sentences.append(f"Order {spares} for {listed(map(str, to_order))}.")
     if running := [stack for stack in ranked if stack not in due]:
-        first, who = answers[running[0]], "The rest are" if due else "All are"
+        first = min((answers[stack] for stack in running), key=_calendar_hours_of_safety)
+        who = "The rest are" if due else "All are"
         who = who if len(running) > 1 else f"{listed(map(str, running))} is"
         if math.isinf(first.advice().safe_for):
             sentences.append(f"{who} safe to run as far as was looked.")
@@ -118,13 +129,11 @@ def spares(analysis: FleetAnalysis) -> list[list[str]]:
 def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
     """Return a header, and a row for each stack."""
     answers, settings = analysis.stacks, analysis.settings
-    factor, unit = rate_unit(first_of(analysis.history))
-    comparable = _comparable_rates(answers)
-    rates = [rate for rate in comparable.values() if np.isfinite(rate)]
-    usual_rate = float(np.median(rates)) if rates else np.nan
+    first, speeds = first_of(analysis.history), times_as_fast(analysis.running)
     rows = []
     for stack in ranked:
         answer = answers[stack]
+        rate = rate_keys(answer, first)
         life, known = (
             Estimate.of(answer.operating_rul, settings.coverage),
             not answer.indicator.shows_the_load,
@@ -133,8 +142,9 @@ def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
             "Stack": str(stack),
             "Age": amount(answer.clock.age),
             "Loss": loss_in_words(answer, brief=True) if known else "",
-            f"Rate ({unit})": amount(factor * answer.rate)
-            if known and np.isfinite(answer.rate)
+            f"Rate ({rate['unit']})": amount(rate["value"]) if np.isfinite(rate["value"]) else "",
+            "A cell": amount(rate["per_cell"])
+            if (rate["n_cells"] or 1) > 1 and np.isfinite(rate["value"])
             else "",
             "Life left": life.middle,
             "Range": life.range,
@@ -148,7 +158,10 @@ def table(analysis: FleetAnalysis, ranked: list[Any]) -> list[list[str]]:
             row["What if"] = Estimate.of(analysis.what_if[stack], settings.coverage).middle
         if settings.target:
             row["Reaches target"] = chance(answer.chance_of_target())
-        rows.append(row | {"Why": _why(answer, comparable[stack], usual_rate) if known else ""})
+        rows.append(row | {"Why": _why(answer, speeds[stack]) if known else ""})
+    for stack, why in analysis.left_out.items():
+        own = {"Stack": str(stack), "Life left": "unknown", "Why": f"left out: {as_flags(why)}"}
+        rows.append(dict.fromkeys(rows[0], "") | own)
     shown = [name for name in rows[0] if any(row[name] for row in rows)]
     return [shown, *([row[name] for name in shown] for row in rows)]
 
@@ -164,6 +177,13 @@ def table_explained(analysis: FleetAnalysis) -> str:
         f"a spare ordered if it ends within {period(schedule.lead_time, analysis.time_unit)} after "
         "that. The rate is how fast it has lost over the later half of its log."
     )
+    if any(
+        (n_cells or 1) > 1 and not known
+        for n_cells, known in map(cells_of, analysis.stacks.values())
+    ):
+        words += (
+            " The rate a cell takes one cell for each 0.7 V; --n-cells or --stacks gives the count."
+        )
     if schedule.today:
         words += (
             f" The latest reading is of {day(schedule.today)}, and the dates assume that each "
@@ -178,6 +198,10 @@ def table_explained(analysis: FleetAnalysis) -> str:
 
 def facts(analysis: FleetAnalysis) -> dict[str, str]:
     lines = {"End of life": f"{_rule(analysis)}."}
+    if limit := analysis.settings.cell_threshold:
+        lines["Cell limit"] = (
+            f"or sooner, the lowest cell at {limit:g} V. New stacks' lives leave that out."
+        )
     if analysis.life is not None:
         lines["New stacks"] = _new_life(analysis, analysis.life)
     if analysis.what_if_life is not None:
@@ -195,6 +219,8 @@ def details(analysis: FleetAnalysis) -> dict[str, str]:
         words += "; none has failed"
     elif censored := analysis.censored:
         words += f"; {len(censored)} never failed, kept as censored: {listed(map(str, censored))}"
+    if retired := [k for k, one in analysis.history.items() if one.stack_log.is_retired]:
+        words += f"; retired, and not predicted: {listed(map(str, retired))}"
     horizon = min(rul.horizon for rul in analysis.operating_rul.values())
     return {
         "Model": words,
@@ -211,6 +237,12 @@ def supposition(analysis: FleetAnalysis) -> str:
     return " and ".join(words)
 
 
+def _calendar_hours_of_safety(answer: StackLife) -> float:
+    return (answer.advice().safe_for - answer.schedule.wait_until(answer, 0)) * calendar_pace(
+        answer
+    )
+
+
 def _is_overdue(answer: StackLife) -> bool:
     return answer.advice().safe_for <= answer.schedule.wait_until(answer, 0)
 
@@ -218,33 +250,26 @@ def _is_overdue(answer: StackLife) -> bool:
 def _safe_time(answer: StackLife, before_a_date: str, before_hours: str, unit: str = "") -> str:
     if math.isinf(hours := hours_to_replacement(answer)):
         return "past the horizon"
-    if date := last_day(answer, answer.advice().safe_for):
+    # A silent stack's hours count from whenever it runs again.
+    if not answer.schedule.is_silent(answer) and (
+        date := last_day(answer, answer.advice().safe_for)
+    ):
         return f"{before_a_date} {date}"
     life = Estimate.of(answer.operating_rul, answer.settings.coverage)
     return f"{before_hours} {life.write(hours, down=True)}{unit}"
 
 
-def _comparable_rates(answers: dict[Any, StackLife]) -> dict[Any, float]:
-    """Return each stack's rate, by the cell if all have their cells listed."""
-    by_the_cell = all(
-        one.settings.n_cells and one.indicator.kind in ("voltage", "power")
-        for one in answers.values()
-    )
-    return {
-        stack: one.rate / (one.settings.n_cells or 1) if by_the_cell else one.rate
-        for stack, one in answers.items()
-    }
-
-
-def _why(answer: StackLife, rate: float, usual_rate: float) -> str:
+def _why(answer: StackLife, speed: float) -> str:
     if answer.indicator.stack_log.failures:
         return "failed, by the logbook"
     if answer.rul.median() == 0:
         return "past its limit"
     remarks = [f"{max(answer.share_used, 0):.0%} of the allowed loss is used"]
-    if usual_rate > 0 and rate > _FAST * usual_rate:
-        remarks.append(f"ages {rate / usual_rate:.1f} times as fast as usual")
-    if (date := answer.date()) and answer.schedule.hours_behind(answer) > answer.schedule.review:
+    if speed > _FAST:
+        remarks.append(f"ages {speed:.1f} times as fast as usual")
+    if answer.indicator.carrying:
+        remarks.append(f"read at {answer.indicator.carrying.current:.3g} A")
+    if (date := answer.date()) and answer.schedule.is_silent(answer):
         remarks.append(f"its log ends on {day(date)}")
     codes = {one.code for one in answer.cautions}
     return "; ".join(remarks + [words for code, words in _REMARKS.items() if code in codes])

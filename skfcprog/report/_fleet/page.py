@@ -13,7 +13,7 @@ from skfcprog.plotting import (
     TrackRecordDisplay,
     WhatIfDisplay,
 )
-from skfcprog.report._effects import ASSOCIATIONS, effect_lines
+from skfcprog.report._effects import ASSOCIATIONS, effect_lines, effects_to_show
 from skfcprog.report._fleet import answer as answer
 from skfcprog.report._fleet import update as update
 from skfcprog.report._indicator import first_of
@@ -53,7 +53,8 @@ def fleet_page(
         "time_unit": hours_in_words(first_of(analysis.running)),
     }
     background = [warning.message for warning in warnings if warning.code == _BACKGROUND]
-    plan = [table[: len(urgent) + 1], answer.table_explained(analysis), *background]
+    first_rows = table[: len(urgent) + 1] + table[len(ranked) + 1 :][:_MOST_URGENT]
+    plan = [first_rows, answer.table_explained(analysis), *background]
     sections = [
         Section("Stacks by urgency", [*plan, answer.facts(analysis)]),
         *_since_the_last_run(analysis, scale["time_unit"]),
@@ -62,7 +63,7 @@ def fleet_page(
         Section("Failures to expect", [_failures(analysis), *_spares(analysis)]),
         *_effects(analysis),
         *_what_if(analysis, urgent, scale),
-        *([Section("All stacks", [table], unfolded=False)] if len(ranked) > len(urgent) else []),
+        *([Section("All stacks", [table], unfolded=False)] if table != first_rows else []),
         Section("Details", [answer.details(analysis)], unfolded=False),
         what_was_read(notes),
         settings_used(details, analysis.regressor),
@@ -129,10 +130,11 @@ def _spares(analysis: FleetAnalysis) -> list[Part]:
 
 def _effects(analysis: FleetAnalysis) -> Iterator[Section]:
     if lines := effect_lines(analysis):
-        told = analysis.effects[~analysis.effects["name"].isin(analysis.unresolved)]
+        effects = effects_to_show(analysis)
+        told = effects[~effects["name"].isin(analysis.unresolved)]
         figures = [
-            Figure(EffectsDisplay(analysis.effects, kind), _CAPTIONS[kind], 0.4 + count / 15)
-            for kind, count in analysis.effects["kind"].value_counts(sort=False).items()
+            Figure(EffectsDisplay(effects, kind), _CAPTIONS[kind], 0.4 + count / 15)
+            for kind, count in effects["kind"].value_counts(sort=False).items()
             if kind in _CAPTIONS and kind in set(told["kind"])
         ]
         yield Section("What costs life", [ASSOCIATIONS, *figures, lines], unfolded=bool(len(told)))

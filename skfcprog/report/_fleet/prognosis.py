@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from skfcprog._utils.text import for_spreadsheets, inert
+from skfcprog._utils.text import as_flags, for_spreadsheets, inert
 from skfcprog.analysis import FleetAnalysis, chance_of_reaching
 from skfcprog.ensemble import LocalEnsembleRegressor
 from skfcprog.monitoring import FleetUpdate
@@ -21,6 +21,7 @@ from skfcprog.report._indicator import (
     shared_keys,
     target_keys,
 )
+from skfcprog.report._stack.cells import cell_keys
 from skfcprog.report._warnings import Notice, notices
 from skfcprog.report._wording import aligned, labelled, paragraphs, plain, summarise_rul
 
@@ -75,6 +76,10 @@ class FleetPrognosis:
         return plain(
             {
                 "stacks": [self._stack_keys(stack) for stack in analysis.stacks],
+                "left_out": [
+                    {"stack": stack, "reason": as_flags(why)}
+                    for stack, why in analysis.left_out.items()
+                ],
                 "history": {
                     "n_stacks": len(analysis.history),
                     "censored": analysis.censored,
@@ -82,6 +87,7 @@ class FleetPrognosis:
                 },
                 "spares": analysis.spares().reset_index().to_dict("records"),
                 "effects": analysis.effects.to_dict("records"),
+                "joint_effects": analysis.joint_effects.to_dict("records"),
                 "unresolved": analysis.unresolved,
                 "groups": analysis.groups.to_dict("records"),
                 **self._new_stack_keys(analysis.life),
@@ -98,11 +104,18 @@ class FleetPrognosis:
         )
 
     def to_csv(self) -> str:
-        """Return a row a stack, with an empty cell for a time past the horizon."""
+        """Return a row a stack, with an empty cell for a time past the horizon.
+
+        A stack that could not be predicted has only its name, and the reason under `left_out`.
+        """
         rows, text = plain([self._csv_row(stack) for stack in self.analysis.stacks]), io.StringIO()
-        writer = csv.DictWriter(text, list(rows[0]))
+        left_out = [
+            {"stack": inert(stack), "left_out": inert(as_flags(why))}
+            for stack, why in self.analysis.left_out.items()
+        ]
+        writer = csv.DictWriter(text, [*rows[0], "left_out"])
         writer.writeheader()
-        writer.writerows(rows)
+        writer.writerows([*rows, *left_out])
         return for_spreadsheets(text.getvalue())
 
     def _since_the_last_run(self) -> list[list[str]]:
@@ -151,7 +164,10 @@ class FleetPrognosis:
 
     def _stack_keys(self, stack: Any) -> dict[str, Any]:
         own, settings = self.analysis.stacks[stack], self.analysis.settings
-        keys = {"stack": stack, "threshold": own.indicator.rule.level} | life_keys(own)
+        keys = {"stack": stack, "threshold": own.indicator.rule.level} | life_keys(
+            own, first_of(self.analysis.history)
+        )
+        keys |= cell_keys(own, own.indicator.lowest_cell, self.analysis.cell_limits.get(stack))
         if isinstance(self.analysis, FleetUpdate):
             keys["previous"] = update.previous_keys(self.analysis, stack)
         if not self.analysis.what_if:
@@ -189,6 +205,7 @@ class FleetPrognosis:
                 for end in _ENDS
             }
         row |= {"action": keys["action"], "safe_until": keys["safe_until"]}
+        row["rate_per_cell"] = keys["rate"]["n_cells"] and own.rate / keys["rate"]["n_cells"]
         if "previous" in keys:
             previous = keys["previous"] or {}
             row |= {f"previous_{key}": previous.get(key) for key in ("date", "end_of_life")}

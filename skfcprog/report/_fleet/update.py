@@ -13,7 +13,7 @@ _MOVES_SHOWN = 25
 _CAUSES = {
     "readings": "its own readings",
     "use": "its use",
-    "settings": "the settings",
+    "settings": "the settings or the logbook",
     "fleet": "the whole fleet",
 }
 
@@ -58,22 +58,29 @@ def track_record(update: FleetUpdate) -> str:
             "each earlier date in turn."
         )
     clauses = [
-        f"{own['inside']:,} of {own['checked']:,} {name} ({own['inside'] / own['checked']:.0%}; "
-        f"{own['worse']:,} {worse})"
-        for name, worse, own in (
-            ("later readings", "worse", counts["readings"]),
-            ("lives", "shorter", counts["lives"]),
+        _held(counts[key], noun, *ways)
+        for key, noun, ways in (
+            ("readings", "later reading", ("worse", "better")),
+            ("lives", "forecast life", ("shorter", "longer")),
         )
-        if own["checked"]
+        if counts[key]["checked"]
     ]
     ranges = f"{100 * record.checks['coverage'].mean():.0f}% ranges"
     words = f"The {ranges} of {counted(record.n_runs, 'earlier run')} held {' and '.join(clauses)}"
     if ended := counts["stacks"]["ended"]:
-        words += (
-            f", and of {counted(ended, 'stack')} whose life has ended, the run before said to "
-            f"replace {counts['stacks']['told_in_time']:,}"
-        )
+        in_time = counts["stacks"]["told_in_time"]
+        words += f", and {in_time:,} of {counted(ended, 'ended stack')} had been marked to replace"
     return f"{words}."
+
+
+def _held(counts: dict[str, int], noun: str, worse: str, better: str) -> str:
+    checked = counted(counts["checked"], noun).replace("lifes", "lives")
+    misses = [
+        f"{counts[key]:,} {way}"
+        for key, way in (("worse", worse), ("better", better))
+        if counts[key]
+    ]
+    return f"{counts['inside']:,} of {checked}" + (f" ({', '.join(misses)})" if misses else "")
 
 
 def previous_keys(update: FleetUpdate, stack: Any) -> dict[str, Any] | None:

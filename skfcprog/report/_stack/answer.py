@@ -8,6 +8,7 @@ from skfcprog._utils.text import amount
 from skfcprog.analysis import StackAnalysis
 from skfcprog.report._effects import usage_facts
 from skfcprog.report._indicator import (
+    cells_of,
     describe_reference,
     describe_rule,
     describe_steps,
@@ -67,11 +68,7 @@ def facts(analysis: StackAnalysis) -> dict[str, str]:
     if not indicator.shows_the_load:
         lines["Loss so far"] = loss_in_words(analysis)
     if found := rate(analysis):
-        lines["Irreversible rate"] = (
-            f"{amount(found['value'])} ± {amount(found['std'])} {found['unit']}"
-        )
-        if found["per_cell"] is not None:
-            lines["Irreversible rate"] += f", or {amount(found['per_cell'])} µV/h a cell"
+        lines["Irreversible rate"] = _rate_in_words(analysis, found)
     if not clock.runs_throughout and unit != "calendar hours":
         on_the_clock = Estimate.of(analysis.rul, settings.coverage)
         pace = (
@@ -139,13 +136,24 @@ def rate(analysis: StackAnalysis) -> dict[str, Any] | None:
     value, spread = (
         factor / 1e6 * one for one in (model.irreversible_rate_, model.irreversible_rate_std_)
     )
-    n_cells = analysis.settings.n_cells or (analysis.cells and analysis.cells.n_cells)
+    n_cells, are_known = cells_of(analysis)
     return {
         "value": value,
         "std": spread,
         "unit": unit,
-        "per_cell": value / n_cells if n_cells and analysis.indicator.name == "voltage" else None,
+        "per_cell": value / n_cells if n_cells and are_known else None,
     }
+
+
+def _rate_in_words(analysis: StackAnalysis, found: dict[str, Any]) -> str:
+    """Word it as a loss, as a fleet's table does."""
+    loss, (n_cells, are_known) = analysis.indicator.rule.sign * found["value"], cells_of(analysis)
+    words = f"a {'loss' if loss >= 0 else 'gain'} of {amount(abs(loss))} ± {amount(found['std'])}"
+    words += f" {found['unit']}"
+    if n_cells and n_cells > 1:
+        words += f", or {amount(abs(loss) / n_cells)} {found['unit']} a cell"
+        words += "" if are_known else f" if it has {n_cells:,} (--n-cells)"
+    return words
 
 
 def _within(analysis: StackAnalysis, wait: float, within: str = "within", by: str = "by") -> str:

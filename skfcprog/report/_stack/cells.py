@@ -6,7 +6,7 @@ import numpy as np
 
 from skfcprog._diagnostics.cells import CellAnalysis
 from skfcprog._utils.text import amount, listed
-from skfcprog.analysis import StackAnalysis
+from skfcprog.analysis import CellLimit, StackAnalysis, StackLife
 from skfcprog.report._wording import life, summarise_rul
 
 _CELLS_LISTED = 5
@@ -22,6 +22,7 @@ def end_of_life_cause(analysis: StackAnalysis) -> str:
         return f" The stack's own limit comes first ({1 - limit.probability:.0%} likely)."
     first = cells.table["first"]
     cell = first.idxmax() if first.max() > 0.5 else "A cell"
+    cell = "The lowest cell" if cells.has_only_the_lowest else cell
     return f" {cell} ends it at {limit.threshold:g} V, before the stack's own limit."
 
 
@@ -35,6 +36,9 @@ def cell_facts(analysis: StackAnalysis) -> dict[str, str]:
     lines = {
         "Cells": f"{len(volts)} logged, now {volts.min():.3f} to {volts.max():.3f} V{at}; {weak}"
     }
+    if cells.has_only_the_lowest:
+        state = "it is weak" if cells.weak else "it keeps up with the mean"
+        lines = {"Lowest cell": f"now {volts.min():.3f} V{at}; {state}"}
     if limit is not None:
         own, first = (life(r.median(), r.horizon) for r in (limit.stack_rul, limit.cell_rul))
         lines["Cell limit"] = (
@@ -45,7 +49,7 @@ def cell_facts(analysis: StackAnalysis) -> dict[str, str]:
         named = [
             f"{k} {v:.0%}" for k, v in chances.items() if v >= min(_WORTH_NAMING, chances.max())
         ]
-        if chances.max() > 0:
+        if chances.max() > 0 and not cells.has_only_the_lowest:
             lines["First of the cells"] = ", ".join(named)
     return lines
 
@@ -56,7 +60,7 @@ def cell_table(cells: CellAnalysis, sign: float) -> list[list[str]]:
     columns = {
         "Now (V)": table["voltage"].map("{:.3f}".format),
         "To the pack (mV)": (1000 * table["offset"]).map("{:+.0f}".format),
-        "Rate (µV/h)": table["rate"].map(amount),
+        "Loss (µV/h)": (sign * table["rate"]).map(amount),
     }
     if "first" in table:
         columns["First"] = table["first"].map("{:.0%}".format)
@@ -67,9 +71,11 @@ def cell_table(cells: CellAnalysis, sign: float) -> list[list[str]]:
     ]
 
 
-def cell_keys(analysis: StackAnalysis) -> dict[str, Any]:
+def cell_keys(
+    answer: StackAnalysis | StackLife, cells: CellAnalysis | None, limit: CellLimit | None
+) -> dict[str, Any]:
     """Return the JSON's `cells` and `cell_limit`."""
-    cells, limit, coverage = analysis.cells, analysis.cell_limit, analysis.settings.coverage
+    coverage = answer.settings.coverage
     table = None if cells is None else cells.table.rename_axis("name").reset_index()
     return {
         "cells": []
@@ -80,7 +86,7 @@ def cell_keys(analysis: StackAnalysis) -> dict[str, Any]:
             "threshold": limit.threshold,
             "ended_by": "cell" if limit.probability > 0.5 else "stack",
             "probability": limit.probability,
-            "cell_rul": summarise_rul(analysis.clock.rul(limit.cell_rul), coverage),
-            "stack_rul": summarise_rul(analysis.clock.rul(limit.stack_rul), coverage),
+            "cell_rul": summarise_rul(answer.clock.rul(limit.cell_rul), coverage),
+            "stack_rul": summarise_rul(answer.clock.rul(limit.stack_rul), coverage),
         },
     }

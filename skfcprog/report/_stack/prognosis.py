@@ -137,7 +137,7 @@ class Prognosis:
             | shared_keys(indicator, indicator.rule, self.warnings)
             | {"source": indicator.stack_log.source.for_a_report()}
             | life
-            | cell_keys(shown)
+            | cell_keys(shown, shown.cells, shown.cell_limit)
         )
 
     def to_html(self, *, title: str | None = None, details: Mapping[str, str] | None = None) -> str:
