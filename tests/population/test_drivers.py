@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 from skfcprog import PopulationRegressor
+from skfcprog.analysis import Settings, analyse_fleet
 from skfcprog.population import OutsideTheFleetWarning
 from skfcprog.population._fleet import _Case
 from skfcprog.population._inference import StackPosterior
+from skfcprog.report import FleetPrognosis
 
 TIME = np.arange(0, 3001.0, 25)
 
@@ -173,7 +175,53 @@ def test_a_stack_alone_is_forecast_on_a_clock_that_follows_its_use(depot):
     ((_, _, stack),) = model._stacks(model._read(rows), fitted.drivers)
     start = fitted.scale.start(stack.history)
     posterior = StackPosterior(fitted._course(stack, start, 3000.0), fitted.population)
-    lives = fitted._on_its_own(_Case(posterior, 0, stack.history, start, None), 500, 1e5)
+    lives = fitted._on_its_own(_Case(posterior, 0, stack.history, start, None), 500, 1e5).lives
     mean_rate = (1 - rows["health"].iloc[-1]) / 3000
     left = rows["health"].iloc[-1] - 0.8
     assert np.median(lives) == pytest.approx(left / mean_rate, rel=0.15)
+
+
+def test_kinds_of_use_that_go_together_have_a_joint_share_and_no_ranking():
+    def counted_roughly(k):
+        rates = np.diff(counter(k), prepend=1000) * np.random.default_rng(k).uniform(0.5, 1.5)
+        return np.cumsum(rates)
+
+    table = fleet(by_starts, starts=counter, idle=lambda k: 0.5 * counter(k))
+    table["starts"] = np.concatenate([counted_roughly(k) for k in range(12)])
+    model = fit(table, usage=["starts", "idle"])
+    ((names, share, _, upper),) = model.joint_effects_.to_numpy()
+    assert (names, model.unresolved_) == (["starts", "idle"], ["starts", "idle"])
+    assert share == pytest.approx(0.6, abs=0.05)
+    assert model.effects_["lower"].tolist() == [0, 0]
+    assert (model.effects_["upper"] >= upper).all()
+
+    settings = Settings(0.8, signal="health", usage=["starts", "idle"], what_if={"idle": 0.1})
+    prognosis = FleetPrognosis(analyse_fleet(table, None, settings))
+    shares = [line for line in prognosis.to_text().splitlines() if "of the wear goes with" in line]
+    assert len(shares) == 1
+    assert "starts and idle together" in shares[0]
+    assert any("set them all" in warning.message for warning in prognosis.warnings)
+
+
+def test_kinds_of_use_that_vary_apart_have_no_joint_share(depot):
+    assert depot[1].joint_effects_.empty
+
+
+@pytest.mark.parametrize("bend", [0, 0.5])
+def test_a_law_that_bends_is_named_and_widens_a_life_beyond_its_levels(bend, monkeypatch):
+    def rate(rows):
+        return 1e-5 * np.exp(0.5 * rows["load"] + bend * rows["load"] ** 2)
+
+    table = fleet(rate, 18, load=lambda k: k % 3 - 1.0)
+    model = fit(table, factors=["load"])
+    assert model.misfitting_ == (["load"] if bend else [])
+    monkeypatch.setattr("skfcprog.population._fleet.misfit_variances", lambda *_: np.zeros(1))
+    widths = []
+    for one in model, fit(table, factors=["load"]):
+        with pytest.warns(OutsideTheFleetWarning):
+            lives = one.sample_lives(table[table["stack"] == 0], {"load": 2})[0]
+        as_it_is = one.sample_lives(table[table["stack"] == 0])[0]
+        spans = (np.ptp(np.log(own.quantile([0.05, 0.95]))) for own in (lives, as_it_is))
+        widths.append([np.ptp(one.effects_[["lower", "upper"]].to_numpy()), *spans])
+    effect, what_if, own = np.divide(*widths)
+    assert (effect > 2.5, what_if > 1.5, own) == (bool(bend), bool(bend), pytest.approx(1))

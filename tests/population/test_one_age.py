@@ -1,0 +1,56 @@
+"""A slow spell passes, be it a whole fleet's or one stack's."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skfcprog import PopulationRegressor
+from skfcprog.datasets import make_depot
+
+TIME = np.arange(0, 3001.0, 25)
+
+
+def median_lives(worn_hours, n=10):
+    """Each stack loses 0.02 in 1,000 of its `worn_hours`, and its life ends at a loss of 0.2."""
+    rng = np.random.default_rng(0)
+    table = pd.concat(
+        pd.DataFrame(
+            {
+                "stack": k,
+                "time": TIME,
+                "health": 1 - 2e-5 * worn_hours(k) + rng.normal(0, 1e-3, len(TIME)),
+            }
+        )
+        for k in range(n)
+    )
+    return (
+        PopulationRegressor("health", 0.8, rate_changes=0).fit(table).sample_lives(table).median()
+    )
+
+
+def test_a_pause_that_all_stacks_share():
+    paused = np.minimum(TIME, 2200 + 0.05 * (TIME - 2200))
+    at_the_mean_rate = (10_000 / paused[-1] - 1) * 3000
+    # A logarithm from here would take four times as long, and the pause itself twenty times.
+    assert median_lives(lambda k: paused).median() < 3.5 * at_the_mean_rate
+
+
+def test_stacks_that_have_slowed_go_back_to_their_mean_pace():
+    def worn_hours(k):
+        rates = np.exp(np.cumsum(np.random.default_rng(k).normal(0, 0.3, 8)))
+        rates[-2:] *= 0.4 if k < 3 else 1
+        return np.cumsum(25 * np.repeat(rates, 16)[: len(TIME)])
+
+    at_the_mean_pace = [(10_000 / worn_hours(k)[-1] - 1) * 3000 for k in range(3)]
+    assert np.median(median_lives(worn_hours)[:3] / at_the_mean_pace) < 1.2
+
+
+def test_a_depot_of_one_age_shares_its_seasons():
+    plain, seasonal = (
+        make_depot(2, age=4380, season=size, step=1, random_state=0) for size in (0, 0.01)
+    )
+    assert seasonal.stacks["age"].tolist() == [4380, 4380]
+    swing = (seasonal.log["voltage"] / plain.log["voltage"] - 1).groupby(plain.log["stack"])
+    first, second = (own.to_numpy() for _, own in swing)
+    assert (first.min(), first.max()) == pytest.approx((-0.01, 0.01), abs=1e-4)
+    assert first == pytest.approx(second, abs=1e-4)
