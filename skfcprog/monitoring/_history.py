@@ -1,10 +1,9 @@
-"""A history's pieces: taking in new files, and handing all rows to the analysis."""
+"""A history's pieces, and how new, corrected and forgotten files change them."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,25 +11,21 @@ from skfcprog._diagnostics.cautions import Caution, caution
 from skfcprog._utils.parallel import Workers
 from skfcprog.io import (
     FileName,
-    IdCounts,
     Index,
     KeptFiles,
-    Loader,
     LogError,
-    Part,
-    Wanted,
     find_copies,
     names_by_path,
     natural_order,
     one_begins_the_other,
     text_bytes,
 )
+from skfcprog.monitoring._as_files import as_kept_files
 from skfcprog.monitoring._corrections import Corrections, find_corrections, without_rows_set_aside
 from skfcprog.monitoring._logs import Logs
 from skfcprog.monitoring._pieces import (
     Piece,
     PieceWithRows,
-    as_part,
     pieces_as_table,
     pieces_from_table,
 )
@@ -39,8 +34,6 @@ from skfcprog.monitoring._store import Store
 
 # So much text is read before its rows are put into the history.
 _BYTES_A_ROUND = 1_000_000_000
-# A history of up to so many values is held in memory, and a larger one read a stack at a time.
-_VALUES_IN_MEMORY = 50_000_000
 _FORGOTTEN = "forgotten"
 
 
@@ -120,33 +113,9 @@ class History:
         if not pieces:
             self._refuse_an_empty_history()
         names = self._names or self._name(self.pieces)
-        by_path = defaultdict(list)
-        for piece in pieces:
-            by_path[piece.path].append(piece)
-        n_values = sum(piece.n_rows * len(piece.how_read["columns"]) for piece in pieces)
-        in_memory = {}
-        if n_values <= _VALUES_IN_MEMORY:
-            in_memory = {id(one.piece): one for one in self._load(pieces)}
-
-        def loader_for(wanted: Wanted) -> Loader:
-            chosen = [
-                piece
-                for path, ids in wanted.items()
-                for piece in by_path[path]
-                if ids is None or piece.stack in ids
-            ]
-            thin = self._logs.options.thin
-            if in_memory:
-                return partial(_as_parts, [in_memory[id(piece)] for piece in chosen], thin)
-            return partial(_read_parts, self._store.folder.resolve(), chosen, thin)
-
-        return KeptFiles(
-            {path: _name_of(own, names[path]) for path, own in by_path.items()},
-            {path: _counts_of(own) for path, own in by_path.items()},
-            self._logs.options,
-            loader_for,
-            are_in_memory=bool(in_memory),
-            left_out=Index([], self._refused, unfit=self._logs.unfit),
+        left_out = Index([], self._refused, unfit=self._logs.unfit)
+        return as_kept_files(
+            self._store.folder.resolve(), pieces, names, self._logs.options, left_out
         )
 
     def cautions(self) -> Iterator[Caution]:
@@ -253,7 +222,7 @@ class History:
         names = {path: name.family for path, name in named.items()}
         pieces = [*staying, *(replace(piece, kept_in=None, first_row=0) for piece in empty)]
         pieces += write_rows(store, "rows", [one for one in loose if one.piece.n_rows], names)
-        pieces.sort(key=lambda piece: (natural_order(piece.path), piece.generation))
+        pieces.sort(key=lambda piece: (natural_order(piece.path), piece.generation, piece.number))
         set_aside = self._set_aside + write_rows(store, "_replaced", corrections.set_aside, names)
         store.draft("_files", pieces_as_table([*pieces, *set_aside]))
         emptied = set(store.names("_replaced")) - {piece.kept_in for piece in set_aside}
@@ -286,27 +255,3 @@ class History:
             raise error
         cause = "no file fits `layout=`" if self._logs.unfit else "no new log was found"
         raise LogError(f"{self._store.folder}: the history holds no rows, and {cause}.")
-
-
-def _name_of(pieces: list[Piece], name: FileName) -> FileName:
-    """The name of a file of several vehicles is no stack's."""
-    return name._replace(series="") if pieces[0].how_read["shares_its_file"] else name
-
-
-def _counts_of(pieces: list[Piece]) -> IdCounts | int:
-    if all(piece.stack is None for piece in pieces):
-        return sum(piece.n_rows for piece in pieces)
-    counts = IdCounts(Counter(), set())
-    for piece in pieces:
-        if piece.stack is not None:
-            counts.rows[piece.stack] += piece.n_rows
-            counts.pairs.update((piece.stack, beside) for beside in piece.how_read["ids_beside"])
-    return counts
-
-
-def _as_parts(pieces: list[PieceWithRows], thin: int) -> list[Part]:
-    return [as_part(piece, columns, thin) for piece, columns in pieces]
-
-
-def _read_parts(folder: Path, pieces: list[Piece], thin: int) -> list[Part]:
-    return _as_parts(read_rows(folder, pieces), thin)

@@ -187,7 +187,7 @@ class _Reader:
         for part in read_sheets(path, replace(self._options, columns=choose), alone=False):
             asked = {"settings": self._settings, "asked_for": self._columns(part.record.headings)}
             pieces += pieces_of(part, file, asked)
-        return pieces
+        return [one.with_fields(number=number) for number, one in enumerate(pieces)]
 
     def _columns(self, headings: list[str]) -> list[str]:
         if (key := tuple(headings)) not in self._choices:

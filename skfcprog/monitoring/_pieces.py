@@ -30,6 +30,7 @@ class Piece:
     size: int
     modified: int
     generation: int
+    number: int = 0
     stack: str | None = None
     clock: str = "hours"
     first: float = 0.0
@@ -71,7 +72,10 @@ class PieceWithRows(NamedTuple):
         return PieceWithRows(replace(self.piece, **fields), self.columns)
 
 
-_TYPES = {"size modified generation n_rows first_row": pa.int64(), "first last start": pa.float64()}
+_TYPES = {
+    "size modified generation number n_rows first_row": pa.int64(),
+    "first last start": pa.float64(),
+}
 _SCHEMA = pa.schema(
     (one.name, next((kind for k, kind in _TYPES.items() if one.name in k.split()), pa.string()))
     for one in fields(Piece)

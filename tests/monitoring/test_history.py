@@ -11,7 +11,7 @@ import pytest
 from depots import RATES, Intake, archive, bus, deliver, in_order, month, save, state
 
 from skfcprog.io import FleetFiles, LogError, read_fleet
-from skfcprog.monitoring import _history, _row_files
+from skfcprog.monitoring import _as_files, _history, _row_files
 from skfcprog.monitoring._digits import decimals_of, on_a_binary_grid, rounded
 
 
@@ -51,7 +51,7 @@ LAYOUTS = {
 def test_months_that_come_in_any_order_and_go(layout, monkeypatch):
     pattern, changed = LAYOUTS[layout]
     if layout in ("names", "a meter and dates"):  # as a large history is
-        monkeypatch.setattr(_history, "_VALUES_IN_MEMORY", 0)
+        monkeypatch.setattr(_as_files, "_VALUES_IN_MEMORY", 0)
         monkeypatch.setattr(_history, "_BYTES_A_ROUND", 1)
         for module in _history, _row_files:
             monkeypatch.setattr(module, "ROWS_A_FILE", 150)
@@ -383,3 +383,15 @@ def test_a_name_that_is_not_utf_8_stops_no_other_file():
     deliver(1)
     save(month("B1", 3), "B1/M\udce4rz.csv")
     assert "rename it" in str(*Intake().refused.values())
+
+
+def test_a_workbooks_sheets_keep_their_order():
+    Path("logs").mkdir()
+    with pd.ExcelWriter("logs/B1.xlsx") as workbook:
+        for number, first_hour in (1, 50), (2, 0):
+            rows = month("B1", number).drop(columns="date")[:20]
+            rows.assign(**{"time (h)": first_hour + 6.0 * np.arange(20)}).to_excel(
+                workbook, sheet_name=f"run {number}", index=False
+            )
+    found = Intake("--clock", "continue", "--sheet", "0", "--sheet", "1")
+    assert found.rows["voltage"].iloc[0] == month("B1", 1)["voltage (V)"].iloc[0]
