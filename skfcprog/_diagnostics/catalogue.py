@@ -166,8 +166,8 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
             "loggers. If they are out of use, enter them as retired."
         ),
         ("kept-fault", "history"): lambda f: (
-            "The history keeps a file that was deleted. If a stack is left out for a file that is "
-            "wrong, take that out with --forget."
+            "The history keeps a file even after it is deleted. If a stack is left out for a wrong "
+            "one, take that out with --forget."
         ),
         ("not-kept", "history"): lambda f: (
             f"The history lacks {listed(f.names)} for {counted(len(f.paths), 'file')} that cannot "

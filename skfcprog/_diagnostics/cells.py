@@ -13,7 +13,7 @@ from skfcprog._utils.frames import floats, logged
 from skfcprog._utils.robust import robust_spread, row_medians
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import EndOfLife
-from skfcprog.io import CELL_VOLTAGES, cell_voltages, in_cell_volts
+from skfcprog.io import cell_voltages, in_cell_volts
 from skfcprog.preprocessing import operating_hours_of
 
 # The record is cut into so many blocks, but its last days into hours at most: a cell can fail fast.
@@ -33,6 +33,8 @@ _RATE_SHARE = 0.25
 _WEAK_OFFSET = 0.05
 _WEAK_DRIFT = 0.03
 _SPREADS = 5.0
+# In times the usual reading.
+_OVERLOAD = 3.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -117,12 +119,24 @@ def _analyse_lowest_cell(indicator: Indicator) -> CellAnalysis | None:
     stack = logged(table, "voltage")
     if name is None or stack is None or (indicator.kind and indicator.rule.sign > 0):
         return None
-    cells = in_cell_volts(table[[name]].select_dtypes("number"))
+    readings, stack = table[[name]].select_dtypes("number"), np.abs(stack)
+    # A monitor that is asleep, or has lost a channel, reads 0 or its largest number.
+    sizes = readings.abs().where(readings != 0)
+    cells = in_cell_volts(readings.where(sizes < _OVERLOAD * sizes.quantile(0.5)))
     if not cells.shape[1]:
         return None
-    # A monitor that is asleep, or has lost a channel, reads 0 or its largest number.
-    is_sound = (cells > CELL_VOLTAGES[0]) & (cells < CELL_VOLTAGES[1])
-    return _analyse(indicator, cells.where(is_sound), np.abs(stack))
+    is_sound = ~_frozen_at_the_end(cells.to_numpy()[:, 0], stack, indicator.running)
+    return _analyse(indicator, cells.where(is_sound[:, None]), stack)
+
+
+def _frozen_at_the_end(lowest: FloatArray, stack: FloatArray, running: np.ndarray) -> np.ndarray:
+    """Return the closing rows of one reading, if the stack's voltage moved clearly in them."""
+    rows, frozen = np.flatnonzero(running & ~np.isnan(lowest + stack)), np.zeros(len(lowest), bool)
+    if len(rows):
+        since = rows[np.flatnonzero(np.diff(lowest[rows], prepend=np.nan) != 0)[-1] :]
+        low, high = np.quantile(stack[since], [0.05, 0.95])
+        frozen[since[0] :] = high - low > _WEAK_OFFSET * high
+    return frozen
 
 
 def _analyse(indicator: Indicator, cells: pd.DataFrame, stack: FloatArray) -> CellAnalysis | None:
@@ -136,8 +150,11 @@ def _analyse(indicator: Indicator, cells: pd.DataFrame, stack: FloatArray) -> Ce
         return None
     readings, is_the_lowest = cells.to_numpy()[rows], cells.shape[1] == 1
     if is_the_lowest:
-        size = indicator.stack_log.n_cells or _cells_at_the_start(stack[rows], readings[:, 0])
-        pack = np.where(np.isnan(readings[:, 0]), np.nan, stack[rows] / size)
+        size = _cells_at_the_start(stack[rows], readings[:, 0])
+        # A count that puts the lowest cell over the mean one is wrong.
+        if (stated := indicator.stack_log.n_cells) and stated < (1 + _WEAK_DRIFT) * size:
+            size = stated
+        pack = stack[rows] / size
     else:
         readings = sound_readings(readings, stack[rows])
         pack = row_medians(readings)
@@ -155,8 +172,7 @@ def _analyse(indicator: Indicator, cells: pd.DataFrame, stack: FloatArray) -> Ce
     ratio = (shared["stack"].to_numpy() / voltages.mean(axis=1)).median()
     n_logged = int(voltages.notna().any().sum())
     all_logged = not abs(ratio - n_logged) > max(0.5, 0.02 * n_logged)
-    n_cells = n_logged if all_logged else max(round(ratio), 1)
-    n_cells = max(round(size), 1) if is_the_lowest else n_cells
+    n_cells = max(round(size if is_the_lowest else n_logged if all_logged else ratio), 1)
     return CellAnalysis(summary, voltages, shared["stack"].set_axis(index), current, n_cells)
 
 
@@ -222,7 +238,9 @@ def _summary(hours: FloatArray, offsets: pd.DataFrame, pack: FloatArray, sign: i
     # A channel that is at fault now is judged by its last sound readings.
     faulty = offsets.iloc[latest].notna().mean().to_numpy() < 0.5
     last = np.where(faulty, offsets.ffill().iloc[-1], now)
-    weak = _stands_out(sign * last, _WEAK_OFFSET * level)
+    # The lowest of hundreds of sound cells lies further off than any one cell usually does.
+    least_offset = _WEAK_OFFSET * (2 if offsets.shape[1] == 1 else 1)
+    weak = _stands_out(sign * last, least_offset * level)
     weak |= _stands_out(sign * (last - start), _WEAK_DRIFT * level)
     columns = {
         "voltage": level + np.array(now),

@@ -152,7 +152,7 @@ def _cells(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("cells")
     wording = "the lowest cell's voltage, if it has no such name as 'min cell voltage'"
     _flag(group, "--lowest-cell", "COLUMN", str, wording)
-    wording = "in a stack, for its rate a cell and its mean cell (default: one for each 0.7 V)"
+    wording = "in a stack, for its mean cell, and its rate a cell (default: one for each 0.7 V)"
     _flag(group, "--n-cells", "N", values.count, wording)
     exclusive = group.add_mutually_exclusive_group()
     wording = "one cell's limit; the life ends with the stack's limit or the first cell's"

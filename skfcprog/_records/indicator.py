@@ -11,6 +11,7 @@ from sklearn.pipeline import Pipeline
 from skfcprog._fleet.carrying import Carrying
 from skfcprog._records.stack_log import StackLog
 from skfcprog._records.usage import Usage
+from skfcprog._utils.robust import CLIP_SPREADS
 from skfcprog._utils.series import usual_step
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BASELINE_HOURS, EndOfLife, History, find_end_of_life
@@ -187,6 +188,9 @@ def _end_at_the_last_reading(indicator: Indicator) -> float:
     """Return its time, if the line from the reading before has been past the limit for the hold."""
     (hours, values), rule = indicator.measured, indicator.rule
     if len(hours) < 2 or not rule.hold or not rule.beyond(values[-1]) or rule.beyond(values[-2]):
+        return np.inf
+    steps = np.abs(np.diff(values))
+    if len(steps) > 2 and steps[-1] > CLIP_SPREADS * steps[:-1].max():  # it may be a bad reading
         return np.inf
     share_beyond = (values[-1] - rule.level) / (values[-1] - values[-2])
     # A gap in a dense log is no wait between check-ups.

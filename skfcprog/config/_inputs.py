@@ -70,7 +70,12 @@ def _needed_columns(args: Namespace, progress: bool) -> pd.DataFrame:
     if derived and _bytes_of_text(args.logs) <= _BYTES_READ_WHOLE:
         with suppress(LogError):  # a column that is not needed must not stop the answer
             table = read_log(args.logs, **options)
-            return table if cells else table.drop(columns=cell_columns(table))
+            lowest = [] if wanted or signal != "voltage" else [lowest_cell_column(table)]
+            return (
+                table
+                if cells
+                else table.drop(columns=[*cell_columns(table), *filter(None, lowest)])
+            )
     try:
         table = read_log(args.logs, columns=columns, **options)
     except LogError as error:
@@ -185,7 +190,8 @@ def _wanted(args: Namespace, signals: list[str], cells: bool = False) -> Choice:
         # One that the file lacks is refused later, under the name of its own flag.
         named = [*(args.conditions or []), *filter(None, dict(args.valid_range or {}))]
         named += [*(getattr(args, "usage", None) or []), *(getattr(args, "factors", None) or [])]
-        named += filter(None, [getattr(args, "lowest_cell", None) or lowest_cell_column(headings)])
+        found = lowest_cell_column(headings) if getattr(args, "cells", True) else None
+        named += filter(None, [getattr(args, "lowest_cell", None) or found])
         keys = {parse_label(name).key for name in named}
         conditions = [heading for heading in headings if parse_label(heading).key in keys]
         temperature = filter(None, [temperature_column(headings, ambient=True)])

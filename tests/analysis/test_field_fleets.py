@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from skfcprog.analysis import (
     health_indicator,
     times_as_fast,
 )
+from skfcprog.cli import main
 from skfcprog.datasets import make_depot
 from skfcprog.io import lowest_cell_column
 from skfcprog.report import FleetPrognosis, Prognosis
@@ -67,11 +69,49 @@ def test_a_low_load_is_carried_to_the_reference(signal, tmp_path):
     assert f"left out: {reason}" in prognosis.to_text()
 
 
-def test_sisters_that_have_hardly_aged_give_a_factor_within_its_limits():
-    hours = np.arange(3.0)
-    carrying = Carrying.learn(150, 300, [(hours, 230 + 0.01 * hours, 200 - hours)])
-    assert (carrying.factor, carrying.spread) == (4, 1)
+def test_sisters_that_have_hardly_aged_leave_the_prior():
+    hours, noise = np.arange(100.0), np.random.default_rng(0).normal(size=(2, 100))
+    carrying = Carrying.learn(
+        75, 300, [(hours, 230 - 1e-3 * hours + noise[0], 200 - 0.01 * hours + noise[1])]
+    )
+    assert (carrying.factor, carrying.spread) == pytest.approx((2, np.log(2)), rel=0.15)
     assert carrying.widen(RULDistribution([0, 0], time=500)).samples.tolist() == [0, 0]
+
+
+def test_flat_routes_alone_in_a_second_table_of_other_sizes_and_late():
+    small = bus("small", 150).assign(voltage=lambda rows: rows["voltage"] / 3)
+    running = pd.concat([small, bus("late", 150).query("time > 600")])
+    fleet = analyse_fleet(
+        pd.concat([bus("a"), bus("bb")]), running, Settings("10%", at_current=300), LINE
+    )
+    assert fleet.running["small"].rule.level == pytest.approx(60, rel=0.005)
+    assert fleet.running["late"].measured[1][-1] == pytest.approx(190.4, abs=0.3)
+    assert [rul.median() for rul in fleet.rul.values()] == pytest.approx([1050] * 2, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("reading", "code"),
+    [
+        (0.05, "already-passed"),
+        (0.0, "invalid-readings"),
+        (0.63, "invalid-readings"),
+        (65.535, "invalid-readings"),
+    ],
+)
+def test_a_lowest_cell_that_dies_or_whose_sensor_does(reading, code):
+    log = bus("a")
+    log.loc[log["time"] > 700, "Vcell_min"] = reading
+    log["Vcell_min"] += (reading == 0.05) * 1e-3 * np.sin(log["time"])
+    prognosis = Prognosis.from_log(log, Settings("10%", cell_threshold=0.5), LINE)
+    assert code in {warning.code for warning in prognosis.warnings}
+    assert ("no sound reading of late" in prognosis.to_text()) == (code == "invalid-readings")
+
+
+def test_no_cells_leaves_the_lowest_out_too(tmp_path, capsys):
+    bus("a", drift=1e-4).drop(columns="stack").to_csv(path := tmp_path / "log.csv", index=False)
+    for flags, n_cells in ([], 1), (["--no-cells"], 0):
+        main(["predict", str(path), "--threshold=10%", "--model=linear", "--json", *flags])
+        assert len(json.loads(capsys.readouterr().out)["cells"]) == n_cells
 
 
 def test_a_depot_with_flat_routes_and_a_weak_cell():
@@ -105,7 +145,9 @@ def test_one_stacks_lowest_cell():
 
     weak, sound = bus("a", drift=1e-4), bus("a")
     assert ("weak-cell" in codes(weak), "weak-cell" in codes(sound)) == (True, False)
-    low_from_new = sound.assign(Vcell_min=sound["Vcell_min"] - 0.05)
+    low_from_new = sound.assign(Vcell_min=sound["Vcell_min"] - 0.07)
+    assert "weak-cell" not in codes(sound, n_cells=600)
+    assert "weak-cell" not in codes(sound.assign(Vcell_min=sound["Vcell_min"] - 0.03), n_cells=300)
     assert "weak-cell" in codes(low_from_new, n_cells=300) - codes(low_from_new)
 
     weak = weak.assign(worst=1000 * weak["Vcell_min"].where(weak.index % 3 > 0, 0)).drop(
@@ -149,7 +191,7 @@ def test_a_few_check_ups_are_no_collapse():
     assert (indicator.collapse, indicator.end_of_life) == (None, 2300)
 
 
-@pytest.mark.parametrize(("last", "has_ended"), [(4.05, True), (4.001, False)])
+@pytest.mark.parametrize(("last", "has_ended"), [(4.05, True), (4.001, False), (7, False)])
 def test_a_last_check_up_that_has_been_past_the_limit_for_the_hold(last, has_ended):
     time = [12_000, 27_300, 49_500, 56_120]
     table = pd.concat(
@@ -162,6 +204,7 @@ def test_a_last_check_up_that_has_been_past_the_limit_for_the_hold(last, has_end
     ) * 2
     text = FleetPrognosis(fleet).to_text()
     assert ("1 has reached its end of life" in text) != ("No stack has reached" in text)
+    assert ("1 has reached its end of life" in text) != ("none has failed" in text)
     assert fleet.rul[0].median() == 0 or not has_ended
 
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._fleet.baseline import starts_late
 from skfcprog._fleet.carrying import Carrying
-from skfcprog._records.indicator import FEWEST_TIMES, Indicator
+from skfcprog._records.indicator import FEWEST_TIMES, Indicator, history_of
 from skfcprog._records.settings import Settings
 from skfcprog._signals.load import other_load
 from skfcprog._utils.parallel import Workers
@@ -23,6 +24,8 @@ from skfcprog.preprocessing import resolve_for_signal
 _MOST_SISTERS = 6
 # A stack is read at a lower current if this share of its hours lies before or after all readings.
 _UNSEEN_SHARE = 0.25
+# A stack that starts further from its sister than this share is of another size.
+_MOST_WEAR = 0.15
 
 
 def carry_low_loads(
@@ -110,13 +113,23 @@ def _with_carried(
 def _carried(
     indicator: Indicator, carrying: Carrying, sister: Indicator, settings: Settings
 ) -> Indicator:
-    sizes = [one.stack_log.fact("n_cells") for one in (indicator, sister)]
-    offset = carrying.offset * (sizes[0] / sizes[1] if all(sizes) else 1.0)
-    values = offset + carrying.factor * _volts(indicator, indicator.y)
+    volts = _volts(indicator, indicator.y)
+    values = carrying.offset * _start(indicator, carrying, sister) + carrying.factor * volts
     values *= carrying.reference if indicator.kind == "power" else 1.0
     measured, given = ~np.isnan(values), indicator.stack_log.own_settings(settings).rule
     rule = resolve_for_signal(given, indicator.name, indicator.X[measured, 0], values[measured])
     return replace(indicator, X=indicator.X[:, :1], y=values, rule=rule, carrying=carrying)
+
+
+def _start(indicator: Indicator, carrying: Carrying, sister: Indicator) -> float:
+    """Return a stack's voltage at the reference when new, which for a late log is its sister's."""
+    ours, theirs = history_of(indicator), history_of(sister)
+    own = carrying.start_at_the_reference(float(_volts(indicator, ours.baseline)))
+    sizes = [one.stack_log.n_cells for one in (indicator, sister)]
+    scale = sizes[0] / sizes[1] if sizes[0] and sizes[1] else 1.0
+    sisters_start = scale * float(_volts(sister, theirs.baseline))
+    is_of_that_size = abs(own / sisters_start - 1) < _MOST_WEAR
+    return sisters_start if is_of_that_size and starts_late(ours.time[0], theirs.time[0]) else own
 
 
 def _is_unseen(indicator: Indicator) -> bool:
@@ -132,8 +145,8 @@ def _current_of(indicator: Indicator) -> float:
     return float(np.nanmedian(currents)) if np.isfinite(currents).any() else np.nan
 
 
-def _volts(indicator: Indicator, values: FloatArray) -> FloatArray:
-    return values / (_current_of(indicator) if indicator.kind == "power" else 1.0)
+def _volts(indicator: Indicator, values: FloatArray | float) -> FloatArray:
+    return np.asarray(values) / (_current_of(indicator) if indicator.kind == "power" else 1.0)
 
 
 def _side_by_side(low: Indicator, high: Indicator) -> tuple[FloatArray, FloatArray, FloatArray]:

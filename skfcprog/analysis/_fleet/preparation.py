@@ -31,6 +31,12 @@ def prepare_fleets(
     surveyed, chain = survey_fleet(fleets, replace(settings, until=None), chain, workers)
     tables = [FleetStacks.of(fleet, surveyed, chain, workers) for fleet in fleets]
     tables = carry_low_loads(fleets, tables, surveyed, chain, workers)
+    for fleet, table in zip(fleets, tables, strict=True):
+        if not table.indicators:
+            cause = f"no stack has a value of {surveyed.signal!r}; choose another with `signal=`."
+            for stack, fault in table.faulty.items():
+                cause = f"stack {stack}: {fault}"
+            raise LogError(f"{fleet.path}: {cause}")
     settings = replace(surveyed, until=settings.until)
     units = [table.source.time_unit for table in tables]
     if units[0] != units[-1]:

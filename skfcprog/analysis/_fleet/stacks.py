@@ -88,13 +88,11 @@ class FleetStacks:
         errors = {
             k: one for k, one in results.items() if k not in indicators and k not in unmeasured
         }
-        if not indicators:
+        if not indicators and not unmeasured:  # those may yet be read at another current
             stack, error = next(reversed(errors.items()), (None, None))
             if isinstance(error, LogError):
                 raise error
-            cause = f"no stack has a value of {settings.signal!r}; choose another with `signal=`."
-            if not results:
-                cause = f"no log begins before `until=` {chain.fleet_until}."
+            cause = f"no log begins before `until=` {chain.fleet_until}."
             if errors:
                 cause = f"stack {stack}: {_cause(error)}"
             raise LogError(f"{fleet.path}: {cause}")

@@ -216,7 +216,8 @@ def details(analysis: FleetAnalysis) -> dict[str, str]:
     if isinstance(analysis.regressor, LocalEnsembleRegressor):
         words += " and corrected by its errors on them"
     if len(analysis.censored) == len(analysis.history):
-        words += "; none has failed"
+        has_an_end = any(rul.median() == 0 for rul in analysis.rul.values())
+        words += ", all as not yet failed" if has_an_end else "; none has failed"
     elif censored := analysis.censored:
         words += f"; {len(censored)} never failed, kept as censored: {listed(map(str, censored))}"
     if retired := [k for k, one in analysis.history.items() if one.stack_log.is_retired]:

@@ -206,6 +206,7 @@ class FleetPrognosis:
             }
         row |= {"action": keys["action"], "safe_until": keys["safe_until"]}
         row["rate_per_cell"] = keys["rate"]["n_cells"] and own.rate / keys["rate"]["n_cells"]
+        row["n_cells"] = keys["rate"]["n_cells"]
         if "previous" in keys:
             previous = keys["previous"] or {}
             row |= {f"previous_{key}": previous.get(key) for key in ("date", "end_of_life")}

@@ -37,8 +37,9 @@ def cell_facts(analysis: StackAnalysis) -> dict[str, str]:
         "Cells": f"{len(volts)} logged, now {volts.min():.3f} to {volts.max():.3f} V{at}; {weak}"
     }
     if cells.has_only_the_lowest:
-        state = "it is weak" if cells.weak else "it keeps up with the mean"
-        lines = {"Lowest cell": f"now {volts.min():.3f} V{at}; {state}"}
+        state = "it is weak" if cells.weak else "it has not moved away from the mean"
+        now = f"now {volts.min():.3f} V{at}; {state}"
+        lines = {"Lowest cell": now if volts.notna().any() else "no sound reading of late"}
     if limit is not None:
         own, first = (life(r.median(), r.horizon) for r in (limit.stack_rul, limit.cell_rul))
         lines["Cell limit"] = (
