@@ -128,6 +128,10 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ),
         ("weak-cell", "weak-cell"): sentences.weak_cell,
         ("duty-change", "duty-change"): sentences.duty_change,
+        ("falling-load", "varying-load"): lambda f: (
+            f"The current has drifted from {f.first:.4g} to {f.last:.4g} A, which hides some of the "
+            "loss, so the life may be too long. Compare readings that were taken at one current."
+        ),
         ("late-baseline", "unmeasured"): lambda f: (
             f"The log shows no {signal_at_reference(f)} in its first {amount(f.hours)} h under "
             "load, so the loss counts from a stack that had aged, and the life may be too long. "

@@ -11,6 +11,7 @@ from skfcprog._diagnostics.gap_checks import check_pauses
 from skfcprog._diagnostics.row_checks import check_rows
 from skfcprog._records.indicator import Indicator, last_day_value
 from skfcprog._records.settings import Settings
+from skfcprog._utils.robust import CLIP_SPREADS, white_noise
 from skfcprog.base import BASELINE_HOURS
 from skfcprog.io import Source, possible_currents
 from skfcprog.preprocessing import LOW_REFERENCE, ReferenceVoltageTransformer
@@ -27,6 +28,11 @@ LEVEL_FACTOR = 2.0
 _WRONG_WAY_SHARE = 0.25
 # Hours without the indicator, at either end of the log, count from this share of the history.
 _UNSEEN_SHARE = 0.05
+# A stack's voltage moves by about this share of its current's relative change. That matters from
+# the second share of the loss so far, between the first and the last of so many parts of the log.
+_VOLTAGE_BY_CURRENT = 0.2
+_HIDDEN_SHARE = 0.25
+_PARTS_OF_A_LOG = 10
 
 
 def check_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
@@ -46,6 +52,7 @@ def check_log(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
     if indicator.shows_the_load:
         low, high = indicator.load_range or (0, 0)
         yield caution("varying-load", name=indicator.name, low=low, high=high)
+    yield from _check_falling_load(indicator)
     yield from _check_unseen_hours(indicator, settings)
     yield from _check_side(indicator, settings)
 
@@ -113,6 +120,22 @@ def _check_reference(indicator: Indicator, settings: Settings) -> Iterator[Cauti
             yield caution("low-reference", current=current, high=high)
         if settings.rule.baseline is not None and indicator.load_range:
             yield caution("baseline-current", current=current)
+
+
+def _check_falling_load(indicator: Indicator) -> Iterator[Caution]:
+    """Warn of a current that passes for steady, and yet has fallen enough to hide some loss."""
+    is_as_logged = indicator.kind == "voltage" and not (indicator.reference or indicator.load_range)
+    if not is_as_logged or indicator.X.shape[1] < 2 or not indicator.rule.baseline:
+        return
+    currents = indicator.X[~np.isnan(indicator.X[:, 1] + indicator.y), 1]
+    if len(currents) < _PARTS_OF_A_LOG:
+        return
+    first, *_, last = np.array_split(currents, _PARTS_OF_A_LOG)
+    fall = np.median(first) - np.median(last)
+    hidden = _VOLTAGE_BY_CURRENT * fall / (np.median(first) or np.inf)
+    loss = abs(last_day_value(indicator) / indicator.rule.baseline - 1)
+    if fall > CLIP_SPREADS * white_noise(currents) and hidden > _HIDDEN_SHARE * loss:
+        yield caution("falling-load", first=np.median(first), last=np.median(last))
 
 
 def _check_unseen_hours(indicator: Indicator, settings: Settings) -> Iterator[Caution]:

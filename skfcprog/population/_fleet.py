@@ -41,6 +41,8 @@ _FIRST_STEP = 0.01
 _STEP_GROWTH = 0.1
 # A smaller share of the draws is not worth a fit of the default forecaster.
 _LEAST_OWN_SHARE = 0.03
+# A stack is young under this share of its oldest sister's age, and of the way to its end.
+_YOUNG_SHARE = 0.1
 
 
 class Stack(NamedTuple):
@@ -211,7 +213,7 @@ class Fleet:
         (posterior, k, past, _, streams), n = case, question.n
         follows = float(posterior.follows[k]) if len(posterior.population.follows) else 0.0
         stays = 0.0
-        if past.n_times < TrendRecoveryForecaster._min_times:
+        if _is_too_young_for_a_course(case):
             follows = stays = 1.0
         elif follows:  # one that has kept to the shape so far may yet leave it, as others have
             stays = follows * posterior.population.follows.mean()
@@ -284,6 +286,15 @@ class Fleet:
         usual_life = float(np.median(age / np.maximum(loss, 1e-9)))
         lengths = np.clip(_LIVES_AHEAD * usual_life / longest, RECORDS_AHEAD, _MOST_RECORDS_AHEAD)
         return float(lengths * longest * self.scale.length)
+
+
+def _is_too_young_for_a_course(case: _Case) -> bool:
+    """Whether a stack's own record is all run-in, which alone would point to an early end."""
+    if case.past.n_times < TrendRecoveryForecaster._min_times:
+        return True
+    courses, oldest = case.posterior.states.courses, case.posterior.population.ages.max(initial=0)
+    age, loss = courses.age[case.place, -1], courses.loss[case.place, courses.seen[case.place]][-1]
+    return bool(age < _YOUNG_SHARE * oldest and loss < _YOUNG_SHARE)
 
 
 def _first_readings(history: History) -> FloatArray:

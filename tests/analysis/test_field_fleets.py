@@ -266,3 +266,14 @@ def test_the_three_intervals_of_a_storage_test_overlap(data_folder):
         for rows, level in ((table, 0.97), (table, 0.8), (table[table["hours"] <= 2000], 0.97))
     ]
     assert max(one["lower"] for one in effects) < min(one["upper"] for one in effects)
+
+
+@pytest.mark.parametrize(("fall", "is_warned_of"), [(8, True), (0.5, False), (-8, False)])
+def test_a_current_that_drifts_down_hides_some_loss(fall, is_warned_of):
+    time = np.arange(1000.0)
+    current = 200 - fall * time / 1000 + np.random.default_rng(0).normal(0, 0.1, 1000)
+    log = pd.DataFrame(
+        {"time": time, "voltage": 260 - 0.2 * current - 4e-3 * time, "current": current}
+    )
+    reasons = [one.reason for one in analyse_stack(log, Settings("10%"), LINE).cautions]
+    assert ("falling-load" in reasons) == is_warned_of

@@ -54,3 +54,23 @@ def test_a_depot_of_one_age_shares_its_seasons():
     first, second = (own.to_numpy() for _, own in swing)
     assert (first.min(), first.max()) == pytest.approx((-0.01, 0.01), abs=1e-4)
     assert first == pytest.approx(second, abs=1e-4)
+
+
+@pytest.mark.parametrize(("more_loss", "is_sound"), [(0, True), (0.1, False)])
+def test_a_new_stacks_run_in_is_no_course_of_its_own(more_loss, is_sound):
+    def log(k, time, rate):
+        run_in, noise = (
+            0.01 * np.expm1(-time / 100),
+            np.random.default_rng(k).normal(size=len(time)),
+        )
+        return pd.DataFrame(
+            {"stack": k, "time": time, "health": 1 - rate * time + run_in + 2e-4 * noise}
+        )
+
+    new = log(2, np.arange(30.0), 2e-5 + more_loss / 30)
+    with_a_knee = log(1, TIME, 2e-5 + 1e-5 * (TIME > 2000) * (TIME - 2000) / 500)
+    table = pd.concat(
+        [log(0, TIME, 2e-5), with_a_knee, new, log(3, TIME, 2e-5), log(4, TIME, 2e-5)]
+    )
+    lives = PopulationRegressor("health", 0.8).fit(table).sample_lives(new)[2]
+    assert (lives.quantile(0.05) > 1500) == is_sound
