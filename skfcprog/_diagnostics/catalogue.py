@@ -129,8 +129,8 @@ _WORDS: dict[Gravity, dict[tuple[str, str], Callable[[Any], str]]] = {
         ("weak-cell", "weak-cell"): sentences.weak_cell,
         ("duty-change", "duty-change"): sentences.duty_change,
         ("falling-load", "varying-load"): lambda f: (
-            f"The current has drifted from {f.first:.4g} to {f.last:.4g} A, which hides some of the "
-            "loss, so the life may be too long. Compare readings that were taken at one current."
+            f"The current has drifted from {f.first:.4g} to {f.last:.4g} A, which hides some of "
+            "the loss, so the life may be too long. Compare readings taken at one current."
         ),
         ("late-baseline", "unmeasured"): lambda f: (
             f"The log shows no {signal_at_reference(f)} in its first {amount(f.hours)} h under "

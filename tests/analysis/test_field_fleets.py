@@ -277,3 +277,11 @@ def test_a_current_that_drifts_down_hides_some_loss(fall, is_warned_of):
     )
     reasons = [one.reason for one in analyse_stack(log, Settings("10%"), LINE).cautions]
     assert ("falling-load" in reasons) == is_warned_of
+
+
+def test_a_current_that_only_scatters_has_not_drifted():
+    rng, time = np.random.default_rng(0), np.arange(1000.0)
+    current = 200 - 0.1 * time / 1000 + rng.normal(0, 0.1, 1000)
+    log = pd.DataFrame({"time": time, "voltage": 220 - 1e-5 * time, "current": current})
+    reasons = [one.reason for one in analyse_stack(log, Settings("10%"), LINE).cautions]
+    assert "falling-load" not in reasons

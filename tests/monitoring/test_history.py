@@ -3,6 +3,7 @@
 import gzip
 import shutil
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -395,3 +396,59 @@ def test_a_workbooks_sheets_keep_their_order():
             )
     found = Intake("--clock", "continue", "--sheet", "0", "--sheet", "1")
     assert found.rows["voltage"].iloc[0] == month("B1", 1)["voltage (V)"].iloc[0]
+
+
+def test_the_same_readings_with_a_column_less_take_nothing_away():
+    save(month("B1", 1).assign(stack="B1", flow=1.5), "first.csv")
+    Intake("--keep", "flow")
+    archive()
+    save(month("B1", 1).assign(stack="B1"), "second.csv")
+    Intake("--keep", "flow")
+    assert pd.read_parquet("project/history")["flow"].count() == len(month("B1", 1))
+
+
+def test_readings_have_not_moved_while_their_file_is_still_there():
+    deliver(1)
+    Intake()
+    save(month("B1", 1), "B4/2025-01.csv")
+    found = Intake()
+    assert ("B1" in set(found.rows["stack"]), "corrected" in found.cautions) == (True, False)
+
+
+def test_another_id_in_the_same_bus_corrects_nothing():
+    for number, name in enumerate(("B1", "B2"), 1):
+        save(month(name, 1).assign(bus="A", id=f"S{number}"), f"export_2025-0{number}.csv")
+        with suppress(LogError):
+            Intake()
+    assert len(pd.read_parquet("project/history")) == 2 * len(month("B1", 1))
+
+
+def test_a_files_first_edition_may_come_back():
+    for name in "B1", "B2", "B1":
+        save(month(name, 1), "B1.csv")
+        found = Intake()
+    assert_rows(found, B1=month("B1", 1))
+
+
+def test_logs_that_are_named_from_further_down_have_not_moved():
+    deliver(1)
+    Intake()
+    Path("project/skfcprog.toml").write_text('logs = "../logs/B1"\nthreshold = "5%"')
+    found = Intake()
+    assert (found.n_read, found.n_known) == (0, 3)
+
+
+def test_files_of_one_update_do_not_correct_each_other(monkeypatch):
+    monkeypatch.setattr(_history, "_BYTES_A_ROUND", 1)
+    for name in "B1", "B2":
+        save(month(name, 1).assign(stack="B1"), f"{name}.csv")
+    with suppress(LogError):
+        Intake()
+    assert len(pd.read_parquet("project/history")) == 2 * len(month("B1", 1))
+
+
+def test_the_name_of_a_file_of_several_buses_is_no_stacks():
+    for name in "front", "rear":
+        rows = [month(one, 1).assign(bus=one) for one in ("B1", "B2")]
+        save(pd.concat(rows) if name == "front" else month("B3", 1).assign(bus="B1"), f"{name}.csv")
+    assert set(Intake().rows["stack"]) == set(read_fleet("logs")["stack"])

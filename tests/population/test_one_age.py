@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import kstest
 
 from skfcprog import PopulationRegressor
 from skfcprog.datasets import make_depot
+from skfcprog.population._collapses import Collapses
 
 TIME = np.arange(0, 3001.0, 25)
 
@@ -67,10 +69,29 @@ def test_a_new_stacks_run_in_is_no_course_of_its_own(more_loss, is_sound):
             {"stack": k, "time": time, "health": 1 - rate * time + run_in + 2e-4 * noise}
         )
 
-    new = log(2, np.arange(30.0), 2e-5 + more_loss / 30)
+    new = log(2, np.arange(30.0), 4e-4 + more_loss / 30)
     with_a_knee = log(1, TIME, 2e-5 + 1e-5 * (TIME > 2000) * (TIME - 2000) / 500)
     table = pd.concat(
         [log(0, TIME, 2e-5), with_a_knee, new, log(3, TIME, 2e-5), log(4, TIME, 2e-5)]
     )
     lives = PopulationRegressor("health", 0.8).fit(table).sample_lives(new)[2]
-    assert (lives.quantile(0.05) > 1500) == is_sound
+    assert (lives.quantile(0.05) > 300) == is_sound
+
+
+def test_one_collapse_may_as_well_have_come_at_any_age():
+    last, collapsed = np.array([100.0, 4900, 5000]), np.array([True, False, False])
+    waits = Collapses(np.zeros(3), last, collapsed).waits(0, 4000, np.random.default_rng(0))
+    assert kstest(waits, "expon", (0, 10_000)).statistic < 0.03
+
+
+def test_a_slowing_that_older_sisters_have_shown_is_no_pause():
+    def log(k, hours):
+        time = np.arange(0.0, hours, 50)
+        loss = np.interp(time, [0, 1000, 6000], [0, 0.08, 0.13])
+        noise = np.random.default_rng(k).normal(0, 2e-4, len(time))
+        return pd.DataFrame({"stack": k, "time": time, "health": 1 - loss + noise})
+
+    table = pd.concat([*(log(k, 6000) for k in range(5)), log(5, 900)])
+    lives = PopulationRegressor("health", 0.88, rate_changes=0).fit(table).sample_lives(log(5, 900))
+    # At its own rate so far it would have 650 h left.
+    assert lives[5].quantile(0.9) > 2000
