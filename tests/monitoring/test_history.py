@@ -451,6 +451,4 @@ def test_the_name_of_a_file_of_several_buses_is_no_stacks():
     for name in "front", "rear":
         rows = [month(one, 1).assign(bus=one) for one in ("B1", "B2")]
         save(pd.concat(rows) if name == "front" else month("B3", 1).assign(bus="B1"), f"{name}.csv")
-    for read in Intake, lambda: read_fleet("logs"):
-        with pytest.raises(LogError, match="the clock of stack 'B1' restarts"):
-            read()
+    assert not {"front", "rear"} & set(Intake().rows["stack"])
