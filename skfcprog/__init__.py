@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from skfcprog.compose import (
         FirstCellForecaster,
         MeanLifeRegressor,
+        RegressorForecaster,
         RULRegressor,
         SimilarityRegressor,
         TransformedTargetForecaster,
@@ -45,6 +46,7 @@ __all__ = [
     "PopulationRegressor",
     "RULDistribution",
     "RULRegressor",
+    "RegressorForecaster",
     "RegularizedParticleFilterForecaster",
     "SWELMEnsembleForecaster",
     "SWELMRegressor",

@@ -1,1 +1,1 @@
-"""What the ESN, the SW-ELM and the LSSVM share: a trend to learn around, and the free run."""
+"""What the learners share: a trend to learn around, the patterns to look for, and the free run."""

@@ -1,25 +1,41 @@
-"""What the one-step learners share: a regular grid, a trend to learn around, and the free run."""
+"""What the one-step learners share: a trend to learn around, their inputs, and the free run.
+
+Around the default trend, a fit has these steps:
+
+1. Find the cycles and the lags of the load, and fit the trend without what they explain.
+2. Let the learner learn what passes: those patterns, the reversible wander and the noise.
+3. Weigh it by a trial run over the end of the history.
+4. Fit the trend again, without the pattern as the learner draws it.
+
+A forecast is the trend's, with the learner's run in place of the wander by its weight.
+"""
 
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from copy import copy
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from sklearn.base import clone
 
 from skfcprog._ageing.load_terms import LoadTerms
-from skfcprog._learners.trend import Baseline, Regressors
-from skfcprog._learners.weight import TRIAL_SHARE, LearnerWeight
+from skfcprog._learners.grid import Grid
+from skfcprog._learners.patterns import Patterns, PatternSearch, useful_lags
+from skfcprog._learners.trend import PlainTrend
+from skfcprog._learners.weight import TRIAL_SHARE, LearnerWeight, memory_of, skill_of
+from skfcprog._utils.conversion import DAY, WEEK
 from skfcprog._utils.linear_algebra import one_thread
-from skfcprog._utils.robust import row_medians, white_noise
+from skfcprog._utils.robust import clip_spikes, row_medians, white_noise
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
-from skfcprog.base import BaseForecaster, History, LoadPlan, Scaling, TooShortError, even_leads
+from skfcprog.base import BaseForecaster, ErrorProcess, History, LoadPlan, Scaling, TooShortError
+from skfcprog.trend import TrendRecoveryForecaster
 
-_DEFAULT_GRID = 1500
-_LARGEST_GRID = 20_000
 _FEWEST_FOR_A_TRIAL = 20
-_MOST_LOADS_A_STEP = 16  # averaged into one point of the grid
 # A run has diverged past this many times the series' range, which grows by one each history.
 _DIVERGED = 10
+# The powers of the age in each plain trend. Any bent line will do to look for patterns around.
+_POWERS: dict[str | None, tuple[float, ...]] = {"curved": (1, 0.5), "linear": (1,), None: ()}
 
 
 class FreeRunningForecaster(BaseForecaster):
@@ -29,20 +45,25 @@ class FreeRunningForecaster(BaseForecaster):
     """
 
     n_lags: int | None
+    periods: str | Sequence[float]
     step: float | None
-    trend: str | None
+    trend: str | TrendRecoveryForecaster | None
     learner_weight: float | str
+    trend_: TrendRecoveryForecaster | None
     _goes_by_time_alone = False
     _usual_lags = 3
     _takes_load = True
 
     @abstractmethod
-    def _learn(self, lags: FloatArray, load: FloatArray, targets: FloatArray) -> FloatArray:
-        """Learn each target from its lags (oldest first) and load; return the fitted values."""
+    def _learn(self, lags: FloatArray, known: FloatArray, targets: FloatArray) -> FloatArray:
+        """Learn each target from its lags (oldest first) and the inputs that are `known` ahead.
+
+        Return the fitted values.
+        """
 
     @abstractmethod
-    def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
-        """Run on from `lags`, a step for each row of `load`; return (n_steps, n_members).
+    def _run(self, lags: FloatArray, known: FloatArray) -> FloatArray:
+        """Run on from `lags`, a step for each row of `known`; return (n_steps, n_members).
 
         An output is clipped to `_bounds` before it becomes a lag.
         """
@@ -50,166 +71,227 @@ class FreeRunningForecaster(BaseForecaster):
     def _thin_out(self) -> None:
         """Cut an ensemble down to a few members, on a copy that only serves the trial."""
 
+    @one_thread()
     def _fit(self, history: History) -> None:
-        check_option(self.trend, "trend", ("curved", "linear", None))
-        self.step_ = self._grid_step(history)
-        n_points = int(history.span / self.step_ + 1e-6) + 1
-        self.n_lags_ = self._lag_count(n_points)
-        self._first, self._span = history.time[0], history.span
-        self._grid = history.time[-1] - self.step_ * np.arange(n_points)[::-1]
+        kind: Any = "curved" if isinstance(self.trend, TrendRecoveryForecaster) else self.trend
+        check_option(kind, "trend, unless it is a TrendRecoveryForecaster,", _POWERS)
+        self._grid, self._scaling = Grid.over(history, self.step), Scaling.of(history)
         self._load = LoadTerms.of(history.row_load[:, : None if self._takes_load else 0])
-        self._has_stops = self._takes_load and bool(self._load.stopped(history.row_load).any())
-        self._has_stop_readings = bool(self._load.stopped(history.load).any())
+        self._has_stops = bool(self._load.stopped(history.row_load).any())
         self._follows_load = bool(self._load.columns) or self._has_stops
-        grid_load = self._grid_load(LoadPlan(history), self._grid)
-        self._exposure = self._load.exposure(self._age(self._grid), grid_load)
+        self._past_load = self._grid.load(LoadPlan(history))
+        self._plain = PlainTrend(_POWERS[kind], history, self._grid, self._load, self._scaling)
+        rough_pattern = self._find_patterns(history, searches=kind == "curved")
+        self.step_ = self._grid.step
+        self.periods_ = sorted({period * self.step_ for period in self._patterns.periods})
+        self.trend_ = None
+        if kind == "curved":
+            self._fit_around_the_default(history, rough_pattern)
+        else:
+            self._learn_and_weigh(self._grid.means(history.time, self._plain.residuals), 0.0)
+            self.noise_ = white_noise(self._plain.residuals) * abs(self._scaling.factor)
+        self.learner_weight_ = self._weight.skill
 
-        with one_thread():
-            scaling = Scaling.of(history)
-            values, terms = scaling.apply(history.values), self._terms(history.time, history.load)
-            self._baseline, residuals = Baseline.fit(self.trend, terms, values)
-            series = self._on_grid(history.time, residuals)
-            # What the trend explains to rounding error must not be blown up into a signal.
-            self._scaling, self._size = scaling, max(float(series.std()), 1e-6)
-            series /= self._size
-            # Around a trend, what is fed back stays within what was seen, so it cannot run away.
-            self._bounds = (series.min(), series.max()) if self.trend else (-np.inf, np.inf)
-            windows = sliding_window_view(series, self.n_lags_ + 1)
-            inputs = self._inputs(grid_load)[self.n_lags_ :]
-            lags, targets = windows[:, :-1].copy(), windows[:, -1].copy()
-            fitted, self._weight = self._learn_and_weigh(series, lags, inputs, targets)
-        self._series, self._smooth = series, np.append(series[: self.n_lags_], fitted)
-        self.learner_weight_ = self._weight.skill[-1]
-        self.noise_ = white_noise(residuals) * abs(scaling.factor)
+    def _find_patterns(self, history: History, searches: bool) -> Any:
+        """Set `_patterns`, and return what they explain by least squares at each grid point."""
+        stated, self._patterns = self._stated_periods(), Patterns()
+        if not (searches or stated):
+            return 0.0
+        running = self._running_rows(history)
+        time, grid = history.time[running], self._grid
+        search = PatternSearch(
+            grid.means(time, self._plain.residuals[running]),
+            grid.measured(time),
+            self._load.standardise(self._past_load),
+        )
+        search.take_periods(stated or [])
+        if searches:
+            # Stops that the load shows are the trend's to follow, as the plan has them.
+            usual = [DAY / grid.step, WEEK / grid.step] if stated is None else []
+            search.find(usual, with_recoveries=not self._has_stops)
+        self._patterns = search.patterns
+        return search.fitted
 
-    def _learn_and_weigh(
-        self, series: FloatArray, lags: FloatArray, load: FloatArray, targets: FloatArray
-    ) -> tuple[FloatArray, LearnerWeight]:
+    def _stated_periods(self) -> list[float] | None:
+        """Return them in steps."""
+        if isinstance(self.periods, str) and self.periods == "auto":
+            return None
+        if np.ndim(self.periods) != 1:
+            raise ValueError(f'periods must be "auto" or a list of hours; got {self.periods!r}.')
+        step, name = self._grid.step, "Each of the periods, to have over two steps,"
+        return [check_number(hours, name, above=2 * step) / step for hours in self.periods]
+
+    def _fit_around_the_default(self, history: History, rough_pattern: FloatArray) -> None:
+        trend = self._trend_without(rough_pattern, history)
+        running = self._running_rows(history)
+        time, load = history.time[running], history.load[running]
+        passing = history.values[running] - trend._fitted(time, load) + trend._wander(time)
+        series = self._grid.means(time, passing / self._scaling.factor)
+        self._learn_and_weigh(rough_pattern + clip_spikes(series - rough_pattern), rough_pattern)
+
+        self._pattern = np.zeros(len(series))
+        known = self._inputs(self._past_load)
+        if known.shape[1] and self._weight.skill:
+            # A run that is given no reading draws what the inputs alone bring about.
+            run = np.nan_to_num(row_medians(self._run(np.zeros(self.n_lags_), known)))
+            self._pattern = self._weight.skill * self._size * run.clip(*self._bounds)
+        if self._pattern.any() or rough_pattern.any():
+            trend = self._trend_without(self._pattern, history)
+        self.trend_, self.noise_ = trend, trend.noise_
+        self._follows_load |= trend._follows_load
+
+    def _trend_without(self, pattern: FloatArray, history: History) -> TrendRecoveryForecaster:
+        values = history.row_values - self._at(pattern, history.row_time, history.row_load)
+        load = history.row_load[:, : None if self._takes_load else 0]
+        template = TrendRecoveryForecaster() if self.trend == "curved" else clone(self.trend)
+        trend = template._fit_history(History(history.row_time, values, load), seed=self._seed)
+        trend.n_features_in_ = 1 + load.shape[1]
+        return trend
+
+    def _at(self, pattern: FloatArray, time: FloatArray, load: FloatArray) -> FloatArray:
+        """Return a pattern on the grid at some rows, in the indicator's unit."""
+        at_rows = np.interp(time + self._grid.delay, self._grid.time, pattern)
+        return self._scaling.factor * at_rows * ~self._load.stopped(load)
+
+    def _running_rows(self, history: History) -> np.ndarray:
+        running = ~self._load.stopped(history.load)
+        return running if running.any() else ~running
+
+    def _learn_and_weigh(self, series: FloatArray, rough_pattern: Any) -> None:
+        # What the trend explains to rounding error must not be blown up into a signal.
+        self._size = max(float(series.std()), 1e-6)
+        self._series, wander = series / self._size, (series - rough_pattern) / self._size
+        # Around a trend, what is fed back stays within what was seen, so it cannot run away.
+        self._bounds = (self._series.min(), self._series.max()) if self.trend else (-np.inf, np.inf)
+        self.n_lags_ = self._lag_count(wander)
+        windows = sliding_window_view(self._series, self.n_lags_ + 1)
+        lags, targets = windows[:, :-1].copy(), windows[:, -1].copy()
+        known = self._inputs(self._past_load)[self.n_lags_ :]
+
+        stated = self._stated_weight()
+        if len(targets) >= _FEWEST_FOR_A_TRIAL and (stated is None or self._has_default_trend):
+            n_learned = len(targets) - int(TRIAL_SHARE * len(targets))
+            fitted, self._trial = self._learn_with_trial(lags, known, targets, n_learned)
+        else:
+            fitted, self._trial = self._learn(lags, known, targets), targets[:0]
+        self._smooth = np.append(self._series[: self.n_lags_], fitted)
+        if stated is None:
+            truth = targets[len(targets) - len(self._trial) :]
+            skill = skill_of(self._trial, truth, bool(self._patterns.found))
+            self._weight = LearnerWeight(skill, memory_of(wander))
+        else:
+            self._weight = LearnerWeight(stated)
+
+    @property
+    def _has_default_trend(self) -> bool:
+        return self.trend not in ("linear", None)
+
+    def _stated_weight(self) -> float | None:
         if self.learner_weight != "auto":
             name = 'learner_weight, unless it is "auto",'
-            share = check_number(self.learner_weight, name, at_least=0, at_most=1)
-            weight = LearnerWeight.fixed(share)
-        elif self.trend is None:  # the run is the whole forecast
-            weight = LearnerWeight.fixed(1.0)
-        elif len(targets) < _FEWEST_FOR_A_TRIAL:
-            weight = LearnerWeight.from_trial(series, targets[:0])
-        else:
-            n_learned = len(targets) - int(TRIAL_SHARE * len(targets))
-            fitted, run = self._learn_with_trial(lags, load, targets, n_learned)
-            return fitted, LearnerWeight.from_trial(series, run)
-        return self._learn(lags, load, targets), weight
+            return check_number(self.learner_weight, name, at_least=0, at_most=1)
+        return 1.0 if self.trend is None else None  # without a trend, the run is the forecast
 
     def _learn_with_trial(
-        self, lags: FloatArray, load: FloatArray, targets: FloatArray, n_learned: int
+        self, lags: FloatArray, known: FloatArray, targets: FloatArray, n_learned: int
     ) -> tuple[FloatArray, FloatArray]:
         """Return the fitted values, and the run of a learner that saw only `n_learned` targets."""
-        fitted, trial = self._learn(lags, load, targets), copy(self)
+        fitted, trial = self._learn(lags, known, targets), copy(self)
         trial._thin_out()
-        trial._learn(lags[:n_learned], load[:n_learned], targets[:n_learned])
-        run = trial._run(lags[n_learned].copy(), load[n_learned:])
+        trial._learn(lags[:n_learned], known[:n_learned], targets[:n_learned])
+        run = trial._run(lags[n_learned].copy(), known[n_learned:])
         return fitted, run.mean(axis=1)
 
-    def _grid_step(self, history: History) -> float:
-        if self.step is None:
-            return history.step * np.ceil(history.span / _DEFAULT_GRID / history.step - 1e-9)
-        step = check_number(self.step, "step", above=0)
-        if history.span / step > _LARGEST_GRID:
-            raise ValueError(
-                f"step={step:g} cuts the history into over {_LARGEST_GRID:,} points; raise it to "
-                f"{history.span / _LARGEST_GRID:.3g} or more, or leave it at None."
-            )
-        return step
-
-    def _lag_count(self, n_points: int) -> int:
-        n_lags = max(min(self._usual_lags, n_points // 4), 1)
+    def _lag_count(self, wander: FloatArray) -> int:
         if self.n_lags is not None:
             n_lags = check_count(self.n_lags, "n_lags")
-        if n_points <= n_lags:
+        elif self._has_default_trend:
+            n_lags = useful_lags(wander)
+        else:
+            n_lags = max(min(self._usual_lags, len(wander) // 4), 1)
+        if len(wander) <= n_lags:
             raise TooShortError(
-                f"The history has {n_points} point(s) of {self.step_:g} h, too few for "
+                f"The history has {len(wander)} point(s) of {self.step_:g} h, too few for "
                 f"{n_lags} lag(s); lower n_lags or step, or give a longer history."
             )
         return n_lags
 
-    def _on_grid(self, time: FloatArray, values: FloatArray) -> FloatArray:
-        """Average over each grid point's step, and bridge the empty ones."""
-        point = np.minimum(self._grid.searchsorted(time - 1e-6 * self.step_), len(self._grid) - 1)
-        counts = np.bincount(point)
-        filled = np.flatnonzero(counts)
-        means = np.bincount(point, values)[filled] / counts[filled]
-        return np.interp(np.arange(len(self._grid)), filled, means)
-
-    def _grid_load(self, plan: LoadPlan, grid: FloatArray) -> FloatArray:
-        n_looks = int(np.clip(round(self.step_ / self.history_.step), 1, _MOST_LOADS_A_STEP))
-        looks = [plan.at(grid - self.step_ * k / n_looks) for k in range(n_looks)]
-        return np.mean(looks, axis=0)
-
-    def _age(self, time: FloatArray) -> FloatArray:
-        return (time - self._first) / self._span
-
     def _inputs(self, load: FloatArray) -> FloatArray:
+        """Return what is known ahead at each point, from the load since the grid's first."""
         standard = self._load.standardise(load)
-        return (
-            np.column_stack([standard, self._load.stopped(load)]) if self._has_stops else standard
-        )
-
-    def _terms(
-        self, time: FloatArray, load: FloatArray, exposure: FloatArray | None = None
-    ) -> Regressors:
-        """Return the trend's regressors at these times. `exposure` defaults to the history's."""
-        if exposure is None:
-            exposure = _between(time, self._grid, self._exposure)
-        age, stopped = self._age(time), self._load.stopped(load) & self._has_stop_readings
-        return Regressors(
-            age, stopped, self._load.immediate(load), self._load.ageing(age, load, exposure)
-        )
+        stops = self._load.stopped(load)[:, None][:, : self._has_stops]
+        return np.hstack([standard, stops, self._patterns.inputs(standard)])
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        baseline = self._baseline(self._terms(time, load))
-        return self._scaling.invert(
-            baseline + self._size * np.interp(time, self._grid, self._smooth)
-        )
+        if self.trend_ is not None:
+            return self.trend_._fitted(time, load) + self._at(self._pattern, time, load)
+        learned = self._size * np.interp(time, self._grid.time, self._smooth)
+        return self._plain.fitted(time, load) + self._scaling.factor * learned
 
-    def _members(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
-        """Return each member's forecast, shape (n_times, n_members); NaN once it diverges."""
-        leads = even_leads(max(time[-1] - self._grid[-1], self.step_), self.step_)
-        grid = self._grid[-1] + leads
-        load = self._grid_load(plan, grid)
-        n_steps = int(min(max(self._weight.n_steps, 1), len(grid) - 1))
+    def _departures(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        """Return what each member adds to the trend, (n_times, n_members); NaN once it diverges."""
+        delayed = time + self._grid.delay * (self.trend_ is not None)
+        ahead = self._grid.continued(delayed[-1])
+        n_steps = int(min(max(self._weight.n_steps, 1), len(ahead.time) - 1))
         steps = np.arange(n_steps + 1, dtype=np.float64)[:, None]
+        load = np.vstack([self._past_load, ahead.load(plan)[1 : n_steps + 1]])
         with one_thread(), np.errstate(over="ignore", invalid="ignore"):
-            inputs = self._inputs(load[1 : n_steps + 1])
-            runs = self._run(self._series[-self.n_lags_ :].copy(), inputs)
+            runs = self._run(self._series[-self.n_lags_ :].copy(), self._inputs(load)[-n_steps:])
             runs = np.vstack([np.full(runs.shape[1], self._smooth[-1]), runs])
-            plausible = (
-                _DIVERGED * (np.abs(self._series).max() + 1) * (1 + steps * self.step_ / self._span)
-            )
+            histories = steps * self.step_ / self.history_.span
+            plausible = _DIVERGED * (np.abs(self._series).max() + 1) * (1 + histories)
             runs[~np.logical_and.accumulate(np.abs(runs) <= plausible, axis=0)] = np.nan
+        runs *= self._size * self._scaling.factor
+        if self.trend_ is not None:
+            runs -= self.trend_._wander(ahead.time[: n_steps + 1])[:, None]
         weight = self._weight.at(steps)
-        runs = np.where(weight > 0, weight * runs, 0)
-        if n_steps < len(grid) - 1:  # the trend goes on alone
-            runs = np.vstack([runs, np.zeros(runs.shape[1])])
-        exposure = self._exposure[-1] + self._load.exposure(self._age(grid), load)
-        terms = self._terms(time, plan.at(time), _between(time, grid, exposure))
-        baseline = self._baseline(terms)
-        learned = _between(time, grid[: len(runs)], runs)
-        return self._scaling.invert(baseline[:, None] + self._size * learned)
+        departures = ahead.between(delayed, np.where(weight > 0, weight * runs, 0))
+        if self.trend_ is not None:
+            departures[self._load.stopped(plan.at(time))] = 0
+        return departures
+
+    def _trend_forecast(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
+        return (self._plain.forecast if self.trend_ is None else self.trend_._median)(time, plan)
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
-        members = self._members(time, plan)
-        most_diverged = np.isnan(members).mean(axis=1) > 0.5
-        return np.where(most_diverged, np.nan, row_medians(members))
+        departures = self._departures(time, plan)
+        most_diverged = np.isnan(departures).mean(axis=1) > 0.5
+        median = self._trend_forecast(time, plan) + row_medians(departures)
+        return np.where(most_diverged, np.nan, median)
 
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
-        members = self._members(time, plan)
-        return members[:, np.resize(rng.permutation(members.shape[1]), n_paths)]
+        departures = self._departures(time, plan)
+        paths = departures[:, np.resize(rng.permutation(departures.shape[1]), n_paths)]
+        if self.trend_ is None:
+            return paths + self._plain.forecast(time, plan)[:, None]
+        return paths + self.trend_._paths(time, plan, n_paths, rng)
+
+    def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
+        """The default trend allows for its own errors, so add only those of the learner's trial."""
+        if self.trend_ is None:
+            super()._calibrate(paths, time, seed)
+        elif len(self._trial) and self._weight.skill:
+            rows = slice(-len(self._trial), None)
+            unseen = self._weight.skill * np.nan_to_num(self._trial).clip(*self._bounds)
+            seen = self._pattern[rows] / self._size
+            excess = np.var(self._series[rows] - unseen) - np.var(self._series[rows] - seen)
+            variance = max(excess, 0.0) * (self._size * self._scaling.factor) ** 2
+            errors = np.zeros_like(paths)
+            process = ErrorProcess(variance, 0.0, 0.0, memory_of(self._series) * self.step_)
+            self._widen(errors, time, process, seed)
+            paths += errors
 
 
-def _between(time: FloatArray, grid: FloatArray, columns: FloatArray) -> FloatArray:
-    """Interpolate each column."""
-    result = np.empty((len(time), columns.shape[1]))
-    for k, column in enumerate(columns.T):
-        result[:, k] = np.interp(time, grid, column)
-    return result
+def run_step_by_step(
+    predict: Callable[[FloatArray], Any], lags: FloatArray, known: FloatArray, bounds: Any
+) -> FloatArray:
+    """Run any regressor free, as `_run` does. Its rows are the lags, then a row of `known`."""
+    series, (low, high) = np.append(lags, np.full(len(known), np.nan)), bounds
+    for k, inputs in enumerate(known):
+        output = predict(np.concatenate((series[k : k + len(lags)], inputs))[None]).item()
+        if not np.isfinite(output):
+            break
+        series[k + len(lags)] = min(max(output, low), high)
+    return series[len(lags) :, None]

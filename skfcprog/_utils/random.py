@@ -2,9 +2,10 @@
 
 import numbers
 import zlib
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from sklearn.base import clone
 
 RandomStateLike: TypeAlias = int | np.random.RandomState | np.random.Generator | None
 
@@ -28,3 +29,13 @@ def draw_seed(random_state: RandomStateLike) -> int:
 def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
     """Return a generator that depends on nothing but its three arguments."""
     return np.random.Generator(np.random.SFC64([seed, zlib.crc32(purpose.encode()), index]))
+
+
+def seeded_clone(model: Any, seed: int) -> Any:
+    """Clone an estimator, and give the seed to each `random_state` in it that is None."""
+    unset = [
+        key
+        for key, value in model.get_params().items()
+        if key.endswith("random_state") and value is None
+    ]
+    return clone(model).set_params(**dict.fromkeys(unset, seed))

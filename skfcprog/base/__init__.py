@@ -45,7 +45,7 @@ from skfcprog.base._unwrap import unwrap
 
 # isort: split
 # For the other packages alone: what is not in `__all__` may change.
-from skfcprog.base._calibration import PastErrors
+from skfcprog.base._calibration import ErrorProcess, PastErrors
 from skfcprog.base._end_of_life import (
     Direction,
     Threshold,

@@ -450,12 +450,18 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
                 fill_value = self._after_divergence(f"{1 - finite[-1].mean():.0%} of the paths")
             paths = np.where(finite, paths, fill_value)
         if calibrate:
-            if "errors" not in self._memo:
-                errors = self._past_errors()
-                self._memo["errors"] = ErrorProcess.fit(errors, self.history_, self.noise_)
-            sign, rng = np.sign(Scaling.of(self.history_).factor), stream(seed, "calibration")
-            self._memo["errors"].widen(paths, time - self.history_.time[-1], sign, rng)
+            self._calibrate(paths, time, seed)
         return np.ascontiguousarray(paths[:, :n_paths]), n_finite[:n_paths]
+
+    def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
+        """Widen the paths, in place, to the errors that refits made on the stack's own past."""
+        if "errors" not in self._memo:
+            self._memo["errors"] = ErrorProcess.fit(self._past_errors(), self.history_, self.noise_)
+        self._widen(paths, time, self._memo["errors"], seed)
+
+    def _widen(self, paths: FloatArray, time: FloatArray, errors: ErrorProcess, seed: int) -> None:
+        sign, rng = np.sign(Scaling.of(self.history_).factor), stream(seed, "calibration")
+        errors.widen(paths, time - self.history_.time[-1], sign, rng)
 
     def _past_errors(self) -> PastErrors:
         return PastErrors.collect(self.history_, self._forecast_from)

@@ -3,6 +3,7 @@
 from skfcprog.datasets._cells import make_cells
 from skfcprog.datasets._depot import make_depot
 from skfcprog.datasets._fleet import make_fleet
+from skfcprog.datasets._patterned import make_patterned_stack
 from skfcprog.datasets._phm2014 import load_phm2014
 from skfcprog.datasets._service import make_service_stack
 from skfcprog.datasets._stack import make_stack
@@ -15,6 +16,7 @@ __all__ = [
     "make_cells",
     "make_depot",
     "make_fleet",
+    "make_patterned_stack",
     "make_service_stack",
     "make_stack",
     "make_variable_load_stack",

@@ -1,5 +1,6 @@
 """The ensemble of summation-wavelet extreme learning machines as a forecaster."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from skfcprog._utils.validation import (
 )
 from skfcprog.elm import _kernels as kernels
 from skfcprog.elm._regressor import centre_and_reach, draw_weights
+from skfcprog.trend import TrendRecoveryForecaster
 
 
 class SWELMEnsembleForecaster(FreeRunningForecaster):
@@ -86,7 +88,8 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         C: float = 0.1,
         alpha: float = 1.0,
         n_lags: int | None = None,
-        trend: str | None = "curved",
+        periods: str | Sequence[float] = "auto",
+        trend: str | TrendRecoveryForecaster | None = "curved",
         learner_weight: float | str = "auto",
         step: float | None = None,
         calibrate: bool = True,
@@ -99,6 +102,7 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         self.C = C
         self.alpha = alpha
         self.n_lags = n_lags
+        self.periods = periods
         self.trend = trend
         self.learner_weight = learner_weight
         self.step = step

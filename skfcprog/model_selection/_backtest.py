@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.utils.parallel import delayed
 
 from skfcprog._ageing.load_terms import LoadTerms
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.named import named
 from skfcprog._utils.parallel import run_jobs
-from skfcprog._utils.random import RandomStateLike, draw_seed
+from skfcprog._utils.random import RandomStateLike, draw_seed, seeded_clone
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.base import (
     BaseForecaster,
@@ -172,7 +171,7 @@ def backtest(
         stopped=LoadTerms.of(history.row_load).stopped(np.asarray(X, dtype=np.float64)[:, 1:]),
     )
     jobs = [
-        delayed(_score_origin)(name, _seeded(model, seed), X, time, values, origin, protocol)
+        delayed(_score_origin)(name, seeded_clone(model, seed), X, time, values, origin, protocol)
         for name, model in models.items()
         for origin in _origins(origins, running.time, protocol.horizon)
     ]
@@ -201,15 +200,6 @@ def _origins(origins: Any, time: FloatArray, horizon: float) -> FloatArray:
             f"{time[-1]:g} h."
         )
     return origins[usable]
-
-
-def _seeded(model: Any, seed: int) -> Any:
-    unset = [
-        key
-        for key, value in model.get_params().items()
-        if key.endswith("random_state") and value is None
-    ]
-    return clone(model).set_params(**dict.fromkeys(unset, seed))
 
 
 def _score_origin(

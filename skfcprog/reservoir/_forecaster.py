@@ -1,5 +1,6 @@
 """The echo state network as a forecaster."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.robust import row_medians
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.reservoir import _kernels as kernels
+from skfcprog.trend import TrendRecoveryForecaster
 
 # These find the spectral radius of a reservoir without a dense eigensolver.
 _POWER_STEPS = 400
@@ -106,7 +108,8 @@ class ESNForecaster(FreeRunningForecaster):
         n_links: int = 10,
         input_scaling: float = 0.5,
         scale_activation: bool = True,
-        trend: str | None = "curved",
+        periods: str | Sequence[float] = "auto",
+        trend: str | TrendRecoveryForecaster | None = "curved",
         learner_weight: float | str = "auto",
         step: float | None = None,
         calibrate: bool = True,
@@ -122,6 +125,7 @@ class ESNForecaster(FreeRunningForecaster):
         self.n_links = n_links
         self.input_scaling = input_scaling
         self.scale_activation = scale_activation
+        self.periods = periods
         self.trend = trend
         self.learner_weight = learner_weight
         self.step = step

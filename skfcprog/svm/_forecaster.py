@@ -1,16 +1,18 @@
 """The recursive LSSVM as a forecaster, alone and followed by a regularised particle filter."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from skfcprog._learners.free_running import FreeRunningForecaster
+from skfcprog._learners.free_running import FreeRunningForecaster, run_step_by_step
 from skfcprog._utils.random import RandomStateLike
 from skfcprog._utils.validation import FloatArray, check_option
 from skfcprog.base import History, LoadPlan, Scaling, even_leads
 from skfcprog.particle import ParticleFilterForecaster, RegularizedParticleFilterForecaster
 from skfcprog.svm._regressor import LSSVMRegressor
+from skfcprog.trend import TrendRecoveryForecaster
 
 _PAPER: dict[str, Any] = {
     "kernel": "poly",
@@ -85,7 +87,8 @@ class LSSVMForecaster(FreeRunningForecaster):
         coef0: float = 1.0,
         n_lags: int | None = None,
         standardize: bool = True,
-        trend: str | None = "curved",
+        periods: str | Sequence[float] = "auto",
+        trend: str | TrendRecoveryForecaster | None = "curved",
         learner_weight: float | str = "auto",
         step: float | None = None,
         calibrate: bool = True,
@@ -98,6 +101,7 @@ class LSSVMForecaster(FreeRunningForecaster):
         self.coef0 = coef0
         self.n_lags = n_lags
         self.standardize = standardize
+        self.periods = periods
         self.trend = trend
         self.learner_weight = learner_weight
         self.step = step
@@ -126,13 +130,9 @@ class LSSVMForecaster(FreeRunningForecaster):
         return self._unit.apply(self.regressor_._evaluate(rows))
 
     def _run(self, lags: FloatArray, load: FloatArray) -> FloatArray:
-        series = np.append(self._unit.invert(lags), np.empty(len(load)))
-        low, high = np.sort(self._unit.invert(np.array(self._bounds)))
-        for k, planned in enumerate(load):
-            inputs = np.concatenate((series[k : k + len(lags)], planned))
-            output = self.regressor_._evaluate(inputs[None])[0]
-            series[k + len(lags)] = min(max(output, low), high)
-        return self._unit.apply(series[len(lags) :, None])
+        bounds = np.sort(self._unit.invert(np.array(self._bounds)))
+        run = run_step_by_step(self.regressor_._evaluate, self._unit.invert(lags), load, bounds)
+        return self._unit.apply(run)
 
 
 class LSSVMRPFForecaster(LSSVMForecaster):
@@ -190,7 +190,8 @@ class LSSVMRPFForecaster(LSSVMForecaster):
         coef0: float = 1.0,
         n_lags: int | None = None,
         standardize: bool = True,
-        trend: str | None = "curved",
+        periods: str | Sequence[float] = "auto",
+        trend: str | TrendRecoveryForecaster | None = "curved",
         learner_weight: float | str = "auto",
         step: float | None = None,
         calibrate: bool = True,
@@ -204,6 +205,7 @@ class LSSVMRPFForecaster(LSSVMForecaster):
             coef0=coef0,
             n_lags=n_lags,
             standardize=standardize,
+            periods=periods,
             trend=trend,
             learner_weight=learner_weight,
             step=step,

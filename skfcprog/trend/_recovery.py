@@ -204,12 +204,7 @@ class TrendRecoveryForecaster(BaseForecaster):
     def _parts_at(self, time: FloatArray, load: FloatArray) -> FloatArray:
         """Return the four columns of `decomposition_`, scaled."""
         record, bins = self._record, self._record.bins
-        if "smoothed" not in self._memo:
-            points = self._posterior.take(self._posterior.pick(_SMOOTHED_POINTS))
-            prior = np.stack([self._used_prior.shapes[k].states for k in points.shape], axis=-1)
-            terms = shape_terms(bins.age, points.parameters)
-            self._memo["smoothed"] = points, smooth(bins, points.settings, terms, prior)
-        points, states = self._memo["smoothed"]
+        points, states = self._smoothed()
         age, since_stop = record.age(time), record.since_stop(time)
         terms = record.units.load_terms(age, load, record.exposure(time))
         # The first bin at or after the stop that began each time's run.
@@ -229,6 +224,30 @@ class TrendRecoveryForecaster(BaseForecaster):
             parts[:, 2] += np.interp(age, bins.age, state[kernels.WANDER])
             parts[:, 3] += by_load[:, :-1].sum(axis=1)
         return parts / len(points.weights)
+
+    def _smoothed(self) -> tuple[Posterior, FloatArray]:
+        """Return a few points of the posterior, and their states at each bin with hindsight."""
+        if "smoothed" not in self._memo:
+            bins, points = (
+                self._record.bins,
+                self._posterior.take(self._posterior.pick(_SMOOTHED_POINTS)),
+            )
+            prior = np.stack([self._used_prior.shapes[k].states for k in points.shape], axis=-1)
+            terms = shape_terms(bins.age, points.parameters)
+            self._memo["smoothed"] = points, smooth(bins, points.settings, terms, prior)
+        return self._memo["smoothed"]
+
+    def _wander(self, time: FloatArray) -> FloatArray:
+        """Return the reversible wander as fitted, or ahead, the median of it and of a dip."""
+        record, (points, states) = self._record, self._smoothed()
+        age, by_bin = record.age(time), states[:, :, kernels.WANDER]
+        wander = np.interp(age, record.bins.age, by_bin.mean(axis=1))
+        if (ahead := time > self.history_.time[-1]).any():
+            leads = age[ahead, None] - record.bins.age[-1]
+            kept = np.exp(-leads / points.settings[kernels.WANDER_TIME])
+            dip = self._present_dip(time[ahead], np.array([0.5]))[:, 0]
+            wander[ahead] = (by_bin[-1] * kept).mean(axis=1) + dip
+        return wander * record.units.scaling.factor
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         """Return the median forecast.
