@@ -1,5 +1,7 @@
 """A small, seeded instance of every public estimator, for the tests that sweep them all."""
 
+from sklearn.linear_model import Ridge
+
 from skfcprog import (
     BacktestEnsembleForecaster,
     ESNForecaster,
@@ -14,6 +16,7 @@ from skfcprog import (
     MeanLifeRegressor,
     ParticleFilterForecaster,
     PopulationRegressor,
+    RegressorForecaster,
     RegularizedParticleFilterForecaster,
     RULRegressor,
     SimilarityRegressor,
@@ -53,6 +56,7 @@ FORECASTERS = [
     SWELMEnsembleForecaster(3, 2, 10, random_state=0),
     LSSVMForecaster(random_state=0),
     LSSVMRPFForecaster(random_state=0),
+    RegressorForecaster(Ridge(), random_state=0),
     TransformedTargetForecaster(small_filter(), GaussianSmoother(3)),
     FirstCellForecaster(LinearTrendForecaster(random_state=0)),
     BacktestEnsembleForecaster(

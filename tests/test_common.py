@@ -24,7 +24,7 @@ import skfcprog
 ESTIMATORS = FORECASTERS + BASELINES + ROW_REGRESSORS + FLEET_REGRESSORS + TRANSFORMERS
 
 # The checks' rows are an hour apart.
-pytestmark = pytest.mark.filterwarnings("ignore:Rows .* too coarse")
+pytestmark = pytest.mark.filterwarnings("ignore:Rows .* too coarse", "ignore:.* ignores the load")
 
 
 def expected_failures(estimator):

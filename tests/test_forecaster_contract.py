@@ -1,6 +1,7 @@
 """What every forecaster promises, beyond scikit-learn's checks."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import get_tags
 
 from skfcprog import LSSVMForecaster, TrendRecoveryForecaster
+from skfcprog.base import IgnoredLoadWarning
 from skfcprog.datasets import rul_labels
 from skfcprog.metrics import get_scorer
 from skfcprog.model_selection import backtest
@@ -224,6 +226,7 @@ CURRENT = np.repeat(np.random.default_rng(2).choice([20.0, 50, 80], 60), 5)
 LOADED = np.column_stack([TIME, CURRENT]), Y - 2e-3 * (CURRENT - 80)
 
 
+@pytest.mark.filterwarnings("ignore:.* ignores the load")
 @pytest.mark.parametrize("record", [(X, Y), LOADED], ids=["constant", "varying load"])
 def test_the_horizon_changes_no_earlier_crossing(model, record):
     model.fit(*record)
@@ -233,6 +236,7 @@ def test_the_horizon_changes_no_earlier_crossing(model, record):
         assert_allclose(near, np.where(far > horizon, np.inf, far), rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.* ignores the load")
 def test_rows_of_one_time_each_get_their_own_load(model):
     rows = np.array([[time, current] for time in (350.0, 420.0) for current in (80.0, 20, 50)])
     together = model.fit(*LOADED).predict(rows)
@@ -243,6 +247,14 @@ def test_rows_of_one_time_each_get_their_own_load(model):
         truth = 3.3 - 2e-4 * rows[:, 0] - 2e-3 * (rows[:, 1] - 80)
         assert_allclose(together, truth, atol=0.006)
         assert_allclose(np.median(model.sample_paths(rows), axis=0), truth, atol=0.006)
+
+
+def test_a_model_follows_a_load_that_matters_or_says_that_it_does_not(model):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", IgnoredLoadWarning)
+        at_20, at_80 = model.fit(*LOADED).predict([[350, 20], [350, 80]])
+    assert at_20 - at_80 == pytest.approx(0 if caught else 0.12, abs=0.005)
+    model.fit(LOADED[0], Y)  # here the load does nothing, so there is no warning
 
 
 def test_a_failed_update_leaves_the_model_as_it_was(model, monkeypatch):

@@ -12,6 +12,8 @@ from skfcprog._utils.validation import FloatArray
 AGEING_PRIOR = 0.5
 # A polarization curve is nearly straight, so the squared load has this share of the load's effect.
 BEND_PRIOR = 0.25
+# A load that moves by less than this share of itself is at one set point.
+SET_POINT_JITTER = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class LoadTerms:
         limit = stop_current(load[:, 0]) if load[:, :1].any() else -1.0
         running = load[~_at_most(load, limit)]
         centre, spread = running.mean(axis=0), running.std(axis=0)
-        columns = np.flatnonzero(spread > 0.01 * np.abs(centre))
+        columns = np.flatnonzero(spread > SET_POINT_JITTER * np.abs(centre))
         if limit > 0 and centre[0] < 0:  # a discharge counted negative: more load is further down
             spread[0] *= -1
         return cls(columns.tolist(), centre[columns], spread[columns], limit)

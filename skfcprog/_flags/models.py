@@ -9,6 +9,7 @@ from skfcprog._flags.errors import UsageError
 DEFAULT_MODEL = "trend-recovery"
 _FILTERS = {"pf": "ParticleFilterForecaster", "rpf": "RegularizedParticleFilterForecaster"}
 _STATE_MODELS = ("linear", "exponential", "log-linear", "gamma")
+_LEARNERS = ("lssvm", "lssvm-rpf", "swelm", "esn")
 _MEMBERS = (DEFAULT_MODEL, "rpf-log-linear", "lssvm", "linear")
 
 # Classes by name, since listing the choices must not import them.
@@ -42,6 +43,8 @@ def make_model(
     elif name == DEFAULT_MODEL:
         parameters = {"stops": "auto" if stops is None else stops}
         parameters |= {"rate_changes": 0} if steady else {}
+    elif name in _LEARNERS:  # as a forecaster, their trend is told of the stops and the seasons
+        parameters = {"trend": make_model(DEFAULT_MODEL, seed, stops, steady=steady)}
     model = getattr(skfcprog, class_name)(random_state=seed, **parameters)
     if smooth is None:
         return model

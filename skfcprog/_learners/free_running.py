@@ -32,6 +32,7 @@ from skfcprog.base import BaseForecaster, ErrorProcess, History, LoadPlan, Scali
 from skfcprog.trend import TrendRecoveryForecaster
 
 _FEWEST_FOR_A_TRIAL = 20
+_STEPS_TO_SETTLE = 100
 # A run has diverged past this many times the series' range, which grows by one each history.
 _DIVERGED = 10
 # The powers of the age in each plain trend. Any bent line will do to look for patterns around.
@@ -130,15 +131,18 @@ class FreeRunningForecaster(BaseForecaster):
         self._learn_and_weigh(rough_pattern + clip_spikes(series - rough_pattern), rough_pattern)
 
         self._pattern = np.zeros(len(series))
-        known = self._inputs(self._past_load)
-        if known.shape[1] and self._weight.skill:
-            # A run that is given no reading draws what the inputs alone bring about.
-            run = np.nan_to_num(row_medians(self._run(np.zeros(self.n_lags_), known)))
-            self._pattern = self._weight.skill * self._size * run.clip(*self._bounds)
+        if self._weight.skill and (self._follows_load or self._patterns.found):
+            self._pattern = self._weight.skill * self._size * self._run_without_readings()
         if self._pattern.any() or rough_pattern.any():
             trend = self._trend_without(self._pattern, history)
         self.trend_, self.noise_ = trend, trend.noise_
         self._follows_load |= trend._follows_load
+
+    def _run_without_readings(self) -> FloatArray:
+        """Return what the inputs alone bring about over the history, once the run has settled."""
+        load = np.vstack([self._past_load[[0] * _STEPS_TO_SETTLE], self._past_load])
+        runs = self._run(np.zeros(self.n_lags_), self._inputs(load, _STEPS_TO_SETTLE))
+        return np.nan_to_num(row_medians(runs[_STEPS_TO_SETTLE:])).clip(*self._bounds)
 
     def _trend_without(self, pattern: FloatArray, history: History) -> TrendRecoveryForecaster:
         values = history.row_values - self._at(pattern, history.row_time, history.row_load)
@@ -216,11 +220,11 @@ class FreeRunningForecaster(BaseForecaster):
             )
         return n_lags
 
-    def _inputs(self, load: FloatArray) -> FloatArray:
+    def _inputs(self, load: FloatArray, n_early: int = 0) -> FloatArray:
         """Return what is known ahead at each point, from the load since the grid's first."""
         standard = self._load.standardise(load)
         stops = self._load.stopped(load)[:, None][:, : self._has_stops]
-        return np.hstack([standard, stops, self._patterns.inputs(standard)])
+        return np.hstack([standard, stops, self._patterns.inputs(standard, n_early)])
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
         if self.trend_ is not None:
@@ -263,10 +267,12 @@ class FreeRunningForecaster(BaseForecaster):
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
         departures = self._departures(time, plan)
-        paths = departures[:, np.resize(rng.permutation(departures.shape[1]), n_paths)]
+        n_members = departures.shape[1]
         if self.trend_ is None:
-            return paths + self._plain.forecast(time, plan)[:, None]
-        return paths + self.trend_._paths(time, plan, n_paths, rng)
+            members = np.resize(rng.permutation(n_members), n_paths)
+            return self._plain.forecast(time, plan)[:, None] + departures[:, members]
+        paths = self.trend_._paths(time, plan, n_paths, rng)
+        return paths + departures[:, np.arange(n_paths) % n_members]
 
     def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
         """The default trend allows for its own errors, so add only those of the learner's trial."""

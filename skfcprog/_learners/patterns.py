@@ -46,22 +46,22 @@ class Cycle(NamedTuple):
     period: float
     n_harmonics: int
 
-    def inputs(self, load: FloatArray) -> FloatArray:
+    def inputs(self, steps: np.ndarray, load: FloatArray) -> FloatArray:
         """Return a sine and a cosine for each harmonic, with a variance of 1 in all."""
-        turns = np.outer(np.arange(len(load)) / self.period, np.arange(1, self.n_harmonics + 1))
+        turns = np.outer(steps / self.period, np.arange(1, self.n_harmonics + 1))
         waves = np.hstack([np.sin(2 * np.pi * turns), np.cos(2 * np.pi * turns)])
         return waves / np.sqrt(self.n_harmonics)
 
 
 class Recovery(NamedTuple):
-    """A sudden change every `period` steps, one of them at the step `first`, which builds up again."""
+    """A loss that builds up, and goes at once every `period` steps; once at the step `first`."""
 
     period: float
     first: int
 
-    def inputs(self, load: FloatArray) -> FloatArray:
+    def inputs(self, steps: np.ndarray, load: FloatArray) -> FloatArray:
         """Return the share of the period since the last one and its root, each about 0."""
-        share = (np.arange(len(load)) - self.first + 0.5) / self.period % 1
+        share = (steps - self.first + 0.5) / self.period % 1
         return 3 * np.column_stack([share - 1 / 2, np.sqrt(share) - 2 / 3])
 
 
@@ -72,7 +72,7 @@ class LoadLag(NamedTuple):
     steps: int
     is_a_delay: bool
 
-    def inputs(self, load: FloatArray) -> FloatArray:
+    def inputs(self, steps: np.ndarray, load: FloatArray) -> FloatArray:
         """Return its difference from the present load, which is 0 once the stack has settled."""
         own = load[:, self.column] - load[0, self.column]
         if self.is_a_delay:
@@ -101,9 +101,10 @@ class Patterns:
     def periods(self) -> list[float]:
         return [one.period for one in self.found if not isinstance(one, LoadLag)]
 
-    def inputs(self, load: FloatArray) -> FloatArray:
-        """Return their inputs for a learner. The rows of `load` begin with the series' first."""
-        return np.hstack([load[:, :0], *(one.inputs(load) for one in self.found)])
+    def inputs(self, load: FloatArray, n_early: int = 0) -> FloatArray:
+        """Return their inputs for a learner. `load` begins `n_early` steps before the series."""
+        steps = np.arange(len(load)) - n_early
+        return np.hstack([load[:, :0], *(one.inputs(steps, load) for one in self.found)])
 
     def with_one(self, pattern: Pattern) -> "Patterns":
         return replace(self, found=(*self.found, pattern))
@@ -163,9 +164,9 @@ class PatternSearch:
         return innovations(columns, self._smoothing) * self._measured[:, None]
 
     def _best_load_lag(self) -> _Candidate | None:
-        if not (candidates := list(self._load_lags())):
+        if not (candidates := tuple(self._load_lags())):
             return None
-        terms = self._whitened(np.hstack([one.inputs(self._load) for one in candidates]))
+        terms = self._whitened(Patterns(candidates).inputs(self._load))
         terms -= self._design @ np.linalg.lstsq(self._design, terms, rcond=1e-8)[0]
         sizes = (terms**2).sum(axis=0)
         n = self._measured.sum()
@@ -188,9 +189,6 @@ class PatternSearch:
         frequencies = np.append(1 / np.array(usual_periods), free)
         is_usual = np.arange(len(frequencies)) < len(usual_periods)
         is_open = (frequencies >= _FEWEST_REPEATS / n) & (frequencies <= 1 / _FEWEST_REPEATS)
-        for one in self.patterns.found:
-            if isinstance(one, Cycle):  # one that fades must not become two that beat
-                is_open &= np.abs(frequencies - 1 / one.period) > 2 / n
         if not is_open.any():
             return None
         frequencies, is_usual = frequencies[is_open], is_usual[is_open]
@@ -238,6 +236,10 @@ class PatternSearch:
         power /= np.maximum(np.repeat(local, _OVERSAMPLING)[: len(power)], self._noise)
         by_size = power * _HARMONIC_POWERS / (1 + _HARMONIC_POWERS) - np.log1p(_HARMONIC_POWERS)
         evidence = np.append(logsumexp(by_size, axis=0, b=1 / len(by_size)), -np.inf)
+        for one in self.patterns.found:
+            if isinstance(one, Cycle):  # one that fades must not become two that beat
+                apart = np.abs(np.arange(len(evidence)) / _OVERSAMPLING - n / one.period)
+                evidence[apart < _FEWEST_REPEATS] = evidence[apart < _FEWEST_REPEATS].clip(max=0)
         lines = np.rint(np.outer(_harmonics(), frequencies) * _OVERSAMPLING * n).astype(np.intp)
         log_prior = -np.log(_harmonics() * (_harmonics() + 1))[:, None]
         return np.cumsum(evidence[np.minimum(lines, len(power))], axis=0) + log_prior

@@ -47,7 +47,7 @@ def skill_of(run: FloatArray, truth: FloatArray, has_patterns: bool) -> float:
     if not len(run) or not np.isfinite(run).all() or min(run.std(), truth.std()) < 1e-6:
         return 0.0
     whitened = innovations(np.column_stack([run, truth]), best_smoothing(truth - run))
-    correlation = min(np.corrcoef(whitened.T)[0, 1], 1 - 1e-9)
+    correlation = min(np.corrcoef(whitened[:, 0], whitened[:, 1])[0, 1], 1 - 1e-9)
     best_weight = min(np.cov(run, truth)[0, 1] / run.var(ddof=1), 1)
     if correlation <= 0 or best_weight <= 1 / 2:
         return 0.0

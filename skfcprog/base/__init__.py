@@ -22,7 +22,11 @@ are a `History` that is already checked, so a stack is validated once however of
     The calibrated paths behind `predict_rul`, for a caller that adds to them, as cells do.
 `_other_end_of_life(rule, X)`
     When held-out rows end the life by a limit of the forecaster's own, for the scorers' truth.
-`_follow(time, values)`
+`_calibrate(paths, time, seed)`
+    Widens paths in place, in the forecaster's own way.
+`_wander(time)`, `_load_effect(time, load)`, `_load_effect_ahead(time, plan)`
+    Only the default forecaster has them: the parts that a learner replaces, and a filter takes out.
+`_follow(time, values, plan)`
     Only the particle filters have it. It filters further values on a copy, for LSSVM-RPF.
 `_warn_if_unsound()`
     Called before each answer. A wrapper passes it on to its members.
@@ -40,7 +44,7 @@ at which of them the stack is unlike the fleet. An ensemble also asks its member
 
 from skfcprog._signals.running import find_stops
 from skfcprog.base._end_of_life import EndOfLife, end_of_life
-from skfcprog.base._forecaster import BaseForecaster, DivergenceWarning
+from skfcprog.base._forecaster import BaseForecaster, DivergenceWarning, IgnoredLoadWarning
 from skfcprog.base._unwrap import unwrap
 
 # isort: split
@@ -80,6 +84,7 @@ __all__ = [
     "BaseForecaster",
     "DivergenceWarning",
     "EndOfLife",
+    "IgnoredLoadWarning",
     "end_of_life",
     "find_stops",
     "unwrap",

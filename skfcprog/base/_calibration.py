@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skfcprog._ageing.load_terms import SET_POINT_JITTER
 from skfcprog._utils.jit import kernel
 from skfcprog._utils.linear_algebra import solve_non_negative
 from skfcprog._utils.normals import normals
@@ -37,13 +38,18 @@ class PastErrors:
     span: FloatArray
 
     @classmethod
-    def collect(cls, history: History, forecast: Forecast) -> "PastErrors":
-        """Call `forecast` from rolling origins; it may return a row for each of several models."""
+    def collect(cls, history: History, forecast: Forecast, follows_load: bool) -> "PastErrors":
+        """Call `forecast` from rolling origins; it may return a row for each of several models.
+
+        A model that `follows_load` is not judged at a current that it had not met by an origin.
+        """
         errors, leads, spans = [], [], []
         origins = history.time[0] + (_ORIGIN_SHARES + 1e-9) * history.span
         for n_known in np.unique(np.searchsorted(history.time, origins, side="right")):
             past, n_later = history.until(history.time[n_known - 1]), len(history.time) - n_known
             rows = np.arange(n_known, len(history.time), max(-(-n_later // _ROWS_PER_ORIGIN), 1))
+            if follows_load and history.load.shape[1]:
+                rows = rows[_has_met(past.load[:, 0], history.load[rows, 0])]
             if not len(rows):
                 continue
             time, position = np.unique(history.time[rows], return_inverse=True)
@@ -59,6 +65,11 @@ class PastErrors:
     def squared(self) -> FloatArray:
         """Return the squared errors, with spikes cut down to the size of the larger others."""
         return np.minimum(self.error**2, (CLIP_SPREADS * robust_spread(self.error)) ** 2)
+
+
+def _has_met(past: FloatArray, currents: FloatArray) -> np.ndarray:
+    margin = SET_POINT_JITTER * np.abs(past).max()
+    return ~((currents < past.min() - margin) | (currents > past.max() + margin))
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ from skfcprog.base._end_of_life import (
 from skfcprog.base._history import RECORDS_AHEAD, History, Scaling, TooShortError
 from skfcprog.base._input_checks import (
     check_time_is_first,
+    load_matters,
     refuse_dates,
     refuse_standardised,
     warn_of_stray_readings,
@@ -51,6 +52,7 @@ from skfcprog.base._passage import (
     remaining_lives,
     stepped_leads,
 )
+from skfcprog.base._subclass_checks import check_noise, checked_paths, checked_series
 from skfcprog.distribution import RULDistribution
 
 _Self = TypeVar("_Self", bound="BaseForecaster")
@@ -69,6 +71,10 @@ _MEDIAN_GROWTH = 0.05
 
 class DivergenceWarning(UserWarning):
     """A free run left all plausible values, or a filter lost the signal."""
+
+
+class IgnoredLoadWarning(UserWarning):
+    """A forecaster that takes no load was fitted on an indicator that follows it."""
 
 
 class PathsAndLives(NamedTuple):
@@ -93,7 +99,8 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
     in a load column an unknown load.
 
     A subclass writes `_fit`, `_fitted` and `_paths`, and gets validation, intervals,
-    calibration (if it has a `calibrate` parameter) and first passage from here.
+    calibration (if it has a `calibrate` parameter) and first passage from here. What those
+    methods set and return is checked, with a message that names the mistake.
 
     Attributes
     ----------
@@ -130,7 +137,9 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         """Return the median forecast at the times that `_paths` takes; NaN once it diverges."""
         leads = self._smooth_leads(time[-1])
         origin = self.history_.time[-1]
-        paths = self._paths(origin + leads, plan, _MEDIAN_PATHS, stream(self._seed, "median"))
+        paths = checked_paths(
+            self, origin + leads, plan, _MEDIAN_PATHS, stream(self._seed, "median")
+        )
         return np.interp(time - origin, leads, np.median(paths, axis=1))
 
     def _update(self, new: History) -> None:
@@ -159,7 +168,9 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         y : array-like of shape (n,)
             The health indicator, NaN where it was not measured.
         """
-        return self._fit_history(self._read_history(X, y, reset=True))
+        self._fit_history(self._read_history(X, y, reset=True))
+        self._warn_if_load_is_ignored()
+        return self
 
     @all_or_nothing
     def partial_fit(self: _Self, X: ArrayLike, y: ArrayLike) -> _Self:
@@ -334,7 +345,24 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         self._seed = self._new_seed() if seed is None else seed
         self._prior, self._parts, self._memo = prior, [history], Memo()
         self._fit(history)
+        check_noise(self)
         return self
+
+    def _warn_if_load_is_ignored(self) -> None:
+        history = self._running
+        if self._follows_load or not load_matters(history):
+            return
+        # A subclass may follow the load without the flag that says so.
+        time, load = history.time[-1:], np.quantile(history.load, [0, 1], axis=0)
+        if self._fitted(time, load[:1]) == self._fitted(time, load[1:]):
+            warnings.warn(
+                f"{type(self).__name__} ignores the load, which moves y more than all its other "
+                "scatter does, so the forecast and the RUL may be far off. Take a model that "
+                "follows the load, such as TrendRecoveryForecaster, or take the load's effect out "
+                "with ReferenceVoltageTransformer.",
+                IgnoredLoadWarning,
+                stacklevel=4,
+            )
 
     def _new_seed(self) -> int:
         return draw_seed(getattr(self, "random_state", 0))
@@ -377,7 +405,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
 
     def _predict_rows(self, time: FloatArray, load: FloatArray) -> FloatArray:
         def forecast(times: FloatArray, plan: LoadPlan) -> FloatArray:
-            median = self._median(times, plan)
+            median = checked_series(self, "_median", self._median(times, plan), times)
             if np.isnan(median).any():
                 median = np.where(np.isnan(median), self._after_divergence("The forecast"), median)
             return median[:, None]
@@ -427,7 +455,8 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         if not len(time):
             return time
         unknown = np.isnan(load)
-        return self._fitted(time, np.where(unknown, plan.at(time), load) if unknown.any() else load)
+        load = np.where(unknown, plan.at(time), load) if unknown.any() else load
+        return checked_series(self, "_fitted", self._fitted(time, load), time)
 
     def _draw(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, seed: int, for_lives: bool = False
@@ -438,7 +467,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         """
         calibrate = getattr(self, "calibrate", False)
         n_drawn = max(n_paths, PATHS_FOR_A_VARIANCE) if calibrate else n_paths
-        paths = np.ascontiguousarray(self._paths(time, plan, n_drawn, stream(seed, "paths")))
+        paths = checked_paths(self, time, plan, n_drawn, stream(seed, "paths"))
         n_finite = np.full(n_drawn, len(time))
         if not np.isfinite(paths.sum()):
             finite = np.logical_and.accumulate(np.isfinite(paths), axis=0)
@@ -464,7 +493,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         errors.widen(paths, time - self.history_.time[-1], sign, rng)
 
     def _past_errors(self) -> PastErrors:
-        return PastErrors.collect(self.history_, self._forecast_from)
+        return PastErrors.collect(self.history_, self._forecast_from, self._follows_load)
 
     def _forecast_from(self, past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
         """Return what a refit on `past` alone forecasts."""

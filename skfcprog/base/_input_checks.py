@@ -1,15 +1,17 @@
-"""Check a forecaster's input for what would give a wrong life: no time, or stray readings."""
+"""Check a forecaster's input for what would give a wrong life, such as stray readings."""
 
 import warnings
 from typing import Any
 
 import numpy as np
 
+from skfcprog._ageing.load_terms import LoadTerms
 from skfcprog._signals.faults.overloads import UsualRange
 from skfcprog._utils.conversion import HOURS_FROM_DATES, clock_kind
+from skfcprog._utils.robust import clip_spikes, robust_fit
 from skfcprog._utils.series import sample
 from skfcprog._utils.validation import FloatArray
-from skfcprog.base._history import History
+from skfcprog.base._history import NOISE_FLOOR, History
 
 # So many rows do not come in rising order by chance.
 _FEWEST_ROWS_TO_CHECK = 12
@@ -85,6 +87,24 @@ def check_time_kept(step: Any, before: Any, after: Any, units: tuple[float, ...]
         f"{type(step).__name__} changes the time, so the forecaster's lives are not in the hours "
         f"of X. Transform X beforehand if that is meant. {_LEAVE_THE_TIME}"
     )
+
+
+def load_matters(running: History) -> bool:
+    """Whether the load moves the indicator by more than all else that is off a bent line."""
+    if len(running.time) < _FEWEST_READINGS or not running.load.shape[1]:
+        return False
+    terms = LoadTerms.of(running.load)
+    if not terms.columns:
+        return False
+    rows = sample(np.arange(len(running.time), dtype=np.float64)).astype(np.intp)
+    values, load = running.values[rows], running.load[rows]
+    age = (running.time[rows] - running.time[0]) / running.span
+    bent_line = np.column_stack([np.ones(len(age)), age, np.sqrt(age)])
+    without, with_load = (
+        np.var(clip_spikes(robust_fit(design, values)[1]))
+        for design in (bent_line, np.hstack([bent_line, terms.immediate(load)]))
+    )
+    return bool(without > 2 * with_load + (NOISE_FLOOR * values.std()) ** 2)
 
 
 def warn_of_stray_readings(running: History) -> None:

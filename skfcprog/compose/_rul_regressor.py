@@ -86,8 +86,8 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         Hours to look ahead, and the cap on `predict`. By default three times the longest life.
     update_every : float, optional
         The fewest hours between two forecasts of a stack. By default a particle filter, which
-        makes one pass a stack, forecasts at every measurement, and other forecasters refit
-        every twentieth of the fleet's median life.
+        makes one pass a stack, forecasts at every measurement. Other forecasters, and a filter
+        whose `load` varies, refit every twentieth of the fleet's median life.
     n_samples : int, default=200
         Draws in each row's distribution.
 
@@ -175,7 +175,9 @@ class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         longest = max(fleet, key=lambda history: len(history.time))
         if longest.n_times >= 3:  # a bad parameter should show now, not in predict
             clone(self._template)._fit_history(longest, prior=self._prior, seed=self._seed)
-        self._filters = isinstance(self._template, ParticleFilterForecaster) and bool(self._prior)
+        # A filter makes one pass a stack, unless it must learn the load's effect anew as it goes.
+        is_a_filter = isinstance(self._template, ParticleFilterForecaster)
+        self._filters = is_a_filter and bool(self._prior) and self._prior.load is None
         usual = 0 if self._filters else lives.typical / _REFITS_PER_LIFE
         every = usual if self.update_every is None else self.update_every
         self.update_every_ = check_number(every, "update_every", at_least=0)

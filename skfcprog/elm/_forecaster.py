@@ -42,18 +42,15 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         Scales the hidden weights: the smaller, the nearer to linear. The paper has 0.01.
     alpha : float, default=1
         Ridge term of the readouts.
-    n_lags : int, optional
-        Past values in the input. By default 24, or a quarter of a short history; the paper has 3.
-    trend, learner_weight, step, calibrate, random_state
-        As for `ESNForecaster`. Around a trend, which does the extrapolating, the time input
-        stops at the end of the history.
+    n_lags, periods, trend, learner_weight, step, calibrate, random_state
+        As for `ESNForecaster`. Around a plain trend, `n_lags` is 24 by default; the paper has 3.
+        The time is no input around the default trend, and around a line it stops at the end of
+        the history.
 
     Attributes
     ----------
-    step_ : float
-    n_lags_ : int
-    learner_weight_ : float
-        The weight at long leads.
+    trend_, periods_, step_, n_lags_, learner_weight_
+        As for `ESNForecaster`.
 
     See Also
     --------
@@ -181,4 +178,6 @@ class SWELMEnsembleForecaster(FreeRunningForecaster):
         """Return the scaled inputs that are known ahead: the time and the load."""
         centre, reach = self._known_scale
         known = (np.column_stack([first_step + np.arange(len(load)), load]) - centre) / reach
+        if self._has_default_trend:  # which leaves nothing that depends on the time
+            known[:, 0] = 0
         return np.ascontiguousarray(known if self.trend is None else known.clip(-1, 1))

@@ -11,22 +11,29 @@ from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import BaseForecaster, History, LoadPlan, PastErrors, check_forecaster
 
+# A member that is no better than the first has half its squared error in a good share of records.
+_RATIO_BY_CHANCE = 2.0
+
 
 class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
     r"""Weights forecasters by how well each forecast this stack's past, so it needs no fleet.
 
-    Every member is refitted from six rolling origins, and weighted by the inverse of its mean
-    squared error after them. The forecast is the weighted mean. The paths pool the members'
-    deviations from their own forecasts.
+    Every member is refitted from six rolling origins. Those overlap, and are worth only about two
+    tests. So the first member keeps all the weight, but for what another earns by a clearly lower
+    mean squared error. The forecast is the weighted mean. The paths pool the members' deviations
+    from their own forecasts.
 
-    .. math:: \hat y = \sum_m w_m\,\hat y_m, \qquad w_m \propto 1 / \text{MSE}_m
+    .. math:: \hat y = \sum_m w_m\,\hat y_m, \qquad
+        w_m / w_1 = \max(\text{MSE}_1 / \text{MSE}_m - 2,\ 0).
 
     Parameters
     ----------
     estimators : list of (str, forecaster)
-        Their parameters are reachable as `name__parameter`.
+        Put first the one that you would trust without a test. Their parameters are
+        reachable as `name__parameter`.
     calibrate : bool, default=True
-        Widen the paths to the errors that the weighted mean made from those origins.
+        Widen the paths to the errors that the weighted mean made from those origins. A first member
+        that has all the weight is calibrated in its own way; the default forecaster needs none.
     random_state : int, RandomState, Generator or None
         Also seeds the members that have no `random_state` of their own.
 
@@ -35,7 +42,7 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
     named_estimators_ : dict
         The members, fitted on the whole history.
     weights_, backtest_rmse_ : dict
-        By member. A history too short for any origin gives equal weights and NaN errors.
+        By member. A history too short for any origin gives all weight to the first, and NaN errors.
 
     See Also
     --------
@@ -78,23 +85,35 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
         def forecast(past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
             return np.array([member._forecast_from(past, time, plan) for member in members])
 
-        errors = PastErrors.collect(history, forecast)
-        squared, self._weights = np.full(len(members), np.nan), np.ones(len(members))
+        self._follows_load = any(member._follows_load for member in members)
+        errors = PastErrors.collect(history, forecast, self._follows_load)
+        squared, self._weights = np.full(len(members), np.nan), np.zeros(len(members))
         if len(errors.lead):
             squared = np.array(
                 [replace(errors, error=row).squared().mean() for row in errors.error]
             )
-            self._weights = 1 / (squared + (1e-9 * np.abs(history.values).max() or 1.0) ** 2)
+            floored = squared + (1e-9 * np.abs(history.values).max() or 1.0) ** 2
+            self._weights = np.maximum(floored[0] / floored - _RATIO_BY_CHANCE, 0)
+        self._weights[0] = 1
         self._weights /= self._weights.sum()
         self._errors = replace(errors, error=self._weights @ errors.error.reshape(len(members), -1))
         self.weights_ = dict(zip(self.named_estimators_, self._weights.tolist(), strict=True))
         self.backtest_rmse_ = dict(zip(self.weights_, np.sqrt(squared).tolist(), strict=True))
-        self._follows_load = any(member._follows_load for member in members)
-        self.noise_ = min(member.noise_ for member in members)
+        self.noise_ = float(self._weights @ [member.noise_ for member in members])
+
+    @property
+    def _first_member(self) -> BaseForecaster:
+        return next(iter(self.named_estimators_.values()))
 
     def _warn_if_unsound(self) -> None:
         for member in self.named_estimators_.values():
             member._warn_if_unsound()
+
+    def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
+        if self._weights[0] < 1:
+            super()._calibrate(paths, time, seed)
+        else:
+            self._first_member._calibrate(paths, time, seed)
 
     def _past_errors(self) -> PastErrors:
         return self._errors
@@ -109,6 +128,8 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
+        if self._weights[0] == 1:
+            return self._first_member._paths(time, plan, n_paths, rng)
         medians, combined = self._medians(time, plan)
         source = rng.choice(len(self._weights), n_paths, p=self._weights)
         paths = np.empty((len(time), n_paths))

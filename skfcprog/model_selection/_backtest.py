@@ -1,5 +1,6 @@
 """Rolling-origin backtest of forecasters on one stack's record."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from skfcprog.base import (
     BaseForecaster,
     Direction,
     EndOfLife,
+    IgnoredLoadWarning,
     Threshold,
     as_rule,
     check_keeps_time,
@@ -79,6 +81,7 @@ class _Protocol:
     min_rul: float
     rul_horizon: float
     stopped: np.ndarray
+    baselines: frozenset[str]
 
 
 def backtest(
@@ -150,10 +153,11 @@ def backtest(
     seed = draw_seed(random_state)
     models = named([forecasters] if hasattr(forecasters, "fit") else forecasters, "forecasters")
     chosen = [baselines] if isinstance(baselines, str) else list(baselines)
+    own_names = set(models)
     for name in [_LINE, *(BASELINES if chosen == ["all"] else chosen)]:
         check_option(name, "Each of the baselines", BASELINES)
         models.setdefault(name, BASELINES[name]())
-    history = LinearTrendForecaster().fit(X, y).history_
+    history = _fitted(LinearTrendForecaster(), X, y, is_a_baseline=True).history_
     X = X.to_pandas() if hasattr(X, "column_names") else X  # an Arrow table has no row indexing
     X = X if hasattr(X, "columns") else as_floats(X, "X")
     time, values = as_floats(X, "X")[:, 0], as_floats(y, "y").ravel()
@@ -169,6 +173,7 @@ def backtest(
         min_rul=check_number(min_rul, "min_rul", at_least=0),
         rul_horizon=check_number(rul_horizon, "rul_horizon", above=0),
         stopped=LoadTerms.of(history.row_load).stopped(np.asarray(X, dtype=np.float64)[:, 1:]),
+        baselines=frozenset(models.keys() - own_names),
     )
     jobs = [
         delayed(_score_origin)(name, seeded_clone(model, seed), X, time, values, origin, protocol)
@@ -202,6 +207,13 @@ def _origins(origins: Any, time: FloatArray, horizon: float) -> FloatArray:
     return origins[usable]
 
 
+def _fitted(model: Any, X: Any, y: Any, is_a_baseline: bool) -> Any:
+    with warnings.catch_warnings():
+        if is_a_baseline:  # nobody chose it, and its scores show what the load does to it
+            warnings.simplefilter("ignore", IgnoredLoadWarning)
+        return model.fit(X, y)
+
+
 def _score_origin(
     name: str,
     model: Any,
@@ -215,7 +227,8 @@ def _score_origin(
         return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
 
     past, later = np.flatnonzero(time <= origin), np.flatnonzero(time > origin)
-    forecaster, plan = unwrap(model.fit(take(past), y[past]), take(later))
+    _fitted(model, take(past), y[past], name in protocol.baselines)
+    forecaster, plan = unwrap(model, take(later))
     if protocol.ends:
         check_keeps_time(model, X, same_clock=True)
     if not hasattr(forecaster, "sample_paths"):

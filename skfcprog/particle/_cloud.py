@@ -12,11 +12,10 @@ from skfcprog.base import Scaling
 from skfcprog.particle import _kernels as kernels
 from skfcprog.particle._fleet_kernels import UnitPaths, forecast_along
 from skfcprog.particle._priors import NAMES, Prior, unit_of, used_names
-from skfcprog.particle._resampling import SYSTEMATIC, optimal_bandwidth, resample
-from skfcprog.particle._state_model import StateModel
+from skfcprog.particle._resampling import optimal_bandwidth
 
 _VALUES_A_BATCH = 400_000  # so that the paths stay in the processor's cache
-_PATHS_FOR_A_MEDIAN = 1000  # in mirrored pairs; a user's model has none, and takes twice as many
+PATHS_FOR_A_MEDIAN = 1000  # in mirrored pairs
 
 
 class Cloud:
@@ -93,7 +92,7 @@ class Cloud:
         if self.dynamics.marginalize and not skewed:  # nearly Gaussian, so the mean will do
             states = self.rows[: kernels.N_STATE_ROWS] @ self.weights[:, None]
         else:
-            states = self._draw_states(_PATHS_FOR_A_MEDIAN, rng)
+            states = self._draw_states(PATHS_FOR_A_MEDIAN, rng)
         if not skewed:  # symmetric noise would only roughen the median
             states[[kernels.PROCESS_NOISE, kernels.RATE_NOISE]] = 0
         paths = kernels.simulate(states, np.concatenate(([self.age], ages)), self.dynamics, rng)
@@ -151,70 +150,3 @@ def _shared_draws(
     """Every stack of a fleet is forecast with the same draws."""
     rng = stream(seed, "paths")
     return _state_draws(n, rng), UnitPaths.draw(np.array(leads), n, rng)
-
-
-class CustomCloud(Cloud):
-    """Particles that a `StateModel` moves, while the kernels weigh and resample them."""
-
-    def start(self, model: StateModel, scaling: Scaling, first_value: float) -> None:
-        """Add the model's own states to the cloud."""
-        self.model, self.scaling = model, scaling
-        n_hidden = len(model.state_names) - 1
-        self.rows = np.vstack([self.rows, np.zeros((n_hidden, len(self.weights)))])
-        self._store(model.initial(first_value, len(self.weights), self.rng))
-
-    def filter(self, ages: FloatArray, values: FloatArray) -> FloatArray:
-        trace = np.empty((len(ages), len(kernels.TRACE_COLUMNS)))
-        for k, age in enumerate(ages):
-            if age > self.age:
-                self._store(self.model.advance(self._states(), self.age, age, self.rng))
-            trace[k] = super().filter(ages[k : k + 1], values[k : k + 1])
-        return trace
-
-    def paths(self, ages: FloatArray, n_paths: int, rng: np.random.Generator) -> FloatArray:
-        states, paths = self._states()[:, self._pick(n_paths, rng)], np.empty((len(ages), n_paths))
-        for k, (start, stop) in enumerate(zip([self.age, *ages], ages, strict=False)):
-            if stop > start:
-                states = self.model.advance(states, start, stop, rng)
-            paths[k] = states[0]
-        return self.scaling.apply(paths)
-
-    def forecast_along(
-        self,
-        ages: FloatArray,
-        values: FloatArray,
-        stops: np.ndarray,
-        leads: FloatArray,
-        n_paths: int,
-        seed: int,
-    ) -> Iterator[FloatArray]:
-        for start, stop in zip([0, *stops], stops, strict=False):
-            self.filter(ages[start:stop], values[start:stop])
-            yield self.paths(self.age + leads, n_paths, stream(seed, "paths"))[None]
-
-    def median(self, ages: FloatArray, rng: np.random.Generator) -> FloatArray:
-        return np.median(self.paths(ages, 2 * _PATHS_FOR_A_MEDIAN, rng), axis=1)
-
-    def posterior(self, scaling: Scaling, rng: np.random.Generator) -> dict[str, FloatArray]:
-        chosen = self._pick(len(self.weights), rng)
-        noise = self.rows[kernels.MEASUREMENT_NOISE, chosen] * abs(scaling.factor)
-        named = zip(self.model.state_names, self._states()[:, chosen], strict=True)
-        return dict(named, measurement_noise=noise)
-
-    def _pick(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.permutation(resample(self.weights, n, SYSTEMATIC, rng))
-
-    def _states(self) -> FloatArray:
-        level = self.scaling.invert(self.rows[kernels.LEVEL])
-        return np.vstack([level, self.rows[kernels.N_ROWS :]])
-
-    def _store(self, states: FloatArray) -> None:
-        states = np.asarray(states, dtype=np.float64)
-        shape = (len(self.model.state_names), len(self.weights))
-        if states.shape != shape or not np.isfinite(states).all():
-            raise ValueError(
-                f"{type(self.model).__name__} must return finite states of shape {shape}, one "
-                f"row for each of its state_names; got the shape {states.shape}."
-            )
-        self.rows[kernels.LEVEL] = self.scaling.apply(states[0])
-        self.rows[kernels.N_ROWS :] = states[1:]

@@ -1,6 +1,7 @@
 """Learn the particle filter's priors from a fleet, by maximum likelihood."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -25,7 +26,7 @@ _FLEET_SPREAD = 0.3
 # The rough values only start the search, so a few stacks are enough for them.
 _STACKS_FOR_A_START = 5
 # So many stacks, from short-lived to long-lived, fix the mean rate to a fifth of its spread.
-_MOST_STACKS = 30
+MOST_STACKS = 30
 # How far, in its logarithm, one stack's noise level may be from the fleet's.
 _NOISE_SPREAD = 0.3
 
@@ -34,6 +35,7 @@ _NOISE_SPREAD = 0.3
 class FleetPrior:
     scaling: Scaling
     priors: dict[str, Normal | LogNormal]
+    load: Any = None  # the prior of the `LoadEffect`, where the fleet's load varies
 
 
 def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None:
@@ -42,7 +44,7 @@ def learn(fleet: list[History], dynamics: kernels.Dynamics) -> FleetPrior | None
     if not informative:
         return None
     informative.sort(key=lambda history: (history.span, abs(history.values.mean())))
-    informative = spread_over(informative, _MOST_STACKS)
+    informative = spread_over(informative, MOST_STACKS)
     scaling = Scaling.of(*informative)
     # The gamma model is fitted through its first two moments, which are the linear model's.
     model = dynamics.model

@@ -3,14 +3,17 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from copy import copy, deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skfcprog._ageing.load_terms import LoadTerms
 from skfcprog._utils.random import RandomStateLike, stream
 from skfcprog._utils.robust import white_noise
+from skfcprog._utils.series import spread_over
 from skfcprog._utils.validation import (
     MAX_PARTICLES,
     FloatArray,
@@ -18,26 +21,41 @@ from skfcprog._utils.validation import (
     check_number,
     check_option,
 )
-from skfcprog.base import BaseForecaster, DivergenceWarning, History, LoadPlan, Scaling
+from skfcprog.base import (
+    BaseForecaster,
+    DivergenceWarning,
+    History,
+    LoadPlan,
+    Scaling,
+    stepped_leads,
+)
 from skfcprog.particle import _fleet_prior, _priors
 from skfcprog.particle import _kernels as kernels
-from skfcprog.particle._cloud import Cloud, CustomCloud
+from skfcprog.particle._cloud import Cloud
+from skfcprog.particle._custom_cloud import CustomCloud, LoadAhead
+from skfcprog.particle._load_effect import LoadEffect
 from skfcprog.particle._resampling import RESAMPLERS
-from skfcprog.particle._state_model import StateModel
+from skfcprog.particle._state_model import CheckedModel, StateModel
+from skfcprog.trend import TrendRecoveryForecaster
 
 # A filter has lost the signal when this many measurements in a row lie to one side of its level,
 # by this many standard deviations of the noise.
 _ROWS_TO_BE_LOST = 10
 _LOST_NOISES = 5.0
 _PARTICLES_FOR_A_MEAN = 100
+# A state model that takes the load moves by the history's step, or by this share of the history.
+_STEPS_A_HISTORY = 1000
+_EVEN_STEPS = 10_000
 
 
 class ParticleFilterForecaster(BaseForecaster):
     r"""Tracks the level and the rate of ageing with a cloud of guesses, and runs them forward.
 
-    Load columns are ignored, but for the stops that they show. `partial_fit` filters only the
-    new rows, unless they lie before earlier ones; and each time the history has doubled it starts
-    again, to renew the priors.
+    Where the load varies, the filter tracks the indicator at the mean load. The load's effect is
+    that of `TrendRecoveryForecaster`, unless a `StateModel` takes the load itself.
+
+    At a constant load, `partial_fit` filters only the new rows, unless they lie before earlier
+    ones; and each time the history has doubled it starts again, to renew the priors.
 
     Each particle is one guess at the stack's level x and rate of ageing. All move by the model f,
     and each measurement y weighs them by how well they explain it:
@@ -73,6 +91,8 @@ class ParticleFilterForecaster(BaseForecaster):
     log_offset : float, default=24
         Hours on the log-linear model's clock at the first measurement, as log(0) has no value.
         A day keeps the warm-up of the first hours from setting `log_rate`.
+    use_load : bool, default=True
+        False ignores the load but for the stops that it shows, as the papers do.
     calibrate : bool, default=True
         Widen the paths to the errors made on the stack's own past. That takes six refits, on
         the first call that needs a distribution. Under `RULRegressor`, widen the RUL to the
@@ -113,8 +133,9 @@ class ParticleFilterForecaster(BaseForecaster):
     True
     """
 
-    _reads_stops = False
+    _goes_by_time_alone = False
     _cloud: Cloud
+    _effect: LoadEffect | None = None
     _n_until_refit: int
 
     def __init__(
@@ -128,6 +149,7 @@ class ParticleFilterForecaster(BaseForecaster):
         ess_threshold: float = 0.5,
         outlier_probability: float = 0.01,
         log_offset: float = 24.0,
+        use_load: bool = True,
         calibrate: bool = True,
         random_state: RandomStateLike = None,
     ) -> None:
@@ -139,6 +161,7 @@ class ParticleFilterForecaster(BaseForecaster):
         self.ess_threshold = ess_threshold
         self.outlier_probability = outlier_probability
         self.log_offset = log_offset
+        self.use_load = use_load
         self.calibrate = calibrate
         self.random_state = random_state
 
@@ -167,6 +190,7 @@ class ParticleFilterForecaster(BaseForecaster):
             "ess_threshold": 200 / 300,
             "outlier_probability": 0,
             "log_offset": 1,
+            "use_load": False,
             "calibrate": False,
         }
         if first_voltage is not None:
@@ -183,7 +207,7 @@ class ParticleFilterForecaster(BaseForecaster):
         if self._cloud.dynamics.model != kernels.CUSTOM:
             unit = _priors.unit_of("rate", self._cloud.dynamics.model, self._scaling).factor
             states |= {"rate": rate * unit, "rate_std": rate_std * abs(unit)}
-        return pd.DataFrame(states, index=pd.Index(self.history_.time, name="time"))
+        return pd.DataFrame(states, index=pd.Index(self._filtered_rows.time, name="time"))
 
     @property
     def ess_(self) -> FloatArray:
@@ -203,23 +227,61 @@ class ParticleFilterForecaster(BaseForecaster):
         check_is_fitted(self)
         return pd.DataFrame(self._cloud.posterior(self._scaling, stream(self._seed, "posterior")))
 
+    def _fit_history(self, history: History, *, prior: Any = None, seed: int | None = None) -> Any:
+        self._follows_load = self._reads_stops = self._needs(history.row_load, prior)
+        return super()._fit_history(history, prior=prior, seed=seed)
+
+    def _needs(self, load: FloatArray, prior: Any = None) -> bool:
+        """Whether the filter is to follow this load."""
+        check_option(self.use_load, "use_load", (True, False))
+        if not (self.use_load and load.shape[1]):
+            return False
+        if isinstance(self.model, StateModel) and self._own_model(load).takes_load:
+            return True
+        return bool(LoadTerms.of(load).columns) if prior is None else prior.load is not None
+
+    def _own_model(self, load: FloatArray) -> CheckedModel:
+        assert isinstance(self.model, StateModel)
+        return CheckedModel(self.model, load.shape[1] * self.use_load)
+
+    @property
+    def _model_takes_load(self) -> bool:
+        return isinstance(self._cloud, CustomCloud) and self._cloud.model.takes_load
+
+    @property
+    def _filtered_rows(self) -> History:
+        """The rows as the cloud sees them."""
+        if self._effect is None:
+            return self.history_
+        if "filtered" not in self._memo:
+            seen = self._effect.running if self._model_takes_load else self._effect.taken_out
+            self._memo["filtered"] = seen(self.history_)
+        return self._memo["filtered"]
+
     def _fit(self, history: History) -> None:
+        self._effect = None
+        if self._follows_load:
+            self._effect = LoadEffect(history, self._prior and self._prior.load)
         self._start(history)
-        self._filter(history)
+        self._filter(self._filtered_rows)
 
     def _update(self, new: History) -> None:
         # Priors from a short history fit a long one badly. Doubling keeps the mean cost flat.
         self._n_until_refit -= len(new.time)
-        if self._prior is None and self._n_until_refit <= 0:
+        is_due = self._prior is None and self._n_until_refit <= 0
+        if is_due or self._follows_load or self._leaves_the_usual_load(new):
             self._refit()
             return
         if isinstance(self._cloud, CustomCloud):  # a user's model may raise halfway through
             self._cloud = deepcopy(self._cloud)
         self._filter(new)
 
+    def _leaves_the_usual_load(self, new: History) -> bool:
+        return self._needs(np.vstack([self._usual_load, new.row_load]), self._prior)
+
     def _warn_if_unsound(self) -> None:
         if "lost" not in self._memo:
-            self._memo["lost"] = self._lost_by(self.history_, self._trace())
+            self._memo["lost"] = self._lost_by(self._filtered_rows, self._trace())
         self._warn_if_lost(self._memo["lost"])
 
     def _lost_by(self, history: History, trace: FloatArray) -> float:
@@ -247,51 +309,89 @@ class ParticleFilterForecaster(BaseForecaster):
         n_particles = check_count(self.n_particles, "n_particles", at_most=MAX_PARTICLES)
         check_option(self.resampling, "resampling", RESAMPLERS)
         share = check_number(self.ess_threshold, "ess_threshold", at_least=0, at_most=1)
-        scaling = Scaling.of(history) if self._prior is None else self._prior.scaling
+        steady = history if self._effect is None else self._effect.taken_out(history)
+        scaling = Scaling.of(steady) if self._prior is None else self._prior.scaling
         given = _priors.by_hand(self.priors, scaling, model)
         if model == kernels.GAMMA and "rate" in given and given["rate"].moments()[0] < 0:
             scaling = Scaling(scaling.offset, -scaling.factor)  # wear runs the way of its rate
             given = _priors.by_hand(self.priors, scaling, model)
         dynamics = dynamics._replace(zero=scaling.zero)
         if self._prior is None:
-            learned = _priors.from_data(history, scaling, dynamics)
+            learned = _priors.from_data(steady, scaling, dynamics)
         else:
             learned = self._prior.priors
         scheme = RESAMPLERS.index(self.resampling)
         resampling = kernels.Resampling(scheme, share * n_particles, *self._regularisation())
         parts = (learned | given, n_particles, dynamics, resampling, stream(self._seed, "filter"))
         if isinstance(self.model, StateModel):
-            custom = CustomCloud(*parts)
-            custom.start(self.model, scaling, history.values[0])
+            custom, own = CustomCloud(*parts), self._own_model(history.load)
+            first = self._effect.running(history) if self._effect and own.takes_load else steady
+            custom.start(own, scaling, first.values[0], first.load[0])
             self._cloud = custom
         else:
             self._cloud = Cloud(*parts)
-        self._scaling, self._first_time = scaling, history.time[0]
+        self._scaling, self._first_time = scaling, steady.time[0]
+        self._usual_load = np.median(history.running.load, axis=0)
         self._n_until_refit = len(history.time)
         self._traces: list[FloatArray] = []
 
     def _filter(self, rows: History) -> None:
-        ages, values = rows.time - self._first_time, self._scaling.apply(rows.values)
-        self._traces.append(self._cloud.filter(ages, values))
+        self._traces.append(self._trace_of(self._cloud, rows))
         self.noise_ = self._cloud.noise * abs(self._scaling.factor)
+
+    def _trace_of(self, cloud: Cloud, rows: History) -> FloatArray:
+        if isinstance(cloud, CustomCloud) and self._model_takes_load:
+            ages, values = rows.row_time - self._first_time, self._scaling.apply(rows.row_values)
+            return cloud.filter(ages, values, rows.row_load)
+        return cloud.filter(rows.time - self._first_time, self._scaling.apply(rows.values))
 
     def _trace(self) -> FloatArray:
         check_is_fitted(self)
         return np.concatenate(self._traces)
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        level = self._trace()[:, kernels.MEAN_LEVEL]
-        return self._scaling.invert(np.interp(time, self.history_.time, level))
+        rows, effect = self._filtered_rows, self._effect
+        level = self._scaling.invert(self._trace()[:, kernels.MEAN_LEVEL])
+        if effect is None:
+            return np.interp(time, rows.time, level)
+        if self._model_takes_load:
+            level -= effect.at(rows.time, rows.load)
+        return effect.with_stops(np.interp(time, rows.time, level) + effect.at(time, load), load)
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
-        ages = self._cloud.age + self._smooth_leads(time[-1])
-        median = self._cloud.median(ages, stream(self._seed, "median"))
-        return self._scaling.invert(np.interp(time - self._first_time, ages, median))
+        cloud, ages, rng = self._cloud, time - self._first_time, stream(self._seed, "median")
+        if isinstance(cloud, CustomCloud) and self._model_takes_load:
+            median = self._scaling.invert(cloud.median(ages, rng, self._load_ahead(time, plan)))
+        else:
+            # The last readings may have been taken in a stop, which the cloud has not seen.
+            unseen = self.history_.time[-1] - self._filtered_rows.time[-1]
+            knots = cloud.age + self._smooth_leads(time[-1] + unseen)
+            median = self._scaling.invert(np.interp(ages, knots, cloud.median(knots, rng)))
+            median += self._effect.ahead(time, plan) if self._effect else 0
+        return self._effect.with_stops(median, plan.at(time)) if self._effect else median
 
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
-        return self._scaling.invert(self._cloud.paths(time - self._first_time, n_paths, rng))
+        cloud, ages = self._cloud, time - self._first_time
+        if self._effect is None:
+            return self._scaling.invert(cloud.paths(ages, n_paths, rng))
+        if isinstance(cloud, CustomCloud) and self._model_takes_load:
+            load = self._load_ahead(time, plan)
+            paths = self._scaling.invert(cloud.paths(ages, n_paths, rng, load))
+        else:
+            paths = self._effect.draws(time, plan, n_paths, rng)
+            paths += self._scaling.invert(cloud.paths(ages, n_paths, rng))
+        return self._effect.with_stops(paths, plan.at(time))
+
+    def _load_ahead(self, time: FloatArray, plan: LoadPlan) -> LoadAhead:
+        assert self._effect is not None
+        rows, now = self._filtered_rows, self._first_time + self._cloud.age
+        step = max(rows.step, rows.span / _STEPS_A_HISTORY)
+        leads = stepped_leads(max(time[-1] - now, 0) + step, step, _EVEN_STEPS)
+        when_asked = plan.at(time)
+        when_asked[self._effect.stopped(when_asked)] = self._usual_load
+        return LoadAhead(self._cloud.age + leads, plan.at(now + leads), when_asked)
 
     def _forecast_from(self, past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
         model = self
@@ -300,14 +400,33 @@ class ParticleFilterForecaster(BaseForecaster):
             model.n_particles = min(self.n_particles, _PARTICLES_FOR_A_MEAN)
         return BaseForecaster._forecast_from(model, past, time, plan)
 
-    def _follow(self, time: FloatArray, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Filter further values on a copy; return the level's mean and signed spread after each."""
-        trace = deepcopy(self._cloud).filter(time - self._first_time, self._scaling.apply(values))
-        level, spread = trace[:, kernels.MEAN_LEVEL], trace[:, kernels.LEVEL_STD]
-        return self._scaling.invert(level), spread * self._scaling.factor
+    def _follow(
+        self, time: FloatArray, values: FloatArray, plan: LoadPlan
+    ) -> tuple[FloatArray, FloatArray]:
+        """Filter further values on a copy; return the level less each, and its signed spread."""
+        if not len(time):
+            return time, time
+        if self._effect and not self._model_takes_load:
+            values = values - self._effect.ahead(time, plan)
+        rows = History(time, values, plan.at(time))
+        if self.use_load:
+            rows = rows.without(LoadTerms.of(self.history_.row_load).stopped(rows.row_load))
+        trace, measured = self._trace_of(deepcopy(self._cloud), rows), ~np.isnan(rows.row_values)
+        apart, spread = np.zeros((2, len(time)))
+        apart[measured] = self._scaling.invert(trace[:, kernels.MEAN_LEVEL]) - rows.values
+        spread[measured] = trace[:, kernels.LEVEL_STD] * self._scaling.factor
+        return apart, spread
 
     def _learn_prior(self, fleet: list[History]) -> _fleet_prior.FleetPrior | None:
-        return _fleet_prior.learn(fleet, self._dynamics())
+        if not self._needs(np.vstack([history.row_load for history in fleet])):
+            return _fleet_prior.learn(fleet, self._dynamics())
+        of_the_load = TrendRecoveryForecaster()._learn_prior(fleet)
+        if of_the_load is None:
+            return None
+        some = spread_over([one for one in fleet if one.n_times >= 3], _fleet_prior.MOST_STACKS)
+        steady = [LoadEffect(history, of_the_load).taken_out(history) for history in some]
+        prior = _fleet_prior.learn(steady, self._dynamics())
+        return prior and replace(prior, load=of_the_load)
 
     def _paths_along(
         self, history: History, prior: Any, seed: int, stops: np.ndarray, leads: FloatArray, n: int
@@ -342,7 +461,7 @@ class RegularizedParticleFilterForecaster(ParticleFilterForecaster):
     r"""A particle filter that resamples from a smoothed cloud, so its particles stay distinct.
 
     After resampling, each particle moves by an Epanechnikov draw in whitened coordinates
-    (Cheng et al., 2018). Load columns are ignored. The parameters and attributes are those of
+    (Cheng et al., 2018). The parameters and attributes are those of
     `ParticleFilterForecaster`, and two more.
 
     .. math:: x^i \leftarrow x^i + h\,D\,\epsilon^i, \qquad h = A\,N^{-1/(n+4)},
@@ -391,6 +510,7 @@ class RegularizedParticleFilterForecaster(ParticleFilterForecaster):
         log_offset: float = 24.0,
         bandwidth: float = 1.0,
         keep_variance: bool = True,
+        use_load: bool = True,
         calibrate: bool = True,
         random_state: RandomStateLike = None,
     ) -> None:
@@ -403,6 +523,7 @@ class RegularizedParticleFilterForecaster(ParticleFilterForecaster):
             ess_threshold=ess_threshold,
             outlier_probability=outlier_probability,
             log_offset=log_offset,
+            use_load=use_load,
             calibrate=calibrate,
             random_state=random_state,
         )

@@ -46,7 +46,8 @@ class ESNForecaster(FreeRunningForecaster):
     n_reservoirs : int, default=5
         Independent networks. The forecast is their median.
     n_lags : int, optional
-        Past values in the input. By default 3.
+        Past values in the input. By default as many as help an autoregression; around a plain
+        trend, 3.
     washout : int, default=50
         Steps at the start that the readout does not learn from; at most a quarter of them.
     n_links : int, default=10
@@ -55,21 +56,31 @@ class ESNForecaster(FreeRunningForecaster):
         Input weights are uniform within ± this.
     scale_activation : bool, default=True
         Multiply the activation by `leak_rate`, as is usual. False is the paper's Eq. 15.
-    trend : {"curved", "linear"} or None, default="curved"
-        What to learn around: the shapes of ageing or a line, each with terms in the load. None
-        learns the levels, as the paper does, which flattens or diverges outside their range.
+    periods : "auto" or list of float, default="auto"
+        The hours after which something repeats, such as `[24, 168]`. The phase of each is a further
+        input. "auto" finds cycles and regular recoveries, around the default trend only.
+    trend : {"curved", "linear"}, TrendRecoveryForecaster or None, default="curved"
+        What to learn around. "curved" is the default forecaster, and around it the lags of the load
+        that matter are further inputs. Give an instance to set its parameters. The plain trends
+        are a line with terms in the load, and None. That learns the levels, as the paper does,
+        which flattens or diverges outside their range.
     learner_weight : "auto" or float, default="auto"
         The share of the learner's run that is added to the trend; 0 is the trend alone. "auto"
         falls from 1 to the skill that a run showed over the last 35% of the history, unseen.
     step : float, optional
         Hours a step. By default the history's own, or the multiple that gives 1500 steps at most.
     calibrate : bool, default=True
-        Widen the paths to the errors made on the stack's own past. That takes six refits, on
-        the first call that needs a distribution. False leaves the networks' spread alone.
+        Widen the paths to the errors made on the stack's own past. The default trend's paths gain
+        those of the learner's trial run. Around a plain trend it takes six refits, on the first
+        call that needs a distribution.
     random_state : int, RandomState, Generator or None
 
     Attributes
     ----------
+    trend_ : TrendRecoveryForecaster or None
+        The default trend, fitted on the history less the learner's pattern.
+    periods_ : list of float
+        The periods that were given or found, in hours.
     step_ : float
     n_lags_ : int
     learner_weight_ : float
@@ -77,7 +88,7 @@ class ESNForecaster(FreeRunningForecaster):
 
     See Also
     --------
-    SWELMEnsembleForecaster, LSSVMForecaster : The other learners.
+    SWELMEnsembleForecaster, LSSVMForecaster, RegressorForecaster : The other learners.
     skfcprog.preprocessing.RPLRTransformer : The paper's indicator.
 
     References

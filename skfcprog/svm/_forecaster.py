@@ -9,7 +9,7 @@ from sklearn.base import clone
 from skfcprog._learners.free_running import FreeRunningForecaster, run_step_by_step
 from skfcprog._utils.random import RandomStateLike
 from skfcprog._utils.validation import FloatArray, check_option
-from skfcprog.base import History, LoadPlan, Scaling, even_leads
+from skfcprog.base import History, LoadPlan, Scaling
 from skfcprog.particle import ParticleFilterForecaster, RegularizedParticleFilterForecaster
 from skfcprog.svm._regressor import LSSVMRegressor
 from skfcprog.trend import TrendRecoveryForecaster
@@ -27,8 +27,8 @@ _PAPER: dict[str, Any] = {
 class LSSVMForecaster(FreeRunningForecaster):
     r"""Predicts the next value from the last ones with a least-squares support vector machine.
 
-    Load columns that vary are further inputs. The forecast is a single path, so without
-    `calibrate` its distribution has no spread.
+    Load columns that vary are further inputs. The run is a single path, so around a plain
+    trend and without `calibrate` its distribution has no spread.
 
     .. math:: \hat e_k = g(e_{k-p}, \dots, e_{k-1}, \text{load}_k), \qquad
         \hat y_k = \text{trend}_k + w_k\,\hat e_k,
@@ -40,20 +40,16 @@ class LSSVMForecaster(FreeRunningForecaster):
     kernel, C, gamma, degree, coef0
         As for `LSSVMRegressor`, by default on a series of unit variance.
         The kernels other than "linear" forecast rough stacks worse, by replaying their dips.
-    n_lags : int, optional
-        Length of the window. By default 24, or a quarter of a short history; the paper has 300.
     standardize : bool, default=True
         False gives the regressor the indicator in its own unit, as the paper does.
-    trend, learner_weight, step, calibrate, random_state
-        As for `ESNForecaster`.
+    n_lags, periods, trend, learner_weight, step, calibrate, random_state
+        As for `ESNForecaster`. Around a plain trend, `n_lags` is 24 by default; the paper has 300.
 
     Attributes
     ----------
     regressor_ : LSSVMRegressor
-    step_ : float
-    n_lags_ : int
-    learner_weight_ : float
-        The weight at long leads.
+    trend_, periods_, step_, n_lags_, learner_weight_
+        As for `ESNForecaster`.
 
     See Also
     --------
@@ -139,8 +135,8 @@ class LSSVMRPFForecaster(LSSVMForecaster):
     r"""A regularised particle filter that takes an LSSVM's forecast for measurements.
 
     The filter's own spread is far too narrow, since a forecast is no measurement. So by default
-    the paths also carry the errors that the pair made on the stack's past. Load columns are
-    ignored. The parameters and attributes are those of `LSSVMForecaster`, and one more each.
+    the paths spread as the LSSVM's own do. Both take the load, unless the filter has
+    `use_load=False`. It has the parameters and attributes of `LSSVMForecaster`, and one more each.
 
     .. math:: w_k^i \propto w_{k-1}^i\, p(\hat y_k^{\text{LSSVM}} \mid x_k^i)
         \quad \text{after the last measurement.}
@@ -175,9 +171,6 @@ class LSSVMRPFForecaster(LSSVMForecaster):
     >>> round(float(model.predict([[600]])[0]), 2)
     3.24
     """
-
-    _takes_load = _reads_stops = False
-    _goes_by_time_alone = True
 
     def __init__(
         self,
@@ -226,36 +219,49 @@ class LSSVMRPFForecaster(LSSVMForecaster):
     def _warn_if_unsound(self) -> None:
         self.particle_filter_._warn_if_unsound()
 
-    def _fit(self, history: History) -> None:
-        template = self.particle_filter
-        if template is None:
-            template = RegularizedParticleFilterForecaster("log-linear", 300)
-        if not isinstance(template, ParticleFilterForecaster):
+    def _fit_history(self, history: History, **options: Any) -> Any:
+        self._takes_load = self._reads_stops = bool(self._filter_template().use_load)
+        return super()._fit_history(history, **options)
+
+    def _filter_template(self) -> ParticleFilterForecaster:
+        if self.particle_filter is None:
+            return RegularizedParticleFilterForecaster("log-linear", 300)
+        if not isinstance(self.particle_filter, ParticleFilterForecaster):
             raise ValueError(
-                f"particle_filter must be a particle filter or None; got {template!r}."
+                f"particle_filter must be a particle filter or None; got {self.particle_filter!r}."
             )
-        self.particle_filter_ = clone(template)._fit_history(history, seed=self._seed)
+        return self.particle_filter
+
+    def _fit(self, history: History) -> None:
+        self.particle_filter_ = clone(self._filter_template())._fit_history(
+            history, seed=self._seed
+        )
         super()._fit(history)
 
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        return self.particle_filter_._fitted(time, load)
+        filtered = self.particle_filter_._fitted(time, load)
+        return np.where(self._load.stopped(load), super()._fitted(time, load), filtered)
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
-        return self._filtered(time, plan)[0]
+        return super()._median(time, plan) + self._filtered(time, plan)[0]
 
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:
-        mean, spread = self._filtered(time, plan)
+        apart, spread = self._filtered(time, plan)
+        if self.calibrate and self.trend_ is not None:
+            return super()._paths(time, plan, n_paths, rng) + apart[:, None]
+        mean = super()._median(time, plan) + apart
         return mean[:, None] + spread[:, None] * rng.standard_normal(n_paths)
 
     def _filtered(self, time: FloatArray, plan: LoadPlan) -> tuple[FloatArray, FloatArray]:
-        """Return the mean and spread of the filter's level while it follows the forecast."""
-        last = self.history_.time[-1]
-        grid = last + even_leads(max(time[-1] - last, self.step_), self.step_)
-        forecast = self._members(grid, plan)[:, 0]
+        """Return the filter's level less the forecast that it follows, and its spread."""
+        grid = self._grid.continued(time[-1]).time
+        forecast = super()._median(grid, plan)
         sound = slice(1, np.count_nonzero(~np.isnan(forecast)))
-        mean, spread = np.full((2, len(grid)), np.nan)
-        mean[sound], spread[sound] = self.particle_filter_._follow(grid[sound], forecast[sound])
-        mean[0], spread[0] = self._fitted(grid[:1], self.history_.load[-1:])[0], spread[1]
-        return np.interp(time, grid, mean), np.interp(time, grid, spread)
+        apart, spread = np.full((2, len(grid)), np.nan)
+        apart[sound], spread[sound] = self.particle_filter_._follow(
+            grid[sound], forecast[sound], plan
+        )
+        apart[0] = self._fitted(grid[:1], plan.at(grid[:1]))[0] - forecast[0]
+        return np.interp(time, grid, apart), np.interp(time, grid, [spread[1], *spread[1:]])

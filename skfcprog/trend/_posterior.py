@@ -82,9 +82,7 @@ class Posterior:
         """Draw states in mirrored pairs, one a column, and return their points' indices too."""
         chosen = rng.permutation(self.pick((n + 1) // 2, rng.random()))
         used, position = np.unique(chosen, return_inverse=True)
-        # The symmetric root exists for a singular covariance too, and has no sign to choose.
-        values, vectors = np.linalg.eigh(np.moveaxis(self.covariance[..., used], -1, 0))
-        roots = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ vectors.swapaxes(1, 2)
+        roots = symmetric_root(np.moveaxis(self.covariance[..., used], -1, 0))
         normals = rng.standard_normal((len(chosen), len(self.mean)))
         steps = np.einsum("nab,nb->an", roots[position], normals)
         chosen = chosen.repeat(2)[:n]
@@ -107,6 +105,12 @@ class Posterior:
         states = mean_and_variance(own.mean, np.einsum("aag->ag", own.covariance))
         states[:, : kernels.START] = 0
         return ShapePrior(mean_and_variance(own.latent, 0.0), states)
+
+
+def symmetric_root(covariance: FloatArray) -> FloatArray:
+    """This root exists for a singular covariance too, and has no sign to choose."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :] @ vectors.swapaxes(-1, -2)
 
 
 class _Search:

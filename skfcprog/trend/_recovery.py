@@ -17,7 +17,7 @@ from skfcprog.trend import _kernels as kernels
 from skfcprog.trend._events import restarts_after_stops
 from skfcprog.trend._fleet_prior import FleetPrior
 from skfcprog.trend._future import Paces, season_errors
-from skfcprog.trend._posterior import Posterior
+from skfcprog.trend._posterior import Posterior, symmetric_root
 from skfcprog.trend._prior import Prior
 from skfcprog.trend._record import BinnedHistory, Units
 from skfcprog.trend._smoother import smooth
@@ -228,13 +228,16 @@ class TrendRecoveryForecaster(BaseForecaster):
     def _smoothed(self) -> tuple[Posterior, FloatArray]:
         """Return a few points of the posterior, and their states at each bin with hindsight."""
         if "smoothed" not in self._memo:
-            bins, points = (
-                self._record.bins,
-                self._posterior.take(self._posterior.pick(_SMOOTHED_POINTS)),
-            )
+            bins = self._record.bins
+            points = self._posterior.take(self._posterior.pick(_SMOOTHED_POINTS))
             prior = np.stack([self._used_prior.shapes[k].states for k in points.shape], axis=-1)
-            terms = shape_terms(bins.age, points.parameters)
-            self._memo["smoothed"] = points, smooth(bins, points.settings, terms, prior)
+            with np.errstate(invalid="ignore", over="ignore"):
+                states = smooth(
+                    bins, points.settings, shape_terms(bins.age, points.parameters), prior
+                )
+            # On a series without noise, rounding may break a filter down.
+            sound = np.flatnonzero(np.isfinite(states).all(axis=(0, 2)))
+            self._memo["smoothed"] = points.take(sound), states[:, sound]
         return self._memo["smoothed"]
 
     def _wander(self, time: FloatArray) -> FloatArray:
@@ -248,6 +251,27 @@ class TrendRecoveryForecaster(BaseForecaster):
             dip = self._present_dip(time[ahead], np.array([0.5]))[:, 0]
             wander[ahead] = (by_bin[-1] * kept).mean(axis=1) + dip
         return wander * record.units.scaling.factor
+
+    def _load_effect(self, time: FloatArray, load: FloatArray) -> FloatArray:
+        """Return what the load adds to the indicator at the mean load, at rows of the history."""
+        record = self._record
+        terms = record.units.load_terms(record.age(time), load, record.exposure(time))
+        return terms @ self._load_coefficients()[0]
+
+    def _load_effect_ahead(self, time: FloatArray, plan: LoadPlan) -> tuple[FloatArray, FloatArray]:
+        """Return it under a plan, and how its error from now on depends on standard normals."""
+        record, (mean, root) = self._record, self._load_coefficients()
+        terms = self._ahead(time, plan)[1]
+        return terms @ mean, (terms - record.bins.load_terms[-1]) @ root
+
+    def _load_coefficients(self) -> tuple[FloatArray, FloatArray]:
+        """Return their mean and a root of their covariance, in the indicator's unit."""
+        posterior, of_the_load = self._posterior, slice(kernels.N_CORE_STATES, None)
+        mean = posterior.mean[of_the_load] @ posterior.weights
+        apart = posterior.mean[of_the_load] - mean[:, None]
+        within = posterior.covariance[of_the_load, of_the_load] @ posterior.weights
+        root = symmetric_root(within + apart * posterior.weights @ apart.T)
+        return mean * self._record.units.scaling.factor, root * self._record.units.scaling.factor
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         """Return the median forecast.
@@ -319,6 +343,9 @@ class TrendRecoveryForecaster(BaseForecaster):
         if self._record.hours_in_dip:
             paths += self._present_dip(time, dip_ranks)
         return self._in_user_units(paths, load)
+
+    def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
+        """The paths already allow for all that the model is unsure of."""
 
     def _present_dip(self, time: FloatArray, ranks: FloatArray) -> FloatArray:
         """Return what a dip that is still going on adds, for quantiles of its remaining length.

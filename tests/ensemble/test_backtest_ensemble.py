@@ -4,6 +4,7 @@ from sklearn.base import clone
 
 from skfcprog import (
     BacktestEnsembleForecaster,
+    LastValueForecaster,
     LinearTrendForecaster,
     LSSVMForecaster,
     TrendRecoveryForecaster,
@@ -14,7 +15,7 @@ Y = 3.3 - 0.01 * np.sqrt(X[:, 0] + 5) + np.random.default_rng(0).normal(0, 0.002
 MEMBERS = [("line", LinearTrendForecaster()), ("trend", TrendRecoveryForecaster())]
 
 
-def test_weights_are_the_inverse_squared_errors_of_a_naive_backtest():
+def test_weights_follow_from_the_squared_errors_of_a_naive_backtest():
     model = BacktestEnsembleForecaster(MEMBERS, random_state=0).fit(X, Y)
     errors = [
         np.concatenate(
@@ -22,8 +23,8 @@ def test_weights_are_the_inverse_squared_errors_of_a_naive_backtest():
         )
         for _, member in MEMBERS
     ]
-    inverse = 1 / np.mean(np.square(errors), axis=1)
-    weights = inverse / inverse.sum()
+    first, second = np.mean(np.square(errors), axis=1)
+    weights = np.array([1, first / second - 2]) / (first / second - 1)
     assert_allclose(list(model.weights_.values()), weights, rtol=1e-6)
     forecasts = [clone(member).fit(X, Y).predict(X + 101) for _, member in MEMBERS]
     assert_allclose(model.predict(X + 101), weights @ forecasts)
@@ -43,7 +44,20 @@ def test_members_are_reached_and_replaced_by_name():
     assert model.fit(X, Y).named_estimators_["trend"].C == model.get_params()["trend__C"] == 5
 
 
-def test_a_history_too_short_to_test_on_gives_equal_weights_and_a_wide_band():
+def test_a_history_too_short_to_test_on_keeps_the_first_member_and_a_wide_band():
     model = BacktestEnsembleForecaster(MEMBERS, random_state=0).fit(X[:3], [3.3, 3.29, 3.28])
-    assert model.weights_ == {"line": 0.5, "trend": 0.5}
+    assert model.weights_ == {"line": 1, "trend": 0}
     assert np.diff(model.predict_interval([[12]]))[0, 0] > 0.2
+
+
+def test_it_is_its_first_member_unless_another_is_clearly_better():
+    straight = 3.3 - 1e-4 * X[:, 0] + np.random.default_rng(0).normal(0, 0.002, 101)
+    model = BacktestEnsembleForecaster(MEMBERS[::-1], random_state=0).fit(X, straight)
+    assert 1 < model.backtest_rmse_["trend"] / model.backtest_rmse_["line"] < 2**0.5
+    alone = TrendRecoveryForecaster(random_state=0).fit(X, straight)
+    assert_allclose(model.sample_paths(X + 101), alone.sample_paths(X + 101), atol=1e-12)
+
+
+def test_a_member_without_weight_does_not_take_the_noise_out_of_the_band():
+    members = [MEMBERS[1], ("last", LastValueForecaster())]
+    assert BacktestEnsembleForecaster(members).fit(X, Y).noise_ > 0.0015

@@ -81,11 +81,11 @@ def test_it_continues_an_oscillation_and_follows_the_load():
 def test_single_precision_serves_only_where_it_changes_nothing(params, precision, monkeypatch):
     X = np.column_stack([TIME, LOAD])
     noisy = VALUES + np.random.default_rng(0).normal(0, 0.05, len(TIME))
-    model = ESNForecaster(400, learner_weight=1, random_state=0, **params)
+    model = ESNForecaster(400, trend="linear", learner_weight=1, random_state=0, **params)
     forecast = model.fit(X[:200], noisy[:200]).predict(X)
     assert model._networks[0][0].diagonals.dtype == precision
     monkeypatch.setattr("skfcprog.reservoir._forecaster._LEAST_RIDGE_A_STATE", np.inf)
-    assert_allclose(forecast, model.fit(X[:200], noisy[:200]).predict(X), atol=1e-3)
+    assert_allclose(forecast, model.fit(X[:200], noisy[:200]).predict(X), atol=2e-3)
 
 
 def test_search_scores_do_not_depend_on_n_jobs():

@@ -182,3 +182,12 @@ def test_an_indicator_that_has_no_value_in_stops_cannot_fail_in_one():
     model = TrendRecoveryForecaster(random_state=0).fit(np.column_stack([TIME, current]), values)
     # At the mean load it would read 0.9; at the 20 A that now repeat, it reads 0.96.
     assert model.predict_rul(0.93, direction="down", horizon=200).median() == np.inf
+
+
+def test_the_fitted_values_of_a_series_without_noise():
+    time = np.arange(200.0)
+    rows = np.column_stack([time, np.where(time % 24 < 12, 40.0, 80.0)])
+    volts = 3.3 - 1e-3 * time - 0.005 * (rows[:, 1] - 80)
+    assert TrendRecoveryForecaster().fit(rows, volts).predict(rows) == pytest.approx(
+        volts, abs=1e-3
+    )
