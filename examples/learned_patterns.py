@@ -42,7 +42,9 @@ OTHERS = {
     "Gaussian process": skfcprog.RegressorForecaster(
         GaussianProcessRegressor(RBF(10), alpha=0.05, optimizer=None)
     ),
-    "neural network": skfcprog.RegressorForecaster(MLPRegressor((16,), solver="lbfgs", alpha=1)),
+    "neural network": skfcprog.RegressorForecaster(
+        MLPRegressor(hidden_layer_sizes=[16], solver="lbfgs", alpha=1)
+    ),
     "ensemble": skfcprog.BacktestEnsembleForecaster(
         [*DEFAULT.items(), ("filter", FILTERS["filter"]), ("ESN", LEARNERS["ESN"])]
     ),

@@ -149,7 +149,9 @@ class PatternSearch:
     def _regress(self) -> None:
         """Set the series' `fitted` part by the patterns so far, and its whitened remainder."""
         inputs = self.patterns.inputs(self._load)
-        design, rest = np.hstack([inputs, self._plain]), self._series
+        # Each may also grow or fade, or the search would explain that by two cycles that beat.
+        fading = inputs * np.linspace(-1, 1, len(inputs))[:, None]
+        design, rest = np.hstack([inputs, fading, self._plain]), self._series
         for _ in range(2):  # the wander is known only once the patterns are out of it
             self._smoothing = best_smoothing(rest)
             self._design, target = self._whitened(design), self._whitened(self._series[:, None])
@@ -236,10 +238,6 @@ class PatternSearch:
         power /= np.maximum(np.repeat(local, _OVERSAMPLING)[: len(power)], self._noise)
         by_size = power * _HARMONIC_POWERS / (1 + _HARMONIC_POWERS) - np.log1p(_HARMONIC_POWERS)
         evidence = np.append(logsumexp(by_size, axis=0, b=1 / len(by_size)), -np.inf)
-        for one in self.patterns.found:
-            if isinstance(one, Cycle):  # one that fades must not become two that beat
-                apart = np.abs(np.arange(len(evidence)) / _OVERSAMPLING - n / one.period)
-                evidence[apart < _FEWEST_REPEATS] = evidence[apart < _FEWEST_REPEATS].clip(max=0)
         lines = np.rint(np.outer(_harmonics(), frequencies) * _OVERSAMPLING * n).astype(np.intp)
         log_prior = -np.log(_harmonics() * (_harmonics() + 1))[:, None]
         return np.cumsum(evidence[np.minimum(lines, len(power))], axis=0) + log_prior

@@ -41,7 +41,7 @@ class PastErrors:
     def collect(cls, history: History, forecast: Forecast, follows_load: bool) -> "PastErrors":
         """Call `forecast` from rolling origins; it may return a row for each of several models.
 
-        A model that `follows_load` is not judged at a current that it had not met by an origin.
+        A model that `follows_load` is judged only at currents at which it had run by an origin.
         """
         errors, leads, spans = [], [], []
         origins = history.time[0] + (_ORIGIN_SHARES + 1e-9) * history.span
@@ -49,7 +49,7 @@ class PastErrors:
             past, n_later = history.until(history.time[n_known - 1]), len(history.time) - n_known
             rows = np.arange(n_known, len(history.time), max(-(-n_later // _ROWS_PER_ORIGIN), 1))
             if follows_load and history.load.shape[1]:
-                rows = rows[_has_met(past.load[:, 0], history.load[rows, 0])]
+                rows = rows[_has_met(past.running.load[:, 0], history.load[rows, 0])]
             if not len(rows):
                 continue
             time, position = np.unique(history.time[rows], return_inverse=True)

@@ -70,7 +70,7 @@ def test_under_a_varying_load_a_filter_is_nearly_as_good_as_the_default(model):
     assert ours < 3 * best
     assert np.std((model.predict(rows) - volts)[:700]) < 0.02
     # Refits that had met one current only must not widen the band by the load's whole effect.
-    assert np.diff(model.predict_interval(rows[710:711]))[0, 0] < 0.3
+    assert np.diff(model.predict_interval(rows[710:711]))[0, 0] < 0.1
 
 
 def test_a_load_that_begins_to_vary_is_taken_up_by_an_update():
