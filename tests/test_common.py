@@ -24,13 +24,17 @@ import skfcprog
 ESTIMATORS = FORECASTERS + BASELINES + ROW_REGRESSORS + FLEET_REGRESSORS + TRANSFORMERS
 
 # The checks' rows are an hour apart.
-pytestmark = pytest.mark.filterwarnings("ignore:Rows .* too coarse", "ignore:.* ignores the load")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Rows .* too coarse", "ignore:.* ignores the load", "ignore:These times lie before"
+)
 
 
 def expected_failures(estimator):
     failures = {}
     if estimator not in ROW_REGRESSORS:
         failures["check_estimators_pickle"] = "It puts NaN in the time column, which is refused."
+    if name_of(estimator) == "SimilarityRegressor":
+        failures["check_sample_weight_equivalence_on_dense_data"] = "Its trees are random."
     causal = "GaussianSmoother", "Resampler", "OperatingHoursTransformer", "TrajectoryFeatures"
     causal += ("UsageTransformer",)
     if name_of(estimator) in causal:

@@ -4,76 +4,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.optimize import minimize_scalar
-from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
 from skfcprog._fleet.baseline import starts_late
 from skfcprog._signals.running import find_stops
-from skfcprog._utils.conversion import as_floats, clock_kind, unmasked
-from skfcprog._utils.layout import refuse_merged_stacks
 from skfcprog._utils.series import fill_gaps
-from skfcprog._utils.table import Table, is_named
+from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_count
 from skfcprog.base import EndOfLife
 
 _TAIL_POINTS = 100
-# With fewer rows than this, the labels might fit a wrong pattern by chance.
-_FEWEST_ROWS_TO_CHECK = 10
-
-
-def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
-    """Return `y` as floats, with NaN for a RUL that is not known."""
-    if y is None:
-        raise ValueError(
-            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
-        )
-    if clock_kind(y):
-        y = as_floats(y, "y")
-    labels = check_array(unmasked(y), dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
-    labels = column_or_1d(labels, warn=True)
-    check_consistent_length(table.time, labels)
-    labels = np.where(np.isfinite(labels), labels, np.nan)
-    refuse_merged_stacks(table, "Name the column of the ids 'stack'.", labels)
-    _check_counts_down(table, labels)
-    return labels
-
-
-def _check_counts_down(table: Table, labels: FloatArray) -> None:
-    """Refuse labels that do not fall hour for hour, as those of a misplaced column do not."""
-    pairs = np.flatnonzero((labels[1:] > 0) & (labels[:-1] > labels[1:]))
-    if len(pairs) < _FEWEST_ROWS_TO_CHECK:
-        return
-    fall = labels[pairs] - labels[pairs + 1]
-
-    def mostly(rows: np.ndarray) -> bool:
-        return bool(rows.mean() > 0.8)
-
-    def rise(column: FloatArray) -> FloatArray:
-        return column[pairs + 1] - column[pairs]
-
-    remedy = "Let the stack and the time pass a pipeline unchanged and first, or name them."
-    if mostly(np.isclose(rise(table.time), fall, rtol=1e-3)):
-        if table.stack_column is not None and not is_named(table.frame):
-            ids = pd.factorize(table.frame.iloc[:, table.stack_column])[0]
-            keys = pd.DataFrame({"id": ids, "time": table.time})
-            ends = keys.assign(end=(table.time + labels).round(3))
-            merged = keys.duplicated().sum() - ends.duplicated().sum() > len(keys) / 3
-            if merged or mostly(rise(ids) != 0):
-                raise ValueError(f"The stack column of X does not tell y's stacks apart. {remedy}")
-        return
-    with np.errstate(divide="ignore", invalid="ignore"):
-        for column in {*range(table.frame.shape[1])} - {table.time_column}:
-            values = pd.to_numeric(table.frame.iloc[:, column], errors="coerce")
-            steps = rise(values.to_numpy(np.float64, na_value=np.nan))
-            if mostly(np.isclose(steps, fall, rtol=1e-3)):
-                raise ValueError(f"y counts down with column {column} of X, not its time. {remedy}")
-        pace = fall / rise(table.time)
-        if np.isfinite(usual := np.median(pace)) and mostly(np.isclose(pace, usual, rtol=1e-3)):
-            raise ValueError(
-                f"y falls by {usual:.4g} for each unit of X's time, and a RUL falls by 1. Give "
-                f"both in one unit. {remedy}"
-            )
 
 
 def signal_column(table: Table, signal: str | int | None) -> int:

@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 
 import skfcprog
 from skfcprog._utils.conversion import as_floats
+from skfcprog._utils.validation import FloatArray
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -78,7 +79,10 @@ class PartialTruthRegressorMixin(RegressorMixin):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `predict` over the rows whose `y` is known."""
-        truth = as_floats(y, "y").ravel()
+        truth = self._truth(X, as_floats(y, "y").ravel())
         rows = np.isfinite(truth)
         weight = None if sample_weight is None else np.asarray(sample_weight)[rows]
         return float(r2_score(truth[rows], self.predict(X)[rows], sample_weight=weight))
+
+    def _truth(self, X: Any, y: FloatArray) -> FloatArray:
+        return y

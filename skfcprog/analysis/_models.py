@@ -1,5 +1,6 @@
 """Put forecasters and their backtests on a stack's operating clock."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -66,7 +67,9 @@ def backtest_on_log_clock(
 ) -> BacktestResult:
     """Backtest by operating hour, and give the tables' times on the log's clock."""
     causal = {name: _AsAtTheOrigin(model, clock) for name, model in models.items()}
-    result = backtest(causal, X, y, **options)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "There is no RUL case")  # most stacks are still running
+        result = backtest(causal, X, y, **options)
     if clock.runs_throughout:
         return result
     by_origin, lives, points = (t.copy() for t in (result.by_origin, result.lives, result.points))

@@ -41,8 +41,10 @@ from skfcprog.base._history import RECORDS_AHEAD, History, Scaling, TooShortErro
 from skfcprog.base._input_checks import (
     check_time_is_first,
     load_matters,
+    refuse_a_fleet,
     refuse_dates,
     refuse_standardised,
+    warn_of_held_out_rows,
     warn_of_stray_readings,
 )
 from skfcprog.base._load_plan import LoadPlan, load_layers
@@ -190,7 +192,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
 
     def predict(self, X: ArrayLike) -> FloatArray:
         """Return the median forecast at the rows of `X`; inside the history, the fitted value."""
-        return self._predict_rows(*self._read_rows(X))
+        return self._predict_rows(*self._read_questions(X))
 
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> FloatArray:
         """Return the central band that holds a measurement with probability `coverage`.
@@ -200,7 +202,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         ndarray of shape (n, 2)
             The lower and the upper bound.
         """
-        time, load = self._read_rows(X)
+        time, load = self._read_questions(X)
         tail = (1 - check_number(coverage, "coverage", above=0, below=1)) / 2
         # The band's width changes slowly, so a long X needs draws at some of its rows only.
         rows = np.argsort(time, kind="stable")
@@ -224,7 +226,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         -------
         ndarray of shape (n_samples, n)
         """
-        time, load = self._read_rows(X)
+        time, load = self._read_questions(X)
         _check_size(n_samples, len(time))
         seed = self._seed if random_state is None else draw_seed(random_state)
         return self._sample_rows(time, load, LoadPlan(self.history_, time, load), n_samples, seed).T
@@ -387,6 +389,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         values = column_or_1d(values, warn=True)
         check_consistent_length(rows, values)
         time, load = self._split_columns(rows)
+        refuse_a_fleet(X, time, values, load)
         return History(time, values, load)
 
     def _read_rows(self, X: ArrayLike) -> tuple[FloatArray, FloatArray]:
@@ -395,6 +398,11 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         self._warn_if_unsound()
         numbers = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
         return self._split_columns(validate_data(self, unmasked(X), reset=False, **numbers))
+
+    def _read_questions(self, X: ArrayLike) -> tuple[FloatArray, FloatArray]:
+        time, load = self._read_rows(X)
+        warn_of_held_out_rows(self.history_, time)
+        return time, load
 
     def _split_columns(self, rows: FloatArray) -> tuple[FloatArray, FloatArray]:
         if np.isnan(rows[:, 0]).any():

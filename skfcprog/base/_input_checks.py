@@ -4,9 +4,11 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skfcprog._ageing.load_terms import LoadTerms
 from skfcprog._signals.faults.overloads import UsualRange
+from skfcprog._signals.merged_stacks import refuse_merged_stacks
 from skfcprog._utils.conversion import HOURS_FROM_DATES, clock_kind
 from skfcprog._utils.robust import clip_spikes, robust_fit
 from skfcprog._utils.series import sample
@@ -30,6 +32,7 @@ _LEAP_UNDER_LOAD = 0.9
 # The models tolerate this many stray readings, unless they are overloads.
 _TOLERATED_READINGS = 3
 _FEWEST_READINGS = 20
+_FEWEST_HELD_OUT = 5
 
 
 def refuse_dates(values: Any, name: str) -> None:
@@ -58,6 +61,37 @@ def check_time_is_first(X: Any, rows: FloatArray) -> None:
         raise ValueError(
             "The time must be column 0 of X, before the load, but a later column looks like the "
             f"time. Reorder the columns, or name column 0 'time'. {_LEAVE_THE_TIME}"
+        )
+
+
+def refuse_a_fleet(X: Any, time: FloatArray, values: FloatArray, load: FloatArray) -> None:
+    refuse_merged_stacks(
+        X if isinstance(X, pd.DataFrame) else pd.DataFrame(),
+        time,
+        lambda: [values],
+        load[:, 0] if load.shape[1] else None,
+        "A forecaster takes one stack. Fit it on each by itself, or give the fleet to RULRegressor "
+        "or benchmark. If it is one stack, sort its rows by time and leave the ids out.",
+    )
+
+
+def warn_of_held_out_rows(history: History, time: FloatArray) -> None:
+    """Warn if the rows asked for are missing from amid the history, as a shuffled fold's are."""
+    inside = np.unique(time[time < history.time[-1]])
+    if len(inside) < max(len(np.unique(time)) / 2, _FEWEST_HELD_OUT):
+        return
+    places = history.row_time.searchsorted(inside)
+    if (history.row_time[places] == inside).any():
+        return
+    # An even grid for a plot is finer or coarser than the rows, and does not just fill their gaps.
+    gaps = np.diff(history.row_time, prepend=-np.inf)[places]
+    is_a_grid = np.allclose(np.diff(inside), inside[1] - inside[0], rtol=1e-6, atol=0)
+    if not is_a_grid or (gaps > 1.5 * history.step).all():
+        warnings.warn(
+            "These times lie before the last one fitted, so the results are interpolated and no "
+            "forecasts. As a score they are far too good. To cross-validate, split forward in "
+            "time with ForwardSplit or TimeSeriesSplit, and not with KFold or a shuffle.",
+            stacklevel=4,
         )
 
 

@@ -19,13 +19,16 @@ class WeighingForest:
 
     @classmethod
     def grow(
-        cls, trees: Any, features: FloatArray, target: FloatArray, shown: np.ndarray
+        cls, trees: Any, features: FloatArray, target: FloatArray, weights: FloatArray
     ) -> "WeighingForest":
-        """Fit on the `shown` rows; the others get no weight."""
-        members = _leaves(trees.fit(features[shown], target[shown]), features[shown]).tocoo()
-        sizes = np.bincount(members.col)[members.col] * len(trees.estimators_)
-        at = members.col, np.flatnonzero(shown)[members.row]
-        return cls(trees, sparse.csr_array((1 / sizes, at), (members.shape[1], len(shown))))
+        """Fit on the rows that have a weight. They share each leaf by it."""
+        shown = np.flatnonzero(weights)
+        trees.fit(features[shown], target[shown], weights[shown])
+        members = _leaves(trees, features[shown]).tocoo()
+        rows, leaves = shown[members.row], members.col
+        totals = np.bincount(leaves, weights[rows])[leaves] * len(trees.estimators_)
+        shares = weights[rows] / totals, (leaves, rows)
+        return cls(trees, sparse.csr_array(shares, (members.shape[1], len(weights))))
 
 
 def forest_weights(forests: list[WeighingForest], features: FloatArray) -> sparse.csr_array:

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skfcprog._fleet.lives import LifeTable, Lives, read_labels
-from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
-from skfcprog._utils.layout import validate_table
-from skfcprog._utils.table import TableMixin
+from skfcprog._fleet.labels import LifeRegressorMixin, read_labels
+from skfcprog._fleet.lives import LifeTable, Lives
+from skfcprog._signals.layout import validate_table
+from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.validation import FloatArray
 from skfcprog.distribution import RULDistribution
 
 
-class MeanLifeRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
+class MeanLifeRegressor(LifeRegressorMixin, Estimator):
     r"""Predicts the mean remaining life of the fleet's stacks that reached the same age.
 
     It reads only the `stack` and `time` columns. Stacks that never failed, with NaN in `y`,

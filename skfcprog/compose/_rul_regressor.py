@@ -10,18 +10,18 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._fleet.intervals import IntervalCalibration
+from skfcprog._fleet.labels import LifeRegressorMixin, read_labels
 from skfcprog._fleet.lives import (
     LifeTable,
     Lives,
-    read_labels,
     refuse_a_share_of_the_load,
     signal_column,
     signal_readings,
 )
-from skfcprog._utils.estimator import Estimator, Memo, PartialTruthRegressorMixin, all_or_nothing
-from skfcprog._utils.layout import validate_table
+from skfcprog._signals.layout import validate_table
+from skfcprog._utils.estimator import Estimator, Memo, all_or_nothing
 from skfcprog._utils.series import spread_over
-from skfcprog._utils.table import Table, TableMixin
+from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.base import (
     BASELINE_HOURS,
@@ -55,7 +55,7 @@ _STACKS_TO_CALIBRATE = 12
 _TRIAL_SHARES = np.array([0.1, 0.35, 0.6, 0.85])
 
 
-class RULRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
+class RULRegressor(LifeRegressorMixin, Estimator):
     r"""Predicts each row's RUL by running a forecaster on that stack's signal up to that row.
 
     `fit` learns the fleet's prior for the particle filters and `TrendRecoveryForecaster`. A

@@ -10,11 +10,13 @@ from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._fleet.intervals import IntervalCalibration, weighted_quantiles
-from skfcprog._fleet.lives import LifeTable, Lives, read_labels, signal_readings
-from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
-from skfcprog._utils.layout import validate_table
+from skfcprog._fleet.labels import LifeRegressorMixin, read_labels
+from skfcprog._fleet.lives import LifeTable, Lives, signal_readings
+from skfcprog._signals.layout import validate_table
+from skfcprog._utils.conversion import as_floats
+from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
-from skfcprog._utils.table import Table, TableMixin
+from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_count, check_option
 from skfcprog.compose._forest_weights import WeighingForest, forest_weights, padded, with_survivors
 from skfcprog.distribution import RULDistribution
@@ -37,7 +39,7 @@ _PACE_EXPONENT = 0.5
 _ROWS_PER_BATCH = 500
 
 
-class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
+class SimilarityRegressor(LifeRegressorMixin, Estimator):
     r"""Predicts each row's RUL from the stacks whose course up to some age looked most like it.
 
     It needs no threshold and no model of ageing, and so learns a knee or any other shape that
@@ -106,25 +108,32 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         self.random_state = random_state
 
     @all_or_nothing
-    def fit(self, X: Any, y: Any) -> "SimilarityRegressor":
-        """Learn from a fleet table and each row's RUL."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "SimilarityRegressor":
+        """Learn from a fleet table and each row's RUL.
+
+        A row's `sample_weight` counts in the trees' splits, and in its share of a leaf. A row of
+        weight 0 still describes the later rows of its stack, and a stack of weight 0 is left out.
+        """
         check_option(self.calibrate, "calibrate", (True, False))
         table = validate_table(self, X, reset=True)
-        lives = Lives.read(table, read_labels(self, table, y))
+        labels, weights = read_labels(self, table, y), _read_weights(sample_weight, table)
+        counted = np.flatnonzero(pd.Series(weights).groupby(table.ids).transform("max") > 0)
+        table, weights = table.take(counted), weights[counted]
+        lives = Lives.read(table, labels[counted])
         lives.require_a_failure()
         self._columns, self._typical = self._signal_columns(table), lives.typical
         self.horizon_, self.censored_stacks_ = lives.horizon, lives.censored_ids
         self._describer = TrajectoryFeatures(time_scale=lives.typical)
         features = self._describer.fit_transform(self._readings(table))
 
-        rows, self._owner = _thinned(lives, table.time)
+        rows, self._owner = _thinned(lives, table.time, weights)
         self._stack_ids, self._failed = lives.ids, lives.failed[self._owner]
         self._pace = self._pace_of(table.time[rows])
         self._rul = np.maximum(lives.end[self._owner] - table.time[rows], 0)
         beyond = LifeTable.of(lives).mean_remaining(lives.end)
         self._beyond = np.minimum(beyond, lives.horizon)[self._owner] * ~self._failed
         known = features.to_numpy()[rows]
-        held_out = self._grow(known, lives, rows)
+        held_out = self._grow(known, lives, rows, weights[rows])
         importances = np.mean(
             [forest.trees.feature_importances_ for forest in self._forests], axis=0
         )
@@ -201,7 +210,9 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
     def _pace_of(self, age: FloatArray) -> FloatArray:
         return np.maximum(age, 0) + _AGE_OFFSET * self._typical
 
-    def _grow(self, known: FloatArray, lives: Lives, rows: np.ndarray) -> list[np.ndarray]:
+    def _grow(
+        self, known: FloatArray, lives: Lives, rows: np.ndarray, weights: FloatArray
+    ) -> list[np.ndarray]:
         """Grow the forests, and return which of the known rows each was not shown."""
         from sklearn.ensemble import ExtraTreesRegressor  # slow to load, and only fleets need it
 
@@ -225,7 +236,9 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
                 random_state=int(rng.integers(2**31)),
             )
             self._forests.append(
-                WeighingForest.grow(trees, self._standard(known), target.round(6), ~unseen)
+                WeighingForest.grow(
+                    trees, self._standard(known), target.round(6), weights * ~unseen
+                )
             )
         return held_out
 
@@ -271,11 +284,25 @@ class SimilarityRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
         return weighted_quantiles(lives, weights)
 
 
-def _thinned(lives: Lives, time: FloatArray) -> tuple[np.ndarray, np.ndarray]:
+def _read_weights(sample_weight: Any, table: Table) -> FloatArray:
+    if sample_weight is None:
+        return np.ones(len(table.time))
+    weights = as_floats(sample_weight, "sample_weight")
+    if weights.ndim == 0:
+        weights = np.full(len(table.time), weights)
+    if weights.shape != table.time.shape:
+        raise ValueError(f"sample_weight must have one value a row; got the shape {weights.shape}.")
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise ValueError("sample_weight must be finite and not negative, and not all zero weights.")
+    return weights / weights.max()
+
+
+def _thinned(lives: Lives, time: FloatArray, weights: FloatArray) -> tuple[np.ndarray, np.ndarray]:
     """Return evenly spread rows of each life, up to the first past its end, and whose each is."""
     most = int(np.clip(_ROWS_IN_ALL // len(lives.ids), _FEWEST_ROWS_A_STACK, _ROWS_A_STACK))
     kept = []
     for rows, end in zip(lives.rows, lives.end, strict=True):
+        rows = rows[weights[rows] > 0]
         rows = rows[: time[rows].searchsorted(end) + 1]
         kept.append(rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(np.intp)])
     return np.concatenate(kept), np.repeat(np.arange(len(kept)), [len(rows) for rows in kept])

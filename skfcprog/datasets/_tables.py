@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skfcprog._signals.layout import check_layout
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import Direction, Threshold, as_rule
@@ -97,6 +98,7 @@ def rul_labels(
     array([20., 10.,  0., nan, nan])
     """
     table = Table.parse(X, dates=True)
+    check_layout(table)
     if table.position(signal) not in table.signal_columns:
         raise ValueError(f"signal={signal!r} is the stack or time column of X, not a signal.")
     values = table.values(signal)

@@ -11,12 +11,13 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._fleet.intervals import IntervalCalibration
-from skfcprog._fleet.lives import Lives, read_labels
-from skfcprog._utils.estimator import PartialTruthRegressorMixin, all_or_nothing
-from skfcprog._utils.layout import validate_table
+from skfcprog._fleet.labels import LifeRegressorMixin, read_labels
+from skfcprog._fleet.lives import Lives
+from skfcprog._signals.layout import validate_table
+from skfcprog._utils.estimator import all_or_nothing
 from skfcprog._utils.named import NamedMembers
 from skfcprog._utils.parallel import run_jobs
-from skfcprog._utils.table import Table, TableMixin
+from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 from skfcprog.distribution import RULDistribution
 from skfcprog.ensemble._combination import Combination, Weighting
@@ -29,7 +30,7 @@ from skfcprog.ensemble._novelty import KnownLives
 _ROWS_PER_BATCH = 2000
 
 
-class LocalEnsembleRegressor(TableMixin, PartialTruthRegressorMixin, NamedMembers):
+class LocalEnsembleRegressor(LifeRegressorMixin, NamedMembers):
     r"""Weights and corrects regressors by their errors on similar stacks (Zhang et al., 2019).
 
     For each row and member, the neighbours are the training stacks, alive at that age, whose

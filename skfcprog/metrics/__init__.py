@@ -23,6 +23,10 @@ from skfcprog.metrics._over_life import (
 from skfcprog.metrics._point import accuracy_index, percent_error, phm2014_score
 from skfcprog.metrics._scorers import get_scorer, prognostic_scorers
 
+# isort: split
+# For the other packages alone: what is not in `__all__` may change.
+from skfcprog.metrics._distribution import crps_by_row
+
 __all__ = [
     "accuracy_index",
     "alpha_lambda_accuracy",

@@ -1,12 +1,14 @@
 """Ask an estimator for its prediction once, and find the truth to score it against."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skfcprog._ageing.load_terms import LoadTerms
+from skfcprog._fleet.labels import falls_as_a_life, without_a_cap
 from skfcprog._utils.conversion import as_floats
-from skfcprog._utils.table import Table
+from skfcprog._utils.table import Table, TableMixin
 from skfcprog.base import BaseForecaster, EndOfLife, History, collapse_start, resolve_rule
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction
@@ -28,6 +30,35 @@ class ScoringCase(NamedTuple):
             "time": table.time,
             "stack": None if column is None else table.frame.iloc[:, column],
         }
+
+
+def true_lives(regressor: Any, X: Any, own_rows: Any, y: Any) -> Any:
+    """Return the RULs to score a regressor against, and warn if `y` holds none."""
+    if isinstance(regressor, TableMixin):  # it predicts whole lives, even from labels with a cap
+        return without_a_cap(Table.parse(own_rows), as_floats(y, "y").ravel())
+    table, labels = _table_with_a_clock(X), as_floats(y, "y").ravel()
+    if table is not None and len(labels) == len(table.time):
+        under_the_cap = np.where(labels == np.nanmax(labels, initial=0), np.nan, labels)
+        if not falls_as_a_life(table, under_the_cap):
+            warnings.warn(
+                "These scores take y for the remaining life, but it does not fall hour for hour "
+                "with X's time, so they mean nothing. For a health indicator, score a forecaster "
+                "such as RegressorForecaster(regressor), or use a plain score such as "
+                "'neg_root_mean_squared_error'.",
+                stacklevel=4,
+            )
+    return y
+
+
+def _table_with_a_clock(X: Any) -> Table | None:
+    """Return a plain regressor's rows as a table, if they show whose they are and when."""
+    try:
+        table = Table.parse(X, one_stack=True)
+    except (TypeError, ValueError):
+        return None
+    is_a_fleet = {"stack", "time"} <= set(table.frame)
+    is_one_log = table.frame.shape[1] == 1 or (np.diff(table.time) > 0).all()
+    return table if is_a_fleet or is_one_log else None
 
 
 def point_case(predicted: Any, X: Any, y: Any) -> ScoringCase:

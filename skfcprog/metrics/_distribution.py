@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skfcprog._utils.validation import check_number
+from skfcprog._utils.validation import FloatArray, check_number
 from skfcprog.metrics._inputs import Prediction, bounds, draws, raw_bounds
 
 
@@ -104,9 +104,14 @@ def crps(y_true: ArrayLike, samples: Prediction) -> float:
     0.5
     """
     truth, predicted, _ = draws(y_true, samples, relative=False)
+    return float(crps_by_row(truth, predicted).mean())
+
+
+def crps_by_row(truth: FloatArray, predicted: FloatArray) -> FloatArray:
+    """Return the score of each row of draws."""
     errors = np.sort(predicted - truth[:, None], axis=1)
     levels = (np.arange(errors.shape[1]) + 0.5) / errors.shape[1]
-    return float(2 * np.mean(errors * ((errors > 0) - levels)))
+    return 2 * np.mean(errors * ((errors > 0) - levels), axis=1)
 
 
 def interval_coverage(y_true: ArrayLike, prediction: Prediction, *, coverage: float = 0.8) -> float:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from skfcprog._signals.layout import check_layout
 from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray
 
@@ -100,6 +101,7 @@ def prognosability(X: Any, signal: str | int) -> float:
 
 def _series(X: Any, signal: str | int, n_needed: int) -> list[tuple[FloatArray, FloatArray]]:
     table = Table.parse(X)
+    check_layout(table)
     if table.position(signal) not in table.signal_columns:
         raise ValueError(f"signal={signal!r} must come after the columns stack and time of X.")
     values = table.values(signal)

@@ -14,6 +14,7 @@ from skfcprog.metrics._cases import (
     are_fitted_rows,
     indicator_case,
     point_case,
+    true_lives,
     truth_and_rul,
 )
 from skfcprog.metrics._distribution import (
@@ -113,6 +114,7 @@ class _Scorer:
                 f"threshold is for forecasters, and {type(inner).__name__} has no predict_rul. "
                 "Leave it out for a regressor whose y is the RUL."
             )
+        y = true_lives(inner, X, rows, y)
         if self.distribution and hasattr(inner, "predict_distribution"):
             rul = inner.predict_distribution(rows)
             return ScoringCase(y, rul, rul, X), _FLEET

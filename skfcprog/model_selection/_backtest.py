@@ -10,25 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import delayed
 
-from skfcprog._ageing.load_terms import LoadTerms
-from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.named import named
 from skfcprog._utils.parallel import run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed, seeded_clone
-from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
+from skfcprog._utils.validation import check_option
 from skfcprog.base import (
-    BaseForecaster,
     Direction,
-    EndOfLife,
-    IgnoredLoadWarning,
     Threshold,
-    as_rule,
-    check_keeps_time,
-    find_end_of_life,
-    resolve_rule,
-    unwrap,
 )
-from skfcprog.metrics import crps
+from skfcprog.metrics import alpha_lambda_accuracy, prognostic_horizon
+from skfcprog.model_selection._record import Record, Scored
 from skfcprog.trend import LastValueForecaster, LinearTrendForecaster, LogarithmicTrendForecaster
 
 _LINE = "line"
@@ -37,8 +28,6 @@ BASELINES = {
     "last-value": LastValueForecaster,
     "logarithm": LogarithmicTrendForecaster,
 }
-FIRST_ORIGIN = 0.3  # of the record
-_MAX_SCORED_ROWS = 2000
 _LIFE_COLUMNS = ["model", "origin", "threshold", "true_rul", "median", "lower", "upper", "error"]
 
 
@@ -60,28 +49,46 @@ class BacktestResult:
         `lower` and `upper`, and the absolute `error`, as a share of the truth.
     points : DataFrame
         A row a scored measurement: `model`, `origin`, `time`, `observed`, `predicted`, `lower`,
-        `upper`, and `rank`, the share of the paths at or below the measurement.
+        `upper`, `rank`, the share of the paths at or below the measurement, and its `crps`.
+    coverage : float
+        The nominal level of the bands and the intervals.
+    why_no_lives : str or None
+        Why there is no RUL case, if there is none.
     """
 
     summary: pd.DataFrame
     by_origin: pd.DataFrame
     lives: pd.DataFrame
     points: pd.DataFrame
+    coverage: float = 0.9
+    why_no_lives: str | None = None
 
     def __repr__(self) -> str:
-        return self.summary.to_string(float_format="{:.4g}".format)
+        table = self.summary.to_string(float_format="{:.4g}".format)
+        return table if self.why_no_lives is None else f"{table}\n{self.why_no_lives}"
 
+    def over_life(self, alpha: float = 0.2, horizon_alpha: float = 0.05) -> pd.DataFrame:
+        """Score the median RULs from all origins, with a row for each model and threshold.
 
-@dataclass(frozen=True)
-class _Protocol:
-    horizon: float
-    coverage: float
-    n_samples: int
-    ends: dict[EndOfLife, float]
-    min_rul: float
-    rul_horizon: float
-    stopped: np.ndarray
-    baselines: frozenset[str]
+        Parameters
+        ----------
+        alpha : float, default=0.2
+            The zone of `alpha_lambda_accuracy`, as a share of the true RUL.
+        horizon_alpha : float, default=0.05
+            The zone of the `prognostic_horizon`, as a share of the true end of life.
+        """
+        if self.lives.empty:
+            raise ValueError(self.why_no_lives)
+        scores = {}
+        for key, cases in self.lives.groupby(["model", "threshold"], sort=False):
+            truth, median, time = (cases[name] for name in ("true_rul", "median", "origin"))
+            scores[key] = {
+                "alpha_lambda_accuracy": alpha_lambda_accuracy(truth, median, alpha=alpha),
+                "prognostic_horizon": prognostic_horizon(
+                    truth, median, time=time, stack=0 * time, alpha=horizon_alpha
+                ),
+            }
+        return pd.DataFrame(scores).T.rename_axis(["model", "threshold"])
 
 
 def backtest(
@@ -120,7 +127,8 @@ def backtest(
     horizon : float, optional
         Hours to score after each origin. By default a quarter of the record.
     thresholds : float, str, EndOfLife or a list of them, optional
-        As for `predict_rul`. Each that the record reaches after an origin gives a RUL case.
+        As for `predict_rul`. Each that the record reaches after an origin gives a RUL case. If
+        none does, a warning says why.
     hold, direction
         As for `predict_rul`; they apply to the record too.
     rul_horizon : float, optional
@@ -157,118 +165,43 @@ def backtest(
     for name in [_LINE, *(BASELINES if chosen == ["all"] else chosen)]:
         check_option(name, "Each of the baselines", BASELINES)
         models.setdefault(name, BASELINES[name]())
-    history = _fitted(LinearTrendForecaster(), X, y, is_a_baseline=True).history_
-    X = X.to_pandas() if hasattr(X, "column_names") else X  # an Arrow table has no row indexing
-    X = X if hasattr(X, "columns") else as_floats(X, "X")
-    time, values = as_floats(X, "X")[:, 0], as_floats(y, "y").ravel()
-    rul_horizon = 2 * history.span if rul_horizon is None else rul_horizon
-    given = np.ravel(np.array(thresholds, dtype=object))
-    running = history.running
-    rules = [resolve_rule(as_rule(threshold, hold, direction), running) for threshold in given]
-    protocol = _Protocol(
-        horizon=check_number(history.span / 4 if horizon is None else horizon, "horizon", above=0),
-        coverage=check_number(coverage, "coverage", above=0, below=1),
-        n_samples=check_count(n_samples, "n_samples"),
-        ends={rule: find_end_of_life(rule, running) for rule in rules},
-        min_rul=check_number(min_rul, "min_rul", at_least=0),
-        rul_horizon=check_number(rul_horizon, "rul_horizon", above=0),
-        stopped=LoadTerms.of(history.row_load).stopped(np.asarray(X, dtype=np.float64)[:, 1:]),
-        baselines=frozenset(models.keys() - own_names),
+    record = Record.read(
+        X,
+        y,
+        origins=origins,
+        horizon=horizon,
+        thresholds=thresholds,
+        hold=hold,
+        direction=direction,
+        rul_horizon=rul_horizon,
+        min_rul=min_rul,
+        coverage=coverage,
+        n_samples=n_samples,
     )
     jobs = [
-        delayed(_score_origin)(name, seeded_clone(model, seed), X, time, values, origin, protocol)
+        delayed(record.score)(name, seeded_clone(model, seed), origin, name not in own_names)
         for name, model in models.items()
-        for origin in _origins(origins, running.time, protocol.horizon)
+        for origin in record.origins
     ]
-    results = run_jobs(jobs, n_jobs, "backtest" if progress else None)
-    by_origin = pd.DataFrame([scores for scores, _, _ in results])
-    lives = pd.DataFrame([case for _, cases, _ in results for case in cases], columns=_LIFE_COLUMNS)
-    points = pd.concat([rows for _, _, rows in results], ignore_index=True)
-    return BacktestResult(_summarise(by_origin, lives), by_origin, lives, points)
+    result = collect(run_jobs(jobs, n_jobs, "backtest" if progress else None), record)
+    if record.ends and result.why_no_lives:
+        warnings.warn(result.why_no_lives, stacklevel=2)
+    return result
 
 
-def _origins(origins: Any, time: FloatArray, horizon: float) -> FloatArray:
-    """Return the origins. Chosen ones skip gaps in the record; given ones must all be usable."""
-    chosen = isinstance(origins, int | np.integer) and not isinstance(origins, np.timedelta64)
-    if chosen:
-        shares = np.linspace(FIRST_ORIGIN, 0.8, check_count(origins, "origins"))
-        origins = time[0] + np.ptp(time) * shares
-        origins = time[time.searchsorted(origins, "right") - 1]
-    origins = np.unique(as_floats(origins, "origins"))
-    known = time.searchsorted(origins, "right")
-    enough = np.unique(time).searchsorted(origins, "right") >= 3
-    usable = enough & (time.searchsorted(origins + horizon, "right") > known)
-    if not usable.any() or not (chosen or usable.all()):
-        raise ValueError(
-            f"An origin needs three measurements up to it and one within {horizon:g} h after it, "
-            f"which {origins[~usable].tolist()} lack; the record runs from {time[0]:g} to "
-            f"{time[-1]:g} h."
-        )
-    return origins[usable]
-
-
-def _fitted(model: Any, X: Any, y: Any, is_a_baseline: bool) -> Any:
-    with warnings.catch_warnings():
-        if is_a_baseline:  # nobody chose it, and its scores show what the load does to it
-            warnings.simplefilter("ignore", IgnoredLoadWarning)
-        return model.fit(X, y)
-
-
-def _score_origin(
-    name: str,
-    model: Any,
-    X: Any,
-    time: FloatArray,
-    y: FloatArray,
-    origin: float,
-    protocol: _Protocol,
-) -> tuple[dict[str, Any], list[tuple[Any, ...]], pd.DataFrame]:
-    def take(rows: np.ndarray) -> Any:
-        return X.iloc[rows] if hasattr(X, "iloc") else X[rows]
-
-    past, later = np.flatnonzero(time <= origin), np.flatnonzero(time > origin)
-    _fitted(model, take(past), y[past], name in protocol.baselines)
-    forecaster, plan = unwrap(model, take(later))
-    if protocol.ends:
-        check_keeps_time(model, X, same_clock=True)
-    if not hasattr(forecaster, "sample_paths"):
-        raise ValueError(f"{name!r} is no forecaster: {type(forecaster).__name__} draws no paths.")
-    y = np.where(protocol.stopped, np.nan, y)
-    # Rows without a measurement stay in, as they carry the load.
-    rows = later[np.argsort(time[later], kind="stable")]
-    rows = rows[time[rows] <= origin + protocol.horizon]
-    thinning = -(-np.count_nonzero(~np.isnan(y[rows])) // _MAX_SCORED_ROWS)
-    rows = np.concatenate([rows[np.isnan(y[rows]) == gap][::thinning] for gap in (False, True)])
-    rows = rows[: 2 * _MAX_SCORED_ROWS]
-    ahead, scored = unwrap(model, take(rows))[1], ~np.isnan(y[rows])
-    observed, predicted = y[rows][scored], forecaster.predict(ahead)[scored]
-    paths = forecaster.sample_paths(ahead, protocol.n_samples)[:, scored]
-    lower, upper = forecaster.predict_interval(ahead, protocol.coverage)[scored].T
-    keys = {"model": name, "origin": origin}
-    scores = keys | {
-        "rmse": np.sqrt(np.mean((predicted - observed) ** 2)),
-        "crps": crps(observed, paths),
-        "coverage": np.mean((lower <= observed) & (observed <= upper)),
-        "width": np.mean(upper - lower),
-    }
-    points = keys | {"time": time[rows][scored], "observed": observed, "predicted": predicted}
-    points |= {"lower": lower, "upper": upper, "rank": (paths <= observed).mean(axis=0)}
-    cases = []
-    for rule, end in protocol.ends.items():
-        if isinstance(forecaster, BaseForecaster):
-            end = min(end, forecaster._other_end_of_life(rule, plan))
-        truth = end - time[past].max()
-        if origin < end < np.inf and truth >= protocol.min_rul:
-            rul = forecaster.predict_rul(rule, X=plan, horizon=protocol.rul_horizon)
-            error = abs(min(rul.median(), max(rul.horizon, 2 * truth)) - truth) / truth
-            bounds = rul.interval(protocol.coverage)
-            cases.append((name, origin, rule.level, truth, rul.median(), *bounds, error))
-    return scores, cases, pd.DataFrame(points)
+def collect(scored: list[Scored], record: Record) -> BacktestResult:
+    """Join the scores from one record's origins."""
+    by_origin = pd.DataFrame([one.scores for one in scored])
+    lives = pd.DataFrame([case for one in scored for case in one.lives], columns=_LIFE_COLUMNS)
+    points = pd.concat([one.points for one in scored], ignore_index=True)
+    why = record.why_no_lives() if lives.empty else None
+    summary = _summarise(by_origin, lives)
+    return BacktestResult(summary, by_origin, lives, points, record.coverage, why)
 
 
 def _summarise(by_origin: pd.DataFrame, lives: pd.DataFrame) -> pd.DataFrame:
     summary = by_origin.groupby("model", sort=False)[["rmse", "crps", "coverage"]].mean()
-    summary["crps_ratio"] = summary["crps"] / summary["crps"][_LINE]
+    summary["crps_ratio"] = summary["crps"] / summary["crps"].get(_LINE, np.nan)
     held = (lives["lower"] <= lives["true_rul"]) & (lives["true_rul"] <= lives["upper"])
     cases = lives.assign(held=held).astype({"error": float, "held": float}).groupby("model")
     summary["rul_error"], summary["rul_coverage"] = cases["error"].median(), cases["held"].mean()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.model_selection import BaseCrossValidator
 
-from skfcprog._utils.layout import read_table
+from skfcprog._signals.layout import read_table
 from skfcprog._utils.validation import FloatArray, check_count, check_number, check_option
 
 

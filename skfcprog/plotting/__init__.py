@@ -8,6 +8,7 @@ from skfcprog.plotting._calibration import CalibrationDisplay
 from skfcprog.plotting._cells import CellDisplay
 from skfcprog.plotting._distribution import RULDistributionDisplay
 from skfcprog.plotting._effects import EffectsDisplay, WhatIfDisplay
+from skfcprog.plotting._error_by_lead import ErrorByLeadDisplay
 from skfcprog.plotting._fleet import ExpectedFailuresDisplay, FleetCoursesDisplay, FleetLivesDisplay
 from skfcprog.plotting._forecast import ForecastDisplay
 from skfcprog.plotting._influence import ParameterInfluenceDisplay
@@ -35,6 +36,7 @@ __all__ = [
     "DecompositionDisplay",
     "EffectsDisplay",
     "EnsembleWeightsDisplay",
+    "ErrorByLeadDisplay",
     "ExpectedFailuresDisplay",
     "FleetCoursesDisplay",
     "FleetLivesDisplay",

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_consistent_length
 
 from skfcprog._utils.conversion import as_floats
-from skfcprog._utils.validation import check_number
+from skfcprog._utils.validation import check_number, check_option
 from skfcprog.base import unwrap
 from skfcprog.distribution import RULDistribution
-from skfcprog.plotting._display import BLUE, INK, ORANGE, Display, one_stack, percent
+from skfcprog.metrics import prognostic_horizon
+from skfcprog.model_selection import BacktestResult
+from skfcprog.plotting._display import BLUE, GREEN, INK, ORANGE, Display, one_stack, percent
 
 
 @dataclass(eq=False, repr=False)
@@ -31,6 +33,10 @@ class RULOverTimeDisplay(Display):
     coverage : float, default=0.9
         The level of a distribution's band.
     time_unit : str, default="h"
+    interval : array-like of shape (n, 2), optional
+        The band of a `y_pred` that is no distribution.
+    horizon_alpha : float, optional
+        Mark the `prognostic_horizon` for this share of the true end of life.
 
     Examples
     --------
@@ -46,6 +52,8 @@ class RULOverTimeDisplay(Display):
     alpha: float = 0.2
     coverage: float = 0.9
     time_unit: str = "h"
+    interval: ArrayLike | None = None
+    horizon_alpha: float | None = None
 
     @classmethod
     def from_estimator(
@@ -67,6 +75,38 @@ class RULOverTimeDisplay(Display):
         regressor, own = unwrap(estimator, X.iloc[rows] if hasattr(X, "iloc") else X[rows])
         predicted = getattr(regressor, "predict_distribution", regressor.predict)(own)
         return cls(table.time[rows], as_floats(y, "y")[rows], predicted, **options).plot(ax)
+
+    @classmethod
+    def from_backtest(
+        cls,
+        result: BacktestResult,
+        model: str | None = None,
+        *,
+        threshold: float | None = None,
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> "RULOverTimeDisplay":
+        """Draw one model's predictions from each origin of a `backtest`, and their horizon.
+
+        By default it is the first model, and the threshold that is reached last. Another is given
+        as its level. `options` are the class's keywords.
+        """
+        if result.lives.empty:
+            raise ValueError(result.why_no_lives)
+        names = result.lives["model"].unique().tolist()
+        check_option(model := model or names[0], "model", names)
+        cases = result.lives[result.lives["model"] == model]
+        if threshold is None:
+            threshold = cases["threshold"][(cases["origin"] + cases["true_rul"]).idxmax()]
+        chosen = cases[
+            np.isclose(cases["threshold"], check_number(threshold, "threshold"), 1e-5, 0)
+        ]
+        if chosen.empty:
+            levels = ", ".join(map("{:.6g}".format, cases["threshold"].unique()))
+            raise ValueError(f"threshold must be one of the levels {levels}; got {threshold!r}.")
+        usual = {"coverage": result.coverage, "horizon_alpha": 0.05}
+        columns = chosen["origin"], chosen["true_rul"], chosen["median"]
+        return cls(*columns, interval=chosen[["lower", "upper"]], **usual | options).plot(ax)
 
     @classmethod
     def from_predictions(
@@ -99,8 +139,9 @@ class RULOverTimeDisplay(Display):
             )
         shown = np.where(median > top, np.nan, median)
         (entries["Predicted"],) = ax.plot(time, shown, ".-", color=BLUE, markersize=4)
-        if spread:
-            band = np.minimum(spread.interval(self.coverage)[order], top)
+        interval = spread.interval(self.coverage) if spread else self.interval
+        if interval is not None:
+            band = np.minimum(as_floats(interval, "interval")[order], top)
             entries[f"{percent(self.coverage)} interval"] = ax.fill_between(
                 time, *band.T, color=BLUE, alpha=0.18, linewidth=0
             )
@@ -109,5 +150,12 @@ class RULOverTimeDisplay(Display):
                 above, np.full(len(above), top), "^", color=BLUE, clip_on=False
             )
         unit = self.time_unit
+        if self.horizon_alpha is not None and (truth > 0).any():
+            hours = prognostic_horizon(
+                truth, median, time=time, stack=0 * time, alpha=self.horizon_alpha
+            )
+            start = np.nanmedian((time + truth)[truth > 0]) - hours
+            label = f"Prognostic horizon: {hours:,.0f} {unit}"
+            entries[label] = ax.axvline(start, color=GREEN, linestyle=":")
         ax.set(xlabel=f"Time ({unit})", ylabel=f"Remaining useful life ({unit})", ylim=(0, top))
         return entries

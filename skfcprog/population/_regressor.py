@@ -9,19 +9,19 @@ from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._ageing.shapes import RATE_CHANGES
+from skfcprog._fleet.labels import LifeRegressorMixin, read_labels
 from skfcprog._fleet.lives import (
     Lives,
-    read_labels,
     refuse_a_share_of_the_load,
     signal_column,
     signal_readings,
 )
-from skfcprog._utils.estimator import Estimator, PartialTruthRegressorMixin, all_or_nothing
-from skfcprog._utils.layout import validate_table
+from skfcprog._signals.layout import validate_table
+from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.linear_algebra import one_thread
 from skfcprog._utils.random import RandomStateLike, draw_seed, stream
 from skfcprog._utils.series import spread_over
-from skfcprog._utils.table import Table, TableMixin
+from skfcprog._utils.table import Table
 from skfcprog._utils.validation import FloatArray, check_count, check_number
 from skfcprog.base import RECENT_HOURS, Direction, History, Threshold, as_rule
 from skfcprog.distribution import RULDistribution
@@ -39,7 +39,7 @@ _STACKS_FOR_A_LIFE = 100
 WhatIf = Mapping[Any, Any] | None
 
 
-class PopulationRegressor(TableMixin, PartialTruthRegressorMixin, Estimator):
+class PopulationRegressor(LifeRegressorMixin, Estimator):
     r"""Predicts each row's RUL from one model of the whole fleet's ageing. It needs no failure.
 
     The stacks share a shape, and each has its own start and pace, so older stacks show younger

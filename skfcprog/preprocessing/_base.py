@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from skfcprog._signals.layout import key_names, read_table
 from skfcprog._utils.estimator import Estimator, all_or_nothing
 from skfcprog._utils.frames import add_column, own_copy
-from skfcprog._utils.layout import key_names, read_table
 from skfcprog._utils.table import Table, TableMixin, as_frame, is_named
 from skfcprog._utils.validation import FloatArray
 

@@ -16,7 +16,7 @@ from skfcprog._diagnostics.log_checks import check_log
 from skfcprog._fleet.failures import expected_failures
 from skfcprog._records.indicator import Indicator
 from skfcprog._records.settings import Settings
-from skfcprog._utils.layout import allow_missing_columns
+from skfcprog._signals.layout import allow_missing_columns
 from skfcprog._utils.parallel import Workers, run_jobs
 from skfcprog._utils.random import RandomStateLike, draw_seed
 from skfcprog.analysis._advice import Schedule

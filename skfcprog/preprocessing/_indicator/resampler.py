@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from skfcprog._utils.layout import key_names, read_table
+from skfcprog._signals.layout import key_names, read_table
 from skfcprog._utils.table import is_named
 from skfcprog._utils.validation import FloatArray, check_number, check_option
 from skfcprog.preprocessing._base import Columns, TableTransformer

@@ -1,0 +1,133 @@
+"""Read RUL labels: take a cap off them, and refuse those that are no hours left."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
+
+from skfcprog._signals.layout import refuse_several_ends
+from skfcprog._utils.conversion import as_floats, clock_kind, unmasked
+from skfcprog._utils.estimator import PartialTruthRegressorMixin
+from skfcprog._utils.table import Table, TableMixin, is_named
+from skfcprog._utils.validation import FloatArray
+
+# With fewer rows than this, the labels might fit a wrong pattern by chance.
+_FEWEST_ROWS_TO_CHECK = 10
+# Rounding aside, a RUL falls by the time that passes. This far off, the labels are something else.
+_PACE_TOLERANCE = 0.25
+
+
+class LifeRegressorMixin(TableMixin, PartialTruthRegressorMixin):
+    """A regressor that predicts whole lives from a fleet table, even if its labels have a cap."""
+
+    def _truth(self, X: Any, y: FloatArray) -> FloatArray:
+        table = Table.parse(X)
+        check_consistent_length(table.time, y)
+        return without_a_cap(table, y)
+
+
+def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
+    """Return `y` as floats, with NaN for a RUL that is not known, and with no cap."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, but the target y is None."
+        )
+    if clock_kind(y):
+        y = as_floats(y, "y")
+    labels = check_array(unmasked(y), dtype=np.float64, ensure_2d=False, ensure_all_finite=False)
+    labels = column_or_1d(labels, warn=True)
+    check_consistent_length(table.time, labels)
+    labels = np.where(np.isfinite(labels), labels, np.nan)
+    _check_counts_down(table, labels)
+    _refuse_transformed_labels(table, labels)
+    labels = without_a_cap(table, labels)
+    refuse_several_ends(table, labels)
+    return labels
+
+
+def _check_counts_down(table: Table, labels: FloatArray) -> None:
+    """Refuse labels that do not fall hour for hour, as those of a misplaced column do not."""
+    pairs = np.flatnonzero((labels[1:] > 0) & (labels[:-1] > labels[1:]))
+    if len(pairs) < _FEWEST_ROWS_TO_CHECK:
+        return
+    fall = labels[pairs] - labels[pairs + 1]
+
+    def mostly(rows: np.ndarray) -> bool:
+        return bool(rows.mean() > 0.8)
+
+    def rise(column: FloatArray) -> FloatArray:
+        return column[pairs + 1] - column[pairs]
+
+    remedy = "Let the stack and the time pass a pipeline unchanged and first, or name them."
+    if mostly(np.isclose(rise(table.time), fall, rtol=1e-3)):
+        if table.stack_column is not None and not is_named(table.frame):
+            ids = pd.factorize(table.frame.iloc[:, table.stack_column])[0]
+            keys = pd.DataFrame({"id": ids, "time": table.time})
+            ends = keys.assign(end=(table.time + labels).round(3))
+            merged = keys.duplicated().sum() - ends.duplicated().sum() > len(keys) / 3
+            if merged or mostly(rise(ids) != 0):
+                raise ValueError(f"The stack column of X does not tell y's stacks apart. {remedy}")
+        return
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for column in {*range(table.frame.shape[1])} - {table.time_column}:
+            values = pd.to_numeric(table.frame.iloc[:, column], errors="coerce")
+            steps = rise(values.to_numpy(np.float64, na_value=np.nan))
+            if mostly(np.isclose(steps, fall, rtol=1e-3)):
+                raise ValueError(f"y counts down with column {column} of X, not its time. {remedy}")
+        pace = fall / rise(table.time)
+        if np.isfinite(usual := np.median(pace)) and mostly(np.isclose(pace, usual, rtol=1e-3)):
+            raise ValueError(
+                f"y falls by {usual:.4g} for each unit of X's time, and a RUL falls by 1. Give "
+                f"both in one unit. {remedy}"
+            )
+
+
+def without_a_cap(table: Table, labels: FloatArray) -> FloatArray:
+    """Let labels that stand still at their maximum count on from each stack's others.
+
+    A stack that has no others has not been seen to fail.
+    """
+    earlier, later = _successive_rows(table, labels)
+    cap = np.nanmax(labels, initial=0)
+    is_capped = labels == cap
+    stands_still = is_capped[earlier] & is_capped[later]
+    if not (cap and stands_still.any() and (labels[later] <= labels[earlier]).all()):
+        return labels
+    ends = pd.Series(np.where(~is_capped & (labels > 0), table.time + labels, np.nan))
+    if ends.isna().all():
+        return labels
+    # A label of 0 tells the end too, if more coarsely.
+    first_zero = pd.Series(np.where(labels == 0, table.time, np.nan)).groupby(table.ids)
+    ends = ends.groupby(table.ids).transform("median").fillna(first_zero.transform("min"))
+    return np.where(is_capped, np.maximum(ends - table.time, cap), labels)
+
+
+def falls_as_a_life(table: Table, labels: FloatArray) -> bool:
+    """Whether labels without a cap fall hour for hour. With too few, they are taken to."""
+    earlier, later = _successive_rows(table, np.where(labels == 0, np.nan, labels))
+    if len(earlier) < _FEWEST_ROWS_TO_CHECK:
+        return True
+    pace = (labels[earlier] - labels[later]).sum() / (table.time[later] - table.time[earlier]).sum()
+    return bool(abs(pace - 1) < _PACE_TOLERANCE)
+
+
+def _refuse_transformed_labels(table: Table, labels: FloatArray) -> None:
+    earlier, later = _successive_rows(table, labels)
+    only_fall = (labels[later] <= labels[earlier]).all() and (labels[later] < labels[earlier]).any()
+    under_the_cap = np.where(labels == np.nanmax(labels, initial=-np.inf), np.nan, labels)
+    if only_fall and not falls_as_a_life(table, under_the_cap):
+        raise ValueError(
+            "y falls with the time, but not hour for hour, so it is no RUL in X's unit of time. "
+            "These regressors work on the lives themselves: give them the labels untransformed, "
+            "and not through TransformedTargetRegressor."
+        )
+
+
+def _successive_rows(table: Table, labels: FloatArray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each labelled row, and the next one of its stack if that is later."""
+    ids = pd.factorize(table.ids)[0]
+    rows = np.lexsort((table.time, ids))
+    rows = rows[~np.isnan(labels[rows])]
+    follows = (np.diff(ids[rows]) == 0) & (np.diff(table.time[rows]) > 0)
+    return rows[:-1][follows], rows[1:][follows]
