@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from _shared import fc1, options, save, show
 from joblib import Parallel, delayed
+from sklearn.metrics import root_mean_squared_error
 
 from skfcprog import (
     LSSVMForecaster,
@@ -27,7 +28,13 @@ from skfcprog.plotting import ForecastDisplay, RULDistributionDisplay
 from skfcprog.preprocessing import GaussianSmoother, Resampler
 
 THRESHOLD, ORIGINS = 3.232, (400, 500, 600)
+TRUE_END = 800  # as the paper has it
 PUBLISHED = {"PF": (599, 633, 731), "RPF": (843, 764, 823), "LSSVM-RPF": (788, 805, 802)}
+PUBLISHED_RMSE = {
+    "PF": (1.1285, 0.9479, 0.4601),
+    "RPF": (0.0460, 0.2369, 0.0892),
+    "LSSVM-RPF": (0.0072, 0.0509, 0.0644),
+}
 
 
 def history(log, origin, centered):
@@ -59,7 +66,7 @@ def ends_of_life(log, origin, seed):
     warnings.simplefilter("ignore", DivergenceWarning)  # the table shows what they lead to
     centred, causal = history(log, origin, True), history(log, origin, False)
     raw = Resampler(1).resample(log[log["time"] <= origin])
-    rows = []
+    later, rows = history(log, np.inf, True).query("time > @origin"), []
     for recipe, past, models in [
         ("paper, centred", centred, paper_models(centred["voltage"].iloc[0], seed)),
         ("paper, causal", causal, paper_models(causal["voltage"].iloc[0], seed)),
@@ -68,7 +75,9 @@ def ends_of_life(log, origin, seed):
         for name, model in models.items():
             model.fit(past[["time"]], past["voltage"])
             rul = model.predict_rul(THRESHOLD, horizon=2000)
-            rows.append((name, recipe, origin, *(origin + rul.quantile([0.5, 0.05, 0.95]))))
+            ends = origin + rul.quantile([0.5, 0.05, 0.95])
+            rmse = root_mean_squared_error(later["voltage"], model.predict(later[["time"]]))
+            rows.append((name, recipe, origin, *ends, abs(ends[0] / TRUE_END - 1), rmse))
     return rows
 
 
@@ -95,7 +104,7 @@ if __name__ == "__main__":
     args, (name, log) = options(__doc__), fc1()
     seeds = range(1 if args.quick else 20)
     runs = Parallel(n_jobs=2)(delayed(ends_of_life)(log, o, s) for o in ORIGINS for s in seeds)
-    columns = ["method", "recipe", "origin", "end", "lower", "upper"]
+    columns = ["method", "recipe", "origin", "end", "lower", "upper", "RE", "RMSE"]
     table = pd.DataFrame([row for rows in runs for row in rows], columns=columns)
 
     def over_seeds(ends):
@@ -104,7 +113,11 @@ if __name__ == "__main__":
     cases = table.groupby(["method", "recipe", "origin"], sort=False)
     ends = cases["end"].agg(over_seeds).unstack()
     show(f"{name}: predicted end of life (h), median (range) over {len(seeds)} seeds", ends)
-    show("Published; the true end is 800 h", pd.DataFrame(PUBLISHED, index=ORIGINS).T)
+    errors = cases[["RE", "RMSE"]].quantile(0.5, interpolation="lower").unstack()
+    show("Relative error of the end, and RMSE (V) up to the record's end; medians", errors, 4)
+    ends, rmse = (pd.DataFrame(one, index=ORIGINS).T for one in (PUBLISHED, PUBLISHED_RMSE))
+    published = {"end": ends, "RE": abs(ends / TRUE_END - 1), "RMSE": rmse}
+    show(f"Published; the true end is {TRUE_END} h", pd.concat(published, axis=1), 4)
     bounds = cases[["lower", "upper"]].quantile(0.5, interpolation="lower").unstack()
     show("90% interval of the end of life (h), median over the seeds", bounds, 0)
     draw(name, log, args.out)

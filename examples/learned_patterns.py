@@ -24,7 +24,7 @@ from sklearn.neural_network import MLPRegressor
 
 import skfcprog
 from skfcprog.datasets import make_patterned_stack, make_stack, make_variable_load_stack
-from skfcprog.model_selection import ForwardSplit, backtest
+from skfcprog.model_selection import ForwardSplit, benchmark
 from skfcprog.preprocessing import Resampler
 
 DEFAULT = {"default": skfcprog.TrendRecoveryForecaster()}
@@ -59,20 +59,12 @@ SEARCH = GridSearchCV(
 
 def against_the_default(models, cases, horizon):
     """Each case is a log and its origins."""
-    summaries = [
-        backtest(
-            DEFAULT | models,
-            log[["time", "current"]],
-            log["voltage"],
-            origins=origins,
-            horizon=horizon,
-            n_jobs=2,
-        ).summary
-        for log, origins in cases
-    ]
-    means = pd.concat(summaries).groupby(level=0, sort=False).mean()
+    records = [(log[["time", "current"]], log["voltage"]) for log, _ in cases]
+    origins = {k: own for k, (_, own) in enumerate(cases)}
+    protocol = {"origins": origins, "leads": [horizon], "n_jobs": 2, "progress": False}
+    means = benchmark(DEFAULT | models, records, **protocol).summary.droplevel("lead")
     errors = means[["crps", "rmse"]]
-    return (errors / errors.loc["default"]).join(means["coverage"]).drop("line")
+    return (errors / errors.loc["default"]).join(means["coverage"])
 
 
 def share_of_a_daily_sine(model, log, origin):

@@ -20,7 +20,7 @@ from _shared import DATA, fc1, options, save_bars, show
 import skfcprog
 from skfcprog.base import BaseForecaster
 from skfcprog.io import read_log
-from skfcprog.model_selection import backtest
+from skfcprog.model_selection import benchmark
 from skfcprog.preprocessing import Resampler
 
 
@@ -68,15 +68,23 @@ def forecasters():
         "TrendRecovery ParticleFilter RegularizedParticleFilter LSSVM LSSVMRPF SWELMEnsemble ESN"
     )
     models = {kind: getattr(skfcprog, f"{kind}Forecaster")() for kind in names.split()}
-    models["the learners' trend alone"] = skfcprog.LSSVMForecaster(learner_weight=0)
     members = [(kind, models[kind]) for kind in ("TrendRecovery", "ParticleFilter", "ESN")]
     return models | {"BacktestEnsemble": skfcprog.BacktestEnsembleForecaster(members)}
 
 
-def in_millivolts(models, log, **protocol):
-    result = backtest(models, log[["time"]], log["voltage"], baselines="all", n_jobs=2, **protocol)
-    result.summary[["rmse", "crps", "width"]] *= 1000
-    return result.summary.dropna(axis=1, how="all")
+def in_millivolts(models, log, horizon, **protocol):
+    baselines = {
+        "line": skfcprog.LinearTrendForecaster(),
+        "last-value": skfcprog.LastValueForecaster(),
+        "logarithm": skfcprog.LogarithmicTrendForecaster(),
+    }
+    record = {"stack": (log[["time"]], log["voltage"])}
+    result = benchmark(
+        models | baselines, record, leads=[horizon], n_jobs=2, progress=False, **protocol
+    )
+    summary = result.backtests["stack"].summary
+    summary[["rmse", "crps", "width"]] *= 1000
+    return summary.dropna(axis=1, how="all")
 
 
 def peers():

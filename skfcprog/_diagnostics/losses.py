@@ -138,7 +138,9 @@ def _from_log(indicator: Indicator) -> Iterator[_Series]:
     hours = operating_hours_of(indicator.table)
     bins, margin = (hours - hours[0]) // (np.ptp(hours) / _BINS), _END_SHARE * np.ptp(hours)
     for current in sorted(currents):
-        step = ReferenceVoltageTransformer(current, conditions=conditions, hindsight=True, name="v")
+        step = ReferenceVoltageTransformer(
+            current, conditions=conditions, hindsight=True, name="v", layout="stack"
+        )
         volts = step.fit_transform(table[["time", "voltage", "current", *conditions]])["v"]
         series = pd.DataFrame({"hours": hours, "volts": volts.to_numpy(), "bin": bins}).dropna()
         time, means = series.groupby("bin").mean().to_numpy().T

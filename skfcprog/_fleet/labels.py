@@ -21,7 +21,7 @@ _PACE_TOLERANCE = 0.25
 class LifeRegressorMixin(TableMixin, PartialTruthRegressorMixin):
     """A regressor that predicts whole lives from a fleet table, even if its labels have a cap."""
 
-    def _truth(self, X: Any, y: FloatArray) -> FloatArray:
+    def _truth_to_score(self, X: Any, y: FloatArray) -> FloatArray:
         table = Table.parse(X)
         check_consistent_length(table.time, y)
         return without_a_cap(table, y)
@@ -126,8 +126,8 @@ def _refuse_transformed_labels(table: Table, labels: FloatArray) -> None:
 
 def _successive_rows(table: Table, labels: FloatArray) -> tuple[np.ndarray, np.ndarray]:
     """Return each labelled row, and the next one of its stack if that is later."""
-    ids = pd.factorize(table.ids)[0]
-    rows = np.lexsort((table.time, ids))
-    rows = rows[~np.isnan(labels[rows])]
-    follows = (np.diff(ids[rows]) == 0) & (np.diff(table.time[rows]) > 0)
+    stacks = list(table.stacks().values())
+    rows, ids = np.concatenate(stacks), np.repeat(np.arange(len(stacks)), list(map(len, stacks)))
+    rows, ids = (column[~np.isnan(labels[rows])] for column in (rows, ids))
+    follows = (np.diff(ids) == 0) & (np.diff(table.time[rows]) > 0)
     return rows[:-1][follows], rows[1:][follows]

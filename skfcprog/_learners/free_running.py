@@ -76,13 +76,13 @@ class FreeRunningForecaster(BaseForecaster):
     def _fit(self, history: History) -> None:
         kind: Any = "curved" if isinstance(self.trend, TrendRecoveryForecaster) else self.trend
         check_option(kind, "trend, unless it is a TrendRecoveryForecaster,", _POWERS)
-        self._grid, self._scaling = Grid.over(history, self.step), Scaling.of(history)
+        self._scaling = Scaling.of(history)
         self._load = LoadTerms.of(history.row_load[:, : None if self._takes_load else 0])
         self._has_stops = bool(self._load.stopped(history.row_load).any())
         self._follows_load = bool(self._load.columns) or self._has_stops
-        self._past_load = self._grid.load(LoadPlan(history))
-        self._plain = PlainTrend(_POWERS[kind], history, self._grid, self._load, self._scaling)
-        rough_pattern = self._find_patterns(history, searches=kind == "curved")
+        grid = Grid.over(history, self.step)
+        self._plain = PlainTrend(_POWERS[kind], history, grid, self._load, self._scaling)
+        rough_pattern = self._find_patterns(history, grid)
         self.step_ = self._grid.step
         self.periods_ = sorted({period * self.step_ for period in self._patterns.periods})
         self.trend_ = None
@@ -93,41 +93,73 @@ class FreeRunningForecaster(BaseForecaster):
             self.noise_ = white_noise(self._plain.residuals) * abs(self._scaling.factor)
         self.learner_weight_ = self._weight.skill
 
-    def _find_patterns(self, history: History, searches: bool) -> Any:
-        """Set `_patterns`, and return what they explain by least squares at each grid point."""
-        stated, self._patterns = self._stated_periods(), Patterns()
-        if not (searches or stated):
+    def _find_patterns(self, history: History, usual: Grid) -> Any:
+        """Set `_patterns`, on a `_grid` that is fine enough to draw them.
+
+        Return what they explain by least squares at each of its points.
+        """
+        stated = self._stated_periods()
+        self._use_grid(usual, history)
+        self._patterns = Patterns()
+        if not (self._has_default_trend or stated):
             return 0.0
         running = self._running_rows(history)
-        time, grid = history.time[running], self._grid
-        search = PatternSearch(
-            grid.means(time, self._plain.residuals[running]),
-            grid.measured(time),
-            self._load.standardise(self._past_load),
-        )
-        search.take_periods(stated or [])
-        if searches:
-            # Stops that the load shows are the trend's to follow, as the plan has them.
-            usual = [DAY / grid.step, WEEK / grid.step] if stated is None else []
-            search.find(usual, with_recoveries=not self._has_stops)
+        residuals = self._plain.residuals[running]
+        if self._has_stops and self._has_default_trend:  # whose recoveries follow the plan
+            residuals = self._passing(
+                self._trend_without(np.zeros(len(usual.time)), history), history
+            )
+        fine = usual if self.step is not None else usual.fine_enough_for(min(stated or [DAY]))
+        search = self._search(fine, history, residuals, stated)
+        if fine is not usual and all(
+            usual.resolves(k * fine.step) for k in search.patterns.periods
+        ):
+            search = self._search(usual, history, residuals, stated)
         self._patterns = search.patterns
         return search.fitted
 
+    def _use_grid(self, grid: Grid, history: History) -> None:
+        self._grid, self._past_load = grid, grid.load(LoadPlan(history))
+
+    def _search(
+        self, grid: Grid, history: History, residuals: FloatArray, stated: list[float] | None
+    ) -> PatternSearch:
+        if grid is not self._grid:
+            self._use_grid(grid, history)
+        if stated and min(stated) <= 2 * grid.step:
+            raise ValueError(
+                f"Each of the periods must be over two steps of {grid.step:g} h, but one is "
+                f"{min(stated):g} h; lower step, or leave that period out."
+            )
+        time, load = (
+            history.time[self._running_rows(history)],
+            self._load.standardise(self._past_load),
+        )
+        search = PatternSearch(grid.means(time, residuals), grid.measured(time), load)
+        search.take_periods([hours / grid.step for hours in stated or []])
+        if self._has_default_trend:
+            usual = [DAY / grid.step, WEEK / grid.step] if stated is None else []
+            search.find(usual, with_recoveries=not self._has_stops)
+        return search
+
     def _stated_periods(self) -> list[float] | None:
-        """Return them in steps."""
         if isinstance(self.periods, str) and self.periods == "auto":
             return None
         if np.ndim(self.periods) != 1:
             raise ValueError(f'periods must be "auto" or a list of hours; got {self.periods!r}.')
-        step, name = self._grid.step, "Each of the periods, to have over two steps,"
-        return [check_number(hours, name, above=2 * step) / step for hours in self.periods]
+        return [check_number(hours, "Each of the periods", above=0) for hours in self.periods]
 
-    def _fit_around_the_default(self, history: History, rough_pattern: FloatArray) -> None:
-        trend = self._trend_without(rough_pattern, history)
+    def _passing(self, trend: TrendRecoveryForecaster, history: History) -> FloatArray:
+        """Return the running rows less all of a fitted trend but its wander, scaled."""
         running = self._running_rows(history)
         time, load = history.time[running], history.load[running]
         passing = history.values[running] - trend._fitted(time, load) + trend._wander(time)
-        series = self._grid.means(time, passing / self._scaling.factor)
+        return passing / self._scaling.factor
+
+    def _fit_around_the_default(self, history: History, rough_pattern: FloatArray) -> None:
+        trend = self._trend_without(rough_pattern, history)
+        time = history.time[self._running_rows(history)]
+        series = self._grid.means(time, self._passing(trend, history))
         self._learn_and_weigh(rough_pattern + clip_spikes(series - rough_pattern), rough_pattern)
 
         self._pattern = np.zeros(len(series))
@@ -274,10 +306,10 @@ class FreeRunningForecaster(BaseForecaster):
         paths = self.trend_._paths(time, plan, n_paths, rng)
         return paths + departures[:, np.arange(n_paths) % n_members]
 
-    def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
+    def _add_past_errors(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
         """The default trend allows for its own errors, so add only those of the learner's trial."""
         if self.trend_ is None:
-            super()._calibrate(paths, time, seed)
+            super()._add_past_errors(paths, time, seed)
         elif len(self._trial) and self._weight.skill:
             rows = slice(-len(self._trial), None)
             unseen = self._weight.skill * np.nan_to_num(self._trial).clip(*self._bounds)
@@ -286,7 +318,7 @@ class FreeRunningForecaster(BaseForecaster):
             variance = max(excess, 0.0) * (self._size * self._scaling.factor) ** 2
             errors = np.zeros_like(paths)
             process = ErrorProcess(variance, 0.0, 0.0, memory_of(self._series) * self.step_)
-            self._widen(errors, time, process, seed)
+            self._add_error_process(errors, time, process, seed)
             paths += errors
 
 

@@ -9,6 +9,9 @@ from skfcprog.base import History, LoadPlan, even_leads
 
 _DEFAULT_POINTS = 1500
 _MOST_POINTS = 20_000
+# With this many, a run to the default horizon stays within the limit of its steps.
+_MOST_CHOSEN = 15_000
+_POINTS_A_PERIOD = 8
 _MOST_LOADS_A_STEP = 16
 
 
@@ -32,6 +35,21 @@ class Grid:
             )
         n_points = int(history.span / step + 1e-6) + 1
         return cls(history.time[-1] - step * np.arange(n_points)[::-1], float(step), history.step)
+
+    def resolves(self, period: float) -> bool:
+        return period >= _POINTS_A_PERIOD * self.step
+
+    def fine_enough_for(self, period: float) -> "Grid":
+        """Return a grid on which a cycle can be drawn, as far as the rows and the limit allow."""
+        span = self.time[-1] - self.time[0]
+        rows_a_step = max(
+            period / _POINTS_A_PERIOD // self.row_step, np.ceil(span / _MOST_CHOSEN / self.row_step)
+        )
+        step = self.row_step * max(rows_a_step, 1)
+        if step >= self.step * (1 - 1e-9):
+            return self
+        time = self.time[-1] - step * np.arange(int(span / step + 1e-6) + 1)[::-1]
+        return Grid(time, step, self.row_step)
 
     def continued(self, until: float) -> "Grid":
         """Return the grid from this one's last point to a later time, or just past it."""

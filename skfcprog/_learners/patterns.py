@@ -157,7 +157,9 @@ class PatternSearch:
             self._design, target = self._whitened(design), self._whitened(self._series[:, None])
             coefficients = np.linalg.lstsq(self._design, target[:, 0], rcond=1e-8)[0]
             rest = self._series - design @ coefficients
-        self.fitted = inputs @ coefficients[: inputs.shape[1]]
+        # Where nothing was measured the coefficients are free, so the gaps are bridged.
+        steps, fitted = np.arange(len(inputs)), inputs @ coefficients[: inputs.shape[1]]
+        self.fitted = np.interp(steps, steps[self._measured], fitted[self._measured])
         self._unclipped = self._whitened(rest[:, None])[:, 0]
         self._rest = clip_spikes(self._unclipped)
         self._noise = max(float(np.mean(self._rest**2)), NOISE_FLOOR**2)

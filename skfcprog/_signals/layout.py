@@ -96,7 +96,11 @@ def _refuse_reordered_columns(table: Table) -> None:
     if table.stack_column is None or len(table.time) < 4 * FEWEST_ROWS_A_STACK:
         return
     frame = table.frame
-    ids = pd.factorize(frame.iloc[:, 0])[0]
+    try:
+        codes = [pd.factorize(values)[0] for _, values in frame.items()]
+    except TypeError:  # what is neither a number nor text is refused where it is read
+        return
+    ids = codes[0]
     if _run_as_stack_and_time(ids, table.time):
         return
     columns = [
@@ -108,7 +112,7 @@ def _refuse_reordered_columns(table: Table) -> None:
     if has_stacks and not any(is_rougher(values, by_stack, as_given) for values in columns[2:]):
         return
     for stack, time in permutations(range(len(columns)), 2):
-        if _run_as_stack_and_time(pd.factorize(frame.iloc[:, stack])[0], columns[time]):
+        if _run_as_stack_and_time(codes[stack], columns[time]):
             raise ValueError(
                 f"An array must have the stack as column 0 and the time as column 1, but columns "
                 f"{stack} and {time} of X look like them. Let them pass a pipeline unchanged and "

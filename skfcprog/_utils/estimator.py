@@ -79,10 +79,11 @@ class PartialTruthRegressorMixin(RegressorMixin):
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `predict` over the rows whose `y` is known."""
-        truth = self._truth(X, as_floats(y, "y").ravel())
+        predicted = self.predict(X)
+        truth = self._truth_to_score(X, as_floats(y, "y").ravel())
         rows = np.isfinite(truth)
         weight = None if sample_weight is None else np.asarray(sample_weight)[rows]
-        return float(r2_score(truth[rows], self.predict(X)[rows], sample_weight=weight))
+        return float(r2_score(truth[rows], predicted[rows], sample_weight=weight))
 
-    def _truth(self, X: Any, y: FloatArray) -> FloatArray:
+    def _truth_to_score(self, X: Any, y: FloatArray) -> FloatArray:
         return y

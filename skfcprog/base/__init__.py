@@ -22,9 +22,9 @@ are a `History` that is already checked, so a stack is validated once however of
     The calibrated paths behind `predict_rul`, for a caller that adds to them, as cells do.
 `_other_end_of_life(rule, X)`
     When held-out rows end the life by a limit of the forecaster's own, for the scorers' truth.
-`_calibrate(paths, time, seed)`
+`_add_past_errors(paths, time, seed)`
     Widens paths in place, in the forecaster's own way.
-`_wander(time)`, `_load_effect(time, load)`, `_load_effect_ahead(time, plan)`
+`_wander(time)`, `_load_effect(time, load, history)`, `_load_effect_ahead(time, plan)`
     Only the default forecaster has them: the parts that a learner replaces, and a filter takes out.
 `_follow(time, values, plan)`
     Only the particle filters have it. It filters further values on a copy, for LSSVM-RPF.

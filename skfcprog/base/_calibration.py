@@ -38,17 +38,19 @@ class PastErrors:
     span: FloatArray
 
     @classmethod
-    def collect(cls, history: History, forecast: Forecast, follows_load: bool) -> "PastErrors":
+    def collect(
+        cls, history: History, forecast: Forecast, at_known_loads: bool = False
+    ) -> "PastErrors":
         """Call `forecast` from rolling origins; it may return a row for each of several models.
 
-        A model that `follows_load` is judged only at currents at which it had run by an origin.
+        `at_known_loads`, only the currents count at which the stack had run by an origin.
         """
         errors, leads, spans = [], [], []
         origins = history.time[0] + (_ORIGIN_SHARES + 1e-9) * history.span
         for n_known in np.unique(np.searchsorted(history.time, origins, side="right")):
             past, n_later = history.until(history.time[n_known - 1]), len(history.time) - n_known
             rows = np.arange(n_known, len(history.time), max(-(-n_later // _ROWS_PER_ORIGIN), 1))
-            if follows_load and history.load.shape[1]:
+            if at_known_loads and history.load.shape[1]:
                 rows = rows[_has_met(past.running.load[:, 0], history.load[rows, 0])]
             if not len(rows):
                 continue

@@ -347,7 +347,8 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         self._seed = self._new_seed() if seed is None else seed
         self._prior, self._parts, self._memo = prior, [history], Memo()
         self._fit(history)
-        check_noise(self)
+        if not hasattr(self, "noise_"):  # its value is checked where it is used
+            check_noise(self)
         return self
 
     def _warn_if_load_is_ignored(self) -> None:
@@ -356,7 +357,11 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
             return
         # A subclass may follow the load without the flag that says so.
         time, load = history.time[-1:], np.quantile(history.load, [0, 1], axis=0)
-        if self._fitted(time, load[:1]) == self._fitted(time, load[1:]):
+        try:
+            is_ignored = np.array_equal(self._fitted(time, load[:1]), self._fitted(time, load[1:]))
+        except NotImplementedError:
+            return
+        if is_ignored:
             warnings.warn(
                 f"{type(self).__name__} ignores the load, which moves y more than all its other "
                 "scatter does, so the forecast and the RUL may be far off. Take a model that "
@@ -426,6 +431,7 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
         def forecast(times: FloatArray, plan: LoadPlan) -> FloatArray:
             return self._draw(times, plan, n_paths, seed)[0]
 
+        check_noise(self)
         result = self._at_rows(time, load, plan, forecast, n_paths)
         noise = stream(seed, "noise").standard_normal(result.shape)
         noise *= self.noise_
@@ -487,21 +493,23 @@ class BaseForecaster(PartialTruthRegressorMixin, Estimator, ABC):
                 fill_value = self._after_divergence(f"{1 - finite[-1].mean():.0%} of the paths")
             paths = np.where(finite, paths, fill_value)
         if calibrate:
-            self._calibrate(paths, time, seed)
+            self._add_past_errors(paths, time, seed)
         return np.ascontiguousarray(paths[:, :n_paths]), n_finite[:n_paths]
 
-    def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
+    def _add_past_errors(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
         """Widen the paths, in place, to the errors that refits made on the stack's own past."""
         if "errors" not in self._memo:
             self._memo["errors"] = ErrorProcess.fit(self._past_errors(), self.history_, self.noise_)
-        self._widen(paths, time, self._memo["errors"], seed)
+        self._add_error_process(paths, time, self._memo["errors"], seed)
 
-    def _widen(self, paths: FloatArray, time: FloatArray, errors: ErrorProcess, seed: int) -> None:
+    def _add_error_process(
+        self, paths: FloatArray, time: FloatArray, errors: ErrorProcess, seed: int
+    ) -> None:
         sign, rng = np.sign(Scaling.of(self.history_).factor), stream(seed, "calibration")
         errors.widen(paths, time - self.history_.time[-1], sign, rng)
 
     def _past_errors(self) -> PastErrors:
-        return PastErrors.collect(self.history_, self._forecast_from, self._follows_load)
+        return PastErrors.collect(self.history_, self._forecast_from)
 
     def _forecast_from(self, past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
         """Return what a refit on `past` alone forecasts."""

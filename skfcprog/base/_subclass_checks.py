@@ -1,6 +1,5 @@
 """Name the mistakes that are easy to make in a forecaster of one's own."""
 
-import numbers
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,7 @@ from skfcprog.base._load_plan import LoadPlan
 
 def check_noise(forecaster: Any) -> None:
     noise: Any = getattr(forecaster, "noise_", None)
-    is_a_number = isinstance(noise, numbers.Real) or (
-        np.size(noise) == 1 and hasattr(noise, "item")
-    )
-    if not (is_a_number and 0 <= noise < np.inf):
+    if noise is None or np.size(noise) != 1 or not np.isfinite(noise):
         found = f"it is {noise!r}" if hasattr(forecaster, "noise_") else "it is missing"
         raise ValueError(
             f"{type(forecaster).__name__}._fit must set noise_ to the standard deviation of the "

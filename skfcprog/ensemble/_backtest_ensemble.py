@@ -109,11 +109,11 @@ class BacktestEnsembleForecaster(NamedMembers, BaseForecaster):
         for member in self.named_estimators_.values():
             member._warn_if_unsound()
 
-    def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
+    def _add_past_errors(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
         if self._weights[0] < 1:
-            super()._calibrate(paths, time, seed)
+            super()._add_past_errors(paths, time, seed)
         else:
-            self._first_member._calibrate(paths, time, seed)
+            self._first_member._add_past_errors(paths, time, seed)
 
     def _past_errors(self) -> PastErrors:
         return self._errors

@@ -76,8 +76,8 @@ def benchmark(
     >>> logs = [make_stack(600, random_state=k) for k in range(4)]
     >>> records = [(log[["time"]], log["voltage"]) for log in logs]
     >>> result = benchmark(models, records, origins=3, leads=[24, 150], progress=False)
-    >>> result.compare("default", lead=150)["verdict"].tolist()
-    ['worse']
+    >>> result.compare("default", lead=150)["verdict"].tolist()  # four records are few
+    ['cannot tell']
     """
     seed = draw_seed(random_state)
     models = named([models] if hasattr(models, "fit") else models, "models")
@@ -90,7 +90,8 @@ def benchmark(
         own = {"origins": origins, "thresholds": thresholds}
         try:
             own = {key: _for_record(value, key, name) for key, value in own.items()}
-            return Record.read(*rows[name], horizon=horizon, **own, **shared)
+            X, y = rows[name]
+            return Record.read(X, y, horizon=horizon, **own, **shared)
         except ValueError as error:
             raise ValueError(f"Record {name!r}: {error}") from error
 

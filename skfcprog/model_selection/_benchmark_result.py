@@ -85,8 +85,8 @@ class BenchmarkResult:
         -------
         DataFrame
             By model: the `ratio` of its error to the reference's, with its interval from `lower` to
-            `upper`, the `p_value`, `n_records`, `n_failed`, and a `verdict` in words. Cases in which
-            either model failed are left out, and then that one is not called the better.
+            `upper`, the `p_value`, `n_records`, `n_failed`, and a `verdict` in words. Cases in
+            which either model failed are left out, and then that one is not called the better.
         """
         check_option(score, "score", ERRORS)
         check_number(alpha, "alpha", above=0, below=1)
@@ -123,7 +123,7 @@ class BenchmarkResult:
         ----------
         score : {"crps", "rmse", "mae", "coverage", "width"}, default="crps"
         by : {"record", "lead"}, default="record"
-            What the columns are. A cell is the mean over the origins, of all measurements after one.
+            What the columns are. A cell has the mean over the origins, each with all its leads.
         lead, record : optional
             As for `compare`.
         scale : float, default=1

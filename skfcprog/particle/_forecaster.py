@@ -26,6 +26,7 @@ from skfcprog.base import (
     DivergenceWarning,
     History,
     LoadPlan,
+    PastErrors,
     Scaling,
     stepped_leads,
 )
@@ -54,8 +55,8 @@ class ParticleFilterForecaster(BaseForecaster):
     Where the load varies, the filter tracks the indicator at the mean load. The load's effect is
     that of `TrendRecoveryForecaster`, unless a `StateModel` takes the load itself.
 
-    At a constant load, `partial_fit` filters only the new rows, unless they lie before earlier
-    ones; and each time the history has doubled it starts again, to renew the priors.
+    `partial_fit` filters only the new rows. It starts again if they lie before earlier ones or
+    bring a new load, if a `StateModel` takes the load, and each time the history has doubled.
 
     Each particle is one guess at the stack's level x and rate of ageing. All move by the model f,
     and each measurement y weighs them by how well they explain it:
@@ -199,7 +200,7 @@ class ParticleFilterForecaster(BaseForecaster):
 
     @property
     def filtered_states_(self) -> pd.DataFrame:
-        level, level_std, rate, rate_std = self._trace()[:, : kernels.ESS].T
+        level, level_std, rate, rate_std = self._trace_by_reading()[:, : kernels.ESS].T
         states = {
             "level": self._scaling.invert(level),
             "level_std": level_std * abs(self._scaling.factor),
@@ -207,11 +208,11 @@ class ParticleFilterForecaster(BaseForecaster):
         if self._cloud.dynamics.model != kernels.CUSTOM:
             unit = _priors.unit_of("rate", self._cloud.dynamics.model, self._scaling).factor
             states |= {"rate": rate * unit, "rate_std": rate_std * abs(unit)}
-        return pd.DataFrame(states, index=pd.Index(self._filtered_rows.time, name="time"))
+        return pd.DataFrame(states, index=pd.Index(self.history_.time, name="time"))
 
     @property
     def ess_(self) -> FloatArray:
-        return self._trace()[:, kernels.ESS]
+        return self._trace_by_reading()[:, kernels.ESS]
 
     @property
     def log_likelihood_(self) -> float:
@@ -269,14 +270,16 @@ class ParticleFilterForecaster(BaseForecaster):
         # Priors from a short history fit a long one badly. Doubling keeps the mean cost flat.
         self._n_until_refit -= len(new.time)
         is_due = self._prior is None and self._n_until_refit <= 0
-        if is_due or self._follows_load or self._leaves_the_usual_load(new):
+        if is_due or self._model_takes_load or self._has_a_new_load(new):
             self._refit()
             return
         if isinstance(self._cloud, CustomCloud):  # a user's model may raise halfway through
             self._cloud = deepcopy(self._cloud)
-        self._filter(new)
+        self._filter(new if self._effect is None else self._effect.taken_out(new, self.history_))
 
-    def _leaves_the_usual_load(self, new: History) -> bool:
+    def _has_a_new_load(self, new: History) -> bool:
+        if self._effect is not None:
+            return not self._effect.knows(new)
         return self._needs(np.vstack([self._usual_load, new.row_load]), self._prior)
 
     def _warn_if_unsound(self) -> None:
@@ -349,14 +352,22 @@ class ParticleFilterForecaster(BaseForecaster):
         check_is_fitted(self)
         return np.concatenate(self._traces)
 
+    def _trace_by_reading(self) -> FloatArray:
+        """A reading in a stop is not filtered, and repeats the row before it."""
+        trace, history = self._trace(), self.history_
+        is_filtered = ~np.isnan(self._filtered_rows.row_values[~np.isnan(history.row_values)])
+        return trace[np.maximum(np.cumsum(is_filtered) - 1, 0)]
+
     def _fitted(self, time: FloatArray, load: FloatArray) -> FloatArray:
         rows, effect = self._filtered_rows, self._effect
         level = self._scaling.invert(self._trace()[:, kernels.MEAN_LEVEL])
         if effect is None:
             return np.interp(time, rows.time, level)
         if self._model_takes_load:
-            level -= effect.at(rows.time, rows.load)
-        return effect.with_stops(np.interp(time, rows.time, level) + effect.at(time, load), load)
+            level -= effect.at(rows.time, rows.load, rows)
+        return effect.with_stops(
+            np.interp(time, rows.time, level) + effect.at(time, load, rows), load
+        )
 
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         cloud, ages, rng = self._cloud, time - self._first_time, stream(self._seed, "median")
@@ -392,6 +403,9 @@ class ParticleFilterForecaster(BaseForecaster):
         when_asked = plan.at(time)
         when_asked[self._effect.stopped(when_asked)] = self._usual_load
         return LoadAhead(self._cloud.age + leads, plan.at(now + leads), when_asked)
+
+    def _past_errors(self) -> PastErrors:
+        return PastErrors.collect(self.history_, self._forecast_from, self._follows_load)
 
     def _forecast_from(self, past: History, time: FloatArray, plan: LoadPlan) -> FloatArray:
         model = self

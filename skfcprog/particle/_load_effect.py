@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog._ageing.load_terms import LoadTerms
+from skfcprog._ageing.load_terms import SET_POINT_JITTER, LoadTerms
 from skfcprog._utils.validation import FloatArray
 from skfcprog.base import History, LoadPlan
 from skfcprog.trend import TrendRecoveryForecaster
@@ -16,6 +16,9 @@ class LoadEffect:
     def __init__(self, history: History, prior: Any = None) -> None:
         self._trend = TrendRecoveryForecaster()._fit_history(history, prior=prior, seed=0)
         self._terms = LoadTerms.of(history.row_load)
+        loads = self.running(history).load
+        margin = SET_POINT_JITTER * np.abs(loads).max(axis=0)
+        self._range = loads.min(axis=0) - margin, loads.max(axis=0) + margin
         in_stops = history.values[self.stopped(history.load)]
         self._stop_value = float(np.median(in_stops)) if len(in_stops) else None
 
@@ -23,18 +26,27 @@ class LoadEffect:
         return self._terms.stopped(load)
 
     def running(self, history: History) -> History:
-        """Return the history without its readings in stops, unless it has no others."""
+        """Return the history without its readings in stops, unless it has too few others."""
         running = history.without(self.stopped(history.row_load))
-        return running if running.n_times else history
+        return running if running.n_times >= TrendRecoveryForecaster._min_times else history
 
-    def taken_out(self, history: History) -> History:
-        """Return the running history as it would have been at its mean load."""
-        rows = self.running(history)
-        values = rows.row_values - self.at(rows.row_time, rows.row_load)
+    def knows(self, new: History) -> bool:
+        """Whether new rows have only loads that the effect was learned from."""
+        stopped, (low, high) = self.stopped(new.row_load), self._range
+        is_inside = ((low <= new.row_load) & (new.row_load <= high)).all(axis=1)
+        is_read_in_a_stop = stopped & ~np.isnan(new.row_values)
+        return bool((is_inside | stopped).all()) and (
+            self._stop_value is not None or not is_read_in_a_stop.any()
+        )
+
+    def taken_out(self, rows: History, whole: History | None = None) -> History:
+        """Return the running rows as at the mean load. They may end a `whole` history."""
+        rows = self.running(rows) if whole is None else rows.without(self.stopped(rows.row_load))
+        values = rows.row_values - self.at(rows.row_time, rows.row_load, whole or rows)
         return History(rows.row_time, values, rows.row_load)
 
-    def at(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        return self._trend._load_effect(time, load)
+    def at(self, time: FloatArray, load: FloatArray, history: History) -> FloatArray:
+        return self._trend._load_effect(time, load, history)
 
     def ahead(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         return self._trend._load_effect_ahead(time, plan)[0]

@@ -18,8 +18,9 @@ class StateModel(ABC):
     The filter adds the measurement noise and estimates it. Draw only from the `rng` given,
     and define the class at the top of a module so that it can be pickled.
 
-    Any of the three methods may have a further argument named `load`. It gets the load columns of
-    `X` at that moment, the current first; in `advance`, those that hold from `start` to `stop`.
+    Any of the three methods may have a further argument `load`, with no default but None. It gets
+    the load columns of `X` at that moment,
+    the current first; in `advance`, those that hold from `start` to `stop`.
     If none has, the filter takes the load's effect out of the measurements by itself.
 
     Arguments of `__init__` that are stored under their own names are parameters, which a search
@@ -102,15 +103,19 @@ class CheckedModel:
     def __init__(self, model: StateModel, n_loads: int) -> None:
         self._model, self._name = model, type(model).__name__
         self.state_names = model.state_names
-        if isinstance(self.state_names, str):
+        if isinstance(self.state_names, str) and len(self.state_names) > 1:
             raise ValueError(
                 f"{self._name}.state_names must be a tuple, such as ({self.state_names!r},)."
             )
-        self.observes = type(model).observe is not StateModel.observe
+        self.observes = type(model).observe is not StateModel.observe and callable(model.observe)
         self._given_the_load = set()
-        for method in "initial", "advance", "observe":
+        for method in ("initial", "advance", "observe")[: 2 + self.observes]:
             argument = signature(getattr(model, method)).parameters.get("load")
-            if argument and n_loads:
+            if (
+                argument
+                and n_loads
+                and (argument.default is Parameter.empty or argument.default is None)
+            ):
                 self._given_the_load.add(method)
             elif argument and argument.default is Parameter.empty:
                 raise ValueError(
@@ -131,7 +136,7 @@ class CheckedModel:
         return self._call("advance", states.shape, load, states, start, stop, rng)
 
     def observe(self, states: FloatArray, load: Any) -> FloatArray:
-        return self._call("observe", states.shape[1:], load, states)
+        return self._call("observe", states.shape[1:], load, states) if self.observes else states[0]
 
     def refuse_unless_finite(self, values: FloatArray, method: str, age: float) -> FloatArray:
         if not np.isfinite(values).all():

@@ -104,7 +104,7 @@ class RULOverTimeDisplay(Display):
         if chosen.empty:
             levels = ", ".join(map("{:.6g}".format, cases["threshold"].unique()))
             raise ValueError(f"threshold must be one of the levels {levels}; got {threshold!r}.")
-        usual = {"coverage": result.coverage, "horizon_alpha": 0.05}
+        usual: dict[str, Any] = {"coverage": result.coverage, "horizon_alpha": 0.05}
         columns = chosen["origin"], chosen["true_rul"], chosen["median"]
         return cls(*columns, interval=chosen[["lower", "upper"]], **usual | options).plot(ax)
 

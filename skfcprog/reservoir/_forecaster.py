@@ -69,6 +69,7 @@ class ESNForecaster(FreeRunningForecaster):
         falls from 1 to the skill that a run showed over the last 35% of the history, unseen.
     step : float, optional
         Hours a step. By default the history's own, or the multiple that gives 1500 steps at most.
+        It is shorter where a period needs that, up to 15,000 steps.
     calibrate : bool, default=True
         Widen the paths to the errors made on the stack's own past. The default trend's paths gain
         those of the learner's trial run. Around a plain trend it takes six refits, on the first

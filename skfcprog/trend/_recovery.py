@@ -252,10 +252,12 @@ class TrendRecoveryForecaster(BaseForecaster):
             wander[ahead] = (by_bin[-1] * kept).mean(axis=1) + dip
         return wander * record.units.scaling.factor
 
-    def _load_effect(self, time: FloatArray, load: FloatArray) -> FloatArray:
-        """Return what the load adds to the indicator at the mean load, at rows of the history."""
-        record = self._record
-        terms = record.units.load_terms(record.age(time), load, record.exposure(time))
+    def _load_effect(self, time: FloatArray, load: FloatArray, history: History) -> FloatArray:
+        """Return what the load adds at rows of a history, which may have grown since the fit."""
+        units = self._record.units
+        exposure = units.load.exposure(history.row_time / units.span, history.row_load)
+        rows = np.maximum(history.row_time.searchsorted(time, "right") - 1, 0)
+        terms = units.load_terms(self._record.age(time), load, exposure[rows])
         return terms @ self._load_coefficients()[0]
 
     def _load_effect_ahead(self, time: FloatArray, plan: LoadPlan) -> tuple[FloatArray, FloatArray]:
@@ -344,7 +346,7 @@ class TrendRecoveryForecaster(BaseForecaster):
             paths += self._present_dip(time, dip_ranks)
         return self._in_user_units(paths, load)
 
-    def _calibrate(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
+    def _add_past_errors(self, paths: FloatArray, time: FloatArray, seed: int) -> None:
         """The paths already allow for all that the model is unsure of."""
 
     def _present_dip(self, time: FloatArray, ranks: FloatArray) -> FloatArray:

@@ -36,7 +36,17 @@ class Level(BaseForecaster):
 )
 def test_a_mistake_is_named(changes, message):
     with pytest.raises(ValueError, match=f"Mine.{message}"):
-        type("Mine", (Level,), changes)().fit(X, Y).predict(X + 15)
+        type("Mine", (Level,), changes)().fit(X, Y).predict_interval(X + 15)
+
+
+def test_a_subclass_may_leave_out_what_it_is_never_asked_for():
+    def refuse(*_):
+        raise NotImplementedError
+
+    changes = {"_fit": lambda self, _: setattr(self, "noise_", np.nan), "_fitted": refuse}
+    current = 50 + 20 * (X % 2)
+    model = type("Mine", (Level,), changes)().fit(np.hstack([X, current]), Y - current[:, 0])
+    assert model.predict([[40, 50]]) == 3.2
 
 
 def test_one_column_stands_for_all_paths():

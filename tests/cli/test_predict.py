@@ -66,6 +66,7 @@ def test_the_models_are_all_of_the_forecasters():
     smoothed = make_model("trend-recovery", 0, stops=[5.0], smooth=3)
     offered = {type(make_model(name, 0)) for name in MODELS} | {type(smoothed)}
     offered.add(skfcprog.FirstCellForecaster)  # by --cell-threshold
+    offered.add(skfcprog.RegressorForecaster)  # no flag can name a regressor
     assert offered == {kind for kind in classes if issubclass(kind, BaseForecaster)}
     assert (smoothed.forecaster.stops, smoothed.transformer.bandwidth) == ([5.0], 3)
     assert make_model("rpf-gamma", 0).model == "gamma"

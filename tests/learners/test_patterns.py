@@ -239,3 +239,24 @@ def test_the_seed_reaches_a_regressor_that_has_none(own, is_kept):
 def test_what_is_no_regressor_is_refused(given):
     with pytest.raises(ValueError, match="regressor must be"):
         RegressorForecaster(given).fit(X[:60], PLAIN[:60])
+
+
+@pytest.mark.parametrize("model", [ESNForecaster(), LINEAR], ids=["ESN", "LSSVM"])
+def test_recoveries_end_with_the_planned_stops(model):
+    time = np.arange(1500.0)
+    is_off = (time % 168 >= 160) & (time < 1008)
+    since_stop = time - np.maximum.accumulate(np.where(is_off, time, 0))
+    true = 3.3 - 1e-4 * time + 0.04 * np.expm1(-since_stop / 100)
+    volts = np.where(is_off, np.nan, true + np.random.default_rng(0).normal(0, 0.002, 1500))
+    rows = np.column_stack([time, 70.0 * ~is_off])
+    model = clone(model).set_params(random_state=0).fit(rows[:1050], volts[:1050])
+    assert_allclose(model.predict(rows[1050:]), true[1050:], atol=0.003)
+
+
+def test_a_long_log_gets_a_finer_grid_only_for_a_cycle():
+    time = np.arange(17_000.0)
+    volts = 3.3 - 6e-6 * time + np.random.default_rng(0).normal(0, 0.002, len(time))
+    assert clone(LINEAR).fit(time[:, None], volts).step_ == 12
+    model = clone(LINEAR).fit(time[:, None], volts + wave(24, time))
+    assert (model.step_, model.periods_) == (3, [24])
+    assert np.ptp(model.predict(17_100 + TIME[:24, None])) == pytest.approx(0.02, rel=0.15)

@@ -44,6 +44,7 @@ def test_later_rows_do_not_reach_an_origin():
     pd.testing.assert_frame_equal(first, second)
 
 
+@pytest.mark.filterwarnings("ignore:There is no RUL case")
 def test_pipelines_shuffled_rows_n_jobs_and_progress_change_nothing(capsys):
     options = {"origins": 3, "thresholds": 3.2, "hold": 5}
     plain = backtest({"m": TrendRecoveryForecaster()}, LOG[["time"]], LOG["voltage"], **options)

@@ -68,6 +68,8 @@ def test_under_a_varying_load_a_filter_is_nearly_as_good_as_the_default(model):
         np.mean((one.predict(rows) - volts)[700:] ** 2) ** 0.5 for one in (model, default)
     )
     assert ours < 3 * best
+    if hasattr(model, "ess_"):
+        assert len(model.ess_) == len(model.filtered_states_) == len(model.history_.time)
     assert np.std((model.predict(rows) - volts)[:700]) < 0.02
     # Refits that had met one current only must not widen the band by the load's whole effect.
     assert np.diff(model.predict_interval(rows[710:711]))[0, 0] < 0.1
@@ -79,6 +81,19 @@ def test_a_load_that_begins_to_vary_is_taken_up_by_an_update():
     model = small_filter().fit(rows[:300], volts[:300]).partial_fit(rows[300:350], volts[300:350])
     model.partial_fit(rows[350:], volts[350:])
     assert_allclose(model.predict([[420, 30], [421, 70]]), [3.458, 3.258], atol=0.005)
+
+
+def test_an_update_at_known_loads_filters_only_the_new_rows(monkeypatch):
+    model = small_filter().fit(X[:300], (TRUE + NOISE)[:300])
+    monkeypatch.setattr(type(model), "_refit", None)
+    for start in range(300, 380, 4):
+        model.partial_fit(X[start : start + 4], (TRUE + NOISE)[start : start + 4])
+    assert_allclose(model.predict(X[300:]), TRUE[300:], atol=0.012)
+
+
+def test_a_single_reading_under_load_is_no_division_by_0():
+    rows = np.column_stack([TIME[:8], [0, 0, 30, 0, 0, 70, 0, 0]])
+    assert np.isfinite(small_filter().fit(rows, [5, 5, np.nan, 5, 5, 3, 5, 5]).predict([[9, 70]]))
 
 
 def test_the_band_allows_for_an_uncertain_effect_at_a_new_current():
@@ -180,8 +195,18 @@ def test_an_optional_load_is_left_to_its_default():
         def advance(self, states, start, stop, rng, load=None):
             return super().advance(states, start, stop, rng)
 
-    one, other = (small_filter(kind()).fit(X[:50, :1], NOISE[:50]) for kind in (Line, Optional))
-    assert_array_equal(one.predict([[60]]), other.predict([[60]]))
+    class OfItsOwn(Line):
+        observe = True
+
+        def advance(self, states, start, stop, rng, load=1.0):
+            return super().advance(states * load, start, stop, rng)
+
+    for kind, rows in (
+        (Optional, X[:60, :1]),
+        (OfItsOwn, np.column_stack([TIME, 70 + 0 * TIME])[:60]),
+    ):
+        one, other = (small_filter(own()).fit(rows[:50], NOISE[:50]) for own in (Line, kind))
+        assert_array_equal(one.predict(rows[50:]), other.predict(rows[50:]))
 
 
 @pytest.mark.parametrize(

@@ -136,7 +136,7 @@ def test_fixed_weights_are_bars(ax):
     members = [("$a^$", LinearTrendForecaster()), ("b\x1b", LinearTrendForecaster())]
     model = BacktestEnsembleForecaster(members).fit(HOURS, VOLTS)
     plotting.EnsembleWeightsDisplay.from_estimator(model, ax=ax)
-    assert_allclose([bar.get_width() for bar in ax.patches], [50, 50])
+    assert_allclose([bar.get_width() for bar in ax.patches], [100, 0])
     assert [label.get_text() for label in ax.get_yticklabels()] == ["$a^$", r"b\x1b"]
 
 

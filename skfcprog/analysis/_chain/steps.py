@@ -137,6 +137,7 @@ def reference_step(
         temperature="auto" if own_temperature or ambient else None,
         hindsight=True,
         columns=(voltage, "current"),
+        layout="stack",
     )
 
 
@@ -165,7 +166,7 @@ def _indicator_step(
         if settings.at_current or settings.conditions:
             raise ValueError("`polarization=` and a reference point are two indicators; give one.")
         _need_voltage_and_current(table, "RPLR")
-        return RPLRTransformer(chain.curve)
+        return RPLRTransformer(chain.curve, layout="stack")
     if chain.known_until is not None:
         table = table[table[hours_step.name] <= chain.known_until(hours_step.clock_)]
     running = hours_step.running_[: len(table)]
@@ -213,6 +214,7 @@ def _hours_step(log: StackLog, settings: Settings, hindsight: bool) -> Operating
         hindsight=hindsight,
         columns=None if voltage in (None, "voltage") else (voltage, current),
         start_age=_known_start_age(log),
+        layout="stack",
     )
 
 
@@ -234,6 +236,7 @@ def _screener(log: StackLog, settings: Settings, hindsight: bool) -> LogScreener
         missing_values=settings.missing_values or (),
         jumps=False,
         hindsight=hindsight,
+        layout="stack",
     )
 
 

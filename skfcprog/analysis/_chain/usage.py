@@ -34,7 +34,7 @@ def usage_at(indicator: Indicator, settings: Settings) -> Usage | None:
         rated = settings.rated_current or peak_current(current, running) or None
     if rated and current is not None:
         columns = time, operating_hours_of(table), current, running
-        counts = count_usage(UsageTransformer(), rated, rows, *columns)
+        counts = count_usage(UsageTransformer(layout="stack"), rated, rows, *columns)
         totals = dict(zip(USAGE_KINDS, counts.T, strict=True))
     for name in counters:
         totals[name] = _latest(table[name], rows).to_numpy(np.float64, na_value=np.nan)

@@ -87,7 +87,7 @@ def bin_means(rows: SignalRows) -> tuple[pd.DataFrame, int]:
     seconds = next((width for width in _BIN_SECONDS if span >= _FEWEST_BINS * width), 0)
     if step >= 0.75 * seconds:
         return extended_to(rows.frame(), hours[-1]), 0
-    resampler = Resampler(seconds / 3600)
+    resampler = Resampler(seconds / 3600, layout="stack")
     # A block ends with a bin, so the means are those of all rows at once.
     last_bins = resampler._bins(hours[ROWS_A_BLOCK::ROWS_A_BLOCK])
     cuts = [bisect_right(hours, last_bin, key=resampler._bins) for last_bin in last_bins]
