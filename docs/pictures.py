@@ -1,8 +1,12 @@
-"""Draw the manual's pictures again, by running the snippet above each."""
+"""Draw the manual's pictures again, by running the snippet above each.
+
+Give the pages as arguments, or none for all.
+"""
 
 import os
 import re
 import shlex
+import sys
 import tempfile
 from pathlib import Path
 
@@ -36,8 +40,8 @@ def follow(page, save=False):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        for page in PAGES:
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
+        with tempfile.TemporaryDirectory() as folder:
+            os.chdir(folder)
             follow(page, save=True)
-        os.chdir(ROOT)
+            os.chdir(ROOT)

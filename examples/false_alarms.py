@@ -72,4 +72,5 @@ if __name__ == "__main__":
             rates[size, lead] = pd.DataFrame(found).mean()
     table = pd.DataFrame(rates).T.rename_axis(["records", "lead"])
     show("The share of groups with a difference at the 5% level", table)
+    table.index = [f"{size} record(s), {lead} h ahead" for size, lead in table.index]
     save_bars(table.iloc[:, :2], "Share of false alarms", args.out, "false_alarms")

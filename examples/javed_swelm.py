@@ -60,9 +60,9 @@ def draw(n_groups, folder):
         for ax, (key, band) in zip(column, predicted.items(), strict=True):
             lower, median, upper = (100 * (power / later["new_power"] - 1) for power in band)
             ax.plot(
-                log["time"], 100 * log["rplr"], ".", color="0.7", markersize=3, label="Simulated"
+                log["time"], 100 * log["rplr"], ".", color="0.3", markersize=2, label="Simulated"
             )
-            ax.vlines(later["time"], lower, upper, alpha=0.25, label="90% band")
+            ax.vlines(later["time"], lower, upper, color="lightblue", zorder=0, label="90% band")
             ax.plot(later["time"], median, ".", color="C1", markersize=2, label="Median")
             ax.set(title=f"From step {origin}: {', '.join(key)}", ylabel="RPLR (%)", ylim=(-20, 5))
         column[-1].set(xlabel="Step (7 h each)")

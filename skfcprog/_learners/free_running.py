@@ -90,8 +90,15 @@ class FreeRunningForecaster(BaseForecaster):
             self._fit_around_the_default(history, rough_pattern)
         else:
             self._learn_and_weigh(self._grid.means(history.time, self._plain.residuals), 0.0)
-            self.noise_ = white_noise(self._plain.residuals) * abs(self._scaling.factor)
+            self.noise_ = self._noise_around_a_plain_trend(history)
         self.learner_weight_ = self._weight.skill
+
+    def _noise_around_a_plain_trend(self, history: History) -> float:
+        noise = white_noise(self._plain.residuals)
+        if self._follows_load:  # whose steps are no noise, as far as the learner follows them
+            learned = self._size * np.interp(history.time, self._grid.time, self._smooth)
+            noise = min(noise, white_noise(self._plain.residuals - learned))
+        return noise * abs(self._scaling.factor)
 
     def _find_patterns(self, history: History, usual: Grid) -> Any:
         """Set `_patterns`, on a `_grid` that is fine enough to draw them.

@@ -63,3 +63,11 @@ def test_the_ensemble_equals_literal_refits_and_medians_of_medians(incremental):
             own.append(forecast[-1] if incremental else output)
     predicted = model.predict(np.column_stack([time, load])[100:])
     assert_allclose(to_unit(predicted, values[:100]), forecast, atol=1e-8)
+
+
+def test_the_steps_of_a_load_are_not_taken_for_noise():
+    rng = np.random.default_rng(0)
+    hours, current = np.arange(300.0), rng.uniform(20, 100, 300)
+    power = 3 * current + rng.normal(0, 1, 300)
+    model = SWELMEnsembleForecaster.from_paper(n_groups=2, random_state=0)
+    assert model.fit(np.column_stack([hours, current]), power).noise_ == pytest.approx(1, rel=0.3)
