@@ -25,7 +25,10 @@ ESTIMATORS = FORECASTERS + BASELINES + ROW_REGRESSORS + FLEET_REGRESSORS + TRANS
 
 # The checks' rows are an hour apart.
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:Rows .* too coarse", "ignore:.* ignores the load", "ignore:These times lie before"
+    "ignore:Rows .* too coarse",
+    "ignore:.* ignores the load",
+    "ignore:These times lie before",
+    "ignore:.* under the cap",
 )
 
 

@@ -42,7 +42,26 @@ def test_labels_with_a_cap_teach_the_whole_lives(model):
 
 def test_a_stack_that_never_left_the_cap_is_still_running():
     rows = FLEET[(FLEET["stack"] != 0) | (FLEET["time"] < 300)]
-    assert MeanLifeRegressor().fit(rows, np.minimum(RUL, 300)[rows.index]).censored_stacks_ == [0]
+    with pytest.warns(UserWarning, match="1 stack.s. have no label under the cap"):
+        model = MeanLifeRegressor().fit(rows, np.minimum(RUL, 300)[rows.index])
+    assert model.censored_stacks_ == [0]
+
+
+def test_each_stack_may_have_its_own_cap_and_a_stray_label_changes_nothing():
+    capped = np.minimum(RUL, 0.6 * (RUL + FLEET["time"]))
+    capped[np.flatnonzero(np.asarray(RUL) < 200)[1]] += 60
+    whole, found = (MeanLifeRegressor().fit(FLEET, y).predict(FLEET) for y in (RUL, capped))
+    assert_allclose(found, whole, atol=1)
+
+
+def test_a_last_row_at_the_cap_is_not_scored_as_if_it_were_the_life():
+    model = MeanLifeRegressor().fit(FLEET, np.minimum(RUL, 300))
+    last = FLEET.groupby("stack").cumcount(ascending=False) == 2 * FLEET["stack"]
+    rows, truth = FLEET[last], np.asarray(RUL)[last]
+    for score in MeanLifeRegressor.score, get_scorer("accuracy"):
+        with pytest.warns(UserWarning, match=f"leave out {(truth > 300).sum()} of {len(rows)}"):
+            found = score(model, rows, np.minimum(truth, 300))
+        assert found == pytest.approx(score(model, rows, np.where(truth > 300, np.nan, truth)))
 
 
 def test_a_cap_under_one_step_ends_at_the_first_label_of_0():
@@ -79,6 +98,9 @@ HIDDEN_IDS = {
     "prefixed": PREFIXED.fit_transform(LOGS.iloc[:, [1, 2, 3, 0]]),
     "alike, but named": LOGS.assign(voltage=3.3).set_index("stack"),
     "dropped": LOGS.drop(columns="stack"),
+    "dropped, by time": LOGS.sort_values(["time", "stack"], ignore_index=True).drop(
+        columns="stack"
+    ),
 }
 
 
@@ -105,12 +127,19 @@ def test_the_user_may_say_that_it_is_one_stack():
 
 
 STEPPED = np.random.default_rng(0).choice([20.0, 70], len(LOG))
+AMPS = np.linspace(1, 100, 12)
 ONE_STACK = {
     "shuffled": LOG.sample(frac=1, random_state=0),
     "saved twice": pd.concat([LOG, LOG]),
     "two interleaved files": pd.concat([LOG[::2], LOG[1::2]]),
     "swapped": LOG.assign(stack_id=LOG["time"] // 120),
     "by mode": LOG.assign(mode=STEPPED.astype(str), voltage=LOG["voltage"] - STEPPED / 200),
+    "the lowest cell's number": LOG.assign(cell=LOG.index * 7 % 5),
+    "an id with blanks": LOG.assign(stack_id=np.where(LOG.index % 9, None, "FC1")),
+    "polarization curves": pd.concat(
+        pd.DataFrame({"time": hour, "I": AMPS, "voltage": 5 - np.log(AMPS) / 3})
+        for hour in range(0, 500, 50)
+    ),
     "sorted by load": LOG.assign(
         current=STEPPED, voltage=LOG["voltage"] - STEPPED / 200
     ).sort_values(["current", "time"]),
@@ -176,3 +205,17 @@ def test_a_stack_of_weight_0_is_left_out():
     kept = (FLEET["stack"] != 3).to_numpy()
     weighted, without = SimilarityRegressor(), SimilarityRegressor().fit(FLEET[kept], RUL[kept])
     assert_array_equal(weighted.fit(FLEET, RUL, kept).predict(FLEET), without.predict(FLEET))
+
+
+def test_ages_without_weight_are_warned_of():
+    model = SimilarityRegressor(n_estimators=5).fit(FLEET, RUL, FLEET["time"].between(100, 300))
+    model.predict(FLEET[FLEET["time"].between(100, 300)])
+    for rows in FLEET["time"] < 300, FLEET["time"] > 100:
+        with pytest.warns(UserWarning, match="only the ages from 100 to 300"):
+            model.predict(FLEET[rows])
+
+
+def test_an_array_of_one_row_a_stack_is_predicted():
+    rows = FLEET[["stack", "time", "voltage"]].assign(current=70).to_numpy()
+    today = np.column_stack([range(30), np.full((30, 3), [200, 3.0, 70])])
+    assert np.ptp(MeanLifeRegressor().fit(rows, RUL).predict(today)) == 0

@@ -1,5 +1,6 @@
 """Read RUL labels: take a cap off them, and refuse those that are no hours left."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,23 @@ _PACE_TOLERANCE = 0.25
 class LifeRegressorMixin(TableMixin, PartialTruthRegressorMixin):
     """A regressor that predicts whole lives from a fleet table, even if its labels have a cap."""
 
+    _label_cap = np.nan
+
     def _truth_to_score(self, X: Any, y: FloatArray) -> FloatArray:
         table = Table.parse(X)
         check_consistent_length(table.time, y)
-        return without_a_cap(table, y)
+        y = np.where(np.isfinite(y), y, np.nan)
+        # One row of a stack cannot show a cap, but the training rows did.
+        at_the_cap = (y == self._label_cap) & (y == np.nanmax(y, initial=0))
+        whole = _counted_on(table, y, _capped_rows(table, y) | at_the_cap)
+        if n_lost := np.count_nonzero(np.isnan(whole) & ~np.isnan(y)):
+            warnings.warn(
+                f"The scores leave out {n_lost} of {len(y)} rows, whose stacks have no label under "
+                "the cap: this model predicts whole lives, and theirs are not known. Give labels "
+                "without a cap, or cap the predictions and score those.",
+                stacklevel=3,
+            )
+        return whole
 
 
 def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
@@ -40,10 +54,18 @@ def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:
     check_consistent_length(table.time, labels)
     labels = np.where(np.isfinite(labels), labels, np.nan)
     _check_counts_down(table, labels)
-    _refuse_transformed_labels(table, labels)
-    labels = without_a_cap(table, labels)
-    refuse_several_ends(table, labels)
-    return labels
+    is_capped = _capped_rows(table, labels)
+    _refuse_transformed_labels(table, np.where(is_capped, np.nan, labels))
+    whole = _counted_on(table, labels, is_capped)
+    refuse_several_ends(table, whole)
+    estimator._label_cap = labels[is_capped].max() if is_capped.any() else np.nan
+    if n_lost := len(set(table.ids[np.isnan(whole) & is_capped])):
+        warnings.warn(
+            f"{n_lost} stack(s) have no label under the cap, so their ends are not known and they "
+            "count as still running. That can bias the lives; give labels without a cap.",
+            stacklevel=4,
+        )
+    return whole
 
 
 def _check_counts_down(table: Table, labels: FloatArray) -> None:
@@ -53,54 +75,57 @@ def _check_counts_down(table: Table, labels: FloatArray) -> None:
         return
     fall = labels[pairs] - labels[pairs + 1]
 
-    def mostly(rows: np.ndarray) -> bool:
-        return bool(rows.mean() > 0.8)
-
     def rise(column: FloatArray) -> FloatArray:
         return column[pairs + 1] - column[pairs]
 
     remedy = "Let the stack and the time pass a pipeline unchanged and first, or name them."
-    if mostly(np.isclose(rise(table.time), fall, rtol=1e-3)):
+    if _mostly(np.isclose(rise(table.time), fall, rtol=1e-3)):
         if table.stack_column is not None and not is_named(table.frame):
             ids = pd.factorize(table.frame.iloc[:, table.stack_column])[0]
             keys = pd.DataFrame({"id": ids, "time": table.time})
             ends = keys.assign(end=(table.time + labels).round(3))
             merged = keys.duplicated().sum() - ends.duplicated().sum() > len(keys) / 3
-            if merged or mostly(rise(ids) != 0):
+            if merged or _mostly(rise(ids) != 0):
                 raise ValueError(f"The stack column of X does not tell y's stacks apart. {remedy}")
         return
     with np.errstate(divide="ignore", invalid="ignore"):
         for column in {*range(table.frame.shape[1])} - {table.time_column}:
             values = pd.to_numeric(table.frame.iloc[:, column], errors="coerce")
             steps = rise(values.to_numpy(np.float64, na_value=np.nan))
-            if mostly(np.isclose(steps, fall, rtol=1e-3)):
+            if _mostly(np.isclose(steps, fall, rtol=1e-3)):
                 raise ValueError(f"y counts down with column {column} of X, not its time. {remedy}")
         pace = fall / rise(table.time)
-        if np.isfinite(usual := np.median(pace)) and mostly(np.isclose(pace, usual, rtol=1e-3)):
+        if np.isfinite(usual := np.median(pace)) and _mostly(np.isclose(pace, usual, rtol=1e-3)):
             raise ValueError(
                 f"y falls by {usual:.4g} for each unit of X's time, and a RUL falls by 1. Give "
                 f"both in one unit. {remedy}"
             )
 
 
-def without_a_cap(table: Table, labels: FloatArray) -> FloatArray:
-    """Let labels that stand still at their maximum count on from each stack's others.
+def _mostly(rows: np.ndarray) -> bool:
+    return bool(rows.mean() > 0.8)
 
-    A stack that has no others has not been seen to fail.
-    """
+
+def _capped_rows(table: Table, labels: FloatArray) -> np.ndarray:
+    """Return the rows whose label is its stack's highest, if any stack stands still at that."""
     earlier, later = _successive_rows(table, labels)
-    cap = np.nanmax(labels, initial=0)
-    is_capped = labels == cap
-    stands_still = is_capped[earlier] & is_capped[later]
-    if not (cap and stands_still.any() and (labels[later] <= labels[earlier]).all()):
+    highest = pd.Series(labels).groupby(table.ids).transform("max").to_numpy()
+    is_highest = (labels == highest) & (labels > 0)
+    caps = labels[earlier][is_highest[earlier] & is_highest[later]]
+    is_capped = is_highest & np.isin(labels, caps)
+    counts_down = len(caps) and _mostly(labels[later] <= labels[earlier])
+    return is_capped & bool(counts_down and (labels[~is_capped] > 0).any())
+
+
+def _counted_on(table: Table, labels: FloatArray, is_capped: np.ndarray) -> FloatArray:
+    """Let the capped labels count on from each stack's others, or be NaN if it has none."""
+    if not is_capped.any():
         return labels
     ends = pd.Series(np.where(~is_capped & (labels > 0), table.time + labels, np.nan))
-    if ends.isna().all():
-        return labels
     # A label of 0 tells the end too, if more coarsely.
     first_zero = pd.Series(np.where(labels == 0, table.time, np.nan)).groupby(table.ids)
     ends = ends.groupby(table.ids).transform("median").fillna(first_zero.transform("min"))
-    return np.where(is_capped, np.maximum(ends - table.time, cap), labels)
+    return np.where(is_capped, np.maximum(ends - table.time, labels), labels)
 
 
 def falls_as_a_life(table: Table, labels: FloatArray) -> bool:
@@ -115,12 +140,12 @@ def falls_as_a_life(table: Table, labels: FloatArray) -> bool:
 def _refuse_transformed_labels(table: Table, labels: FloatArray) -> None:
     earlier, later = _successive_rows(table, labels)
     only_fall = (labels[later] <= labels[earlier]).all() and (labels[later] < labels[earlier]).any()
-    under_the_cap = np.where(labels == np.nanmax(labels, initial=-np.inf), np.nan, labels)
-    if only_fall and not falls_as_a_life(table, under_the_cap):
+    under_the_top = np.where(labels == np.nanmax(labels, initial=-np.inf), np.nan, labels)
+    if only_fall and not falls_as_a_life(table, under_the_top):
         raise ValueError(
             "y falls with the time, but not hour for hour, so it is no RUL in X's unit of time. "
             "These regressors work on the lives themselves: give them the labels untransformed, "
-            "and not through TransformedTargetRegressor."
+            "neither clipped from below nor through TransformedTargetRegressor."
         )
 
 

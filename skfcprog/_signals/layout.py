@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import validate_data
 
+from skfcprog._signals.headings import parse_label
 from skfcprog._signals.merged_stacks import (
     FEWEST_ROWS_A_STACK,
     is_rougher,
@@ -31,7 +32,8 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Table:
         frame = frame.reindex(columns=estimator.feature_names_in_)
     validate_data(estimator, frame, reset=reset, skip_check_array=True)
     table = Table.parse(frame)
-    check_layout(table)
+    if reset or table.stack_column is None:  # the columns' order was settled by the fit
+        check_layout(table)
     if table.stack_column is None and len(np.unique(table.time)) < len(table.time) / 2:
         raise merged_error("most of its times repeat", "Name the columns 'stack' and 'time'.")
     return table
@@ -72,9 +74,12 @@ def check_layout(table: Table, other_remedy: str = "") -> None:
         def signals() -> Iterator[FloatArray]:
             return (table.values(k, infinite=True) for k in table.numeric_signals)
 
-        current = pd.to_numeric(frame["current"], errors="coerce") if "current" in frame else None
-        amperes = None if current is None else current.to_numpy(np.float64, na_value=np.nan)
-        refuse_merged_stacks(frame, table.time, signals, amperes, _NAME_THE_IDS + other_remedy)
+        def loads() -> list[FloatArray]:
+            labels = {k: parse_label(str(frame.columns[k])) for k in table.numeric_signals}
+            columns = [k for k, label in labels.items() if label.rank("current") is not None]
+            return [table.values(k, infinite=True) for k in columns]
+
+        refuse_merged_stacks(frame, table.time, signals, loads, _NAME_THE_IDS + other_remedy)
     if not is_named(frame):
         _refuse_reordered_columns(table)
     elif "time" not in frame:

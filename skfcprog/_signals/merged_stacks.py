@@ -19,23 +19,30 @@ def refuse_merged_stacks(
     frame: pd.DataFrame,
     time: FloatArray,
     signals: Callable[[], Iterable[FloatArray]],
-    current: FloatArray | None,
+    loads: Callable[[], list[FloatArray]],
     remedy: str,
 ) -> None:
     """Refuse rows that something in the `frame` parts into series which run side by side.
 
-    `signals` is a function that returns the columns of readings, as they are seldom needed.
+    `signals` and `loads` are functions that return the columns of readings and those that may be
+    the load, as they are seldom needed.
     """
-    for sign, groups, is_named_a_stack in _groupings(frame, time):
+    for sign, groups, rank in _groupings(frame, time):
         n_groups = groups.max() + 1
         if not 1 < n_groups <= len(time) / FEWEST_ROWS_A_STACK:
             continue
         by_time, by_group = np.argsort(time, kind="stable"), np.lexsort((time, groups))
         if np.count_nonzero(np.diff(groups[by_time])) < FEWEST_ROWS_A_STACK * (n_groups - 1) / 2:
             continue  # they follow one another, as the stacks of one vehicle do
-        if is_named_a_stack or any(
+        own_loads, shares_hours = loads(), not np.diff(time[by_time]).all()
+        if rank is None and any(_are_levels_of(load, groups) for load in own_loads):
+            continue
+        current = own_loads[0] if own_loads else None
+        if rank == 0 or any(
             is_rougher(_without_the_load(values, current), by_time, by_group)
             for values in signals()
+            # A label such as the lowest cell's number is no reading. Ids have hours in common.
+            if shares_hours or (pd.Series(values).groupby(groups).nunique() > 1).any()
         ):
             raise merged_error(sign, remedy)
 
@@ -54,10 +61,13 @@ def is_rougher(values: FloatArray, order: np.ndarray, other_order: np.ndarray) -
     return white_noise(one) > _ROUGHER * white_noise(other) + 1e-9 * np.abs(one).max()
 
 
-def _groupings(frame: pd.DataFrame, time: FloatArray) -> Iterator[tuple[str, np.ndarray, bool]]:
-    """Yield what may tell stacks apart, each row's group by it, and whether its name says so."""
+def _groupings(
+    frame: pd.DataFrame, time: FloatArray
+) -> Iterator[tuple[str, np.ndarray, int | None]]:
+    """Yield what may tell stacks apart, each row's group by it, and its name's rank as an id's."""
     goes_back = time[1:] < time[:-1]
-    is_one_clock = not goes_back.any() and np.count_nonzero(time[1:] == time[:-1]) < len(time) / 3
+    repeats = np.count_nonzero(time[1:] == time[:-1]) >= len(time) / 3
+    is_one_clock = not (goes_back.any() or repeats)
     index = frame.index
     labels = [(f"its column {name!r}", name, values) for name, values in frame.items()]
     if not isinstance(index, pd.RangeIndex):
@@ -68,12 +78,22 @@ def _groupings(frame: pd.DataFrame, time: FloatArray) -> Iterator[tuple[str, np.
         is_a_label = place == "its index" or values.dtype.kind == "O"
         if rank is not None or (is_a_label and not is_one_clock):
             try:
-                groups = pd.factorize(values, use_na_sentinel=False)[0]
+                groups = pd.factorize(pd.Series(values.array).replace("", None).ffill().bfill())[0]
             except TypeError:  # lists and the like are no ids
                 continue
-            yield f"{place} tells apart rows of the same hours", groups, rank == 0
+            yield f"{place} tells apart rows of the same hours", groups, rank
     if goes_back.any():
-        yield "its time starts again with other readings", np.append(0, goes_back.cumsum()), False
+        yield "its time starts again with other readings", np.append(0, goes_back.cumsum()), None
+    elif repeats:
+        place_in_the_hour = np.arange(len(time)) - time.searchsorted(time)
+        yield "its times repeat with other readings", place_in_the_hour, None
+
+
+def _are_levels_of(load: FloatArray, groups: np.ndarray) -> bool:
+    """Whether the load differs more between the groups than within them, as between modes."""
+    values = pd.Series(load)
+    between = values.groupby(groups).transform("mean")
+    return bool(between.var() > (values - between).var())
 
 
 def _without_the_load(values: FloatArray, current: FloatArray | None) -> FloatArray:

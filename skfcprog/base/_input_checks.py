@@ -69,7 +69,7 @@ def refuse_a_fleet(X: Any, time: FloatArray, values: FloatArray, load: FloatArra
         X if isinstance(X, pd.DataFrame) else pd.DataFrame(),
         time,
         lambda: [values],
-        load[:, 0] if load.shape[1] else None,
+        lambda: list(load.T),
         "A forecaster takes one stack. Fit it on each by itself, or give the fleet to RULRegressor "
         "or benchmark. If it is one stack, sort its rows by time and leave the ids out.",
     )

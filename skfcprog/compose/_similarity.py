@@ -1,5 +1,6 @@
 """The RUL of the finished stacks whose course looked most like a running one's."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -119,6 +120,8 @@ class SimilarityRegressor(LifeRegressorMixin, Estimator):
         labels, weights = read_labels(self, table, y), _read_weights(sample_weight, table)
         counted = np.flatnonzero(pd.Series(weights).groupby(table.ids).transform("max") > 0)
         table, weights = table.take(counted), weights[counted]
+        weighted = table.time[weights > 0]
+        self._ages = table.time.min(), weighted.min(), weighted.max(), table.time.max()
         lives = Lives.read(table, labels[counted])
         lives.require_a_failure()
         self._columns, self._typical = self._signal_columns(table), lives.typical
@@ -186,7 +189,15 @@ class SimilarityRegressor(LifeRegressorMixin, Estimator):
 
     def _read(self, X: Any) -> Table:
         check_is_fitted(self, "censored_stacks_")
-        return validate_table(self, X, reset=False)
+        table = validate_table(self, X, reset=False)
+        youngest, first, last, oldest = self._ages
+        if (youngest < first and table.time.min() < first) or last < min(oldest, table.time.max()):
+            warnings.warn(
+                f"sample_weight left only the ages from {first:g} to {last:g} to learn from. The "
+                "lives of rows outside them can be far too long or too short.",
+                stacklevel=3,
+            )
+        return table
 
     def _signal_columns(self, table: Table) -> list[int]:
         chosen: Any = self.signals

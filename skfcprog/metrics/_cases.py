@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skfcprog._ageing.load_terms import LoadTerms
-from skfcprog._fleet.labels import falls_as_a_life, without_a_cap
+from skfcprog._fleet.labels import LifeRegressorMixin, falls_as_a_life
 from skfcprog._utils.conversion import as_floats
-from skfcprog._utils.table import Table, TableMixin
+from skfcprog._utils.table import Table
 from skfcprog.base import BaseForecaster, EndOfLife, History, collapse_start, resolve_rule
 from skfcprog.distribution import RULDistribution
 from skfcprog.metrics._inputs import Prediction
@@ -34,8 +34,8 @@ class ScoringCase(NamedTuple):
 
 def true_lives(regressor: Any, X: Any, own_rows: Any, y: Any) -> Any:
     """Return the RULs to score a regressor against, and warn if `y` holds none."""
-    if isinstance(regressor, TableMixin):  # it predicts whole lives, even from labels with a cap
-        return without_a_cap(Table.parse(own_rows), as_floats(y, "y").ravel())
+    if isinstance(regressor, LifeRegressorMixin):
+        return regressor._truth_to_score(own_rows, as_floats(y, "y").ravel())
     table, labels = _table_with_a_clock(X), as_floats(y, "y").ravel()
     if table is not None and len(labels) == len(table.time):
         under_the_cap = np.where(labels == np.nanmax(labels, initial=0), np.nan, labels)

@@ -1,7 +1,7 @@
 """Backtest several models on several records, and score them by lead."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any
 
@@ -95,9 +95,12 @@ def benchmark(
         except ValueError as error:
             raise ValueError(f"Record {name!r}: {error}") from error
 
-    if not len(leads):
+    are_stated = bool(len(leads))
+    if not are_stated:
         leads = np.array([np.median([read(name, None).horizon for name in rows])])
     checked = {name: read(name, leads[-1]) for name in rows}
+    if are_stated:
+        _warn_of_leads_out_of_reach(leads, checked.values())
     cases = [(m, r, origin) for m, r in product(models, checked) for origin in checked[r].origins]
     jobs = [
         delayed(_score_or_failure)(
@@ -139,6 +142,16 @@ def _read_leads(leads: ArrayLike | None) -> FloatArray:
     return hours
 
 
+def _warn_of_leads_out_of_reach(leads: FloatArray, records: Iterable[Record]) -> None:
+    reach = max(np.nanmax(record.time) - record.origins.min() for record in records)
+    if leads[-1] > reach + 1e-9:
+        warnings.warn(
+            f"No record goes on for more than {reach:g} h after an origin, so the scores for the "
+            f"lead of {leads[-1]:g} h are of nearer forecasts, or missing.",
+            stacklevel=3,
+        )
+
+
 def _for_record(given: Any, label: str, record: Any) -> Any:
     if not isinstance(given, Mapping):
         return given
@@ -155,6 +168,8 @@ def _score_or_failure(
     try:
         with one_thread():  # so that any number of jobs rounds alike
             scored = record.score(name, model, origin)
+        if not np.isfinite(scored.points["predicted"]).all() or scored.points["crps"].isna().any():
+            raise ValueError("The forecast is not finite.")
     except Exception as error:
         return None, [nothing | {"failure": f"{type(error).__name__}: {error}"}] * len(leads)
     points = scored.points

@@ -66,8 +66,8 @@ class BenchmarkResult:
 
         With several records, it is Student's test on their logarithms of the ratio. That allows for
         any dependence within a record, and speaks of stacks like these. On one record it is a test
-        over the origins, which count for less the more their forecasts overlap. That speaks of this
-        record alone. Both are corrected for the number of models, by Bonferroni's rule.
+        over the origins, which count for less the more they overlap or err alike. That speaks
+        of this record alone. Both are corrected for the number of models, by Bonferroni's rule.
 
         Parameters
         ----------
@@ -169,7 +169,7 @@ def _verdict(row: dict[str, Any], is_tested: bool, reference_failed: bool) -> st
     if not row["n_records"]:
         return "cannot tell: no case has both models"
     if not is_tested:
-        return "cannot tell: one record, and its forecasts overlap"
+        return "cannot tell: one record, and its forecasts overlap or err alike"
     if row["lower"] <= 1 <= row["upper"]:
         return "cannot tell"
     is_better = row["ratio"] < 1

@@ -48,7 +48,20 @@ def log_ratio(pairs: pd.DataFrame) -> LogRatio:
     by_origin = (shares["own"] - shares["other"]).groupby(pairs["origin"]).mean()
     origins = by_origin.index.to_numpy(float)
     overlap = np.maximum(1 - np.abs(origins[:, None] - origins) / pairs["lead"].max(), 0)
-    return _mean_of(by_origin.to_numpy(), overlap)._replace(value=float(by_record[0]))
+    correlation = np.maximum(overlap, _persistence(by_origin.to_numpy()))
+    return _mean_of(by_origin.to_numpy(), correlation)._replace(value=float(by_record[0]))
+
+
+def _persistence(values: FloatArray) -> FloatArray:
+    """Return the correlations of an AR(1) series like this one.
+
+    Forecasts that do not overlap still share a history, and so their errors last.
+    """
+    n, centred = len(values), values - values.mean()
+    seen = centred[1:] @ centred[:-1] / (centred @ centred or np.inf)
+    # A short series understates it by about (1 + 4 ρ) / n.
+    step = np.clip((n * seen + 1) / max(n - 4, 1), 0, 1)
+    return step ** np.abs(np.arange(n)[:, None] - np.arange(n))
 
 
 def _mean_of(values: FloatArray, correlation: FloatArray) -> LogRatio:

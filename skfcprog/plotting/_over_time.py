@@ -98,9 +98,8 @@ class RULOverTimeDisplay(Display):
         cases = result.lives[result.lives["model"] == model]
         if threshold is None:
             threshold = cases["threshold"][(cases["origin"] + cases["true_rul"]).idxmax()]
-        chosen = cases[
-            np.isclose(cases["threshold"], check_number(threshold, "threshold"), 1e-5, 0)
-        ]
+        level = np.nan if isinstance(threshold, str) else check_number(threshold, "threshold")
+        chosen = cases[np.isclose(cases["threshold"], level, 1e-5, 0)]
         if chosen.empty:
             levels = ", ".join(map("{:.6g}".format, cases["threshold"].unique()))
             raise ValueError(f"threshold must be one of the levels {levels}; got {threshold!r}.")
@@ -155,7 +154,7 @@ class RULOverTimeDisplay(Display):
                 truth, median, time=time, stack=0 * time, alpha=self.horizon_alpha
             )
             start = np.nanmedian((time + truth)[truth > 0]) - hours
-            label = f"Prognostic horizon: {hours:,.0f} {unit}"
+            label = f"Horizon, ±{percent(self.horizon_alpha)} of the life: {hours:,.0f} {unit}"
             entries[label] = ax.axvline(start, color=GREEN, linestyle=":")
         ax.set(xlabel=f"Time ({unit})", ylabel=f"Remaining useful life ({unit})", ylim=(0, top))
         return entries

@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.signal import lfilter
 from sklearn.linear_model import Ridge
 
 from skfcprog import LastValueForecaster, LinearTrendForecaster
@@ -130,7 +131,8 @@ def test_over_records_it_is_students_test_with_bonferronis_correction():
 
 
 def test_on_one_record_origins_count_for_less_as_they_overlap():
-    errors = np.random.default_rng(0).lognormal(0, 0.2, (2, 1, 8, 1)) * [[[[1]]], [[[1.5]]]]
+    errors = np.ones((2, 1, 8, 1))
+    errors[1, 0, :, 0] = [1.3, 1.7, 1.4, 1.8, 1.2, 1.6, 1.3, 1.7]
     apart, near, nearer = (
         of_errors(errors, step * np.arange(8.0)).compare("a").loc["b"] for step in (100, 30, 5)
     )
@@ -195,7 +197,9 @@ def test_a_backtest_gives_the_life_over_time_and_its_horizon():
     assert_allclose(
         display.ax_.lines[1].get_ydata()[1:], np.add(late_by, [250, 50, 10])[1:], atol=1
     )
-    assert {"Prognostic horizon: 10 h", "90% interval", "α-λ cone, ±20%"} <= set(display._entries)
+    assert {"Horizon, ±15% of the life: 10 h", "90% interval", "α-λ cone, ±20%"} <= set(
+        display._entries
+    )
     assert display.ax_.lines[2].get_xdata()[0] == pytest.approx(340, abs=1)
     with pytest.raises(ValueError, match=r"one of the levels 3\.28, 3\.2501"):
         RULOverTimeDisplay.from_backtest(found, threshold=3)
@@ -215,3 +219,26 @@ def test_a_backtest_without_a_life_says_why(options, reason):
     with pytest.raises(ValueError, match=reason):
         RULOverTimeDisplay.from_backtest(found)
     assert "no thresholds were given" in repr(backtest(MODELS, X, TIME, origins=[100]))
+
+
+def test_errors_that_last_from_origin_to_origin_raise_few_false_alarms():
+    rng, n_alarms = np.random.default_rng(0), 0
+    for _ in range(40):
+        lasting = lfilter([1], [1, -0.8], rng.normal(size=(2, 1, 50, 1)), axis=2)[:, :, 25:]
+        n_alarms += of_errors(np.exp(0.1 * lasting)).compare("a")["p_value"].min() < 0.05
+    assert n_alarms <= 5
+
+
+def test_a_forecast_that_is_no_number_is_a_failure():
+    class Blank(LinearTrendForecaster):
+        def predict(self, X):
+            return super().predict(X) * (np.nan if self.history_.end < 150 else 1)
+
+    with pytest.warns(UserWarning, match="not finite"):
+        found = benchmark(MODELS | {"blank": Blank()}, RECORDS, **OPTIONS)
+    assert found.summary.loc["blank", "n_failed"].min() == len(RECORDS)
+
+
+def test_a_lead_beyond_the_records_is_warned_of():
+    with pytest.warns(UserWarning, match="more than 300 h after an origin"):
+        benchmark(MODELS, RECORDS, **OPTIONS | {"leads": [1000]})
