@@ -113,7 +113,9 @@ def _capped_rows(table: Table, labels: FloatArray) -> np.ndarray:
     is_highest = (labels == highest) & (labels > 0)
     caps = labels[earlier][is_highest[earlier] & is_highest[later]]
     is_capped = is_highest & np.isin(labels, caps)
-    counts_down = len(caps) and _mostly(labels[later] <= labels[earlier])
+    under_the_cap = np.where(is_capped, np.nan, labels)
+    never_rises = (labels[later] <= labels[earlier]).all()
+    counts_down = never_rises or falls_as_a_life(table, under_the_cap, if_too_few=False)
     return is_capped & bool(counts_down and (labels[~is_capped] > 0).any())
 
 
@@ -128,11 +130,11 @@ def _counted_on(table: Table, labels: FloatArray, is_capped: np.ndarray) -> Floa
     return np.where(is_capped, np.maximum(ends - table.time, labels), labels)
 
 
-def falls_as_a_life(table: Table, labels: FloatArray) -> bool:
-    """Whether labels without a cap fall hour for hour. With too few, they are taken to."""
+def falls_as_a_life(table: Table, labels: FloatArray, if_too_few: bool = True) -> bool:
+    """Whether labels without a cap fall hour for hour."""
     earlier, later = _successive_rows(table, np.where(labels == 0, np.nan, labels))
     if len(earlier) < _FEWEST_ROWS_TO_CHECK:
-        return True
+        return if_too_few
     pace = (labels[earlier] - labels[later]).sum() / (table.time[later] - table.time[earlier]).sum()
     return bool(abs(pace - 1) < _PACE_TOLERANCE)
 
@@ -140,8 +142,7 @@ def falls_as_a_life(table: Table, labels: FloatArray) -> bool:
 def _refuse_transformed_labels(table: Table, labels: FloatArray) -> None:
     earlier, later = _successive_rows(table, labels)
     only_fall = (labels[later] <= labels[earlier]).all() and (labels[later] < labels[earlier]).any()
-    under_the_top = np.where(labels == np.nanmax(labels, initial=-np.inf), np.nan, labels)
-    if only_fall and not falls_as_a_life(table, under_the_top):
+    if only_fall and not falls_as_a_life(table, labels):
         raise ValueError(
             "y falls with the time, but not hour for hour, so it is no RUL in X's unit of time. "
             "These regressors work on the lives themselves: give them the labels untransformed, "
