@@ -20,7 +20,7 @@ from skfcprog.trend import TrendRecoveryForecaster
 _FEWEST_POINTS = 20
 _FARTHEST_REACH = 3  # lengths of the record
 _SPEED_UP_PROBABILITY = 0.9
-_COVERAGE_SHORTFALL = 0.7
+COVERAGE_SHORTFALL = 0.7
 _ERROR_RATIO = 2.0
 _HARMLESS_ERROR = 0.04  # of the change so far, which is 15% of that in a quarter of the record
 
@@ -102,7 +102,7 @@ def check_backtest(
         np.quantile(values, [0.05, 0.95])
     ):
         return
-    held = scores["coverage"] if scores["coverage"] < _COVERAGE_SHORTFALL * coverage else None
+    held = scores["coverage"] if scores["coverage"] < COVERAGE_SHORTFALL * coverage else None
     # A band that allows for a change of rate loses to the line's on a straight record, and rightly.
     errors = scores[["crps", "rmse"]] > _ERROR_RATIO * summary.loc["line", ["crps", "rmse"]]
     ratio = scores["crps_ratio"] if errors.all() else None

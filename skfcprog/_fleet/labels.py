@@ -25,20 +25,25 @@ class LifeRegressorMixin(TableMixin, PartialTruthRegressorMixin):
     _label_cap = np.nan
 
     def _truth_to_score(self, X: Any, y: FloatArray) -> FloatArray:
-        table = Table.parse(X)
-        check_consistent_length(table.time, y)
-        y = np.where(np.isfinite(y), y, np.nan)
-        # One row of a stack cannot show a cap, but the training rows did.
-        at_the_cap = (y == self._label_cap) & (y == np.nanmax(y, initial=0))
-        whole = _counted_on(table, y, _capped_rows(table, y) | at_the_cap)
-        if n_lost := np.count_nonzero(np.isnan(whole) & ~np.isnan(y)):
-            warnings.warn(
-                f"The scores leave out {n_lost} of {len(y)} rows, whose stacks have no label under "
-                "the cap: this model predicts whole lives, and theirs are not known. Give labels "
-                "without a cap, or cap the predictions and score those.",
-                stacklevel=3,
-            )
-        return whole
+        return lives_to_score(self, X, y)
+
+
+def lives_to_score(regressor: LifeRegressorMixin, X: Any, y: FloatArray) -> FloatArray:
+    """Return the labels without a cap, and NaN where it cannot be taken off."""
+    table = Table.parse(X)
+    check_consistent_length(table.time, y)
+    y = np.where(np.isfinite(y), y, np.nan)
+    # One row of a stack cannot show a cap, but the training rows did.
+    at_the_cap = (y == regressor._label_cap) & (y == np.nanmax(y, initial=0))
+    whole = _counted_on(table, y, _capped_rows(table, y) | at_the_cap)
+    if n_lost := np.count_nonzero(np.isnan(whole) & ~np.isnan(y)):
+        warnings.warn(
+            f"The scores leave out {n_lost} of {len(y)} rows, whose stacks have no label under "
+            "the cap: this model predicts whole lives, and theirs are not known. Give labels "
+            "without a cap, or cap the predictions and score those.",
+            stacklevel=4,
+        )
+    return whole
 
 
 def read_labels(estimator: Any, table: Table, y: Any) -> FloatArray:

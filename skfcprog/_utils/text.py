@@ -50,7 +50,9 @@ def amount(value: float) -> str:
 
 
 def quantity(value: float, unit: str, digits: int = 5) -> str:
-    return f"{value:.{digits}g} {unit}".rstrip()
+    """Write a value to so many digits, and a large one whole, with no exponent."""
+    number = f"{value:.{digits}g}"
+    return f"{f'{value:,.0f}' if 'e+' in number and abs(value) < 1e9 else number} {unit}".rstrip()
 
 
 def inert(stack: Any) -> Any:

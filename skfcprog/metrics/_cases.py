@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skfcprog._ageing.load_terms import LoadTerms
-from skfcprog._fleet.labels import LifeRegressorMixin, falls_as_a_life
+from skfcprog._fleet.labels import LifeRegressorMixin, falls_as_a_life, lives_to_score
 from skfcprog._utils.conversion import as_floats
 from skfcprog._utils.table import Table
 from skfcprog.base import BaseForecaster, EndOfLife, History, collapse_start, resolve_rule
@@ -35,7 +35,7 @@ class ScoringCase(NamedTuple):
 def true_lives(regressor: Any, X: Any, own_rows: Any, y: Any) -> Any:
     """Return the RULs to score a regressor against, and warn if `y` holds none."""
     if isinstance(regressor, LifeRegressorMixin):
-        return regressor._truth_to_score(own_rows, as_floats(y, "y").ravel())
+        return lives_to_score(regressor, own_rows, as_floats(y, "y").ravel())
     table, labels = _table_with_a_clock(X), as_floats(y, "y").ravel()
     if table is not None and len(labels) == len(table.time):
         under_the_cap = np.where(labels == np.nanmax(labels, initial=0), np.nan, labels)

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from skfcprog._diagnostics.cells import CellAnalysis
+from skfcprog._utils.text import quantity
 from skfcprog.plotting._display import GREY, INK, RED, Display, line_style
 
 _MOST_NAMED = 3
@@ -56,6 +57,6 @@ class CellDisplay(Display):
             (entries[name],) = ax.plot(hours, voltages[name], **style)
         if self.threshold is not None:
             entries["Cell threshold"] = ax.axhline(self.threshold, color=RED, linestyle="--")
-        at = "" if self.cells.current is None else f" at {self.cells.current:.3g} A"
+        at = "" if self.cells.current is None else f" at {quantity(self.cells.current, 'A', 3)}"
         ax.set(xlabel="Operating hours", ylabel=f"Cell voltage{at} (V)")
         return entries

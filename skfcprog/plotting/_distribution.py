@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from skfcprog._utils.text import amount
 from skfcprog.base import EndOfLife, check_keeps_time, unwrap
 from skfcprog.distribution import RULDistribution
-from skfcprog.plotting._display import BLUE, GREY, INK, ORANGE, RED, Display, percent
+from skfcprog.plotting._display import BLUE, GREY, INK, ORANGE, RED, Display, life_label, percent
 
 _BINS = 30
 
@@ -72,7 +73,7 @@ class RULDistributionDisplay(Display):
         return cls(rul, **options).plot(ax)
 
     def _draw(self, ax: Axes) -> dict[str, Any]:
-        rul, unit = self.rul, self.time_unit
+        rul, unit = self.rul, self.time_unit.replace(" hours", " h")
         if rul.samples.ndim != 1:
             raise ValueError(f"rul holds {len(rul)} predictions; choose one, such as rul[-1].")
         (lower, upper), end = rul.interval(self.coverage), self._end_of_scale()
@@ -89,10 +90,10 @@ class RULDistributionDisplay(Display):
             )
         if self.truth is not None and np.isfinite(self.truth):
             entries["True RUL"] = ax.axvline(self.truth, color=RED, linestyle="--")
-        within = f" within {rul.horizon:,.6g} {unit}" if np.isfinite(rul.horizon) else ""
+        within = f" within {amount(rul.horizon)} {unit}" if np.isfinite(rul.horizon) else ""
         tail = float(np.mean(np.isfinite(rul.samples) & (rul.samples > end)))
         off_scale: list[tuple[str, float, dict[str, Any]]] = [
-            (f"Failure after {end:,.6g} {unit}", tail, {"color": GREY}),
+            (f"Failure after {amount(end)} {unit}", tail, {"color": GREY}),
             (f"No failure{within}", rul.censored_fraction, {"color": ORANGE, "hatch": "///"}),
         ]
         right = end
@@ -107,7 +108,7 @@ class RULDistributionDisplay(Display):
         ax.set_xticks(ticks[ticks <= end])
         ax.spines["bottom"].set_bounds(0, end)
         ax.set_xlim(-width / 2, right + width)
-        ax.set(xlabel=f"Remaining useful life ({unit})", ylabel="Probability (%)")
+        ax.set(xlabel=life_label(self.time_unit), ylabel="Probability (%)")
         return entries
 
     def _end_of_scale(self) -> float:

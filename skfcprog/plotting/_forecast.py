@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from skfcprog.base import EndOfLife, as_rule, check_keeps_time, resolve_rule, unwrap
 from skfcprog.plotting._display import BLUE, GREY, INK, RED, Display, percent
 
+# The axis reaches past the measurements and the threshold by at most this share of their range.
+_ROOM = 0.4
+
 
 @dataclass(eq=False, repr=False)
 class ForecastDisplay(Display):
@@ -31,6 +34,7 @@ class ForecastDisplay(Display):
         The band's nominal level.
     ylabel : str, default="Health indicator"
         The indicator's name and unit.
+    xlabel : str, default="Time (h)"
 
     Examples
     --------
@@ -51,6 +55,7 @@ class ForecastDisplay(Display):
     end_of_life: float | None = None
     coverage: float = 0.9
     ylabel: str = "Health indicator"
+    xlabel: str = "Time (h)"
 
     @classmethod
     def from_estimator(
@@ -111,5 +116,18 @@ class ForecastDisplay(Display):
             )
         if self.end_of_life is not None and np.isfinite(self.end_of_life):
             entries["End of life"] = ax.axvline(self.end_of_life, color=INK, linestyle=":")
-        ax.set(xlabel="Time (h)", ylabel=self.ylabel)
+        ax.set(xlabel=self.xlabel, ylabel=self.ylabel)
+        if self.threshold is not None and self.history is not None:
+            self._stay_near(ax, [self.history[1], [as_rule(self.threshold).level]])
         return entries
+
+    def _stay_near(self, ax: Axes, levels: list[ArrayLike]) -> None:
+        """Let a far band leave the axes, so that it does not flatten the measurements."""
+        time, median = np.asarray(self.time), np.asarray(self.median)
+        in_life = time <= (np.inf if self.end_of_life is None else self.end_of_life)
+        later = np.empty(0) if self.observed is None else self.observed
+        values = np.concatenate([np.ravel(part) for part in (*levels, later, median[in_life])])
+        low, high = np.quantile(values[np.isfinite(values)], [0, 1])
+        if room := _ROOM * (high - low):
+            bottom, top = ax.get_ylim()
+            ax.set_ylim(max(bottom, low - room), min(top, high + room))

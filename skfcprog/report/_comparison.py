@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from skfcprog._utils.text import amount
+from skfcprog._diagnostics.answer_checks import COVERAGE_SHORTFALL
+from skfcprog._utils.text import amount, quantity
 from skfcprog.analysis import ModelComparison
 from skfcprog.model_selection import BASELINES, BacktestResult
 from skfcprog.report._indicator import describe_rule, describe_steps, findings, shared_keys
@@ -55,6 +56,7 @@ class Comparison:
         """Return a self-contained web page, with the models beside the baselines."""
         from skfcprog.report import _page as page  # only a page needs matplotlib
         from skfcprog.report._figures import PastForecasts, Scores
+        from skfcprog.report._time_axis import StackTime
 
         found, lives = self.analysis, self._lives()
         result, indicator, coverage = found.result, found.indicator, found.settings.coverage
@@ -66,8 +68,11 @@ class Comparison:
             SCORES_EXPLAINED,
         ]
         caption = "Forecasts of {}, each made only from the measurements before it."
+        dates = StackTime(indicator).dates
         forecasts = [
-            page.Figure(PastForecasts(result, indicator, coverage, name), caption.format(name))
+            page.Figure(
+                PastForecasts(result, indicator, coverage, name), caption.format(name), dates=dates
+            )
             for name in self._chosen() or result.summary.index[:1]
         ]
         sections = [
@@ -79,7 +84,7 @@ class Comparison:
         ]
         facts = {"Test": self._protocol(), "End of life": self._end_of_life()}
         title = page.page_title("Backtest", title, indicator.stack_log.source)
-        return page.render(title, self._winner(), self.warnings, facts, sections)
+        return page.render(title, self._trust(), self.warnings, facts, sections, self._winner())
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
@@ -104,6 +109,23 @@ class Comparison:
 
     def _chosen(self) -> list[str]:
         return [name for name in self.analysis.result.summary.index if name not in BASELINES]
+
+    def _trust(self) -> str:
+        """Judge the first model, which is the one that `predict` would answer with."""
+        found, summary = self.analysis, self.analysis.result.summary
+        name, level = [*self._chosen(), summary.index[0]][0], found.settings.coverage
+        held, ratio = summary.loc[name, ["coverage", "crps_ratio"]]
+        poor = [one.facts["name"] for one in found.cautions if one.code == "poor-backtest"]
+        if name in poor:
+            verdict = f"Do not trust the answer of {name} for this stack"
+        elif held < COVERAGE_SHORTFALL * level or not ratio < 1:
+            verdict = f"Take the answer of {name} for this stack with care"
+        else:
+            verdict = f"This stack's past gives reason to trust the answer of {name}"
+        return (
+            f"{verdict}: its {100 * level:g}% band held {held:.0%} of the later readings, and its "
+            f"error was {quantity(ratio, '', 2)} times a straight line's."
+        )
 
     def _winner(self) -> str:
         errors = self.analysis.result.summary["crps"]
@@ -150,7 +172,7 @@ def score_table(result: BacktestResult, unit: str, coverage: float) -> list[list
     band = f"{100 * coverage:g}% band held"
     return [["Model", f"RMSE{unit}", f"CRPS{unit}", band, *extra.values()]] + [
         [str(name)]
-        + [f"{factor * scores[key]:.3g}" for key in ("rmse", "crps")]
+        + [quantity(factor * scores[key], "", 3) for key in ("rmse", "crps")]
         + [f"{scores[key]:.0%}" for key in ("coverage", *extra)]
         for name, scores in result.summary.iterrows()
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from skfcprog._diagnostics.sentences import rate_of_use, use_in_words
 from skfcprog._records.usage import Usage
-from skfcprog._utils.text import amount, counted
+from skfcprog._utils.text import amount, counted, quantity
 from skfcprog.analysis import FleetAnalysis
 
 ASSOCIATIONS = (
@@ -74,9 +74,11 @@ def effect_lines(analysis: FleetAnalysis) -> list[str]:
         if math.isfinite(group.rate) and group.rate:
             given = any(one.settings.n_cells for one in analysis.stacks.values())
             cells = "" if given else f", if it has {counted(group.n_cells, 'cell')} (--n-cells)"
+            rates = group.rate, group.rate_lower, group.rate_upper
+            rate, lower, upper = (quantity(one, "", 2) for one in rates)
             lines.append(
-                f"{group.name} loses {group.rate:.2g} µV/h a cell ({group.rate_lower:.2g} to "
-                f"{group.rate_upper:.2g}) over its life at the fleet's mean use{cells}."
+                f"{group.name} loses {rate} µV/h a cell ({lower} to {upper}) over its life at the "
+                f"fleet's mean use{cells}."
             )
     return lines
 

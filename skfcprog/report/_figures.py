@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 
 from skfcprog._records.indicator import Indicator
 from skfcprog._utils.series import spread_over
-from skfcprog._utils.validation import FloatArray
 from skfcprog.analysis import StackAnalysis
 from skfcprog.model_selection import BASELINES, BacktestResult
 from skfcprog.plotting import (
@@ -27,6 +26,7 @@ from skfcprog.plotting import (
     percent,
 )
 from skfcprog.report._indicator import axis_label, column_label
+from skfcprog.report._time_axis import DateAxis, StackTime
 
 # A plot that only shrank to a phone's width would have unreadable text, so each is drawn twice.
 _LAYOUTS = {"wide": ((8.0, 3.9), 2), "narrow": ((3.6, 4.0), 1)}
@@ -38,26 +38,20 @@ _HEADROOM = 3
 
 
 def forecast(analysis: StackAnalysis) -> ForecastDisplay:
-    """Return the forecast on the log's clock, with the end of life that the answer states."""
-    ahead, rul, indicator = analysis.forecast(), analysis.rul, analysis.indicator
+    """Return the forecast, with the end of life that the answer states."""
+    ahead, indicator, axis = analysis.forecast(), analysis.indicator, StackTime(analysis.indicator)
+    rul = analysis.rul if axis.is_dated else analysis.operating_rul
     return ForecastDisplay(
-        ahead["time"],
+        ahead["time" if axis.is_dated else "operating_hours"],
         ahead["median"],
         ahead[["lower", "upper"]],
-        history=measured(indicator),
+        history=axis.measured(),
         threshold=indicator.rule.level,
         end_of_life=rul.time + rul.median(),
         coverage=analysis.settings.coverage,
+        xlabel=axis.label,
         ylabel=axis_label(indicator),
     )
-
-
-def measured(indicator: Indicator) -> tuple[FloatArray, FloatArray]:
-    """Return the indicator on the log's clock, with a break in its line at each pause."""
-    hours, values = indicator.measured
-    time, pauses = indicator.clock.to_clock(hours), indicator.clock.pauses.mean(axis=1)
-    breaks = time.searchsorted(pauses)
-    return np.insert(time, breaks, pauses), np.insert(values, breaks, np.nan)
 
 
 class PastForecasts(Display):
@@ -69,12 +63,12 @@ class PastForecasts(Display):
         self.result, self.indicator, self.coverage, self.model = result, indicator, coverage, model
 
     def _draw(self, ax: Axes) -> dict[str, Any]:
-        indicator, own = self.indicator, self.model
+        indicator, own, axis = self.indicator, self.model, StackTime(self.indicator)
         entries: dict[str, Any] = {}
-        (entries["Measured"],) = ax.plot(*measured(indicator), color=GREY, linewidth=0.7)
+        (entries["Measured"],) = ax.plot(*axis.measured(), color=GREY, linewidth=0.7)
         points = self.result.points[self.result.points["model"].isin([own, "line"])]
         for (name, _), rows in points.groupby(["model", "origin"], sort=False):
-            time, predicted = rows["time"], rows["predicted"]
+            time, predicted = axis.place(rows["time"]), rows["predicted"]
             if name != own:
                 (entries["Straight line"],) = ax.plot(time, predicted, "--", color=RED)
                 continue
@@ -82,7 +76,7 @@ class PastForecasts(Display):
             entries[f"{percent(self.coverage)} band"] = ax.fill_between(
                 time, rows["lower"], rows["upper"], color=BLUE, alpha=0.18, linewidth=0
             )
-        ax.set(xlabel="Time (h)", ylabel=axis_label(indicator))
+        ax.set(xlabel=axis.label, ylabel=axis_label(indicator))
         return entries
 
 
@@ -154,11 +148,11 @@ class ScreenedReadings(Display):
         for found in self.indicator.findings:
             if found.code == "jump" and found.column == self.column:
                 entries["Jump"] = ax.axvline(found.start, color=RED, linestyle="--")
-        ax.set(xlabel="Time (h)", ylabel=column_label(self.column))
+        ax.set(xlabel="Time on the log's clock (h)", ylabel=column_label(self.column))
         return entries
 
 
-def as_svg(display: Display, key: str, height: float) -> dict[str, str]:
+def as_svg(display: Display, key: str, height: float, dates: DateAxis | None) -> dict[str, str]:
     """Return the plot for each layout. `key` keeps its ids apart from those of other plots."""
     pictures = {}
     for layout, (size, n_columns) in _LAYOUTS.items():
@@ -169,6 +163,8 @@ def as_svg(display: Display, key: str, height: float) -> dict[str, str]:
             figure, text = Figure((size[0], height * size[1]), layout="constrained"), io.StringIO()
             ax = figure.subplots()
             display.plot(ax)
+            if dates:
+                dates.draw(ax, size[0])
             ax.legend([], []).remove()
             if len(label := ax.get_ylabel()) > _LONGEST_LABEL:
                 ax.set_ylabel(label[: _LONGEST_LABEL - 1] + "…")

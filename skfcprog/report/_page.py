@@ -14,6 +14,7 @@ from skfcprog._utils.text import printable
 from skfcprog.io import Source
 from skfcprog.plotting import Display
 from skfcprog.report._figures import as_svg
+from skfcprog.report._time_axis import DateAxis
 
 _FILES_NAMED = 3
 
@@ -21,10 +22,14 @@ _FILES_NAMED = 3
 class Figure:
     """A plot as inline SVG for each layout, with its caption. `height` scales the usual one."""
 
-    def __init__(self, display: Display, caption: str, height: float = 1.0) -> None:
+    def __init__(
+        self, display: Display, caption: str, height: float = 1.0, dates: DateAxis | None = None
+    ) -> None:
         self.caption = caption
         # Matplotlib has escaped the text in it.
-        self.pictures = {k: Markup(svg) for k, svg in as_svg(display, caption, height).items()}
+        self.pictures = {
+            k: Markup(svg) for k, svg in as_svg(display, caption, height, dates).items()
+        }
 
 
 # A paragraph, a figure, facts by label, a list, or a table that starts with its header.
@@ -40,12 +45,16 @@ class Section(NamedTuple):
 def render(
     title: str,
     answer: str,
-    warnings: Iterable[Any],
+    warnings: Sequence[Any],
     facts: Mapping[str, str],
     sections: Iterable[Section],
     advice: str = "",
 ) -> str:
-    """Return a page: the answer first, then the evidence, then how to repeat it."""
+    """Return a page: the answer first, then the evidence, then how to repeat it.
+
+    The gravest warning follows the answer. The others follow the `facts`, or without those the
+    first section.
+    """
     environment = Environment(
         autoescape=True,
         trim_blocks=True,

@@ -193,9 +193,13 @@ class FleetAnalysis:
         DataFrame
             By `wait`: the `expected` count, and the `lower` and `upper` ends of its band.
         """
+        return self.failures_among(self.rul)
+
+    def failures_among(self, lives: dict[Any, RULDistribution]) -> pd.DataFrame:
+        """As `expected_failures`, on another clock. It serves the report, and may change."""
         found = population_of(self.regressor, self.table)
-        joint = found[0].sample_lives(found[1])[list(self.rul)].to_numpy() if found else None
-        return expected_failures(list(self.rul.values()), self.settings.coverage, joint)
+        joint = found[0].sample_lives(found[1])[list(lives)].to_numpy() if found else None
+        return expected_failures(list(lives.values()), self.settings.coverage, joint)
 
     def spares(self) -> pd.DataFrame:
         """Return how many spares the running stacks will need, for up to eight quarters.

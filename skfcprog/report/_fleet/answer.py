@@ -269,7 +269,7 @@ def _why(answer: StackLife, speed: float) -> str:
     if speed > _FAST:
         remarks.append(f"ages {speed:.1f} times as fast as usual")
     if answer.indicator.carrying:
-        remarks.append(f"read at {answer.indicator.carrying.current:.3g} A")
+        remarks.append(f"read at {quantity(answer.indicator.carrying.current, 'A', 3)}")
     if (date := answer.date()) and answer.schedule.is_silent(answer):
         remarks.append(f"its log ends on {day(date)}")
     codes = {one.code for one in answer.cautions}

@@ -1,9 +1,13 @@
 """The page of a fleet."""
 
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from functools import partial
 from typing import Any
 
-from skfcprog.analysis import FleetAnalysis
+from skfcprog._utils.conversion import date_after
+from skfcprog.analysis import FleetAnalysis, calendar_pace
+from skfcprog.distribution import RULDistribution
 from skfcprog.monitoring import FleetUpdate
 from skfcprog.plotting import (
     EffectsDisplay,
@@ -27,6 +31,7 @@ from skfcprog.report._page import (
     what_was_read,
 )
 from skfcprog.report._rounding import hours_in_words
+from skfcprog.report._time_axis import DateAxis
 from skfcprog.report._warnings import Notice
 
 _MOST_URGENT = 25
@@ -55,12 +60,15 @@ def fleet_page(
     background = [warning.message for warning in warnings if warning.code == _BACKGROUND]
     first_rows = table[: len(urgent) + 1] + table[len(ranked) + 1 :][:_MOST_URGENT]
     plan = [first_rows, answer.table_explained(analysis), *background]
+    lives, dates = _on_one_clock(analysis)
     sections = [
         Section("Stacks by urgency", [*plan, answer.facts(analysis)]),
         *_since_the_last_run(analysis, scale["time_unit"]),
         Section("How the stacks have aged", [_courses(analysis, ranked, scale["time_unit"])]),
-        Section("The life that is left", [_lives(analysis, urgent, scale)]),
-        Section("Failures to expect", [_failures(analysis), *_spares(analysis)]),
+        Section("The life that is left", [_lives({k: lives[k] for k in urgent}, dates, scale)]),
+        Section(
+            "Failures to expect", [_failures(analysis, lives, dates, scale), *_spares(analysis)]
+        ),
         *_effects(analysis),
         *_what_if(analysis, urgent, scale),
         *([Section("All stacks", [table], unfolded=False)] if table != first_rows else []),
@@ -101,26 +109,36 @@ def _courses(analysis: FleetAnalysis, ranked: list[Any], time_unit: str) -> Figu
     )
 
 
-def _lives(analysis: FleetAnalysis, urgent: list[Any], scale: Any) -> Figure:
-    display = FleetLivesDisplay({stack: analysis.operating_rul[stack] for stack in urgent}, **scale)
-    caption = "The dot is the likeliest life, and the bar its range. Plan by the bar's left end."
-    return Figure(display, caption, height=0.4 + len(urgent) / 20)
+def _on_one_clock(analysis: FleetAnalysis) -> tuple[dict[Any, RULDistribution], DateAxis | None]:
+    """Return the lives in hours from the earliest last reading; without dates, the table's."""
+    last_dates = [life.date() for life in analysis.stacks.values()]
+    dates = [date.replace(tzinfo=None) for date in last_dates if date]
+    if len(dates) < len(last_dates):
+        return analysis.operating_rul, None
+    start, lives = min(dates), {}
+    for (stack, life), date in zip(analysis.stacks.items(), dates, strict=True):
+        late, pace = (date - start) / timedelta(hours=1), calendar_pace(life)
+        horizon = late + pace * life.rul.horizon
+        lives[stack] = RULDistribution(late + pace * life.rul.samples, horizon=horizon)
+    return lives, DateAxis(partial(date_after, start))
 
 
-def _failures(analysis: FleetAnalysis) -> Figure:
-    caption = "How many stacks will have failed if none is replaced, from each one's last reading."
-    by_a_meter = any(one.stack_log.source.counts_operation for one in analysis.running.values())
-    if analysis.time_unit == "h" and not by_a_meter:
-        caption += " These are hours of the log's clock, of which a calendar year has 8,766."
+def _lives(lives: dict[Any, RULDistribution], dates: DateAxis | None, scale: Any) -> Figure:
+    caption = "The dot is the likeliest end, and the bar its range. Plan by the bar's left end."
+    dates = dates and dates._replace(label="End of life")
+    return Figure(FleetLivesDisplay(lives, **scale), caption, 0.4 + len(lives) / 20, dates)
+
+
+def _failures(
+    analysis: FleetAnalysis, lives: dict[Any, RULDistribution], dates: DateAxis | None, scale: Any
+) -> Figure:
+    caption = "How many stacks will have failed if none is replaced."
     if analysis.life is None:
         caption += (
             " The band takes the stacks as independent, so the true count may lie outside it."
         )
-    unit, coverage = analysis.time_unit, analysis.settings.coverage
-    return Figure(
-        ExpectedFailuresDisplay(analysis.expected_failures(), coverage=coverage, time_unit=unit),
-        caption,
-    )
+    display = ExpectedFailuresDisplay(analysis.failures_among(lives), **scale)
+    return Figure(display, caption, dates=dates)
 
 
 def _spares(analysis: FleetAnalysis) -> list[Part]:

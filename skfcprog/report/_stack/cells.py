@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skfcprog._diagnostics.cells import CellAnalysis
-from skfcprog._utils.text import amount, listed
+from skfcprog._utils.text import amount, listed, quantity
 from skfcprog.analysis import CellLimit, StackAnalysis, StackLife
 from skfcprog.report._wording import life, summarise_rul
 
@@ -31,7 +31,7 @@ def cell_facts(analysis: StackAnalysis) -> dict[str, str]:
     if cells is None:
         return {}
     volts = cells.table["voltage"]
-    at = "" if cells.current is None else f" at {cells.current:.3g} A"
+    at = "" if cells.current is None else f" at {quantity(cells.current, 'A', 3)}"
     weak = f"weak: {listed(cells.weak)}" if cells.weak else "none leaves the pack"
     lines = {
         "Cells": f"{len(volts)} logged, now {volts.min():.3f} to {volts.max():.3f} V{at}; {weak}"

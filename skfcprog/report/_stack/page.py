@@ -24,8 +24,10 @@ from skfcprog.report._page import (
     settings_used,
     what_was_read,
 )
+from skfcprog.report._rounding import hours_in_words
 from skfcprog.report._stack import answer as answer
 from skfcprog.report._stack.cells import cell_table
+from skfcprog.report._time_axis import DateAxis, StackTime
 from skfcprog.report._warnings import Notice
 from skfcprog.trend import TrendRecoveryForecaster
 
@@ -68,22 +70,24 @@ def _forecast(analysis: StackAnalysis) -> Figure:
     )
     if analysis.cell_limit and analysis.cell_limit.probability > 0.5:
         caption += " A cell ends the life before the stack reaches its threshold."
-    return Figure(figures.forecast(analysis), caption)
+    return Figure(figures.forecast(analysis), caption, dates=StackTime(analysis.indicator).dates)
 
 
 def _distribution(analysis: StackAnalysis) -> Figure:
-    rul = analysis.rul
-    return Figure(
-        RULDistributionDisplay(rul, coverage=analysis.settings.coverage),
-        "How likely each remaining life is, in hours on the log's clock from its last reading.",
-        height=0.75,
+    unit, clock = hours_in_words(analysis.indicator), analysis.clock
+    display = RULDistributionDisplay(
+        analysis.operating_rul, coverage=analysis.settings.coverage, time_unit=unit
     )
+    dates = DateAxis(lambda life: analysis.date(float(clock.wait(life))), "End of life")
+    caption = "How likely each end of life is, counted from the last reading."
+    return Figure(display, caption, height=0.75, dates=dates)
 
 
 def _cells(analysis: StackAnalysis) -> Iterator[Part]:
     if analysis.cells is not None:
         display = CellDisplay(analysis.cells, analysis.settings.cell_threshold)
-        yield Figure(display, "The cells' voltages. The table has those that stand out most.")
+        caption = "The cells' voltages. The table has those that stand out most."
+        yield Figure(display, caption, dates=StackTime(analysis.indicator).dates_by_age)
         yield cell_table(analysis.cells, analysis.indicator.rule.sign)
 
 
@@ -98,7 +102,7 @@ def _by_current(analysis: StackAnalysis) -> Iterator[Part]:
     header = ["Current", "Lost so far", "Of the start", f"By {amount(losses.then)} h"]
     yield [header] + [
         [
-            f"{row.Index}, {row.current:.3g} A",
+            f"{row.Index}, {quantity(row.current, 'A', 3)}",
             quantity(row.loss, "V", 3),
             f"{row.share:.1%}",
             f"{row.forecast_share:.1%}",
@@ -117,6 +121,7 @@ def _parts(analysis: StackAnalysis) -> Iterator[Part]:
             f"The model's split of the change: now {lasting} that lasts, and {passing} that comes "
             "and goes. With few stops in the log, the two are hard to tell apart.",
             height=0.75,
+            dates=StackTime(analysis.indicator).dates_by_age,
         )
 
 
@@ -128,6 +133,7 @@ def _earlier(analysis: StackAnalysis) -> Iterator[Part]:
             figures.EarlierPredictions(predictions, analysis.settings.coverage),
             "The end of life that the model predicts from ever more of the log. If it keeps moving "
             f"one way, expect it to move on.{alone}",
+            dates=StackTime(analysis.indicator).dates_by_age._replace(label="Predicted on"),
         )
 
 
@@ -137,11 +143,10 @@ def _past(analysis: StackAnalysis) -> Iterator[Part]:
     if result is None:
         yield "The history is too short to test the model on it."
         return
-    origins = ", ".join(map(amount, result.by_origin["origin"].unique()))
     yield Figure(
         figures.PastForecasts(result, indicator, coverage, result.summary.index[0]),
-        f"Forecasts from {origins} h, each made only from the measurements before it, beside a "
-        "least-squares line.",
+        "Each forecast is made only from the measurements before it, as is the least-squares line.",
+        dates=StackTime(indicator).dates,
     )
     yield score_table(result, indicator.unit, coverage)
     yield SCORES_EXPLAINED
@@ -155,6 +160,7 @@ def _screened(analysis: StackAnalysis) -> Iterator[Figure]:
                 figures.ScreenedReadings(indicator, column),
                 f"The raw readings of {column}. Any that are off the scale are marked at its edge.",
                 height=0.75,
+                dates=StackTime(indicator).dates,
             )
 
 
