@@ -17,9 +17,13 @@ N_GROUPS, N_STEPS = (2, 5) if QUICK else (20, 643)
 SEEDS = itertools.count()
 
 
-def our_esn(leak=0.6, radius=0.7, alpha=1.0):
+# The work that reservoirpy does, and a line besides: no search for patterns, and no trial.
+SAME_WORK = {"trend": "linear", "learner_weight": 1}
+
+
+def our_esn(leak=0.6, radius=0.7, alpha=1.0, recipe=SAME_WORK):
     model = ESNForecaster(400, leak, radius, alpha, n_reservoirs=1, random_state=next(SEEDS))
-    return model.fit(X[:1200], Y[:1200]).predict(X[1200:])
+    return model.set_params(**recipe).fit(X[:1200], Y[:1200]).predict(X[1200:])
 
 
 def papers_esn():
@@ -60,8 +64,10 @@ def refit_each_step():
 if __name__ == "__main__":
     print(f"One ESN: {seconds(our_esn):.4g} s")
     if have("reservoirpy"):
-        ours, theirs, papers, _ = in_turns(our_esn, their_esn, papers_esn, their_esn, repeats=30)
-        compare("One ESN", ours, "reservoirpy", theirs)
+        esns = our_esn, their_esn, papers_esn, partial(our_esn, recipe={})
+        ours, theirs, papers, defaults = in_turns(*esns, repeats=30)
+        compare("One ESN, the same work", ours, "reservoirpy", theirs)
+        compare("One ESN around the default trend", defaults, "reservoirpy", theirs)
         compare("The paper's ESN", papers, "reservoirpy", theirs)
         ours, theirs = in_turns(partial(grid, our_esn), partial(grid, their_esn))
         compare("The grid", ours, "reservoirpy", theirs)

@@ -31,7 +31,7 @@ def check_pauses(indicator: Indicator, settings: Settings) -> Iterator[Caution]:
             yield caution("storage", basis=inside["basis"].iloc[0], **facts)
         else:
             yield caution("stood", ongoing=end == clock.now, **facts)
-    if not indicator.stack_log.source.counts_operation:
+    if len(gaps) and not indicator.stack_log.source.counts_operation:
         yield from _check_outages(gaps, settings)
         yield from _check_time_off(gaps, clock)
 

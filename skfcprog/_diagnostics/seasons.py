@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from skfcprog._records.indicator import Indicator
 from skfcprog._signals.headings import quantity_of
@@ -79,15 +80,19 @@ def unexplained_season(indicator: Indicator) -> float:
 
 def _daily_effects(signal: pd.Series, columns: pd.DataFrame) -> pd.Series:
     """Regress the signal's changes within days on each column's; 0 where the days disagree."""
-    day = signal.index // DAY
-    if day.nunique() < _FEWEST_DAYS:
+    first_of_a_day = np.unique(signal.index.to_numpy() // DAY, return_index=True)[1]
+    if len(first_of_a_day) < _FEWEST_DAYS or len(signal) <= DAY:
         return pd.Series(0.0, columns.columns)
-    signal_changes, column_changes = (
-        part - part.rolling(int(DAY) + 1, center=True).mean() for part in (signal, columns)
-    )
-    products = column_changes.mul(signal_changes, axis=0).groupby(day).sum()
-    significant = products.mean().abs() > _STANDARD_ERRORS * products.sem()
-    return (products.sum() / (column_changes**2).sum()).where(significant, 0.0)
+    values = np.column_stack([signal, columns.to_numpy(float)])
+    half = int(DAY) // 2
+    changes = np.zeros(values.shape)
+    around = sliding_window_view(values, 2 * half + 1, axis=0).mean(axis=2)
+    changes[half:-half] = np.nan_to_num(values[half:-half] - around)
+    products = np.add.reduceat(changes[:, :1] * changes[:, 1:], first_of_a_day)
+    error = products.std(axis=0, ddof=1) / np.sqrt(len(products))
+    significant = np.abs(products.mean(axis=0)) > _STANDARD_ERRORS * error
+    squares = np.where(significant, (changes[:, 1:] ** 2).sum(axis=0), np.inf)
+    return pd.Series(products.sum(axis=0) / squares, columns.columns)
 
 
 def _slopes(columns: pd.DataFrame) -> pd.Series:

@@ -100,11 +100,19 @@ class Courses:
         variance = noise[:, None] ** 2 * self.seen / np.maximum(self.count, 1)
         return variance[:, :, None] * np.eye(N_BINS + 1)
 
-    def precision(self, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return a covariance's inverse over the bins with readings, and its log-determinant."""
-        both = self.seen[:, :, None] & self.seen[:, None]
-        padded = np.where(both, covariance, np.eye(N_BINS + 1))
-        return np.linalg.inv(padded) * both, np.linalg.slogdet(padded)[1]
+    def precision(self, covariance: FloatArray) -> FloatArray:
+        """Return a covariance's inverse over the bins with readings."""
+        return np.linalg.inv(self._padded(covariance)) * self._both_seen
+
+    def log_determinant(self, covariance: FloatArray) -> FloatArray:
+        return np.linalg.slogdet(self._padded(covariance))[1]
+
+    @property
+    def _both_seen(self) -> np.ndarray:
+        return self.seen[:, :, None] & self.seen[:, None]
+
+    def _padded(self, covariance: FloatArray) -> FloatArray:
+        return np.where(self._both_seen, covariance, np.eye(N_BINS + 1))
 
 
 def run_in_terms(age: FloatArray) -> FloatArray:

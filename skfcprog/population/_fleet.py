@@ -1,5 +1,6 @@
 """A fitted fleet, and the lives that it gives a stack at some of its times."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,15 @@ class Question(NamedTuple):
     horizon: float
     drivers: FloatArray
     leads: FloatArray = np.empty(0)
+
+
+class Request(NamedTuple):
+    """A question about one stack at one time. Stacks with one `own_stream` draw alike."""
+
+    stack: Stack
+    time: float
+    question: Question
+    own_stream: int
 
 
 class Forecast(NamedTuple):
@@ -142,28 +152,30 @@ class Fleet:
         self.horizon = horizon or self._default_horizon(joined)
 
     @one_thread()
-    def forecast(
-        self, stack: Stack, times: FloatArray, question: Question, own_stream: int = 0
-    ) -> list[Forecast]:
-        """Forecast at each of the rising times, from the readings up to it alone."""
-        pasts = [stack.history.until(time) for time in times]
+    def forecast(self, requests: Sequence[Request]) -> list[Forecast]:
+        """Forecast each stack from its readings up to its time alone. A batch shares the work."""
+        pasts = [one.stack.history.until(one.time) for one in requests]
         starts = [self.scale.start(past) for past in pasts]
         fitted_indices = np.array([self._fitted_index(past) for past in pasts])
         forecasts = {}
         for fitted_index in np.unique(fitted_indices).tolist():
             chosen = np.flatnonzero(fitted_indices == fitted_index).tolist()
             courses = [
-                self._course(Stack(pasts[k], stack.exposure), starts[k], times[k]) for k in chosen
+                self._course(
+                    Stack(pasts[k], requests[k].stack.exposure), starts[k], requests[k].time
+                )
+                for k in chosen
             ]
             sisters = self.population if fitted_index < 0 else self.population.without(fitted_index)
             posterior = StackPosterior(Courses.join(courses), sisters)
             for place, k in enumerate(chosen):
+                stack, time, question, own_stream = requests[k]
                 streams = Streams(stream(self.seed, "shared"), stream(self.seed, "own", own_stream))
-                recent = stack.exposure.recent(times[k], self.drivers.recent)
+                recent = stack.exposure.recent(time, self.drivers.recent)
                 ahead = np.where(np.isnan(question.drivers), recent, question.drivers)
                 case = _Case(posterior, place, pasts[k], starts[k], streams)
                 forecasts[k] = self._forecast(case, question._replace(drivers=ahead))
-        return [forecasts[k] for k in range(len(times))]
+        return [forecasts[k] for k in range(len(requests))]
 
     def gentler_by(self, drivers: FloatArray) -> float:
         """Return how many times longer than the fleet's a life may be under these drivers."""

@@ -99,7 +99,8 @@ class StackStates:
 
     def follows(self, residual: FloatArray, covariance: FloatArray, prior: float) -> FloatArray:
         """Return the probability that each stack has the shared shape, and not one of its own."""
-        precision, log_determinant = self.courses.precision(covariance)
+        precision = self.courses.precision(covariance)
+        log_determinant = self.courses.log_determinant(covariance)
         shared = -((residual * times(precision, residual)).sum(axis=1) + log_determinant) / 2
         shared += log_prior_of_factor(self.factor)
         return expit(
@@ -138,7 +139,7 @@ class Population:
                 log_rates = np.interp(most * shape.KNOTS, shape.KNOTS, coefficients[shape.RATES])
                 coefficients[shape.RATES] = log_rates + np.log(most) * (round_ > 0)
             states.linearise(coefficients[None], sizes)
-            design, precision = states.model.by_coefficient, courses.precision(states.covariance)[0]
+            design, precision = states.model.by_coefficient, courses.precision(states.covariance)
             weighted = design.swapaxes(1, 2) @ precision
             informations = follows[:, None, None] * (weighted @ design)
             evidences = times(weighted, states.target) - states.cost_of_spread(precision)
@@ -235,7 +236,7 @@ class StackPosterior:
             design = states.model.by_coefficient
             self.with_coefficients = self.prior_covariance @ design.swapaxes(1, 2)
             self.covariance = states.covariance + design @ self.with_coefficients
-            self.precision = courses.precision(self.covariance)[0]
+            self.precision = courses.precision(self.covariance)
             residual = states.target - design @ mean
             shift = states.cost_of_spread(self.precision) @ self.prior_covariance
             self.pull = times(self.precision, residual + times(design, shift))
@@ -318,6 +319,6 @@ def _best_steady_paces(states: StackStates, coefficients: FloatArray, sizes: Siz
     modelled = shape.shape_at(coefficients[None], wear.reshape(1, -1)).reshape(wear.shape)
     residuals = (courses.loss - courses.run_in @ coefficients[shape.RUN_IN])[:, None] - modelled
     own = states.noise + np.tensordot(sizes.parts, states.parts, 1)
-    precision = courses.precision(own + courses.start_variance[:, None, None])[0]
+    precision = courses.precision(own + courses.start_variance[:, None, None])
     misfit = ((residuals @ precision) * residuals).sum(axis=2)
     return trials[np.argmin(misfit + _TRIAL_PACES**2, axis=1)]

@@ -28,9 +28,8 @@ def own_evidence(courses: Courses, age: FloatArray, covariance: FloatArray) -> F
     terms = shape_terms(age.ravel(), parameters).reshape(*age.shape, *sizes.shape) * sizes
     terms = np.moveaxis(terms, 3, 1) * change[:, None, None, None]
 
-    precision, log_determinant = courses.precision(
-        covariance + courses.start_variance[:, None, None]
-    )
+    covariance = covariance + courses.start_variance[:, None, None]
+    precision, log_determinant = courses.precision(covariance), courses.log_determinant(covariance)
     weighted = terms.swapaxes(2, 3) @ precision[:, None]
     spreads, axes = np.linalg.eigh(weighted @ terms)
     along_axes = (axes.swapaxes(2, 3) @ weighted @ courses.loss[:, None, :, None])[..., 0]

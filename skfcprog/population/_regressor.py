@@ -1,11 +1,12 @@
 """The fleet's model as a regressor on a fleet table."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import Tags, gen_batches
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skfcprog._ageing.shapes import RATE_CHANGES
@@ -27,7 +28,7 @@ from skfcprog.base import RECENT_HOURS, Direction, History, Threshold, as_rule
 from skfcprog.distribution import RULDistribution
 from skfcprog.population._drivers import Drivers
 from skfcprog.population._effects import effects_of
-from skfcprog.population._fleet import Fleet, Forecast, Question, Stack
+from skfcprog.population._fleet import Fleet, Forecast, Question, Request, Stack
 from skfcprog.population._life_distribution import LifeDistribution
 from skfcprog.population._shape import OWN_DEPTH, STEADY_PACE
 
@@ -261,7 +262,7 @@ class PopulationRegressor(LifeRegressorMixin, Estimator):
                 question = asked._replace(
                     drivers=np.where(np.isnan(asked.drivers), usual, asked.drivers)
                 )
-                (forecast,) = fleet.forecast(stack, np.array([now]), question, k + 1)
+                (forecast,) = fleet.forecast([Request(stack, now, question, k + 1)])
                 # The hours so far are restated as those that would have worn the stack as much.
                 lives[:, k] = origin + (now - origin) / forecast.speed_up
                 lives[:, k] += forecast.lives if np.isinf(end) else 0
@@ -350,19 +351,20 @@ class PopulationRegressor(LifeRegressorMixin, Estimator):
         """Yield each stack's asked rows, their draws, and the forecasts behind them."""
         is_asked = np.zeros(len(table.time), dtype=bool)
         is_asked[asked] = True
+        stacks, requests = [], []
         for index, (_, rows, stack) in enumerate(self._stacks(table, self._fleet.drivers)):
-            rows, history = rows[is_asked[rows]], stack.history
-            time = table.time[rows]
-            forecast_times, latest = np.unique(_last_updates(history, time), return_inverse=True)
-            forecasts: list[Forecast] = []
-            question = question._replace(leads=leads[index]) if leads else question
-            for batch in (
-                gen_batches(len(forecast_times), _FORECASTS_A_BATCH) if len(forecast_times) else ()
-            ):
-                own_stream = (index + 1) * jointly
-                forecasts += self._fleet.forecast(
-                    stack, forecast_times[batch], question, own_stream
-                )
+            rows = rows[is_asked[rows]]
+            times = np.unique(_last_updates(stack.history, table.time[rows]), return_inverse=True)
+            own = question._replace(leads=leads[index]) if leads else question
+            requests += [Request(stack, time, own, (index + 1) * jointly) for time in times[0]]
+            stacks.append((rows, stack, *times))
+        answers = chain.from_iterable(
+            self._fleet.forecast(requests[first : first + _FORECASTS_A_BATCH])
+            for first in range(0, len(requests), _FORECASTS_A_BATCH)
+        )
+        for rows, stack, forecast_times, latest in stacks:
+            time, history = table.time[rows], stack.history
+            forecasts = list(islice(answers, len(forecast_times)))
             lives = np.array([one.lives for one in forecasts]).reshape(-1, self.n_samples)[latest]
             lives = np.maximum(lives - (time - forecast_times[latest])[:, None], 0)
             lives[self._fleet.has_ended(history, time) | (time >= stack.failed_at)] = 0

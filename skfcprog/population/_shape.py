@@ -65,11 +65,9 @@ class Linearised(NamedTuple):
         by_knot = of_paces * self.rate_by_knot + of_depth * self.by_coefficient[..., RATES]
         by_pace = weighted[..., PACES] + of_paces * self.rate_by_pace
         by_pace += of_depth * self.by_trait[..., PACES]
-        n_others = self.by_coefficient.shape[2] - len(KNOTS)
-        return (
-            np.pad(by_knot.sum(axis=1), [(0, 0), (0, n_others)]),
-            np.column_stack([by_pace.sum(axis=1), weighted.sum(axis=(1, 2))]),
-        )
+        by_coefficient = np.zeros(self.by_coefficient.shape[::2])
+        by_coefficient[:, RATES] = by_knot.sum(axis=1)
+        return by_coefficient, np.column_stack([by_pace.sum(axis=1), weighted.sum(axis=(1, 2))])
 
 
 def prior_of(usual_loss: float) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -92,7 +90,8 @@ def shape_at(coefficients: FloatArray, wear: FloatArray) -> FloatArray:
     """Return the loss at each wear. A row of `coefficients` goes with a row of `wear`."""
     rate, (cell, into_cell) = _rates(coefficients), _cells(wear)
     before, rows = _CELL * (np.cumsum(rate, axis=1) - rate), np.arange(len(rate))[:, None]
-    return before[rows, cell] + rate[rows, cell] * into_cell
+    places = cell + rows * rate.shape[1]  # one flat index is far faster than two
+    return before.take(places) + rate.take(places) * into_cell
 
 
 def held_from(coefficients: FloatArray, wear: float) -> FloatArray:

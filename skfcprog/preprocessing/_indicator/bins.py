@@ -120,5 +120,8 @@ def extended_to(series: pd.DataFrame, end: float) -> pd.DataFrame:
 
 def mean_by_time(hours: Any, values: Any) -> tuple[FloatArray, FloatArray]:
     """Return each measured time and its mean, so that a polarization curve is one reading."""
-    means = pd.Series(np.asarray(values)).groupby(np.asarray(hours)).mean().dropna()
+    hours, values = np.asarray(hours), np.asarray(values)
+    if (hours[1:] > hours[:-1]).all():
+        return hours[~np.isnan(values)], values[~np.isnan(values)]
+    means = pd.Series(values).groupby(hours).mean().dropna()
     return means.index.to_numpy(), means.to_numpy()
