@@ -67,3 +67,27 @@ def test_the_readmes_figures_are_what_the_example_measures(stack, data_folder, m
 def test_the_page_of_upgrades_begins_with_this_version():
     page = (ROOT / "docs" / "upgrading.md").read_text(encoding="utf-8")
     assert re.search(r"^## To (\S+)", page, re.MULTILINE)[1] == skfcprog.__version__
+
+
+def rows_of(page, start):
+    """Return the numbers in each row of a table whose first cell starts so."""
+    lines = (ROOT / page).read_text(encoding="utf-8").replace("*", "").splitlines()
+    cells = [line.split("|", 2)[2] for line in lines if line.startswith(f"| {start}")]
+    return [[float(number) for number in re.findall(r"\d+\.?\d*", row)] for row in cells]
+
+
+def test_the_readme_repeats_the_figures_of_the_benchmarks():
+    benchmarks = "docs/benchmarks.md"
+    ours = rows_of(benchmarks, "ensemble of the population")[0]
+    trees = rows_of(benchmarks, "extra trees")[0]
+    for k, fleet in enumerate(["Harris", "HUST", "Tongji"]):
+        together, _, alone, *_ = rows_of(benchmarks, f"{fleet} |")[0]
+        expected = [ours[k], trees[k], 100 * together, 100 * alone]
+        assert rows_of("README.md", fleet)[0] == pytest.approx(expected)
+    for stack, row in zip(["FC1,", "ZSW,"], rows_of(benchmarks, "trend and recovery"), strict=True):
+        assert rows_of("README.md", stack)[0] == pytest.approx([row[1], 100 * row[2], row[3]])
+    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    for script in "particle_filter.py", "learners.py":
+        assert f" {rows_of(benchmarks, f'`{script}`')[0][-1]:g} times as fast" in readme
+    for knee in "knee in the log", "knee still to come":
+        assert f"in {rows_of(benchmarks, knee)[0][0]:.0%} of" in readme
