@@ -135,6 +135,9 @@ ONE_STACK = {
     "swapped": LOG.assign(stack_id=LOG["time"] // 120),
     "by mode": LOG.assign(mode=STEPPED.astype(str), voltage=LOG["voltage"] - STEPPED / 200),
     "the lowest cell's number": LOG.assign(cell=LOG.index * 7 % 5),
+    "newest first, by the hour of a cycle": LOG.assign(
+        voltage=LOG["voltage"] + LOG.index % 4 / 10
+    ).set_index(LOG.index % 4)[::-1],
     "an id with blanks": LOG.assign(stack_id=np.where(LOG.index % 9, None, "FC1")),
     "polarization curves": pd.concat(
         pd.DataFrame({"time": hour, "I": AMPS, "voltage": 5 - np.log(AMPS) / 3})

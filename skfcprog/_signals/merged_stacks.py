@@ -67,7 +67,7 @@ def _groupings(
     """Yield what may tell stacks apart, each row's group by it, and its name's rank as an id's."""
     goes_back = time[1:] < time[:-1]
     repeats = np.count_nonzero(time[1:] == time[:-1]) >= len(time) / 3
-    is_one_clock = not (goes_back.any() or repeats)
+    is_one_clock = goes_back.all() or not (goes_back.any() or repeats)
     index = frame.index
     labels = [(f"its column {name!r}", name, values) for name, values in frame.items()]
     if not isinstance(index, pd.RangeIndex):
