@@ -49,7 +49,7 @@ def test_a_stack_that_never_left_the_cap_is_still_running():
 
 def test_each_stack_may_have_its_own_cap_and_a_stray_label_changes_nothing():
     capped = np.minimum(RUL, 0.6 * (RUL + FLEET["time"]))
-    capped[np.flatnonzero(np.asarray(RUL) < 200)[1]] += 60
+    capped[np.flatnonzero(np.asarray(RUL) < 200)[1]] += 90
     whole, found = (MeanLifeRegressor().fit(FLEET, y).predict(FLEET) for y in (RUL, capped))
     assert_allclose(found, whole, atol=1)
 
@@ -62,6 +62,9 @@ def test_a_last_row_at_the_cap_is_not_scored_as_if_it_were_the_life():
         with pytest.warns(UserWarning, match=f"leave out {(truth > 300).sum()} of {len(rows)}"):
             found = score(model, rows, np.minimum(truth, 300))
         assert found == pytest.approx(score(model, rows, np.where(truth > 300, np.nan, truth)))
+    model.score(rows[:2], [300, 500])  # these have no cap, so there is no warning
+    with pytest.warns(UserWarning, match="leave out 2 of 2"):
+        assert np.isnan(model.score(rows[:2], [300, 300]))
 
 
 def test_a_cap_under_one_step_ends_at_the_first_label_of_0():
@@ -98,7 +101,7 @@ HIDDEN_IDS = {
     "prefixed": PREFIXED.fit_transform(LOGS.iloc[:, [1, 2, 3, 0]]),
     "alike, but named": LOGS.assign(voltage=3.3).set_index("stack"),
     "dropped": LOGS.drop(columns="stack"),
-    "dropped, by time": LOGS.sort_values(["time", "stack"], ignore_index=True).drop(
+    "dropped, at nearly one load": LOGS.assign(current=70 + LOGS["stack"] / 100).drop(
         columns="stack"
     ),
 }
@@ -122,6 +125,11 @@ def test_a_fleet_is_never_taken_for_one_stack(layout):
             use(table)
 
 
+def test_like_stacks_are_told_apart_by_a_unit_with_the_same_hours():
+    with pytest.raises(ValueError, match="its column 'unit'"):
+        GaussianSmoother().fit(LOGS.assign(voltage=3.3).rename(columns={"stack": "unit"}))
+
+
 def test_the_user_may_say_that_it_is_one_stack():
     assert len(GaussianSmoother(layout="stack").fit_transform(HIDDEN_IDS["dropped"])) == len(LOGS)
 
@@ -138,9 +146,12 @@ ONE_STACK = {
     "newest first, by the hour of a cycle": LOG.assign(
         voltage=LOG["voltage"] + LOG.index % 4 / 10
     ).set_index(LOG.index % 4)[::-1],
+    "twice a day": LOG.assign(time=LOG.index // 2 * 24.0, voltage=LOG["voltage"] + LOG.index % 2),
     "an id with blanks": LOG.assign(stack_id=np.where(LOG.index % 9, None, "FC1")),
     "polarization curves": pd.concat(
-        pd.DataFrame({"time": hour, "I": AMPS, "voltage": 5 - np.log(AMPS) / 3})
+        pd.DataFrame(
+            {"time": hour, "I": AMPS, "voltage": 5 - np.log(AMPS) / 3 - 1e-5 * hour * AMPS}
+        )
         for hour in range(0, 500, 50)
     ),
     "sorted by load": LOG.assign(
@@ -159,6 +170,9 @@ def test_one_stack_in_any_order_is_still_one(layout):
 def test_reordered_columns_are_refused_without_labels(order):
     with pytest.raises(ValueError, match="the stack as column 0 and the time as column 1"):
         PopulationRegressor(-1, 3.0).fit(LOGS.to_numpy()[:, order])
+    rows = FLEET[["stack", "time", "voltage"]].to_numpy()
+    with pytest.raises(ValueError, match="the stack as column 0 and the time as column 1"):
+        MeanLifeRegressor().fit(rows, RUL).predict(rows[:, order])
 
 
 def test_an_array_in_the_order_of_time_is_a_fleet_and_a_prefixed_time_is_no_signal():

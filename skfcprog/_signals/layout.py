@@ -32,11 +32,17 @@ def validate_table(estimator: Any, X: Any, *, reset: bool) -> Table:
         frame = frame.reindex(columns=estimator.feature_names_in_)
     validate_data(estimator, frame, reset=reset, skip_check_array=True)
     table = Table.parse(frame)
-    if reset or table.stack_column is None:  # the columns' order was settled by the fit
+    # One row of each stack, as for today's answer, looks like one stack's rows in other columns.
+    if reset or table.stack_column is None or not _has_one_row_a_stack(table):
         check_layout(table)
     if table.stack_column is None and len(np.unique(table.time)) < len(table.time) / 2:
         raise merged_error("most of its times repeat", "Name the columns 'stack' and 'time'.")
     return table
+
+
+def _has_one_row_a_stack(table: Table) -> bool:
+    ids = pd.Series(table.ids).astype(str)
+    return bool(ids.is_unique and not (pd.to_numeric(ids, errors="coerce") % 1 > 0).any())
 
 
 def allow_missing_columns(estimator: Any, names: list[str]) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skfcprog._signals.headings import parse_label
+from skfcprog._signals.load import SAME_LOAD
 from skfcprog._utils.robust import robust_fit, white_noise
 from skfcprog._utils.validation import FloatArray
 
@@ -13,6 +14,7 @@ from skfcprog._utils.validation import FloatArray
 FEWEST_ROWS_A_STACK = 5
 # One stack's rows are smoothest in the order of time. Several stacks' are so much rougher in it.
 _ROUGHER = 1.5
+_LOAD_TERMS = 3
 
 
 def refuse_merged_stacks(
@@ -35,9 +37,10 @@ def refuse_merged_stacks(
         if np.count_nonzero(np.diff(groups[by_time])) < FEWEST_ROWS_A_STACK * (n_groups - 1) / 2:
             continue  # they follow one another, as the stacks of one vehicle do
         own_loads, shares_hours = loads(), not np.diff(time[by_time]).all()
-        if rank is None and any(_are_levels_of(load, groups) for load in own_loads):
-            continue
-        current = own_loads[0] if own_loads else None
+        levels = [load for load in own_loads if _are_levels_of(load, groups)]
+        if rank is None and levels and n_groups > _LOAD_TERMS:
+            continue  # the points of a polarization curve, which no parabola follows
+        current = next(iter(levels + own_loads), None)
         if rank == 0 or any(
             is_rougher(_without_the_load(values, current), by_time, by_group)
             for values in signals()
@@ -84,16 +87,13 @@ def _groupings(
             yield f"{place} tells apart rows of the same hours", groups, rank
     if goes_back.any():
         yield "its time starts again with other readings", np.append(0, goes_back.cumsum()), None
-    elif repeats:
-        place_in_the_hour = np.arange(len(time)) - time.searchsorted(time)
-        yield "its times repeat with other readings", place_in_the_hour, None
 
 
 def _are_levels_of(load: FloatArray, groups: np.ndarray) -> bool:
-    """Whether the load differs more between the groups than within them, as between modes."""
-    values = pd.Series(load)
-    between = values.groupby(groups).transform("mean")
-    return bool(between.var() > (values - between).var())
+    """Whether the groups are at different loads, as modes or the points of a curve are."""
+    between = pd.Series(load).groupby(groups).transform("mean")
+    differ = between.max() - between.min() > SAME_LOAD * between.abs().max()
+    return bool(differ and between.var() > (load - between).var())
 
 
 def _without_the_load(values: FloatArray, current: FloatArray | None) -> FloatArray:
@@ -101,6 +101,6 @@ def _without_the_load(values: FloatArray, current: FloatArray | None) -> FloatAr
         return values
     standard = (current[known] - current[known].mean()) / (current[known].std() or 1)
     rest = np.full(len(values), np.nan)
-    # The level stays in, as rounding is judged against it.
-    rest[known] = robust_fit(np.vander(standard, 3), values[known])[1] + values[known].mean()
+    residuals = robust_fit(np.vander(standard, _LOAD_TERMS), values[known])[1]
+    rest[known] = residuals + values[known].mean()  # rounding is judged against the level
     return rest

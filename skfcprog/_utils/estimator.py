@@ -81,7 +81,8 @@ class PartialTruthRegressorMixin(RegressorMixin):
         """Return the R² of `predict` over the rows whose `y` is known."""
         predicted = self.predict(X)
         truth = self._truth_to_score(X, as_floats(y, "y").ravel())
-        rows = np.isfinite(truth)
+        if not (rows := np.isfinite(truth)).any() and np.isfinite(as_floats(y, "y")).any():
+            return np.nan  # `_truth_to_score` has warned
         weight = None if sample_weight is None else np.asarray(sample_weight)[rows]
         return float(r2_score(truth[rows], predicted[rows], sample_weight=weight))
 

@@ -116,15 +116,20 @@ class Comparison:
         name, level = [*self._chosen(), summary.index[0]][0], found.settings.coverage
         held, ratio = summary.loc[name, ["coverage", "crps_ratio"]]
         poor = [one.facts["name"] for one in found.cautions if one.code == "poor-backtest"]
+        is_short = any(one.code == "short-history" for one in found.cautions)
         if name in poor:
             verdict = f"Do not trust the answer of {name} for this stack"
-        elif held < COVERAGE_SHORTFALL * level or not ratio < 1:
+        elif name in BASELINES:
+            verdict = f"Do not plan by {name}, which is only a baseline"
+        elif is_short or held < COVERAGE_SHORTFALL * level or not ratio < 1:
             verdict = f"Take the answer of {name} for this stack with care"
         else:
             verdict = f"This stack's past gives reason to trust the answer of {name}"
+        times = "over 100" if ratio > 100 else quantity(ratio, "", 2)
+        unchecked = " No life could be checked." if found.result.lives.empty else ""
         return (
             f"{verdict}: its {100 * level:g}% band held {held:.0%} of the later readings, and its "
-            f"error was {quantity(ratio, '', 2)} times a straight line's."
+            f"error was {times} times a straight line's.{unchecked}"
         )
 
     def _winner(self) -> str:

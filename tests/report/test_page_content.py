@@ -8,14 +8,14 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
-from skfcprog import LastValueForecaster, LinearTrendForecaster, TrendRecoveryForecaster
+from skfcprog import LinearTrendForecaster, LogarithmicTrendForecaster, TrendRecoveryForecaster
 from skfcprog._utils.text import quantity
 from skfcprog.analysis import Settings, analyse_fleet, analyse_stack, compare_models
 from skfcprog.datasets import make_stack
 from skfcprog.plotting import ForecastDisplay
 from skfcprog.report import Comparison, FleetPrognosis
 from skfcprog.report._figures import forecast
-from skfcprog.report._fleet.page import _on_one_clock
+from skfcprog.report._fleet.page import _failures, _on_one_clock
 from skfcprog.report._stack.page import _distribution
 from skfcprog.report._time_axis import DateAxis
 
@@ -73,7 +73,12 @@ def test_a_fleets_chart_has_each_stacks_own_date_and_its_table_follows_one_warni
 
 def test_a_far_band_leaves_the_axes():
     shown = ForecastDisplay(
-        [2, 3], [190, 180], [[189, 191], [30, 195]], history=([0, 1], [200, 190]), threshold=180
+        [2, 3],
+        [190, 90],
+        [[189, 191], [30, 195]],
+        history=([0, 1], [200, 190]),
+        threshold=180,
+        end_of_life=2.1,
     )
     assert shown.plot(Figure().subplots()).ax_.get_ylim()[0] == pytest.approx(172)
 
@@ -83,7 +88,7 @@ def test_a_far_band_leaves_the_axes():
     [
         (TrendRecoveryForecaster(random_state=0), 0.5, "This stack&#39;s past gives reason"),
         (LinearTrendForecaster(), 0.5, "Do not trust"),
-        (LastValueForecaster(), 1, "Do not trust|Take the answer"),
+        (TrendRecoveryForecaster(random_state=0), 1, "Take the answer"),
     ],
 )
 def test_a_backtests_page_opens_with_whether_to_trust_it(model, bend, opening):
@@ -101,3 +106,22 @@ def test_large_figures_have_no_exponent():
         "1,100 mV",
         "12.3 mV",
     ]
+
+
+def test_a_baseline_is_never_recommended():
+    models = {"logarithm": LogarithmicTrendForecaster()}
+    found = compare_models(make_stack(600, random_state=0), Settings("5%"), models, origins=3)
+    assert re.search('class="answer">Do not (plan|trust)', Comparison(found).to_html())
+
+
+def test_the_dates_of_a_long_stop_do_not_pile_up():
+    ax = Figure().subplots(subplot_kw={"xlim": (0, 1000)})
+    DateAxis(lambda hours: START + timedelta(hours=hours + 5000 * (hours > 500))).draw(ax, 8)
+    assert np.diff(ax.get_xticks()).min() > 70
+
+
+def test_a_log_that_ended_long_ago_does_not_end_the_chart_of_failures():
+    logs = [one_shift_a_day(k, True, 2000 * (k > 0)).assign(stack=k) for k in range(3)]
+    analysis = analyse_fleet(pd.concat(logs, ignore_index=True), None, Settings("5%"))
+    chart = _failures(analysis, *_on_one_clock(analysis), {})
+    assert "2030" in texts(chart.pictures["wide"])

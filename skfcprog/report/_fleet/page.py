@@ -137,6 +137,9 @@ def _failures(
         caption += (
             " The band takes the stacks as independent, so the true count may lie outside it."
         )
+    if dates:  # the horizon of a log that ended long ago must not end the chart
+        horizon = max(life.horizon for life in lives.values())
+        lives = {k: RULDistribution(life.samples, horizon=horizon) for k, life in lives.items()}
     display = ExpectedFailuresDisplay(analysis.failures_among(lives), **scale)
     return Figure(display, caption, dates=dates)
 

@@ -1,6 +1,7 @@
 """The page of one stack."""
 
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 
 import numpy as np
 
@@ -70,7 +71,12 @@ def _forecast(analysis: StackAnalysis) -> Figure:
     )
     if analysis.cell_limit and analysis.cell_limit.probability > 0.5:
         caption += " A cell ends the life before the stack reaches its threshold."
-    return Figure(figures.forecast(analysis), caption, dates=StackTime(analysis.indicator).dates)
+
+    def date_at(time: float) -> datetime | None:
+        wait = time - analysis.rul.time  # the dates ahead follow any plan
+        return analysis.date(wait) if wait > 0 else analysis.indicator.stack_log.date(time)
+
+    return Figure(figures.forecast(analysis), caption, dates=DateAxis(date_at))
 
 
 def _distribution(analysis: StackAnalysis) -> Figure:
@@ -80,7 +86,7 @@ def _distribution(analysis: StackAnalysis) -> Figure:
     )
     dates = DateAxis(lambda life: analysis.date(float(clock.wait(life))), "End of life")
     caption = "How likely each end of life is, counted from the last reading."
-    return Figure(display, caption, height=0.75, dates=dates)
+    return Figure(display, caption, height=0.75, dates=dates if analysis.rul.median() else None)
 
 
 def _cells(analysis: StackAnalysis) -> Iterator[Part]:
