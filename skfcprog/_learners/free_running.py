@@ -296,12 +296,14 @@ class FreeRunningForecaster(BaseForecaster):
     def _trend_forecast(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         return (self._plain.forecast if self.trend_ is None else self.trend_._median)(time, plan)
 
+    @one_thread()
     def _median(self, time: FloatArray, plan: LoadPlan) -> FloatArray:
         departures = self._departures(time, plan)
         most_diverged = np.isnan(departures).mean(axis=1) > 0.5
         median = self._trend_forecast(time, plan) + row_medians(departures)
         return np.where(most_diverged, np.nan, median)
 
+    @one_thread()
     def _paths(
         self, time: FloatArray, plan: LoadPlan, n_paths: int, rng: np.random.Generator
     ) -> FloatArray:

@@ -1,5 +1,6 @@
 """The average over the trend's shapes and the model's settings, by their evidence."""
 
+import threading
 from dataclasses import dataclass, fields
 from functools import cache
 
@@ -173,10 +174,15 @@ class _Search:
         return Posterior(weights, np.full(len(weights), self._index), latent, *finite)
 
 
+# SciPy loads its direction numbers on first use, and a second thread may read them half loaded.
+_SOBOL_LOCK = threading.Lock()
+
+
 @cache
 def _even_normals(n_variables: int, n_points: int, seed: int) -> FloatArray:
     """Return fixed standard normals that fill their space more evenly than random ones."""
-    engine = qmc.Sobol(n_variables, seed=seed)
+    with _SOBOL_LOCK:
+        engine = qmc.Sobol(n_variables, seed=seed)
     return ndtri(engine.random(n_points).T)
 
 

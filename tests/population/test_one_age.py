@@ -87,11 +87,11 @@ def test_one_collapse_may_as_well_have_come_at_any_age():
 def test_a_slowing_that_older_sisters_have_shown_is_no_pause():
     def log(k, hours):
         time = np.arange(0.0, hours, 50)
-        loss = np.interp(time, [0, 1000, 6000], [0, 0.08, 0.13])
+        loss = 0.07 * -np.expm1(-time / 600) + 1e-5 * time
         noise = np.random.default_rng(k).normal(0, 2e-4, len(time))
         return pd.DataFrame({"stack": k, "time": time, "health": 1 - loss + noise})
 
     table = pd.concat([*(log(k, 6000) for k in range(5)), log(5, 900)])
     lives = PopulationRegressor("health", 0.88, rate_changes=0).fit(table).sample_lives(log(5, 900))
-    # At its own rate so far it would have 650 h left.
-    assert lives[5].quantile(0.9) > 2000
+    # It reaches a loss of 0.12 at 5,000 h. At its own mean rate it would have 820 h left.
+    assert lives[5].median() == pytest.approx(5000 - 850, rel=0.1)
