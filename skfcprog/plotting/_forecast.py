@@ -123,10 +123,11 @@ class ForecastDisplay(Display):
 
     def _stay_near(self, ax: Axes, levels: list[ArrayLike]) -> None:
         """Let a far band leave the axes, so that it does not flatten the measurements."""
-        time, median = np.asarray(self.time), np.asarray(self.median)
-        in_life = time <= (np.inf if self.end_of_life is None else self.end_of_life)
+        median = np.asarray(self.median)
+        if self.end_of_life is not None and np.isfinite(self.end_of_life):
+            median = median[np.asarray(self.time) <= self.end_of_life]
         later = np.empty(0) if self.observed is None else self.observed
-        values = np.concatenate([np.ravel(part) for part in (*levels, later, median[in_life])])
+        values = np.concatenate([np.ravel(part) for part in (*levels, later, median)]).astype(float)
         low, high = np.quantile(values[np.isfinite(values)], [0, 1])
         if room := _ROOM * (high - low):
             bottom, top = ax.get_ylim()

@@ -125,3 +125,11 @@ def test_a_log_that_ended_long_ago_does_not_end_the_chart_of_failures():
     analysis = analyse_fleet(pd.concat(logs, ignore_index=True), None, Settings("5%"))
     chart = _failures(analysis, *_on_one_clock(analysis), {})
     assert "2030" in texts(chart.pictures["wide"])
+
+
+def test_a_forecast_may_have_dates_and_missing_readings():
+    days = pd.date_range(START, periods=4)
+    shown = ForecastDisplay(days[2:], [190, 180], history=(days[:2], [200, None]), threshold=180)
+    bottom, top = shown.plot(Figure().subplots()).ax_.get_ylim()
+    assert 172 <= bottom <= 180
+    assert 200 <= top <= 208
